@@ -1,0 +1,83 @@
+"""Machine code for a CasADi function, if this machine has a C compiler."""
+
+import logging
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+
+from .cache import cache_path, digest, read_sealed, write_sealed
+
+EXACT_FLAGS = ("-O1", "-fno-math-errno", "-ffp-contract=off")
+"""No fused or reordered arithmetic, so compiled and interpreted results agree to the last bit."""
+
+_MACHINE = f"{sys.platform}-{platform.machine()}-{platform.libc_ver()}-{ca.__version__}"
+_TIME_LIMIT = 300  # s
+_log = logging.getLogger("coldloop")
+
+
+def c_compiler() -> list[str] | None:
+    """The command in $CC, else the first of the usual ones."""
+    named = os.environ.get("CC")
+    for command in [shlex.split(named)] if named else [["cc"], ["gcc"], ["clang"]]:
+        if command and shutil.which(command[0]):
+            return command
+    return None
+
+
+def c_source(function: Any) -> str:
+    generator = ca.CodeGenerator("kernel.c")
+    generator.add(function)
+    return str(generator.dump())
+
+
+def library_name(source: str) -> str:
+    """The name in the cache of this source's library."""
+    return f"kernel-{digest(_MACHINE + str(EXACT_FLAGS) + source)}.so"
+
+
+def load(name: str, library: str) -> Any | None:
+    """A function from a library in the cache, if that is there and whole."""
+    path = cache_path(library)
+    return _external(name, path) if read_sealed(path) else None
+
+
+def build(name: str, source: str) -> Any | None:
+    """Compile a function, and keep it in the cache if that can be written to."""
+    command = c_compiler()
+    if command is None:
+        _say_once("no C compiler was found")
+        return None
+    try:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            code, library = Path(folder, "kernel.c"), Path(folder, library_name(source))
+            code.write_text(source)
+            arguments = [*EXACT_FLAGS, "-shared", "-fPIC", str(code), "-o", str(library), "-lm"]
+            subprocess.run(command + arguments, check=True, capture_output=True, timeout=_TIME_LIMIT)
+            write_sealed(cache_path(library.name), library.read_bytes())
+            cached = load(name, library.name)
+            return _external(name, library) if cached is None else cached
+    except (OSError, subprocess.SubprocessError):
+        _say_once(f"the C compiler ({command[0]}) failed")
+        return None
+
+
+def _external(name: str, path: Path) -> Any | None:
+    try:
+        return ca.external(name, str(path))
+    except RuntimeError:
+        _say_once("compiled code could not be loaded")
+        return None
+
+
+@cache
+def _say_once(cause: str) -> None:
+    _log.warning("coldloop: %s, so models will run several times slower, with equal results", cause)

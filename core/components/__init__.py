@@ -1,0 +1,1 @@
+"""Each physical equation, once, in SI. All three models are assembled from these."""

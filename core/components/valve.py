@@ -1,0 +1,28 @@
+"""The expansion valve."""
+
+from ..plant import Valve
+from ..symbolic import Expr, positive
+
+LAMINAR_DROP = 1e3  # Pa. Below it flow is linear in the drop, so the slope at zero is finite.
+CRACKING_DROP = 2e4  # Pa that open a compressor's check valves
+
+
+def valve_flow(valve: Valve, opening: Expr, inlet_density: Expr, pressure_drop: Expr) -> Expr:
+    """Mass flow through the expansion valve: m = A · opening · sqrt(2 ρ Δp), either way."""
+    signed_root = pressure_drop / (pressure_drop**2 + LAMINAR_DROP**2) ** 0.25
+    return valve.open_area_m2 * opening * (2 * inlet_density) ** 0.5 * signed_root
+
+
+def blow_through(valve: Valve, suction_density: Expr, suction_excess: Expr) -> Expr:
+    """Flow past the compressor's own check valves once suction is the higher pressure.
+
+    It relieves a flooded evaporator that warms up. Lacking a figure, the path is as wide as the
+    open expansion valve.
+    """
+    drop = positive(suction_excess - CRACKING_DROP, CRACKING_DROP / 2)
+    return valve_flow(valve, 1.0, suction_density, drop)
+
+
+def typical_flow(valve: Valve) -> Expr:
+    """A scale for the plant's flows: liquid through the half-open valve under 10 bar."""
+    return valve_flow(valve, 0.5, 1e3, 1e6)

@@ -1,0 +1,142 @@
+"""Infer the plant's state, its charge and the model's errors from the measurements alone.
+
+The reduced model runs beside the plant on the applied inputs. What it misses, filtered, is each
+output's *offset*: PNMPC's offset-free correction. Slowly, offsets are traded for *factors* on the
+charge and on four groups of figures, towards the least of
+
+    Σ (offset / sensor error)² + Σ (ln factor / its usual spread)².
+
+So the estimate forgets its past, and has no covariance to store or to wind up over months.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import NoSolutionError
+from ..models.circuit import AT
+from ..models.dynamics import Dynamics
+from ..models.march import Status
+from ..symbolic import Array
+from .linear import UNCERTAIN, WATCHED, steady_slopes, watch, with_factors
+from .request import MEASURED, SUPERHEAT, TRACKED
+
+OFFSET_TIME = 20.0  # s, the time constant of the offsets' filter
+FACTOR_TIME = 60.0  # s, and of the factors
+_PRESSURE_ERROR = 0.005  # of the reading
+_TEMPERATURE_ERRORS = (0.05, 0.5, 0.5)  # K: outlet, superheat, subcooling
+_LARGEST_CHANGE = 0.05  # of any unknown, in one update of the factors
+_LARGEST_FACTOR = np.log([4.0, 3.0, 3.0, 2.0, 2.0])
+_START_UPDATES = 25
+_STEP_TOLERANCE = 1e-3  # of the model's run beside the plant: far under what a sensor resolves
+_TICKS = 3000  # the most work that one run of the model may take
+_SPREADS = np.array([each.spread for each in UNCERTAIN])
+_COUNT = len(MEASURED)
+
+
+class Estimate(NamedTuple):
+    state: Array
+    log_factors: Array
+    offsets: Array
+
+    def given(self, nominal: Array) -> Array:
+        return with_factors(nominal, self.log_factors)
+
+    def charge(self, nominal: Array) -> float:
+        return float(self.given(nominal)[AT["charge_kg"]])
+
+    @property
+    def watched_offsets(self) -> Array:
+        return np.concatenate([self.offsets, np.zeros(len(WATCHED) - _COUNT)])
+
+
+def start(model: Dynamics, nominal: Array, measured: Array) -> Estimate:
+    """With no past, take the plant to be steady, and fit the factors to this one reading."""
+    estimate = Estimate(model.settle(nominal), np.zeros(len(UNCERTAIN)), np.zeros(_COUNT))
+    for _ in range(_START_UPDATES):
+        earlier = estimate.log_factors
+        estimate = _refit(model, _filter(model, estimate, nominal, measured, 1), nominal, measured, 1)
+        if np.abs(estimate.log_factors - earlier).max() < 1e-4:
+            break
+    return _filter(model, estimate, nominal, measured, 1)
+
+
+def update(
+    model: Dynamics, estimate: Estimate, nominal: Array, measured: Array, elapsed: float
+) -> Estimate:
+    """Carry the estimate over `elapsed` seconds under the applied inputs, and correct it."""
+    given = estimate.given(nominal)
+    end = model.advance(
+        estimate.state, given, elapsed, old=given, step=elapsed, tolerance=_STEP_TOLERANCE, ticks=_TICKS
+    )
+    if end.status != Status.DONE:
+        raise NoSolutionError(model.explain(end, given))
+    estimate = estimate._replace(state=end.state)
+    estimate = _filter(model, estimate, nominal, measured, -np.expm1(-elapsed / OFFSET_TIME))
+    return _refit(model, estimate, nominal, measured, -np.expm1(-elapsed / FACTOR_TIME))
+
+
+def _outputs(model: Dynamics, estimate: Estimate, nominal: Array) -> Array:
+    return watch(model.layout)(estimate.state, estimate.given(nominal))[0][:_COUNT]
+
+
+def _errors(measured: Array) -> Array:
+    return np.concatenate([_PRESSURE_ERROR * measured[:2], _TEMPERATURE_ERRORS])
+
+
+def _telling(measured: Array, modelled: Array) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+    """Which readings say anything. A superheat near zero only says that it is no higher."""
+    saturated = (measured < _errors(measured)) & (modelled < measured)
+    saturated[: len(TRACKED)] = False
+    telling: np.ndarray[tuple[int], np.dtype[np.bool_]] = ~(np.isnan(measured) | saturated)
+    return telling
+
+
+def _filter(
+    model: Dynamics, estimate: Estimate, nominal: Array, measured: Array, gain: float
+) -> Estimate:
+    modelled = _outputs(model, estimate, nominal)
+    missed = np.where(_telling(measured, modelled), measured - modelled, 0.0)
+    return estimate._replace(offsets=estimate.offsets + gain * (missed - estimate.offsets))
+
+
+def _refit(
+    model: Dynamics, estimate: Estimate, nominal: Array, measured: Array, gain: float
+) -> Estimate:
+    """A damped Gauss-Newton step on the factors, which leaves the corrected outputs as they were.
+
+    The state moves with its steady state, as if the factors had always been so. Otherwise a slow
+    plant would lag the update, and the factors would overshoot.
+    """
+    by_state, by_factor, out_by_state, out_by_factor = steady_slopes(model.layout)(
+        estimate.state, estimate.given(nominal)
+    )
+    before = _outputs(model, estimate, nominal)
+    telling = _telling(measured, before)
+    shift = -np.linalg.solve(by_state, by_factor)
+    slopes = (out_by_state @ shift + out_by_factor)[:_COUNT][telling]
+    weighted = slopes.T / _errors(np.where(telling, measured, before))[telling] ** 2
+    change = gain * np.linalg.solve(
+        weighted @ slopes + np.diag(_SPREADS**-2),
+        weighted @ estimate.offsets[telling] - estimate.log_factors / _SPREADS**2,
+    )
+    size = np.abs([*change, *(shift @ change)]).max()
+    change *= _LARGEST_CHANGE / max(size, _LARGEST_CHANGE)
+    factors = np.clip(estimate.log_factors + change, -_LARGEST_FACTOR, _LARGEST_FACTOR)
+
+    moved = estimate._replace(log_factors=factors)
+    given, shifted = moved.given(nominal), estimate.state + shift @ (factors - estimate.log_factors)
+    end = model.advance(shifted, given, 0.0, old=given, ticks=_TICKS)
+    if end.status != Status.DONE:
+        return estimate  # the offsets go on covering what the factors could not
+    moved = moved._replace(state=end.state)
+    explained = np.where(telling, _outputs(model, moved, nominal) - before, 0.0)
+    return moved._replace(offsets=estimate.offsets - explained)
+
+
+def cautious_offsets(model: Dynamics, estimate: Estimate, nominal: Array, measured: Array) -> Array:
+    """WATCHED's offsets, but a superheat that reads lower than expected is believed at once."""
+    offsets = estimate.watched_offsets
+    missed = measured[SUPERHEAT] - _outputs(model, estimate, nominal)[SUPERHEAT]
+    offsets[SUPERHEAT] = np.fmin(offsets[SUPERHEAT], missed)
+    return offsets

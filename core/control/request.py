@@ -1,0 +1,118 @@
+"""What a controller is told at each step, and what it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, shown, suggest
+from ..optimisation.optimum import DEMAND, capacity_rate
+from ..plant import Plant
+from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
+from ..symbolic import Array
+
+TRACKED = ("evaporator_pressure_bara", "condenser_pressure_bara", "evaporator_secondary_out_c")
+MEASURED = (*TRACKED, "superheat_k", "subcooling_k")
+OUTLET, SUPERHEAT = MEASURED.index("evaporator_secondary_out_c"), MEASURED.index("superheat_k")
+_WEIGHED = (
+    "evaporator_pressure",
+    "condenser_pressure",
+    "evaporator_secondary_out",
+    "compressor_speed",
+    "valve_opening",
+)
+WEIGHTS = {
+    f"weight_{name}": Signal(
+        f"weight_{name}",
+        f"Weight on the relative {'move' if index > 2 else 'error'} of {name.replace('_', ' ')}",
+        0,
+        1e6,
+    )
+    for index, name in enumerate(_WEIGHED)
+}
+SETPOINTS = {
+    f"setpoint_{signal.name}": replace(
+        signal, name=f"setpoint_{signal.name}", description=f"Wanted: {signal.description.lower()}"
+    )
+    for signal in (DEMAND, *(SIGNALS[name] for name in TRACKED))
+}
+REQUIRED = (*TRACKED, *INPUTS)
+FIELDS = {
+    **{name: SIGNALS[name] for name in TRACKED},
+    # A real sensor pair reads a little below zero on a saturated line.
+    **{name: replace(SIGNALS[name], low=-5) for name in MEASURED[len(TRACKED) :]},
+    **INPUTS,
+    **SETPOINTS,
+    **WEIGHTS,
+    **CONDITIONS,
+}
+
+Status = Literal["ok", "saturated", "restarted", "off", "failed"]
+
+
+@dataclass(frozen=True)
+class Move(Inputs):
+    """A controller's answer: the absolute inputs to apply until the next step."""
+
+    valid: bool
+    status: Status
+    message: str
+    state: str
+    """All that the controller remembers. Pass it to the next step."""
+    charge_kg: float
+    """Its estimate of the charge."""
+    solve_ms: float
+
+
+class Request(NamedTuple):
+    measured: Array
+    """MEASURED, with NaN for a sensor that is absent."""
+    applied: Array
+    conditions: Conditions
+    capacity_rate: float
+    outlet: float
+    """The wanted outlet temperature of the cooled fluid, however the demand was put."""
+    pressures: tuple[float, float] | None
+    """The two pressure references, if the caller gave them."""
+    weights: Array
+    """WEIGHTS, with NaN for one that is left to the controller."""
+
+    @property
+    def drop(self) -> float:
+        """The wanted fall in the cooled fluid's temperature."""
+        return self.conditions.evaporator_secondary_in_c - self.outlet
+
+
+def parse_request(plant: Plant, fields: Mapping[str, Any]) -> Request:
+    """Check a step's fields. None counts as left out."""
+    values: dict[str, float] = {}
+    for name, value in fields.items():
+        if name not in FIELDS:
+            raise InputError(f"{shown(name)} is not a known key: {suggest(name, FIELDS)}")
+        if value is not None:
+            values[name] = FIELDS[name].check(value)
+    for name in REQUIRED:
+        if name not in values:
+            raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
+    conditions = plant._conditions_with({n: values[n] for n in CONDITIONS if n in values})
+    rate = capacity_rate(plant, conditions)
+
+    cooling, low, high, outlet = (values.get(name) for name in SETPOINTS)
+    pressures = None if low is None or high is None else (low, high)
+    if cooling is not None and (low, high, outlet) == (None, None, None):
+        outlet = conditions.evaporator_secondary_in_c - (cooling / rate if rate else 0.0)
+    elif outlet is None or cooling is not None or (low is None) != (high is None):
+        named = ", ".join(name for name in SETPOINTS if name in values) or "no setpoint"
+        raise InputError(
+            f"{named} is not a target: give setpoint_cooling_w alone, or "
+            "setpoint_evaporator_secondary_out_c alone or with both setpoint_evaporator_pressure_bara "
+            "and setpoint_condenser_pressure_bara"
+        )
+
+    def vector(names: Any) -> Array:
+        return np.array([values.get(name, np.nan) for name in names])
+
+    return Request(
+        vector(MEASURED), vector(INPUTS), conditions, rate, outlet, pressures, vector(WEIGHTS)
+    )

@@ -1,0 +1,45 @@
+"""What can go wrong, sorted by what the caller can do about it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ColdloopError(Exception):
+    """Base of every error that coldloop raises on purpose. Its text is meant for the user."""
+
+
+class InputError(ColdloopError, ValueError):
+    """A value, key or file is not acceptable."""
+
+
+class NoSolutionError(ColdloopError, RuntimeError):
+    """The input is well formed, but the model has no answer to it."""
+
+
+class InfeasibleError(NoSolutionError):
+    """No cycle within the plant's limits meets the demand.
+
+    The bounds are the demands that can be met. Both are None if the limits allow no cycle at all.
+    """
+
+    def __init__(
+        self, message: str, min_cooling_w: float | None = None, max_cooling_w: float | None = None
+    ) -> None:
+        super().__init__(message)
+        self.min_cooling_w = min_cooling_w
+        self.max_cooling_w = max_cooling_w
+
+
+def shown(value: object) -> str:
+    """A user's value as it goes into a message: on one line, and never long."""
+    text = f"{value:.10g}" if isinstance(value, float) else ascii(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or all of them."""
+    by_lower = {name.lower(): name for name in known}
+    nearest = get_close_matches(word[:80].lower(), by_lower, n=1)
+    if nearest:
+        return f"did you mean {by_lower[nearest[0]]}?"
+    return "expected one of " + ", ".join(by_lower.values())

@@ -1,0 +1,1 @@
+"""Fluid properties: polynomials fitted once to CoolProp, checked against it, and cached."""

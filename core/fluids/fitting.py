@@ -1,0 +1,281 @@
+"""Fit the polynomials to CoolProp. The only module that imports it, which takes seconds."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import CoolProp.CoolProp as cp
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..errors import InputError, shown, suggest
+from ..symbolic import Array
+from .refrigerant import Curve, Domain, Isobar, Point, Refrigerant, Surface
+from .secondary import Secondary
+
+ATMOSPHERE = 101_325.0
+LOWEST_PRESSURE = 1e3  # Pa; deeper than any compressor pulls
+HIGHEST_REDUCED_PRESSURES = (0.95, 0.9, 0.85, 0.8, 0.7)  # some blends' flashes fail near the top
+HOTTEST_SUPERHEAT = 330.0  # K; a starved compressor's discharge comes near this
+TEMPERATURE_TOLERANCE = 0.02  # K
+RELATIVE_TOLERANCE = 1e-3
+CURVE_DEGREE = 13
+VAPOUR_DEGREES = (9, 7)  # in pressure, and in the distance from saturation
+LIQUID_DEGREES = (11, 8)
+
+
+class _Sample(NamedTuple):
+    temperature: Any
+    enthalpy: Any
+    entropy: Any
+    density: Any
+    cp: Any
+    cv: Any
+
+
+class _Samples(NamedTuple):
+    """States on many isobars, each beside the saturated state of its isobar."""
+
+    log_pressure: Array
+    saturated: _Sample
+    state: _Sample
+
+
+def fit_refrigerant(name: str) -> Refrigerant:
+    """Fit up to the highest pressure at which the result passes its check against CoolProp."""
+    fluid = _Fluid(name)
+    for reduced_pressure in HIGHEST_REDUCED_PRESSURES:
+        with suppress(ValueError):  # CoolProp's only way to say that a flash failed
+            domain = fluid.domain(reduced_pressure)
+            fit = _fit(name, fluid, domain)
+            if _agrees(fit, fluid):
+                return fit
+    raise InputError(
+        f"refrigerant = {shown(name)} cannot be used: its properties could not be fitted "
+        f"within {TEMPERATURE_TOLERANCE} K and {RELATIVE_TOLERANCE:.1%} of CoolProp"
+    )
+
+
+def _coolprop_name(name: str) -> str:
+    """CoolProp's name for a refrigerant, whatever the case, spaces and hyphens."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"[\s_-]|\.mix$", "", text.lower())
+
+    blends = cp.get_global_param_string("predefined_mixtures").split(",")
+    known = {blend.removesuffix(".mix"): blend for blend in blends if blend.endswith(".mix")}
+    for fluid in cp.get_global_param_string("fluids_list").split(","):
+        known |= dict.fromkeys([fluid, *cp.get_aliases(fluid)], fluid)
+    by_plain: dict[str, str] = {plain(alias): fluid for alias, fluid in known.items()}
+    if plain(name) not in by_plain:
+        numbered = sorted(alias for alias in known if re.match(r"R\d", alias))
+        hint = suggest(name, numbered)
+        if not hint.endswith("?"):
+            hint = "expected a name such as R134a, R404A, R290 or R1234ze(E)"
+        raise InputError(f"refrigerant = {shown(name)} is not known to CoolProp: {hint}")
+    return by_plain[plain(name)]
+
+
+class _Fluid:
+    """CoolProp's view of a refrigerant, through the flashes that it does most reliably."""
+
+    def __init__(self, name: str) -> None:
+        known_as = _coolprop_name(name)
+        try:
+            self._state = cp.AbstractState("HEOS", known_as)
+            self._critical_pressure = float(self._state.p_critical())
+        except ValueError as error:
+            raise InputError(f"refrigerant = {shown(name)} fails in CoolProp: {error}") from None
+
+    def _sample(self) -> _Sample:
+        s = self._state
+        return _Sample(s.T(), s.hmass(), s.smass(), s.rhomass(), s.cpmass(), s.cvmass())
+
+    def saturated(self, pressure: float, quality: int) -> _Sample:
+        self._state.unspecify_phase()
+        self._state.update(cp.PQ_INPUTS, pressure, quality)
+        temperature, density = self._state.T(), self._state.rhomass()
+        self._state.specify_phase(cp.iphase_gas if quality else cp.iphase_liquid)
+        self._state.update(cp.DmassT_INPUTS, density, temperature)
+        return self._sample()
+
+    def beside(self, pressure: float, start: _Sample, temperatures: Array) -> Iterator[_Sample]:
+        """Walk along an isobar from a saturated state, by Newton's method on the density.
+
+        CoolProp's own pressure-temperature flash picks the wrong root near the dome for blends.
+        """
+        density, state = start.density, self._state
+        for temperature in temperatures:
+            for _ in range(50):
+                state.update(cp.DmassT_INPUTS, density, temperature)
+                slope = state.first_partial_deriv(cp.iP, cp.iDmass, cp.iT)
+                change = (pressure - state.p()) / slope if slope > 0 else 0.05 * density
+                if abs(change) < 1e-11 * density:
+                    break
+                density += min(max(change, -0.3 * density), 0.1 * density)
+            else:
+                raise ValueError("no density gives this pressure")
+            yield self._sample()
+
+    def domain(self, reduced_pressure: float) -> Domain:
+        coldest = self._state.Tmin()
+        try:
+            self._state.unspecify_phase()
+            self._state.update(cp.QT_INPUTS, 0, coldest + 0.1)
+            low = max(self._state.p(), LOWEST_PRESSURE)
+        except ValueError:
+            low = LOWEST_PRESSURE
+        high = reduced_pressure * self._critical_pressure
+        middle = math.sqrt(low * high)
+        dew = self.saturated(middle, 1)
+        (hot,) = self.beside(middle, dew, np.array([dew.temperature + HOTTEST_SUPERHEAT]))
+        bubble = self.saturated(low, 0)
+        return Domain(
+            critical_pressure=self._critical_pressure,
+            min_pressure=low,
+            max_pressure=high,
+            max_excess=hot.enthalpy - dew.enthalpy,
+            entropy_scale=1.3 * (hot.entropy - dew.entropy),  # it is larger at low pressure
+            min_enthalpy=bubble.enthalpy - bubble.cp,  # a kelvin of room at the lowest pressure
+        )
+
+    def samples(self, domain: Domain, quality: int, isobars: int, states: int) -> _Samples:
+        """Vapour (quality 1) or liquid (0) all over the domain, densest at its edges."""
+        pressures = (domain.min_pressure, domain.max_pressure)
+        low, high = (math.sqrt(math.log(domain.critical_pressure / p)) for p in pressures)
+        coldest = self.saturated(domain.min_pressure, 0).temperature - 1
+        rows = []
+        for root in low + (high - low) * _nodes(isobars):
+            pressure = domain.critical_pressure * math.exp(-(root**2))
+            with suppress(ValueError):
+                start = self.saturated(pressure, quality)
+                if quality:
+                    offsets = 1.3 * HOTTEST_SUPERHEAT * _nodes(states) ** 1.5
+                else:
+                    offsets = (coldest - start.temperature) * _nodes(states)
+                rows += [
+                    (math.log(pressure), *start, *state)
+                    for state in self.beside(pressure, start, start.temperature + offsets)
+                    if state.enthalpy - start.enthalpy < 1.02 * domain.max_excess
+                ]
+        if len({row[0] for row in rows}) < 0.9 * isobars:
+            raise ValueError("too many flashes failed")
+        columns, width = np.array(rows).T, len(_Sample._fields)
+        return _Samples(columns[0], _Sample(*columns[1 : 1 + width]), _Sample(*columns[-width:]))
+
+
+def _nodes(count: int) -> Array:
+    """Chebyshev's points in (0, 1)."""
+    return (chebyshev.chebpts1(count) + 1) / 2
+
+
+def _to_powers(degree: int) -> Array:
+    """The matrix that turns Chebyshev coefficients into those of the powers of x."""
+    columns = [chebyshev.cheb2poly([0] * k + [1]) for k in range(degree + 1)]
+    return np.array([np.pad(c, (0, degree + 1 - len(c))) for c in columns], dtype=float).T
+
+
+def _curve(x: Array, values: Array, degree: int = CURVE_DEGREE) -> Curve:
+    return tuple((_to_powers(degree) @ chebyshev.chebfit(x, values, degree)).tolist())
+
+
+def _surface(x: Array, y: Array, rise: Array, run: Array, degrees: tuple[int, int]) -> Surface:
+    """Fit rise / run. The weights put the accuracy in the rise, which is what gets used."""
+    weights = run / run.max() + 0.02
+    basis = chebyshev.chebvander2d(x, y, degrees) * weights[:, None]
+    solution = np.linalg.lstsq(basis, rise / run * weights)[0].reshape(degrees[0] + 1, -1)
+    powers = _to_powers(degrees[0]) @ solution @ _to_powers(degrees[1]).T
+    return tuple(tuple(curve) for curve in powers.T.tolist())
+
+
+def _fit(name: str, fluid: _Fluid, domain: Domain) -> Refrigerant:
+    vapour_pressure, dew, vapour = fluid.samples(domain, 1, isobars=40, states=24)
+    liquid_pressure, bubble, liquid = fluid.samples(domain, 0, isobars=40, states=16)
+    xv = np.array(domain.pressure_coordinate(vapour_pressure)).ravel()
+    xl = np.array(domain.pressure_coordinate(liquid_pressure)).ravel()
+    excess, entropy = vapour.enthalpy - dew.enthalpy, vapour.entropy - dew.entropy
+    deficit = bubble.enthalpy - liquid.enthalpy
+    yv, yl = domain.excess_coordinate(excess), domain.deficit_coordinate(deficit, bubble.enthalpy)
+
+    def of_vapour(rise: Array) -> Surface:
+        return _surface(xv, yv, rise, excess, VAPOUR_DEGREES)
+
+    def of_liquid(rise: Array) -> Surface:
+        return _surface(xl, yl, rise, deficit, LIQUID_DEGREES)
+
+    return Refrigerant(
+        name=name,
+        domain=domain,
+        bubble_temperature=_curve(xl, bubble.temperature),
+        dew_temperature=_curve(xv, dew.temperature),
+        bubble_enthalpy=_curve(xl, bubble.enthalpy),
+        dew_enthalpy=_curve(xv, dew.enthalpy),
+        bubble_entropy=_curve(xl, bubble.entropy),
+        dew_entropy=_curve(xv, dew.entropy),
+        bubble_density=_curve(xl, bubble.density),
+        log_dew_density=_curve(xv, np.log(dew.density)),
+        inverse_dew_cp=_curve(xv, 1 / dew.cp),
+        dew_cv_over_cp=_curve(xv, dew.cv / dew.cp),
+        vapour_temperature=of_vapour(vapour.temperature - dew.temperature),
+        vapour_volume=of_vapour(dew.density / vapour.density - 1),
+        vapour_entropy=of_vapour(entropy),
+        vapour_enthalpy=_surface(
+            xv, domain.entropy_coordinate(entropy), excess, entropy, VAPOUR_DEGREES
+        ),
+        liquid_temperature=of_liquid(bubble.temperature - liquid.temperature),
+        liquid_density=of_liquid(liquid.density / bubble.density - 1),
+    )
+
+
+def _agrees(fit: Refrigerant, fluid: _Fluid) -> bool:
+    """Whether the fit is within tolerance of CoolProp at states that it was not fitted to."""
+    for quality in (0, 1):
+        log_pressure, _, state = fluid.samples(fit.domain, quality, isobars=23, states=9)
+        isobar = Isobar(fit, log_pressure)
+        if quality:
+            at = Point(1.0, excess=state.enthalpy - isobar.dew_enthalpy)
+        else:
+            at = Point(0.0, deficit=isobar.bubble_enthalpy - state.enthalpy)
+        errors = [
+            (isobar.temperature(at) - state.temperature) / TEMPERATURE_TOLERANCE,
+            (isobar.density(at) / state.density - 1) / RELATIVE_TOLERANCE,
+        ]
+        if quality:
+            scale = RELATIVE_TOLERANCE * isobar.latent_heat
+            errors += [
+                (isobar.entropy(at) - state.entropy) * state.temperature / scale,
+                (isobar.enthalpy_at_entropy(state.entropy) - state.enthalpy) / scale,
+            ]
+        if not all(np.all(np.abs(np.array(error)) < 1) for error in errors):
+            return False
+    return True
+
+
+def fit_secondary(name: str) -> Secondary:
+    """Fit c_p over the longest stretch of −90 to 120 °C in which it is smooth at 1 atm."""
+    temperatures = np.arange(183.15, 393.2, 0.1) + 0.011  # just clear of water's triple point
+    values = np.full_like(temperatures, np.nan)
+    # Other back ends would have CoolProp load libraries or write tables, on a plant file's word.
+    if re.fullmatch(r"(INCOMP::|HEOS::)?[\w()\[\].%-]+", name) and "REFPROP" not in name.upper():
+        with suppress(ValueError):
+            values = cp.PropsSI("C", "T", temperatures, "P", ATMOSPHERE, name)
+    with np.errstate(invalid="ignore"):
+        smooth = np.abs(np.diff(values)) < 0.01 * values[1:]  # not across boiling or freezing
+    stretches = np.split(np.arange(len(values)), np.flatnonzero(~smooth) + 1)
+    longest = max(stretches, key=len)
+    if len(longest) < 50:
+        raise InputError(
+            f"secondary = {shown(name)} is not a fluid that CoolProp knows at 1 atm: "
+            "expected a name such as Air, Water or INCOMP::MPG-30%"
+        )
+    temperatures, values = temperatures[longest], values[longest]
+    x = np.linspace(-1, 1, len(longest))
+    fit = Secondary(name, float(temperatures[0]), float(temperatures[-1]), _curve(x, values, 8))
+    if np.max(np.abs(fit.specific_heat(temperatures) / values - 1)) > RELATIVE_TOLERANCE:
+        raise InputError(
+            f"secondary = {shown(name)} cannot be used: its specific heat could not be fitted "
+            f"within {RELATIVE_TOLERANCE:.1%} of CoolProp"
+        )
+    return fit

@@ -1,0 +1,174 @@
+"""A refrigerant's properties as smooth functions of pressure and enthalpy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import casadi as ca
+
+from ..symbolic import Expr, polynomial, positive
+
+Curve = tuple[float, ...]
+"""A polynomial in the pressure coordinate."""
+
+Surface = tuple[Curve, ...]
+"""A polynomial in the distance from saturation, whose coefficients are curves."""
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Where the fits hold, and the maps from there onto [−1, 1]."""
+
+    critical_pressure: float
+    min_pressure: float
+    max_pressure: float
+    max_excess: float
+    """The most enthalpy that vapour may have above its dew point."""
+    entropy_scale: float
+    min_enthalpy: float
+
+    def pressure_coordinate(self, log_pressure: Expr) -> Expr:
+        """Linear in sqrt(ln(P_crit / P)), in which the saturation curves have no steep end."""
+        low, high, here = (
+            ca.sqrt(ca.log(self.critical_pressure) - value)
+            for value in (ca.log(self.min_pressure), ca.log(self.max_pressure), log_pressure)
+        )
+        return 2 * (here - low) / (high - low) - 1
+
+    def excess_coordinate(self, excess: Expr) -> Expr:
+        """Stretches the region near the dew point, where vapour is least ideal."""
+        return _stretched(excess / self.max_excess)
+
+    def entropy_coordinate(self, entropy_excess: Expr) -> Expr:
+        return _stretched(entropy_excess / self.entropy_scale)
+
+    def deficit_coordinate(self, deficit: Expr, bubble_enthalpy: Expr) -> Expr:
+        return 2 * deficit / (bubble_enthalpy - self.min_enthalpy) - 1
+
+
+def _stretched(fraction: Expr) -> Expr:
+    return 3 * fraction / (fraction + 0.5) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Refrigerant:
+    """The fits for one refrigerant, in SI.
+
+    Each single-phase fit is a mean slope from the saturation curve, so it meets that curve exactly.
+    """
+
+    name: str
+    domain: Domain
+    bubble_temperature: Curve
+    dew_temperature: Curve
+    bubble_enthalpy: Curve
+    dew_enthalpy: Curve
+    bubble_entropy: Curve
+    dew_entropy: Curve
+    bubble_density: Curve
+    log_dew_density: Curve
+    inverse_dew_cp: Curve
+    dew_cv_over_cp: Curve
+    vapour_temperature: Surface
+    vapour_volume: Surface
+    vapour_entropy: Surface
+    vapour_enthalpy: Surface
+    liquid_temperature: Surface
+    liquid_density: Surface
+
+    @property
+    def max_density(self) -> float:
+        """That of saturated liquid at the lowest pressure."""
+        return float(polynomial(self.bubble_density, -1.0))
+
+
+class Point(NamedTuple):
+    """A state on an isobar: its quality, and how far its enthalpy lies outside the dome.
+
+    Properties are smooth in each of the three, so whoever makes a point decides how to round the
+    corners at saturation.
+    """
+
+    quality: Expr
+    excess: Expr = 0.0
+    deficit: Expr = 0.0
+
+
+class Isobar:
+    """Every property at one pressure. The costly part of each fit is evaluated here, once."""
+
+    def __init__(self, fluid: Refrigerant, log_pressure: Expr) -> None:
+        x = fluid.domain.pressure_coordinate(log_pressure)
+        self.domain = fluid.domain
+        self.pressure = ca.exp(log_pressure)
+        self.bubble_temperature = polynomial(fluid.bubble_temperature, x)
+        self.dew_temperature = polynomial(fluid.dew_temperature, x)
+        self.bubble_enthalpy = polynomial(fluid.bubble_enthalpy, x)
+        self.dew_enthalpy = polynomial(fluid.dew_enthalpy, x)
+        self.bubble_entropy = polynomial(fluid.bubble_entropy, x)
+        self.dew_entropy = polynomial(fluid.dew_entropy, x)
+        self.bubble_density = polynomial(fluid.bubble_density, x)
+        self.dew_density = ca.exp(polynomial(fluid.log_dew_density, x))
+        self.dew_cp = 1 / polynomial(fluid.inverse_dew_cp, x)
+        self.dew_cv_over_cp = polynomial(fluid.dew_cv_over_cp, x)
+        self.latent_heat = self.dew_enthalpy - self.bubble_enthalpy
+        self.glide = self.dew_temperature - self.bubble_temperature
+        self._vapour_temperature = [polynomial(c, x) for c in fluid.vapour_temperature]
+        self._vapour_volume = [polynomial(c, x) for c in fluid.vapour_volume]
+        self._vapour_entropy = [polynomial(c, x) for c in fluid.vapour_entropy]
+        self._vapour_enthalpy = [polynomial(c, x) for c in fluid.vapour_enthalpy]
+        self._liquid_temperature = [polynomial(c, x) for c in fluid.liquid_temperature]
+        self._liquid_density = [polynomial(c, x) for c in fluid.liquid_density]
+
+    def point(self, enthalpy: Expr) -> Point:
+        """The state with this enthalpy, with both corners rounded."""
+        quality = (enthalpy - self.bubble_enthalpy) / self.latent_heat
+        above, below = positive(quality - 1), positive(-quality)
+        return Point(quality - above + below, above * self.latent_heat, below * self.latent_heat)
+
+    def enthalpy(self, at: Point) -> Expr:
+        return self.bubble_enthalpy + at.quality * self.latent_heat + at.excess - at.deficit
+
+    def temperature(self, at: Point) -> Expr:
+        """In the dome, linear in enthalpy from the bubble point to the dew point."""
+        saturated = self.bubble_temperature + at.quality * self.glide
+        return saturated + self.superheat(at) - self.subcooling(at)
+
+    def superheat(self, at: Point) -> Expr:
+        return at.excess * self.vapour_slope(at.excess)
+
+    def subcooling(self, at: Point) -> Expr:
+        return at.deficit * self.liquid_slope(at.deficit)
+
+    def vapour_slope(self, excess: Expr) -> Expr:
+        """Mean ∂T/∂h between the dew point and `excess` above it."""
+        return polynomial(self._vapour_temperature, self.domain.excess_coordinate(excess))
+
+    def liquid_slope(self, deficit: Expr) -> Expr:
+        """Mean ∂T/∂h between the bubble point and `deficit` below it."""
+        y = self.domain.deficit_coordinate(deficit, self.bubble_enthalpy)
+        return polynomial(self._liquid_temperature, y)
+
+    def density(self, at: Point) -> Expr:
+        """Homogeneous density: both phases at one velocity."""
+        saturated = 1 / (at.quality / self.dew_density + (1 - at.quality) / self.bubble_density)
+        return saturated * self.density_ratio(at)
+
+    def density_ratio(self, at: Point) -> Expr:
+        """Density over that of the nearest saturated state."""
+        vapour = polynomial(self._vapour_volume, self.domain.excess_coordinate(at.excess))
+        y = self.domain.deficit_coordinate(at.deficit, self.bubble_enthalpy)
+        return (1 + at.deficit * polynomial(self._liquid_density, y)) / (1 + at.excess * vapour)
+
+    def entropy(self, at: Point) -> Expr:
+        """Below the bubble point the dome's line goes on, as T·ds = dh at nearly that T."""
+        quality = at.quality - at.deficit / self.latent_heat
+        slope = polynomial(self._vapour_entropy, self.domain.excess_coordinate(at.excess))
+        saturated = self.bubble_entropy + quality * (self.dew_entropy - self.bubble_entropy)
+        return saturated + at.excess * slope
+
+    def enthalpy_at_entropy(self, entropy: Expr) -> Expr:
+        """The inverse of `entropy`."""
+        above = entropy - self.dew_entropy
+        dry = polynomial(self._vapour_enthalpy, self.domain.entropy_coordinate(ca.fmax(above, 0)))
+        wet = self.latent_heat / (self.dew_entropy - self.bubble_entropy)
+        return self.dew_enthalpy + above * ca.if_else(above > 0, dry, wet)

@@ -1,0 +1,19 @@
+"""The fluid on the other side of an exchanger."""
+
+from dataclasses import dataclass
+
+from ..symbolic import Expr, polynomial
+
+
+@dataclass(frozen=True, eq=False)
+class Secondary:
+    """Specific heat at 1 atm, between two temperatures where the fluid keeps its phase."""
+
+    name: str
+    min_temperature: float
+    max_temperature: float
+    cp: tuple[float, ...]
+
+    def specific_heat(self, temperature: Expr) -> Expr:
+        span = self.max_temperature - self.min_temperature
+        return polynomial(self.cp, 2 * (temperature - self.min_temperature) / span - 1)

@@ -1,0 +1,1 @@
+"""The static, reduced and switched moving-boundary models: one circuit, three sets of balances."""

@@ -1,0 +1,233 @@
+"""The four components joined in a loop, and the signals that can be read off it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from ..components.compressor import compress, running
+from ..components.exchanger import Profile, Side
+from ..components.valve import blow_through, typical_flow, valve_flow
+from ..components.zones import Stream
+from ..fluids import library
+from ..fluids.refrigerant import Refrigerant
+from ..fluids.secondary import Secondary
+from ..plant import PARAMETERS, Arrangement, Compressor, Exchanger, Plant, Valve
+from ..signals import CONDITIONS, INPUTS, from_si, to_si
+from ..symbolic import Array, Expr, at_least, column, switch, symbols
+
+GIVEN = (*INPUTS, *CONDITIONS, *PARAMETERS)
+"""The numbers that the equations take as given, in the order and the units of these names."""
+
+AT = {name: index for index, name in enumerate(GIVEN)}
+STATE_SIZE = 2 * len(Profile._fields)
+
+# Refrigerant in a zone is never quite at rest. As parts of the typical flow:
+_CREEP = 1e-3  # always, which keeps transfer units finite
+_CONVECTION = 0.3  # with the compressor off, which lets an exchanger reach one temperature
+_TRICKLE = 1e-9  # capacity rate over UA of a secondary fluid that has stopped
+_REVERSAL = 2e3  # Pa of pressure difference over which the valve's upstream side changes
+
+
+class Layout(NamedTuple):
+    """All that shapes the equations. Plants with one layout share their compiled functions."""
+
+    refrigerant: Refrigerant
+    evaporator: tuple[Arrangement, Secondary]
+    condenser: tuple[Arrangement, Secondary]
+
+    @staticmethod
+    def of(plant: Plant) -> "Layout":
+        sides = (plant.evaporator, plant.condenser)
+        return Layout(
+            library.refrigerant(plant.refrigerant),
+            *((side.arrangement, library.secondary(side.secondary)) for side in sides),
+        )
+
+
+def given_vector(plant: Plant, *changes: Mapping[str, float]) -> Array:
+    """The values of GIVEN: the plant's, but for the changes. Inputs that are not given are NaN."""
+    values = dict.fromkeys(INPUTS, np.nan) | vars(plant.conditions) | plant._parameters
+    for change in changes:
+        values.update(change)
+    return np.array([values[name] for name in GIVEN], dtype=float)
+
+
+class State(NamedTuple):
+    evaporator: Profile
+    condenser: Profile
+
+    @staticmethod
+    def of(values: list[Expr]) -> "State":
+        half = STATE_SIZE // 2
+        return State(Profile(*values[:half]), Profile(*values[half:]))
+
+    @property
+    def vector(self) -> Expr:
+        return column([*self.evaporator, *self.condenser])
+
+
+INDEX = State.of(list(range(STATE_SIZE)))
+"""Where each unknown stands in a state vector: `state[INDEX.condenser.outlet]`."""
+
+
+def new_state(name: str = "z") -> State:
+    return State.of(symbols(name, STATE_SIZE))
+
+
+@dataclass(frozen=True)
+class Given:
+    """GIVEN as symbols, or as expressions of other symbols."""
+
+    layout: Layout
+    values: Mapping[str, Expr]
+
+    @staticmethod
+    def new(layout: Layout) -> "Given":
+        return Given(layout, dict(zip(GIVEN, symbols("p", len(GIVEN)), strict=True)))
+
+    @property
+    def vector(self) -> Expr:
+        return column(self.values[name] for name in GIVEN)
+
+    def si(self, name: str) -> Expr:
+        return to_si(name, self.values[name])
+
+    def figures(self, section: str) -> dict[str, Expr]:
+        prefix = f"{section}."
+        return {n.removeprefix(prefix): self.si(n) for n in PARAMETERS if n.startswith(prefix)}
+
+    def side(self, name: str, profile: Profile, outlet_zone: Expr | None = None) -> Side:
+        arrangement, secondary = getattr(self.layout, name)
+        spec = Exchanger(arrangement=arrangement, secondary=secondary.name, **self.figures(name))
+        fluid = self.layout.refrigerant
+        return Side(spec, fluid, profile, evaporates=name == "evaporator", outlet_zone=outlet_zone)
+
+    def stream(self, name: str) -> Stream:
+        """The secondary fluid as it enters, with its c_p at that temperature."""
+        arrangement, secondary = getattr(self.layout, name)
+        temperature = self.si(f"{name}_secondary_in_c")
+        cp = secondary.specific_heat(temperature)
+        trickle = _TRICKLE * self.si(f"{name}.ua_two_phase_w_k")
+        return Stream(arrangement, temperature, self.si(f"{name}_secondary_flow_kg_s") * cp + trickle)
+
+
+class Passage:
+    """An exchanger with what flows through it."""
+
+    def __init__(
+        self, side: Side, stream: Stream, inflow: Expr, enthalpy: Expr, outflow: Expr, floor: Expr
+    ) -> None:
+        self.side, self.stream, self.inlet_enthalpy = side, stream, enthalpy
+        self.inflow = inflow
+        self.stirred_inflow = at_least(inflow, floor, floor)
+        self.stirred_outflow = at_least(outflow, floor, floor)
+        self.heat = side.heat(stream, self.stirred_inflow, self.stirred_outflow)
+        self.exit_enthalpy = side.isobar.enthalpy(side.exit)
+        self.secondary_out = stream.temperature - self.heat.total / stream.capacity_rate
+
+
+class Circuit:
+    """Every flow of mass and heat in the plant, for one state of its two exchangers."""
+
+    def __init__(
+        self, given: Given, state: State, outlet_zones: tuple[Expr, ...] = (None, None)
+    ) -> None:
+        self.given = given
+        cold = given.side("evaporator", state.evaporator, outlet_zones[0])
+        hot = given.side("condenser", state.condenser, outlet_zones[1])
+        speed = given.si("compressor_speed_hz")
+        valve = Valve(**given.figures("valve"))
+        drop = hot.isobar.pressure - cold.isobar.pressure
+        self.compression = compress(
+            Compressor(**given.figures("compressor")),
+            speed,
+            cold.isobar,
+            cold.exit,
+            hot.isobar,
+            given.si("ambient_c"),
+            blow_through(valve, cold.isobar.density(cold.exit), -drop),
+        )
+
+        # Backwards, the valve draws on the evaporator's mean state.
+        forward = switch(0.5 + drop / _REVERSAL)
+        density = forward * hot.isobar.density(hot.exit)
+        density += (1 - forward) * cold.mass / cold.spec.volume_m3
+        self.valve_flow = valve_flow(valve, given.si("valve_opening_pct"), density, drop)
+        valve_enthalpy = forward * hot.isobar.enthalpy(hot.exit) + (1 - forward) * cold.enthalpy
+
+        self.typical_flow = typical_flow(valve)
+        self.stopped = 1 - running(speed)
+        floor = self.typical_flow * (_CREEP + _CONVECTION * self.stopped)
+        pumped, discharge = self.compression.flow, self.compression.discharge_enthalpy
+        self.evaporator = Passage(
+            cold, given.stream("evaporator"), self.valve_flow, valve_enthalpy, pumped, floor
+        )
+        self.condenser = Passage(
+            hot, given.stream("condenser"), pumped, discharge, self.valve_flow, floor
+        )
+        self.shell_loss = self.compression.power - pumped * (
+            discharge - self.evaporator.exit_enthalpy
+        )
+
+    def signals(self) -> dict[str, Expr]:
+        """Outputs, inventory, details and whatever a limit can name, each in its name's unit."""
+        evaporator, condenser = self.evaporator, self.condenser
+        cold, hot, power = evaporator.side, condenser.side, self.compression.power
+        vapour, two_phase, liquid = hot.shares()
+        si = {
+            "evaporator_pressure_bara": cold.isobar.pressure,
+            "condenser_pressure_bara": hot.isobar.pressure,
+            "evaporator_secondary_out_c": evaporator.secondary_out,
+            "condenser_secondary_out_c": condenser.secondary_out,
+            "superheat_k": cold.isobar.superheat(cold.exit),
+            "subcooling_k": hot.isobar.subcooling(hot.exit),
+            "refrigerant_flow_kg_s": self.compression.flow,
+            "evaporator_outlet_enthalpy_kj_kg": evaporator.exit_enthalpy,
+            "condenser_inlet_enthalpy_kj_kg": condenser.inlet_enthalpy,
+            "condenser_outlet_enthalpy_kj_kg": condenser.exit_enthalpy,
+            "cooling_w": evaporator.heat.total,
+            "condenser_heat_w": -condenser.heat.total,
+            "compressor_power_w": power,
+            "cop": ca.if_else(power > 0, evaporator.heat.total / power, 0),
+            "evaporator_charge_kg": cold.mass,
+            "condenser_charge_kg": hot.mass,
+            "evaporator_two_phase_share": cold.shares()[1],
+            "condenser_vapour_share": vapour,
+            "condenser_two_phase_share": two_phase,
+            "condenser_liquid_share": liquid,
+            "charge_kg": cold.mass + hot.mass,
+            "evaporator_mode": cold.mode(),
+            "condenser_mode": hot.mode(),
+            "evaporator_vapour_enthalpy_kj_kg": cold.outlet_zone.enthalpy,
+            "condenser_vapour_enthalpy_kj_kg": hot.inlet_zone.enthalpy,
+            "condenser_liquid_enthalpy_kj_kg": hot.outlet_zone.enthalpy,
+            "evaporator_void_fraction": ca.fmin(ca.fmax(cold.void, 0), 1),
+            "condenser_void_fraction": ca.fmin(ca.fmax(hot.void, 0), 1),
+            "valve_flow_kg_s": self.valve_flow,
+            "stored_energy_j": cold.energy + hot.energy,
+            "pressure_ratio": hot.isobar.pressure / cold.isobar.pressure,
+            "evaporator_approach_k": evaporator.stream.temperature - cold.isobar.dew_temperature,
+            "condenser_approach_k": hot.isobar.dew_temperature - condenser.stream.temperature,
+        }
+        given = {name: self.given.values[name] for name in (*INPUTS, *CONDITIONS)}
+        return given | {name: from_si(name, value) for name, value in si.items()}
+
+    def signed_signals(self) -> dict[str, Expr]:
+        """The same, but superheat and subcooling go on below zero as the outlet turns two-phase.
+
+        A solver then still sees which way leads back. The slope is only a guide: near that
+        with which each vanishes.
+        """
+        signals = self.signals()
+        for name, passage in (("superheat_k", self.evaporator), ("subcooling_k", self.condenser)):
+            isobar = passage.side.isobar
+            signals[name] -= passage.side.shortfall * isobar.latent_heat / isobar.dew_cp
+        return signals
+
+    def powers(self) -> Expr:
+        """The rates of the signal table's totals."""
+        heats = self.evaporator.heat.total, -self.condenser.heat.total
+        return column([*heats, self.compression.power, self.shell_loss])

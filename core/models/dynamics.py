@@ -1,0 +1,155 @@
+"""A dynamic model as numerical functions: start it, advance it, and read it."""
+
+from functools import cache
+from typing import NamedTuple
+
+import casadi as ca
+
+from ..components.exchanger import Profile
+from ..errors import NoSolutionError
+from ..kernel import Definition, kernel
+from ..signals import SIGNALS, TOTALS
+from ..symbolic import Array, Expr, column
+from . import march
+from .balances import Model, step_residuals
+from .circuit import GIVEN, STATE_SIZE, Circuit, Given, Layout, State, new_state
+from .guess import rough_state
+from .march import Status
+from .ranges import EDGES, STUCK
+
+TOLERANCE = 1e-5
+"""The error allowed in one step, as a relative error in pressure."""
+
+FIRST_STEP = 0.01  # s
+TICKS, TICKS_PER_SECOND = 200_000, 1_000  # an advance that needs more has stalled
+FOREVER = 1e10  # s. Long enough for any plant to settle to round-off.
+SETTLING_TOLERANCE = 0.03  # loose, but it keeps the way to the steady state a physical one
+
+_ERROR_WEIGHTS = Profile(log_pressure=1, outlet=0.2, rise=1, inlet=0.1, split=0.1, wall=0.5)
+PLACES = march.layout(STATE_SIZE, len(TOTALS))
+MARCH_SIZE: int = PLACES[-1].stop
+READINGS = tuple(name for name in SIGNALS if name not in TOTALS and name != "time_s")
+
+
+@kernel
+def _tick(model: Model, layout: Layout) -> Definition:
+    """(march, given, old given) → march."""
+    given, now, earlier, step = Given.new(layout), new_state(), new_state("y"), ca.SX.sym("step")
+    circuit = Circuit(given, now)
+    residuals = step_residuals(model, circuit, Circuit(given, earlier), step)
+    signals = circuit.signals()
+    holds = column(e.holds(signals[e.signal], e.limit(circuit)) for e in EDGES[model])
+    equations = ca.Function(
+        "equations",
+        [now.vector, earlier.vector, step, given.vector],
+        [residuals, ca.jacobian(residuals, now.vector), circuit.powers(), ca.logic_all(holds)],
+        {"cse": True},
+    )
+
+    flat, old = ca.SX.sym("march", MARCH_SIZE), ca.SX.sym("old", len(GIVEN))
+
+    def evaluate(trial: Expr, before: Expr, length: Expr, part: Expr) -> march.Evaluation:
+        blended = given.vector + part * (old - given.vector)
+        return march.Evaluation(*equations(trial, before, length, blended))
+
+    weights = State(_ERROR_WEIGHTS, _ERROR_WEIGHTS).vector
+    after = march.tick(march.March(*(flat[place] for place in PLACES)), evaluate, weights)
+    return [flat, given.vector, old], [column(after)]
+
+
+@kernel
+def _read(model: Model, layout: Layout) -> Definition:
+    """(state, given) → READINGS, and the limit of each of the model's edges."""
+    given, state = Given.new(layout), new_state()
+    circuit = Circuit(given, state)
+    signals = circuit.signals()
+    limits = column(edge.limit(circuit) for edge in EDGES[model])
+    return [state.vector, given.vector], [column(signals[name] for name in READINGS), limits]
+
+
+@kernel
+def _guess(layout: Layout) -> Definition:
+    """given → a state from which to settle."""
+    given = Given.new(layout)
+    return [given.vector], [rough_state(given).vector]
+
+
+class Advance(NamedTuple):
+    """Where an advance ended. Unless it is DONE, that is short of its end by `remaining`."""
+
+    status: Status
+    state: Array
+    step: float
+    remaining: float
+    totals: Array
+
+
+class Dynamics:
+    """One model for one layout. It keeps no plant and no state, and threads may share it."""
+
+    def __init__(self, model: Model, layout: Layout) -> None:
+        self.model, self.layout = model, layout
+        self.tick, self.read, self.guess = _tick(model, layout), _read(model, layout), _guess(layout)
+
+    def advance(
+        self,
+        state: Array,
+        given: Array,
+        duration: float,
+        *,
+        old: Array | None = None,
+        step: float = FIRST_STEP,
+        tolerance: float = TOLERANCE,
+        ticks: float | None = None,
+    ) -> Advance:
+        """March on from a state. `old` is what it was reached under, if it may not suit `given`."""
+        (work, values, old_values), (result,), tick, *_ = self.tick.workspace()
+        work[:], values[:], old_values[:] = 0.0, given, given if old is None else old
+        work[PLACES.ticks] = ticks = ticks or TICKS + TICKS_PER_SECOND * min(duration, 3600)
+        work[PLACES.phase] = march.WHOLE if old is None else march.START
+        work[PLACES.remaining], work[PLACES.tolerance] = duration, tolerance
+        work[PLACES.step], work[PLACES.state] = step, state
+        while not work[PLACES.status]:
+            tick()
+            work[:] = result
+        self.ticks = ticks-work[PLACES.ticks]
+        self.tick.count(int(ticks - work[PLACES.ticks]))
+        return Advance(
+            Status(int(work[PLACES.status])),
+            work[PLACES.state].copy(),
+            float(work[PLACES.step]),
+            float(work[PLACES.remaining]),
+            work[PLACES.totals].copy(),
+        )
+
+    def settle(self, given: Array) -> Array:
+        """The steady state, from a cold start.
+
+        The SMB model runs until nothing moves, as it alone can start from anywhere. The steady
+        states of the models are the same, so the reduced one has at most a last digit to add.
+        """
+        (state,) = self.guess(given)
+        for model in dict.fromkeys((dynamics("smb", self.layout), self)):
+            end = model.advance(
+                state, given, FOREVER, old=given, step=1.0, tolerance=SETTLING_TOLERANCE, ticks=TICKS
+            )
+            if end.status != Status.DONE:
+                raise NoSolutionError(f"there is no steady state: {model.explain(end, given)}")
+            state = end.state
+        return state
+
+    def readings(self, state: Array, given: Array) -> dict[str, float]:
+        return dict(zip(READINGS, self.read(state, given)[0].tolist(), strict=True))
+
+    def explain(self, end: Advance, given: Array) -> str:
+        """Why an advance stopped short."""
+        values, limits = self.readings(end.state, given), self.read(end.state, given)[1]
+        for edge, limit in zip(EDGES[self.model], limits, strict=True):
+            if not edge.holds(values[edge.signal], limit):
+                return edge.template % (values[edge.signal], limit)
+        return STUCK[self.model]
+
+
+@cache
+def dynamics(model: Model, layout: Layout) -> Dynamics:
+    return Dynamics(model, layout)

@@ -1,0 +1,1 @@
+"""The steady cycle with the highest COP for a demand."""

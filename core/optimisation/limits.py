@@ -1,0 +1,60 @@
+"""A plant's limits as vectors, for the optimiser and the controllers."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..plant import LIMITS, Limits
+from ..signals import INPUTS
+from ..symbolic import Array
+
+LIMITED = tuple(name for name in LIMITS if name not in INPUTS)
+"""The outputs that a plant file can limit."""
+
+_PROTECTIVE = {
+    ("superheat_k", "low"),  # liquid in the compressor
+    ("evaporator_pressure_bara", "low"),
+    ("condenser_pressure_bara", "high"),
+    ("pressure_ratio", "high"),
+    ("evaporator_secondary_out_c", "low"),  # freezing
+}
+_TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % of a pressure
+
+
+class Bounds(NamedTuple):
+    """One row for each end of a limit: sign · (LIMITED[index] − value) / scale ≥ 0."""
+
+    index: np.ndarray[tuple[int], np.dtype[np.intp]]
+    sign: Array
+    value: Array
+    scale: Array
+    protective: np.ndarray[tuple[int], np.dtype[np.bool_]]
+    """Whether breaking it harms the plant. The others are good practice."""
+
+    def margins(self, limited: Array) -> Array:
+        """Along the last axis. A negative margin is a broken limit."""
+        margins: Array = (limited[..., self.index] - self.value) * (self.sign / self.scale)
+        return margins
+
+    def describe(self, row: int) -> str:
+        side = "lower" if self.sign[row] > 0 else "upper"
+        return f"{LIMITED[self.index[row]]} is at its {side} limit of {self.value[row]:g}"
+
+
+@lru_cache(maxsize=256)
+def output_bounds(limits: Limits) -> Bounds:
+    rows = []
+    for index, name in enumerate(LIMITED):
+        for end, sign, value in zip(("low", "high"), (1, -1), getattr(limits, name) or ()):  # noqa: B905
+            scale = _TEMPERATURE_SCALES.get(name[-2:], value)
+            if scale > 0 and not (name == "superheat_k" and value == 0 and end == "low"):
+                rows.append((index, sign, value, scale, (name, end) in _PROTECTIVE))
+    table = np.array(rows, dtype=float).reshape(-1, len(Bounds._fields)).T
+    return Bounds(table[0].astype(np.intp), table[1], table[2], table[3], table[4].astype(bool))
+
+
+def input_bounds(limits: Limits) -> tuple[Array, Array]:
+    """The lowest and the highest inputs."""
+    low, high = np.array([getattr(limits, name) for name in INPUTS], dtype=float).T
+    return low, high

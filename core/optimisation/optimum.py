@@ -1,0 +1,208 @@
+"""The cycle with the highest COP that meets a demand within every limit."""
+
+import time
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from ..errors import InfeasibleError, InputError, NoSolutionError, shown, suggest
+from ..fluids import library
+from ..kernel import Definition, kernel
+from ..models.circuit import AT, Circuit, Given, Layout, given_vector, new_state
+from ..models.steady import CYCLE
+from ..plant import Plant
+from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..signals import INPUTS, SIGNALS, Conditions, Cycle, Signal, to_si
+from ..symbolic import Array, column, symbols
+from .limits import LIMITED, input_bounds
+from .problem import STRICT, Branch, Problem, Solution, cheapest
+from .sqp import MET
+
+Goal = Literal["global", "reachable"]
+
+DEMAND = Signal("cooling_w", "Cooling to deliver", 0, 1e9)
+_ACTIVE = 1e-6  # a scaled margin under this is a limit that binds
+_DEMAND_FIRST = STRICT._replace(demand=STRICT.physical)  # for a range that ends with no limit
+_OUTLET_STARTS = {True: (0.15, 0.5), False: (-0.02, -0.2)}  # by whether it is single-phase
+
+
+@dataclass(frozen=True)
+class Optimum(Cycle):
+    """The best cycle for a demand."""
+
+    active_limits: tuple[str, ...] = ()
+    """The keys of the plant's limits on which it lies."""
+    solve_ms: float = 0.0
+
+
+@kernel
+def _report(layout: Layout) -> Definition:
+    """(state, given, branch) → CYCLE, with no corner rounded."""
+    given, state, branch = Given.new(layout), new_state(), symbols("branch", 2)
+    signals = Circuit(given, state, tuple(branch)).signals()
+    return [state.vector, given.vector, column(branch)], [column(signals[n] for n in CYCLE)]
+
+
+def capacity_rate(plant: Plant, conditions: Conditions) -> float:
+    """W of cooling for each K by which the cooled fluid leaves colder than it came."""
+    inlet = to_si("evaporator_secondary_in_c", conditions.evaporator_secondary_in_c)
+    cp = library.secondary(plant.evaporator.secondary).specific_heat(inlet)
+    return float(conditions.evaporator_secondary_flow_kg_s * cp)
+
+
+def require_flows(conditions: Conditions) -> None:
+    for name, value in vars(conditions).items():
+        if name.endswith("_flow_kg_s") and value == 0:
+            raise InputError(f"{name} = 0 is not allowed here: a running plant needs a flow above 0")
+
+
+def optimize(
+    plant: PlantLike = DEFAULT_PLANT,
+    *,
+    cooling_w: float | None = None,
+    evaporator_secondary_out_c: float | None = None,
+    goal: Goal = "global",
+    charge_kg: float | None = None,
+    **conditions: float,
+) -> Optimum:
+    """The cycle with the highest COP for a demand, given as cooling or as an outlet temperature.
+
+    The goal "global" chooses the charge too. "reachable" keeps it at `charge_kg`, or else at the
+    plant file's. Raises `InfeasibleError`, with the demands that can be met, if this one cannot.
+    """
+    started = time.perf_counter()
+    plant = load_plant(plant)
+    present = plant._conditions_with(conditions)
+    require_flows(present)
+    demand, asked = _demand(plant, present, cooling_w, evaporator_secondary_out_c)
+    given = given_vector(plant, vars(present), _charge(plant, goal, charge_kg))
+    problem = Problem(plant, given, charge_is_free=goal == "global")
+    solution = solve(problem, demand, asked)
+    return describe(problem, solution, 1e3 * (time.perf_counter() - started))
+
+
+def _demand(plant: Plant, conditions: Conditions, cooling: Any, outlet: Any) -> tuple[float, str]:
+    """In W, and in the caller's own words."""
+    if (cooling is None) == (outlet is None):
+        raise InputError("give exactly one of cooling_w and evaporator_secondary_out_c")
+    if outlet is None:
+        demand = DEMAND.check(cooling)
+        return demand, f"cooling_w = {demand:g}"
+    outlet = SIGNALS["evaporator_secondary_out_c"].check(outlet)
+    demand = capacity_rate(plant, conditions) * (conditions.evaporator_secondary_in_c - outlet)
+    return demand, f"evaporator_secondary_out_c = {outlet:g} means {demand:.4g} W, which"
+
+
+def _charge(plant: Plant, goal: Goal, charge_kg: float | None) -> dict[str, float]:
+    if goal not in get_args(Goal):
+        raise InputError(f"goal = {shown(goal)} is unknown: {suggest(str(goal), get_args(Goal))}")
+    if charge_kg is None:
+        return {}
+    if goal == "global":
+        raise InputError(
+            f'charge_kg = {shown(charge_kg)} needs goal = "reachable": '
+            "the global optimum chooses its own charge"
+        )
+    return {"charge_kg": plant._check_charge(charge_kg)}
+
+
+def _branches(problem: Problem) -> list[Branch]:
+    superheat = problem.limits.superheat_k
+    may_be_wet = superheat is None or superheat[0] == 0
+    return [Branch(dry, sub) for dry in (True, False)[: 1 + may_be_wet] for sub in (True, False)]
+
+
+def _starts(problem: Problem, branch: Branch, cooling: float) -> list[Array]:
+    outlets = zip(_OUTLET_STARTS[branch.superheated], _OUTLET_STARTS[branch.subcooled], strict=True)
+    return [problem.guess(cooling, cold, hot) for cold, hot in outlets]
+
+
+def solve(problem: Problem, demand: float, asked: str) -> Solution:
+    """The best over all branches. Only if none has a cycle is the feasible range worked out."""
+    found = [problem.best(b, _starts(problem, b, demand)[0], demand) for b in _branches(problem)]
+    if all(found) and (best := _best_feasible(found)):
+        return best
+    found += [problem.best(b, _starts(problem, b, demand)[1], demand) for b in _branches(problem)]
+    if best := _best_feasible(found):
+        return best
+
+    least, most = feasible_range(problem)
+    if not least.cooling <= demand <= most.cooling:
+        end, words = (most, "above the most") if demand > most.cooling else (least, "below the least")
+        reasons = ", ".join(words for _, words in active_limits(problem, end))
+        raise InfeasibleError(
+            f"{asked} is {words} that this plant can give here, {end.cooling:.5g} W "
+            f"({reasons or 'no limit binds there'})",
+            least.cooling,
+            most.cooling,
+        )
+    part = (demand - least.cooling) / max(most.cooling - least.cooling, 1e-12)
+    starts = (least.unknowns + part * (most.unknowns - least.unknowns), least.unknowns, most.unknowns)
+    found = [problem.best(branch, x, demand) for branch in _branches(problem) for x in starts]
+    found += [problem.best(end.branch, end.unknowns, demand, _DEMAND_FIRST) for end in (least, most)]
+    if best := _best_feasible(found):
+        return best
+    raise InfeasibleError(
+        f"{asked} lies between demands that can be met, but no cycle was found for it",
+        least.cooling,
+        most.cooling,
+    )
+
+
+def _best_feasible(solutions: list[Solution | None]) -> Solution | None:
+    return cheapest([each for each in solutions if each and each.feasible])
+
+
+def feasible_range(problem: Problem) -> tuple[Solution, Solution]:
+    """The cycles with the least and the most cooling. Both are pulled in by a hair, to be feasible."""
+    found = [
+        problem.extreme(branch, start, most=most)
+        for branch in _branches(problem)
+        for start in _starts(problem, branch, problem.typical_cooling)
+        for most in (False, True)
+    ]
+    feasible = [each for each in found if each and each.feasible]
+    if not feasible:
+        conflict = _conflict(problem, cheapest(found))
+        raise InfeasibleError(f"no cycle keeps every limit of this plant here: {conflict}")
+    least, most = (pick(feasible, key=lambda each: each.cooling) for pick in (min, max))
+    hair = min(1e-6 * most.cooling, (most.cooling - least.cooling) / 2)
+    return least._replace(cooling=least.cooling + hair), most._replace(cooling=most.cooling - hair)
+
+
+def _conflict(problem: Problem, nearest: Solution | None) -> str:
+    """The limits that the cycle which breaks them least still breaks."""
+    if nearest is None or not nearest.physical:
+        return "with this charge_kg and these conditions it does not run within its inputs' limits"
+    bounds = problem.bounds
+    return "; ".join(
+        f"{LIMITED[bounds.index[row]]} comes no nearer to its limit of {bounds.value[row]:g} "
+        f"than {nearest.limited[bounds.index[row]]:.4g}"
+        for row in np.flatnonzero(bounds.margins(nearest.limited) < -MET)
+    )
+
+
+def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]:
+    """Each limit that binds: its key, and some words."""
+    found = []
+    for side, ends in zip(("lower", "upper"), input_bounds(problem.limits), strict=True):
+        for name, value, end in zip(INPUTS, solution.inputs, ends, strict=True):
+            if abs(value - end) < _ACTIVE * value:
+                found.append((name, f"{name} is at its {side} limit of {end:g}"))
+    bounds = problem.bounds
+    for row in np.flatnonzero(bounds.margins(solution.limited) < _ACTIVE):
+        found.append((LIMITED[bounds.index[row]], bounds.describe(int(row))))
+    return found
+
+
+def describe(problem: Problem, solution: Solution, solve_ms: float = 0.0) -> Optimum:
+    given = problem.given.copy()
+    inputs = np.clip(solution.inputs, *input_bounds(problem.limits))  # exp(log(x)) is not quite x
+    for end in input_bounds(problem.limits):
+        inputs = np.where(np.abs(inputs - end) < 1e-9 * inputs, end, inputs)
+    given[[AT[name] for name in INPUTS]] = inputs
+    (values,) = _report(problem.layout)(solution.state, given, solution.branch)
+    active = tuple(dict.fromkeys(name for name, _ in active_limits(problem, solution)))
+    signals = dict(zip(CYCLE, values.tolist(), strict=True))
+    return Optimum(**signals, active_limits=active, solve_ms=solve_ms)

@@ -1,0 +1,261 @@
+"""Steady cycles as a smooth non-linear program, on one side of each outlet's corner at a time.
+
+Three numbers fix a cycle: here the two outlet variables and the speed. The static model's equations
+give the rest, the valve's opening among them. A demand, and a charge if one is given, are equalities.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from ..components.exchanger import Profile
+from ..kernel import Definition, kernel
+from ..models.balances import CHARGE_ROW, WALL_ROWS, static_residuals
+from ..models.circuit import AT, INDEX, STATE_SIZE, Circuit, Given, Layout, State
+from ..models.guess import log_dew_pressure
+from ..models.march import solve_scaled
+from ..plant import Plant
+from ..signals import INPUTS
+from ..symbolic import Array, Expr, column, symbols
+from . import sqp
+from .limits import LIMITED, input_bounds, output_bounds
+
+# The unknowns, as places in the state followed by the logarithms of the inputs. The free come first.
+_SPEED, _OPENING = STATE_SIZE, STATE_SIZE + 1
+_FREE = [INDEX.evaporator.outlet, INDEX.condenser.outlet, _SPEED]
+_ORDER = _FREE + [
+    index
+    for index in range(STATE_SIZE + len(INPUTS))
+    if index not in (*_FREE, INDEX.evaporator.wall, INDEX.condenser.wall)
+]
+_CONDENSER_OUTLET = _ORDER.index(INDEX.condenser.outlet)
+
+# The outputs:
+_COOLING, _POWER, _SPARE_CHARGE, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM = range(7)
+_LIMITED = slice(_ROOM + 1, _ROOM + 1 + len(LIMITED))
+
+_LEAST_OPENING = 0.1  # %
+_WIDEST_ZONE, _FURTHEST_SHORT = 0.99, 0.9  # how far an outlet variable may go, each way
+
+
+class Prices(NamedTuple):
+    """What a miss of 100 % costs, where the compressor's power costs about 1."""
+
+    demand: float = 30.0
+    practice: float = 1e3
+    """Of a limit that is only good practice."""
+    protective: float = 1e4
+    physical: float = 1e5
+    """Of the charge, the valve's range and the range of the properties."""
+
+
+STRICT = Prices(3e2, 1e4, 3e4, 3e5)
+"""High enough that the demand is met right up to the edge of what is feasible."""
+
+
+class Branch(NamedTuple):
+    """Which outlets are single-phase. Within a branch every function is smooth."""
+
+    superheated: bool
+    subcooled: bool
+
+
+def _with_inputs(given: Given, inputs: list[Expr]) -> Given:
+    return replace(given, values={**given.values, **dict(zip(INPUTS, inputs, strict=True))})
+
+
+@kernel
+def _linearise(layout: Layout) -> Definition:
+    """(unknowns, given, branch) → the table that `sqp.Linearise` describes."""
+    x, branch, given = symbols("x", len(_ORDER)), symbols("branch", 2), Given.new(layout)
+    placed = dict(zip(_ORDER, x, strict=True))
+    state = State.of([placed.get(index, 0.0) for index in range(STATE_SIZE)])
+    inputs = [ca.exp(placed[_SPEED]), ca.exp(placed[_OPENING])]
+    circuit = Circuit(_with_inputs(given, inputs), state, tuple(branch))
+    residuals, signals = static_residuals(circuit), circuit.signed_signals()
+    equations = residuals[[i for i in range(STATE_SIZE) if i not in (*WALL_ROWS, CHARGE_ROW)]]
+    outputs = column(
+        [
+            signals["cooling_w"],
+            signals["compressor_power_w"],
+            residuals[CHARGE_ROW],
+            placed[_OPENING],
+            state.evaporator.log_pressure,
+            state.condenser.log_pressure,
+            circuit.compression.discharge_room / layout.refrigerant.domain.max_excess,
+            *(signals[name] for name in LIMITED),
+        ]
+    )
+    both, free, count = column([equations, outputs]), len(_FREE), equations.numel()
+    slopes = ca.jacobian(both, column(x))
+    direct, by_dependent = ca.horzcat(both, slopes[:, :free]), slopes[:, free:]
+    dependent, _ = solve_scaled(by_dependent[:count, :], -direct[:count, :])
+    table = ca.vertcat(dependent, direct[count:, :] + by_dependent[count:, :] @ dependent)
+    return [column(x), given.vector, column(branch)], [table]
+
+
+@kernel
+def _guess(layout: Layout) -> Definition:
+    """(given, cooling, the two outlets) → a state and inputs, sized by rule of thumb."""
+    given, cooling, outlets = Given.new(layout), ca.SX.sym("cooling"), symbols("outlet", 2)
+
+    def saturation(side: str, heat: Expr) -> Expr:
+        stream = given.stream(side)._replace(arrangement="crossflow")
+        conductance = stream.conductance(given.si(f"{side}.ua_two_phase_w_k"))
+        return stream.temperature + ca.fmax(ca.fmin(heat / conductance, 35), -35)
+
+    evaporating = saturation("evaporator", -cooling / (1 - ca.fmax(outlets[0], 0))) - 1
+    condensing = ca.fmax(saturation("condenser", 2 * cooling) + 3, evaporating + 10)
+    low, high = (log_dew_pressure(layout.refrigerant, t) for t in (evaporating, condensing))
+    state = State(
+        Profile(low, outlets[0], 0.1 * ca.fmax(outlets[0], 0), 0.3, 0.0, 0.0),
+        Profile(high, outlets[1], 0.1 * ca.fmax(outlets[1], 0), -0.25, 0.4, 0.0),
+    )
+    unit = Circuit(_with_inputs(given, [1.0, 1.0]), state)
+    flow = cooling / (unit.evaporator.exit_enthalpy - unit.evaporator.inlet_enthalpy)
+    inputs = [flow / (each + 1e-12) for each in (unit.compression.flow, unit.valve_flow)]
+    return [given.vector, cooling, column(outlets)], [state.vector, column(inputs)]
+
+
+def unknowns_of(state: Array, inputs: Array) -> Array:
+    return np.concatenate([state, np.log(np.maximum(inputs, _LEAST_OPENING))])[_ORDER]
+
+
+class Solution(NamedTuple):
+    unknowns: Array
+    branch: Branch
+    cost: float
+    """With the price of whatever it misses."""
+    cooling: float
+    limited: Array
+    """The outputs that can be limited, with their offsets."""
+    meets_demand: bool
+    keeps_limits: bool
+    physical: bool
+
+    @property
+    def _placed(self) -> Array:
+        placed = np.zeros(STATE_SIZE + len(INPUTS))
+        placed[_ORDER] = self.unknowns
+        return placed
+
+    @property
+    def inputs(self) -> Array:
+        return np.exp(self._placed[STATE_SIZE:])
+
+    @property
+    def state(self) -> Array:
+        return self._placed[:STATE_SIZE]
+
+    @property
+    def feasible(self) -> bool:
+        return self.meets_demand and self.keeps_limits and self.physical
+
+    @property
+    def at_corner(self) -> bool:
+        """Whether the condenser's outlet is saturated liquid."""
+        return bool(abs(self.unknowns[_CONDENSER_OUTLET]) < sqp.MET)
+
+
+def cheapest(solutions: list[Solution | None]) -> Solution | None:
+    return min(filter(None, solutions), key=lambda each: each.cost, default=None)
+
+
+class Problem:
+    """A plant in given conditions. `offsets` are added to the outputs that can be limited."""
+
+    def __init__(
+        self, plant: Plant, given: Array, *, charge_is_free: bool, offsets: Array | None = None
+    ) -> None:
+        self.layout, self.limits, self.given = Layout.of(plant), plant.limits, given
+        self.bounds = bounds = output_bounds(plant.limits)
+        self.typical_cooling = 10.0 * float(given[AT["evaporator.ua_two_phase_w_k"]])  # at 10 K
+        self._offsets = np.zeros(len(LIMITED)) if offsets is None else offsets
+        self._kernel, self._charge_rows = _linearise(self.layout), 1 - charge_is_free
+
+        domain = self.layout.refrigerant.domain
+        self._low, self._high = np.log(np.maximum(input_bounds(plant.limits), _LEAST_OPENING))
+        physical = [(_SPARE_CHARGE, 1.0, 0.0)] * self._charge_rows + [
+            (_LOG_OPENING, 1, self._low[1]),
+            (_LOG_OPENING, -1, self._high[1]),
+            (_LOG_LOW, 1, np.log(domain.min_pressure)),
+            (_LOG_HIGH, -1, np.log(domain.max_pressure)),
+            (_ROOM, 1, 1e-3),
+        ]
+        outputs, signs, values = np.array(physical).T
+        self._physical = len(physical)
+        columns = np.concatenate([outputs.astype(int), _LIMITED.start + bounds.index])
+        factors = np.concatenate([signs, bounds.sign / bounds.scale])
+        self._matrix = np.eye(_LIMITED.stop)[columns] * factors[:, None]
+        self._constant = np.concatenate([-signs * values, bounds.margins(self._offsets)])
+
+    def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
+        outlets = (evaporator_outlet, condenser_outlet)
+        return unknowns_of(*_guess(self.layout)(self.given, self.scale(cooling), outlets))
+
+    def best(
+        self, branch: Branch, start: Array, demand: float, prices: Prices = STRICT
+    ) -> Solution | None:
+        """Least power, and so highest COP, for the cooling nearest to this demand."""
+        return self._solve(branch, start, _POWER, 2 / self.scale(demand), prices, demand)
+
+    def extreme(self, branch: Branch, start: Array, *, most: bool) -> Solution | None:
+        """The most or the least cooling within the limits."""
+        factor = (-1 if most else 1) / self.typical_cooling
+        return self._solve(branch, start, _COOLING, factor, STRICT, None)
+
+    @staticmethod
+    def is_subcooled(unknowns: Array) -> bool:
+        return bool(unknowns[_CONDENSER_OUTLET] > 0)
+
+    def scale(self, demand: float) -> float:
+        """The demand, or the nearest that is of this plant's size."""
+        return min(max(demand, 0.05 * self.typical_cooling), 3 * self.typical_cooling)
+
+    def _solve(
+        self,
+        branch: Branch,
+        start: Array,
+        output: int,
+        factor: float,
+        prices: Prices,
+        demand: float | None,
+    ) -> Solution | None:
+        unit, matrix, constant = np.eye(_LIMITED.stop), self._matrix, self._constant
+        of_limits = np.where(self.bounds.protective, prices.protective, prices.practice)
+        all_prices = np.concatenate([[prices.physical] * self._physical, of_limits])
+        demands = int(demand is not None)
+        if demand is not None:
+            scale = self.scale(demand)
+            matrix = np.concatenate([unit[[_COOLING]] / scale, matrix])
+            constant = np.concatenate([[-min(max(demand / scale, -1), 10)], constant])
+            all_prices = np.concatenate([[prices.demand], all_prices])
+        low = [0.0 if single_phase else -_FURTHEST_SHORT for single_phase in branch]
+        high = [_WIDEST_ZONE * single_phase for single_phase in branch]
+        program = sqp.Program(
+            factor * unit[output],
+            matrix,
+            constant,
+            all_prices,
+            demands + self._charge_rows,
+            np.array([*low, self._low[0]]),
+            np.array([*high, self._high[0]]),
+        )
+        result = sqp.minimise(lambda x: self._kernel(x, self.given, branch)[0], program, start)
+        if result is None:
+            return None
+        misses = program.misses(result.outputs)
+        misses[misses < sqp.MET] = 0
+        missed = np.split(misses, [demands, demands + self._physical])
+        return Solution(
+            result.x,
+            branch,
+            float(program.cost @ result.outputs + all_prices @ misses),
+            float(result.outputs[_COOLING]),
+            result.outputs[_LIMITED] + self._offsets,
+            meets_demand=not missed[0].any(),
+            physical=not missed[1].any(),
+            keeps_limits=not missed[2].any(),
+        )

@@ -1,0 +1,218 @@
+"""What a plant is: its components, conditions, limits and controller settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+from .errors import InputError, shown, suggest
+from .fluids import library
+from .signals import CONDITIONS, SIGNALS, Conditions, Signal, from_si, number, signals_of
+
+Arrangement = Literal["counterflow", "crossflow"]
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compressor:
+    swept_volume_m3: float = number("Volume swept in one turn (S_t)", 1e-8, 1)
+    clearance_volume_m3: float = number("Clearance volume (c)", 0, 1)
+    fixed_power_w: float = number("Power drawn whenever it runs (a)", 0, 1e7)
+    isentropic_power_factor: float = number("Power per unit of isentropic work (b)", 0.1, 10)
+    heat_loss_w_k: float = number("Conductance from the discharge to the ambient air", 0, 1e6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Valve:
+    open_area_m2: float = number("Effective flow area at 100 % (c_eev)", 1e-10, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exchanger:
+    arrangement: Arrangement
+    secondary: str
+    volume_m3: float = number("Volume on the refrigerant's side", 1e-7, 100)
+    ua_two_phase_w_k: float = number("Conductance if it were all two-phase", 1e-3, 1e8)
+    ua_vapour_w_k: float | None = number(
+        "Conductance if it were all vapour", 1e-3, 1e8, default=None
+    )
+    ua_liquid_w_k: float | None = number(
+        "Conductance if it were all liquid", 1e-3, 1e8, default=None
+    )
+    wall_heat_capacity_j_k: float = number("Heat capacity of its metal", 0, 1e9, default=0.0)
+
+
+def _limit(description: str, low: float, high: float) -> Any:
+    return number(description, low, high, default=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """[low, high] pairs. One that is None does not bind."""
+
+    compressor_speed_hz: Range = number("Compressor speed", 1, 500)
+    valve_opening_pct: Range = number("Valve opening", 0, 100)
+    superheat_k: Range | None = _limit("Superheat", 0, 400)
+    evaporator_pressure_bara: Range | None = _limit("Evaporating pressure", 0, 250)
+    condenser_pressure_bara: Range | None = _limit("Condensing pressure", 0, 250)
+    pressure_ratio: Range | None = _limit("Condensing over evaporating pressure", 0, 1e4)
+    evaporator_approach_k: Range | None = _limit("Cooled fluid's inlet above the dew point", 0, 400)
+    condenser_approach_k: Range | None = _limit("Dew point above the coolant's inlet", 0, 400)
+    evaporator_secondary_out_c: Range | None = _limit("Cooled fluid's outlet", -150, 250)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """The defaults are the paper's."""
+
+    sample_time_s: float = number("Time between two calls", 0.1, 600, default=5.0)
+    prediction_horizon: int = number("Samples predicted", 1, 200, default=10, whole=True)
+    control_horizon: int = number("Moves planned", 1, 50, default=3, whole=True)
+    max_speed_step_hz: float = number("Largest change of speed in a move", 1e-3, 500, default=2.0)
+    max_valve_step_pct: float = number("Largest change of opening", 1e-3, 100, default=1.0)
+
+
+COMPONENTS = {
+    "compressor": Compressor,
+    "valve": Valve,
+    "evaporator": Exchanger,
+    "condenser": Exchanger,
+}
+SECTIONS = COMPONENTS | {"conditions": Conditions, "limits": Limits, "control": Control}
+LIMITS = signals_of(Limits)
+PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
+    name: signal
+    for section, kind in COMPONENTS.items()
+    for name, signal in signals_of(kind, f"{section}.").items()
+}
+"""The charge and the components' figures, by dotted name."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plant:
+    """A plant, as its file describes it. It is checked when it is made, and never changes."""
+
+    name: str
+    refrigerant: str
+    charge_kg: float
+    compressor: Compressor
+    valve: Valve
+    evaporator: Exchanger
+    condenser: Exchanger
+    conditions: Conditions
+    limits: Limits
+    control: Control = field(default_factory=Control)
+
+    def __post_init__(self) -> None:
+        _check_text("name", self.name)
+        _check_text("refrigerant", self.refrigerant)
+        for name, value in self._parameters.items():
+            PARAMETERS[name].check(value)
+        for name, signal in signals_of(Control).items():
+            signal.check(getattr(self.control, name), f"control.{name}")
+        for name, signal in LIMITS.items():
+            if (pair := getattr(self.limits, name)) is not None:
+                _check_range(signal, pair)
+        _check_below(self.compressor, "compressor", "clearance_volume_m3", "swept_volume_m3")
+        _check_below(self.control, "control", "control_horizon", "prediction_horizon")
+        library.refrigerant(self.refrigerant)
+        for side in ("evaporator", "condenser"):
+            _check_exchanger(side, getattr(self, side))
+        self._check_conditions(self.conditions, "conditions.")
+        self._check_charge(self.charge_kg)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Plant":
+        """A copy with other figures, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
+        known = [*PARAMETERS] + [
+            name
+            for section in ("conditions", "limits", "control")
+            for name in signals_of(SECTIONS[section], f"{section}.")
+        ]
+        updates: dict[str, Any] = {}
+        for name, value in changes.items():
+            if name not in known and name != "name":
+                raise InputError(f"{shown(name)} is not a plant's figure: {suggest(name, known)}")
+            section, _, key = name.partition(".")
+            if key:
+                value = tuple(value) if isinstance(value, list) else value
+                value = replace(updates.get(section, getattr(self, section)), **{key: value})
+            updates[section] = value
+        return replace(self, **updates)
+
+    @cached_property
+    def _parameters(self) -> dict[str, float]:
+        """The values of PARAMETERS. A zone with no conductance of its own has the two-phase one."""
+        values = {"charge_kg": self.charge_kg}
+        for name in list(PARAMETERS)[1:]:
+            section, key = name.split(".")
+            component = getattr(self, section)
+            value = getattr(component, key)
+            values[name] = component.ua_two_phase_w_k if value is None else value
+        return values
+
+    def _conditions_with(self, changes: Mapping[str, Any]) -> Conditions:
+        """The file's conditions, but for those given."""
+        for name in changes:
+            if name not in CONDITIONS:
+                raise InputError(f"{shown(name)} is not a condition: {suggest(name, CONDITIONS)}")
+        conditions = replace(self.conditions, **changes)
+        self._check_conditions(conditions)
+        return conditions
+
+    def _check_conditions(self, conditions: Conditions, prefix: str = "") -> None:
+        for name, signal in self._condition_signals.items():
+            signal.check(getattr(conditions, name), prefix + name)
+
+    @cached_property
+    def _condition_signals(self) -> dict[str, Signal]:
+        """The conditions, with each inlet's range narrowed to where its fluid has properties."""
+        signals = dict(CONDITIONS)
+        for side in ("evaporator", "condenser"):
+            name, fluid = f"{side}_secondary_in_c", library.secondary(getattr(self, side).secondary)
+            low, high = (from_si(name, t) for t in (fluid.min_temperature, fluid.max_temperature))
+            signals[name] = replace(signals[name], low=round(low, 1), high=round(high, 1))
+        return signals
+
+    def _check_charge(self, charge_kg: float) -> float:
+        """Refuse a charge that would fill both exchangers even as the coldest liquid."""
+        volume = self.evaporator.volume_m3 + self.condenser.volume_m3
+        most = volume * library.refrigerant(self.refrigerant).max_density
+        if PARAMETERS["charge_kg"].check(charge_kg) > most:
+            raise InputError(
+                f"charge_kg = {shown(charge_kg)} does not fit: the two exchangers hold at most "
+                f"{most:.3g} kg of liquid {self.refrigerant}"
+            )
+        return float(charge_kg)
+
+
+def _check_text(name: str, value: object) -> None:
+    if not (isinstance(value, str) and value.strip() and value.isprintable() and len(value) <= 80):
+        raise InputError(
+            f"{name} = {shown(value)} is not allowed: expected text of 1 to 80 printable characters"
+        )
+
+
+def _check_range(signal: Signal, pair: object) -> None:
+    name = f"limits.{signal.name}"
+    if not (isinstance(pair, tuple) and len(pair) == 2):
+        raise InputError(f"{name} = {shown(pair)} is not allowed: expected a pair [low, high]")
+    low, high = (signal.check(value, name) for value in pair)
+    if low > high:
+        raise InputError(f"{name} = [{low:g}, {high:g}] is not allowed: low must not exceed high")
+
+
+def _check_below(section: object, prefix: str, lower: str, upper: str) -> None:
+    low, high = getattr(section, lower), getattr(section, upper)
+    if low > high:
+        raise InputError(f"{prefix}.{lower} = {low:g} must not exceed {prefix}.{upper} = {high:g}")
+
+
+def _check_exchanger(side: str, exchanger: Exchanger) -> None:
+    if exchanger.arrangement not in get_args(Arrangement):
+        hint = suggest(str(exchanger.arrangement), get_args(Arrangement))
+        raise InputError(f"{side}.arrangement = {shown(exchanger.arrangement)} is unknown: {hint}")
+    _check_text(f"{side}.secondary", exchanger.secondary)
+    try:
+        library.secondary(exchanger.secondary)
+    except InputError as error:
+        raise InputError(f"{side}.{error}") from None
