@@ -61,7 +61,9 @@ def build(name: str, source: str) -> Any | None:
             code, library = Path(folder, "kernel.c"), Path(folder, library_name(source))
             code.write_text(source)
             arguments = [*EXACT_FLAGS, "-shared", "-fPIC", str(code), "-o", str(library), "-lm"]
-            subprocess.run(command + arguments, check=True, capture_output=True, timeout=_TIME_LIMIT)
+            subprocess.run(
+                command + arguments, check=True, capture_output=True, timeout=_TIME_LIMIT
+            )
             write_sealed(cache_path(library.name), library.read_bytes())
             cached = load(name, library.name)
             return _external(name, library) if cached is None else cached

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class ColdloopError(Exception):
@@ -14,6 +15,9 @@ class InputError(ColdloopError, ValueError):
 
 class NoSolutionError(ColdloopError, RuntimeError):
     """The input is well formed, but the model has no answer to it."""
+
+    run: Any = None
+    """The results so far, if a run stopped on the way."""
 
 
 class InfeasibleError(NoSolutionError):

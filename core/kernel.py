@@ -20,6 +20,8 @@ _WORTH_COMPILING = 15_000
 """Calls. Interpreting that many takes about half as long as compiling, whatever the size."""
 
 _ALGEBRA = threading.RLock()  # CasADi's symbols may not be built on two threads at once
+_CODE = source_digest(Path(__file__).parent)  # now: a host may delete an FMU's folder later
+_ALL: list["Kernel"] = []
 _P = ParamSpec("_P")
 
 
@@ -41,18 +43,26 @@ class Kernel:
 
     def __init__(self, name: str, identity: str, define: Callable[[], Definition]) -> None:
         self.name, self._define = name, define
-        code = source_digest(Path(__file__).parent)
-        self._shortcut = cache_path(f"kernel-{digest(compiler.library_name(code + identity))}")
-        self._local = threading.local()
-        self._calls, self._compiled = 0, False
+        self._shortcut = cache_path(f"kernel-{digest(compiler.library_name(_CODE + identity))}")
+        self._local, self._lock = threading.local(), threading.Lock()
+        self._calls, self._compiled, self._promised = 0, False, False
         self._runs: Any = None
+        _ALL.append(self)
 
     @cached_property
     def function(self) -> Any:
         """The CasADi function itself."""
-        inputs, outputs = self._define()
-        dense = [ca.densify(ca.SX(output)) for output in outputs]
-        return ca.Function(self.name, list(inputs), dense, {"cse": True})
+        with _ALGEBRA:
+            inputs, outputs = self._define()
+            dense = [ca.densify(ca.SX(output)) for output in outputs]
+            function = ca.Function(self.name, list(inputs), dense, {"cse": True})
+            del inputs, outputs, dense  # freeing symbols is algebra too
+        return function
+
+    def c_source(self) -> str:
+        function = self.function
+        with _ALGEBRA:
+            return compiler.c_source(function)
 
     def __call__(self, *arguments: Array | Sequence[float] | float) -> list[Array]:
         space = self.workspace()
@@ -73,7 +83,7 @@ class Kernel:
 
     def count(self, calls: int) -> None:
         self._calls += calls
-        if self._calls > _WORTH_COMPILING and not self._compiled:
+        if self._calls > _WORTH_COMPILING and not (self._compiled or self._promised):
             self.compile()
 
     def compile(self) -> None:
@@ -82,13 +92,13 @@ class Kernel:
 
     def _open(self, *, build: bool) -> None:
         """The shortcut names the library for this code and identity, which spares the algebra."""
-        with _ALGEBRA:
+        with self._lock:
             if self._compiled or (self._runs is not None and not build):
                 return
             known = read_sealed(self._shortcut)
             fast = compiler.load(self.name, known.decode()) if known else None
             if fast is None:
-                source = compiler.c_source(self.function)
+                source = self.c_source()
                 library = compiler.library_name(source)
                 fast = compiler.load(self.name, library)
                 if fast is None and build:
@@ -99,14 +109,30 @@ class Kernel:
             self._compiled = build or fast is not None
 
 
+def compile_in_background() -> threading.Thread:
+    """Compile every kernel asked for so far, busiest first, with no caller pausing for any."""
+    kernels = sorted(_ALL, key=lambda each: -each._calls)
+    for each in kernels:
+        each.workspace()
+        each._promised = True
+
+    def work() -> None:
+        for each in kernels:
+            each.compile()
+
+    thread = threading.Thread(target=work, name="coldloop-compiler", daemon=True)
+    thread.start()
+    return thread
+
+
 def _allocate(function: Any) -> Workspace:
     inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
     outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
     buffer, call = function.buffer()
     for index, array in enumerate(inputs):
-        buffer.set_arg(index, memoryview(array))
+        buffer.set_arg(index, array.data)
     for index, array in enumerate(outputs):
-        buffer.set_res(index, memoryview(array))
+        buffer.set_res(index, array.data)
     results = [
         flat if function.size2_out(i) == 1 else flat.reshape(function.size_out(i), order="F")
         for i, flat in enumerate(outputs)
@@ -122,7 +148,7 @@ def kernel(define: Callable[_P, Definition]) -> Callable[_P, Kernel]:
 
     @cache
     def get(*arguments: Hashable) -> Kernel:
-        name = define.__name__.strip("_") + "_kernel"
+        name = f"{define.__module__.rpartition('.')[2]}_{define.__name__.strip('_')}"
         call = cast("Callable[..., Definition]", define)
         return Kernel(name, f"{name}{arguments!r}", lambda: call(*arguments))
 

@@ -1,0 +1,1 @@
+"""The models as FMI 2.0 co-simulation FMUs, and a host for them. Private, like the core."""

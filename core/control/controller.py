@@ -40,7 +40,9 @@ class Controller:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
         started = time.perf_counter()
         if not isinstance(state, str | None):
-            raise InputError(f"state = {shown(state)} is not allowed: expected the last reply's text")
+            raise InputError(
+                f"state = {shown(state)} is not allowed: expected the last reply's text"
+            )
         plant, request = self._plant, parse_request(self._plant, fields)
         inputs, memory, status, message = self._answer(request, (state or "").strip())
         named: dict[str, Any] = dict(zip(INPUTS, inputs.tolist(), strict=True))

@@ -55,7 +55,9 @@ def start(model: Dynamics, nominal: Array, measured: Array) -> Estimate:
     estimate = Estimate(model.settle(nominal), np.zeros(len(UNCERTAIN)), np.zeros(_COUNT))
     for _ in range(_START_UPDATES):
         earlier = estimate.log_factors
-        estimate = _refit(model, _filter(model, estimate, nominal, measured, 1), nominal, measured, 1)
+        estimate = _refit(
+            model, _filter(model, estimate, nominal, measured, 1), nominal, measured, 1
+        )
         if np.abs(estimate.log_factors - earlier).max() < 1e-4:
             break
     return _filter(model, estimate, nominal, measured, 1)
@@ -67,7 +69,13 @@ def update(
     """Carry the estimate over `elapsed` seconds under the applied inputs, and correct it."""
     given = estimate.given(nominal)
     end = model.advance(
-        estimate.state, given, elapsed, old=given, step=elapsed, tolerance=_STEP_TOLERANCE, ticks=_TICKS
+        estimate.state,
+        given,
+        elapsed,
+        old=given,
+        step=elapsed,
+        tolerance=_STEP_TOLERANCE,
+        ticks=_TICKS,
     )
     if end.status != Status.DONE:
         raise NoSolutionError(model.explain(end, given))

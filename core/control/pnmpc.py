@@ -27,7 +27,9 @@ PAPER_WEIGHTS = np.array([2.0, 2.0, 2.0, 1.0, 1.0])
 DEMAND_WEIGHTS = np.array([2.0, 0.2, 20.0, 20.0, 20.0])
 """From a demand alone: the outlet temperature first, and calmer moves."""
 
-_INPUT_WEIGHT = 0.5  # towards a target's inputs, which the outputs hardly fix near a full evaporator
+_INPUT_WEIGHT = (
+    0.5  # towards a target's inputs, which the outputs hardly fix near a full evaporator
+)
 _PROTECTIVE_PENALTY = 1e3  # linear, so the limit holds exactly whenever it can
 _PENALTY = 1e3  # quadratic, on every output limit
 _LEAST_DROP = 0.1  # of the plant's typical drop, as the scale of the outlet's error
@@ -44,7 +46,11 @@ class Prediction(NamedTuple):
 
 def predict(model: Dynamics, state: Array, given: Array, control: Control) -> Prediction:
     """One implicit step for each sample, and its exact slopes by the implicit function theorem."""
-    horizon, moves, step = int(control.prediction_horizon), int(control.control_horizon), control.sample_time_s
+    horizon, moves, step = (
+        int(control.prediction_horizon),
+        int(control.control_horizon),
+        control.sample_time_s,
+    )
     free = np.empty((horizon, len(WATCHED)))
     jacobian = np.empty((horizon, len(WATCHED), moves * _INPUTS))
     by_move = np.zeros((STATE_SIZE, moves * _INPUTS))
@@ -63,7 +69,8 @@ def predict(model: Dynamics, state: Array, given: Array, control: Control) -> Pr
 
 def _cumulation(samples: int, moves: int) -> Array:
     """[sample, input, move and input]: an input's change is the sum of the moves so far."""
-    return np.kron(np.tri(samples, moves), np.eye(_INPUTS)).reshape(samples, _INPUTS, -1)
+    sums = np.kron(np.tri(samples, moves), np.eye(_INPUTS))
+    return np.asarray(sums, dtype=float).reshape(samples, _INPUTS, -1)
 
 
 def largest_moves(control: Control) -> Array:
@@ -91,7 +98,9 @@ def choose(
     unit = np.tile((low + high) / 2, size // _INPUTS)  # the QP's moves are in these
     jacobian, held = prediction.jacobian * unit, _cumulation(horizon, size // _INPUTS) * unit
 
-    references = target.references if target else np.array([*(request.pressures or ()), request.outlet])
+    references = (
+        target.references if target else np.array([*(request.pressures or ()), request.outlet])
+    )
     defaults = DEMAND_WEIGHTS if target else PAPER_WEIGHTS
     weights = np.where(np.isnan(request.weights), defaults, request.weights)
     tracked = len(TRACKED)
@@ -101,10 +110,12 @@ def choose(
     if target:
         root = np.sqrt(_INPUT_WEIGHT) / unit[:_INPUTS]
         slopes = np.vstack([slopes, (held * root[:, None]).reshape(-1, size)])
-        errors = np.concatenate([errors, np.tile((request.applied - target.inputs) * root, horizon)])
+        errors = np.concatenate(
+            [errors, np.tile((request.applied - target.inputs) * root, horizon)]
+        )
 
     bounds = output_bounds(plant.limits)
-    slacks = len(bounds.index)
+    slacks = len(bounds.output)
     hessian = np.diag([*np.tile(weights[tracked:] + 1e-6, size // _INPUTS), *[_PENALTY] * slacks])
     hessian[:size, :size] += slopes.T @ slopes
     gradient = np.concatenate([slopes.T @ errors, _PROTECTIVE_PENALTY * bounds.protective])
@@ -116,7 +127,12 @@ def choose(
     steps = np.tile(largest_moves(plant.control), size // _INPUTS) / unit
     planned = held[: size // _INPUTS].reshape(-1, size)
     rows = np.vstack([np.pad(planned, ((0, 0), (0, slacks))), soft])
-    lower = [-steps, np.zeros(slacks), np.tile(low - request.applied, size // _INPUTS), -margins.ravel()]
+    lower = [
+        -steps,
+        np.zeros(slacks),
+        np.tile(low - request.applied, size // _INPUTS),
+        -margins.ravel(),
+    ]
     upper = [steps, np.full(slacks, 1e30), np.tile(high - request.applied, size // _INPUTS)]
     upper.append(np.full(margins.size, 1e30))
 
@@ -131,7 +147,7 @@ def choose(
 
 def _soft_rows(bounds: Bounds, jacobian: Array) -> Array:
     """For each sample and limit: the margin's slope by the moves, and 1 for that limit's slack."""
-    slopes = jacobian[:, LIMITED_AT][:, bounds.index] * (bounds.sign / bounds.scale)[:, None]
-    slack = np.broadcast_to(np.eye(len(bounds.index)), (*slopes.shape[:2], len(bounds.index)))
+    slopes = jacobian[:, LIMITED_AT][:, bounds.output] * (bounds.sign / bounds.scale)[:, None]
+    slack = np.broadcast_to(np.eye(len(bounds.output)), (*slopes.shape[:2], len(bounds.output)))
     rows = np.concatenate([slopes, slack], axis=2)
     return rows.reshape(-1, rows.shape[2])

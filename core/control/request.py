@@ -51,7 +51,7 @@ FIELDS = {
 Status = Literal["ok", "saturated", "restarted", "off", "failed"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Move(Inputs):
     """A controller's answer: the absolute inputs to apply until the next step."""
 

@@ -47,7 +47,9 @@ def steady_target(
         solution = _solve(problem, start, demand, _RELAXED)
     shortfall = _shortfall(problem, solution, request)
     references = solution.limited[_TRACKED_AT]
-    return Target(references, solution.inputs, solution.limited, not solution.keeps_limits, shortfall)
+    return Target(
+        references, solution.inputs, solution.limited, not solution.keeps_limits, shortfall
+    )
 
 
 def _shortfall(problem: Problem, solution: Solution, request: Request) -> str:
@@ -60,7 +62,7 @@ def _shortfall(problem: Problem, solution: Solution, request: Request) -> str:
             f"({reasons or 'the nearest that this charge allows'})."
         )
     if not solution.keeps_limits:
-        broken = problem.bounds.index[problem.bounds.margins(solution.limited) < -MET]
+        broken = problem.bounds.output[problem.bounds.margins(solution.limited) < -MET]
         names = ", ".join(LIMITED[index] for index in broken)
         return f"The move meets the demand, but no cycle does so within the limits on {names}."
     return ""
@@ -72,11 +74,14 @@ def _solve(problem: Problem, start: Array, demand: float, prices: Prices) -> Sol
     def on(subcooled: bool, start: Array) -> Solution | None:
         return problem.best(Branch(True, subcooled), start, demand, prices)
 
+    def good(solution: Solution) -> bool:
+        return solution.physical and (solution.keeps_limits or prices is _RELAXED)
+
     subcooled = problem.is_subcooled(start)
     found = [first := on(subcooled, start)]
     if first is None or first.at_corner:
         found.append(on(not subcooled, start if first is None else first.unknowns))
-    if not (all(found) and any(each.physical for each in filter(None, found))):
+    if not (all(found) and any(good(each) for each in filter(None, found))):
         found += [on(side, problem.guess(demand, 0.2, 0.1 * side)) for side in (True, False)]
     best = cheapest(found)
     if best is None:

@@ -111,7 +111,9 @@ class Given:
         temperature = self.si(f"{name}_secondary_in_c")
         cp = secondary.specific_heat(temperature)
         trickle = _TRICKLE * self.si(f"{name}.ua_two_phase_w_k")
-        return Stream(arrangement, temperature, self.si(f"{name}_secondary_flow_kg_s") * cp + trickle)
+        return Stream(
+            arrangement, temperature, self.si(f"{name}_secondary_flow_kg_s") * cp + trickle
+        )
 
 
 class Passage:

@@ -89,7 +89,11 @@ class Dynamics:
 
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout = model, layout
-        self.tick, self.read, self.guess = _tick(model, layout), _read(model, layout), _guess(layout)
+        self.tick, self.read, self.guess = (
+            _tick(model, layout),
+            _read(model, layout),
+            _guess(layout),
+        )
 
     def advance(
         self,
@@ -112,7 +116,6 @@ class Dynamics:
         while not work[PLACES.status]:
             tick()
             work[:] = result
-        self.ticks = ticks-work[PLACES.ticks]
         self.tick.count(int(ticks - work[PLACES.ticks]))
         return Advance(
             Status(int(work[PLACES.status])),
@@ -131,7 +134,13 @@ class Dynamics:
         (state,) = self.guess(given)
         for model in dict.fromkeys((dynamics("smb", self.layout), self)):
             end = model.advance(
-                state, given, FOREVER, old=given, step=1.0, tolerance=SETTLING_TOLERANCE, ticks=TICKS
+                state,
+                given,
+                FOREVER,
+                old=given,
+                step=1.0,
+                tolerance=SETTLING_TOLERANCE,
+                ticks=TICKS,
             )
             if end.status != Status.DONE:
                 raise NoSolutionError(f"there is no steady state: {model.explain(end, given)}")

@@ -25,8 +25,9 @@ def log_dew_pressure(fluid: Refrigerant, temperature: Expr) -> Expr:
     """Roughly, and held well inside the range of the fits."""
     domain = fluid.domain
     return bisect(
-        lambda log_p: polynomial(fluid.dew_temperature, domain.pressure_coordinate(log_p))
-        > temperature,
+        lambda log_p: (
+            polynomial(fluid.dew_temperature, domain.pressure_coordinate(log_p)) > temperature
+        ),
         ca.log(1.2 * domain.min_pressure),
         ca.log(0.85 * domain.max_pressure),
         halvings=12,

@@ -4,8 +4,9 @@
 that iteration ends a solve. To advance a model, call it until `status` is no longer RUNNING.
 
 An advance begins with a JUMP, if the given values changed: they are blended from old to new, in as
-many stages as it takes, and any residual that the state had at the START is faded out. Then each step is taken WHOLE and, unless it hardly moved,
-again as a FIRST and a SECOND half. The difference between the two results sets the next step.
+many stages as it takes, and any residual that the state had at the START is faded out. Then each
+step is taken WHOLE and, unless it hardly moved, again as a FIRST and a SECOND half. The difference
+between the two results sets the next step.
 """
 
 from collections.abc import Callable
@@ -172,7 +173,9 @@ def _after_jump(m: March, solution: Expr, aim: Expr, found: Evaluation) -> March
         state=solution, phase=WHOLE, velocity=0 * m.velocity, status=_status(m.remaining, found)
     )
     underway = m._replace(half=solution, blend=aim, blend_step=2 * (aim - m.blend))
-    return _choose((ca.logic_or(aim == 1, ca.logic_not(found.in_range)), landed), otherwise=underway)
+    return _choose(
+        (ca.logic_or(aim == 1, ca.logic_not(found.in_range)), landed), otherwise=underway
+    )
 
 
 def _retry_jump(m: March) -> March:

@@ -29,7 +29,9 @@ class Snapshot(NamedTuple):
 
 def check_model(model: Any) -> Model:
     if model not in get_args(Model):
-        raise InputError(f"model = {shown(model)} is unknown: {suggest(str(model), get_args(Model))}")
+        raise InputError(
+            f"model = {shown(model)} is unknown: {suggest(str(model), get_args(Model))}"
+        )
     checked: Model = model
     return checked
 
@@ -112,6 +114,10 @@ class Simulation:
         vectors = (self._state, self._given, self._totals)
         return Snapshot(self._time, self._step, *(vector.tolist() for vector in vectors))
 
-    def _restore(self, snapshot: Snapshot) -> None:
+    @classmethod
+    def _from(cls, plant: Plant, model: Model, snapshot: Snapshot) -> "Simulation":
+        self = cls.__new__(cls)
+        self._plant, self._model = plant, dynamics(model, Layout.of(plant))
         self._time, self._step = snapshot.time, snapshot.step
         self._state, self._given, self._totals = map(np.array, snapshot[2:])
+        return self

@@ -23,9 +23,9 @@ _TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % o
 
 
 class Bounds(NamedTuple):
-    """One row for each end of a limit: sign · (LIMITED[index] − value) / scale ≥ 0."""
+    """One row for each end of a limit: sign · (LIMITED[output] − value) / scale ≥ 0."""
 
-    index: np.ndarray[tuple[int], np.dtype[np.intp]]
+    output: np.ndarray[tuple[int], np.dtype[np.intp]]
     sign: Array
     value: Array
     scale: Array
@@ -34,12 +34,12 @@ class Bounds(NamedTuple):
 
     def margins(self, limited: Array) -> Array:
         """Along the last axis. A negative margin is a broken limit."""
-        margins: Array = (limited[..., self.index] - self.value) * (self.sign / self.scale)
+        margins: Array = (limited[..., self.output] - self.value) * (self.sign / self.scale)
         return margins
 
     def describe(self, row: int) -> str:
         side = "lower" if self.sign[row] > 0 else "upper"
-        return f"{LIMITED[self.index[row]]} is at its {side} limit of {self.value[row]:g}"
+        return f"{LIMITED[self.output[row]]} is at its {side} limit of {self.value[row]:g}"
 
 
 @lru_cache(maxsize=256)

@@ -1,7 +1,7 @@
 """The cycle with the highest COP that meets a demand within every limit."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -33,6 +33,10 @@ class Optimum(Cycle):
 
     active_limits: tuple[str, ...] = ()
     """The keys of the plant's limits on which it lies."""
+    global_cop: float = 0.0
+    """The COP at this demand if the charge were free to choose."""
+    global_charge_kg: float = 0.0
+    """And the charge that would give it."""
     solve_ms: float = 0.0
 
 
@@ -54,7 +58,9 @@ def capacity_rate(plant: Plant, conditions: Conditions) -> float:
 def require_flows(conditions: Conditions) -> None:
     for name, value in vars(conditions).items():
         if name.endswith("_flow_kg_s") and value == 0:
-            raise InputError(f"{name} = 0 is not allowed here: a running plant needs a flow above 0")
+            raise InputError(
+                f"{name} = 0 is not allowed here: a running plant needs a flow above 0"
+            )
 
 
 def optimize(
@@ -79,7 +85,30 @@ def optimize(
     given = given_vector(plant, vars(present), _charge(plant, goal, charge_kg))
     problem = Problem(plant, given, charge_is_free=goal == "global")
     solution = solve(problem, demand, asked)
-    return describe(problem, solution, 1e3 * (time.perf_counter() - started))
+    cycle = overall = describe(problem, solution)
+    if goal == "reachable":
+        free = Problem(plant, given, charge_is_free=True)
+        found = [free.best(branch, solution.unknowns, demand) for branch in _branches(free)]
+        overall = describe(free, _best_feasible(found) or solution)
+    return replace(
+        cycle,
+        global_cop=overall.cop,
+        global_charge_kg=overall.charge_kg,
+        solve_ms=1e3 * (time.perf_counter() - started),
+    )
+
+
+def default_inputs(plant: Plant) -> dict[str, float]:
+    """Those of the best cycle half way up the demands that the plant's own charge can meet."""
+    problem = Problem(plant, given_vector(plant), charge_is_free=False)
+    try:
+        least, most = feasible_range(problem)
+        inputs = solve(problem, (least.cooling + most.cooling) / 2, "").inputs
+    except NoSolutionError:
+        inputs = np.mean(input_bounds(plant.limits), axis=0)
+    return dict(
+        zip(INPUTS, np.clip(inputs.round(2), *input_bounds(plant.limits)).tolist(), strict=True)
+    )
 
 
 def _demand(plant: Plant, conditions: Conditions, cooling: Any, outlet: Any) -> tuple[float, str]:
@@ -129,7 +158,9 @@ def solve(problem: Problem, demand: float, asked: str) -> Solution:
 
     least, most = feasible_range(problem)
     if not least.cooling <= demand <= most.cooling:
-        end, words = (most, "above the most") if demand > most.cooling else (least, "below the least")
+        end, words = (
+            (most, "above the most") if demand > most.cooling else (least, "below the least")
+        )
         reasons = ", ".join(words for _, words in active_limits(problem, end))
         raise InfeasibleError(
             f"{asked} is {words} that this plant can give here, {end.cooling:.5g} W "
@@ -138,9 +169,15 @@ def solve(problem: Problem, demand: float, asked: str) -> Solution:
             most.cooling,
         )
     part = (demand - least.cooling) / max(most.cooling - least.cooling, 1e-12)
-    starts = (least.unknowns + part * (most.unknowns - least.unknowns), least.unknowns, most.unknowns)
+    starts = (
+        least.unknowns + part * (most.unknowns - least.unknowns),
+        least.unknowns,
+        most.unknowns,
+    )
     found = [problem.best(branch, x, demand) for branch in _branches(problem) for x in starts]
-    found += [problem.best(end.branch, end.unknowns, demand, _DEMAND_FIRST) for end in (least, most)]
+    found += [
+        problem.best(end.branch, end.unknowns, demand, _DEMAND_FIRST) for end in (least, most)
+    ]
     if best := _best_feasible(found):
         return best
     raise InfeasibleError(
@@ -177,8 +214,8 @@ def _conflict(problem: Problem, nearest: Solution | None) -> str:
         return "with this charge_kg and these conditions it does not run within its inputs' limits"
     bounds = problem.bounds
     return "; ".join(
-        f"{LIMITED[bounds.index[row]]} comes no nearer to its limit of {bounds.value[row]:g} "
-        f"than {nearest.limited[bounds.index[row]]:.4g}"
+        f"{LIMITED[bounds.output[row]]} comes no nearer to its limit of {bounds.value[row]:g} "
+        f"than {nearest.limited[bounds.output[row]]:.4g}"
         for row in np.flatnonzero(bounds.margins(nearest.limited) < -MET)
     )
 
@@ -192,11 +229,11 @@ def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]
                 found.append((name, f"{name} is at its {side} limit of {end:g}"))
     bounds = problem.bounds
     for row in np.flatnonzero(bounds.margins(solution.limited) < _ACTIVE):
-        found.append((LIMITED[bounds.index[row]], bounds.describe(int(row))))
+        found.append((LIMITED[bounds.output[row]], bounds.describe(int(row))))
     return found
 
 
-def describe(problem: Problem, solution: Solution, solve_ms: float = 0.0) -> Optimum:
+def describe(problem: Problem, solution: Solution) -> Optimum:
     given = problem.given.copy()
     inputs = np.clip(solution.inputs, *input_bounds(problem.limits))  # exp(log(x)) is not quite x
     for end in input_bounds(problem.limits):
@@ -205,4 +242,4 @@ def describe(problem: Problem, solution: Solution, solve_ms: float = 0.0) -> Opt
     (values,) = _report(problem.layout)(solution.state, given, solution.branch)
     active = tuple(dict.fromkeys(name for name, _ in active_limits(problem, solution)))
     signals = dict(zip(CYCLE, values.tolist(), strict=True))
-    return Optimum(**signals, active_limits=active, solve_ms=solve_ms)
+    return Optimum(**signals, active_limits=active)

@@ -186,7 +186,7 @@ class Problem:
         ]
         outputs, signs, values = np.array(physical).T
         self._physical = len(physical)
-        columns = np.concatenate([outputs.astype(int), _LIMITED.start + bounds.index])
+        columns = np.concatenate([outputs.astype(int), _LIMITED.start + bounds.output])
         factors = np.concatenate([signs, bounds.sign / bounds.scale])
         self._matrix = np.eye(_LIMITED.stop)[columns] * factors[:, None]
         self._constant = np.concatenate([-signs * values, bounds.margins(self._offsets)])
@@ -199,7 +199,9 @@ class Problem:
         self, branch: Branch, start: Array, demand: float, prices: Prices = STRICT
     ) -> Solution | None:
         """Least power, and so highest COP, for the cooling nearest to this demand."""
-        return self._solve(branch, start, _POWER, 2 / self.scale(demand), prices, demand)
+        return self._solve(
+            branch, start, _POWER, 2 / max(self.scale(demand), self.typical_cooling), prices, demand
+        )
 
     def extreme(self, branch: Branch, start: Array, *, most: bool) -> Solution | None:
         """The most or the least cooling within the limits."""
@@ -228,7 +230,7 @@ class Problem:
         all_prices = np.concatenate([[prices.physical] * self._physical, of_limits])
         demands = int(demand is not None)
         if demand is not None:
-            scale = self.scale(demand)
+            scale = max(self.scale(demand), self.typical_cooling)
             matrix = np.concatenate([unit[[_COOLING]] / scale, matrix])
             constant = np.concatenate([[-min(max(demand / scale, -1), 10)], constant])
             all_prices = np.concatenate([[prices.demand], all_prices])

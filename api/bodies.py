@@ -1,0 +1,75 @@
+"""Request bodies in and replies out: flat JSON, with no HTTP in sight."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.control.request import Move
+from ..core.errors import ColdloopError, InfeasibleError, InputError, shown, suggest
+from ..core.optimisation.optimum import Optimum
+from ..core.signals import Signal
+
+Body = dict[str, Any]
+
+_NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
+_LONGEST_NUMBER = 64  # characters
+
+
+def parse(raw: bytes, numbers: Mapping[str, Signal], texts: Mapping[str, Any]) -> Body:
+    """A flat object's known keys, with numbers that came as strings converted.
+
+    The core checks the values. A null stays, as None.
+    """
+    try:
+        body = json.loads(raw, object_pairs_hook=_without_repeats, parse_int=float)
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("the body is nested: expected one flat JSON object") from None
+    except ValueError as error:
+        raise InputError(f"the body is not valid JSON: {error}") from None
+    if not isinstance(body, dict):
+        raise InputError("the body is not allowed: expected one flat JSON object")
+    for key, value in body.items():
+        if key not in numbers and key not in texts:
+            raise InputError(f"{shown(key)} is not a known key: {suggest(key, [*numbers, *texts])}")
+        if isinstance(value, list | dict):
+            raise InputError(f"{key} is nested: expected one flat JSON object")
+        if key in texts and not isinstance(value, str | None):
+            raise InputError(f"{key} = {shown(value)} is not allowed: expected a string")
+        numeric = (
+            isinstance(value, str) and len(value) <= _LONGEST_NUMBER and _NUMBER.fullmatch(value)
+        )
+        if key in numbers and numeric:
+            body[key] = float(value.strip())
+    return body
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Body:
+    body: Body = {}
+    for key, value in pairs:
+        if key in body:
+            raise InputError(f"{shown(key)} is given twice")
+        body[key] = value
+    return body
+
+
+def optimum_reply(optimum: Optimum) -> Body:
+    head = {"valid": True, "status": "ok", "message": "This is the best cycle within the limits."}
+    return head | vars(optimum) | {"active_limits": ",".join(optimum.active_limits)}
+
+
+def move_reply(move: Move) -> Body:
+    return {"valid": move.valid, "status": move.status, "message": move.message} | vars(move)
+
+
+def refusal(status: str, message: str) -> Body:
+    return {"valid": False, "status": status, "message": message}
+
+
+def error_reply(error: ColdloopError) -> Body:
+    if isinstance(error, InfeasibleError):
+        ends = {"min_cooling_w": error.min_cooling_w, "max_cooling_w": error.max_cooling_w}
+        return refusal("infeasible", str(error)) | ends
+    return refusal("bad_input" if isinstance(error, InputError) else "no_solution", str(error))

@@ -1,0 +1,123 @@
+"""The routes' JSON schemas, derived from the signal table."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+from ..core.control import request as step
+from ..core.models.steady import CYCLE
+from ..core.optimisation.optimum import DEMAND, Goal
+from ..core.signals import CONDITIONS, INPUTS, SIGNALS, Signal
+
+Schema = dict[str, Any]
+
+OPTIMIZE_NUMBERS = {
+    "cooling_w": DEMAND,
+    "evaporator_secondary_out_c": SIGNALS["evaporator_secondary_out_c"],
+    "charge_kg": replace(SIGNALS["charge_kg"], description='The charge, for the goal "reachable"'),
+    **CONDITIONS,
+}
+_PLANT = {"type": ["string", "null"], "description": "A served plant's name. Default: the first."}
+OPTIMIZE_TEXTS: dict[str, Schema] = {
+    "plant": _PLANT,
+    "goal": {"enum": [*get_args(Goal), None], "description": 'Default: "global".'},
+}
+STEP_TEXTS: dict[str, Schema] = {
+    "plant": _PLANT,
+    "state": {"type": ["string", "null"], "description": "From the last reply. Empty at first."},
+}
+
+
+def _described(signal: Signal) -> str:
+    return signal.description + (f" ({signal.unit.symbol})" if signal.unit.symbol else "")
+
+
+def _flat(properties: Mapping[str, Schema], required: Iterable[str]) -> Schema:
+    return {
+        "type": "object",
+        "properties": dict(properties),
+        "required": list(required),
+        "additionalProperties": False,
+    }
+
+
+def _request(numbers: Mapping[str, Signal], texts: Mapping[str, Schema], required: Any) -> Schema:
+    def number(signal: Signal) -> Schema:
+        ends = {"minimum": signal.low, "maximum": signal.high}
+        finite = {key: end for key, end in ends.items() if math.isfinite(end)}
+        kinds = ["number", "string"] + ([] if signal.name in required else ["null"])
+        return {"type": kinds, "description": _described(signal), **finite}
+
+    return _flat({name: number(signal) for name, signal in numbers.items()} | dict(texts), required)
+
+
+def _reply(statuses: Iterable[str], numbers: Iterable[str], **others: Schema) -> Schema:
+    properties: dict[str, Schema] = {
+        "valid": {"type": "boolean", "description": "Whether the numbers may be acted on."},
+        "status": {"type": "string", "enum": list(statuses)},
+        "message": {"type": "string"},
+        **{name: {"type": "number", "description": _described(SIGNALS[name])} for name in numbers},
+        **others,
+    }
+    return _flat(properties, properties)
+
+
+def _number(description: str) -> Schema:
+    return {"type": "number", "description": description}
+
+
+_SOLVE_MS = _number("Time spent solving (ms)")
+OPTIMIZE_REQUEST = _request(OPTIMIZE_NUMBERS, OPTIMIZE_TEXTS, ())
+OPTIMIZE_REPLY = _reply(
+    ["ok"],
+    CYCLE,
+    active_limits={"type": "string", "description": "The limits that bind, comma-separated"},
+    global_cop=_number("The COP at this demand with the best charge"),
+    global_charge_kg=_number("That charge (kg)"),
+    solve_ms=_SOLVE_MS,
+)
+STEP_REQUEST = _request(step.FIELDS, STEP_TEXTS, step.REQUIRED)
+STEP_REPLY = _reply(
+    get_args(step.Status),
+    [*INPUTS, "charge_kg"],
+    state={"type": "string", "maxLength": 200, "description": "Send it with the next call"},
+    solve_ms=_SOLVE_MS,
+)
+REFUSALS = {
+    "bad_input": 422,
+    "infeasible": 422,
+    "no_solution": 422,
+    "unauthorized": 401,
+    "not_found": 404,
+    "wrong_method": 405,
+    "too_large": 413,
+    "busy": 503,
+    "error": 500,
+}
+"""Each status of a refusal, and its HTTP code."""
+
+REFUSAL = _reply(REFUSALS, [])
+REFUSAL["properties"] |= {
+    f"{end}_cooling_w": {
+        "type": ["number", "null"],
+        "description": f'With "infeasible": the {word} demand that can be met, if any can (W)',
+    }
+    for end, word in (("min", "least"), ("max", "greatest"))
+}
+
+
+def operation(request: Schema, reply: Schema, example: Mapping[str, Any]) -> Schema:
+    """The OpenAPI entry of a POST route."""
+
+    def content(schema: Schema, **more: Any) -> Schema:
+        return {"content": {"application/json": {"schema": schema, **more}}}
+
+    refusals = {
+        str(code): {"description": "Refused: see status and message", **content(REFUSAL)}
+        for code in (401, 413, 422, 503)
+    }
+    return {
+        "requestBody": {"required": True, **content(request, example=dict(example))},
+        "responses": {"200": {"description": "Answered", **content(reply)}, **refusals},
+    }

@@ -1,0 +1,80 @@
+"""What the command line prints: tables, JSON and progress. Users' text is never read as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from ._loop import LoopResult
+    from .core.optimisation.optimum import Optimum
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Floats get five figures, and stand to the right."""
+    listed = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, show_header=any(header))
+    for index, title in enumerate(header):
+        numeric = any(isinstance(row[index], float) for row in listed)
+        table.add_column(title, justify="right" if numeric else "left", overflow="fold")
+    for row in listed:
+        table.add_row(*(f"{cell:.5g}" if isinstance(cell, float) else str(cell) for cell in row))
+    width = None if sys.stdout.isatty() else 200
+    Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+
+
+def print_json(body: Mapping[str, Any]) -> None:
+    print(json.dumps(body, indent=2, allow_nan=False))
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """On stderr, and only if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda part: bar.update(task, total=1, completed=part)
+
+
+def print_optimum(optimum: "Optimum") -> None:
+    from .core.signals import SIGNALS
+
+    values = vars(optimum)
+    rows = [(name, values[name], SIGNALS[name].unit.symbol) for name in values if name in SIGNALS]
+    print_table(("signal", "value", "unit"), rows)
+    print(f"\nActive limits: {', '.join(optimum.active_limits) or 'none'}")
+    if optimum.global_cop > optimum.cop * (1 + 1e-5):
+        print(f"With {optimum.global_charge_kg:.4g} kg the COP would be {optimum.global_cop:.4f}.")
+
+
+def print_loop(result: "LoopResult") -> None:
+    kpis, run = result.kpis, result.run
+    settling = "never" if kpis.settling_time_s is None else kpis.settling_time_s
+    print_table(
+        ("", "", ""),
+        [
+            ("Settling time, to 0.02 K", settling, "s"),
+            ("Cooling at the end", float(run.cooling_w[-1]), "W"),
+            ("COP at the start", float(run.cop[0]), ""),
+            ("COP at the end", kpis.final_cop, ""),
+            (f"COP with the best charge, {result.global_charge_kg:.3g} kg", result.global_cop, ""),
+            ("Estimated charge", float(run.estimated_charge_kg[-1]), "kg"),
+            ("Compressor energy, loop closed", kpis.compressor_energy_kwh, "kWh"),
+            ("Cooling energy, loop closed", kpis.cooling_energy_kwh, "kWh"),
+            ("Integrated error", kpis.integrated_error_k_s, "K s"),
+            ("Speed travel", kpis.speed_travel_hz, "Hz"),
+            ("Valve travel", kpis.valve_travel_pct, "%"),
+            ("Time outside limits", kpis.time_outside_limits_s, "s"),
+        ],
+    )
+    if result.status != "ok":
+        print(f"\n{result.status}: {result.message}")

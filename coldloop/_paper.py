@@ -1,0 +1,30 @@
+"""Figures from Bejarano, Ortega, Normey-Rico and Rubio (2020), doi:10.1016/j.isatra.2020.07.041."""
+
+DEMAND_W = 600.0
+
+INITIAL_POINTS = {
+    "IP1": {"compressor_speed_hz": 38.0, "valve_opening_pct": 44.36, "charge_kg": 0.377},
+    "IP2": {"compressor_speed_hz": 38.0, "valve_opening_pct": 53.36, "charge_kg": 0.382},
+}
+"""The inputs are those of Table II. The paper has no charges: these are fitted to its cycles."""
+
+_COLUMNS = (
+    "compressor_speed_hz",
+    "valve_opening_pct",
+    "evaporator_pressure_bara",
+    "condenser_pressure_bara",
+    "superheat_k",
+    "refrigerant_flow_kg_s",
+    "evaporator_outlet_enthalpy_kj_kg",
+    "condenser_outlet_enthalpy_kj_kg",
+)
+CYCLES = {
+    name: dict(zip(_COLUMNS, row, strict=True))
+    for name, row in {
+        "optimum": (30.0, 47.36, 1.132, 15.25, 9.3, 5.93e-3, 349.01, 248.10),
+        "IP1": (38.0, 44.36, 0.951, 15.02, 13.5, 5.45e-3, 350.01, 247.59),
+        "IP2": (38.0, 53.36, 1.029, 15.41, 10.3, 6.26e-3, 348.51, 250.60),
+    }.items()
+}
+"""Tables I and II."""
+CYCLES["optimum"]["cop"] = 1.2453

@@ -1,0 +1,69 @@
+"""Signals over time, in memory and on disk."""
+
+import csv
+import os
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from .core.errors import NoSolutionError, suggest
+from .core.files import replacing
+from .core.symbolic import Array
+
+Values = Mapping[str, float]
+Progress = Callable[[float], None]
+"""Told the part of the work that is done, from 0 to 1."""
+
+
+class Run:
+    """Each signal is an attribute: an array with one value for each of `time_s`.
+
+    A row's inputs hold from its time on. Its outputs are those just before they act.
+    """
+
+    def __init__(self, rows: Iterable[Values]) -> None:
+        listed = list(rows)
+        self._columns = {name: np.array([row[name] for row in listed]) for name in listed[0]}
+
+    def __getattr__(self, name: str) -> Array:
+        columns: dict[str, Array] = vars(self).get("_columns", {})
+        if name not in columns:
+            raise AttributeError(f"this run has no signal {name!r}: {suggest(name, columns)}")
+        return columns[name]
+
+    def __dir__(self) -> list[str]:
+        return [*self._columns, "to_csv"]
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        names = list(self._columns)
+        rows = zip(*(column.tolist() for column in self._columns.values()), strict=True)
+        write_csv(Path(path), (dict(zip(names, row, strict=True)) for row in rows))
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
+    """Stream rows to a file. If the model stops on the way, the rows so far are kept."""
+    remaining, stopped = iter(rows), None
+    first = next(remaining)
+    names = sorted(first, key=lambda name: name != "time_s")
+    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(names)
+        try:
+            for row in chain([first], remaining):
+                writer.writerow([_cell(row[name]) for name in names])
+        except NoSolutionError as error:
+            stopped = error
+    if stopped:
+        raise NoSolutionError(f"{stopped}. The results so far are in {path}")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    # A spreadsheet would run text that begins like a formula.
+    return f"'{value}" if isinstance(value, str) and value[:1] in tuple("=+-@\t\r") else value

@@ -1,0 +1,133 @@
+"""Open-loop runs from a table of inputs."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from ._run import Progress, Run, Values, write_csv
+from .core.errors import InputError, NoSolutionError
+from .core.models.balances import Model
+from .core.models.simulation import STEP, Simulation, checked_values
+from .core.optimisation.optimum import default_inputs
+from .core.plant import Plant
+from .core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from .core.signals import INPUTS, SIGNALS
+from .core.tables import read_table
+
+Schedule = list[tuple[float, dict[str, float]]]
+"""Times, each with the values that hold from then on."""
+
+InputsLike = str | os.PathLike[str] | Iterable[Mapping[str, float]]
+
+_HAIR = 1e-6  # of a step: a result this near to a row's time is that row's
+_OUTPUT_STEP = replace(STEP, low=1e-6)
+
+
+def simulate(
+    inputs: InputsLike,
+    plant: PlantLike = DEFAULT_PLANT,
+    model: Model = "reduced",
+    *,
+    step_s: float | None = None,
+) -> Run:
+    """Run a plant from the steady state of the first row to the time of the last.
+
+    `inputs` is a CSV file's path, or its rows: each has `time_s`, and any inputs, conditions or
+    `charge_kg`, which hold until a later row changes them. Results come at each row's time and every
+    `step_s` (default: the plant's sample time). If the plant leaves the model's range, the
+    `NoSolutionError` has the results so far as its `run`.
+    """
+    plant, rows = load_plant(plant), []
+    try:
+        for row in simulated_rows(read_schedule(inputs, plant), plant, model, step_s):
+            rows.append(row)
+    except NoSolutionError as error:
+        error.run = Run(rows) if rows else None
+        raise
+    return Run(rows)
+
+
+def read_schedule(inputs: InputsLike, plant: Plant) -> Schedule:
+    if isinstance(inputs, str | os.PathLike):
+        columns = {name: SIGNALS[name] for name in ("time_s", *INPUTS, "charge_kg")}
+        table = read_table(Path(inputs), columns | plant._condition_signals)
+        rows = [(f"{inputs}, line {row.line}", row.values) for row in table]
+    else:
+        rows = [(f"row {index}", dict(row)) for index, row in enumerate(inputs, start=1)]
+    schedule: Schedule = []
+    for where, values in rows:
+        try:
+            if "time_s" not in values:
+                raise InputError("time_s is missing")
+            time = SIGNALS["time_s"].check(values.pop("time_s"))
+            if schedule and time < schedule[-1][0]:
+                raise InputError(
+                    f"time_s = {time:g} is before the row above, at {schedule[-1][0]:g}"
+                )
+            checked = checked_values(plant, values)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        if schedule and time == schedule[-1][0]:  # a step, written as FMI tools write one
+            checked = schedule.pop()[1] | checked
+        schedule.append((time, checked))
+    if not schedule:
+        raise InputError("the inputs have no rows")
+    return schedule
+
+
+def simulated_rows(
+    schedule: Schedule, plant: Plant, model: Model, step_s: float | None
+) -> Iterator[Values]:
+    step = _OUTPUT_STEP.check(plant.control.sample_time_s if step_s is None else step_s)
+    start, held = schedule[0]
+    if not held.keys() >= INPUTS.keys():
+        held = default_inputs(plant) | held
+    simulation = Simulation(plant, model, time_s=start, **held)
+    yield simulation._values()
+    now = start
+    for end, changes in schedule[1:]:
+        first = math.floor((now - start) / step + _HAIR) + 1
+        for index in range(first, math.ceil((end - start) / step - _HAIR)):
+            time = start + index * step
+            simulation._advance(time - now, held)
+            now = time
+            yield simulation._values() | {"time_s": time}
+        simulation._advance(end - now, held)
+        now, held = end, changes
+        yield simulation._values() | changes | {"time_s": end}
+
+
+def simulate_to_files(
+    inputs: Path,
+    plant: PlantLike,
+    model: Model,
+    step_s: float | None,
+    output: Path,
+    plot: Path | None,
+    progress: Progress,
+) -> None:
+    """Stream the results to a CSV file. Memory grows with time only if there is a plot to draw."""
+    plant = load_plant(plant)
+    schedule, kept = read_schedule(inputs, plant), list[Values]()
+    if output.exists() and output.samefile(inputs):
+        raise InputError(f"the output {output} is the inputs' own file: give it another name")
+    if plot:
+        from ._plots import PANELS, check_picture_name, plot_run
+
+        check_picture_name(plot)
+    start, end = schedule[0][0], schedule[-1][0]
+
+    def rows() -> Iterator[Values]:
+        for row in simulated_rows(schedule, plant, model, step_s):
+            progress((row["time_s"] - start) / (end - start or 1))
+            if plot:
+                kept.append({name: row[name] for name in ("time_s", *PANELS)})
+            yield row
+
+    try:
+        write_csv(output, rows())
+    finally:
+        if plot and kept:
+            plot_run(Run(kept), f"{plant.name}, {model} model", plot)

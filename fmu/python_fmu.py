@@ -1,0 +1,84 @@
+"""Pack an FMU with pythonfmu. It carries its plant, its fitted properties and a copy of the code."""
+
+import json
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pythonfmu import FmuBuilder
+
+from ..core.cache import digest
+from ..core.fluids import library
+from ..core.models.circuit import Layout
+from ..core.plant import Plant
+from ..core.plantfile import format_plant
+from .description import Identity
+from .slave import PLANT_FILE, SETTINGS_FILE
+
+_FMU, _CORE = Path(__file__).parent, Path(library.__file__).parents[1]
+
+_ENTRY = '''"""The entry point. pythonfmu runs this file again for every instance."""
+
+from {package}.fmu.{module} import {slave}
+from {package}.fmu.slave import keep_alive
+
+keep_alive(globals())
+'''
+
+_NEEDS = """This FMU runs Python inside its host's process. The host needs
+
+- 64-bit Python 3.11 or later, on Linux or Windows, first on its PATH;
+- these packages in that Python: {packages};
+- on Linux, if the host is not itself Python: libpython in LD_PRELOAD.
+
+It needs neither coldloop nor CoolProp. Its plant is resources/plant.toml, and its equations are
+under resources/{package}/core. With a C compiler on the PATH, long runs are several times faster.
+"""
+
+
+def pack(
+    path: Path,
+    plant: Plant,
+    identity: Identity,
+    slave: type,
+    settings: Mapping[str, Any],
+    packages: str,
+) -> None:
+    """Names come from the content, as the first module of a name that a host loads serves all."""
+    files = _carried_files(plant)
+    package = f"coldloop_{digest(slave.__name__.encode() + b''.join(files.values()))}"
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name, content in files.items():
+            (folder / package / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / package / name).write_bytes(content)
+        module = slave.__module__.rpartition(".")[2]
+        entry = folder / f"{package}_entry.py"
+        entry.write_text(_ENTRY.format(package=package, module=module, slave=slave.__name__))
+        (folder / PLANT_FILE).write_text(format_plant(plant), encoding="utf-8")
+        (folder / SETTINGS_FILE).write_text(json.dumps({"identity": identity, **settings}))
+        (notes := folder / "documentation").mkdir()
+        (notes / "needs.txt").write_text(_NEEDS.format(packages=packages, package=package))
+
+        search_path = sys.path.copy()
+        try:
+            carried = [folder / name for name in (package, PLANT_FILE, SETTINGS_FILE)]
+            FmuBuilder.build_FMU(entry, path, carried, notes)
+        finally:  # the builder leaves its imports behind, from a folder that is about to go
+            sys.path[:] = search_path
+            for loaded in [name for name in sys.modules if name.startswith(package)]:
+                del sys.modules[loaded]
+
+
+def _carried_files(plant: Plant) -> dict[Path, bytes]:
+    files = {Path("__init__.py"): b""}
+    for name, root in (("core", _CORE), ("fmu", _FMU)):
+        for source in sorted(root.rglob("*.py")):
+            files[name / source.relative_to(root)] = source.read_bytes()
+    layout = Layout.of(plant)
+    for fit in (layout.refrigerant, layout.evaporator[1], layout.condenser[1]):
+        where, content = library.carried(fit)
+        files["core" / Path("fluids") / where] = content
+    return files

@@ -1,0 +1,40 @@
+"""An FMU's variables. Each one's place in the list is its value reference."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from ..core.plant import PARAMETERS, Plant
+from ..core.signals import DETAILS, INPUTS, INVENTORY, OUTPUTS, TOTALS, Signal
+
+
+class Variable(NamedTuple):
+    signal: Signal
+    causality: Literal["input", "output", "parameter"]
+    variability: Literal["continuous", "discrete", "tunable", "fixed"]
+    start: float | None = None
+
+    @property
+    def name(self) -> str:
+        return self.signal.name
+
+
+def output(signal: Signal) -> Variable:
+    return Variable(signal, "output", "discrete" if signal.whole else "continuous")
+
+
+def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]:
+    """The same for every model and kind of FMU. The charge is tunable, so that it can leak."""
+    starts = {**inputs, **vars(plant.conditions), **plant._parameters}
+    return [
+        *(
+            Variable(signal, "input", "continuous", starts[name])
+            for name, signal in (INPUTS | plant._condition_signals).items()
+        ),
+        *(
+            Variable(
+                signal, "parameter", "tunable" if name == "charge_kg" else "fixed", starts[name]
+            )
+            for name, signal in PARAMETERS.items()
+        ),
+        *map(output, (OUTPUTS | INVENTORY | DETAILS | TOTALS).values()),
+    ]

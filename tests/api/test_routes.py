@@ -1,0 +1,131 @@
+import json
+import os
+
+import httpx
+import jsonschema
+import pytest
+
+import coldloop
+from coldloop._local_service import local_service
+from coldloop._paper import INITIAL_POINTS
+from tests.support import INPUTS, MEASURED, pick
+
+
+@pytest.fixture(scope="module")
+def step():
+    cycle = coldloop.steady_cycle(**INITIAL_POINTS["IP1"])
+    return pick(cycle, (*MEASURED, *INPUTS)) | {"setpoint_cooling_w": 600}
+
+
+def post(http, route, body):
+    """The code and the reply, which must be what the OpenAPI document promises."""
+    response = http.post(route, content=body if isinstance(body, str) else json.dumps(body))
+    promised = http.get("/openapi.json").json()["paths"][route]["post"]["responses"]
+    schema = promised[str(response.status_code)]["content"]["application/json"]["schema"]
+    jsonschema.validate(response.json(), schema)
+    return response.status_code, response.json()
+
+
+def test_optimize_gives_what_python_gives(http):
+    code, reply = post(http, "/optimize", {"cooling_w": "450", "ambient_c": " 30 "})
+    best = coldloop.optimize(cooling_w=450, ambient_c=30)
+    assert (code, reply["valid"], reply["cop"]) == (200, True, best.cop)
+    assert reply["active_limits"] == "compressor_speed_hz,condenser_pressure_bara"
+
+
+def test_a_request_picks_its_plant_by_name(http):
+    assert [each["name"] for each in http.get("/plants").json()["plants"]] == ["seville", "chiller"]
+    assert post(http, "/optimize", {"cooling_w": 6000, "plant": "chiller"})[0] == 200
+
+
+def test_an_impossible_demand_gets_the_feasible_range(http):
+    code, reply = post(http, "/optimize", {"cooling_w": 900})
+    assert (code, reply["valid"], reply["status"]) == (422, False, "infeasible")
+    assert reply["min_cooling_w"] < 600 < reply["max_cooling_w"] < 900
+    assert "compressor_speed_hz is at its upper limit of 50" in reply["message"]
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ({"cooling_w": 600, "evaporator_secondary_flow_kg_s": -1}, "flow_kg_s = -1"),
+        ({"cooling_w": 600, "condenser_secondary_flow_kg_s": 0}, "flow_kg_s = 0"),
+        ({"cooling_w": 600, "ambient": 3}, "did you mean ambient_c"),
+        ({"cooling_w": 600, "ambient_c": None}, "ambient_c"),
+        ({"cooling_w": 600, "goal": "best"}, "goal = 'best'"),
+        ({"cooling_w": 600, "charge_kg": 0.4}, "reachable"),
+        ({"cooling_w": 600, "plant": "../plants/seville.toml"}, "not served"),
+        ({"cooling_w": 600, "evaporator_secondary_out_c": -22}, "exactly one"),
+        ({"cooling_w": True}, "cooling_w = True"),
+        ({"cooling_w": "6,00"}, "cooling_w = '6,00'"),
+        ({"cooling_w": "nan"}, "cooling_w = 'nan'"),
+        ({"cooling_w": [600]}, "cooling_w is nested"),
+        ({"\ud800": 1}, "not a known key"),
+        ({}, "exactly one"),
+        ('{"cooling_w": NaN}', "cooling_w = nan"),
+        ('{"cooling_w": 1e999}', "cooling_w = inf"),
+        ('{"cooling_w": 600, "cooling_w": 700}', "twice"),
+        ("[600]", "flat JSON object"),
+        ("{cooling_w: 600}", "not valid JSON"),
+    ],
+)
+def test_bad_input_is_named(http, body, words):
+    code, reply = post(http, "/optimize", body)
+    assert (code, reply["valid"], reply["status"]) == (422, False, "bad_input")
+    assert words in reply["message"]
+
+
+def test_a_step_over_http_is_the_step_in_process(http, step):
+    state = ""
+    for _ in range(3):
+        expected = coldloop.Controller().step(**step, state=state)
+        code, reply = post(
+            http, "/pnmpc-step", {k: str(v) for k, v in step.items()} | {"state": state}
+        )
+        names = (*INPUTS, "state", "charge_kg")
+        assert (code, {name: reply[name] for name in names}) == (200, pick(expected, names))
+        state = reply["state"]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"setpoint_cooling_w": None}, "no setpoint"),
+        ({"setpoint_evaporator_secondary_out_c": -22}, "is not a target"),
+        ({"setpoint_condenser_pressure_bara": 15}, "is not a target"),
+        ({"valve_opening_pct": 120}, "valve_opening_pct = 120"),
+        ({"compressor_speed_hz": None}, "compressor_speed_hz is missing"),
+        ({"weight_valve_opening": -1}, "weight_valve_opening = -1"),
+        ({"super_heat_k": 5}, "did you mean superheat_k"),
+        ({"state": 7}, "state"),
+    ],
+)
+def test_a_bad_step_is_named(http, step, change, words):
+    code, reply = post(http, "/pnmpc-step", step | change)
+    assert (code, reply["valid"]) == (422, False)
+    assert words in reply["message"]
+
+
+def test_a_heavier_weight_on_a_move_makes_it_smaller(http, step):
+    light, heavy = (
+        post(http, "/pnmpc-step", step | {"weight_valve_opening": w})[1] for w in (1, 1e5)
+    )
+    assert 44.36 < heavy["valve_opening_pct"] < 44.5 < light["valve_opening_pct"]
+
+
+def test_an_oversized_body_is_refused(http):
+    code, reply = post(http, "/optimize", {"plant": "x" * 100_000})
+    assert (code, reply["status"]) == (413, "too_large")
+
+
+def test_with_a_token_only_health_is_open():
+    with (
+        local_service(environment=os.environ | {"COLDLOOP_TOKEN": "s3cret"}) as url,
+        httpx.Client(base_url=url, trust_env=False) as http,
+    ):
+        assert http.get("/health").status_code == 200
+        for offered, code in ((b"", 401), (b"Bearer wr\xf6ng", 401), (b"Bearer s3cret", 200)):
+            headers = {"Authorization": offered}
+            response = http.post("/optimize", json={"cooling_w": 600}, headers=headers)
+            assert (response.status_code, response.json()["valid"]) == (code, code == 200)
+            assert http.get("/plants", headers=headers).status_code == code

@@ -1,0 +1,33 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
+
+import httpx
+import pytest
+from hypothesis import settings
+
+import coldloop
+from coldloop._local_service import local_service
+from tests.support import PLANT_FILES
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def url():
+    """A real service process, with the built-in plant and the chiller."""
+    with local_service(["--plant", "seville", "--plant", str(PLANT_FILES["chiller"])]) as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def http(url):
+    with httpx.Client(base_url=url, trust_env=False, timeout=60) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def fmus(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fmus")
+    return {m: coldloop.export_fmu(folder / f"{m}.fmu", model=m) for m in ("reduced", "smb")}

@@ -1,0 +1,48 @@
+import pytest
+
+import coldloop
+from coldloop.core.signals import SIGNALS
+from coldloop.core.tables import read_table
+
+CLEAN = "time_s,valve_opening_pct\n0,44.5\n1200,50\n"
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    (path := tmp_path / "table.csv").write_bytes(text.encode(encoding))
+    return [row.values for row in read_table(path, SIGNALS)]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (CLEAN, "utf-8-sig"),
+        (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
+        ("Prüflauf 3\n\ntime_s;valve_opening_pct\ns;%\n0;44,5\n;\n1200;50\n", "cp1252"),
+        (
+            '"Time_s", "Valve opening pct",\n"0", "44,5",\n1.2e3, 50,\n'.replace("1.2e3", "12e2"),
+            "utf-8",
+        ),
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
+    expected = [{"time_s": 0, "valve_opening_pct": 44.5}, {"time_s": 1200, "valve_opening_pct": 50}]
+    assert read(tmp_path, text, encoding) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (CLEAN.replace("opening", "openning"), "did you mean valve_opening_pct"),
+        (CLEAN.replace("50", "NaN"), "line 3: valve_opening_pct = 'NaN'"),
+        (CLEAN.replace("50", "150"), "line 3: valve_opening_pct = 150 .* 0 to 100"),
+        (CLEAN.replace("44.5", "44,5"), "line 2 has 3 cells"),
+        ("time_s;valve_opening_pct\n1.200;50\n", "thousands"),
+        ("time_s,valve_opening_pct\nmin,%\n1,50\n", "'min' under time_s"),
+        ("time_s,time_s\n1,2\n", "twice"),
+        ("time_s\n", "no rows"),
+        ("", "no header"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_its_cause(tmp_path, text, words):
+    with pytest.raises(coldloop.InputError, match=words):
+        read(tmp_path, text)

@@ -1,0 +1,1 @@
+"""Second implementations that call CoolProp directly and share no physics with the product."""
