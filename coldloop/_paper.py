@@ -28,3 +28,16 @@ CYCLES = {
 }
 """Tables I and II."""
 CYCLES["optimum"]["cop"] = 1.2453
+
+FIGURE_3 = [
+    {"time_s": 60.0 * minute, "compressor_speed_hz": speed, "valve_opening_pct": opening}
+    for minute, speed, opening in (
+        (0, 35.0, 48.0),
+        (5, 40.0, 48.0),
+        (65, 35.0, 48.0),
+        (125, 35.0, 53.0),
+        (185, 35.0, 48.0),
+        (240, 35.0, 48.0),
+    )
+]
+"""The times are the paper's. Its text does not give the sizes of the steps, so those are ours."""

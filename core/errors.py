@@ -42,7 +42,9 @@ def shown(value: object) -> str:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or all of them."""
-    by_lower = {name.lower(): name for name in known}
+    by_lower: dict[str, str] = {}
+    for name in known:
+        by_lower.setdefault(name.lower(), name)
     nearest = get_close_matches(word[:80].lower(), by_lower, n=1)
     if nearest:
         return f"did you mean {by_lower[nearest[0]]}?"

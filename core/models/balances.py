@@ -5,6 +5,8 @@ Stored mass and energy are differenced themselves, so that no step can create or
 
 from typing import Literal, NamedTuple
 
+import casadi as ca
+
 from ..components.exchanger import FULL, Side
 from ..symbolic import Expr, at_least, at_most, column, positive, switch
 from .circuit import Circuit, Passage
@@ -17,6 +19,9 @@ WALL_ROWS = (5, 11)
 _DRIEST_INLET = 0.95  # progress. The core must keep a span, or its share would not affect its mass.
 _LEAST_FLUX = 0.01  # K of temperature difference, for sizing a zone whose heat has turned round
 _THINNEST_SPAN = 0.002  # progress. An inlet zone that spans less is dissolving.
+_FRONT_SPAN = 0.05  # progress. Slows a zone that has next to no span, which would else collapse.
+_SAFE_FEEDBACK = 0.12  # see _sizing_flow
+_HEAPING = 0.7  # fitted to the evaporator's delay in a finite-volume model
 _MIXING_TIME = 30.0  # s, for an inlet zone to mix into the core at standstill
 _DISSOLVING_TIME = 1.0  # s
 
@@ -142,14 +147,38 @@ def _settled_inlet(passage: Passage) -> list[Balance]:
 
 
 def _inlet_end(passage: Passage, before: Side) -> Balance:
-    """(M / 2)·dh/dt = m·(h_in − h), where M is the mass in the first zone that is present."""
+    """(M / 2)·dh/dt = m·(h_in − h), where M is the mass in the first zone that is present.
+
+    Inflow beyond what the core turns over first heaps up near the inlet, and only later moves the
+    core's far end. Drawing the inlet end back for a while gives the mean void fraction that delay.
+    """
     core_is_first = switch(before.profile.inlet / _THINNEST_SPAN + 1)
     mass = before.mass_of(before.inlet_zone) + core_is_first * before.mass_of(before.core)
-    inlet = passage.side.profile.inlet
+    side, inlet = passage.side, passage.side.profile.inlet
+    turned_over = side.sign * side.core.share * passage.heat.core_flux / side.isobar.latent_heat
+    room = positive(inlet) * positive(_DRIEST_INLET - inlet) if side.evaporates else 0.0
+    heaped = _HEAPING * room * (passage.inflow * side.core_span - turned_over)
     return Balance(
-        passage.stirred_inflow * (_inlet_progress(passage) - inlet),
+        passage.stirred_inflow * (_inlet_progress(passage) - inlet) - heaped,
         mass / 2 * (inlet - before.profile.inlet),
     )
+
+
+def _sizing_flow(now: Circuit, passage: Passage, before: Side) -> Expr:
+    """The flow for which the inlet zone sizes itself. In steady state it is the inflow.
+
+    A growing inlet zone pushes liquid to the outlet. While that is two-phase, the valve then passes
+    more, which comes round as more inflow: a feedback in proportion to split / (1 − split), which
+    can make a plant hunt without end. So there the zone follows the inflow only as far as is safe,
+    and for the rest the flow that the core can turn over, as in the reduced model.
+    """
+    side, split = passage.side, before.profile.split
+    inflow = positive(passage.inflow, 1e-3 * now.typical_flow)
+    heat = side.core.share * _forward_flux(passage, passage.heat.core_flux, side.core.ua)
+    turned_over = ca.fmin(heat / (side.core_span + 1e-9) / side.isobar.latent_heat, 3 * inflow)
+    safe = ca.fmin(_SAFE_FEEDBACK * ca.fmax(1 - split, 0) / ca.fmax(split, 1e-3), 1)
+    part = safe + (1 - safe) * switch(before.profile.outlet / _FRONT_SPAN)
+    return turned_over + part * (inflow - turned_over)
 
 
 def _inlet_zone(now: Circuit, passage: Passage, before: Side) -> Balance:
@@ -162,11 +191,11 @@ def _inlet_zone(now: Circuit, passage: Passage, before: Side) -> Balance:
     side = passage.side
     flux = _forward_flux(passage, passage.heat.inlet_flux, side.inlet_zone.ua)
     passed = side.inlet_zone.share * flux / side.isobar.latent_heat
-    brought = positive(passage.inflow, 1e-3 * now.typical_flow) * side.inlet_span
+    brought = _sizing_flow(now, passage, before) * side.inlet_span
     dissolving = 1 - switch(side.inlet_span / _THINNEST_SPAN)
     mixed = held(side) * (now.stopped / _MIXING_TIME + dissolving / _DISSOLVING_TIME)
     spilled = 10 * now.typical_flow * positive(side.profile.split - FULL)
     return Balance(
         brought - passed - mixed - spilled,
-        (before.inlet_span + _THINNEST_SPAN) / 2 * (held(side) - held(before)),
+        (before.inlet_span + _FRONT_SPAN) / 2 * (held(side) - held(before)),
     )

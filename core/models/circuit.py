@@ -29,6 +29,7 @@ _CREEP = 1e-3  # always, which keeps transfer units finite
 _CONVECTION = 0.3  # with the compressor off, which lets an exchanger reach one temperature
 _TRICKLE = 1e-9  # capacity rate over UA of a secondary fluid that has stopped
 _REVERSAL = 2e3  # Pa of pressure difference over which the valve's upstream side changes
+_ROUND_OFF = 1e-7  # K
 
 
 class Layout(NamedTuple):
@@ -216,6 +217,13 @@ class Circuit:
         }
         given = {name: self.given.values[name] for name in (*INPUTS, *CONDITIONS)}
         return given | {name: from_si(name, value) for name, value in si.items()}
+
+    def readings(self) -> dict[str, Expr]:
+        """The same for people and hosts: where there is no superheat or subcooling, exactly 0."""
+        signals = self.signals()
+        for name in ("superheat_k", "subcooling_k"):
+            signals[name] = ca.if_else(signals[name] > _ROUND_OFF, signals[name], 0)
+        return signals
 
     def signed_signals(self) -> dict[str, Expr]:
         """The same, but superheat and subcooling go on below zero as the outlet turns two-phase.

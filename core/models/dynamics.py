@@ -62,7 +62,7 @@ def _read(model: Model, layout: Layout) -> Definition:
     """(state, given) → READINGS, and the limit of each of the model's edges."""
     given, state = Given.new(layout), new_state()
     circuit = Circuit(given, state)
-    signals = circuit.signals()
+    signals = circuit.readings()
     limits = column(edge.limit(circuit) for edge in EDGES[model])
     return [state.vector, given.vector], [column(signals[name] for name in READINGS), limits]
 

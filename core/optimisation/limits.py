@@ -37,9 +37,10 @@ class Bounds(NamedTuple):
         margins: Array = (limited[..., self.output] - self.value) * (self.sign / self.scale)
         return margins
 
-    def describe(self, row: int) -> str:
+    def describe(self, row: int, *, kept: bool) -> str:
         side = "lower" if self.sign[row] > 0 else "upper"
-        return f"{LIMITED[self.output[row]]} is at its {side} limit of {self.value[row]:g}"
+        verb = "is at" if kept else "cannot keep"
+        return f"{LIMITED[self.output[row]]} {verb} its {side} limit of {self.value[row]:g}"
 
 
 @lru_cache(maxsize=256)

@@ -44,7 +44,7 @@ class Optimum(Cycle):
 def _report(layout: Layout) -> Definition:
     """(state, given, branch) → CYCLE, with no corner rounded."""
     given, state, branch = Given.new(layout), new_state(), symbols("branch", 2)
-    signals = Circuit(given, state, tuple(branch)).signals()
+    signals = Circuit(given, state, tuple(branch)).readings()
     return [state.vector, given.vector, column(branch)], [column(signals[n] for n in CYCLE)]
 
 
@@ -228,8 +228,11 @@ def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]
             if abs(value - end) < _ACTIVE * value:
                 found.append((name, f"{name} is at its {side} limit of {end:g}"))
     bounds = problem.bounds
-    for row in np.flatnonzero(bounds.margins(solution.limited) < _ACTIVE):
-        found.append((LIMITED[bounds.output[row]], bounds.describe(int(row))))
+    for row, margin in enumerate(bounds.margins(solution.limited)):
+        if margin < _ACTIVE:
+            found.append(
+                (LIMITED[bounds.output[row]], bounds.describe(row, kept=margin > -_ACTIVE))
+            )
     return found
 
 

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 import coldloop
 from coldloop._paper import INITIAL_POINTS
-from coldloop.core.control.linear import WATCHED
 from coldloop.core.control.pnmpc import predict
 from coldloop.core.models.circuit import Layout, given_vector
 from coldloop.core.models.dynamics import dynamics
@@ -31,13 +30,13 @@ def test_g_is_the_slope_of_the_nonlinear_prediction():
             applied = held.copy()
             applied[which] += size * (sample >= move)
             now = model.advance(now, applied, 5, step=5, tolerance=np.inf).state
-            outputs.append([model.readings(now, applied)[name] for name in WATCHED])
+            outputs.append([model.readings(now, applied)[name] for name in MEASURED])
         return np.array(outputs)
 
     for move in range(3):
         for which in range(2):
             slope = (response(move, which, 0.01) - response(move, which, -0.01)) / 0.02
-            assert jacobian[:, :, 2 * move + which] == pytest.approx(slope, rel=1e-3, abs=1e-6)
+            assert jacobian[:, :5, 2 * move + which] == pytest.approx(slope, rel=1e-3, abs=1e-6)
 
 
 @pytest.mark.parametrize("sensors", [MEASURED, MEASURED[:3]], ids=["five sensors", "three"])
@@ -78,9 +77,9 @@ def test_a_condensing_pressure_that_the_weather_forbids_is_not_chased():
     cold = {"condenser_secondary_in_c": 0.0}
     simulation = coldloop.Simulation(**inputs(38, 50), **cold)
     samples, moves = close_loop(
-        coldloop.Controller(), simulation, 120, setpoint_cooling_w=600, **cold
+        coldloop.Controller(), simulation, 120, setpoint_cooling_w=720, **cold
     )
-    assert samples[-1].cooling_w == pytest.approx(600, abs=0.5)
+    assert samples[-1].cooling_w == pytest.approx(720, abs=0.5)
     assert moves[-1].status == "saturated"
     assert "condenser_pressure_bara" in moves[-1].message
 

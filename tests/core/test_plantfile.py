@@ -52,7 +52,7 @@ def test_optional_parts_take_the_papers_values_and_bind_nothing():
     assert chiller.limits.pressure_ratio is None
 
 
-@pytest.mark.parametrize("name", ['a"b<c>%s */ \\', "Kühlraum ❄ 𝔸"])
+@pytest.mark.parametrize("name", ['a"b<c>%s */ \\', "Kühlraum ❄ 🧊"])
 def test_a_written_plant_reads_back_the_same(name):
     original = plant("coldroom").changed({"name": name})
     assert parse_plant(format_plant(original)) == original

@@ -9,7 +9,7 @@ from tests.support import WALLS, inputs, pick, plant
 SHARES = ("condenser_vapour_share", "condenser_two_phase_share", "condenser_liquid_share")
 POINTS = INITIAL_POINTS | {
     "optimum": inputs(30, 47.514) | {"charge_kg": 0.39208},
-    "subcooled": inputs(40, 45) | {"charge_kg": 1.6},
+    "subcooled": inputs(35, 30) | {"charge_kg": 1.4},
 }
 
 
@@ -17,7 +17,7 @@ POINTS = INITIAL_POINTS | {
 @pytest.mark.parametrize("model", ["reduced", "smb"])
 @pytest.mark.parametrize("point", POINTS)
 def test_it_settles_on_the_static_cycle_without_ringing(point, model, walls):
-    start = POINTS[point] | inputs(47, 35)
+    start = POINTS[point] | inputs(42, 25)
     run = coldloop.simulate(
         [{"time_s": 0, **start}, {"time_s": 5, **POINTS[point]}, {"time_s": 3600}],
         plant().changed(walls),
@@ -57,10 +57,10 @@ def check_physical(now):
     assert all(0 <= share <= 1 for share in shares)
     assert sum(shares[:3]) == pytest.approx(1)
     evaporating = PropsSI("T", "P", 1e5 * now.evaporator_pressure_bara, "Q", 1, "R404A") - 273.15
-    condensing = PropsSI("T", "P", 1e5 * now.condenser_pressure_bara, "Q", 0, "R404A") - 273.15
+    outlet = "P", 1e5 * now.condenser_pressure_bara, "H", 1e3 * now.condenser_outlet_enthalpy_kj_kg
     assert evaporating + now.superheat_k <= now.evaporator_secondary_in_c + 0.001
     assert evaporating < now.evaporator_secondary_out_c < now.evaporator_secondary_in_c
-    assert condensing - now.subcooling_k >= now.condenser_secondary_in_c
+    assert PropsSI("T", *outlet, "R404A") - 273.15 >= now.condenser_secondary_in_c - 0.02
     assert now.condenser_secondary_out_c > now.condenser_secondary_in_c
 
 

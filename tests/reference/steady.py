@@ -1,61 +1,72 @@
 """The steady cycle, written plainly: enthalpies as unknowns, and a zone's share as Q / (G·LMTD)."""
 
 import math
+from functools import cache
 from itertools import pairwise
 
+import CoolProp.CoolProp as cp
 import numpy as np
-from CoolProp.CoolProp import PropsSI
 from scipy.integrate import quad
 from scipy.optimize import fsolve
 
 KELVIN = 273.15
 
 
+_fluid = cache(lambda name: cp.AbstractState("HEOS", name))
+
+
+def prop(wanted, pressure, known, value, fluid):
+    """CoolProp's PropsSI at a pressure, without its cost of setting up a fluid for each call."""
+    state = _fluid(fluid)
+    state.update(*cp.generate_update_pair(cp.iP, pressure, cp.get_parameter_index(known), value))
+    return state.keyed_output(cp.get_parameter_index(wanted))
+
+
 def compressor(plant, speed, low, high, suction):
     """Flow, power and discharge enthalpy."""
     fluid, c = plant.refrigerant, plant.compressor
-    exponent = PropsSI("O", "P", low, "Q", 1, fluid) / PropsSI("C", "P", low, "Q", 1, fluid)
+    exponent = prop("O", low, "Q", 1, fluid) / prop("C", low, "Q", 1, fluid)
     volume = c.swept_volume_m3 - c.clearance_volume_m3 * ((high / low) ** exponent - 1)
-    flow = speed * volume * PropsSI("D", "P", low, "H", suction, fluid)
-    ideal = PropsSI("H", "P", high, "S", PropsSI("S", "P", low, "H", suction, fluid), fluid)
+    flow = speed * volume * prop("D", low, "H", suction, fluid)
+    ideal = prop("H", high, "S", prop("S", low, "H", suction, fluid), fluid)
     power = c.fixed_power_w + c.isentropic_power_factor * flow * (ideal - suction)
-    t_dew, h_dew, cp_dew = (PropsSI(key, "P", high, "Q", 1, fluid) for key in "THC")
-    loss = c.heat_loss_w_k * (
-        t_dew + (ideal - h_dew) / cp_dew - plant.conditions.ambient_c - KELVIN
-    )
+    t_dew, h_dew, c_dew = (prop(key, high, "Q", 1, fluid) for key in "THC")
+    loss = c.heat_loss_w_k * (t_dew + (ideal - h_dew) / c_dew - plant.conditions.ambient_c - KELVIN)
     return flow, power, suction + (power - loss) / flow
 
 
 def valve(plant, opening, low, high, enthalpy):
-    density = PropsSI("D", "P", high, "H", enthalpy, plant.refrigerant)
+    density = prop("D", high, "H", enthalpy, plant.refrigerant)
     return plant.valve.open_area_m2 * opening / 100 * math.sqrt(2 * density * (high - low))
 
 
 def secondary(plant, side):
     """Inlet temperature and heat capacity rate."""
     inlet = getattr(plant.conditions, f"{side}_secondary_in_c") + KELVIN
-    cp = PropsSI("C", "T", inlet, "P", 101325, getattr(plant, side).secondary)
-    return inlet, getattr(plant.conditions, f"{side}_secondary_flow_kg_s") * cp
+    specific = cp.PropsSI("C", "T", inlet, "P", 101325, getattr(plant, side).secondary)
+    return inlet, getattr(plant.conditions, f"{side}_secondary_flow_kg_s") * specific
 
 
 def exchanger(plant, side, pressure, flow, inlet, outlet):
     """The sum of the shares that this duty needs, and the mass held."""
     fluid, spec = plant.refrigerant, getattr(plant, side)
     (hf, tf, df), (hg, tg, dg) = (
-        [PropsSI(key, "P", pressure, "Q", q, fluid) for key in "HTD"] for q in (0, 1)
+        [prop(key, pressure, "Q", q, fluid) for key in "HTD"] for q in (0, 1)
     )
 
     def temperature(h):
         if hf <= h <= hg:
             return tf + (tg - tf) * (h - hf) / (hg - hf)
-        return PropsSI("T", "P", pressure, "H", h, fluid)
+        return prop("T", pressure, "H", h, fluid)
 
     def void(h):
         x = (h - hf) / (hg - hf)
         return x / (x + (1 - x) * (dg / df) ** (2 / 3))
 
     inside = [h for h in (hf, hg) if min(inlet, outlet) < h < max(inlet, outlet)]
-    ends = sorted([inlet, outlet, *inside], reverse=outlet > inlet)  # from the outlet backwards
+    ends = sorted(
+        [inlet, outlet, *inside], reverse=bool(outlet > inlet)
+    )  # from the outlet backwards
     t_in, rate = secondary(plant, side)
     shares = mass = 0.0
     for last, first in pairwise(ends):
@@ -67,7 +78,7 @@ def exchanger(plant, side, pressure, flow, inlet, outlet):
             ua = (
                 spec.ua_vapour_w_k if middle > hg else spec.ua_liquid_w_k
             ) or spec.ua_two_phase_w_k
-            density = PropsSI("D", "P", pressure, "H", middle, fluid)
+            density = prop("D", pressure, "H", middle, fluid)
         counter = spec.arrangement == "counterflow"
         t_out = t_in - heat / rate if counter else t_in
         a, b = t_in - temperature(last), t_out - temperature(first)

@@ -1,0 +1,33 @@
+"""The SMB model's long checks, of which the tests run a part. From the repository's root:
+
+python -m benchmarks.accuracy finite-volume | abuse
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+from tests.reference.abuse import abuse
+from tests.reference.comparison import STEPS, compare
+
+
+def finite_volume():
+    for name in STEPS:
+        found = compare(name, cells=(80, 160))
+        print(name, found.modes)
+        for side, worst, ours, theirs in zip(("evaporator", "condenser"), *found[1:], strict=True):
+            print(
+                f"  {side}: pressure within {worst:.1%}, rise time {ours:.1f} s against {theirs:.1f} s"
+            )
+
+
+def abuses(runs=500):
+    with ProcessPoolExecutor() as pool:
+        endings = list(pool.map(abuse, range(runs), chunksize=10))
+    print(f"{endings.count(None)} of {runs} runs finished")
+    for seed, message in enumerate(endings):
+        if message:
+            print(f"  seed {seed}: {message}")
+
+
+if __name__ == "__main__":
+    {"finite-volume": finite_volume, "abuse": abuses}[sys.argv[1]]()
