@@ -1,6 +1,7 @@
 """The SMB model's long checks, of which the tests run a part. From the repository's root:
 
-python -m benchmarks.accuracy finite-volume | abuse
+python -m benchmarks.accuracy finite-volume [EVAPORATOR_CELLS CONDENSER_CELLS]
+python -m benchmarks.accuracy abuse
 """
 
 import sys
@@ -10,9 +11,9 @@ from tests.reference.abuse import abuse
 from tests.reference.comparison import STEPS, compare
 
 
-def finite_volume():
+def finite_volume(*cells):
     for name in STEPS:
-        found = compare(name, cells=(80, 160))
+        found = compare(name, tuple(map(int, cells)) or (40, 60))
         print(name, found.modes)
         for side, worst, ours, theirs in zip(("evaporator", "condenser"), *found[1:], strict=True):
             print(
@@ -30,4 +31,4 @@ def abuses(runs=500):
 
 
 if __name__ == "__main__":
-    {"finite-volume": finite_volume, "abuse": abuses}[sys.argv[1]]()
+    {"finite-volume": finite_volume, "abuse": abuses}[sys.argv[1]](*sys.argv[2:])

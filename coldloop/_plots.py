@@ -27,6 +27,7 @@ PANELS = (
     "superheat_k",
     "subcooling_k",
 )
+_DASHES = ("-", "--", "-.", ":", "-")  # so that runs which coincide both show
 _FORMATS = (".png", ".svg", ".pdf")
 _LEAST_SPAN = {"subcooling_k": 0.5, "superheat_k": 0.5}  # K, so that round-off is not blown up
 
@@ -71,6 +72,7 @@ def draw_runs(
         for name in names:
             held = "steps-post" if name in ("compressor_speed_hz", "valve_opening_pct") else None
             line: dict[str, Any] = {"color": colour, "drawstyle": held, "label": run_name}
+            line["linestyle"] = _DASHES[COLOURS.index(colour)]
             axes[name].plot(run.time_s / 60, getattr(run, name), **line)
     for name in _LEAST_SPAN.keys() & axes.keys():
         low, high = axes[name].get_ylim()

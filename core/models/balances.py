@@ -152,7 +152,7 @@ def _inlet_end(passage: Passage, before: Side) -> Balance:
     Inflow beyond what the core turns over first heaps up near the inlet, and only later moves the
     core's far end. Drawing the inlet end back for a while gives the mean void fraction that delay.
     """
-    core_is_first = switch(before.profile.inlet / _THINNEST_SPAN + 1)
+    core_is_first = 1 - 0.99 * switch(before.inlet_span / _THINNEST_SPAN)  # the mass is never 0
     mass = before.mass_of(before.inlet_zone) + core_is_first * before.mass_of(before.core)
     side, inlet = passage.side, passage.side.profile.inlet
     turned_over = side.sign * side.core.share * passage.heat.core_flux / side.isobar.latent_heat

@@ -1,0 +1,59 @@
+"""Write the pages and pictures that come from the code: python docs/generate.py"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import coldloop
+from coldloop import _paper, _plots
+from coldloop.core import plant, signals
+
+DOCS = Path(__file__).parent
+
+
+def table(title, group):
+    rows = [
+        f"| `{name}` | {each.unit.symbol} | {each.description} | {span(each)} |"
+        for name, each in group.items()
+    ]
+    return "\n".join([title, "", "| name | unit | meaning | range |", "|---|---|---|---|", *rows])
+
+
+def span(signal):
+    if signal.high == float("inf"):
+        return f"from {signal.low:g}" if signal.low > -signal.high else ""
+    return f"{signal.low:g} to {signal.high:g}"
+
+
+def signals_page():
+    figures = {"charge_kg": signals.SIGNALS["charge_kg"]}
+    for section, kind in plant.SECTIONS.items():
+        if section not in ("condenser", "conditions"):
+            figures |= signals.signals_of(kind, f"{section}.")
+    parts = [
+        "# Signals",
+        "<!-- Written by docs/generate.py from core/signals.py and core/plant.py. -->\n"
+        "One set of names serves plant files, Python, JSON, CSV and the FMUs. Each name ends in its\n"
+        "unit. Pressures are absolute, and enthalpies have CoolProp's default reference state.",
+        table("## Inputs", signals.INPUTS),
+        table("## Conditions", signals.CONDITIONS),
+        table("## Outputs", signals.OUTPUTS),
+        table("## Inventory", signals.INVENTORY),
+        table("## Simulations and FMUs only", signals.DETAILS | signals.TOTALS),
+        table("## Plant files\n\n`[condenser]` has the keys of `[evaporator]`.", figures),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def main():
+    (DOCS / "signals.md").write_text(signals_page(), encoding="utf-8")
+    runs = {name: coldloop.simulate(_paper.FIGURE_3, model=name) for name in ("smb", "reduced")}
+    figure, _ = _plots.draw_runs(runs, "The experiment of the paper's figure 3, on both models")
+    _plots.save(figure, DOCS / "images/figure3.png")
+    with tempfile.TemporaryDirectory() as folder:
+        coldloop.demo(folder)
+        shutil.copy(Path(folder, "loop.png"), DOCS / "images/demo.png")
+
+
+if __name__ == "__main__":
+    main()
