@@ -13,7 +13,11 @@ if TYPE_CHECKING:
     from ._loop import LoopResult, loop
     from ._run import Run
     from ._simulate import simulate
+    from ._studies.charge import ChargeAdvice, charge_advice
+    from ._studies.reproduce import reproduce
+    from ._studies.sweep import SweepPoint, sweep
     from .api.server import serve
+    from .core.control.controllability import Controllability, controllability
     from .core.control.controller import Controller
     from .core.control.request import Move
     from .core.errors import ColdloopError, InfeasibleError, InputError, NoSolutionError
@@ -26,7 +30,9 @@ if TYPE_CHECKING:
     from .fmu.export import export_fmu
 
 __all__ = [
+    "ChargeAdvice",
     "ColdloopError",
+    "Controllability",
     "Controller",
     "Cycle",
     "InfeasibleError",
@@ -40,14 +46,19 @@ __all__ = [
     "Run",
     "Sample",
     "Simulation",
+    "SweepPoint",
+    "charge_advice",
+    "controllability",
     "demo",
     "export_fmu",
     "load_plant",
     "loop",
     "optimize",
+    "reproduce",
     "serve",
     "simulate",
     "steady_cycle",
+    "sweep",
 ]
 
 _HOMES = {
@@ -56,6 +67,10 @@ _HOMES = {
     "._loop": ("LoopResult", "loop"),
     "._run": ("Run",),
     "._simulate": ("simulate",),
+    "._studies.charge": ("ChargeAdvice", "charge_advice"),
+    "._studies.reproduce": ("reproduce",),
+    "._studies.sweep": ("SweepPoint", "sweep"),
+    ".core.control.controllability": ("Controllability", "controllability"),
     ".api.server": ("serve",),
     ".core.control.controller": ("Controller",),
     ".core.control.request": ("Move",),

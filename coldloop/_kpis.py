@@ -9,7 +9,7 @@ from .core.fluids import library
 from .core.optimisation.limits import LIMITED, input_bounds, output_bounds
 from .core.plant import Limits
 from .core.signals import INPUTS, from_si, to_si
-from .core.symbolic import Array, polynomial
+from .core.symbolic import Array
 
 SETTLED = 0.02  # K from the setpoint
 _ON_THE_LIMIT = 0.005  # of a limit's scale (0.5 % of a pressure, 0.15 K of superheat): riding it
@@ -70,8 +70,7 @@ def _limited(run: Run, refrigerant: str) -> Array:
     fluid = library.refrigerant(refrigerant)
 
     def dew(pressure: Array) -> Array:
-        x = np.array(fluid.domain.pressure_coordinate(np.log(to_si("_bara", pressure)))).ravel()
-        return np.asarray(from_si("_c", polynomial(fluid.dew_temperature, x)))
+        return np.asarray(from_si("_c", fluid.dew_point(to_si("_bara", pressure))))
 
     low, high = run.evaporator_pressure_bara, run.condenser_pressure_bara
     derived = {

@@ -41,3 +41,14 @@ FIGURE_3 = [
     )
 ]
 """The times are the paper's. Its text does not give the sizes of the steps, so those are ours."""
+
+FINAL_COPS = {"IP1": 1.1944, "IP2": 1.2266}
+"""On which both controllers end, by section 5.4."""
+
+TUNINGS = {"Q1": (2.0, 2.0, 2.0), "Q2": (2.0, 2.0, 20.0), "Q3": (0.2, 20.0, 200.0)}
+TABLE_3 = {
+    "IP1": {"Q1": 1.1977, "Q2": 1.1950, "Q3": 1.1963},
+    "IP2": {"Q1": 1.2273, "Q2": 1.2268, "Q3": 1.2269},
+}
+SLOPE_SPREAD = 0.005
+"""Appendix B's bound on the standard deviation of the slopes at one point, over their mean."""

@@ -103,6 +103,7 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
             each.axvspan(0, result.closed_at_s / 60, color="0.5", alpha=0.1, linewidth=0)
     if result.closed_at_s:
         outlet.text(0.06, 0.4, "open loop", transform=outlet.transAxes, color="0.35")
-    for each, where in ((outlet, "center right"), (cop, "lower right"), (charge, "center right")):
-        each.legend(fontsize=9, loc=where)
+    outlet.legend(fontsize=9, loc="center right")
+    charge.legend(fontsize=9, loc="center right")
+    cop.legend(fontsize=9, loc="lower right")
     save(figure, path)

@@ -1,8 +1,7 @@
 """Open-loop runs from a table of inputs."""
 
 import math
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,19 +13,17 @@ from .core.optimisation.optimum import default_inputs
 from .core.plant import Plant
 from .core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .core.signals import INPUTS, SIGNALS
-from .core.tables import read_table
+from .core.tables import TableLike, rows_of
 
 Schedule = list[tuple[float, dict[str, float]]]
 """Times, each with the values that hold from then on."""
-
-InputsLike = str | os.PathLike[str] | Iterable[Mapping[str, float]]
 
 _HAIR = 1e-6  # of a step: a result this near to a row's time is that row's
 _OUTPUT_STEP = replace(STEP, low=1e-6)
 
 
 def simulate(
-    inputs: InputsLike,
+    inputs: TableLike,
     plant: PlantLike = DEFAULT_PLANT,
     model: Model = "reduced",
     *,
@@ -49,19 +46,15 @@ def simulate(
     return Run(rows)
 
 
-def read_schedule(inputs: InputsLike, plant: Plant) -> Schedule:
-    if isinstance(inputs, str | os.PathLike):
-        columns = {name: SIGNALS[name] for name in ("time_s", *INPUTS, "charge_kg")}
-        table = read_table(Path(inputs), columns | plant._condition_signals)
-        rows = [(f"{inputs}, line {row.line}", row.values) for row in table]
-    else:
-        rows = [(f"row {index}", dict(row)) for index, row in enumerate(inputs, start=1)]
+def read_schedule(inputs: TableLike, plant: Plant) -> Schedule:
+    columns = {name: SIGNALS[name] for name in ("time_s", *INPUTS, "charge_kg")}
+    rows = rows_of(inputs, columns | plant._condition_signals)
     schedule: Schedule = []
     for where, values in rows:
         try:
             if "time_s" not in values:
                 raise InputError("time_s is missing")
-            time = SIGNALS["time_s"].check(values.pop("time_s"))
+            time = values.pop("time_s")
             if schedule and time < schedule[-1][0]:
                 raise InputError(
                     f"time_s = {time:g} is before the row above, at {schedule[-1][0]:g}"

@@ -159,6 +159,10 @@ class Plant:
         self._check_conditions(conditions)
         return conditions
 
+    def _given_conditions(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The same as keywords, once it is sure that they are conditions and nothing else."""
+        return vars(self._conditions_with(changes))
+
     def _check_conditions(self, conditions: Conditions, prefix: str = "") -> None:
         for name, signal in self._condition_signals.items():
             signal.check(getattr(conditions, name), prefix + name)

@@ -11,6 +11,7 @@ Expr: TypeAlias = Any
 """A float or a CasADi expression. An equation written on these gives values and derivatives."""
 
 Array: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
 
 CORNER = 2e-4
 """Half-width over which a kink in a share or a quality is rounded. It moves no result by 0.01 %."""

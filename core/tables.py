@@ -1,14 +1,17 @@
 """The one reader of tables, as people and spreadsheets save them."""
 
 import csv
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from .errors import InputError, shown, suggest
 from .files import read_text
 from .signals import Signal
+
+TableLike = str | os.PathLike[str] | Iterable[Mapping[str, float]]
 
 _DELIMITERS = ",;\t|"
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
@@ -43,6 +46,22 @@ def read_table(path: Path, signals: Mapping[str, Signal]) -> list[Row]:
             if cell:
                 values[name] = signals[name].check(_number(cell, mark), f"{where}: {name}")
         rows.append(Row(line, values))
+    return rows
+
+
+def rows_of(table: TableLike, signals: Mapping[str, Signal]) -> list[tuple[str, dict[str, float]]]:
+    """A file's rows, or rows given in Python, each after the words that say where it is."""
+    if isinstance(table, str | os.PathLike):
+        return [
+            (f"{table}, line {row.line}", row.values) for row in read_table(Path(table), signals)
+        ]
+    rows = []
+    for index, row in enumerate(table, start=1):
+        for name in row:
+            if name not in signals:
+                raise InputError(f"row {index}: {shown(name)} is unknown: {suggest(name, signals)}")
+        values = {name: signals[name].check(v, f"row {index}: {name}") for name, v in row.items()}
+        rows.append((f"row {index}", values))
     return rows
 
 

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,7 @@ WALLS = {"evaporator.wall_heat_capacity_j_k": 1500.0, "condenser.wall_heat_capac
 needs_compiler = pytest.mark.skipif(c_compiler() is None, reason="needs a C compiler")
 
 
+@cache
 def plant(name="seville"):
     return coldloop.load_plant(PLANT_FILES[name])
 

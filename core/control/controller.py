@@ -1,25 +1,30 @@
 """One control step from end to end, with a safe answer for whatever goes wrong in it."""
 
 import time
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from ..components.compressor import START_SPEED
-from ..errors import InputError, NoSolutionError, shown
-from ..models.circuit import Layout, given_vector
-from ..models.dynamics import dynamics
+from ..errors import InputError, shown, suggest
 from ..optimisation.limits import input_bounds
 from ..optimisation.optimum import require_flows
 from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS
 from ..symbolic import Array
-from . import estimator, pnmpc
+from .causes import check_readings
+from .fbff import FeedbackFeedforward
+from .law import Law, largest_moves
 from .memory import Memory, UnusableStateError, decode, encode
-from .request import Move, Request, Status, parse_request
-from .target import steady_target
+from .pi import ProportionalIntegral
+from .predictive import SOLVER_FAILURES, Predictive
+from .request import FIELDS, MEASURED, Move, Request, Status, parse_request
 
-_SOLVER_FAILURES = (NoSolutionError, np.linalg.LinAlgError)
+Kind = Literal["pnmpc", "fbff", "pi"]
+
+BRIDGE_TIME = 60.0  # s for which a lost sensor is bridged
+_STALE_TIME = 600.0  # s without a call, after which the inputs in between are anyone's guess
 
 
 class _Answer(NamedTuple):
@@ -30,84 +35,134 @@ class _Answer(NamedTuple):
 
 
 class Controller:
-    """PNMPC for one plant. It keeps nothing between steps, so threads may share it."""
+    """A controller for one plant. It keeps nothing between steps, so threads may share it.
 
-    def __init__(self, plant: PlantLike = DEFAULT_PLANT) -> None:
-        self._plant = load_plant(plant)
-        self._model = dynamics("reduced", Layout.of(self._plant))
+    `kind` is "pnmpc", or a baseline: "fbff", the paper's feedback plus feedforward, whose 2×3
+    `projection` picks what it controls; or "pi", two PI loops, of which one holds `superheat_k`.
+    """
+
+    def __init__(
+        self,
+        plant: PlantLike = DEFAULT_PLANT,
+        kind: Kind = "pnmpc",
+        *,
+        projection: Sequence[Sequence[float]] | None = None,
+        superheat_k: float | None = None,
+    ) -> None:
+        self._plant, self._kind = load_plant(plant), kind
+        if kind not in get_args(Kind):
+            raise InputError(
+                f"kind = {shown(kind)} is unknown: {suggest(str(kind), get_args(Kind))}"
+            )
+        for name, value, owner in (
+            ("projection", projection, "fbff"),
+            ("superheat_k", superheat_k, "pi"),
+        ):
+            if value is not None and kind != owner:
+                raise InputError(f"{name} is a setting of the kind {owner!r}, not of {kind!r}")
+        self._law: Law
+        if kind == "fbff":
+            self._law = FeedbackFeedforward(self._plant, projection)
+        elif kind == "pi":
+            self._law = ProportionalIntegral(self._plant, superheat_k)
+        else:
+            self._law = Predictive(self._plant)
 
     def step(self, *, state: str | None = "", **fields: float | None) -> Move:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
         started = time.perf_counter()
+        request, memory, restart = self._read(state, fields)
+        return self._move(self._answer(request, memory, restart), started)
+
+    def _hold(self, reason: str, *, state: str | None = "", **fields: float | None) -> Move:
+        """The answer of a step that could not be worked out."""
+        started = time.perf_counter()
+        request, memory, _ = self._read(state, fields)
+        return self._move(self._held(request, memory, "failed", reason), started)
+
+    def _read(self, state: Any, fields: Mapping[str, Any]) -> tuple[Request, Memory | None, str]:
         if not isinstance(state, str | None):
             raise InputError(
                 f"state = {shown(state)} is not allowed: expected the last reply's text"
             )
-        plant, request = self._plant, parse_request(self._plant, fields)
-        inputs, memory, status, message = self._answer(request, (state or "").strip())
-        named: dict[str, Any] = dict(zip(INPUTS, inputs.tolist(), strict=True))
+        memory, restart = None, ""
+        if state and state.strip():
+            try:
+                memory = decode(self._plant, self._kind, self._law.size, state.strip())
+            except UnusableStateError as error:
+                restart = str(error)
+        return (
+            parse_request(self._plant, fields, memory.conditions if memory else None),
+            memory,
+            restart,
+        )
+
+    def _move(self, answer: _Answer, started: float) -> Move:
+        inputs: dict[str, Any] = dict(zip(INPUTS, answer.inputs.tolist(), strict=True))
+        memory = answer.memory
         return Move(
-            **named,
-            valid=status != "failed",
-            status=status,
-            message=message,
-            state=encode(plant, memory) if memory else "",
-            charge_kg=memory.estimate.charge(given_vector(plant)) if memory else plant.charge_kg,
+            **inputs,
+            valid=answer.status not in ("no_data", "failed"),
+            status=answer.status,
+            message=answer.message,
+            state=encode(self._plant, self._kind, memory) if memory else "",
+            charge_kg=self._law.charge(memory.notes if memory else None),
             solve_ms=1e3 * (time.perf_counter() - started),
         )
 
-    def _answer(self, request: Request, state: str) -> _Answer:
-        plant = self._plant
+    def _held(
+        self, request: Request, memory: Memory | None, status: Status, reason: str
+    ) -> _Answer:
+        inputs = request.applied
+        if inputs[0] >= START_SPEED:
+            inputs = np.clip(inputs, *input_bounds(self._plant.limits))
+        return _Answer(inputs, memory, status, f"The inputs are held, because {reason}.")
+
+    def _answer(self, request: Request, memory: Memory | None, restart: str) -> _Answer:
+        plant, present = self._plant, ~np.isnan(request.measured)
         if request.applied[0] < START_SPEED:
-            return _Answer(request.applied, None, "off", "The compressor is off, and stays off.")
+            memory = memory and memory._replace(stopped=True)
+            return _Answer(request.applied, memory, "off", "The compressor is off, and stays off.")
         require_flows(request.conditions)
+        check_readings(plant, request.readings, request.conditions)
+        for name in () if memory else self._law.needs:
+            if name not in request.readings:
+                raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
+
+        fitted = present | memory.fitted if memory else present
+        lost = [*np.array(MEASURED)[fitted & ~present], *request.lost_conditions]
+        blind_time = (memory.blind_time + request.elapsed) if memory and lost else 0.0
         within = np.clip(request.applied, *input_bounds(plant.limits))
-        applied = dict(zip(INPUTS, np.maximum(request.applied, 1.0), strict=True))
-        nominal = given_vector(plant, vars(request.conditions), applied)
-        memory = None
+        stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
-            memory, restart = self._estimate(request, nominal, state)
-            if (within != request.applied).any():
-                message = "The applied inputs were outside their limits, so the move goes to those."
-                return _Answer(within, memory, "saturated", message)
-            answer = self._steer(request, nominal, memory)
-        except _SOLVER_FAILURES as error:
-            message = f"The inputs are held, because {error}."
-            return _Answer(within, memory, "failed", message)
-        if restart:
-            message = f"The state {restart}, so the estimator started again."
-            return answer._replace(status="restarted", message=message)
-        return answer
+            proposal = self._law.propose(request, memory.notes if memory else None, stale=stale)
+        except SOLVER_FAILURES as error:
+            return self._held(
+                request, memory and memory._replace(stopped=True), "failed", str(error)
+            )
+        memory = Memory(proposal.notes, request.conditions, fitted, blind_time)
 
-    def _estimate(self, request: Request, nominal: Array, state: str) -> tuple[Memory, str]:
-        """The memory brought up to date, and the reason if it had to be dropped."""
-        restart = ""
-        try:
-            if state:
-                memory, elapsed = decode(self._plant, state), self._plant.control.sample_time_s
-                estimate = estimator.update(
-                    self._model, memory.estimate, nominal, request.measured, elapsed
-                )
-                return memory._replace(estimate=estimate), ""
-        except UnusableStateError as error:
-            restart = str(error)
-        except _SOLVER_FAILURES:
-            restart = "could not be carried on to these inputs and conditions"
-        return Memory(estimator.start(self._model, nominal, request.measured)), restart
-
-    def _steer(self, request: Request, nominal: Array, memory: Memory) -> _Answer:
-        plant, model, estimate = self._plant, self._model, memory.estimate
-        target = None
-        if request.pressures is None:
-            target = steady_target(plant, estimate, nominal, request, relaxed=memory.relaxed)
-            memory = memory._replace(relaxed=target.relaxed)
-        prediction = pnmpc.predict(model, estimate.state, estimate.given(nominal), plant.control)
-        cautious = estimator.cautious_offsets(model, estimate, nominal, request.measured)
-        move = pnmpc.choose(plant, request, prediction, estimate.watched_offsets, cautious, target)
-
-        largest = pnmpc.largest_moves(plant.control)  # the QP keeps these only to its tolerance
-        inputs = request.applied + np.clip(move, -largest, largest)
+        # A call that comes early may move only in proportion, or repeats would beat the rate limits.
+        largest = largest_moves(plant.control) * min(
+            request.elapsed / plant.control.sample_time_s, 1
+        )
+        inputs = request.applied + np.clip(proposal.inputs - request.applied, -largest, largest)
         inputs = np.clip(inputs, *input_bounds(plant.limits))
-        if target and target.shortfall:
-            return _Answer(inputs, memory, "saturated", target.shortfall)
+        if blind_time > BRIDGE_TIME:
+            reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
+            return self._held(request, memory, "no_data", reason)
+        if restart := restart or proposal.restart:
+            return _Answer(
+                inputs, memory, "restarted", f"The state {restart}, so the estimator started again."
+            )
+        if lost:
+            message = (
+                f"{', '.join(lost)} gave no value, and is bridged for up to {BRIDGE_TIME:g} s."
+            )
+            return _Answer(inputs, memory, "degraded", message)
+        if (within != request.applied).any():
+            message = "The applied inputs were outside their limits, so the move goes to those."
+            return _Answer(inputs, memory, "saturated", message)
+        if proposal.shortfall:
+            return _Answer(inputs, memory, "saturated", proposal.shortfall)
         return _Answer(inputs, memory, "ok", "The move is within every limit.")

@@ -9,7 +9,7 @@ charge and on four groups of figures, towards the least of
 So the estimate forgets its past, and has no covariance to store or to wind up over months.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,20 @@ from ..errors import NoSolutionError
 from ..models.circuit import AT
 from ..models.dynamics import Dynamics
 from ..models.march import Status
-from ..symbolic import Array
+from ..symbolic import Array, Flags
 from .linear import UNCERTAIN, WATCHED, steady_slopes, watch, with_factors
 from .request import MEASURED, SUPERHEAT, TRACKED
 
-OFFSET_TIME = 20.0  # s, the time constant of the offsets' filter
-FACTOR_TIME = 60.0  # s, and of the factors
+_QUIET_TIME = 80.0  # s, the time constant of an offset's filter while its misses look like noise
+_ALERT_TIME = 15.0  # s, and while they keep to one side
+_DRIFT_TIME = 25.0  # s over which that is judged
+_NOISE_DRIFT, _CLEAR_DRIFT = (
+    0.6,
+    1.6,
+)  # in sensor errors: the mean miss that noise gives, and no noise
+_FACTOR_TIME = 60.0  # s
+_SUPERHEAT_NOISE = 0.2  # K
+_SPIKE = 8.0  # sensor errors
 _PRESSURE_ERROR = 0.005  # of the reading
 _TEMPERATURE_ERRORS = (0.05, 0.5, 0.5)  # K: outlet, superheat, subcooling
 _LARGEST_CHANGE = 0.05  # of any unknown, in one update of the factors
@@ -38,6 +46,8 @@ class Estimate(NamedTuple):
     state: Array
     log_factors: Array
     offsets: Array
+    drifts: Array
+    """The recent mean of what each offset missed, in sensor errors."""
 
     def given(self, nominal: Array) -> Array:
         return with_factors(nominal, self.log_factors)
@@ -50,38 +60,61 @@ class Estimate(NamedTuple):
         return np.concatenate([self.offsets, np.zeros(len(WATCHED) - _COUNT)])
 
 
-def start(model: Dynamics, nominal: Array, measured: Array) -> Estimate:
+def steady(model: Dynamics, nominal: Array, log_factors: Array | None = None) -> Estimate:
+    """The steady state of these inputs, with no measurement taken in yet."""
+    factors = np.zeros(len(UNCERTAIN)) if log_factors is None else log_factors
+    return Estimate(model.settle(with_factors(nominal, factors)), factors, *np.zeros((2, _COUNT)))
+
+
+def fit(model: Dynamics, estimate: Estimate, nominal: Array, measured: Array) -> Estimate:
     """With no past, take the plant to be steady, and fit the factors to this one reading."""
-    estimate = Estimate(model.settle(nominal), np.zeros(len(UNCERTAIN)), np.zeros(_COUNT))
     for _ in range(_START_UPDATES):
         earlier = estimate.log_factors
-        estimate = _refit(
-            model, _filter(model, estimate, nominal, measured, 1), nominal, measured, 1
-        )
+        estimate = _refit(model, _matched(model, estimate, nominal, measured), nominal, measured, 1)
         if np.abs(estimate.log_factors - earlier).max() < 1e-4:
             break
-    return _filter(model, estimate, nominal, measured, 1)
+    return _matched(model, estimate, nominal, measured)
 
 
-def update(
-    model: Dynamics, estimate: Estimate, nominal: Array, measured: Array, elapsed: float
-) -> Estimate:
-    """Carry the estimate over `elapsed` seconds under the applied inputs, and correct it."""
+def carry(model: Dynamics, estimate: Estimate, nominal: Array, elapsed: float) -> Estimate:
+    """Run the model for `elapsed` seconds under the applied inputs."""
     given = estimate.given(nominal)
-    end = model.advance(
-        estimate.state,
-        given,
-        elapsed,
-        old=given,
-        step=elapsed,
-        tolerance=_STEP_TOLERANCE,
-        ticks=_TICKS,
-    )
+    limits = {"step": max(elapsed, 1e-3), "tolerance": _STEP_TOLERANCE, "ticks": _TICKS}
+    end = model.advance(estimate.state, given, elapsed, old=given, **limits)
     if end.status != Status.DONE:
         raise NoSolutionError(model.explain(end, given))
-    estimate = estimate._replace(state=end.state)
-    estimate = _filter(model, estimate, nominal, measured, -np.expm1(-elapsed / OFFSET_TIME))
-    return _refit(model, estimate, nominal, measured, -np.expm1(-elapsed / FACTOR_TIME))
+    return estimate._replace(state=end.state)
+
+
+def expected(model: Dynamics, estimate: Estimate, nominal: Array) -> Array:
+    """What the sensors should read. Superheat and subcooling go below zero."""
+    return _outputs(model, estimate, nominal) + estimate.offsets
+
+
+def surprising(measured: Array, foreseen: Array) -> Flags:
+    """Which readings are so far from those foreseen that they may be spikes."""
+    far = np.abs(measured - foreseen) > _SPIKE * _errors(foreseen)
+    return far & _telling(measured, foreseen)
+
+
+def correct(
+    model: Dynamics, estimate: Estimate, nominal: Array, measured: Array, elapsed: float
+) -> Estimate:
+    """Take in one reading. A sensor that is NaN keeps its offset."""
+
+    def gain(time: Any) -> Any:
+        return -np.expm1(-elapsed / time)
+
+    misses = _misses(model, estimate, nominal, measured)
+    drifts = estimate.drifts + gain(_DRIFT_TIME) * (
+        np.nan_to_num(misses / _errors(measured)) - estimate.drifts
+    )
+    alert = np.clip((np.abs(drifts) - _NOISE_DRIFT) / (_CLEAR_DRIFT - _NOISE_DRIFT), 0, 1)
+    gains = gain(_QUIET_TIME) + alert * (gain(_ALERT_TIME) - gain(_QUIET_TIME))
+    estimate = estimate._replace(offsets=estimate.offsets + gains * misses, drifts=drifts)
+    if np.isnan(measured[: len(TRACKED)]).any():
+        return estimate  # with one gone, the factors would slide back to their usual values
+    return _refit(model, estimate, nominal, measured, gain(_FACTOR_TIME))
 
 
 def _outputs(model: Dynamics, estimate: Estimate, nominal: Array) -> Array:
@@ -92,20 +125,23 @@ def _errors(measured: Array) -> Array:
     return np.concatenate([_PRESSURE_ERROR * measured[:2], _TEMPERATURE_ERRORS])
 
 
-def _telling(measured: Array, modelled: Array) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def _telling(measured: Array, modelled: Array) -> Flags:
     """Which readings say anything. A superheat near zero only says that it is no higher."""
     saturated = (measured < _errors(measured)) & (modelled < measured)
     saturated[: len(TRACKED)] = False
-    telling: np.ndarray[tuple[int], np.dtype[np.bool_]] = ~(np.isnan(measured) | saturated)
+    telling: Flags = ~(np.isnan(measured) | saturated)
     return telling
 
 
-def _filter(
-    model: Dynamics, estimate: Estimate, nominal: Array, measured: Array, gain: float
-) -> Estimate:
+def _misses(model: Dynamics, estimate: Estimate, nominal: Array, measured: Array) -> Array:
+    """How far each offset is from what the reading asks of it."""
     modelled = _outputs(model, estimate, nominal)
-    missed = np.where(_telling(measured, modelled), measured - modelled, 0.0)
-    return estimate._replace(offsets=estimate.offsets + gain * (missed - estimate.offsets))
+    wanted = np.where(_telling(measured, modelled), measured - modelled, 0.0)
+    return np.nan_to_num(wanted - estimate.offsets + 0 * measured)
+
+
+def _matched(model: Dynamics, estimate: Estimate, nominal: Array, measured: Array) -> Estimate:
+    return estimate._replace(offsets=estimate.offsets + _misses(model, estimate, nominal, measured))
 
 
 def _refit(
@@ -143,8 +179,8 @@ def _refit(
 
 
 def cautious_offsets(model: Dynamics, estimate: Estimate, nominal: Array, measured: Array) -> Array:
-    """WATCHED's offsets, but a superheat that reads lower than expected is believed at once."""
+    """WATCHED's offsets, but a superheat that reads clearly too low is believed at once."""
     offsets = estimate.watched_offsets
     missed = measured[SUPERHEAT] - _outputs(model, estimate, nominal)[SUPERHEAT]
-    offsets[SUPERHEAT] = np.fmin(offsets[SUPERHEAT], missed)
+    offsets[SUPERHEAT] = np.fmin(offsets[SUPERHEAT], missed + _SUPERHEAT_NOISE)
     return offsets

@@ -1,7 +1,8 @@
 """All that a controller remembers between steps, as a string that fits a BMS point.
 
-Version 1 is `1.` and then, in URL-safe base64: the plant's tag (4 bytes), flags (1), the
-estimate as little-endian 32-bit floats, and a CRC-32 of all that.
+Version 1 is `1.` and then, in URL-safe base64 and little-endian: a tag of the plant and the law
+(4 bytes), three bytes of flags, 32-bit floats, and a CRC-32 of all that. The floats are the time
+without a sensor, the five conditions, and then the law's own numbers.
 """
 
 import base64
@@ -11,49 +12,74 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.circuit import STATE_SIZE
 from ..plant import Plant
-from .estimator import Estimate
-from .linear import UNCERTAIN
+from ..signals import CONDITIONS, Conditions
+from ..symbolic import Array, Flags
 from .request import MEASURED
 
-MAX_LENGTH = 200
 _PREFIX = "1."
-_SIZES = (STATE_SIZE, len(UNCERTAIN), len(MEASURED))
-_BODY = struct.Struct(f"<IB{sum(_SIZES)}f")
-_CHECK = struct.Struct("<I")
+_HEAD, _CHECK = struct.Struct("<I3B"), struct.Struct("<I")
+_FLOAT = np.dtype("<f4")
+_BITS = 1 << np.arange(len(MEASURED))
+
+
+class Notes(NamedTuple):
+    """What a control law keeps."""
+
+    numbers: Array
+    doubted: Flags = np.zeros(len(MEASURED), dtype=bool)
+    """The sensors whose last reading was a surprise."""
+    relaxed: bool = False
 
 
 class Memory(NamedTuple):
-    estimate: Estimate
-    relaxed: bool = False
+    notes: Notes
+    conditions: Conditions
+    fitted: Flags
+    """The sensors that have ever given a value."""
+    blind_time: float = 0.0
+    """For how long one of them has given none."""
+    stopped: bool = False
 
 
 class UnusableStateError(Exception):
     """Its text completes 'The state ...'."""
 
 
-def _tag(plant: Plant) -> int:
-    """Name and refrigerant only, so that a state outlives a retuned or refitted plant file."""
-    return zlib.crc32(f"{plant.name}\n{plant.refrigerant}".encode())
+def _tag(plant: Plant, law: str) -> int:
+    """Of the plant's name and refrigerant only, so that a state outlives a retuned plant file."""
+    return zlib.crc32(f"{plant.name}\n{plant.refrigerant}\n{law}".encode())
 
 
-def encode(plant: Plant, memory: Memory) -> str:
-    body = _BODY.pack(_tag(plant), memory.relaxed, *np.concatenate(memory.estimate))
+def encode(plant: Plant, law: str, memory: Memory) -> str:
+    notes = memory.notes
+    flags = (
+        int(_BITS @ memory.fitted),
+        int(_BITS @ notes.doubted),
+        notes.relaxed + 2 * memory.stopped,
+    )
+    numbers = [memory.blind_time, *vars(memory.conditions).values(), *notes.numbers]
+    body = _HEAD.pack(_tag(plant, law), *flags) + np.array(numbers, dtype=_FLOAT).tobytes()
     packed = body + _CHECK.pack(zlib.crc32(body))
     return _PREFIX + base64.urlsafe_b64encode(packed).decode().rstrip("=")
 
 
-def decode(plant: Plant, text: str) -> Memory:
+def decode(plant: Plant, law: str, size: int, text: str) -> Memory:
+    """`size` is how many numbers the law keeps."""
     try:
         packed = base64.urlsafe_b64decode(text.removeprefix(_PREFIX) + "==")
         body, check = packed[: -_CHECK.size], packed[-_CHECK.size :]
-        tag, relaxed, *numbers = _BODY.unpack(body)
+        tag, fitted, doubted, flags = _HEAD.unpack_from(body)
+        numbers = np.frombuffer(body, _FLOAT, offset=_HEAD.size)
     except (ValueError, struct.error):
         raise UnusableStateError("was damaged") from None
-    whole = text.startswith(_PREFIX) and check == _CHECK.pack(zlib.crc32(body))
-    if not (whole and np.isfinite(numbers).all()):
+    if not (text.startswith(_PREFIX) and check == _CHECK.pack(zlib.crc32(body))):
         raise UnusableStateError("was damaged")
-    if tag != _tag(plant):
+    if tag != _tag(plant, law):
         raise UnusableStateError("came from another plant")
-    return Memory(Estimate(*np.split(np.array(numbers), np.cumsum(_SIZES)[:-1])), bool(relaxed))
+    first = 1 + len(CONDITIONS)
+    if len(numbers) != first + size or not np.isfinite(numbers).all():
+        raise UnusableStateError("was damaged")
+    blind_time, *conditions = numbers[:first].tolist()
+    notes = Notes(numbers[first:].astype(float), _BITS & doubted > 0, bool(flags & 1))
+    return Memory(notes, Conditions(*conditions), _BITS & fitted > 0, blind_time, bool(flags & 2))

@@ -19,6 +19,7 @@ from ..models.march import Status
 from ..optimisation.limits import Bounds, input_bounds, output_bounds
 from ..plant import Control, Plant
 from ..symbolic import Array
+from .law import largest_moves
 from .linear import INPUTS_AT, LIMITED_AT, WATCHED, step_slopes
 from .request import TRACKED, Request
 from .target import Target
@@ -73,10 +74,6 @@ def _cumulation(samples: int, moves: int) -> Array:
     return np.asarray(sums, dtype=float).reshape(samples, _INPUTS, -1)
 
 
-def largest_moves(control: Control) -> Array:
-    return np.array([control.max_speed_step_hz, control.max_valve_step_pct], dtype=float)
-
-
 def error_scales(plant: Plant, request: Request, references: Array) -> Array:
     """Each pressure's reference, and the fall in temperature, which makes that error the cooling's."""
     typical = 10 * plant.evaporator.ua_two_phase_w_k / request.capacity_rate
@@ -95,6 +92,7 @@ def choose(
     """The first move of the best plan. With no target, the request holds all three references."""
     horizon, _, size = prediction.jacobian.shape
     low, high = input_bounds(plant.limits)
+    applied = np.clip(request.applied, low, high)  # from outside, no plan could keep both limits
     unit = np.tile((low + high) / 2, size // _INPUTS)  # the QP's moves are in these
     jacobian, held = prediction.jacobian * unit, _cumulation(horizon, size // _INPUTS) * unit
 
@@ -110,9 +108,7 @@ def choose(
     if target:
         root = np.sqrt(_INPUT_WEIGHT) / unit[:_INPUTS]
         slopes = np.vstack([slopes, (held * root[:, None]).reshape(-1, size)])
-        errors = np.concatenate(
-            [errors, np.tile((request.applied - target.inputs) * root, horizon)]
-        )
+        errors = np.concatenate([errors, np.tile((applied - target.inputs) * root, horizon)])
 
     bounds = output_bounds(plant.limits)
     slacks = len(bounds.output)
@@ -130,10 +126,10 @@ def choose(
     lower = [
         -steps,
         np.zeros(slacks),
-        np.tile(low - request.applied, size // _INPUTS),
+        np.tile(low - applied, size // _INPUTS),
         -margins.ravel(),
     ]
-    upper = [steps, np.full(slacks, 1e30), np.tile(high - request.applied, size // _INPUTS)]
+    upper = [steps, np.full(slacks, 1e30), np.tile(high - applied, size // _INPUTS)]
     upper.append(np.full(margins.size, 1e30))
 
     solution, _, flag, _ = daqp.solve(

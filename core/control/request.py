@@ -1,5 +1,6 @@
 """What a controller is told at each step, and what it answers."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
@@ -11,6 +12,7 @@ from ..optimisation.optimum import DEMAND, capacity_rate
 from ..plant import Plant
 from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
 from ..symbolic import Array
+from .causes import likely_cause
 
 TRACKED = ("evaporator_pressure_bara", "condenser_pressure_bara", "evaporator_secondary_out_c")
 MEASURED = (*TRACKED, "superheat_k", "subcooling_k")
@@ -37,7 +39,7 @@ SETPOINTS = {
     )
     for signal in (DEMAND, *(SIGNALS[name] for name in TRACKED))
 }
-REQUIRED = (*TRACKED, *INPUTS)
+REQUIRED = tuple(INPUTS)
 FIELDS = {
     **{name: SIGNALS[name] for name in TRACKED},
     # A real sensor pair reads a little below zero on a saturated line.
@@ -46,9 +48,10 @@ FIELDS = {
     **SETPOINTS,
     **WEIGHTS,
     **CONDITIONS,
+    "elapsed_s": Signal("elapsed_s", "Time since the call that gave this state", 0, 1e9),
 }
 
-Status = Literal["ok", "saturated", "restarted", "off", "failed"]
+Status = Literal["ok", "saturated", "degraded", "restarted", "off", "no_data", "failed"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +80,15 @@ class Request(NamedTuple):
     """The two pressure references, if the caller gave them."""
     weights: Array
     """WEIGHTS, with NaN for one that is left to the controller."""
+    elapsed: float
+    lost_conditions: tuple[str, ...]
+    """Those that came as None, and have their last known values."""
+
+    @property
+    def readings(self) -> dict[str, float]:
+        """The sensors that gave a value."""
+        pairs = zip(MEASURED, self.measured.tolist(), strict=True)
+        return {name: value for name, value in pairs if not math.isnan(value)}
 
     @property
     def drop(self) -> float:
@@ -84,14 +96,18 @@ class Request(NamedTuple):
         return self.conditions.evaporator_secondary_in_c - self.outlet
 
 
-def parse_request(plant: Plant, fields: Mapping[str, Any]) -> Request:
-    """Check a step's fields. None counts as left out."""
+def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | None) -> Request:
+    """Check a step's fields. A condition that is None has its `last` value; others are left out."""
     values: dict[str, float] = {}
     for name, value in fields.items():
         if name not in FIELDS:
             raise InputError(f"{shown(name)} is not a known key: {suggest(name, FIELDS)}")
         if value is not None:
-            values[name] = FIELDS[name].check(value)
+            values[name] = _checked(plant, name, value)
+    lost = tuple(name for name in CONDITIONS if name in fields and name not in values)
+    if lost and last is None:
+        raise InputError(f"{lost[0]} has no value, and there is no state to bridge it from")
+    values |= {name: getattr(last, name) for name in lost}
     for name in REQUIRED:
         if name not in values:
             raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
@@ -113,6 +129,13 @@ def parse_request(plant: Plant, fields: Mapping[str, Any]) -> Request:
     def vector(names: Any) -> Array:
         return np.array([values.get(name, np.nan) for name in names])
 
-    return Request(
-        vector(MEASURED), vector(INPUTS), conditions, rate, outlet, pressures, vector(WEIGHTS)
-    )
+    elapsed = values.get("elapsed_s", plant.control.sample_time_s)
+    target = outlet, pressures, vector(WEIGHTS)
+    return Request(vector(MEASURED), vector(INPUTS), conditions, rate, *target, elapsed, lost)
+
+
+def _checked(plant: Plant, name: str, value: Any) -> float:
+    try:
+        return plant._condition_signals.get(name, FIELDS[name]).check(value, name)
+    except InputError as error:
+        raise InputError(f"{error}{likely_cause(plant, name, value)}") from None

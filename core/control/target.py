@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from ..errors import NoSolutionError
 from ..optimisation.limits import LIMITED
 from ..optimisation.optimum import active_limits
-from ..optimisation.problem import Branch, Prices, Problem, Solution, cheapest, unknowns_of
+from ..optimisation.problem import Prices, Problem, Solution, unknowns_of
 from ..optimisation.sqp import MET
 from ..plant import Plant
 from ..symbolic import Array
@@ -42,9 +41,11 @@ def steady_target(
     demand = request.capacity_rate * (request.drop + estimate.offsets[OUTLET])
     start = unknowns_of(estimate.state, request.applied)
 
-    solution = _solve(problem, start, demand, _RELAXED if relaxed else Prices())
+    solution = problem.best_near(
+        start, demand, _RELAXED if relaxed else Prices(), strict=not relaxed
+    )
     if not (solution.keeps_limits or relaxed):
-        solution = _solve(problem, start, demand, _RELAXED)
+        solution = problem.best_near(start, demand, _RELAXED, strict=False)
     shortfall = _shortfall(problem, solution, request)
     references = solution.limited[_TRACKED_AT]
     return Target(
@@ -66,24 +67,3 @@ def _shortfall(problem: Problem, solution: Solution, request: Request) -> str:
         names = ", ".join(LIMITED[index] for index in broken)
         return f"The move meets the demand, but no cycle does so within the limits on {names}."
     return ""
-
-
-def _solve(problem: Problem, start: Array, demand: float, prices: Prices) -> Solution:
-    """Start on the side of the subcooling corner where the plant is, and cross it if led there."""
-
-    def on(subcooled: bool, start: Array) -> Solution | None:
-        return problem.best(Branch(True, subcooled), start, demand, prices)
-
-    def good(solution: Solution) -> bool:
-        return solution.physical and (solution.keeps_limits or prices is _RELAXED)
-
-    subcooled = problem.is_subcooled(start)
-    found = [first := on(subcooled, start)]
-    if first is None or first.at_corner:
-        found.append(on(not subcooled, start if first is None else first.unknowns))
-    if not (all(found) and any(good(each) for each in filter(None, found))):
-        found += [on(side, problem.guess(demand, 0.2, 0.1 * side)) for side in (True, False)]
-    best = cheapest(found)
-    if best is None:
-        raise NoSolutionError("no steady cycle was found to steer to")
-    return best

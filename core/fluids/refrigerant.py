@@ -1,11 +1,12 @@
 """A refrigerant's properties as smooth functions of pressure and enthalpy."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 
-from ..symbolic import Expr, polynomial, positive
+from ..symbolic import Array, Expr, polynomial, positive
 
 Curve = tuple[float, ...]
 """A polynomial in the pressure coordinate."""
@@ -74,6 +75,17 @@ class Refrigerant:
     vapour_enthalpy: Surface
     liquid_temperature: Surface
     liquid_density: Surface
+
+    def dew_point(self, pressure: Any) -> Any:
+        """In K, of a pressure or an array of them, within the domain."""
+        x = self.domain.pressure_coordinate(np.log(pressure))
+        return polynomial(self.dew_temperature, np.array(x).reshape(np.shape(pressure)))
+
+    def dome(self) -> tuple[Array, Array, Array]:
+        """Pressures over the whole domain, with their bubble and dew enthalpies."""
+        pressures = np.geomspace(self.domain.min_pressure, self.domain.max_pressure, 120)
+        x = np.array(self.domain.pressure_coordinate(np.log(pressures))).ravel()
+        return pressures, polynomial(self.bubble_enthalpy, x), polynomial(self.dew_enthalpy, x)
 
     @property
     def max_density(self) -> float:

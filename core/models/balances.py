@@ -15,6 +15,8 @@ Model = Literal["reduced", "smb"]
 
 CHARGE_ROW = 6
 WALL_ROWS = (5, 11)
+STORING_ROWS = (6, 7, 8)
+"""With no walls, the reduced model's only rows that store anything: its three states."""
 
 _DRIEST_INLET = 0.95  # progress. The core must keep a span, or its share would not affect its mass.
 _LEAST_FLUX = 0.01  # K of temperature difference, for sizing a zone whose heat has turned round

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..plant import LIMITS, Limits
 from ..signals import INPUTS
-from ..symbolic import Array
+from ..symbolic import Array, Flags
 
 LIMITED = tuple(name for name in LIMITS if name not in INPUTS)
 """The outputs that a plant file can limit."""
@@ -29,7 +29,7 @@ class Bounds(NamedTuple):
     sign: Array
     value: Array
     scale: Array
-    protective: np.ndarray[tuple[int], np.dtype[np.bool_]]
+    protective: Flags
     """Whether breaking it harms the plant. The others are good practice."""
 
     def margins(self, limited: Array) -> Array:

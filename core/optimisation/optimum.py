@@ -81,7 +81,7 @@ def optimize(
     plant = load_plant(plant)
     present = plant._conditions_with(conditions)
     require_flows(present)
-    demand, asked = _demand(plant, present, cooling_w, evaporator_secondary_out_c)
+    demand, asked = demand_of(plant, present, cooling_w, evaporator_secondary_out_c)
     given = given_vector(plant, vars(present), _charge(plant, goal, charge_kg))
     problem = Problem(plant, given, charge_is_free=goal == "global")
     solution = solve(problem, demand, asked)
@@ -98,6 +98,16 @@ def optimize(
     )
 
 
+def demand_range(
+    plant: Plant, conditions: Conditions, *, charge_is_free: bool
+) -> tuple[float, float]:
+    """The least and the most cooling within the limits."""
+    require_flows(conditions)
+    problem = Problem(plant, given_vector(plant, vars(conditions)), charge_is_free=charge_is_free)
+    least, most = feasible_range(problem)
+    return least.cooling, most.cooling
+
+
 def default_inputs(plant: Plant) -> dict[str, float]:
     """Those of the best cycle half way up the demands that the plant's own charge can meet."""
     problem = Problem(plant, given_vector(plant), charge_is_free=False)
@@ -111,7 +121,7 @@ def default_inputs(plant: Plant) -> dict[str, float]:
     )
 
 
-def _demand(plant: Plant, conditions: Conditions, cooling: Any, outlet: Any) -> tuple[float, str]:
+def demand_of(plant: Plant, conditions: Conditions, cooling: Any, outlet: Any) -> tuple[float, str]:
     """In W, and in the caller's own words."""
     if (cooling is None) == (outlet is None):
         raise InputError("give exactly one of cooling_w and evaporator_secondary_out_c")

@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from ..components.exchanger import Profile
+from ..errors import NoSolutionError
 from ..kernel import Definition, kernel
 from ..models.balances import CHARGE_ROW, WALL_ROWS, static_residuals
 from ..models.circuit import AT, INDEX, STATE_SIZE, Circuit, Given, Layout, State
@@ -129,6 +130,7 @@ class Solution(NamedTuple):
     cost: float
     """With the price of whatever it misses."""
     cooling: float
+    power: float
     limited: Array
     """The outputs that can be limited, with their offsets."""
     meets_demand: bool
@@ -208,9 +210,27 @@ class Problem:
         factor = (-1 if most else 1) / self.typical_cooling
         return self._solve(branch, start, _COOLING, factor, STRICT, None)
 
-    @staticmethod
-    def is_subcooled(unknowns: Array) -> bool:
-        return bool(unknowns[_CONDENSER_OUTLET] > 0)
+    def best_near(self, start: Array, demand: float, prices: Prices, *, strict: bool) -> Solution:
+        """With superheat, from the side of the subcooling corner that `start` is on.
+
+        It crosses the corner if led there, and tries cold starts if it ends up breaking the
+        physics or, if `strict`, a limit.
+        """
+
+        def on(subcooled: bool, start: Array) -> Solution | None:
+            return self.best(Branch(True, subcooled), start, demand, prices)
+
+        subcooled = bool(start[_CONDENSER_OUTLET] > 0)
+        found = [first := on(subcooled, start)]
+        if first is None or first.at_corner:
+            found.append(on(not subcooled, start if first is None else first.unknowns))
+        good = any(s.physical and (s.keeps_limits or not strict) for s in filter(None, found))
+        if not (good and all(found)):
+            found += [on(side, self.guess(demand, 0.2, 0.1 * side)) for side in (True, False)]
+        best = cheapest(found)
+        if best is None:
+            raise NoSolutionError("no steady cycle was found for this demand")
+        return best
 
     def scale(self, demand: float) -> float:
         """The demand, or the nearest that is of this plant's size."""
@@ -256,6 +276,7 @@ class Problem:
             branch,
             float(program.cost @ result.outputs + all_prices @ misses),
             float(result.outputs[_COOLING]),
+            float(result.outputs[_POWER]),
             result.outputs[_LIMITED] + self._offsets,
             meets_demand=not missed[0].any(),
             physical=not missed[1].any(),

@@ -17,6 +17,10 @@ def test_the_demo_runs_from_a_built_wheel(tmp_path):
     script = "import coldloop, coldloop.core as c; print(c.__file__, coldloop.demo().status)"
     environment = os.environ | {"PYTHONPATH": str(site)}
     done = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
     )
     assert done.stdout.split() == [str(site / "coldloop/core/__init__.py"), "ok"], done.stderr

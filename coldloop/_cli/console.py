@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from ._loop import LoopResult
-    from .core.optimisation.optimum import Optimum
+    from .._loop import LoopResult
+    from ..core.optimisation.optimum import Optimum
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -23,7 +23,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         numeric = any(isinstance(row[index], float) for row in listed)
         table.add_column(title, justify="right" if numeric else "left", overflow="fold")
     for row in listed:
-        table.add_row(*(f"{cell:.5g}" if isinstance(cell, float) else str(cell) for cell in row))
+        cells = ("-" if cell is None else cell for cell in row)
+        table.add_row(*(f"{cell:.5g}" if isinstance(cell, float) else str(cell) for cell in cells))
     width = None if sys.stdout.isatty() else 200
     Console(markup=False, highlight=False, emoji=False, width=width).print(table)
 
@@ -46,7 +47,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
 
 
 def print_optimum(optimum: "Optimum") -> None:
-    from .core.signals import SIGNALS
+    from ..core.signals import SIGNALS
 
     values = vars(optimum)
     rows = [(name, values[name], SIGNALS[name].unit.symbol) for name in values if name in SIGNALS]

@@ -1,70 +1,28 @@
-"""The command line. Each command imports what it needs, so that the others start quickly."""
+"""The commands that run or serve a plant."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from enum import StrEnum
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
 from typer import Argument, Option
 
-from .core.errors import ColdloopError, InputError, NoSolutionError, shown
-
-if TYPE_CHECKING:
-    from ._loop import LoopResult
-    from ._run import Progress
-
-app = typer.Typer(
-    help="Run vapour-compression refrigeration plants at their best efficiency. "
-    "Exit status: 0 done, 1 no solution, 2 bad input.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+from ..core.errors import NoSolutionError
+from .common import (
+    ConditionsOption,
+    FolderOption,
+    Goal,
+    JsonOption,
+    Model,
+    PlantOption,
+    Settings,
+    app,
+    errors_as_json,
+    settings,
 )
 
-
-class Model(StrEnum):
-    reduced = "reduced"
-    smb = "smb"
-
-
-class Goal(StrEnum):
-    overall = "global"
-    reachable = "reachable"
-
-
-PlantOption = Annotated[str, Option(metavar="P", help="A built-in plant's name, or a plant file.")]
-JsonOption = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
-FolderOption = Annotated[Path, Option(metavar="DIR", help="Where the files go.")]
-Settings = list[str] | None
-
-
-def settings(pairs: Settings) -> dict[str, Any]:
-    values = {}
-    for pair in pairs or ():
-        name, _, text = pair.partition("=")
-        try:
-            values[name.strip()] = float(text)
-        except ValueError:
-            raise InputError(f"--set {shown(pair)} is not allowed: expected NAME=NUMBER") from None
-    return values
-
-
-@contextmanager
-def errors_as_json(wanted: bool) -> Iterator[None]:
-    """With --json, a refusal goes to stdout too, as the service would send it."""
-    try:
-        yield
-    except ColdloopError as error:
-        if wanted:
-            from ._console import print_json
-            from .api.bodies import error_reply
-
-            print_json(error_reply(error))
-        raise
+if TYPE_CHECKING:
+    from .._loop import LoopResult
+    from .._run import Progress
 
 
 @app.command()
@@ -73,7 +31,7 @@ def demo(
     model: Annotated[Model, Option(help="The plant's model.")] = Model.reduced,
 ) -> None:
     """Export an FMU, start the service, close the loop between them, and draw the run."""
-    from ._demo import demo as run_demo
+    from .._demo import demo as run_demo
 
     print("Exporting the FMU and starting the service.")
     _report_loop(lambda progress: run_demo(out, model.value, progress=progress), out)
@@ -93,8 +51,8 @@ def loop(
     out: FolderOption = Path("out"),
 ) -> None:
     """Step an FMU with fmpy while a running service controls it."""
-    from ._demo import save_loop
-    from ._loop import loop as run_loop
+    from .._demo import save_loop
+    from .._loop import loop as run_loop
 
     def run(progress: "Progress") -> "LoopResult":
         timing = {"minutes": minutes, "open_minutes": open_minutes}
@@ -114,7 +72,7 @@ def loop(
 
 
 def _report_loop(run: Callable[["Progress"], "LoopResult"], out: Path) -> None:
-    from ._console import print_loop, progress_bar
+    from .console import print_loop, progress_bar
 
     try:
         with progress_bar("Closed loop") as progress:
@@ -139,14 +97,14 @@ def optimize(
     plant: PlantOption = "seville",
     goal: Annotated[Goal, Option(help="With the best charge, or a given one.")] = Goal.overall,
     charge_kg: Annotated[float | None, Option(help="For the goal 'reachable'.")] = None,
-    changes: Annotated[Settings, Option("--set", metavar="NAME=VALUE", help="A condition.")] = None,
+    changes: ConditionsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find the steady cycle with the highest COP for a demand."""
-    from ._console import print_json, print_optimum
-    from .api.bodies import optimum_reply
-    from .core.optimisation.optimum import optimize as find
-    from .core.plantfile import load_plant
+    from ..api.bodies import optimum_reply
+    from ..core.optimisation.optimum import optimize as find
+    from ..core.plantfile import load_plant
+    from .console import print_json, print_optimum
 
     with errors_as_json(as_json):
         loaded = load_plant(plant)
@@ -156,7 +114,7 @@ def optimize(
             evaporator_secondary_out_c=evaporator_secondary_out_c,
             goal=goal.value,
             charge_kg=charge_kg,
-            **vars(loaded._conditions_with(settings(changes))),
+            **loaded._given_conditions(settings(changes)),
         )
     if as_json:
         print_json(optimum_reply(optimum))
@@ -174,7 +132,7 @@ def serve(
     workers: Annotated[int, Option(min=1, max=256, help="Processes.")] = 1,
 ) -> None:
     """Serve /optimize and /pnmpc-step. With COLDLOOP_TOKEN set, calls need that token."""
-    from .api.server import serve as run_service
+    from ..api.server import serve as run_service
 
     run_service(plant or (), host=host, port=port, workers=workers)
 
@@ -186,7 +144,7 @@ def export(
     plant: PlantOption = "seville",
 ) -> None:
     """Write a model as an FMI 2.0 co-simulation FMU."""
-    from .fmu.export import export_fmu
+    from ..fmu.export import export_fmu
 
     print(f"Wrote {export_fmu(output, plant, model.value)}")
 
@@ -204,17 +162,9 @@ def simulate(
     plot: Annotated[Path | None, Option(metavar="PNG", help="Draw the run too.")] = None,
 ) -> None:
     """Run a model in open loop."""
-    from ._console import progress_bar
-    from ._simulate import simulate_to_files
+    from .._simulate import simulate_to_files
+    from .console import progress_bar
 
     with progress_bar("Simulating") as progress:
         simulate_to_files(inputs, plant, model.value, step_s, output, plot, progress)
     print(f"Wrote {output}" + (f" and {plot}" if plot else ""))
-
-
-def main() -> None:
-    try:
-        app(prog_name="coldloop")
-    except ColdloopError as error:
-        print(f"coldloop: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)

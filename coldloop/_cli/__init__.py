@@ -1,0 +1,17 @@
+"""The command line. Each command imports what it needs, so that the others start quickly."""
+
+import sys
+
+from ..core.errors import ColdloopError, InputError
+from . import plant_commands, study_commands
+from .common import app
+
+__all__ = ["main", "plant_commands", "study_commands"]  # importing those registers their commands
+
+
+def main() -> None:
+    try:
+        app(prog_name="coldloop")
+    except ColdloopError as error:
+        print(f"coldloop: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

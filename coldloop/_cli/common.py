@@ -1,0 +1,66 @@
+"""The application, and the options that several commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from ..core.errors import ColdloopError, InputError, shown
+
+if TYPE_CHECKING:
+    pass
+
+app = typer.Typer(
+    help="Run vapour-compression refrigeration plants at their best efficiency. "
+    "Exit status: 0 done, 1 no solution, 2 bad input.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Model(StrEnum):
+    reduced = "reduced"
+    smb = "smb"
+
+
+class Goal(StrEnum):
+    overall = "global"
+    reachable = "reachable"
+
+
+PlantOption = Annotated[str, Option(metavar="P", help="A built-in plant's name, or a plant file.")]
+JsonOption = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
+FolderOption = Annotated[Path, Option(metavar="DIR", help="Where the files go.")]
+Settings = list[str] | None
+ConditionsOption = Annotated[Settings, Option("--set", metavar="NAME=VALUE", help="A condition.")]
+
+
+def settings(pairs: Settings) -> dict[str, Any]:
+    values = {}
+    for pair in pairs or ():
+        name, _, text = pair.partition("=")
+        try:
+            values[name.strip()] = float(text)
+        except ValueError:
+            raise InputError(f"--set {shown(pair)} is not allowed: expected NAME=NUMBER") from None
+    return values
+
+
+@contextmanager
+def errors_as_json(wanted: bool) -> Iterator[None]:
+    """With --json, a refusal goes to stdout too, as the service would send it."""
+    try:
+        yield
+    except ColdloopError as error:
+        if wanted:
+            from ..api.bodies import error_reply
+            from .console import print_json
+
+            print_json(error_reply(error))
+        raise

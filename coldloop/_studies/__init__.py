@@ -1,0 +1,1 @@
+"""Studies that run the optimiser or a controller over many cases."""

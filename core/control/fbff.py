@@ -1,0 +1,131 @@
+"""The paper's baseline: feedback plus feedforward (after Jain, 2013).
+
+    u = u* − K_y·(y − y*) − K_i·Σ (y − y*),    y = Λ·[P_e, P_c, T_out]
+
+u* is the global optimum's inputs, and K is the LQR gain for a two-state model fitted to the reduced
+model's step response there. Outputs and inputs are scaled as in PNMPC.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InfeasibleError, InputError, shown
+from ..models.circuit import Layout, given_vector
+from ..models.dynamics import dynamics
+from ..optimisation.limits import input_bounds
+from ..optimisation.optimum import Optimum, optimize
+from ..plant import Plant
+from ..signals import INPUTS, Conditions
+from ..symbolic import Array
+from .law import Proposal, largest_moves
+from .memory import Notes
+from .pnmpc import error_scales, predict
+from .request import TRACKED, Request
+
+PAPER_PROJECTION = ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0))
+OUTPUT_WEIGHT = 0.3
+INTEGRAL_WEIGHT = 0.3  # the quickest that stays well damped on a plant with unmodelled walls
+
+
+class _Design(NamedTuple):
+    inputs: Array
+    outputs: Array
+    response: Array
+    """[sample, TRACKED, input]: to a unit step."""
+    shortfall: str
+
+
+def nearest_optimum(plant: Plant, demand: float, conditions: Conditions) -> tuple[Optimum, str]:
+    """The global optimum at this demand or the nearest feasible one, and then why not at this one."""
+    try:
+        return optimize(plant, cooling_w=max(demand, 0.0), **vars(conditions)), ""
+    except InfeasibleError as error:
+        if error.min_cooling_w is None or error.max_cooling_w is None:
+            raise
+        nearest = min(max(demand, error.min_cooling_w), error.max_cooling_w)
+        return optimize(
+            plant, cooling_w=nearest, **vars(conditions)
+        ), f"The demand is out of reach: {error}."
+
+
+@lru_cache(maxsize=64)
+def _design(plant: Plant, demand: float, conditions: Conditions) -> _Design:
+    best, shortfall = nearest_optimum(plant, demand, conditions)
+    point = {name: getattr(best, name) for name in (*INPUTS, "charge_kg")}
+    model, given = (
+        dynamics("reduced", Layout.of(plant)),
+        given_vector(plant, vars(conditions), point),
+    )
+    jacobian = predict(model, model.settle(given), given, plant.control).jacobian
+    inputs, outputs = (
+        np.array([getattr(best, name) for name in names]) for names in (INPUTS, TRACKED)
+    )
+    return _Design(inputs, outputs, jacobian[:, : len(TRACKED), : len(INPUTS)], shortfall)
+
+
+def lqr_gain(response: Array) -> Array:
+    """[K_y, K_i] for y⁺ = A·y + B·u, fitted to a 2×2 step response, with two integrators."""
+    from scipy.linalg import solve_discrete_are
+
+    b, identity, zero = response[0], np.eye(2), np.zeros((2, 2))
+    a = zero
+    if len(response) > 2:
+        a = np.hstack(list(response[1:] - b)) @ np.linalg.pinv(np.hstack(list(response[:-1])))
+    system, drive = np.block([[a, zero], [identity, identity]]), np.vstack([b, zero])
+    weights = np.diag([OUTPUT_WEIGHT] * 2 + [INTEGRAL_WEIGHT] * 2)
+    cost = solve_discrete_are(system, drive, weights, identity)
+    gain: Array = np.linalg.solve(identity + drive.T @ cost @ drive, drive.T @ cost @ system)
+    return gain
+
+
+class FeedbackFeedforward:
+    """Its notes are the integrators' share of each input."""
+
+    size: int = 2
+    needs: tuple[str, ...] = TRACKED
+
+    def __init__(self, plant: Plant, projection: Sequence[Sequence[float]] | None) -> None:
+        try:
+            matrix = np.array(PAPER_PROJECTION if projection is None else projection, dtype=float)
+            usable = matrix.shape == (2, 3) and np.linalg.matrix_rank(matrix) == 2
+        except (ValueError, TypeError):
+            usable = False
+        if not usable:
+            raise InputError(
+                f"projection = {shown(projection)} is not allowed: expected two independent rows "
+                "of three numbers"
+            )
+        self._plant, self._projection = plant, matrix
+        self._gain = lru_cache(maxsize=64)(
+            lambda key: lqr_gain(np.frombuffer(key).reshape(-1, 2, 2))
+        )
+
+    def charge(self, notes: Notes | None) -> float:
+        return float(self._plant.charge_kg)
+
+    def propose(self, request: Request, notes: Notes | None, *, stale: bool) -> Proposal:
+        plant, measured = self._plant, request.measured[: len(TRACKED)]
+        held = notes.numbers if notes and not stale else np.zeros(2)
+        if np.isnan(measured).any():
+            return Proposal(request.applied, Notes(held))
+        design = _design(plant, request.capacity_rate * request.drop, request.conditions)
+        references = np.array([*(request.pressures or design.outputs[:2]), request.outlet])
+        low, high = input_bounds(plant.limits)
+        unit = (low + high) / 2
+        project = self._projection / error_scales(plant, request, design.outputs)
+        gain = unit[:, None] * self._gain((project @ design.response * unit).tobytes())
+        error = project @ (measured - references)
+
+        wanted = design.inputs - gain[:, :2] @ error + held
+        inputs = np.clip(wanted, low, high)
+        if (np.abs(inputs - request.applied) <= largest_moves(plant.control)).all():
+            held = held - gain[:, 2:] @ error  # no integration while a rate limit holds
+        # Anti-windup. The first output alone gives way to one saturated input, so the second is met.
+        excess, first = wanted - inputs, gain[:, 2]
+        saturated = np.flatnonzero(excess)
+        if len(saturated) == 1 and abs(first[saturated[0]]) > 0.2 * np.abs(first).max():
+            excess = first * excess[saturated[0]] / first[saturated[0]]
+        return Proposal(inputs, Notes(held - excess), design.shortfall)

@@ -1,0 +1,149 @@
+"""Closed-loop trials on the SMB plant, which the tests run in part and the benchmarks in full."""
+
+from contextlib import suppress
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+import coldloop
+from coldloop._studies.closed_loop import close_loop, references
+from coldloop.core.control.fbff import nearest_optimum
+from coldloop.core.optimisation.optimum import default_inputs, demand_range
+from tests.support import WALLS, conductances, inputs, plant
+
+CONTROLLERS = {
+    "PNMPC from the demand": ("pnmpc", False),
+    "PNMPC, three references": ("pnmpc", True),
+    "FB+FF": ("fbff", True),
+    "PI loops": ("pi", False),
+}
+
+
+@cache
+def target(model, demand, conditions, three):
+    if three:
+        return references(nearest_optimum(model, demand, conditions)[0])
+    return {"setpoint_cooling_w": demand}
+
+
+def settle(name, charge, demand, true=None):
+    """From a common start, for 20 minutes."""
+    kind, three = CONTROLLERS[name]
+    simulation = coldloop.Simulation(true or plant(), "smb", charge_kg=charge, **inputs(38, 48))
+    wanted = target(plant(), demand, plant().conditions, three)
+    return close_loop(coldloop.Controller(kind=kind), simulation, lambda _: ({}, wanted), 20).run
+
+
+def brute_force(charge, demand):
+    """The best COP over a grid of speeds, with every opening that meets the demand within the limits."""
+
+    @cache
+    def cycle(speed, opening):
+        return coldloop.Simulation(
+            plant(), "smb", charge_kg=charge, **inputs(speed, opening)
+        ).sample()
+
+    def best_at(speed):
+        def miss(opening):
+            return cycle(speed, opening).cooling_w - demand
+
+        found = [
+            cycle(speed, brentq(miss, *ends, xtol=1e-4))
+            for ends in pairwise(range(20, 101, 10))
+            if miss(ends[0]) * miss(ends[1]) < 0
+        ]
+        limited = [
+            (key, pair)
+            for key, pair in vars(plant().limits).items()
+            if hasattr(found and found[0], key)
+        ]
+        kept = [c for c in found if all(lo <= getattr(c, key) <= hi for key, (lo, hi) in limited)]
+        return max((each.cop for each in kept), default=0.0)
+
+    coarse = max(np.arange(30.0, 51, 2), key=best_at)
+    return max(map(best_at, np.clip(coarse + np.linspace(-2, 2, 21), 30, 50)))
+
+
+def day(name, hours=24):
+    """Load and weather swing once, and a tenth of the charge leaks away.
+
+    The plant's evaporator is 15 % worse than the controller's, and its condenser 15 % better.
+    """
+    model = plant().changed(WALLS)
+    true = model.changed(conductances(model, 0.85, 1.15))
+    kind, three = CONTROLLERS[name]
+
+    def script(time):
+        part = (time // 300) * 300 / 3600 / hours
+        swing = -np.cos(2 * np.pi * part)
+        air = {"condenser_secondary_in_c": 24 + 4 * swing}
+        wanted = target(model, 600 + 50 * swing, model._conditions_with(air), three)
+        return air | {"charge_kg": 0.5 - 0.05 * time / 3600 / hours}, wanted
+
+    simulation = coldloop.Simulation(true, "smb", **inputs(35, 45), **script(0)[0])
+    controller, noise = coldloop.Controller(model, kind), np.random.default_rng(0)
+    outcome = close_loop(controller, simulation, script, 60 * hours, noise=noise)
+    return outcome, excess_energy(outcome.run, true)
+
+
+def excess_energy(run, true):
+    """Over that of the best cycles which deliver the same cooling, five minutes at a time."""
+    used = least = 0.0
+    for first, last in pairwise(range(0, len(run), 60)):
+        cooling = (run.cooling_energy_j[last] - run.cooling_energy_j[first]) / 300
+        present = {
+            name: getattr(run, name)[last] for name in ("charge_kg", "condenser_secondary_in_c")
+        }
+        with suppress(coldloop.InfeasibleError):
+            least += (
+                300
+                * coldloop.optimize(
+                    true, cooling_w=cooling, goal="reachable", **present
+                ).compressor_power_w
+            )
+            used += run.compressor_energy_j[last] - run.compressor_energy_j[first]
+    return used / least - 1
+
+
+def random_loop(seed):
+    """None if the loop settles after a disturbance, else what happened instead."""
+    random = np.random.default_rng(seed)
+    base = plant(("seville", "chiller", "coldroom")[seed % 3])
+
+    def scattered(source, spread, words):
+        names = [name for name in source._parameters if any(word in name for word in words)]
+        return source.changed(
+            {n: source._parameters[n] * random.uniform(1 - spread, 1 + spread) for n in names}
+        )
+
+    typical = base.evaporator.ua_two_phase_w_k * random.choice([0, 10, 40])
+    base = base.changed({name: typical * (1 + 2 * index) for index, name in enumerate(WALLS)})
+    model = scattered(base, 0.25, ("ua_", "volume", "area", "power"))
+    true = scattered(scattered(model, 0.15, ("ua_", "wall")), 0.05, ("swept", "area"))
+    nominal = coldloop.optimize(
+        true, cooling_w=0.75 * demand_range(true, true.conditions, charge_is_free=True)[1]
+    )
+    model = model.changed({"charge_kg": nominal.charge_kg})
+    true = true.changed({"charge_kg": nominal.charge_kg * random.uniform(0.95, 1.3)})
+    after = {name: value + random.uniform(-2, 2) if name.endswith("_c") else value * random.uniform(0.85, 1.15)
+             for name, value in vars(true.conditions).items()}  # fmt: skip
+    try:
+        ranges = [
+            demand_range(true, true._conditions_with(c), charge_is_free=False) for c in ({}, after)
+        ]
+    except coldloop.InfeasibleError:
+        return random_loop(seed + 3000)  # no cycle keeps this plant's limits: draw another
+    demands = [low + random.uniform(0.1, 0.9) * (high - low) for low, high in ranges]
+
+    def script(time):
+        return ({}, after)[time >= 600], {"setpoint_cooling_w": demands[time >= 600]}
+
+    simulation = coldloop.Simulation(true, "smb", **default_inputs(model))
+    run, _, statuses = close_loop(coldloop.Controller(model), simulation, script, 35)
+    last = run.time_s > 1800
+    miss = np.abs(run.cooling_w[last] / demands[1] - 1).max()
+    if miss < 0.005 and run.superheat_k[last].min() > 0:
+        return None
+    return f"{base.name}: cooling off by {miss:.1%}, ranging over {np.ptp(run.cooling_w[last]) / demands[1]:.1%}, {statuses[-1]}"
