@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-windows lint bench clean
 
 demo: .venv/has-product
 	$(BIN)/coldloop demo
 
 test: .venv/has-test
 	$(BIN)/pytest -n auto
+
+test-windows: .venv/has-test .venv/has-cross
+	$(BIN)/pytest -m wine
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -33,9 +33,10 @@ def c_compiler() -> list[str] | None:
     return None
 
 
-def c_source(function: Any) -> str:
+def c_source(*functions: Any) -> str:
     generator = ca.CodeGenerator("kernel.c")
-    generator.add(function)
+    for function in functions:
+        generator.add(function)
     return str(generator.dump())
 
 

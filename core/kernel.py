@@ -20,7 +20,7 @@ _WORTH_COMPILING = 15_000
 """Calls. Interpreting that many takes about half as long as compiling, whatever the size."""
 
 _ALGEBRA = threading.RLock()  # CasADi's symbols may not be built on two threads at once
-_CODE = source_digest(Path(__file__).parent)  # now: a host may delete an FMU's folder later
+CODE = source_digest(Path(__file__).parent)  # now: a host may delete an FMU's folder later
 _ALL: list["Kernel"] = []
 _P = ParamSpec("_P")
 
@@ -43,7 +43,7 @@ class Kernel:
 
     def __init__(self, name: str, identity: str, define: Callable[[], Definition]) -> None:
         self.name, self._define = name, define
-        self._shortcut = cache_path(f"kernel-{digest(compiler.library_name(_CODE + identity))}")
+        self._shortcut = cache_path(f"kernel-{digest(compiler.library_name(CODE + identity))}")
         self._local, self._lock = threading.local(), threading.Lock()
         self._calls, self._compiled, self._promised = 0, False, False
         self._runs: Any = None
@@ -148,7 +148,8 @@ def kernel(define: Callable[_P, Definition]) -> Callable[_P, Kernel]:
 
     @cache
     def get(*arguments: Hashable) -> Kernel:
-        name = f"{define.__module__.rpartition('.')[2]}_{define.__name__.strip('_')}"
+        words = [word for word in arguments if isinstance(word, str)]
+        name = "_".join([define.__module__.rpartition(".")[2], define.__name__.strip("_"), *words])
         call = cast("Callable[..., Definition]", define)
         return Kernel(name, f"{name}{arguments!r}", lambda: call(*arguments))
 

@@ -2,39 +2,78 @@
 
 import os
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
-from ..core.errors import InputError, shown
+from ..core.errors import InputError, shown, suggest
 from ..core.files import replacing
-from ..core.models.balances import Model
-from ..core.models.simulation import Simulation, check_model
+from ..core.kernel import CODE
+from ..core.models.circuit import Layout
+from ..core.models.dynamics import dynamics
+from ..core.models.simulation import Simulation
 from ..core.optimisation.optimum import default_inputs
-from ..core.plant import Plant
 from ..core.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant
-from . import python_fmu
+from . import native_fmu, python_fmu
+from .controller_slave import ControllerSlave
 from .description import Identity
 from .plant_slave import PlantSlave
+from .variables import plant_variables
 
-_TITLES = {"reduced": "reduced model", "smb": "switched moving-boundary model"}
+_TITLES = {
+    "reduced": "reduced model",
+    "smb": "switched moving-boundary model",
+    "controller": "predictive controller",
+}
+_PACKAGES = "numpy casadi platformdirs"
 
 
 def export_fmu(
-    path: str | os.PathLike[str], plant: PlantLike = DEFAULT_PLANT, model: Model = "reduced"
+    path: str | os.PathLike[str],
+    plant: PlantLike = DEFAULT_PLANT,
+    model: Literal["reduced", "smb", "controller"] = "reduced",
+    *,
+    native: bool = False,
+    platforms: Sequence[str] = (),
 ) -> Path:
-    """Write a plant's model as an FMI 2.0 co-simulation FMU. A failure leaves `path` as it was."""
-    path, plant, model = Path(path), load_plant(plant), check_model(model)
+    """Write a plant's model or its controller as an FMI 2.0 co-simulation FMU.
+
+    A `native` one needs no Python in its host. It is built for this machine, or for `platforms`
+    among "linux64", "win64" and "darwin64". A failure leaves `path` as it was.
+    """
+    path, plant = Path(path), load_plant(plant)
+    if model not in _TITLES:
+        raise InputError(f"model = {shown(model)} is unknown: {suggest(str(model), _TITLES)}")
     if path.suffix != ".fmu":
         raise InputError(f"the output {shown(str(path))} is not allowed: its name must end in .fmu")
+    if platforms and not native:
+        raise InputError("platforms are for a native FMU: ask for native too")
+    if native and model == "controller":
+        raise InputError("the controller has no native FMU: leave out native")
+    commands = native_fmu.compilers(platforms) if native else {}
+
     inputs = default_inputs(plant)
-    Simulation(plant, model, **inputs)  # refuse now, and not in the host, if it cannot start
+    # Refuse now, and not in the host, if it cannot start.
+    cycle = Simulation(plant, "smb" if model == "smb" else "reduced", **inputs).sample()
+    identity = Identity(
+        f"coldloop_{model}",
+        str(uuid.uuid5(uuid.NAMESPACE_OID, f"{CODE}{model}{native}{format_plant(plant)}")),
+        f"{plant.name}: {_TITLES[model]} of a {plant.refrigerant} refrigeration plant",
+        float(plant.control.sample_time_s),
+    )
     with replacing(path) as scratch:
-        settings = {"model": model, "inputs": inputs}
-        identity = _identity(plant, model)
-        python_fmu.pack(scratch, plant, identity, PlantSlave, settings, "numpy casadi platformdirs")
+        if model == "controller":
+            starts = vars(cycle) | {"setpoint_cooling_w": round(cycle.cooling_w)}
+            del starts["superheat_k"], starts["subcooling_k"]
+            settings = {"starts": starts}
+            python_fmu.pack(
+                scratch, plant, identity, ControllerSlave, settings, f"{_PACKAGES} daqp"
+            )
+        elif native:
+            equations, variables = dynamics(model, Layout.of(plant)), plant_variables(plant, inputs)
+            native_fmu.pack(scratch, plant, equations, identity, variables, commands)
+        else:
+            python_fmu.pack(
+                scratch, plant, identity, PlantSlave, {"model": model, "inputs": inputs}, _PACKAGES
+            )
     return path
-
-
-def _identity(plant: Plant, model: str) -> Identity:
-    guid = uuid.uuid5(uuid.NAMESPACE_OID, model + format_plant(plant))
-    description = f"{plant.name}: {_TITLES[model]} of a {plant.refrigerant} refrigeration plant"
-    return Identity(f"coldloop_{model}", str(guid), description, float(plant.control.sample_time_s))

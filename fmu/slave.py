@@ -3,9 +3,12 @@
 import copy
 import ctypes
 import json
+import os
 import sys
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 from xml.etree.ElementTree import Element
@@ -29,6 +32,19 @@ def keep_alive(*objects: object) -> None:
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(each))
 
 
+@cache
+def _prevent_abort_at_exit(binary: Path) -> None:
+    """On Linux, pythonfmu's library releases its interpreter twice as the process exits.
+
+    The second time it touches freed memory, and the host may abort. If its own finaliser runs
+    first, both find nothing to release.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):  # no library is loaded while the FMU is built
+            library = ctypes.CDLL(str(binary), os.RTLD_NOLOAD | os.RTLD_NOW)
+            ctypes.CDLL(None)["__cxa_atexit"](library.finalizePythonInterpreter, None, None)
+
+
 class Slave(Fmi2Slave):  # type: ignore[misc]
     """A subclass lists its variables, and fills in `values` as it starts and steps."""
 
@@ -39,6 +55,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
         self.settings = json.loads((resources / SETTINGS_FILE).read_text())
         self.identity = Identity(*self.settings["identity"])
         self.modelName = self.identity.identifier
+        _prevent_abort_at_exit(resources.parent / "binaries/linux64" / f"{self.modelName}.so")
         self.variables = self.list_variables()
         self.values = {v.name: v.start for v in self.variables if v.start is not None}
         self.phase, self.time, self.started = "instantiated", 0.0, False
@@ -76,6 +93,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
         self.phase = "stepping"
 
     def terminate(self) -> None:
+        self._require("fmi2Terminate", "stepping")
         self.phase = "terminated"
 
     def do_step(self, current_time: float, step_size: float) -> bool:
@@ -144,6 +162,8 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
         return self.values[variable.name]
 
     def _set(self, variable: Variable, value: float) -> None:
+        if self.phase == "terminated":
+            self._refuse(f"{variable.name} cannot be set while the FMU is terminated")
         early = self.phase in ("instantiated", "initialising")
         if variable.causality == "output":
             self._refuse(f"{variable.name} is an output, and cannot be set")

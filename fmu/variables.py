@@ -23,7 +23,10 @@ def output(signal: Signal) -> Variable:
 
 
 def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]:
-    """The same for every model and kind of FMU. The charge is tunable, so that it can leak."""
+    """The same for every model and kind of FMU. The charge is tunable, so that it can leak.
+
+    The native FMU relies on the order: the circuit's GIVEN first, and the totals last.
+    """
     starts = {**inputs, **vars(plant.conditions), **plant._parameters}
     return [
         *(

@@ -29,6 +29,12 @@ class Model(StrEnum):
     smb = "smb"
 
 
+class Exported(StrEnum):
+    reduced = "reduced"
+    smb = "smb"
+    controller = "controller"
+
+
 class Goal(StrEnum):
     overall = "global"
     reachable = "reachable"

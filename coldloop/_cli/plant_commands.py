@@ -9,6 +9,7 @@ from typer import Argument, Option
 from ..core.errors import NoSolutionError
 from .common import (
     ConditionsOption,
+    Exported,
     FolderOption,
     Goal,
     JsonOption,
@@ -139,14 +140,20 @@ def serve(
 
 @app.command()
 def export(
-    model: Annotated[Model, Argument()],
+    model: Annotated[Exported, Argument()],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.fmu")],
     plant: PlantOption = "seville",
+    native: Annotated[bool, Option("--native", help="In C, for a host with no Python.")] = False,
+    platform: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="With --native: linux64, win64 or darwin64. Repeat for more."),
+    ] = None,
 ) -> None:
-    """Write a model as an FMI 2.0 co-simulation FMU."""
+    """Write a model or the controller as an FMI 2.0 co-simulation FMU."""
     from ..fmu.export import export_fmu
 
-    print(f"Wrote {export_fmu(output, plant, model.value)}")
+    platforms = [name.strip() for names in platform or () for name in names.split(",")]
+    print(f"Wrote {export_fmu(output, plant, model.value, native=native, platforms=platforms)}")
 
 
 @app.command()

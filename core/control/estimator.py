@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import NoSolutionError
-from ..models.circuit import AT
+from ..models.circuit import AT, INDEX
 from ..models.dynamics import Dynamics
 from ..models.march import Status
 from ..symbolic import Array, Flags
@@ -32,13 +32,16 @@ _FACTOR_TIME = 60.0  # s
 _SUPERHEAT_NOISE = 0.2  # K
 _SPIKE = 8.0  # sensor errors
 _PRESSURE_ERROR = 0.005  # of the reading
-_TEMPERATURE_ERRORS = (0.05, 0.5, 0.5)  # K: outlet, superheat, subcooling
+_TEMPERATURE_ERRORS = (0.05, 0.5, 0.2)  # K: outlet, superheat, subcooling
+_SATURATED = 0.15  # K. Superheat or subcooling that reads less may be none at all.
 _LARGEST_CHANGE = 0.05  # of any unknown, in one update of the factors
 _LARGEST_FACTOR = np.log([4.0, 3.0, 3.0, 2.0, 2.0])
 _START_UPDATES = 25
 _STEP_TOLERANCE = 1e-3  # of the model's run beside the plant: far under what a sensor resolves
 _TICKS = 3000  # the most work that one run of the model may take
 _SPREADS = np.array([each.spread for each in UNCERTAIN])
+_OUTLET = INDEX.condenser.outlet
+_PAST_CORNER = 5e-4
 _COUNT = len(MEASURED)
 
 
@@ -126,8 +129,8 @@ def _errors(measured: Array) -> Array:
 
 
 def _telling(measured: Array, modelled: Array) -> Flags:
-    """Which readings say anything. A superheat near zero only says that it is no higher."""
-    saturated = (measured < _errors(measured)) & (modelled < measured)
+    """Which readings say anything. One near zero says nothing more of an outlet that is two-phase."""
+    saturated = (measured < _SATURATED) & (modelled <= 0)
     saturated[: len(TRACKED)] = False
     telling: Flags = ~(np.isnan(measured) | saturated)
     return telling
@@ -166,6 +169,9 @@ def _refit(
     )
     size = np.abs([*change, *(shift @ change)]).max()
     change *= _LARGEST_CHANGE / max(size, _LARGEST_CHANGE)
+    outlet, travel = estimate.state[_OUTLET], (shift @ change)[_OUTLET]
+    if outlet * (outlet + travel) < 0:  # the slopes hold only up to the subcooling corner
+        change *= min(1, (abs(outlet) + _PAST_CORNER) / abs(travel))
     factors = np.clip(estimate.log_factors + change, -_LARGEST_FACTOR, _LARGEST_FACTOR)
 
     moved = estimate._replace(log_factors=factors)

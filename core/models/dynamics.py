@@ -22,8 +22,15 @@ TOLERANCE = 1e-5
 
 FIRST_STEP = 0.01  # s
 TICKS, TICKS_PER_SECOND = 200_000, 1_000  # an advance that needs more has stalled
+TICKED_SECONDS = 3600.0  # and a longer advance gets no more than one of this length
 FOREVER = 1e10  # s. Long enough for any plant to settle to round-off.
 SETTLING_TOLERANCE = 0.03  # loose, but it keeps the way to the steady state a physical one
+SETTLING_STEP = 1.0  # s, the first
+CONSTANTS = (
+    *("TOLERANCE", "FIRST_STEP", "TICKS", "TICKS_PER_SECOND", "TICKED_SECONDS", "MARCH_SIZE"),
+    *("FOREVER", "SETTLING_TOLERANCE", "SETTLING_STEP"),
+)
+"""Those that a native FMU's C takes from here."""
 
 _ERROR_WEIGHTS = Profile(log_pressure=1, outlet=0.2, rise=1, inlet=0.1, split=0.1, wall=0.5)
 PLACES = march.layout(STATE_SIZE, len(TOTALS))
@@ -109,7 +116,9 @@ class Dynamics:
         """March on from a state. `old` is what it was reached under, if it may not suit `given`."""
         (work, values, old_values), (result,), tick, *_ = self.tick.workspace()
         work[:], values[:], old_values[:] = 0.0, given, given if old is None else old
-        work[PLACES.ticks] = ticks = ticks or TICKS + TICKS_PER_SECOND * min(duration, 3600)
+        work[PLACES.ticks] = ticks = ticks or TICKS + TICKS_PER_SECOND * min(
+            duration, TICKED_SECONDS
+        )
         work[PLACES.phase] = march.WHOLE if old is None else march.START
         work[PLACES.remaining], work[PLACES.tolerance] = duration, tolerance
         work[PLACES.step], work[PLACES.state] = step, state
@@ -125,20 +134,25 @@ class Dynamics:
             work[PLACES.totals].copy(),
         )
 
-    def settle(self, given: Array) -> Array:
-        """The steady state, from a cold start.
+    @property
+    def settlers(self) -> list["Dynamics"]:
+        """The models that run in turn to find this one's steady state.
 
-        The SMB model runs until nothing moves, as it alone can start from anywhere. The steady
-        states of the models are the same, so the reduced one has at most a last digit to add.
+        The SMB model alone can start from anywhere. The steady states are the same, so the reduced
+        model has at most a last digit to add.
         """
+        return list(dict.fromkeys((dynamics("smb", self.layout), self)))
+
+    def settle(self, given: Array) -> Array:
+        """The steady state, from a cold start."""
         (state,) = self.guess(given)
-        for model in dict.fromkeys((dynamics("smb", self.layout), self)):
+        for model in self.settlers:
             end = model.advance(
                 state,
                 given,
                 FOREVER,
                 old=given,
-                step=1.0,
+                step=SETTLING_STEP,
                 tolerance=SETTLING_TOLERANCE,
                 ticks=TICKS,
             )

@@ -1,0 +1,87 @@
+"""PNMPC as a pythonfmu FMU, with the names of /pnmpc-step."""
+
+from dataclasses import replace
+from typing import Any, get_args
+
+from ..core.control.controller import Controller
+from ..core.control.request import FIELDS, MEASURED, SETPOINTS, TRACKED, WEIGHTS, Status
+from ..core.signals import INPUTS, SIGNALS, Signal
+from .slave import Slave
+from .variables import Variable, output
+
+UNUSED = -999.0
+"""The start value of an optional variable, which stands for its being left out."""
+
+STATUSES = get_args(Status)
+_VALID = Signal("valid", "1 if the move may be acted on, else 0", 0, 1, whole=True)
+_STATUS = Signal(
+    "status",
+    ", ".join(f"{i} {word}" for i, word in enumerate(STATUSES)),
+    0,
+    len(STATUSES) - 1,
+    True,
+)
+_EARLY = 1e-6  # of a sample: round-off in the host's clock
+
+
+class ControllerSlave(Slave):
+    """It moves once in each sample time, however short the communication step."""
+
+    state: str
+    last_time: float | None
+
+    def list_variables(self) -> list[Variable]:
+        starts = self.settings["starts"]
+
+        def optional(signal: Signal, name: str | None = None) -> Variable:
+            words = f"{signal.description}; {UNUSED:g} if unused"
+            signal = replace(signal, name=name or signal.name, description=words, low=UNUSED)
+            return Variable(signal, "input", "continuous", starts.get(signal.name, UNUSED))
+
+        always = {name: FIELDS[name] for name in TRACKED} | self.plant._condition_signals
+        return [
+            *(
+                Variable(signal, "input", "continuous", starts[name])
+                for name, signal in always.items()
+            ),
+            *(optional(FIELDS[name]) for name in (*MEASURED[len(TRACKED) :], *SETPOINTS, *WEIGHTS)),
+            *(optional(signal, f"applied_{name}") for name, signal in INPUTS.items()),
+            *(
+                Variable(
+                    replace(signal, name=f"initial_{name}"), "parameter", "fixed", starts[name]
+                )
+                for name, signal in INPUTS.items()
+            ),
+            *map(output, (*INPUTS.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
+        ]
+
+    def start(self) -> None:
+        self.restore(["", None])
+        first = {
+            n: signal.check(self.values[f"initial_{n}"], f"initial_{n}")
+            for n, signal in INPUTS.items()
+        }
+        self.values |= first | {"charge_kg": self.plant.charge_kg, "valid": 1, "status": 0}
+
+    def advance(self, step: float) -> None:
+        sample = self.plant.control.sample_time_s
+        elapsed = sample if self.last_time is None else self.time - self.last_time
+        if elapsed < sample * (1 - _EARLY):
+            return
+        used = {name: value for name, value in self.values.items() if value != UNUSED}
+        fields = {name: used[name] for name in FIELDS if name in used}
+        fields |= {name: used.get(f"applied_{name}", used[name]) for name in INPUTS}
+        if "setpoint_evaporator_secondary_out_c" in fields:
+            fields.pop("setpoint_cooling_w", None)
+        move = self.controller.step(state=self.state, elapsed_s=elapsed, **fields)
+        self.state, self.last_time = move.state, self.time
+        self.values |= {name: getattr(move, name) for name in (*INPUTS, "charge_kg")}
+        self.values |= {"valid": int(move.valid), "status": STATUSES.index(move.status)}
+
+    def hidden_state(self) -> Any:
+        return [self.state, self.last_time] if self.started else None
+
+    def restore(self, hidden: Any) -> None:
+        self.controller = Controller(self.plant)
+        self.state = hidden[0] if hidden else ""
+        self.last_time = hidden[1] if hidden else None
