@@ -1,36 +1,62 @@
 """The routes."""
 
+import asyncio
 import hmac
 import logging
-from collections.abc import AsyncIterator, Callable, Sequence
+import time
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
+from typing import Any, NamedTuple
 
-from fastapi import Depends, FastAPI, Request
+from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
-from starlette.concurrency import run_in_threadpool
+from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
+from ..core.control.request import FIELDS
 from ..core.errors import ColdloopError
 from ..core.plant import Plant
-from . import schemas
+from ..core.signals import Signal
+from . import bodies, pages, schemas
 from .bodies import Body, error_reply, refusal
+from .lane import BusyError, Lane
 from .service import Service
+from .telemetry import Telemetry
 
 MAX_BODY = 16_384  # bytes; the longest honest request is under 2,000
-_STEP_EXAMPLE = {
-    "evaporator_pressure_bara": 0.947,
-    "condenser_pressure_bara": 14.9,
-    "evaporator_secondary_out_c": -22.25,
-    "compressor_speed_hz": 38,
-    "valve_opening_pct": 44.4,
-    "setpoint_cooling_w": 600,
-}
+STEP_DEADLINE = 2.0  # s
+_OTHER_DEADLINE = 30.0  # s
+_READ_TIME = 10.0  # s for a body to arrive
+_STEP_DEPTH, _OTHER_DEPTH = 48, 8  # requests that may wait in one worker
+_STATUSES = {code: status for status, code in reversed(schemas.REFUSALS.items())}
 _log = logging.getLogger("coldloop")
+
+
+class _Route(NamedTuple):
+    numbers: Mapping[str, Signal]
+    texts: Mapping[str, Any]
+    work: Callable[[str, Body], Body]
+    late: Callable[[str, Body], Body]
+    lane: Lane
+    deadline: float
 
 
 def _respond(body: Body) -> JSONResponse:
     code = schemas.REFUSALS.get(body["status"], 200)
-    return JSONResponse(body, code, {"WWW-Authenticate": "Bearer"} if code == 401 else None)
+    headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+    return JSONResponse(body, code, headers.get(code))
+
+
+def _busy(*_: object) -> Body:
+    return refusal("busy", "the service has more calls than it can answer in time: try again")
+
+
+def _authorise(request: Request, token: str | None) -> None:
+    scheme, _, offered = request.headers.get("authorization", "").partition(" ")
+    right = hmac.compare_digest(offered.strip().encode("latin-1"), (token or "").encode())
+    if token and not (right and scheme.lower() == "bearer"):
+        raise HTTPException(401, "the Authorization header must be: Bearer <this service's token>")
 
 
 async def _read(request: Request) -> bytes:
@@ -39,78 +65,110 @@ async def _read(request: Request) -> bytes:
     if declared.isdigit() and int(declared) > MAX_BODY:
         raise too_large
     raw = b""
-    async for chunk in request.stream():
-        raw += chunk
-        if len(raw) > MAX_BODY:
-            raise too_large
+    try:
+        async with asyncio.timeout(_READ_TIME):
+            async for chunk in request.stream():
+                raw += chunk
+                if len(raw) > MAX_BODY:
+                    raise too_large
+    except (TimeoutError, ClientDisconnect):
+        raise HTTPException(422, f"the body did not arrive whole within {_READ_TIME:g} s") from None
     return raw
 
 
-async def _answer(request: Request, work: Callable[[bytes], Body]) -> JSONResponse:
-    raw = await _read(request)
-    try:
-        return _respond(await run_in_threadpool(work, raw))
-    except ColdloopError as error:
-        return _respond(error_reply(error))
-    except Exception:
-        _log.exception("a request failed")
-        return _respond(refusal("error", "the service failed on this request; its log says how"))
+def create_app(
+    plants: Sequence[Plant], token: str | None = None, deadline_s: float = STEP_DEADLINE
+) -> FastAPI:
+    service, telemetry = Service(plants), Telemetry()
+    steps, others, page = (
+        Lane("step", _STEP_DEPTH),
+        Lane("optimize", _OTHER_DEPTH),
+        Lane("page", _OTHER_DEPTH),
+    )
+    stepping = _Route(
+        FIELDS, schemas.STEP_TEXTS, service.step, service.late_step, steps, deadline_s
+    )
+    optimising = _Route(
+        schemas.OPTIMIZE_NUMBERS,
+        schemas.OPTIMIZE_TEXTS,
+        service.optimize,
+        _busy,
+        others,
+        _OTHER_DEADLINE,
+    )
 
-
-def create_app(plants: Sequence[Plant], token: str | None = None) -> FastAPI:
-    service = Service(plants)
+    async def answer(request: Request, route: _Route) -> JSONResponse:
+        started, raw, plant = time.perf_counter(), b"", ""
+        try:
+            _authorise(request, token)
+            raw = await _read(request)
+            body = bodies.parse(raw, route.numbers, route.texts)
+            plant = service.plant_name(body.pop("plant", None))
+            try:
+                reply = await route.lane.run(lambda: route.work(plant, body), route.deadline)
+            except TimeoutError:
+                reply = route.late(plant, body)
+        except BusyError:
+            reply = _busy()
+        except HTTPException as error:
+            reply = refusal(_STATUSES[error.status_code], error.detail)
+        except ColdloopError as error:
+            reply = error_reply(error)
+        except Exception:
+            _log.exception("a request failed")
+            reply = refusal("error", "the service failed on this request; its log says how")
+        telemetry.record(request.scope["path"], plant, raw, reply, time.perf_counter() - started)
+        return _respond(reply)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        await run_in_threadpool(service.warm_up)
+        await asyncio.to_thread(service.warm_up)
         yield
+        for each in (steps, others, page, telemetry):
+            each.close()
 
-    async def authorise(request: Request) -> None:
-        scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-        right = hmac.compare_digest(offered.strip().encode("latin-1"), (token or "").encode())
-        if token and not (right and scheme.lower() == "bearer"):
-            raise HTTPException(
-                401, "the Authorization header must be: Bearer <this service's token>"
-            )
-
-    app = FastAPI(title="coldloop", version="1", lifespan=lifespan, redoc_url=None)
-    guarded = [Depends(authorise)]
+    app = FastAPI(title="coldloop", version="1", lifespan=lifespan, docs_url=None, redoc_url=None)
 
     @app.exception_handler(HTTPException)
     async def refuse(_: Request, error: HTTPException) -> JSONResponse:
-        statuses = {code: status for status, code in schemas.REFUSALS.items()}
-        response = _respond(refusal(statuses.get(error.status_code, "bad_input"), error.detail))
+        response = _respond(refusal(_STATUSES.get(error.status_code, "bad_input"), error.detail))
         response.headers.update(error.headers or {})
         return response
 
-    @app.post(
-        "/optimize",
-        dependencies=guarded,
-        openapi_extra=schemas.operation(
-            schemas.OPTIMIZE_REQUEST, schemas.OPTIMIZE_REPLY, {"cooling_w": 600}
-        ),
-    )
-    async def optimize(request: Request) -> JSONResponse:
-        """The steady cycle with the highest COP for a demand: its setpoints and inputs."""
-        return await _answer(request, service.optimize)
-
-    @app.post(
-        "/pnmpc-step",
-        dependencies=guarded,
-        openapi_extra=schemas.operation(schemas.STEP_REQUEST, schemas.STEP_REPLY, _STEP_EXAMPLE),
-    )
+    @app.post("/pnmpc-step", openapi_extra=schemas.STEP_OPERATION)
     async def pnmpc_step(request: Request) -> JSONResponse:
         """The next compressor speed and valve opening. Call it once in each sample time."""
-        return await _answer(request, service.step)
+        return await answer(request, stepping)
 
-    @app.get("/plants", dependencies=guarded)
-    async def plants_served() -> JSONResponse:
+    @app.post("/optimize", openapi_extra=schemas.OPTIMIZE_OPERATION)
+    async def optimize(request: Request) -> JSONResponse:
+        """The steady cycle with the highest COP for a demand: its setpoints and inputs."""
+        return await answer(request, optimising)
+
+    @app.post("/_page/curves", include_in_schema=False)
+    async def curves(request: Request) -> JSONResponse:
+        return await answer(request, optimising._replace(work=service.curves, lane=page))
+
+    @app.post("/_page/cycles", include_in_schema=False)
+    async def cycles(request: Request) -> JSONResponse:
+        return await answer(request, optimising._replace(work=service.cycles))
+
+    @app.get("/plants")
+    async def plants_served(request: Request) -> JSONResponse:
         """The served plants, as their files describe them. The first is the default."""
+        _authorise(request, token)
         return JSONResponse(service.describe_plants())
+
+    @app.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+    async def metrics(request: Request) -> Response:
+        """Counts and times of calls, for Prometheus."""
+        _authorise(request, token)
+        return Response(telemetry.metrics(), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/health")
     async def health() -> JSONResponse:
         """Answers once the service has warmed up. It never needs the token."""
         return _respond({"valid": True, "status": "ok", "message": "The service is ready."})
 
+    pages.add_pages(app)
     return app

@@ -107,7 +107,7 @@ REFUSAL["properties"] |= {
 }
 
 
-def operation(request: Schema, reply: Schema, example: Mapping[str, Any]) -> Schema:
+def _operation(request: Schema, reply: Schema, example: Mapping[str, Any]) -> Schema:
     """The OpenAPI entry of a POST route."""
 
     def content(schema: Schema, **more: Any) -> Schema:
@@ -121,3 +121,18 @@ def operation(request: Schema, reply: Schema, example: Mapping[str, Any]) -> Sch
         "requestBody": {"required": True, **content(request, example=dict(example))},
         "responses": {"200": {"description": "Answered", **content(reply)}, **refusals},
     }
+
+
+OPTIMIZE_OPERATION = _operation(OPTIMIZE_REQUEST, OPTIMIZE_REPLY, {"cooling_w": 600})
+STEP_OPERATION = _operation(
+    STEP_REQUEST,
+    STEP_REPLY,
+    {
+        "evaporator_pressure_bara": 0.947,
+        "condenser_pressure_bara": 14.9,
+        "evaporator_secondary_out_c": -22.25,
+        "compressor_speed_hz": 38,
+        "valve_opening_pct": 44.4,
+        "setpoint_cooling_w": 600,
+    },
+)

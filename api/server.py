@@ -1,8 +1,13 @@
 """Run the service on uvicorn."""
 
+import ipaddress
 import json
 import os
+import signal
 import socket
+import sys
+import tempfile
+import threading
 from collections.abc import Sequence
 
 import uvicorn
@@ -10,11 +15,15 @@ from fastapi import FastAPI
 
 from ..core.errors import InputError, shown
 from ..core.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant, parse_plant
-from .app import create_app
+from ..core.signals import Signal
+from .app import STEP_DEADLINE, create_app
 from .service import Service
+from .telemetry import SHARED_FOLDER
 
 TOKEN_VARIABLE = "COLDLOOP_TOKEN"
-_PLANTS_VARIABLE = "_COLDLOOP_SERVED"  # how worker processes learn their plants
+_SETTINGS_VARIABLE = "_COLDLOOP_SERVED"  # how worker processes learn what to serve
+_DEADLINE = Signal("deadline_s", "Time allowed for a control step", 1e-6, 600)
+_GRACE = 5  # s for calls under way to finish after a stop
 
 
 def serve(
@@ -23,15 +32,45 @@ def serve(
     host: str = "127.0.0.1",
     port: int = 8000,
     workers: int = 1,
+    deadline_s: float = STEP_DEADLINE,
+    allow_no_token: bool = False,
 ) -> None:
-    """Serve these plants until the process is stopped. The first is the default."""
+    """Serve these plants until the process is stopped. The first is the default.
+
+    On any address but loopback, it needs COLDLOOP_TOKEN in the environment, or `allow_no_token`.
+    """
+    if not (_is_loopback(host) or os.environ.get(TOKEN_VARIABLE) or allow_no_token):
+        raise InputError(
+            f"host = {shown(host)} can be reached from other machines: set {TOKEN_VARIABLE}, or "
+            "pass --allow-no-token to let anyone call"
+        )
     loaded = [load_plant(plant) for plant in plants or (DEFAULT_PLANT,)]
     Service(loaded)  # any fault in them shows here, and not in a worker's traceback
+    settings = [[format_plant(plant) for plant in loaded], _DEADLINE.check(deadline_s)]
     _check_address(host, port)
-    os.environ[_PLANTS_VARIABLE] = json.dumps([format_plant(plant) for plant in loaded])
-    uvicorn.run(
-        f"{__name__}:_app", factory=True, host=host, port=port, workers=workers, access_log=False
-    )
+    os.environ[_SETTINGS_VARIABLE] = json.dumps(settings)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # uvicorn raises it again once done
+    with tempfile.TemporaryDirectory() as folder:
+        if workers > 1:
+            os.environ[SHARED_FOLDER] = folder
+        uvicorn.run(
+            f"{__name__}:_app",
+            factory=True,
+            host=host,
+            port=port,
+            workers=workers,
+            access_log=False,
+            timeout_keep_alive=75,  # well over a sample time, or it would close just as a call comes
+            timeout_graceful_shutdown=_GRACE,
+        )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def _check_address(host: str, port: int) -> None:
@@ -43,5 +82,7 @@ def _check_address(host: str, port: int) -> None:
 
 
 def _app() -> FastAPI:
-    plants = [parse_plant(text) for text in json.loads(os.environ[_PLANTS_VARIABLE])]
-    return create_app(plants, os.environ.get(TOKEN_VARIABLE) or None)
+    texts, deadline = json.loads(os.environ[_SETTINGS_VARIABLE])
+    return create_app(
+        [parse_plant(text) for text in texts], os.environ.get(TOKEN_VARIABLE), deadline
+    )

@@ -3,17 +3,24 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
+from typing import Any
+
+import numpy as np
 
 from ..core.control.controller import Controller
-from ..core.control.request import FIELDS, MEASURED
-from ..core.errors import InputError, NoSolutionError, shown, suggest
+from ..core.control.request import MEASURED
+from ..core.errors import ColdloopError, InputError, NoSolutionError, shown, suggest
+from ..core.fluids import library
 from ..core.kernel import compile_in_background
 from ..core.models.steady import steady_cycle
-from ..core.optimisation.optimum import default_inputs, optimize
+from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize
 from ..core.plant import Plant
 from ..core.signals import CONDITIONS
-from . import bodies, schemas
+from . import bodies
 from .bodies import Body
+
+_CURVE_POINTS = 13
+_FINE: Body = {"valid": True, "status": "ok", "message": ""}
 
 
 class Service:
@@ -31,31 +38,72 @@ class Service:
         """Go once through all that a request can need, so that none has to wait."""
         for name, plant in self.plants.items():
             inputs = default_inputs(plant)
-            with suppress(NoSolutionError):  # such a plant is still served, and refuses in words
+            with suppress(NoSolutionError, InputError):  # it is still served, and refuses in words
                 cycle = steady_cycle(plant, **inputs)
                 measured = {signal: getattr(cycle, signal) for signal in MEASURED}
                 demand = max(cycle.cooling_w, 0.0)
-                self._controllers[name].step(
-                    state="", setpoint_cooling_w=demand, **inputs, **measured
-                )
-                optimize(plant, cooling_w=demand)
+                self.step(name, {"setpoint_cooling_w": demand, **inputs, **measured})
+                self.optimize(name, {"cooling_w": demand})
         compile_in_background()
 
-    def optimize(self, raw: bytes) -> Body:
-        body = bodies.parse(raw, schemas.OPTIMIZE_NUMBERS, schemas.OPTIMIZE_TEXTS)
-        plant = self.plants[self._name(body)]
-        given = {k: v for k, v in body.items() if v is not None or k in CONDITIONS}
-        return bodies.optimum_reply(optimize(plant, **given))
+    def plant_name(self, asked: str | None) -> str:
+        name = asked or next(iter(self.plants))
+        if name not in self.plants:
+            raise InputError(f"plant = {shown(name)} is not served: {suggest(name, self.plants)}")
+        return name
 
-    def step(self, raw: bytes) -> Body:
-        body = bodies.parse(raw, FIELDS, schemas.STEP_TEXTS)
-        return bodies.move_reply(self._controllers[self._name(body)].step(**body))
+    def optimize(self, name: str, body: Body) -> Body:
+        given = {
+            key: value for key, value in body.items() if value is not None or key in CONDITIONS
+        }
+        return bodies.optimum_reply(optimize(self.plants[name], **given))
+
+    def step(self, name: str, body: Body) -> Body:
+        return bodies.move_reply(self._controllers[name].step(**body))
+
+    def late_step(self, name: str, body: Body) -> Body:
+        return bodies.move_reply(
+            self._controllers[name]._hold("the step ran past its deadline", **body)
+        )
 
     def describe_plants(self) -> Body:
         return {"plants": [asdict(plant) for plant in self.plants.values()]}
 
-    def _name(self, body: Body) -> str:
-        name: str = body.pop("plant", None) or next(iter(self.plants))
-        if name not in self.plants:
-            raise InputError(f"plant = {shown(name)} is not served: {suggest(name, self.plants)}")
-        return name
+    def cycles(self, name: str, body: Body) -> Body:
+        """For the page: the reply of /optimize for each goal, be it a cycle or a refusal."""
+
+        def reply(**changes: Any) -> Body:
+            try:
+                return self.optimize(name, body | changes)
+            except ColdloopError as error:
+                return bodies.error_reply(error)
+
+        return _FINE | {
+            "reachable": reply(goal="reachable"),
+            "global": reply(goal="global", charge_kg=None),
+        }
+
+    def curves(self, name: str, body: Body) -> Body:
+        """For the page: the saturation dome, and the best COP against the demand for each goal."""
+        plant = self.plants[name]
+        conditions = plant._conditions_with({k: v for k, v in body.items() if k in CONDITIONS})
+        if body.get("charge_kg") is not None:
+            plant = plant.changed({"charge_kg": body["charge_kg"]})
+
+        def curve(goal: Goal) -> list[Any]:
+            points = []
+            with suppress(NoSolutionError):
+                ends = demand_range(plant, conditions, charge_is_free=goal == "global")
+                for demand in np.linspace(*ends, _CURVE_POINTS).tolist():
+                    with suppress(NoSolutionError):
+                        best = optimize(plant, cooling_w=demand, goal=goal, **vars(conditions))
+                        points.append((demand, best.cop))
+            return points
+
+        pressures, bubble, dew = library.refrigerant(plant.refrigerant).dome()
+        dome = np.r_[np.c_[bubble, pressures], np.c_[dew, pressures][::-1]] / [1e3, 1e5]
+        return _FINE | {
+            "dome": dome.tolist(),
+            "global": curve("global"),
+            "reachable": curve("reachable"),
+        }

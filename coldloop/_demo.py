@@ -22,7 +22,7 @@ def demo(
 ) -> LoopResult:
     """Take the paper's plant from its first initial point to 600 W. The files go to `out`."""
     fmu = export_fmu(Path(out, f"seville_{model}.fmu"), model=model)
-    with local_service() as url:
+    with local_service() as (url, *_):
         start = INITIAL_POINTS["IP1"]
         result = loop(
             fmu, url, cooling_w=DEMAND_W, minutes=12, open_minutes=5, start=start, progress=progress

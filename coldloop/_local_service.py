@@ -7,6 +7,8 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
 
 import httpx
 
@@ -31,23 +33,30 @@ def wait_until_ready(url: str, process: subprocess.Popen[bytes]) -> bool:
     return False
 
 
+class LocalService(NamedTuple):
+    url: str
+    process: subprocess.Popen[bytes]
+    log: Path
+    """Its stdout and stderr."""
+
+
 @contextmanager
 def local_service(
     options: Sequence[str] = (), environment: Mapping[str, str] | None = None
-) -> Iterator[str]:
-    """Run `coldloop serve` with these options, and give its URL once it is ready."""
+) -> Iterator[LocalService]:
+    """Run `coldloop serve` with these options, and give it once it is ready."""
     port = free_port()
     command = [sys.executable, "-P", "-m", "coldloop", "serve", "--port", str(port), *options]
     with (
-        tempfile.TemporaryFile() as log,
+        tempfile.TemporaryDirectory() as folder,
+        (path := Path(folder, "log")).open("ab") as log,
         subprocess.Popen(command, stdout=log, stderr=log, env=environment) as process,
     ):
         try:
             url = f"http://127.0.0.1:{port}"
             if not wait_until_ready(url, process):
-                log.seek(0)
-                said = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+                said = path.read_text(errors="replace").strip().rpartition("\n")[2]
                 raise NoSolutionError(f"the service did not start: {said}")
-            yield url
+            yield LocalService(url, process, path)
         finally:
             process.terminate()

@@ -4,10 +4,11 @@ import json
 import sys
 import tempfile
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from pythonfmu import FmuBuilder
+from pythonfmu import builder
 
 from ..core.cache import digest
 from ..core.fluids import library
@@ -62,10 +63,12 @@ def pack(
         (notes := folder / "documentation").mkdir()
         (notes / "needs.txt").write_text(_NEEDS.format(packages=packages, package=package))
 
+        # If an FMU ran in this process first, pythonfmu came from its copy, which has no binaries.
+        builder.HERE = Path(str(metadata.distribution("pythonfmu").locate_file("pythonfmu")))
         search_path = sys.path.copy()
         try:
             carried = [folder / name for name in (package, PLANT_FILE, SETTINGS_FILE)]
-            FmuBuilder.build_FMU(entry, path, carried, notes)
+            builder.FmuBuilder.build_FMU(entry, path, carried, notes)
         finally:  # the builder leaves its imports behind, from a folder that is about to go
             sys.path[:] = search_path
             for loaded in [name for name in sys.modules if name.startswith(package)]:

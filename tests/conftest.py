@@ -17,8 +17,8 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def url():
     """A real service process, with the built-in plant and the chiller."""
-    with local_service(["--plant", "seville", "--plant", str(PLANT_FILES["chiller"])]) as address:
-        yield address
+    with local_service(["--plant", "seville", "--plant", str(PLANT_FILES["chiller"])]) as service:
+        yield service.url
 
 
 @pytest.fixture(scope="session")

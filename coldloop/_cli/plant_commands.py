@@ -131,11 +131,24 @@ def serve(
     host: str = "127.0.0.1",
     port: Annotated[int, Option(min=1, max=65535)] = 8000,
     workers: Annotated[int, Option(min=1, max=256, help="Processes.")] = 1,
+    deadline_s: Annotated[
+        float, Option(help="For a control step. Later, it holds the inputs.")
+    ] = 2,
+    allow_no_token: Annotated[
+        bool, Option("--allow-no-token", help="Even beyond loopback.")
+    ] = False,
 ) -> None:
     """Serve /optimize and /pnmpc-step. With COLDLOOP_TOKEN set, calls need that token."""
     from ..api.server import serve as run_service
 
-    run_service(plant or (), host=host, port=port, workers=workers)
+    run_service(
+        plant or (),
+        host=host,
+        port=port,
+        workers=workers,
+        deadline_s=deadline_s,
+        allow_no_token=allow_no_token,
+    )
 
 
 @app.command()

@@ -171,7 +171,7 @@ def _refit(
     change *= _LARGEST_CHANGE / max(size, _LARGEST_CHANGE)
     outlet, travel = estimate.state[_OUTLET], (shift @ change)[_OUTLET]
     if outlet * (outlet + travel) < 0:  # the slopes hold only up to the subcooling corner
-        change *= min(1, (abs(outlet) + _PAST_CORNER) / abs(travel))
+        change *= np.minimum(1, (abs(outlet) + _PAST_CORNER) / abs(travel))
     factors = np.clip(estimate.log_factors + change, -_LARGEST_FACTOR, _LARGEST_FACTOR)
 
     moved = estimate._replace(log_factors=factors)

@@ -1,12 +1,9 @@
 import json
-import os
 
-import httpx
 import jsonschema
 import pytest
 
 import coldloop
-from coldloop._local_service import local_service
 from coldloop._paper import INITIAL_POINTS
 from tests.support import INPUTS, MEASURED, pick
 
@@ -111,21 +108,3 @@ def test_a_heavier_weight_on_a_move_makes_it_smaller(http, step):
         post(http, "/pnmpc-step", step | {"weight_valve_opening": w})[1] for w in (1, 1e5)
     )
     assert 44.36 < heavy["valve_opening_pct"] < 44.5 < light["valve_opening_pct"]
-
-
-def test_an_oversized_body_is_refused(http):
-    code, reply = post(http, "/optimize", {"plant": "x" * 100_000})
-    assert (code, reply["status"]) == (413, "too_large")
-
-
-def test_with_a_token_only_health_is_open():
-    with (
-        local_service(environment=os.environ | {"COLDLOOP_TOKEN": "s3cret"}) as url,
-        httpx.Client(base_url=url, trust_env=False) as http,
-    ):
-        assert http.get("/health").status_code == 200
-        for offered, code in ((b"", 401), (b"Bearer wr\xf6ng", 401), (b"Bearer s3cret", 200)):
-            headers = {"Authorization": offered}
-            response = http.post("/optimize", json={"cooling_w": 600}, headers=headers)
-            assert (response.status_code, response.json()["valid"]) == (code, code == 200)
-            assert http.get("/plants", headers=headers).status_code == code

@@ -31,3 +31,12 @@ def test_a_failed_export_leaves_the_old_file(tmp_path):
     with pytest.raises(coldloop.NoSolutionError):
         coldloop.export_fmu(path, hopeless)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_export_is_whole_in_a_process_that_has_already_run_an_fmu(fmus, tmp_path):
+    script = (
+        "import sys, fmpy; fmpy.simulate_fmu(sys.argv[1], stop_time=5);"
+        "import coldloop; fmpy.simulate_fmu(coldloop.export_fmu('new.fmu'), stop_time=5)"
+    )
+    subprocess.run([sys.executable, "-c", script, fmus["reduced"]], cwd=tmp_path, check=True)
+    assert "linux64" in fmpy.supported_platforms(tmp_path / "new.fmu")

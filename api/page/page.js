@@ -1,0 +1,158 @@
+// Text from the service reaches the page only through textContent, so it can never become markup.
+import { draw } from "./chart.js";
+import SIGNALS from "./signals.js";
+
+const GOALS = ["reachable", "global"];
+const SHOWN = [
+  "cop", "compressor_power_w", "compressor_speed_hz", "valve_opening_pct", "evaporator_pressure_bara",
+  "condenser_pressure_bara", "evaporator_secondary_out_c", "superheat_k", "subcooling_k", "charge_kg",
+];
+const byId = (id) => document.getElementById(id);
+const label = (name) => SIGNALS[name][0] + (SIGNALS[name][1] && ` (${SIGNALS[name][1]})`);
+const rounded = (value, figures) => +value.toPrecision(figures);
+
+let plants = [], token = "", values = {}, curves = { key: null }, working = false, again = false;
+
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+async function call(route, body) {
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  const response = await fetch(route, body ? { method: "POST", headers, body: JSON.stringify(body) } : { headers });
+  return response.json();
+}
+
+function slider(name, value, low, high) {
+  values[name] = value;
+  const step = 10 ** Math.floor(Math.log10((high - low) / 100));
+  const [min, max] = [Math.floor(low / step) * step, Math.ceil(high / step) * step].map((end) => rounded(end, 6));
+  const range = element("input", { type: "range", min, max, step, ariaLabel: `${label(name)}, slider` });
+  const box = element("input", { type: "number", id: name, step: "any", value });
+  range.value = value;
+  for (const [source, twin] of [[range, box], [box, range]]) {
+    source.addEventListener("input", () => {
+      if (!Number.isFinite(source.valueAsNumber)) return;
+      twin.value = values[name] = source.valueAsNumber;
+      refresh();
+    });
+  }
+  return element("div", { className: "slider" }, element("label", { htmlFor: name }, label(name)), range, box);
+}
+
+async function choosePlant() {
+  const plant = plants[byId("plant").selectedIndex];
+  const found = await call("_page/curves", { plant: plant.name });
+  if (plant !== plants[byId("plant").selectedIndex]) return;
+  const demands = (found.global?.length ? found.global : [[10 * plant.evaporator.ua_two_phase_w_k]]).map((point) => point[0]);
+  const usual = found.reachable?.length ? found.reachable[found.reachable.length >> 1][0] : demands[0];
+  values = { plant: plant.name };
+  byId("sliders").replaceChildren(
+    slider("cooling_w", rounded(usual, 2), 0.8 * Math.min(...demands), 1.2 * Math.max(...demands)),
+    slider("charge_kg", plant.charge_kg, 0.5 * plant.charge_kg, 2 * plant.charge_kg),
+    ...Object.entries(plant.conditions).map(([name, value]) =>
+      name.endsWith("_c") ? slider(name, value, value - 15, value + 15) : slider(name, value, 0.3 * value, 2 * value)),
+  );
+  refresh();
+}
+
+// One round of requests at a time. A change that comes meanwhile gets the next round.
+async function refresh() {
+  again = true;
+  if (working) return;
+  working = byId("results").ariaBusy = true;
+  try {
+    while (again) {
+      again = false;
+      await update({ ...values });
+    }
+    byId("trouble").textContent = "";
+  } catch (error) {
+    trouble(error);
+  }
+  working = byId("results").ariaBusy = false;
+}
+
+function trouble(error) {
+  byId("trouble").textContent = `The service did not answer, so what is shown may be out of date (${error.message}).`;
+}
+
+async function update({ cooling_w, charge_kg, ...common }) {
+  const key = JSON.stringify([charge_kg, common]);
+  const request = { ...common, cooling_w, charge_kg, goal: "reachable" };
+  // Not /optimize itself: a refusal is an answer here, and a browser would log its 422 as an error.
+  const found = await call("_page/cycles", request);
+  if (!found.valid) throw new Error(found.message);
+  if (curves.key !== key) {
+    const fresh = await call("_page/curves", { ...common, charge_kg });
+    curves = { ...fresh, key: fresh.valid ? key : null };
+  }
+  showWords(found, cooling_w);
+  showTable(found);
+  showCharts(found);
+  const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+  const header = token ? ' -H "Authorization: Bearer $COLDLOOP_TOKEN"' : "";
+  byId("curl").textContent = `curl -s ${quoted(new URL("optimize", location).href)}${header} -d ${quoted(JSON.stringify(request))}`;
+}
+
+function showWords({ reachable, global }, demand) {
+  const lines = [];
+  if (!global.valid) lines.push(`No cycle, with any charge: ${global.message}.`);
+  else if (!reachable.valid) lines.push(`No cycle with this charge: ${reachable.message}.`, `With ${rounded(global.charge_kg, 3)} kg the plant can give ${demand} W.`);
+  else {
+    const saving = reachable.compressor_power_w - global.compressor_power_w;
+    lines.push(`With this charge the best COP is ${reachable.cop.toFixed(3)}.`);
+    lines.push(saving < 1e-3 * global.compressor_power_w ? "No other charge would do noticeably better."
+      : `With ${rounded(global.charge_kg, 3)} kg it would be ${global.cop.toFixed(3)}, which saves ${rounded(saving, 2)} W.`);
+  }
+  byId("message").textContent = lines.join("\n");
+  byId("message").className = reachable.valid ? "" : "refused";
+}
+
+function showTable(found) {
+  const row = (title, cell) => element("tr", {}, element("th", { scope: "row" }, title),
+    ...GOALS.map((goal) => element("td", {}, found[goal].valid ? String(cell(found[goal])) : "–")));
+  byId("setpoints").replaceChildren(
+    ...SHOWN.map((name) => row(label(name), (cycle) => rounded(cycle[name], 4))),
+    row("Active limits", (cycle) => cycle.active_limits.replaceAll(",", ", ") || "none"),
+  );
+}
+
+function showCharts(found) {
+  const goals = GOALS.filter((goal) => found[goal].valid).reverse();
+  const corners = (c) => {
+    const [liquid, low, high] = [c.condenser_outlet_enthalpy_kj_kg, c.evaporator_pressure_bara, c.condenser_pressure_bara];
+    return [[liquid, low], [c.evaporator_outlet_enthalpy_kj_kg, low], [c.condenser_inlet_enthalpy_kj_kg, high], [liquid, high], [liquid, low]];
+  };
+  const floor = Math.min(...goals.map((goal) => found[goal].evaporator_pressure_bara / 2), 2);
+  draw(byId("cycle"), [
+    { kind: "dome", points: (curves.dome ?? []).filter((point) => point[1] > floor) },
+    ...goals.map((goal) => ({ kind: goal, points: corners(found[goal]) })),
+  ], { xLabel: "Enthalpy (kJ/kg)", yLabel: "Pressure (bar abs)", logarithmic: true });
+  draw(byId("cop"), [
+    ...["global", "reachable"].map((goal) => ({ kind: goal, points: curves[goal] ?? [] })),
+    ...goals.map((goal) => ({ kind: goal, dots: true, points: [[found[goal].cooling_w, found[goal].cop]] })),
+  ], { xLabel: "Cooling (W)", yLabel: "COP" });
+}
+
+async function open() {
+  const reply = await call("plants");
+  byId("login").hidden = reply.status !== "unauthorized";
+  byId("trouble").textContent = token && !reply.plants ? "That is not this service's token." : "";
+  if (!reply.plants) return;
+  plants = reply.plants;
+  byId("plant").replaceChildren(...plants.map((plant) => element("option", {}, `${plant.name} (${plant.refrigerant})`)));
+  byId("main").hidden = false;
+  await choosePlant();
+}
+
+byId("plant").addEventListener("change", () => choosePlant().catch(trouble));
+byId("controls").addEventListener("submit", (event) => event.preventDefault());
+byId("login").addEventListener("submit", (event) => {
+  event.preventDefault();
+  token = byId("token").value;
+  open().catch(trouble);
+});
+open().catch(trouble);

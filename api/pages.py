@@ -1,0 +1,76 @@
+"""The page at / and the reference at /docs. Both are static, hold no plant's data, and load nothing
+from anywhere else. So they need no token: the page asks for one when it needs data.
+"""
+
+import json
+from collections.abc import Awaitable, Callable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI, Response
+
+from ..core.signals import SIGNALS
+
+_FOLDER = Path(__file__).parent / "page"
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'self'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def add_pages(app: FastAPI) -> None:
+    """Call it last, as the reference describes the routes that are there."""
+    labels = {name: [signal.label, signal.unit.symbol] for name, signal in SIGNALS.items()}
+    files = {
+        "/": ((_FOLDER / "index.html").read_text(encoding="utf-8"), "text/html"),
+        "/docs": (_reference(app.openapi()), "text/html"),
+        "/_page/signals.js": (f"export default {json.dumps(labels)};", "text/javascript"),
+    }
+    for name, kind in (("page.js", "javascript"), ("chart.js", "javascript"), ("page.css", "css")):
+        files[f"/_page/{name}"] = (_FOLDER / name).read_text(encoding="utf-8"), f"text/{kind}"
+    for path, (text, kind) in files.items():
+        app.get(path, include_in_schema=False)(_serving(text, kind))
+
+
+def _serving(text: str, kind: str) -> Callable[[], Awaitable[Response]]:
+    async def serve() -> Response:
+        return Response(text, headers=_HEADERS, media_type=kind)
+
+    return serve
+
+
+def _table(title: str, body: dict[str, Any]) -> str:
+    schema = body.get("content", {}).get("application/json", {}).get("schema", {})
+    rows = []
+    for name, entry in schema.get("properties", {}).items():
+        allowed = ", ".join(filter(None, entry.get("enum", ())))
+        if "maximum" in entry:
+            allowed = f"{entry['minimum']:g} to {entry['maximum']:g}"
+        cells = (name, entry.get("description", ""), allowed)
+        rows.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>")
+    head = "<tr><th>key</th><th>meaning</th><th>values</th></tr>"
+    return f"<h3>{title}</h3><table>{head}{''.join(rows)}</table>" if rows else ""
+
+
+def _reference(document: dict[str, Any]) -> str:
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>coldloop: routes</title>'
+        '<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
+        '<link rel="stylesheet" href="_page/page.css"><body class="reference"><h1>Routes</h1>'
+        "<p>Bodies are flat JSON objects, and a number may come as a string. The same as "
+        '<a href="openapi.json">an OpenAPI document</a>. <a href="./">Back to the page</a>.</p>'
+    ]
+    for path, methods in document["paths"].items():
+        for method, operation in methods.items():
+            parts.append(
+                f"<h2>{method.upper()} {escape(path)}</h2><p>{escape(operation['description'])}</p>"
+            )
+            if request := operation.get("requestBody"):
+                example = json.dumps(request["content"]["application/json"]["example"])
+                parts += [f"<pre>{escape(example)}</pre>", _table("Request", request)]
+                parts += [
+                    _table(t, operation["responses"][c])
+                    for c, t in (("200", "Reply"), ("422", "Refusal"))
+                ]
+    return "\n".join(parts)

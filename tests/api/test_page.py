@@ -1,0 +1,77 @@
+"""The pages, in headless Chromium."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from coldloop._local_service import local_service
+from coldloop.core.plantfile import format_plant
+from tests.support import plant
+
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+]
+NAME = "<script>alert('x')</script>"
+pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs chromium on the PATH")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
+
+
+def test_an_engineer_explores_a_plant_on_a_phone_by_keyboard(browser, tmp_path):
+    (file := tmp_path / "odd.toml").write_text(format_plant(plant().changed({"name": NAME})))
+    with local_service(["--plant", "seville", "--plant", str(file)]) as (url, *_):
+        page, trouble = browser.new_page(viewport={"width": 360, "height": 740}), []
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on(
+            "request", lambda request: request.url.startswith(url) or trouble.append(request.url)
+        )
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda happening: trouble.append(happening))
+        page.goto(url)
+        cop, curl = page.locator("#setpoints td").first, page.locator("#curl")
+        expect(cop).to_have_text("1.247")
+        expect(page.locator("#cycle polyline")).to_have_count(3)
+        expect(page.locator("#cop circle")).to_have_count(2)
+
+        for key in ("Tab", "Tab", "Tab", "PageUp"):  # the link, the plant, and the demand's slider
+            page.keyboard.press(key)
+        expect(cop).not_to_have_text("1.247")
+        page.fill("#cooling_w", "900")
+        expect(page.locator("#message")).to_contain_text("above the most that this plant can give")
+
+        page.select_option("#plant", index=1)
+        expect(curl).to_contain_text(NAME[:8])
+        expect(page.locator("#plant option").last).to_have_text(f"{NAME} (R404A)")
+        if shutil.which("curl"):
+            shell = {"shell": True, "env": os.environ | {"no_proxy": "127.0.0.1"}}
+            reply = json.loads(subprocess.check_output(curl.text_content(), **shell))
+            assert f"{reply['cop']:.4g}" == cop.text_content()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+        page.get_by_role("link", name="Routes").click()
+        expect(page.get_by_role("heading", name="POST /pnmpc-step")).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert trouble == []
+
+
+def test_the_page_asks_for_the_token_and_does_not_show_it(browser):
+    with local_service(environment=os.environ | {"COLDLOOP_TOKEN": "s3cret"}) as (url, *_):
+        page = browser.new_page()
+        page.goto(url)
+        page.fill("#token", "s3cret")
+        page.keyboard.press("Enter")
+        expect(page.locator("#curl")).to_contain_text("$COLDLOOP_TOKEN")
+        assert "s3cret" not in page.locator("main").text_content()
