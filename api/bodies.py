@@ -56,8 +56,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Body:
 
 
 def optimum_reply(optimum: Optimum) -> Body:
-    head = {"valid": True, "status": "ok", "message": "This is the best cycle within the limits."}
-    return head | vars(optimum) | {"active_limits": ",".join(optimum.active_limits)}
+    message = "This is the best cycle within the limits"
+    if optimum.outside_calibration:
+        message += (
+            f", but it lies outside the plant's data in {', '.join(optimum.outside_calibration)}"
+        )
+    lists = {
+        key: ",".join(value) for key, value in vars(optimum).items() if isinstance(value, tuple)
+    }
+    return {"valid": True, "status": "ok", "message": message + "."} | vars(optimum) | lists
 
 
 def move_reply(move: Move) -> Body:

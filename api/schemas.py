@@ -73,6 +73,10 @@ OPTIMIZE_REPLY = _reply(
     ["ok"],
     CYCLE,
     active_limits={"type": "string", "description": "The limits that bind, comma-separated"},
+    outside_calibration={
+        "type": "string",
+        "description": "Signals beyond the fitted data, likewise",
+    },
     global_cop=_number("The COP at this demand with the best charge"),
     global_charge_kg=_number("That charge (kg)"),
     solve_ms=_SOLVE_MS,

@@ -20,11 +20,13 @@ class Compressor:
     fixed_power_w: float = number("Power drawn whenever it runs (a)", 0, 1e7)
     isentropic_power_factor: float = number("Power per unit of isentropic work (b)", 0.1, 10)
     heat_loss_w_k: float = number("Conductance from the discharge to the ambient air", 0, 1e6)
+    friction_per_turn_j: float = number("Loss that grows with speed", 0, 1e6, default=0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Valve:
     open_area_m2: float = number("Effective flow area at 100 % (c_eev)", 1e-10, 1)
+    opening_exponent: float = number("Power of the opening in the flow area", 0.2, 5, default=1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +42,22 @@ class Exchanger:
         "Conductance if it were all liquid", 1e-3, 1e8, default=None
     )
     wall_heat_capacity_j_k: float = number("Heat capacity of its metal", 0, 1e9, default=0.0)
+    flow_exponent: float = number(
+        "Power of the secondary flow in its conductances", 0, 1, default=0.0
+    )
+    rated_flow_kg_s: float | None = number(
+        "Secondary flow at which the conductances hold; default, the file's",
+        1e-9,
+        1e4,
+        default=None,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver:
+    volume_m3: float = number(
+        "Volume of a liquid receiver after the condenser", 0, 100, default=0.0
+    )
 
 
 def _limit(description: str, low: float, high: float) -> Any:
@@ -72,13 +90,38 @@ class Control:
     max_valve_step_pct: float = number("Largest change of opening", 1e-3, 100, default=1.0)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """[low, high] of the data to which the plant was fitted. One that is None was not recorded."""
+
+    compressor_speed_hz: Range | None = _limit("Speeds in the data", 0, 500)
+    valve_opening_pct: Range | None = _limit("Openings in the data", 0, 100)
+    evaporator_secondary_in_c: Range | None = _limit("Inlets of the cooled fluid", -90, 120)
+    evaporator_secondary_flow_kg_s: Range | None = _limit("Flows of the cooled fluid", 0, 1e4)
+    condenser_secondary_in_c: Range | None = _limit("Inlets of the coolant", -90, 120)
+    condenser_secondary_flow_kg_s: Range | None = _limit("Flows of the coolant", 0, 1e4)
+    superheat_k: Range | None = _limit("Superheats in the data", 0, 400)
+    subcooling_k: Range | None = _limit("Subcoolings in the data", 0, 400)
+
+    def outside(self, cycle: object) -> tuple[str, ...]:
+        """The signals of a cycle that the data did not cover."""
+        pairs = ((name, pair, getattr(cycle, name)) for name, pair in vars(self).items() if pair)
+        return tuple(name for name, (low, high), value in pairs if not low <= value <= high)
+
+
 COMPONENTS = {
     "compressor": Compressor,
     "valve": Valve,
     "evaporator": Exchanger,
     "condenser": Exchanger,
+    "receiver": Receiver,
 }
-SECTIONS = COMPONENTS | {"conditions": Conditions, "limits": Limits, "control": Control}
+SECTIONS = COMPONENTS | {
+    "conditions": Conditions,
+    "limits": Limits,
+    "control": Control,
+    "calibration": Calibration,
+}
 LIMITS = signals_of(Limits)
 PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
     name: signal
@@ -99,20 +142,25 @@ class Plant:
     valve: Valve
     evaporator: Exchanger
     condenser: Exchanger
+    receiver: Receiver = field(default_factory=Receiver)
     conditions: Conditions
     limits: Limits
     control: Control = field(default_factory=Control)
+    calibration: Calibration = field(default_factory=Calibration)
 
     def __post_init__(self) -> None:
         _check_text("name", self.name)
         _check_text("refrigerant", self.refrigerant)
+        for name, signal in CONDITIONS.items():
+            signal.check(getattr(self.conditions, name), f"conditions.{name}")
         for name, value in self._parameters.items():
             PARAMETERS[name].check(value)
         for name, signal in signals_of(Control).items():
             signal.check(getattr(self.control, name), f"control.{name}")
-        for name, signal in LIMITS.items():
-            if (pair := getattr(self.limits, name)) is not None:
-                _check_range(signal, pair)
+        for section in ("limits", "calibration"):
+            for name, signal in signals_of(SECTIONS[section]).items():
+                if (pair := getattr(getattr(self, section), name)) is not None:
+                    _check_range(f"{section}.{name}", signal, pair)
         _check_below(self.compressor, "compressor", "clearance_volume_m3", "swept_volume_m3")
         _check_below(self.control, "control", "control_horizon", "prediction_horizon")
         library.refrigerant(self.refrigerant)
@@ -120,12 +168,17 @@ class Plant:
             _check_exchanger(side, getattr(self, side))
         self._check_conditions(self.conditions, "conditions.")
         self._check_charge(self.charge_kg)
+        check_subcritical(
+            self.refrigerant,
+            "conditions.condenser_secondary_in_c",
+            self.conditions.condenser_secondary_in_c,
+        )
 
     def changed(self, changes: Mapping[str, Any]) -> "Plant":
         """A copy with other figures, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
         known = [*PARAMETERS] + [
             name
-            for section in ("conditions", "limits", "control")
+            for section in ("conditions", "limits", "control", "calibration")
             for name in signals_of(SECTIONS[section], f"{section}.")
         ]
         updates: dict[str, Any] = {}
@@ -147,8 +200,19 @@ class Plant:
             section, key = name.split(".")
             component = getattr(self, section)
             value = getattr(component, key)
+            if value is None and key == "rated_flow_kg_s":
+                value = max(getattr(self.conditions, f"{section}_secondary_flow_kg_s"), 1e-9)
             values[name] = component.ua_two_phase_w_k if value is None else value
         return values
+
+    @cached_property
+    def _kept_limits(self) -> Limits:
+        """The file's limits, and one more: a liquid may not be cooled to its freezing point."""
+        freezing = self._condition_signals["evaporator_secondary_in_c"].low
+        low, high = self.limits.evaporator_secondary_out_c or (-150.0, 250.0)
+        if freezing <= max(low, CONDITIONS["evaporator_secondary_in_c"].low):
+            return self.limits
+        return replace(self.limits, evaporator_secondary_out_c=(freezing, max(high, freezing)))
 
     def _conditions_with(self, changes: Mapping[str, Any]) -> Conditions:
         """The file's conditions, but for those given."""
@@ -178,15 +242,25 @@ class Plant:
         return signals
 
     def _check_charge(self, charge_kg: float) -> float:
-        """Refuse a charge that would fill both exchangers even as the coldest liquid."""
-        volume = self.evaporator.volume_m3 + self.condenser.volume_m3
+        """Refuse a charge that would fill the plant even as the coldest liquid."""
+        volume = self.evaporator.volume_m3 + self.condenser.volume_m3 + self.receiver.volume_m3
         most = volume * library.refrigerant(self.refrigerant).max_density
         if PARAMETERS["charge_kg"].check(charge_kg) > most:
             raise InputError(
-                f"charge_kg = {shown(charge_kg)} does not fit: the two exchangers hold at most "
+                f"charge_kg = {shown(charge_kg)} does not fit: the plant holds at most "
                 f"{most:.3g} kg of liquid {self.refrigerant}"
             )
         return float(charge_kg)
+
+
+def check_subcritical(refrigerant: str, name: str, celsius: float) -> None:
+    fluid = library.refrigerant(refrigerant)
+    highest = from_si("_c", fluid.dew_point(fluid.domain.max_pressure))
+    if celsius >= highest:
+        raise InputError(
+            f"{name} = {celsius:g} is too warm: {refrigerant} condenses here only up to {highest:.1f} °C. "
+            "Above that a cycle is transcritical or nearly so, and coldloop models subcritical ones only"
+        )
 
 
 def _check_text(name: str, value: object) -> None:
@@ -196,8 +270,7 @@ def _check_text(name: str, value: object) -> None:
         )
 
 
-def _check_range(signal: Signal, pair: object) -> None:
-    name = f"limits.{signal.name}"
+def _check_range(name: str, signal: Signal, pair: object) -> None:
     if not (isinstance(pair, tuple) and len(pair) == 2):
         raise InputError(f"{name} = {shown(pair)} is not allowed: expected a pair [low, high]")
     low, high = (signal.check(value, name) for value in pair)

@@ -79,5 +79,5 @@ def format_plant(plant: Plant) -> str:
 
     whole = asdict(plant)
     parts = [[f"format = {FORMAT}", *lines(whole)]]
-    parts += [[f"[{section}]", *lines(whole[section])] for section in SECTIONS]
+    parts += [[f"[{name}]", *listed] for name in SECTIONS if (listed := lines(whole[name]))]
     return "\n\n".join("\n".join(part) for part in parts) + "\n"

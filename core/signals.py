@@ -6,6 +6,7 @@ The JSON schemas, FMU variables, CSV headers, plot labels and the docs' table al
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -44,6 +45,7 @@ _UNITS = {  # by the end of a name; the first match counts
 }
 
 
+@cache
 def unit_of(name: str) -> Unit:
     """The unit that a name carries in its ending."""
     return next(unit for ending, unit in _UNITS.items() if name.endswith(ending))
@@ -87,7 +89,7 @@ class Signal:
 
     def check(self, value: object, name: str | None = None) -> float:
         """The value as a float, or an error that names the field, the value and what is allowed."""
-        if isinstance(value, Real) and not isinstance(value, bool):
+        if isinstance(value, float | Real) and not isinstance(value, bool):
             number: Any = value
             if self.low <= number <= self.high and (not self.whole or number % 1 == 0):
                 return float(number)

@@ -20,6 +20,7 @@ _NAMED = (
     "charge_kg",
     "evaporator.volume_m3",
     "condenser.volume_m3",
+    "receiver.volume_m3",
     "compressor.swept_volume_m3",
     "compressor.clearance_volume_m3",
 )

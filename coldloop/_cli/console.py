@@ -53,6 +53,8 @@ def print_optimum(optimum: "Optimum") -> None:
     rows = [(name, values[name], SIGNALS[name].unit.symbol) for name in values if name in SIGNALS]
     print_table(("signal", "value", "unit"), rows)
     print(f"\nActive limits: {', '.join(optimum.active_limits) or 'none'}")
+    if optimum.outside_calibration:
+        print(f"Outside the plant's data in: {', '.join(optimum.outside_calibration)}")
     if optimum.global_cop > optimum.cop * (1 + 1e-5):
         print(f"With {optimum.global_charge_kg:.4g} kg the COP would be {optimum.global_cop:.4f}.")
 

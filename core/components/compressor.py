@@ -42,7 +42,7 @@ def compress(
     ambient: Expr,
     blow_through: Expr,
 ) -> Compression:
-    """m = N·V·ρ;  W = a + b·m·(h_is − h);  h_out = h + (W − UA·(T_is − T_ambient)) / m.
+    """m = N·V·ρ;  W = a + f·N + b·m·(h_is − h);  h_out = h + (W − UA·(T_is − T_ambient)) / m.
 
     As the flow dies the last has no bound, so it is held between saturated liquid and the top of
     the property fits. The shell then loses whatever the refrigerant does not carry away.
@@ -53,7 +53,8 @@ def compress(
     isentropic = high.enthalpy_at_entropy(low.entropy(suction))
     work = positive(isentropic - enthalpy, _ENTHALPY_CORNER)
     on = running(speed)
-    power = on * (compressor.fixed_power_w + compressor.isentropic_power_factor * flow * work)
+    losses = compressor.fixed_power_w + compressor.friction_per_turn_j * speed
+    power = on * (losses + compressor.isentropic_power_factor * flow * work)
 
     isentropic_temperature = high.dew_temperature + (isentropic - high.dew_enthalpy) / high.dew_cp
     loss = on * compressor.heat_loss_w_k * (isentropic_temperature - ambient)

@@ -9,6 +9,7 @@ which are vapour, two-phase and liquid in a condenser, and the reverse in an eva
 that is absent has no share, so a mode is a label on a continuous state and never an event.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import casadi as ca
@@ -27,6 +28,15 @@ WALL_COUPLING = 3.0
 WALL_SCALE = 30.0  # K. Makes the wall's unknown about as large as the others.
 _PHASE_CHANGE = 0.01  # progress over which a core past the dome takes on single-phase ways
 _TRACE = 1e-3  # a share under this does not count towards the mode
+
+
+class Region(IntEnum):
+    """A stretch of the outlet variable in which everything is smooth, by the state at the outlet."""
+
+    TWO_PHASE = 0
+    SINGLE_PHASE = 1
+    RECEIVER = 2
+    """Saturated liquid, from a receiver that is partly full."""
 
 
 class Profile(NamedTuple):
@@ -64,7 +74,8 @@ class Heat(NamedTuple):
 class Side:
     """One exchanger in one state.
 
-    `outlet_zone`, if given, is 1 or 0 and pins the side of the corner at `outlet` = 0, unrounded.
+    A receiver takes liquid before any outlet zone forms, so it shifts that zone along `outlet` by its
+    own volume. `region`, if given, pins a `Region` and leaves its corners unrounded.
     """
 
     def __init__(
@@ -74,15 +85,22 @@ class Side:
         profile: Profile,
         *,
         evaporates: bool,
-        outlet_zone: Expr | None = None,
+        receiver_m3: Expr = 0.0,
+        region: Expr | None = None,
     ) -> None:
         self.spec, self.profile, self.evaporates = spec, profile, evaporates
         self.sign = 1.0 if evaporates else -1.0
         self.isobar = Isobar(fluid, profile.log_pressure)
 
-        reach = positive(profile.outlet) if outlet_zone is None else outlet_zone * profile.outlet
-        self.shortfall = reach - profile.outlet
-        self.beyond = positive(profile.outlet - FULL)  # all outlet phase, this far past the dome
+        receiver = receiver_m3 / spec.volume_m3
+        self._past_receiver = past = profile.outlet - receiver
+        if region is None:
+            complete, reach = positive(profile.outlet), positive(past)
+        else:
+            complete = (region != Region.TWO_PHASE) * profile.outlet
+            reach = (region == Region.SINGLE_PHASE) * past
+        self.shortfall = complete - profile.outlet
+        self.beyond = positive(past - FULL)  # all outlet phase, this far past the dome
         self.before = positive(-profile.outlet - 1)  # all inlet phase, this far short of it
         self.inlet_span = positive(-profile.inlet - self.before)
         self.rise = ca.if_else(profile.rise >= 0, profile.rise, 0)
@@ -105,13 +123,18 @@ class Side:
         self.outlet_zone = self._single_phase(outlet_share, self._in_outlet_zone(0.5), outlet_ua)
         self.core = self._core(1 - inlet_share - outlet_share)
 
-        zones = (self.inlet_zone, self.core, self.outlet_zone)
+        isobar, pooled = self.isobar, complete - reach
+        zones = (
+            *(self.inlet_zone, self.core, self.outlet_zone),
+            Zone(pooled, isobar.bubble_density, isobar.bubble_enthalpy, 0.0),
+            Zone(receiver - pooled, isobar.dew_density, isobar.dew_enthalpy, 0.0),
+        )
         self.mass = sum(self.mass_of(zone) for zone in zones)
         self.enthalpy = sum(self.mass_of(zone) * zone.enthalpy for zone in zones) / self.mass
         self.wall_lead = WALL_SCALE * profile.wall
         ends = self.isobar.temperature(self.core_start) + self.isobar.temperature(self.core_end)
         self.wall_energy = spec.wall_heat_capacity_j_k * (ends / 2 + self.wall_lead)
-        flow_work = self.isobar.pressure * spec.volume_m3
+        flow_work = isobar.pressure * (spec.volume_m3 + receiver_m3)
         self.energy = self.mass * self.enthalpy - flow_work + self.wall_energy
 
     def mass_of(self, zone: Zone) -> Expr:
@@ -171,7 +194,7 @@ class Side:
 
     def mode(self) -> Expr:
         """The number of the mode, as the signal table lists them."""
-        has_outlet_zone = self.profile.outlet > 0
+        has_outlet_zone = self._past_receiver > 0
         if self.evaporates:
             mixed, all_inlet, all_outlet = 2 - has_outlet_zone, 4, 3
         else:
@@ -186,7 +209,7 @@ class Side:
 
     @property
     def _all_outlet_phase(self) -> Expr:
-        return self.profile.outlet > FULL
+        return self._past_receiver > FULL
 
     def _point(self, progress: Expr, before: Expr, beyond: Expr) -> Point:
         before, beyond = before * self.isobar.latent_heat, beyond * self.isobar.latent_heat

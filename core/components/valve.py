@@ -8,9 +8,10 @@ CRACKING_DROP = 2e4  # Pa that open a compressor's check valves
 
 
 def valve_flow(valve: Valve, opening: Expr, inlet_density: Expr, pressure_drop: Expr) -> Expr:
-    """Mass flow through the expansion valve: m = A · opening · sqrt(2 ρ Δp), either way."""
+    """Mass flow through the expansion valve: m = A · openingⁿ · sqrt(2 ρ Δp), either way."""
     signed_root = pressure_drop / (pressure_drop**2 + LAMINAR_DROP**2) ** 0.25
-    return valve.open_area_m2 * opening * (2 * inlet_density) ** 0.5 * signed_root
+    area = valve.open_area_m2 * opening**valve.opening_exponent
+    return area * (2 * inlet_density) ** 0.5 * signed_root
 
 
 def blow_through(valve: Valve, suction_density: Expr, suction_excess: Expr) -> Expr:
@@ -24,5 +25,5 @@ def blow_through(valve: Valve, suction_density: Expr, suction_excess: Expr) -> E
 
 
 def typical_flow(valve: Valve) -> Expr:
-    """A scale for the plant's flows: liquid through the half-open valve under 10 bar."""
-    return valve_flow(valve, 0.5, 1e3, 1e6)
+    """A scale for the plant's flows: half of the liquid that the open valve passes under 10 bar."""
+    return 0.5 * valve_flow(valve, 1.0, 1e3, 1e6)

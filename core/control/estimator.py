@@ -17,6 +17,7 @@ from ..errors import NoSolutionError
 from ..models.circuit import AT, INDEX
 from ..models.dynamics import Dynamics
 from ..models.march import Status
+from ..signals import to_si
 from ..symbolic import Array, Flags
 from .linear import UNCERTAIN, WATCHED, steady_slopes, watch, with_factors
 from .request import MEASURED, SUPERHEAT, TRACKED
@@ -30,6 +31,7 @@ _NOISE_DRIFT, _CLEAR_DRIFT = (
 )  # in sensor errors: the mean miss that noise gives, and no noise
 _FACTOR_TIME = 60.0  # s
 _SUPERHEAT_NOISE = 0.2  # K
+_REST_TIME = 300.0  # s
 _SPIKE = 8.0  # sensor errors
 _PRESSURE_ERROR = 0.005  # of the reading
 _TEMPERATURE_ERRORS = (0.05, 0.5, 0.2)  # K: outlet, superheat, subcooling
@@ -51,6 +53,8 @@ class Estimate(NamedTuple):
     offsets: Array
     drifts: Array
     """The recent mean of what each offset missed, in sensor errors."""
+    rest: Array
+    """One number: for how many more seconds the factors are left alone."""
 
     def given(self, nominal: Array) -> Array:
         return with_factors(nominal, self.log_factors)
@@ -66,7 +70,21 @@ class Estimate(NamedTuple):
 def steady(model: Dynamics, nominal: Array, log_factors: Array | None = None) -> Estimate:
     """The steady state of these inputs, with no measurement taken in yet."""
     factors = np.zeros(len(UNCERTAIN)) if log_factors is None else log_factors
-    return Estimate(model.settle(with_factors(nominal, factors)), factors, *np.zeros((2, _COUNT)))
+    return Estimate(
+        model.settle(with_factors(nominal, factors)), factors, *np.zeros((2, _COUNT)), np.zeros(1)
+    )
+
+
+def resume(model: Dynamics, earlier: Estimate, nominal: Array, measured: Array) -> Estimate:
+    """After a stop the factors still hold, and must not be blamed for the way back to steady running."""
+    estimate = steady(model, nominal, earlier.log_factors)._replace(rest=np.array([_REST_TIME]))
+    if not np.isnan(high := measured[MEASURED.index("condenser_pressure_bara")]):
+        state, given = estimate.state.copy(), estimate.given(nominal)
+        state[INDEX.condenser.log_pressure] = np.log(to_si("_bara", high))
+        end = model.advance(state, given, 0.0, old=given, ticks=_TICKS)
+        if end.status == Status.DONE:
+            return estimate._replace(state=end.state)
+    return estimate
 
 
 def fit(model: Dynamics, estimate: Estimate, nominal: Array, measured: Array) -> Estimate:
@@ -115,6 +133,8 @@ def correct(
     alert = np.clip((np.abs(drifts) - _NOISE_DRIFT) / (_CLEAR_DRIFT - _NOISE_DRIFT), 0, 1)
     gains = gain(_QUIET_TIME) + alert * (gain(_ALERT_TIME) - gain(_QUIET_TIME))
     estimate = estimate._replace(offsets=estimate.offsets + gains * misses, drifts=drifts)
+    if estimate.rest[0] > 0:
+        return estimate._replace(rest=np.maximum(estimate.rest - elapsed, 0))
     if np.isnan(measured[: len(TRACKED)]).any():
         return estimate  # with one gone, the factors would slide back to their usual values
     return _refit(model, estimate, nominal, measured, gain(_FACTOR_TIME))

@@ -7,6 +7,7 @@ inputs, plus its Jacobian at Δu = 0. Then one quadratic program chooses the mov
     subject to the limits on each move and on the inputs, and, softly, those on the outputs.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import daqp
@@ -20,7 +21,7 @@ from ..optimisation.limits import Bounds, input_bounds, output_bounds
 from ..plant import Control, Plant
 from ..symbolic import Array
 from .law import largest_moves
-from .linear import INPUTS_AT, LIMITED_AT, WATCHED, step_slopes
+from .linear import INPUTS_AT, LIMITED_AT, step_slopes
 from .request import TRACKED, Request
 from .target import Target
 
@@ -52,22 +53,26 @@ def predict(model: Dynamics, state: Array, given: Array, control: Control) -> Pr
         int(control.control_horizon),
         control.sample_time_s,
     )
-    free = np.empty((horizon, len(WATCHED)))
-    jacobian = np.empty((horizon, len(WATCHED), moves * _INPUTS))
-    by_move = np.zeros((STATE_SIZE, moves * _INPUTS))
-    for sample, held in enumerate(_cumulation(horizon, moves)):
+    slopes, found = step_slopes(model.layout), []
+    for _ in range(horizon):
         end = model.advance(state, given, step, step=step, tolerance=np.inf, ticks=_TICKS)
         if end.status == Status.STUCK:
             raise NoSolutionError(f"the prediction failed: {model.explain(end, given)}")
-        free[sample], by_state, by_before, by_input, out_by_state, out_by_input = step_slopes(
-            model.layout
-        )(end.state, state, given, step)
-        by_move = -np.linalg.solve(by_state, by_before @ by_move + by_input @ held)
-        jacobian[sample] = out_by_state @ by_move + out_by_input @ held
+        found.append(slopes(end.state, state, given, step))
         state = end.state
+    free, by_state, by_before, by_input, out_by_state, out_by_input = map(
+        np.array, zip(*found, strict=True)
+    )
+    held = _cumulation(horizon, moves)
+    solved = -np.linalg.solve(by_state, np.concatenate([by_before, by_input @ held], axis=2))
+    carried, by_move = solved[:, :, :STATE_SIZE], solved[:, :, STATE_SIZE:]
+    for sample in range(1, horizon):
+        by_move[sample] += carried[sample] @ by_move[sample - 1]
+    jacobian = out_by_state @ by_move + out_by_input @ held
     return Prediction(free, jacobian)
 
 
+@cache
 def _cumulation(samples: int, moves: int) -> Array:
     """[sample, input, move and input]: an input's change is the sum of the moves so far."""
     sums = np.kron(np.tri(samples, moves), np.eye(_INPUTS))
@@ -110,7 +115,7 @@ def choose(
         slopes = np.vstack([slopes, (held * root[:, None]).reshape(-1, size)])
         errors = np.concatenate([errors, np.tile((applied - target.inputs) * root, horizon)])
 
-    bounds = output_bounds(plant.limits)
+    bounds = output_bounds(plant._kept_limits)
     slacks = len(bounds.output)
     hessian = np.diag([*np.tile(weights[tracked:] + 1e-6, size // _INPUTS), *[_PENALTY] * slacks])
     hessian[:size, :size] += slopes.T @ slopes
@@ -122,7 +127,7 @@ def choose(
     soft = _soft_rows(bounds, jacobian)
     steps = np.tile(largest_moves(plant.control), size // _INPUTS) / unit
     planned = held[: size // _INPUTS].reshape(-1, size)
-    rows = np.vstack([np.pad(planned, ((0, 0), (0, slacks))), soft])
+    rows = np.vstack([np.hstack([planned, np.zeros((size, slacks))]), soft])
     lower = [
         -steps,
         np.zeros(slacks),

@@ -1,5 +1,7 @@
 """The predictive law: estimate the plant, choose a target, and let PNMPC steer to it."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from ..errors import NoSolutionError
@@ -18,12 +20,13 @@ from .request import MEASURED, OUTLET, TRACKED, Request
 from .target import steady_target
 
 SOLVER_FAILURES = (NoSolutionError, np.linalg.LinAlgError)
-_SIZES = (STATE_SIZE, len(UNCERTAIN), len(MEASURED), len(MEASURED))
+_SIZES = (STATE_SIZE, len(UNCERTAIN), len(MEASURED), len(MEASURED), 1)
+_PARTS = [slice(*ends) for ends in pairwise(accumulate(_SIZES, initial=0))]
 _LEAST_INPUT = 1.0  # the reduced model needs some flow, even while an operator shuts the valve
 
 
 def _estimate_in(notes: Notes) -> Estimate:
-    return Estimate(*np.split(notes.numbers, np.cumsum(_SIZES)[:-1]))
+    return Estimate(*(notes.numbers[part] for part in _PARTS))
 
 
 class Predictive:
@@ -41,7 +44,7 @@ class Predictive:
         plant, model = self._plant, self._model
         applied = dict(zip(INPUTS, np.maximum(request.applied, _LEAST_INPUT), strict=True))
         nominal = given_vector(plant, vars(request.conditions), applied)
-        estimate, restart = self._prior(notes, nominal, request.elapsed, stale=stale)
+        estimate, restart = self._prior(notes, nominal, request, stale=stale)
         foreseen, measured = estimator.expected(model, estimate, nominal), request.measured
         drop = request.conditions.evaporator_secondary_in_c - foreseen[OUTLET]
         check_not_gauge(request.readings, dict(zip(MEASURED, foreseen, strict=True)), drop)
@@ -66,15 +69,17 @@ class Predictive:
         return Proposal(request.applied + move, notes, target.shortfall if target else "", restart)
 
     def _prior(
-        self, notes: Notes | None, nominal: Array, elapsed: float, *, stale: bool
+        self, notes: Notes | None, nominal: Array, request: Request, *, stale: bool
     ) -> tuple[Estimate, str]:
         """The estimate before this reading, and the reason if the notes had to be dropped."""
         if notes is None:
             return estimator.steady(self._model, nominal), ""
         try:
-            if stale:  # the factors still hold, but the state is anyone's guess
-                return estimator.steady(self._model, nominal, _estimate_in(notes).log_factors), ""
-            return estimator.carry(self._model, _estimate_in(notes), nominal, elapsed), ""
+            if stale:
+                return estimator.resume(
+                    self._model, _estimate_in(notes), nominal, request.measured
+                ), ""
+            return estimator.carry(self._model, _estimate_in(notes), nominal, request.elapsed), ""
         except SOLVER_FAILURES:
             restart = "could not be carried on to these inputs and conditions"
             return estimator.steady(self._model, nominal), restart

@@ -193,8 +193,8 @@ def _surface(x: Array, y: Array, rise: Array, run: Array, degrees: tuple[int, in
 def _fit(name: str, fluid: _Fluid, domain: Domain) -> Refrigerant:
     vapour_pressure, dew, vapour = fluid.samples(domain, 1, isobars=40, states=24)
     liquid_pressure, bubble, liquid = fluid.samples(domain, 0, isobars=40, states=16)
-    xv = np.array(domain.pressure_coordinate(vapour_pressure)).ravel()
-    xl = np.array(domain.pressure_coordinate(liquid_pressure)).ravel()
+    xv = domain.pressure_coordinate(vapour_pressure)
+    xl = domain.pressure_coordinate(liquid_pressure)
     excess, entropy = vapour.enthalpy - dew.enthalpy, vapour.entropy - dew.entropy
     deficit = bubble.enthalpy - liquid.enthalpy
     yv, yl = domain.excess_coordinate(excess), domain.deficit_coordinate(deficit, bubble.enthalpy)
@@ -253,14 +253,33 @@ def _agrees(fit: Refrigerant, fluid: _Fluid) -> bool:
     return True
 
 
+def _secondary_name(name: str) -> str:
+    """CoolProp's name for air, water, or a glycol by its share of the mass. Others stay as they are."""
+    plain = re.sub(r"[\s_-]", "", name.lower())
+    if plain in ("air", "water"):
+        return plain.capitalize()
+    share = re.search(r"([0-9.]+)%", plain)
+    for code, words in (
+        ("MPG", ("propyleneglycol", "mpg", "pg")),
+        ("MEG", ("ethyleneglycol", "meg", "eg")),
+    ):
+        if share and plain.replace(share[0], "") in words:
+            return f"INCOMP::{code}-{share[1]}%"
+    return name
+
+
 def fit_secondary(name: str) -> Secondary:
     """Fit c_p over the longest stretch of −90 to 120 °C in which it is smooth at 1 atm."""
     temperatures = np.arange(183.15, 393.2, 0.1) + 0.011  # just clear of water's triple point
     values = np.full_like(temperatures, np.nan)
     # Other back ends would have CoolProp load libraries or write tables, on a plant file's word.
-    if re.fullmatch(r"(INCOMP::|HEOS::)?[\w()\[\].%-]+", name) and "REFPROP" not in name.upper():
+    known_as = _secondary_name(name)
+    if (
+        re.fullmatch(r"(INCOMP::|HEOS::)?[\w()\[\].%-]+", known_as)
+        and "REFPROP" not in name.upper()
+    ):
         with suppress(ValueError):
-            values = cp.PropsSI("C", "T", temperatures, "P", ATMOSPHERE, name)
+            values = cp.PropsSI("C", "T", temperatures, "P", ATMOSPHERE, known_as)
     with np.errstate(invalid="ignore"):
         smooth = np.abs(np.diff(values)) < 0.01 * values[1:]  # not across boiling or freezing
     stretches = np.split(np.arange(len(values)), np.flatnonzero(~smooth) + 1)
@@ -268,7 +287,7 @@ def fit_secondary(name: str) -> Secondary:
     if len(longest) < 50:
         raise InputError(
             f"secondary = {shown(name)} is not a fluid that CoolProp knows at 1 atm: "
-            "expected a name such as Air, Water or INCOMP::MPG-30%"
+            "expected a name such as air, water, or propylene glycol 30% (up to 60%)"
         )
     temperatures, values = temperatures[longest], values[longest]
     x = np.linspace(-1, 1, len(longest))

@@ -1,5 +1,6 @@
 """A refrigerant's properties as smooth functions of pressure and enthalpy."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -30,8 +31,8 @@ class Domain:
     def pressure_coordinate(self, log_pressure: Expr) -> Expr:
         """Linear in sqrt(ln(P_crit / P)), in which the saturation curves have no steep end."""
         low, high, here = (
-            ca.sqrt(ca.log(self.critical_pressure) - value)
-            for value in (ca.log(self.min_pressure), ca.log(self.max_pressure), log_pressure)
+            (math.log(self.critical_pressure) - value) ** 0.5
+            for value in (math.log(self.min_pressure), math.log(self.max_pressure), log_pressure)
         )
         return 2 * (here - low) / (high - low) - 1
 
@@ -78,13 +79,12 @@ class Refrigerant:
 
     def dew_point(self, pressure: Any) -> Any:
         """In K, of a pressure or an array of them, within the domain."""
-        x = self.domain.pressure_coordinate(np.log(pressure))
-        return polynomial(self.dew_temperature, np.array(x).reshape(np.shape(pressure)))
+        return polynomial(self.dew_temperature, self.domain.pressure_coordinate(np.log(pressure)))
 
     def dome(self) -> tuple[Array, Array, Array]:
         """Pressures over the whole domain, with their bubble and dew enthalpies."""
         pressures = np.geomspace(self.domain.min_pressure, self.domain.max_pressure, 120)
-        x = np.array(self.domain.pressure_coordinate(np.log(pressures))).ravel()
+        x = self.domain.pressure_coordinate(np.log(pressures))
         return pressures, polynomial(self.bubble_enthalpy, x), polynomial(self.dew_enthalpy, x)
 
     @property

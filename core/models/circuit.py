@@ -28,6 +28,7 @@ STATE_SIZE = 2 * len(Profile._fields)
 _CREEP = 1e-3  # always, which keeps transfer units finite
 _CONVECTION = 0.3  # with the compressor off, which lets an exchanger reach one temperature
 _TRICKLE = 1e-9  # capacity rate over UA of a secondary fluid that has stopped
+_STILL = 0.01  # of the rated secondary flow, under which conductances fall no further
 _REVERSAL = 2e3  # Pa of pressure difference over which the valve's upstream side changes
 _ROUND_OFF = 1e-7  # K
 
@@ -100,11 +101,23 @@ class Given:
         prefix = f"{section}."
         return {n.removeprefix(prefix): self.si(n) for n in PARAMETERS if n.startswith(prefix)}
 
-    def side(self, name: str, profile: Profile, outlet_zone: Expr | None = None) -> Side:
+    def side(self, name: str, profile: Profile, region: Expr | None = None) -> Side:
         arrangement, secondary = getattr(self.layout, name)
-        spec = Exchanger(arrangement=arrangement, secondary=secondary.name, **self.figures(name))
+        figures = self.figures(name)
+        rated = ca.fmax(self.si(f"{name}_secondary_flow_kg_s") / figures["rated_flow_kg_s"], _STILL)
+        for key in figures:
+            figures[key] *= rated ** figures["flow_exponent"] if key.startswith("ua_") else 1
+        spec = Exchanger(arrangement=arrangement, secondary=secondary.name, **figures)
+        receiver = self.si("receiver.volume_m3") if name == "condenser" else 0.0
         fluid = self.layout.refrigerant
-        return Side(spec, fluid, profile, evaporates=name == "evaporator", outlet_zone=outlet_zone)
+        return Side(
+            spec,
+            fluid,
+            profile,
+            evaporates=name == "evaporator",
+            receiver_m3=receiver,
+            region=region,
+        )
 
     def stream(self, name: str) -> Stream:
         """The secondary fluid as it enters, with its c_p at that temperature."""
@@ -136,11 +149,11 @@ class Circuit:
     """Every flow of mass and heat in the plant, for one state of its two exchangers."""
 
     def __init__(
-        self, given: Given, state: State, outlet_zones: tuple[Expr, ...] = (None, None)
+        self, given: Given, state: State, regions: tuple[Expr, ...] = (None, None)
     ) -> None:
         self.given = given
-        cold = given.side("evaporator", state.evaporator, outlet_zones[0])
-        hot = given.side("condenser", state.condenser, outlet_zones[1])
+        cold = given.side("evaporator", state.evaporator, regions[0])
+        hot = given.side("condenser", state.condenser, regions[1])
         speed = given.si("compressor_speed_hz")
         valve = Valve(**given.figures("valve"))
         drop = hot.isobar.pressure - cold.isobar.pressure

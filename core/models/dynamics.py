@@ -122,9 +122,10 @@ class Dynamics:
         work[PLACES.phase] = march.WHOLE if old is None else march.START
         work[PLACES.remaining], work[PLACES.tolerance] = duration, tolerance
         work[PLACES.step], work[PLACES.state] = step, state
-        while not work[PLACES.status]:
+        now, following, status = work.data, result.data, PLACES.status  # cheaper than NumPy's own
+        while not now[status]:
             tick()
-            work[:] = result
+            now[:] = following
         self.tick.count(int(ticks - work[PLACES.ticks]))
         return Advance(
             Status(int(work[PLACES.status])),

@@ -44,5 +44,6 @@ def rough_state(given: Given) -> State:
     left = given.si("charge_kg") - given.side("evaporator", evaporator).mass
     outlet = ca.SX.sym("outlet")
     mass = given.side("condenser", condenser._replace(outlet=outlet)).mass
-    filled = bisect(lambda s: ca.substitute(mass, outlet, s) > left, ca.SX(-1.2), FULL, halvings=10)
+    full = FULL + given.si("receiver.volume_m3") / given.si("condenser.volume_m3")
+    filled = bisect(lambda s: ca.substitute(mass, outlet, s) > left, ca.SX(-1.2), full, halvings=12)
     return State(evaporator, condenser._replace(outlet=filled))

@@ -11,10 +11,10 @@ from ..fluids import library
 from ..kernel import Definition, kernel
 from ..models.circuit import AT, Circuit, Given, Layout, given_vector, new_state
 from ..models.steady import CYCLE
-from ..plant import Plant
+from ..plant import Plant, check_subcritical
 from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS, SIGNALS, Conditions, Cycle, Signal, to_si
-from ..symbolic import Array, column, symbols
+from ..symbolic import column, symbols
 from .limits import LIMITED, input_bounds
 from .problem import STRICT, Branch, Problem, Solution, cheapest
 from .sqp import MET
@@ -24,7 +24,6 @@ Goal = Literal["global", "reachable"]
 DEMAND = Signal("cooling_w", "Cooling to deliver", 0, 1e9)
 _ACTIVE = 1e-6  # a scaled margin under this is a limit that binds
 _DEMAND_FIRST = STRICT._replace(demand=STRICT.physical)  # for a range that ends with no limit
-_OUTLET_STARTS = {True: (0.15, 0.5), False: (-0.02, -0.2)}  # by whether it is single-phase
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,8 @@ class Optimum(Cycle):
     """The COP at this demand if the charge were free to choose."""
     global_charge_kg: float = 0.0
     """And the charge that would give it."""
+    outside_calibration: tuple[str, ...] = ()
+    """The signals in which it lies beyond the data to which the plant was fitted."""
     solve_ms: float = 0.0
 
 
@@ -81,6 +82,9 @@ def optimize(
     plant = load_plant(plant)
     present = plant._conditions_with(conditions)
     require_flows(present)
+    check_subcritical(
+        plant.refrigerant, "condenser_secondary_in_c", present.condenser_secondary_in_c
+    )
     demand, asked = demand_of(plant, present, cooling_w, evaporator_secondary_out_c)
     given = given_vector(plant, vars(present), _charge(plant, goal, charge_kg))
     problem = Problem(plant, given, charge_is_free=goal == "global")
@@ -94,6 +98,7 @@ def optimize(
         cycle,
         global_cop=overall.cop,
         global_charge_kg=overall.charge_kg,
+        outside_calibration=plant.calibration.outside(cycle),
         solve_ms=1e3 * (time.perf_counter() - started),
     )
 
@@ -149,20 +154,19 @@ def _charge(plant: Plant, goal: Goal, charge_kg: float | None) -> dict[str, floa
 def _branches(problem: Problem) -> list[Branch]:
     superheat = problem.limits.superheat_k
     may_be_wet = superheat is None or superheat[0] == 0
-    return [Branch(dry, sub) for dry in (True, False)[: 1 + may_be_wet] for sub in (True, False)]
-
-
-def _starts(problem: Problem, branch: Branch, cooling: float) -> list[Array]:
-    outlets = zip(_OUTLET_STARTS[branch.superheated], _OUTLET_STARTS[branch.subcooled], strict=True)
-    return [problem.guess(cooling, cold, hot) for cold, hot in outlets]
+    return [
+        Branch(dry, each) for dry in (True, False)[: 1 + may_be_wet] for each in problem.regions
+    ]
 
 
 def solve(problem: Problem, demand: float, asked: str) -> Solution:
     """The best over all branches. Only if none has a cycle is the feasible range worked out."""
-    found = [problem.best(b, _starts(problem, b, demand)[0], demand) for b in _branches(problem)]
+    found = [problem.best(b, problem.cold_start(b, demand), demand) for b in _branches(problem)]
     if all(found) and (best := _best_feasible(found)):
         return best
-    found += [problem.best(b, _starts(problem, b, demand)[1], demand) for b in _branches(problem)]
+    found += [
+        problem.best(b, problem.cold_start(b, demand, far=True), demand) for b in _branches(problem)
+    ]
     if best := _best_feasible(found):
         return best
 
@@ -204,9 +208,11 @@ def _best_feasible(solutions: list[Solution | None]) -> Solution | None:
 def feasible_range(problem: Problem) -> tuple[Solution, Solution]:
     """The cycles with the least and the most cooling. Both are pulled in by a hair, to be feasible."""
     found = [
-        problem.extreme(branch, start, most=most)
+        problem.extreme(
+            branch, problem.cold_start(branch, problem.typical_cooling, far=far), most=most
+        )
         for branch in _branches(problem)
-        for start in _starts(problem, branch, problem.typical_cooling)
+        for far in (False, True)
         for most in (False, True)
     ]
     feasible = [each for each in found if each and each.feasible]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..components.exchanger import Profile
+from ..components.exchanger import Profile, Region
 from ..errors import NoSolutionError
 from ..kernel import Definition, kernel
 from ..models.balances import CHARGE_ROW, WALL_ROWS, static_residuals
@@ -39,6 +39,7 @@ _LIMITED = slice(_ROOM + 1, _ROOM + 1 + len(LIMITED))
 
 _LEAST_OPENING = 0.1  # %
 _WIDEST_ZONE, _FURTHEST_SHORT = 0.99, 0.9  # how far an outlet variable may go, each way
+_PAST, _SHORT = (0.15, 0.5), (-0.02, -0.2)  # an outlet's starts: near its corner, and far
 
 
 class Prices(NamedTuple):
@@ -57,10 +58,10 @@ STRICT = Prices(3e2, 1e4, 3e4, 3e5)
 
 
 class Branch(NamedTuple):
-    """Which outlets are single-phase. Within a branch every function is smooth."""
+    """The state of each outlet. Within a branch every function is smooth."""
 
     superheated: bool
-    subcooled: bool
+    condenser: Region
 
 
 def _with_inputs(given: Given, inputs: list[Expr]) -> Given:
@@ -112,7 +113,7 @@ def _guess(layout: Layout) -> Definition:
     low, high = (log_dew_pressure(layout.refrigerant, t) for t in (evaporating, condensing))
     state = State(
         Profile(low, outlets[0], 0.1 * ca.fmax(outlets[0], 0), 0.3, 0.0, 0.0),
-        Profile(high, outlets[1], 0.1 * ca.fmax(outlets[1], 0), -0.25, 0.4, 0.0),
+        Profile(high, outlets[1], 0.1 * ca.fmin(ca.fmax(outlets[1], 0), 0.5), -0.25, 0.4, 0.0),
     )
     unit = Circuit(_with_inputs(given, [1.0, 1.0]), state)
     flow = cooling / (unit.evaporator.exit_enthalpy - unit.evaporator.inlet_enthalpy)
@@ -155,14 +156,14 @@ class Solution(NamedTuple):
     def feasible(self) -> bool:
         return self.meets_demand and self.keeps_limits and self.physical
 
-    @property
-    def at_corner(self) -> bool:
-        """Whether the condenser's outlet is saturated liquid."""
-        return bool(abs(self.unknowns[_CONDENSER_OUTLET]) < sqp.MET)
-
 
 def cheapest(solutions: list[Solution | None]) -> Solution | None:
-    return min(filter(None, solutions), key=lambda each: each.cost, default=None)
+    """Of equals, one whose receiver is partly full: its charge need not be exact."""
+
+    def cost(each: Solution) -> float:
+        return each.cost - sqp.MET * (each.branch.condenser == Region.RECEIVER)
+
+    return min(filter(None, solutions), key=cost, default=None)
 
 
 class Problem:
@@ -172,10 +173,17 @@ class Problem:
         self, plant: Plant, given: Array, *, charge_is_free: bool, offsets: Array | None = None
     ) -> None:
         self.layout, self.limits, self.given = Layout.of(plant), plant.limits, given
-        self.bounds = bounds = output_bounds(plant.limits)
+        self.bounds = bounds = output_bounds(plant._kept_limits)
         self.typical_cooling = 10.0 * float(given[AT["evaporator.ua_two_phase_w_k"]])  # at 10 K
         self._offsets = np.zeros(len(LIMITED)) if offsets is None else offsets
         self._kernel, self._charge_rows = _linearise(self.layout), 1 - charge_is_free
+
+        receiver = float(given[AT["receiver.volume_m3"]] / given[AT["condenser.volume_m3"]])
+        self.regions = {Region.TWO_PHASE: (-_FURTHEST_SHORT, 0.0)}
+        """The condenser's, from the emptiest to the fullest, each with its outlet variable's range."""
+        if receiver:
+            self.regions[Region.RECEIVER] = (0.0, receiver)
+        self.regions[Region.SINGLE_PHASE] = (receiver, receiver + _WIDEST_ZONE)
 
         domain = self.layout.refrigerant.domain
         self._low, self._high = np.log(np.maximum(input_bounds(plant.limits), _LEAST_OPENING))
@@ -211,26 +219,47 @@ class Problem:
         return self._solve(branch, start, _COOLING, factor, STRICT, None)
 
     def best_near(self, start: Array, demand: float, prices: Prices, *, strict: bool) -> Solution:
-        """With superheat, from the side of the subcooling corner that `start` is on.
+        """With superheat, from the condenser's region that `start` is in.
 
-        It crosses the corner if led there, and tries cold starts if it ends up breaking the
-        physics or, if `strict`, a limit.
+        It goes on into the next region if led to a corner, and tries cold starts if it ends up
+        breaking the physics or, if `strict`, a limit.
         """
 
-        def on(subcooled: bool, start: Array) -> Solution | None:
-            return self.best(Branch(True, subcooled), start, demand, prices)
+        def within(region: Region, start: Array) -> Solution | None:
+            return self.best(Branch(True, region), start, demand, prices)
 
-        subcooled = bool(start[_CONDENSER_OUTLET] > 0)
-        found = [first := on(subcooled, start)]
-        if first is None or first.at_corner:
-            found.append(on(not subcooled, start if first is None else first.unknowns))
+        regions = list(self.regions)
+        first = sum(start[_CONDENSER_OUTLET] > self.regions[each][1] for each in regions[:-1])
+        found = [within(regions[first], start)]
+        for way in (-1, 1):
+            place, last = first, found[0]
+            while last and 0 <= place + way < len(regions):
+                corner = self.regions[regions[place]][way > 0]
+                if abs(last.unknowns[_CONDENSER_OUTLET] - corner) > sqp.MET:
+                    break
+                place += way
+                found.append(last := within(regions[place], last.unknowns))
         good = any(s.physical and (s.keeps_limits or not strict) for s in filter(None, found))
         if not (good and all(found)):
-            found += [on(side, self.guess(demand, 0.2, 0.1 * side)) for side in (True, False)]
+            found += [
+                within(region, self.cold_start(Branch(True, region), demand)) for region in regions
+            ]
         best = cheapest(found)
         if best is None:
             raise NoSolutionError("no steady cycle was found for this demand")
         return best
+
+    def cold_start(self, branch: Branch, cooling: float, *, far: bool = False) -> Array:
+        """A guess near the branch's corners, or `far` from them."""
+        low, high = self.regions[branch.condenser]
+        outlets = {
+            Region.TWO_PHASE: _SHORT[far],
+            Region.RECEIVER: (low + high) / 2,
+            Region.SINGLE_PHASE: low + _PAST[far],
+        }
+        return self.guess(
+            cooling, (_PAST if branch.superheated else _SHORT)[far], outlets[branch.condenser]
+        )
 
     def scale(self, demand: float) -> float:
         """The demand, or the nearest that is of this plant's size."""
@@ -254,8 +283,8 @@ class Problem:
             matrix = np.concatenate([unit[[_COOLING]] / scale, matrix])
             constant = np.concatenate([[-min(max(demand / scale, -1), 10)], constant])
             all_prices = np.concatenate([[prices.demand], all_prices])
-        low = [0.0 if single_phase else -_FURTHEST_SHORT for single_phase in branch]
-        high = [_WIDEST_ZONE * single_phase for single_phase in branch]
+        evaporator = (0.0, _WIDEST_ZONE) if branch.superheated else (-_FURTHEST_SHORT, 0.0)
+        low, high = zip(evaporator, self.regions[branch.condenser], strict=True)
         program = sqp.Program(
             factor * unit[output],
             matrix,

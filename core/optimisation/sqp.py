@@ -86,7 +86,10 @@ def minimise(linearise: Linearise, program: Program, start: Array) -> Result | N
             x += moved
             continue
 
-        hessian = np.eye(free) if last is None else _hessian(linearise, program, x, table, last)
+        if last is None:
+            hessian = np.eye(free)
+        elif len(last.binding) < free:  # else the constraints alone fix the step
+            hessian = _hessian(linearise, program, x, table, last)
         step = _step(program, x[:free], outputs, slopes, hessian, radius)
         if step is None:
             return None

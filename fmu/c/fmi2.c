@@ -120,9 +120,9 @@ static void keep(Memory *m, const double *march) {
 /* The checks that involve more than one variable. */
 static fmi2Status check_figures(Instance *self) {
     const double *v = self->m.values;
-    double most = (v[EVAPORATOR_VOLUME_M3] + v[CONDENSER_VOLUME_M3]) * MAX_DENSITY;
+    double most = (v[EVAPORATOR_VOLUME_M3] + v[CONDENSER_VOLUME_M3] + v[RECEIVER_VOLUME_M3]) * MAX_DENSITY;
     if (v[CHARGE_KG] > most)
-        return report(self, fmi2Error, "charge_kg = %g does not fit: the two exchangers hold at most %.3g kg",
+        return report(self, fmi2Error, "charge_kg = %g does not fit: the plant holds at most %.3g kg",
                       v[CHARGE_KG], most);
     if (v[COMPRESSOR_CLEARANCE_VOLUME_M3] > v[COMPRESSOR_SWEPT_VOLUME_M3])
         return report(self, fmi2Error, "compressor.clearance_volume_m3 = %g must not exceed "

@@ -6,7 +6,7 @@ from tests.support import INPUTS, MEASURED, inputs, pick, plant
 
 
 def test_control_is_back_within_five_minutes_of_every_fault(http, fmus):
-    recoveries, _ = suffer(http, fmus["smb"])
+    recoveries, _ = suffer(http, fmus["smb"], {})
     assert {name: time for name, time in recoveries.items() if time > RECOVERY} == {}
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.fmu.host import hosted
-from tests.support import INPUTS, MEASURED, WALLS, inputs
+from tests.support import INPUTS, MEASURED, inputs
 
 LOW, HIGH, OUTLET = MEASURED[:3]
 RECOVERY = 300  # s
@@ -94,12 +94,12 @@ class Building:
         return self.plant.read(), replies, np.abs(after - before)
 
 
-def suffer(http, fmu, pause=60):
+def suffer(http, fmu, changes, pause=60):
     """Inject each fault, `pause` seconds after the last recovery. Gives each one's time to recover."""
     chiller = {"plant": "chiller", LOW: 3, HIGH: 10, OUTLET: 7, "setpoint_cooling_w": 6000}
     foreign = http.post("/pnmpc-step", json=chiller | inputs(42, 48)).json()["state"]
     recoveries = {}
-    with hosted(fmu, {"charge_kg": 0.42, **inputs(35, 47), **WALLS}) as plant:
+    with hosted(fmu, {"charge_kg": 0.42, **inputs(35, 47), **changes}) as plant:
         building = Building(http, plant)
         for name, fault in faults(foreign).items():
             for _ in range(int(pause + RECOVERY * (not recoveries)) // 5):
@@ -113,7 +113,7 @@ def suffer(http, fmu, pause=60):
             assert all(fault.words in reply["message"] for reply in replies), (name, replies[-1])
             if "spike" in name:
                 assert during[0][2].max() < 0.25, name
-            after = [building.sample()[0] for _ in range((RECOVERY + 60) // 5)]
+            after = [building.sample()[0] for _ in range((RECOVERY + 240) // 5)]
             ours = after[6:] if name == "a stop" else [now for now, *_ in during] + after
             assert min(now["superheat_k"] for now in ours) > 0, name
             off = [abs(now["cooling_w"] / building.demand - 1) > 0.02 for now in after]
