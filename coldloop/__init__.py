@@ -17,19 +17,23 @@ if TYPE_CHECKING:
     from ._studies.reproduce import reproduce
     from ._studies.sweep import SweepPoint, sweep
     from .api.server import serve
+    from .core.calibration.calibrate import Calibrated, calibrate
+    from .core.calibration.nameplate import new_plant
     from .core.control.controllability import Controllability, controllability
     from .core.control.controller import Controller
     from .core.control.request import Move
     from .core.errors import ColdloopError, InfeasibleError, InputError, NoSolutionError
     from .core.models.simulation import Simulation
     from .core.models.steady import steady_cycle
+    from .core.optimisation.check import PlantCheck, check_plant
     from .core.optimisation.optimum import Optimum, optimize
     from .core.plant import Plant
-    from .core.plantfile import load_plant
+    from .core.plantfile import load_plant, save_plant
     from .core.signals import Cycle, Sample
     from .fmu.export import export_fmu
 
 __all__ = [
+    "Calibrated",
     "ChargeAdvice",
     "ColdloopError",
     "Controllability",
@@ -43,18 +47,23 @@ __all__ = [
     "NoSolutionError",
     "Optimum",
     "Plant",
+    "PlantCheck",
     "Run",
     "Sample",
     "Simulation",
     "SweepPoint",
+    "calibrate",
     "charge_advice",
+    "check_plant",
     "controllability",
     "demo",
     "export_fmu",
     "load_plant",
     "loop",
+    "new_plant",
     "optimize",
     "reproduce",
+    "save_plant",
     "serve",
     "simulate",
     "steady_cycle",
@@ -71,6 +80,9 @@ _HOMES = {
     "._studies.reproduce": ("reproduce",),
     "._studies.sweep": ("SweepPoint", "sweep"),
     ".core.control.controllability": ("Controllability", "controllability"),
+    ".core.calibration.calibrate": ("Calibrated", "calibrate"),
+    ".core.calibration.nameplate": ("new_plant",),
+    ".core.optimisation.check": ("PlantCheck", "check_plant"),
     ".api.server": ("serve",),
     ".core.control.controller": ("Controller",),
     ".core.control.request": ("Move",),
@@ -79,7 +91,7 @@ _HOMES = {
     ".core.models.steady": ("steady_cycle",),
     ".core.optimisation.optimum": ("Optimum", "optimize"),
     ".core.plant": ("Plant",),
-    ".core.plantfile": ("load_plant",),
+    ".core.plantfile": ("load_plant", "save_plant"),
     ".core.signals": ("Cycle", "Sample"),
     ".fmu.export": ("export_fmu",),
 }

@@ -13,7 +13,7 @@ from .core.optimisation.optimum import default_inputs
 from .core.plant import Plant
 from .core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .core.signals import INPUTS, SIGNALS
-from .core.tables import TableLike, rows_of
+from .core.tables.reader import TableLike, rows_of
 
 Schedule = list[tuple[float, dict[str, float]]]
 """Times, each with the values that hold from then on."""

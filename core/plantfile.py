@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError, shown, suggest
-from .files import read_text
+from .files import read_text, replacing
 from .plant import SECTIONS, Plant
 
 FORMAT = 1
@@ -81,3 +81,12 @@ def format_plant(plant: Plant) -> str:
     parts = [[f"format = {FORMAT}", *lines(whole)]]
     parts += [[f"[{name}]", *listed] for name in SECTIONS if (listed := lines(whole[name]))]
     return "\n\n".join("\n".join(part) for part in parts) + "\n"
+
+
+def save_plant(plant: Plant, path: str | os.PathLike[str], comment: str = "") -> None:
+    """Write a plant file, whole or not at all."""
+    printable = "".join(each if each.isprintable() else " " for each in comment)
+    with replacing(Path(path)) as scratch:
+        scratch.write_text(
+            f"# {printable}\n" * bool(comment) + format_plant(plant), encoding="utf-8"
+        )

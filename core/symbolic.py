@@ -12,6 +12,7 @@ Expr: TypeAlias = Any
 
 Array: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
+Places: TypeAlias = NDArray[np.intp]
 
 CORNER = 2e-4
 """Half-width over which a kink in a share or a quality is rounded. It moves no result by 0.01 %."""

@@ -3,10 +3,15 @@
 import sys
 
 from ..core.errors import ColdloopError, InputError
-from . import plant_commands, study_commands
+from . import own_plant_commands, plant_commands, study_commands
 from .common import app
 
-__all__ = ["main", "plant_commands", "study_commands"]  # importing those registers their commands
+__all__ = [
+    "main",
+    "own_plant_commands",
+    "plant_commands",
+    "study_commands",
+]  # importing those registers their commands
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from ..core.plant import Plant
 from ..core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.signals import SIGNALS, Conditions, Signal
 from ..core.symbolic import Array
-from ..core.tables import TableLike, rows_of
+from ..core.tables.reader import TableLike, rows_of
 
 _OUTLET = "evaporator_secondary_out_c"
 _FIRST_ROUND, _REFINEMENTS = 9, 6  # the last brackets the best charge to about 0.2 %

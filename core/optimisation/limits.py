@@ -7,7 +7,7 @@ import numpy as np
 
 from ..plant import LIMITS, Limits
 from ..signals import INPUTS
-from ..symbolic import Array, Flags
+from ..symbolic import Array, Flags, Places
 
 LIMITED = tuple(name for name in LIMITS if name not in INPUTS)
 """The outputs that a plant file can limit."""
@@ -25,7 +25,7 @@ _TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % o
 class Bounds(NamedTuple):
     """One row for each end of a limit: sign · (LIMITED[output] − value) / scale ≥ 0."""
 
-    output: np.ndarray[tuple[int], np.dtype[np.intp]]
+    output: Places
     sign: Array
     value: Array
     scale: Array

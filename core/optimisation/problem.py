@@ -99,7 +99,7 @@ def _linearise(layout: Layout) -> Definition:
 
 
 @kernel
-def _guess(layout: Layout) -> Definition:
+def rough_cycle(layout: Layout) -> Definition:
     """(given, cooling, the two outlets) → a state and inputs, sized by rule of thumb."""
     given, cooling, outlets = Given.new(layout), ca.SX.sym("cooling"), symbols("outlet", 2)
 
@@ -203,7 +203,7 @@ class Problem:
 
     def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
         outlets = (evaporator_outlet, condenser_outlet)
-        return unknowns_of(*_guess(self.layout)(self.given, self.scale(cooling), outlets))
+        return unknowns_of(*rough_cycle(self.layout)(self.given, self.scale(cooling), outlets))
 
     def best(
         self, branch: Branch, start: Array, demand: float, prices: Prices = STRICT

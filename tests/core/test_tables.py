@@ -2,14 +2,14 @@ import pytest
 
 import coldloop
 from coldloop.core.signals import SIGNALS
-from coldloop.core.tables import read_table
+from coldloop.core.tables.reader import rows_of
 
 CLEAN = "time_s,valve_opening_pct\n0,44.5\n1200,50\n"
 
 
 def read(tmp_path, text, encoding="utf-8"):
     (path := tmp_path / "table.csv").write_bytes(text.encode(encoding))
-    return [row.values for row in read_table(path, SIGNALS)]
+    return [values for _, values in rows_of(path, SIGNALS)]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         (CLEAN.replace("50", "150"), "line 3: valve_opening_pct = 150 .* 0 to 100"),
         (CLEAN.replace("44.5", "44,5"), "line 2 has 3 cells"),
         ("time_s;valve_opening_pct\n1.200;50\n", "thousands"),
-        ("time_s,valve_opening_pct\nmin,%\n1,50\n", "'min' under time_s"),
+        ("time_s,valve_opening_pct\nkg,%\n1,50\n", "'time_s': the unit 'kg'"),
         ("time_s,time_s\n1,2\n", "twice"),
         ("time_s\n", "no rows"),
         ("", "no header"),

@@ -67,5 +67,6 @@ METHODS = (multistart, evolution, pattern_search)
 
 def best_cop(method, plant, demand):
     """0 if the method found no cycle within the limits."""
-    method(landscape := Landscape(plant, demand))
+    with np.errstate(all="ignore"):  # hopeless candidates
+        method(landscape := Landscape(plant, demand))
     return landscape.best

@@ -109,6 +109,13 @@ def excess_energy(run, true):
 
 def random_loop(seed):
     """None if the loop settles after a disturbance, else what happened instead."""
+    try:
+        return _random_loop(seed)
+    except coldloop.InfeasibleError:
+        return random_loop(seed + 3000)  # no cycle keeps this plant's limits: draw another
+
+
+def _random_loop(seed):
     random = np.random.default_rng(seed)
     base = plant(("seville", "chiller", "coldroom")[seed % 3])
 
@@ -122,19 +129,15 @@ def random_loop(seed):
     base = base.changed({name: typical * (1 + 2 * index) for index, name in enumerate(WALLS)})
     model = scattered(base, 0.25, ("ua_", "volume", "area", "power"))
     true = scattered(scattered(model, 0.15, ("ua_", "wall")), 0.05, ("swept", "area"))
-    nominal = coldloop.optimize(
-        true, cooling_w=0.75 * demand_range(true, true.conditions, charge_is_free=True)[1]
-    )
+    least, most = demand_range(true, true.conditions, charge_is_free=True)
+    nominal = coldloop.optimize(true, cooling_w=max(0.75 * most, (least + most) / 2))
     model = model.changed({"charge_kg": nominal.charge_kg})
     true = true.changed({"charge_kg": nominal.charge_kg * random.uniform(0.95, 1.3)})
     after = {name: value + random.uniform(-2, 2) if name.endswith("_c") else value * random.uniform(0.85, 1.15)
              for name, value in vars(true.conditions).items()}  # fmt: skip
-    try:
-        ranges = [
-            demand_range(true, true._conditions_with(c), charge_is_free=False) for c in ({}, after)
-        ]
-    except coldloop.InfeasibleError:
-        return random_loop(seed + 3000)  # no cycle keeps this plant's limits: draw another
+    ranges = [
+        demand_range(true, true._conditions_with(c), charge_is_free=False) for c in ({}, after)
+    ]
     demands = [low + random.uniform(0.1, 0.9) * (high - low) for low, high in ranges]
 
     def script(time):
@@ -146,4 +149,5 @@ def random_loop(seed):
     miss = np.abs(run.cooling_w[last] / demands[1] - 1).max()
     if miss < 0.005 and run.superheat_k[last].min() > 0:
         return None
-    return f"{base.name}: cooling off by {miss:.1%}, ranging over {np.ptp(run.cooling_w[last]) / demands[1]:.1%}, {statuses[-1]}"
+    swing = np.ptp(run.cooling_w[last]) / demands[1]
+    return f"{base.name}: cooling off by {miss:.1%}, ranging over {swing:.1%}, {statuses[-1]}"

@@ -1,0 +1,124 @@
+"""The commands that make, check and fit a plant file."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..core.errors import InputError
+from .common import JsonOption, app, errors_as_json
+
+OutputOption = Annotated[Path, Option("--output", "-o", metavar="PLANT.toml")]
+_FLUID = "air, water, or a glycol such as 'propylene glycol 30%'."
+
+
+@app.command()
+def new(
+    refrigerant: Annotated[str, Option(help="Such as R-410A or propane.")],
+    cooling_w: Annotated[float, Option(help="The rated capacity.")],
+    evaporating_c: Annotated[float, Option(help="The rated dew point.")],
+    condensing_c: Annotated[float, Option(help="The rated dew point.")],
+    output: OutputOption,
+    evaporator_secondary: Annotated[str, Option(help=_FLUID)] = "water",
+    condenser_secondary: Annotated[str, Option(help=_FLUID)] = "air",
+    min_speed_hz: float = 25,
+    max_speed_hz: float = 60,
+    name: Annotated[str | None, Option(help="Default: the file's.")] = None,
+) -> None:
+    """Size a first plant file from nameplate figures."""
+    from ..core.calibration.nameplate import new_plant
+    from ..core.plantfile import save_plant
+
+    if output.exists():
+        raise InputError(f"{output} is there already: remove it, or choose another name")
+    plant = new_plant(
+        refrigerant=refrigerant,
+        cooling_w=cooling_w,
+        evaporating_c=evaporating_c,
+        condensing_c=condensing_c,
+        evaporator_secondary=evaporator_secondary,
+        condenser_secondary=condenser_secondary,
+        min_speed_hz=min_speed_hz,
+        max_speed_hz=max_speed_hz,
+        name=name or output.stem,
+    )
+    save_plant(
+        plant,
+        output,
+        "Sized from a nameplate by rules of thumb. Check the conditions and the limits.",
+    )
+    print(
+        f"Wrote {output}. Check its conditions and limits, and then fit it with coldloop calibrate."
+    )
+
+
+@app.command()
+def check(
+    plant: Annotated[str, Argument(help="A built-in plant's name, or a plant file.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Say whether a plant runs, over which demands, and what is in the way."""
+    from ..core.optimisation.check import check_plant
+    from .console import print_json
+
+    with errors_as_json(as_json):
+        found = check_plant(plant)
+    if as_json:
+        print_json({"valid": True, "status": "ok", "message": "The plant runs."} | vars(found))
+        return
+    print(
+        f"The plant runs. With its own charge it gives {found.min_cooling_w:.5g} to {found.max_cooling_w:.5g} W."
+    )
+    print(f"  At the least: {found.min_reason}.\n  At the most: {found.max_reason}.")
+    print(
+        f"With other charges it could give {found.global_min_cooling_w:.5g} to {found.global_max_cooling_w:.5g} W."
+    )
+
+
+@app.command()
+def calibrate(
+    log: Annotated[Path, Argument(help="A trend log or test points, as CSV or xlsx.")],
+    output: OutputOption,
+    plant: Annotated[str, Option(metavar="START", help="The plant to start from.")] = "seville",
+    columns: Annotated[
+        Path | None, Option(metavar="MAP.toml", help="Each column's signal and unit.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit a plant to its log. A report with parity plots goes beside the fitted file."""
+    from .._studies.calibration_report import error_rows, parameter_rows, write_report
+    from ..core.calibration.calibrate import calibrate as fit
+    from ..core.plantfile import save_plant
+    from .console import print_json, print_table, progress_bar
+
+    with errors_as_json(as_json), progress_bar("Fitting") as progress:
+        if output.suffix != ".toml" or output.resolve() == (columns and columns.resolve()):
+            raise InputError(
+                f"the output {output} is not allowed: it must be a .toml file of its own"
+            )
+        result = fit(log, plant, columns=columns, progress=progress)
+        write_report(result, page := output.with_suffix(".html"))
+        save_plant(
+            result.plant, output, f"Fitted to {result.points} steady points. See {page.name}."
+        )
+    if as_json:
+        head = {
+            "valid": True,
+            "status": "ok",
+            "message": " ".join(result.notes),
+            "points": result.points,
+        }
+        estimates = {name: each._asdict() for name, each in result.estimates.items()}
+        print_json(head | {"held_out_errors": result.held_out_errors, "estimates": estimates})
+        return
+    for rows in (parameter_rows(result), error_rows(result)):
+        print_table(
+            [key.replace("_", " ").replace("rms", "held-out") for key in rows[0]],
+            ([*r.values()] for r in rows),
+        )
+        print()
+    print(
+        *result.notes,
+        f"Fitted to {result.points} steady points. Wrote {output} and {page}",
+        sep="\n",
+    )

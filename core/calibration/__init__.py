@@ -1,0 +1,1 @@
+"""A plant's own model: sized from its nameplate, and fitted to its logs."""

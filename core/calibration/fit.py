@@ -1,0 +1,210 @@
+"""Fit a plant's figures to steady points, and find which of them the points determine."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..errors import NoSolutionError
+from ..models.circuit import AT
+from ..plant import PARAMETERS, Plant
+from ..symbolic import Array, Flags
+from .prediction import PREDICTED, Points, Predictor
+
+_RATIOS = (  # fitted as logarithms of their ratio to the start
+    "charge_kg",
+    "compressor.swept_volume_m3",
+    "compressor.clearance_volume_m3",
+    "compressor.fixed_power_w",
+    "compressor.isentropic_power_factor",
+    "compressor.heat_loss_w_k",
+    "valve.open_area_m2",
+    "valve.opening_exponent",
+    "evaporator.ua_two_phase_w_k",
+    "evaporator.ua_vapour_w_k",
+    "condenser.ua_vapour_w_k",
+    "condenser.ua_two_phase_w_k",
+    "condenser.ua_liquid_w_k",
+)
+_ERRORS = {"superheat_k": 0.5, "subcooling_k": 0.5}  # K. Temperatures have 2 % of their change.
+_PRESSURE_ERROR, _OTHER_ERROR, _CHARGE_ERROR = 0.01, 0.02, 0.05
+_LEAST_ERROR = 0.05  # of those, however well a signal fits
+_DETERMINED = 0.1  # the most that a figure's standard error may be, as a part of it
+_LOST = 30.0  # errors: what a point with no cycle costs in each signal
+
+
+class Estimate(NamedTuple):
+    """One figure. The interval holds it with about 95 %, if the model's form is right."""
+
+    value: float
+    low: float
+    high: float
+    start: float
+    determined: bool
+    fitted: bool
+    """False if it was left as it was."""
+
+
+class Fit(NamedTuple):
+    figures: dict[str, float]
+    estimates: dict[str, Estimate]
+
+
+class _Fitter:
+    """Each figure has a weak pull to its start, of one unit, so that none can run away."""
+
+    def __init__(self, plant: Plant, points: Points) -> None:
+        self.predict, start = Predictor(plant, points), plant._parameters
+        duty = 10 * start["evaporator.ua_two_phase_w_k"]
+        units = {name: 0.0 for name in _RATIOS if start[name] > 0} | {
+            "compressor.friction_per_turn_j": 0.05 * duty / plant.limits.compressor_speed_hz[1],
+            "evaporator.flow_exponent": 0.5,
+            "condenser.flow_exponent": 0.5,
+        }
+        self.names, self._units = list(units), np.array(list(units.values()))
+        self.start = np.array([start[name] for name in self.names])
+        ranges = np.array([(PARAMETERS[name].low, PARAMETERS[name].high) for name in self.names]).T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ends = np.where(
+                self._units, (ranges - self.start) / self._units, np.log(ranges / self.start)
+            )
+        self.bounds = np.clip(ends, -3, 3)
+
+        measured, each = self.predict.measured, np.arange(self.predict.count)[:, None]
+        self.compared = ~np.isnan(measured)
+        self.compared[:, -1] = True  # the charge is the same at every point
+        self.compared[each, self.predict.closures] = False
+        self.compared[:, PREDICTED.index("cop")] = False  # it follows from two others
+        self.errors = self._usual_errors(plant, points)
+
+    def _usual_errors(self, plant: Plant, points: Points) -> Array:
+        errors = _OTHER_ERROR * np.abs(self.predict.measured)
+        errors[:, :2] *= _PRESSURE_ERROR / _OTHER_ERROR
+        errors[:, -1] = _CHARGE_ERROR * plant.charge_kg
+        for place, name in enumerate(PREDICTED):
+            if name.endswith("_out_c"):
+                inlet = name.replace("_out_", "_in_")
+                change = self.predict.measured[:, place] - points.get(
+                    inlet, getattr(plant.conditions, inlet)
+                )
+                errors[:, place] = np.fmax(_OTHER_ERROR * np.abs(change), 0.05)
+            errors[:, place] = _ERRORS.get(name, errors[:, place])
+        return np.asarray(np.fmax(errors, 1e-9))
+
+    def values(self, x: Array) -> Array:
+        return np.where(self._units, self.start + self._units * x, self.start * np.exp(x))
+
+    def figures(self, x: Array) -> dict[str, float]:
+        return dict(zip(self.names, self.values(x).tolist(), strict=True))
+
+    def misses(self, x: Array) -> tuple[Array, Array]:
+        """[point, PREDICTED] in errors, and their slopes by x."""
+        figures = self.figures(x)
+        values, slopes = self.predict(figures)
+        wanted = self.predict.measured.copy()
+        wanted[:, -1] = figures["charge_kg"]
+        slopes[:, -1, AT["charge_kg"]] -= ~np.isnan(values[:, -1])
+        for place in map(
+            PREDICTED.index, _ERRORS
+        ):  # a sensor cannot see how far past zero they are
+            slopes[values[:, place] < 0, place], values[:, place] = (
+                0,
+                np.maximum(values[:, place], 0),
+            )
+        by_x = slopes[:, :, [AT[name] for name in self.names]] * np.where(
+            self._units, self._units, self.values(x)
+        )
+        return np.nan_to_num((values - wanted) / self.errors, nan=_LOST), by_x / self.errors[
+            ..., None
+        ]
+
+    def solve(self, x: Array, free: Flags) -> tuple[Array, Array]:
+        """The best x with only these free, and their covariance."""
+        last: dict[bytes, tuple[Array, Array]] = {}
+
+        def evaluate(part: Array) -> tuple[Array, Array]:
+            if part.tobytes() not in last:
+                whole = x.copy()
+                whole[free] = part
+                misses, slopes = (each[self.compared] for each in self.misses(whole))
+                last.clear()
+                last[part.tobytes()] = (
+                    np.r_[misses, part],
+                    np.r_[slopes[:, free], np.eye(len(part))],
+                )
+            return last[part.tobytes()]
+
+        def residuals(part: Array) -> Array:
+            return evaluate(part)[0].copy()  # the robust loss rescales it in place
+
+        def jacobian(part: Array) -> Array:
+            return evaluate(part)[1].copy()
+
+        low, high = self.bounds[:, free]
+        found = least_squares(
+            residuals,
+            np.clip(x[free], low + 1e-3, high - 1e-3),
+            jac=jacobian,
+            bounds=(low, high),
+            loss="soft_l1",
+            f_scale=2.0,
+            ftol=1e-6,
+            max_nfev=200,
+        )
+        if not found.success:
+            raise NoSolutionError(f"the fit did not converge: {found.message}")
+        x = x.copy()
+        x[free] = found.x
+        slopes: Array = np.asarray(found.jac)
+        return x, np.asarray(np.linalg.inv(slopes.T @ slopes + 1e-9 * np.eye(len(found.x))))
+
+    def rescale(self, x: Array) -> None:
+        """Take each signal's error from how well it fits. Few points cannot show that it is small."""
+        misses = self.misses(x)[0]
+        for place in np.flatnonzero(self.compared.any(axis=0)):
+            own = np.abs(misses[self.compared[:, place], place])
+            self.errors[:, place] *= max(
+                1.48 * float(np.median(own)), _LEAST_ERROR, min(3 / len(own), 1)
+            )
+
+
+def fit_steady(plant: Plant, points: Points) -> Fit:
+    """A figure that the points cannot tell from its start, and leave uncertain, stays as it was."""
+    fitter = _Fitter(plant, points)
+    x, free = np.zeros(len(fitter.names)), np.ones(len(fitter.names), dtype=bool)
+    x, _ = fitter.solve(x, free)
+    fitter.rescale(x)
+    best, covariance = fitter.solve(x, free)
+    spreads = np.sqrt(np.diag(covariance))
+
+    x = best.copy()
+    while True:  # hold the vaguest at its start, and see what that makes of the others
+        now = np.sqrt(np.maximum(np.diag(covariance), 0))
+        idle = free & (np.abs(x) < 2 * now) & ((spreads > _DETERMINED) | (fitter.start == 0))
+        if not idle.any():
+            break
+        held = int(np.argmax(idle * now))
+        gain = covariance[:, held] / covariance[held, held]
+        x, covariance = x - gain * x[held], covariance - np.outer(gain, covariance[held])
+        free[held], x[held] = False, 0
+    if free.any():
+        x, _ = fitter.solve(np.where(free, x, 0), free)
+
+    low, high = (
+        fitter.values(np.clip(best + 2 * way * spreads, *fitter.bounds)) for way in (-1, 1)
+    )
+    columns = fitter.values(x), low, high, fitter.start, spreads <= _DETERMINED, free
+    rows = zip(*(each.tolist() for each in columns), strict=True)
+    estimates = {name: Estimate(*row) for name, row in zip(fitter.names, rows, strict=True)}
+    return Fit({name: each.value for name, each in estimates.items() if each.fitted}, estimates)
+
+
+def predicted(plant: Plant, points: Points, figures: Mapping[str, float]) -> dict[str, Array]:
+    """Each measured signal as the plant predicts it. NaN where it was given, or no cycle was found."""
+    predict = Predictor(plant, points)
+    values = predict(figures).values
+    values[np.arange(predict.count)[:, None], predict.closures] = np.nan
+    for place in map(PREDICTED.index, _ERRORS):
+        values[:, place] = np.maximum(values[:, place], 0)
+    return {name: values[:, place] for place, name in enumerate(PREDICTED) if name in points}

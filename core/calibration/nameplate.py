@@ -1,0 +1,174 @@
+"""A first plant from nameplate figures. What a nameplate does not say is a rule of thumb."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..errors import InputError, NoSolutionError
+from ..fluids import library
+from ..fluids.refrigerant import Isobar, Refrigerant
+from ..optimisation.optimum import DEMAND
+from ..plant import LIMITS, Compressor, Exchanger, Limits, Plant, Valve, check_subcritical
+from ..signals import SIGNALS, Conditions, from_si, to_si
+from ..symbolic import Array
+from .prediction import PREDICTED, Predictor
+
+_SUPERHEAT, _SUBCOOLING = 5.0, 3.0  # K
+_RATED_SPEED, _RATED_OPENING = 0.9, 55.0  # of the highest speed, and %
+_LEAST_LIFT = 10.0  # K
+_SIZED = (
+    ("compressor.swept_volume_m3", "compressor.clearance_volume_m3"),
+    ("evaporator.ua_two_phase_w_k", "evaporator.ua_vapour_w_k"),
+    ("condenser.ua_two_phase_w_k", "condenser.ua_vapour_w_k", "condenser.ua_liquid_w_k"),
+    ("valve.open_area_m2",),
+)
+
+
+def new_plant(
+    *,
+    refrigerant: str,
+    cooling_w: float,
+    evaporating_c: float,
+    condensing_c: float,
+    evaporator_secondary: str = "water",
+    condenser_secondary: str = "air",
+    min_speed_hz: float = 25.0,
+    max_speed_hz: float = 60.0,
+    name: str = "plant",
+) -> Plant:
+    """A plant that gives `cooling_w` at these dew points, at 90 % of its highest speed.
+
+    It then has 5 K of superheat and 3 K of subcooling, and its valve is 55 % open.
+    """
+    fluid = library.refrigerant(refrigerant)
+    duty = replace(DEMAND, low=10).check(cooling_w)
+    celsius = SIGNALS["ambient_c"]
+    cold, hot = (
+        celsius.check(evaporating_c, "evaporating_c"),
+        celsius.check(condensing_c, "condensing_c"),
+    )
+    speeds = [
+        LIMITS["compressor_speed_hz"].check(v, n)
+        for n, v in (("min_speed_hz", min_speed_hz), ("max_speed_hz", max_speed_hz))
+    ]
+    check_subcritical(refrigerant, "condensing_c", hot)
+    coldest = from_si("_c", fluid.dew_point(1.3 * fluid.domain.min_pressure))
+    if not coldest <= cold <= hot - _LEAST_LIFT:
+        raise InputError(
+            f"evaporating_c = {cold:g} is not allowed: expected {coldest:.1f} °C or more for "
+            f"{refrigerant}, and at least {_LEAST_LIFT:g} K under condensing_c = {hot:g}"
+        )
+    if speeds[0] >= speeds[1]:
+        raise InputError(f"min_speed_hz = {speeds[0]:g} must be below max_speed_hz = {speeds[1]:g}")
+
+    low, high = (_isobar(fluid, each) for each in (cold, hot))
+    speed = max(_RATED_SPEED * speeds[1], speeds[0])
+    flow = duty / (low.dew_enthalpy - high.bubble_enthalpy)
+    swept = float(flow / low.dew_density / speed / 0.85)
+    evaporator, cooled_in, cooled_flow = _exchanger(evaporator_secondary, duty, cold, 0.0, 1)
+    condenser, coolant_in, coolant_flow = _exchanger(
+        condenser_secondary, 1.3 * duty, hot, high.glide / 2, -1
+    )
+    freezing = from_si("_c", library.secondary(evaporator_secondary).min_temperature)
+    if (outlet := cooled_in - 5) < freezing + 1:
+        raise InputError(
+            f"evaporator_secondary = {evaporator_secondary!r} freezes at {freezing:.1f} °C, and would "
+            f"leave at {outlet:g} °C: use a glycol strong enough, such as 'propylene glycol 40%'"
+        )
+    pressures = [float(from_si("_bara", each.pressure)) for each in (low, high)]
+    lowest, highest = (
+        from_si("_bara", p) for p in (fluid.domain.min_pressure, fluid.domain.max_pressure)
+    )
+    plant = Plant(
+        name=name,
+        refrigerant=refrigerant,
+        charge_kg=float(0.2 * condenser.volume_m3 * high.bubble_density),
+        compressor=Compressor(
+            swept_volume_m3=swept,
+            clearance_volume_m3=0.04 * swept,
+            fixed_power_w=0.03 * duty,
+            isentropic_power_factor=1.35,
+            heat_loss_w_k=3e-4 * duty,
+        ),
+        valve=Valve(
+            open_area_m2=float(
+                2 * flow / (2 * high.bubble_density * (high.pressure - low.pressure)) ** 0.5
+            )
+        ),
+        evaporator=evaporator,
+        condenser=condenser,
+        conditions=Conditions(cooled_in, cooled_flow, coolant_in, coolant_flow, 25.0),
+        limits=Limits(
+            compressor_speed_hz=(speeds[0], speeds[1]),
+            valve_opening_pct=(10.0, 100.0),
+            superheat_k=(3.0, 25.0),
+            evaporator_pressure_bara=(
+                _rounded(max(0.5 * pressures[0], 1.1 * lowest)),
+                _rounded(2 * pressures[0]),
+            ),
+            condenser_pressure_bara=(
+                _rounded(1.2 * pressures[0]),
+                _rounded(min(1.5 * pressures[1], 0.99 * highest)),
+            ),
+        ),
+    )
+    return _sized(plant, speed, [*pressures, duty, _RATED_OPENING])
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def _isobar(fluid: Refrigerant, dew_c: float) -> Isobar:
+    pressures = np.geomspace(fluid.domain.min_pressure, fluid.domain.max_pressure, 2000)
+    return Isobar(
+        fluid, np.interp(to_si("_c", dew_c), fluid.dew_point(pressures), np.log(pressures))
+    )
+
+
+def _exchanger(
+    secondary: str, duty: float, dew_c: float, glide: float, sign: int
+) -> tuple[Exchanger, float, float]:
+    """With its secondary fluid's inlet and flow. That fluid changes by 5 K, and comes in 10 K away."""
+    fluid = library.secondary(secondary)
+    is_air, inlet = secondary.strip().lower() == "air", round(float(dew_c + sign * (10 + glide)), 1)
+    kelvin = min(max(to_si("_c", inlet), fluid.min_temperature), fluid.max_temperature)
+    ua = duty / 5
+    exchanger = Exchanger(
+        arrangement="crossflow" if is_air else "counterflow",
+        secondary=secondary,
+        volume_m3=_rounded(duty * (6e-7 if is_air else 3e-7) * (1 if sign > 0 else 1.5)),
+        ua_two_phase_w_k=ua,
+        ua_vapour_w_k=ua * (0.4 if is_air else 0.25),
+        ua_liquid_w_k=None if sign > 0 else ua * 0.5,
+        wall_heat_capacity_j_k=_rounded(duty),
+    )
+    return exchanger, inlet, _rounded(duty / 5 / fluid.specific_heat(kelvin))
+
+
+def _sized(plant: Plant, speed: float, wanted: list[float]) -> Plant:
+    """Scale the compressor, both exchangers and the valve until the rated point is a steady cycle."""
+    rated = {"compressor_speed_hz": speed, "superheat_k": _SUPERHEAT, "subcooling_k": _SUBCOOLING}
+    predict = Predictor(plant, {name: np.array([value]) for name, value in rated.items()})
+    places = [PREDICTED.index(name) for name in (*PREDICTED[:2], "cooling_w", "valve_opening_pct")]
+
+    def figures(logarithms: Array) -> dict[str, float]:
+        pairs = zip(_SIZED, np.exp(logarithms).tolist(), strict=True)
+        return {name: plant._parameters[name] * factor for names, factor in pairs for name in names}
+
+    def misses(logarithms: Array) -> Array:
+        ratios = predict(figures(logarithms)).values[0, places] / wanted
+        return np.asarray(np.nan_to_num(np.log(ratios), nan=10))
+
+    fit = least_squares(misses, np.zeros(len(_SIZED)), bounds=(-3, 3))
+    if not np.abs(fit.fun).max() < 1e-4:
+        raise NoSolutionError("no plant of usual proportions runs at these temperatures")
+    sized = figures(fit.x) | {"charge_kg": predict(figures(fit.x)).values[0, -1]}
+    return plant.changed(
+        {
+            name: _rounded(value)
+            for name, value in (plant._parameters | sized).items()
+            if name in sized or name.startswith("compressor")
+        }
+    )

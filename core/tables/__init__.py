@@ -1,0 +1,1 @@
+"""The one reader of tables, as people, spreadsheets and building systems save them."""

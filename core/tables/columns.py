@@ -1,0 +1,123 @@
+"""Which column holds which signal: a map's word for it, or a proposal for such a map."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, shown, suggest
+from ..files import read_text
+from ..signals import Signal
+from .units import leaves_gauge_open
+
+TIME = "time_s"
+_COLD, _HOT = "evap|suction|chw|chilled|indoor|brine|low", "cond|discharge|outdoor|liquid|high|head"
+_IN, _OUT = r"\bin\b|inlet|enter|return", r"\bout\b|outlet|leav|exit|supply"
+_CLUES = {  # a header proposes the first signal for which it has a word of every group
+    "superheat_k": ("superheat|\\bsh\\b",),
+    "subcooling_k": ("subcool|\\bsc\\b",),
+    "compressor_speed_hz": ("speed|freq|rpm|\\bhz\\b",),
+    "valve_opening_pct": ("valve|eev|exv",),
+    "compressor_power_w": ("power",),
+    "cooling_w": ("capacity|cooling|load", "evap|cooling|load"),
+    "evaporator_pressure_bara": ("press", _COLD),
+    "condenser_pressure_bara": ("press", _HOT),
+    "evaporator_secondary_flow_kg_s": ("flow", _COLD),
+    "condenser_secondary_flow_kg_s": ("flow", _HOT),
+    "refrigerant_flow_kg_s": ("flow", "refrig|mass"),
+    "evaporator_secondary_out_c": ("chw|chilled|indoor|brine|evap.*(water|air)", _OUT),
+    "evaporator_secondary_in_c": ("chw|chilled|indoor|brine|evap.*(water|air)", f"{_IN}|dry"),
+    "condenser_secondary_out_c": ("outdoor|cond.*(water|air)", _OUT),
+    "condenser_secondary_in_c": ("outdoor|cond.*(water|air)", f"{_IN}|dry|temp"),
+    "ambient_c": ("ambient",),
+}
+
+
+@dataclass(frozen=True)
+class ColumnMap:
+    columns: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """Header → signal and unit."""
+    constants: Mapping[str, float] = field(default_factory=dict)
+    day_first: bool | None = None
+    hold_values: bool = False
+    """Whether an empty cell means that the value has not changed."""
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """A header, and the unit in brackets at its end."""
+    found = re.fullmatch(r"(.*?)\s*[(\[]([^(\[]*)[)\]]", header)
+    return (found[1], found[2].strip()) if found else (header, "")
+
+
+def signal_name(header: str) -> str:
+    """The name that a header spells, if it is a signal's or a plain word for the time."""
+    name = re.sub(r"[\s/-]+", "_", split_unit(header)[0].lower())
+    return (
+        TIME
+        if name in ("time", "timestamp", "time_stamp", "date", "datetime", "date_time")
+        else name
+    )
+
+
+def read_map(path: Path, signals: Mapping[str, Signal]) -> ColumnMap:
+    try:
+        table = tomllib.loads(read_text(path))
+        _check_keys(
+            table, {"columns": dict, "constants": dict, "day_first": bool, "hold_values": bool}
+        )
+        columns = {}
+        for header, entry in table.get("columns", {}).items():
+            entry = {"signal": entry} if isinstance(entry, str) else entry
+            if not isinstance(entry, dict):
+                raise InputError(f'column {shown(header)} needs {{ signal = "...", unit = "..." }}')
+            _check_keys(entry, {"signal": str, "unit": str})
+            columns[header] = _known(entry.get("signal", ""), signals), entry.get("unit", "")
+        constants = {
+            n: signals[_known(n, signals)].check(v) for n, v in table.get("constants", {}).items()
+        }
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return ColumnMap(columns, constants, table.get("day_first"), table.get("hold_values", False))
+
+
+def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, type]) -> None:
+    for key, value in table.items():
+        if key not in kinds:
+            raise InputError(f"{shown(key)} is not a known key: {suggest(key, kinds)}")
+        if not isinstance(value, kinds[key]):
+            words = {dict: "a table", bool: "true or false", str: "text"}[kinds[key]]
+            raise InputError(f"{key} = {shown(value)} is not allowed: expected {words}")
+
+
+def _known(name: str, signals: Mapping[str, Signal]) -> str:
+    if name not in signals:
+        raise InputError(f"{shown(name)} is not a signal of a log: {suggest(name, signals)}")
+    return name
+
+
+def propose_map(headers: Sequence[tuple[str, str]]) -> str:
+    """A map for someone to check. Each header comes with its unit, if the file gives one."""
+    lines, taken = ["[columns]"], set()
+    for header, unit in headers:
+        words = re.sub(r"[_.]|(?<=[a-z])(?=[A-Z])", " ", header).lower()
+        fits = (
+            n for n, groups in _CLUES.items() if all(re.search(group, words) for group in groups)
+        )
+        name = signal_name(header) if signal_name(header) in (TIME, *_CLUES) else next(fits, "?")
+        unit = (
+            ""
+            if name == TIME and not unit
+            else f"{unit}?"
+            if leaves_gauge_open(unit)
+            else unit or "?"
+        )
+        key, text = (json.dumps(each, ensure_ascii=False) for each in (header, unit))
+        entry = f'{key} = {{ signal = "{name}", unit = {text} }}'
+        lines.append(f"# {entry}" if name == "?" or name in taken else entry)
+        taken.add(name)
+    return "\n".join(lines)
