@@ -101,7 +101,7 @@ METRIC = {
 
 def clock(minute, pattern, day=27):
     winter = minute >= 180
-    moment = datetime(2024, 10, day) + timedelta(minutes=int(minute) - 60 * winter)
+    moment = datetime(2024, 10, day) + timedelta(minutes=int(minute - 60 * winter))
     return moment.strftime(pattern.replace("%Z", "CET" if winter else "CEST"))
 
 
