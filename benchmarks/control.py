@@ -86,7 +86,8 @@ def day():
         )
         charges = outcome.run.estimated_charge_kg
         print(
-            f"{name}: {figures}, excess {excess:.2%}, charge {charges[360:1080].mean():.3f} to {charges[-720:].mean():.3f}"
+            f"{name}: {figures}, excess {excess:.2%}, charge {charges[360:1080].mean():.3f} "
+            f"to {charges[-720:].mean():.3f}"
         )
 
 

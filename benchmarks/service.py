@@ -85,12 +85,14 @@ def load(calls=100_000):
         )
         _, seconds, codes = fire(url, bodies, 1500, 150)
         print(
-            f"150 callers at once: {Counter(codes.tolist())}; a 503 took {1e3 * np.median(seconds[codes == 503]):.0f} ms"
+            f"150 callers at once: {Counter(codes.tolist())}; a 503 took "
+            f"{1e3 * np.median(seconds[codes == 503]):.0f} ms"
         )
         for title, body in (("100 MB", b" " * 100_000_000), ("10,000 deep", b"[" * 10_000)):
             before, (_, seconds, codes) = megabytes(process), fire(url, [body], 1, 1)
             print(
-                f"{title}: {codes[0]:.0f} in {seconds[0]:.2f} s, memory {megabytes(process) - before:+.1f} MB"
+                f"{title}: {codes[0]:.0f} in {seconds[0]:.2f} s, memory "
+                f"{megabytes(process) - before:+.1f} MB"
             )
         for _ in range(5):
             rate, _, codes = fire(url, bodies, int(calls) // 5, 4)

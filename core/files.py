@@ -9,14 +9,14 @@ from pathlib import Path
 from .errors import InputError
 
 
-def read_text(path: Path) -> str:
-    """The file's text: UTF-16 if it is marked so, else UTF-8, else Windows-1252."""
+def read_text(path: Path, *, legacy: bool = True) -> str:
+    """The file's text: UTF-16 if it is marked so, else UTF-8, else if `legacy` Windows-1252."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252"):
+    for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252")[: 1 + legacy]:
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:

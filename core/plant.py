@@ -258,7 +258,8 @@ def check_subcritical(refrigerant: str, name: str, celsius: float) -> None:
     highest = from_si("_c", fluid.dew_point(fluid.domain.max_pressure))
     if celsius >= highest:
         raise InputError(
-            f"{name} = {celsius:g} is too warm: {refrigerant} condenses here only up to {highest:.1f} °C. "
+            f"{name} = {celsius:g} is too warm: {refrigerant} condenses here only up to "
+            f"{highest:.1f} °C. "
             "Above that a cycle is transcritical or nearly so, and coldloop models subcritical ones only"
         )
 

@@ -33,9 +33,12 @@ def load_plant(plant: PlantLike = DEFAULT_PLANT) -> Plant:
         raise InputError(f"plant {shown(str(plant))} is no file and no built-in name: {hint}")
     text = read_text(path)
     try:
-        return parse_plant(text)
+        loaded = parse_plant(text)
     except InputError as error:
         raise InputError(f"{plant}: {error}") from None
+    if not loaded.name.isascii():  # a guessed code page will do for comments, but not for the name
+        read_text(path, legacy=False)
+    return loaded
 
 
 def parse_plant(text: str) -> Plant:

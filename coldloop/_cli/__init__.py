@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that the others start quickly."""
 
+import io
 import sys
 
 from ..core.errors import ColdloopError, InputError
@@ -15,6 +16,8 @@ __all__ = [
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console with no ° must not stop the command
     try:
         app(prog_name="coldloop")
     except ColdloopError as error:

@@ -67,11 +67,13 @@ def check(
         print_json({"valid": True, "status": "ok", "message": "The plant runs."} | vars(found))
         return
     print(
-        f"The plant runs. With its own charge it gives {found.min_cooling_w:.5g} to {found.max_cooling_w:.5g} W."
+        f"The plant runs. With its own charge it gives {found.min_cooling_w:.5g} to "
+        f"{found.max_cooling_w:.5g} W."
     )
     print(f"  At the least: {found.min_reason}.\n  At the most: {found.max_reason}.")
     print(
-        f"With other charges it could give {found.global_min_cooling_w:.5g} to {found.global_max_cooling_w:.5g} W."
+        f"With other charges it could give {found.global_min_cooling_w:.5g} to "
+        f"{found.global_max_cooling_w:.5g} W."
     )
 
 

@@ -105,7 +105,10 @@ def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -
         if not filled.keys() & set(needed):
             advice = "a fixed speed goes under [constants] in the column map"
             if table.others and not columns:
-                advice = f"check this map, save it, and pass it as --columns\n\n{propose_map(table.others)}"
+                advice = (
+                    "check this map, save it, and pass it as "
+                    f"--columns\n\n{propose_map(table.others)}"
+                )
             raise InputError(f"{path} has no values for {' or '.join(needed)}: {advice}")
     for name, dropped in table.dropped.items():
         if dropped > 0.5 * len(table.lines):

@@ -103,7 +103,10 @@ class Side:
         self.beyond = positive(past - FULL)  # all outlet phase, this far past the dome
         self.before = positive(-profile.outlet - 1)  # all inlet phase, this far short of it
         self.inlet_span = positive(-profile.inlet - self.before)
-        self.rise = ca.if_else(profile.rise >= 0, profile.rise, 0)
+        # Pinned, it is not cut: a slope lost to round-off would make the corner a false optimum.
+        self.rise = (
+            ca.if_else(profile.rise >= 0, profile.rise, 0) if region is None else profile.rise
+        )
 
         last = 1 - self.shortfall + self.before
         first = ca.fmin(positive(profile.inlet), last)  # rounded, it would dip below zero

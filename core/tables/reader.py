@@ -170,7 +170,7 @@ def _values(column: _Column, signal: Signal, mark: str, known: ColumnMap) -> Arr
         if not NUMBER.fullmatch(first):
             times = read_times(column.cells, known.day_first)
             return times - float(times.min())
-        if not (column.unit or TIME in column.header.lower()):
+        if not (column.unit or TIME in column.header.lower().replace(" ", "_")):
             raise InputError(
                 "its times are plain numbers, so it needs a unit, or the header time_s"
             )

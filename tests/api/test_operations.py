@@ -86,7 +86,10 @@ def test_a_flood_of_optimisations_is_shed_and_never_blocks_control(url):
 
 @pytest.mark.filterwarnings("ignore")
 def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(url, tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    checks = (
+        "not_a_server_error,status_code_conformance,content_type_conformance,"
+        "response_schema_conformance"
+    )
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{url}/openapi.json"]
     options = [
         "--checks",

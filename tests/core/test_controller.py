@@ -150,3 +150,15 @@ def test_no_reading_gives_a_move_outside_the_limits(
         state = move.state
         assert max(30, speed - 2) - 1e-9 <= move.compressor_speed_hz <= min(50, speed + 2) + 1e-9
         assert max(10, opening - 1) - 1e-9 <= move.valve_opening_pct <= min(100, opening + 1) + 1e-9
+
+
+def test_a_stored_state_of_version_1_opens_whole():
+    stored = (
+        "1.izkoyR8AAAAAAAAAAKDBwcqhPQAAoEEAAIA-AADIQbFXN0Fadw8_EsZbPXTYCj9OwqoT"
+        "WE6gFLhuY0EGZC27AAAAgHex277av0A_I3o9lReUHr0YSYu3-giZOlZ1Grh5kFC35P1cMo"
+        "ujAbgUO863ulCLOAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAWwMvB"
+    )
+    move = coldloop.Controller().step(
+        **reading(), setpoint_cooling_w=600, state=stored, elapsed_s=0
+    )
+    assert (move.status, move.charge_kg) == ("ok", pytest.approx(0.377, rel=5e-3))

@@ -88,3 +88,9 @@ def test_the_reachable_optimum_keeps_its_charge_and_shows_what_that_costs():
     assert held.charge_kg == pytest.approx(0.377)
     assert held.cop < held.global_cop == pytest.approx(overall.cop)
     assert held.global_charge_kg == pytest.approx(overall.charge_kg, rel=1e-4)
+
+
+def test_the_subcooling_corner_is_no_false_optimum():
+    """On this plant some subcooling pays at every demand, though a solver may pass through none."""
+    for demand in np.linspace(1500, 4900, 69):
+        assert coldloop.optimize(plant("coldroom"), cooling_w=demand).subcooling_k > 0.5

@@ -68,3 +68,11 @@ def test_a_changed_plant_is_checked_too():
 def test_an_unknown_plant_gets_a_suggestion():
     with pytest.raises(coldloop.InputError, match="did you mean seville"):
         coldloop.load_plant("sevilla")
+
+
+def test_a_name_in_an_unknown_code_page_is_not_misread(tmp_path):
+    (path := tmp_path / "plant.toml").write_bytes(
+        TEXT.replace('"seville"', '"Холод"').encode("cp1251")
+    )
+    with pytest.raises(coldloop.InputError, match="save it as UTF-8"):
+        coldloop.load_plant(path)

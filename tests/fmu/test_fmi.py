@@ -164,7 +164,8 @@ def test_a_plants_name_stays_text(native, tmp_path):
 def test_a_python_fmu_needs_only_what_its_notes_list(export, model, tmp_path):
     script = (
         "import sys; sys.modules.update(dict.fromkeys(['coldloop', 'CoolProp', 'scipy', 'pydantic']));"
-        "import fmpy; print([fmpy.simulate_fmu(sys.argv[1], stop_time=10)['time'][-1].item() for _ in range(5)])"
+        "import fmpy; print([fmpy.simulate_fmu(sys.argv[1], "
+        "stop_time=10)['time'][-1].item() for _ in range(5)])"
     )
     printed = subprocess.check_output(
         [sys.executable, "-c", script, export(model, "python")], cwd=tmp_path, text=True
