@@ -139,8 +139,7 @@ def charge(
     print(
         f"\nThe best charge is {advice.best.charge_kg:.4g} kg. Against the present "
         f"{advice.present.charge_kg:.4g} kg it saves {advice.saving_kwh:.3g} kWh "
-        f"({advice.saving_pct:.2g} %) in the hours that both meet, and misses "
-        f"{len(advice.best.unmet_hours)} hours, not {len(advice.present.unmet_hours)}."
+        f"({advice.saving_pct:.2g} %) in the hours that both meet."
     )
 
 

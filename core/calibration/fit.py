@@ -93,7 +93,9 @@ class _Fitter:
         return np.asarray(np.fmax(errors, 1e-9))
 
     def values(self, x: Array) -> Array:
-        return np.where(self._units, self.start + self._units * x, self.start * np.exp(x))
+        return np.asarray(
+            np.where(self._units, self.start + self._units * x, self.start * np.exp(x))
+        )
 
     def figures(self, x: Array) -> dict[str, float]:
         return dict(zip(self.names, self.values(x).tolist(), strict=True))

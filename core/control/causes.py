@@ -1,10 +1,11 @@
-"""Readings that cannot be true, and the likely cause of each."""
+"""What the readings alone show: values that cannot be true, with their likely cause, and alarms."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
 from ..fluids import library
+from ..optimisation.limits import LIMITED, output_bounds
 from ..plant import Plant
 from ..signals import Conditions, from_si, to_si
 
@@ -16,6 +17,7 @@ _LOW, _HIGH, _OUTLET = (
 )
 _SENTINELS = (-999, -999.9, -999.99, -9999, -99999, 999, 999.9, 9999, -32768, -3276.8, 32767, 65535)
 _SLACK = 6.0  # K by which walls and slow sensors may seem to break the second law
+_CLEARLY = {"superheat_k": 0.5, "evaporator_secondary_out_c": 0.2}  # K past a limit; else 2 %
 _WIDEST_APPROACH = 30.0  # K
 _USUAL_SWING = 12.0  # K from the plant file's condition
 
@@ -125,3 +127,13 @@ def check_not_gauge(
             f"{_LOW} = {readings[_LOW]:g} is one atmosphere under the {foreseen[_LOW]:.3g} that this "
             "cooling needs; this looks like gauge pressure, so add 1.013 bar"
         )
+
+
+def broken_protection(plant: Plant, readings: Mapping[str, float]) -> str:
+    """Words for a reading that is clearly past a limit which protects the plant, if there is one."""
+    for output, sign, limit, _, protective in zip(*output_bounds(plant._kept_limits), strict=True):
+        name = LIMITED[output]
+        past = sign * (limit - readings.get(name, limit))
+        if protective and past > _CLEARLY.get(name, 0.02 * limit):
+            return f"{name} = {readings[name]:.4g} is past its limit of {limit:g}."
+    return ""

@@ -13,7 +13,7 @@ from ..optimisation.optimum import require_flows
 from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS
 from ..symbolic import Array
-from .causes import check_readings
+from .causes import broken_protection, check_readings
 from .fbff import FeedbackFeedforward
 from .law import Law, largest_moves
 from .memory import Memory, UnusableStateError, decode, encode
@@ -24,6 +24,7 @@ from .request import FIELDS, MEASURED, Move, Request, Status, parse_request
 Kind = Literal["pnmpc", "fbff", "pi"]
 
 BRIDGE_TIME = 60.0  # s for which a lost sensor is bridged
+_OUTSIDE = "The applied inputs were outside their limits, so the move goes to those."
 _STALE_TIME = 600.0  # s without a call, after which the inputs in between are anyone's guess
 
 
@@ -129,10 +130,15 @@ class Controller:
             if name not in request.readings:
                 raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
 
+        low, high = input_bounds(plant.limits)
+        within = np.clip(request.applied, low, high)
+        if (request.applied < low / 2).any():
+            # No running model fits a shut valve, so to the estimator this is a stop.
+            return _Answer(within, memory and memory._replace(stopped=True), "saturated", _OUTSIDE)
+
         fitted = present | memory.fitted if memory else present
         lost = [*np.array(MEASURED)[fitted & ~present], *request.lost_conditions]
         blind_time = (memory.blind_time + request.elapsed) if memory and lost else 0.0
-        within = np.clip(request.applied, *input_bounds(plant.limits))
         stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
             proposal = self._law.propose(request, memory.notes if memory else None, stale=stale)
@@ -147,7 +153,7 @@ class Controller:
             request.elapsed / plant.control.sample_time_s, 1
         )
         inputs = request.applied + np.clip(proposal.inputs - request.applied, -largest, largest)
-        inputs = np.clip(inputs, *input_bounds(plant.limits))
+        inputs = np.clip(inputs, low, high)
         if blind_time > BRIDGE_TIME:
             reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)
@@ -161,8 +167,9 @@ class Controller:
             )
             return _Answer(inputs, memory, "degraded", message)
         if (within != request.applied).any():
-            message = "The applied inputs were outside their limits, so the move goes to those."
-            return _Answer(inputs, memory, "saturated", message)
+            return _Answer(inputs, memory, "saturated", _OUTSIDE)
         if proposal.shortfall:
             return _Answer(inputs, memory, "saturated", proposal.shortfall)
+        if alarm := broken_protection(plant, request.readings):
+            return _Answer(inputs, memory, "saturated", alarm)
         return _Answer(inputs, memory, "ok", "The move is within every limit.")

@@ -71,7 +71,7 @@ def steady(model: Dynamics, nominal: Array, log_factors: Array | None = None) ->
     """The steady state of these inputs, with no measurement taken in yet."""
     factors = np.zeros(len(UNCERTAIN)) if log_factors is None else log_factors
     return Estimate(
-        model.settle(with_factors(nominal, factors)),
+        model.settle(with_factors(nominal, factors), 3 * _TICKS),
         factors,
         np.zeros(_COUNT),
         np.zeros(_COUNT),

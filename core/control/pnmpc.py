@@ -34,6 +34,7 @@ _INPUT_WEIGHT = (
 )
 _PROTECTIVE_PENALTY = 1e3  # linear, so the limit holds exactly whenever it can
 _PENALTY = 1e3  # quadratic, on every output limit
+_SPARE_SPEED = 0.1  # of the middle of its range: how far the speed may rise past a target's
 _LEAST_DROP = 0.1  # of the plant's typical drop, as the scale of the outlet's error
 _TICKS = 500  # the most work that one predicted sample may take
 _INPUTS = len(INPUTS_AT)
@@ -99,6 +100,10 @@ def choose(
     low, high = input_bounds(plant.limits)
     applied = np.clip(request.applied, low, high)  # from outside, no plan could keep both limits
     unit = np.tile((low + high) / 2, size // _INPUTS)  # the QP's moves are in these
+    if target:
+        # For a minute, more speed can cut the cooling by emptying the evaporator. Do not use that.
+        ceiling = target.inputs[0] + _SPARE_SPEED * unit[0] if target.safe else low[0]
+        high[0] = np.clip(ceiling, applied[0], high[0])
     jacobian, held = prediction.jacobian * unit, _cumulation(horizon, size // _INPUTS) * unit
 
     references = (

@@ -23,6 +23,8 @@ class Target(NamedTuple):
     limited: Array
     relaxed: bool
     """Whether limits that are only good practice have been given up, as no cycle keeps them."""
+    safe: bool
+    """Whether it is a real cycle that keeps the limits which protect the plant."""
     shortfall: str
     """Why the demand or a limit is not met. Empty if all are."""
 
@@ -48,12 +50,19 @@ def steady_target(
         solution = problem.best_near(start, demand, _RELAXED, strict=False)
     shortfall = _shortfall(problem, solution, request)
     references = solution.limited[_TRACKED_AT]
-    return Target(
-        references, solution.inputs, solution.limited, not solution.keeps_limits, shortfall
-    )
+    harmed = (problem.bounds.margins(solution.limited) < -MET) & problem.bounds.protective
+    safe, relaxed = solution.physical and not harmed.any(), not solution.keeps_limits
+    return Target(references, solution.inputs, solution.limited, relaxed, safe, shortfall)
 
 
 def _shortfall(problem: Problem, solution: Solution, request: Request) -> str:
+    if request.drop < 0:
+        return (
+            f"setpoint_evaporator_secondary_out_c = {request.outlet:g} is above the fluid's inlet, "
+            "so the move aims at the least cooling that the limits allow."
+        )
+    if not solution.physical:
+        return "No steady cycle exists within the inputs' limits here, so the speed will not rise."
     if not solution.meets_demand:
         fall = request.conditions.evaporator_secondary_in_c - solution.limited[_TRACKED_AT[OUTLET]]
         reasons = ", ".join(words for _, words in active_limits(problem, solution))

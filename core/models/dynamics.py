@@ -144,7 +144,7 @@ class Dynamics:
         """
         return list(dict.fromkeys((dynamics("smb", self.layout), self)))
 
-    def settle(self, given: Array) -> Array:
+    def settle(self, given: Array, ticks: float = TICKS) -> Array:
         """The steady state, from a cold start."""
         (state,) = self.guess(given)
         for model in self.settlers:
@@ -155,7 +155,7 @@ class Dynamics:
                 old=given,
                 step=SETTLING_STEP,
                 tolerance=SETTLING_TOLERANCE,
-                ticks=TICKS,
+                ticks=ticks,
             )
             if end.status != Status.DONE:
                 raise NoSolutionError(f"there is no steady state: {model.explain(end, given)}")

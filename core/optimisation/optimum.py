@@ -227,7 +227,7 @@ def feasible_range(problem: Problem) -> tuple[Solution, Solution]:
 def _conflict(problem: Problem, nearest: Solution | None) -> str:
     """The limits that the cycle which breaks them least still breaks."""
     if nearest is None or not nearest.physical:
-        return "with this charge_kg and these conditions it does not run within its inputs' limits"
+        return "it does not run within its inputs' limits; check the flows and any given charge_kg"
     bounds = problem.bounds
     return "; ".join(
         f"{LIMITED[bounds.output[row]]} comes no nearer to its limit of {bounds.value[row]:g} "
@@ -239,10 +239,16 @@ def _conflict(problem: Problem, nearest: Solution | None) -> str:
 def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]:
     """Each limit that binds: its key, and some words."""
     found = []
-    for side, ends in zip(("lower", "upper"), input_bounds(problem.limits), strict=True):
-        for name, value, end in zip(INPUTS, solution.inputs, ends, strict=True):
+    for name, value, low, high in zip(
+        INPUTS, solution.inputs, *input_bounds(problem.limits), strict=True
+    ):
+        ends = {
+            low: "at its lower limit of",
+            high: "at its upper limit of" if low < high else "fixed at",
+        }
+        for end, words in ends.items():
             if abs(value - end) < _ACTIVE * value:
-                found.append((name, f"{name} is at its {side} limit of {end:g}"))
+                found.append((name, f"{name} is {words} {end:g}"))
     bounds = problem.bounds
     for row, margin in enumerate(bounds.margins(solution.limited)):
         if margin < _ACTIVE:

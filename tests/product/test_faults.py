@@ -2,7 +2,7 @@ import pytest
 
 import coldloop
 from tests.reference.faults import RECOVERY, suffer
-from tests.support import INPUTS, MEASURED, inputs, pick, plant
+from tests.support import INPUTS, MEASURED, close_loop, inputs, pick, plant
 
 
 def test_control_is_back_within_five_minutes_of_every_fault(http, fmus):
@@ -51,3 +51,40 @@ def test_a_lost_sensor_is_bridged_for_a_minute_and_then_refused():
     assert [move.status for move in moves[1:]] == ["degraded"] * 12 + ["no_data"] * 2
     assert (moves[-1].valid, pick(moves[-1], INPUTS)) == (False, inputs(36, 46))
     assert controller.step(**request, state=moves[-1].state).status == "ok"
+
+
+def disturbed(name, before, after, steps=40, **conditions):
+    """From the optimum for one demand: the first sample, the later ones, and the moves."""
+    best, controller = (
+        coldloop.optimize(name, cooling_w=before, goal="reachable"),
+        coldloop.Controller(name),
+    )
+    simulation = coldloop.Simulation(name, "smb", **pick(best, INPUTS))
+    _, moves = close_loop(controller, simulation, 3, setpoint_cooling_w=before)
+    simulation.step(0, **conditions)
+    told = {"setpoint_cooling_w": after, "state": moves[-1].state} | conditions
+    return best, *close_loop(controller, simulation, steps, **told)
+
+
+@pytest.mark.parametrize(
+    ("after", "conditions"), [(2000, {}), (4000, {"evaporator_secondary_flow_kg_s": 0.03})]
+)
+def test_neither_less_demand_nor_a_failed_fan_speeds_the_compressor_up(after, conditions):
+    best, samples, _ = disturbed("cold-room", 4000, after, **conditions)
+    assert max(each.compressor_speed_hz for each in samples) <= best.compressor_speed_hz + 0.1
+
+
+def test_lost_superheat_is_never_reported_as_ok():
+    _, samples, moves = disturbed("water-chiller", 45000, 45000, 16, evaporator_secondary_in_c=6)
+    statuses = {
+        move.status for now, move in zip(samples, moves[1:], strict=False) if now.superheat_k < 2
+    }
+    assert statuses == {"saturated"}
+
+
+def test_a_shut_valve_leaves_the_estimate_alone():
+    controller, request = coldloop.Controller(plant("chiller")), told("chiller", 42, 47)
+    first = controller.step(**request)
+    move = controller.step(**request | {"valve_opening_pct": 0}, state=first.state)
+    assert (move.status, pick(move, INPUTS)) == ("saturated", inputs(42, 10))
+    assert move.charge_kg == pytest.approx(first.charge_kg)

@@ -133,8 +133,12 @@ def _random_loop(seed):
     nominal = coldloop.optimize(true, cooling_w=max(0.75 * most, (least + most) / 2))
     model = model.changed({"charge_kg": nominal.charge_kg})
     true = true.changed({"charge_kg": nominal.charge_kg * random.uniform(0.95, 1.3)})
-    after = {name: value + random.uniform(-2, 2) if name.endswith("_c") else value * random.uniform(0.85, 1.15)
-             for name, value in vars(true.conditions).items()}  # fmt: skip
+    after = {
+        name: value + random.uniform(-2, 2)
+        if name.endswith("_c")
+        else value * random.uniform(0.85, 1.15)
+        for name, value in vars(true.conditions).items()
+    }
     ranges = [
         demand_range(true, true._conditions_with(c), charge_is_free=False) for c in ({}, after)
     ]
