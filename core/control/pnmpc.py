@@ -34,6 +34,7 @@ _INPUT_WEIGHT = (
 )
 _PROTECTIVE_PENALTY = 1e3  # linear, so the limit holds exactly whenever it can
 _PENALTY = 1e3  # quadratic, on every output limit
+_WEAK_GAIN, _FOLLOWING_WEIGHT = 0.1, 100.0
 _SPARE_SPEED = 0.1  # of the middle of its range: how far the speed may rise past a target's
 _LEAST_DROP = 0.1  # of the plant's typical drop, as the scale of the outlet's error
 _TICKS = 500  # the most work that one predicted sample may take
@@ -116,7 +117,10 @@ def choose(
     slopes = (jacobian[:, :tracked] * root[:, None]).reshape(-1, size)
     errors = (((prediction.free + offsets)[:, :tracked] - references) * root).ravel()
     if target:
-        root = np.sqrt(_INPUT_WEIGHT) / unit[:_INPUTS]
+        # Short of charge, opening the valve cools more at first and less in the end. The horizon
+        # sees only the first, and would stop short of the target, so then follow its inputs.
+        misleading = np.clip(1 - target.valve_gain / _WEAK_GAIN, 0, 1)
+        root = np.sqrt(_INPUT_WEIGHT + _FOLLOWING_WEIGHT * misleading) / unit[:_INPUTS]
         slopes = np.vstack([slopes, (held * root[:, None]).reshape(-1, size)])
         errors = np.concatenate([errors, np.tile((applied - target.inputs) * root, horizon)])
 

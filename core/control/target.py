@@ -21,6 +21,7 @@ class Target(NamedTuple):
     """TRACKED."""
     inputs: Array
     limited: Array
+    valve_gain: float
     relaxed: bool
     """Whether limits that are only good practice have been given up, as no cycle keeps them."""
     safe: bool
@@ -52,7 +53,9 @@ def steady_target(
     references = solution.limited[_TRACKED_AT]
     harmed = (problem.bounds.margins(solution.limited) < -MET) & problem.bounds.protective
     safe, relaxed = solution.physical and not harmed.any(), not solution.keeps_limits
-    return Target(references, solution.inputs, solution.limited, relaxed, safe, shortfall)
+    return Target(
+        references, solution.inputs, solution.limited, solution.valve_gain, relaxed, safe, shortfall
+    )
 
 
 def _shortfall(problem: Problem, solution: Solution, request: Request) -> str:

@@ -134,6 +134,7 @@ class Solution(NamedTuple):
     power: float
     limited: Array
     """The outputs that can be limited, with their offsets."""
+    slopes: Array
     meets_demand: bool
     keeps_limits: bool
     physical: bool
@@ -151,6 +152,15 @@ class Solution(NamedTuple):
     @property
     def state(self) -> Array:
         return self._placed[:STATE_SIZE]
+
+    @property
+    def valve_gain(self) -> float:
+        """∂ ln cooling / ∂ ln opening in steady state, with the speed and the charge held."""
+        (q1, q2), (m1, m2), (a1, a2) = self.slopes[
+            [_COOLING, _SPARE_CHARGE, _LOG_OPENING], :2
+        ].tolist()
+        spread = (a1 * m2 - a2 * m1) * self.cooling
+        return float((q1 * m2 - q2 * m1) / spread) if spread else 0.0
 
     @property
     def feasible(self) -> bool:
@@ -307,6 +317,7 @@ class Problem:
             float(result.outputs[_COOLING]),
             float(result.outputs[_POWER]),
             result.outputs[_LIMITED] + self._offsets,
+            result.slopes,
             meets_demand=not missed[0].any(),
             physical=not missed[1].any(),
             keeps_limits=not missed[2].any(),

@@ -55,6 +55,7 @@ class Program(NamedTuple):
 class Result(NamedTuple):
     x: Array
     outputs: Array
+    slopes: Array
 
 
 class _Step(NamedTuple):
@@ -100,7 +101,7 @@ def minimise(linearise: Linearise, program: Program, start: Array) -> Result | N
         x += moved
         length = np.abs(direction).max()
         if max(length, off_surface) < _CONVERGED:
-            return Result(x, outputs + slopes @ direction)
+            return Result(x, outputs + slopes @ direction, slopes)
         if last is not None and _turns_back(direction, last.direction):
             radius = max(min(radius, length) / 2, 2 * _CONVERGED)
         elif length > 0.99 * radius:

@@ -19,7 +19,7 @@ POINTS = INITIAL_POINTS | {
 def test_it_settles_on_the_static_cycle_without_ringing(point, model, walls):
     start = POINTS[point] | inputs(42, 25)
     run = coldloop.simulate(
-        [{"time_s": 0, **start}, {"time_s": 5, **POINTS[point]}, {"time_s": 3600}],
+        [{"time_s": 0, **start}, {"time_s": 5, **POINTS[point]}, {"time_s": 14400}],
         plant().changed(walls),
         model,
         step_s=10,

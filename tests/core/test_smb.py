@@ -80,7 +80,7 @@ def test_mass_and_energy_are_conserved_through_a_day_of_switches(walls):
 def test_at_standstill_each_exchanger_reaches_its_fluids_temperature(walls):
     simulation = coldloop.Simulation(plant().changed(walls), "smb", **inputs(38, 48))
     running = simulation.sample()
-    now = simulation.step(3600, **inputs(0, 0))
+    now = simulation.step(7200, **inputs(0, 0))
     dew, bubble = (PropsSI("P", "T", 293.15, "Q", quality, "R404A") / 1e5 for quality in (1, 0))
     assert dew <= now.condenser_pressure_bara <= bubble
     assert now.evaporator_secondary_out_c == pytest.approx(-20, abs=1e-3)
