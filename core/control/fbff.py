@@ -27,7 +27,7 @@ from .request import TRACKED, Request
 
 PAPER_PROJECTION = ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0))
 OUTPUT_WEIGHT = 0.3
-INTEGRAL_WEIGHT = 0.3  # the quickest that stays well damped on a plant with unmodelled walls
+INTEGRAL_WEIGHT = 1.0  # of 0.1, 0.3, 1 and 3, the quickest that does not ring with unmodelled walls
 
 
 class _Design(NamedTuple):
