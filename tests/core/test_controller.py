@@ -44,8 +44,8 @@ def test_g_is_the_slope_of_the_nonlinear_prediction():
 def test_the_demand_is_met_though_the_model_is_wrong(errors, sensors):
     true = plant().changed(conductances(plant(), *errors))
     simulation = coldloop.Simulation(true, **INITIAL_POINTS["IP1"])
-    samples, _ = close_loop(coldloop.Controller(), simulation, 300, sensors, setpoint_cooling_w=600)
-    assert [each.cooling_w for each in samples[60:]] == pytest.approx([600] * 240, abs=5)
+    samples, _ = close_loop(coldloop.Controller(), simulation, 600, sensors, setpoint_cooling_w=600)
+    assert [each.cooling_w for each in samples[60:]] == pytest.approx([600] * 540, abs=5)
     assert samples[-1].cooling_w == pytest.approx(600, abs=0.05)
     assert min(each.superheat_k for each in samples) > 2
 
