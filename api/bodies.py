@@ -78,5 +78,5 @@ def refusal(status: str, message: str) -> Body:
 def error_reply(error: ColdloopError) -> Body:
     if isinstance(error, InfeasibleError):
         ends = {"min_cooling_w": error.min_cooling_w, "max_cooling_w": error.max_cooling_w}
-        return refusal("infeasible", str(error)) | ends
-    return refusal("bad_input" if isinstance(error, InputError) else "no_solution", str(error))
+        return refusal(error._status, str(error)) | ends
+    return refusal(error._status, str(error))

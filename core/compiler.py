@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ EXACT_FLAGS = ("-O1", "-fno-math-errno", "-ffp-contract=off")
 
 _MACHINE = f"{sys.platform}-{platform.machine()}-{platform.libc_ver()}-{ca.__version__}"
 _TIME_LIMIT = 300  # s
+_said: list[str] = []
 _log = logging.getLogger("coldloop")
 
 
@@ -55,7 +55,7 @@ def build(name: str, source: str) -> Any | None:
     """Compile a function, and keep it in the cache if that can be written to."""
     command = c_compiler()
     if command is None:
-        _say_once("no C compiler was found")
+        say_once("no C compiler was found")
         return None
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -69,7 +69,7 @@ def build(name: str, source: str) -> Any | None:
             cached = load(name, library.name)
             return _external(name, library) if cached is None else cached
     except (OSError, subprocess.SubprocessError):
-        _say_once(f"the C compiler ({command[0]}) failed")
+        say_once(f"the C compiler ({command[0]}) failed")
         return None
 
 
@@ -77,10 +77,16 @@ def _external(name: str, path: Path) -> Any | None:
     try:
         return ca.external(name, str(path))
     except RuntimeError:
-        _say_once("compiled code could not be loaded")
+        say_once("compiled code could not be loaded")
         return None
 
 
-@cache
-def _say_once(cause: str) -> None:
-    _log.warning("coldloop: %s, so models will run several times slower, with equal results", cause)
+def say_once(cause: str) -> None:
+    if cause not in _said:
+        _said.append(cause)
+        _log.warning("coldloop: %s, so models run several times slower, with equal results", cause)
+
+
+def setbacks() -> list[str]:
+    """The causes that have been said, for a worker to pass on."""
+    return list(_said)

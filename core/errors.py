@@ -8,9 +8,13 @@ from typing import Any
 class ColdloopError(Exception):
     """Base of every error that coldloop raises on purpose. Its text is meant for the user."""
 
+    _status = "no_solution"  # its word in a reply or a study's row
+
 
 class InputError(ColdloopError, ValueError):
     """A value, key or file is not acceptable."""
+
+    _status = "bad_input"
 
 
 class NoSolutionError(ColdloopError, RuntimeError):
@@ -25,6 +29,8 @@ class InfeasibleError(NoSolutionError):
 
     The bounds are the demands that can be met. Both are None if the limits allow no cycle at all.
     """
+
+    _status = "infeasible"
 
     def __init__(
         self, message: str, min_cooling_w: float | None = None, max_cooling_w: float | None = None

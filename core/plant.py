@@ -103,9 +103,9 @@ class Calibration:
     superheat_k: Range | None = _limit("Superheats in the data", 0, 400)
     subcooling_k: Range | None = _limit("Subcoolings in the data", 0, 400)
 
-    def outside(self, cycle: object) -> tuple[str, ...]:
+    def outside(self, cycle: Mapping[str, float]) -> tuple[str, ...]:
         """The signals of a cycle that the data did not cover."""
-        pairs = ((name, pair, getattr(cycle, name)) for name, pair in vars(self).items() if pair)
+        pairs = ((name, pair, cycle[name]) for name, pair in vars(self).items() if pair)
         return tuple(name for name, (low, high), value in pairs if not low <= value <= high)
 
 
@@ -166,7 +166,8 @@ class Plant:
         library.refrigerant(self.refrigerant)
         for side in ("evaporator", "condenser"):
             _check_exchanger(side, getattr(self, side))
-        self._check_conditions(self.conditions, "conditions.")
+        for name, signal in self._condition_signals.items():
+            signal.check(getattr(self.conditions, name), f"conditions.{name}")
         self._check_charge(self.charge_kg)
         check_subcritical(
             self.refrigerant,
@@ -216,20 +217,12 @@ class Plant:
 
     def _conditions_with(self, changes: Mapping[str, Any]) -> Conditions:
         """The file's conditions, but for those given."""
-        for name in changes:
-            if name not in CONDITIONS:
-                raise InputError(f"{shown(name)} is not a condition: {suggest(name, CONDITIONS)}")
-        conditions = replace(self.conditions, **changes)
-        self._check_conditions(conditions)
-        return conditions
+        checked = check_conditions(changes, self._condition_signals)
+        return Conditions(**vars(self.conditions) | checked)
 
     def _given_conditions(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """The same as keywords, once it is sure that they are conditions and nothing else."""
         return vars(self._conditions_with(changes))
-
-    def _check_conditions(self, conditions: Conditions, prefix: str = "") -> None:
-        for name, signal in self._condition_signals.items():
-            signal.check(getattr(conditions, name), prefix + name)
 
     @cached_property
     def _condition_signals(self) -> dict[str, Signal]:
@@ -253,9 +246,17 @@ class Plant:
         return float(charge_kg)
 
 
+def check_conditions(
+    values: Mapping[str, Any], signals: Mapping[str, Signal] = CONDITIONS
+) -> dict[str, float]:
+    for name in values:
+        if name not in signals:
+            raise InputError(f"{shown(name)} is not a condition: {suggest(name, signals)}")
+    return {name: signals[name].check(value) for name, value in values.items()}
+
+
 def check_subcritical(refrigerant: str, name: str, celsius: float) -> None:
-    fluid = library.refrigerant(refrigerant)
-    highest = from_si("_c", fluid.dew_point(fluid.domain.max_pressure))
+    highest = from_si("_c", library.refrigerant(refrigerant).max_dew_point)
     if celsius >= highest:
         raise InputError(
             f"{name} = {celsius:g} is too warm: {refrigerant} condenses here only up to "

@@ -89,7 +89,7 @@ class Signal:
 
     def check(self, value: object, name: str | None = None) -> float:
         """The value as a float, or an error that names the field, the value and what is allowed."""
-        if isinstance(value, float | Real) and not isinstance(value, bool):
+        if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
             number: Any = value
             if self.low <= number <= self.high and (not self.whole or number % 1 == 0):
                 return float(number)

@@ -1,7 +1,7 @@
-"""The little that the equations need from CasADi: symbols, and smooth switches."""
+"""The little that the equations need from CasADi: symbols, switches and flat records."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -13,6 +13,8 @@ Expr: TypeAlias = Any
 Array: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Places: TypeAlias = NDArray[np.intp]
+Record = TypeVar("Record", bound=tuple[Any, ...])
+"""A named tuple of expressions."""
 
 CORNER = 2e-4
 """Half-width over which a kink in a share or a quality is rounded. It moves no result by 0.01 %."""
@@ -36,7 +38,7 @@ def at_least(x: Expr, limit: Expr, corner: Expr = CORNER) -> Expr:
 
 def switch(x: Expr) -> Expr:
     """0 up to x = 0, 1 from x = 1, and a smooth step between."""
-    t = ca.fmin(ca.fmax(x, 0), 1)
+    t = clip(x, 0, 1)
     return t * t * (3 - 2 * t)
 
 
@@ -56,3 +58,37 @@ def symbols(name: str, count: int) -> list[Expr]:
 def column(items: Iterable[Expr]) -> Expr:
     """Scalars and columns, stacked into one column."""
     return ca.SX(ca.vertcat(*items))
+
+
+def finite(values: Expr) -> Expr:
+    """Whether none is NaN or infinite."""
+    return ca.sum1(ca.fabs(ca.vec(values))) < ca.inf
+
+
+def clip(x: Expr, low: Expr, high: Expr) -> Expr:
+    return ca.fmin(ca.fmax(x, low), high)
+
+
+def choose(*cases: tuple[Expr, Record], otherwise: Record) -> Record:
+    """The record of the first case whose condition holds."""
+    kind: Any = type(otherwise)
+    for condition, record in reversed(cases):
+        pairs = zip(record, otherwise, strict=True)
+        otherwise = kind(*(a if a is b else ca.if_else(condition, a, b) for a, b in pairs))
+    return otherwise
+
+
+def places(sizes: Iterable[int | None]) -> list[Any]:
+    """Where each field lies in one flat vector: an index for a scalar (None), else a slice."""
+    found: list[int | slice] = []
+    start = 0
+    for size in sizes:
+        found.append(start if size is None else slice(start, start + size))
+        start += size or 1
+    return found
+
+
+def solve_scaled(matrix: Expr, right: Expr) -> tuple[Expr, Expr]:
+    """Solve a linear system with its rows brought to one size. Also gives the rows' factors."""
+    weights = 1 / ca.sqrt(ca.sum2(matrix**2))
+    return ca.solve(ca.diag(weights) @ matrix, ca.diag(weights) @ right), weights

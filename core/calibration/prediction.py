@@ -128,7 +128,7 @@ class Predictor:
     def _guess(self, given: Array) -> Array:
         cooling = 7.0 * given[AT["evaporator.ua_two_phase_w_k"]]
         subcooled = 0.1 + given[AT["receiver.volume_m3"]] / given[AT["condenser.volume_m3"]]
-        state, inputs = rough_cycle(self._layout)(given, cooling, (0.25, subcooled))
+        state, inputs, _ = rough_cycle(self._layout)(given, cooling, (0.25, subcooled))
         state[INDEX.condenser.rise] = 0.02
         return np.append(state, np.log(np.clip(inputs[1], 5, 200)))
 

@@ -1,12 +1,13 @@
 """What the readings alone show: values that cannot be true, with their likely cause, and alarms."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from ..errors import InputError
 from ..fluids import library
 from ..optimisation.limits import LIMITED, output_bounds
-from ..plant import Plant
+from ..plant import Limits, Plant
 from ..signals import Conditions, from_si, to_si
 
 ATMOSPHERE = 1.01325  # bar
@@ -15,6 +16,7 @@ _LOW, _HIGH, _OUTLET = (
     "condenser_pressure_bara",
     "evaporator_secondary_out_c",
 )
+_INLETS = (("evaporator_secondary_in_c", _LOW, 1), ("condenser_secondary_in_c", _HIGH, -1))
 _SENTINELS = (-999, -999.9, -999.99, -9999, -99999, 999, 999.9, 9999, -32768, -3276.8, 32767, 65535)
 _SLACK = 6.0  # K by which walls and slow sensors may seem to break the second law
 _CLEARLY = {"superheat_k": 0.5, "evaporator_secondary_out_c": 0.2}  # K past a limit; else 2 %
@@ -61,14 +63,11 @@ def check_readings(plant: Plant, readings: Mapping[str, float], conditions: Cond
             f"{_LOW} = {readings[_LOW]:g} is above {_HIGH} = {readings[_HIGH]:g} with the "
             "compressor running; the two look swapped"
         )
-    dew = {
-        name: float(from_si("_c", library.refrigerant(plant.refrigerant).dew_point(to_si(name, p))))
-        for name, p in readings.items()
-        if name in (_LOW, _HIGH)
-    }
-    for side, pressure, sign in (("evaporator", _LOW, 1), ("condenser", _HIGH, -1)):
-        if pressure in dew:
-            _check_inlet(plant, f"{side}_secondary_in_c", conditions, dew[pressure], sign)
+    dew, fluid = {}, library.refrigerant(plant.refrigerant)
+    for inlet_name, name, sign in _INLETS:
+        if name in readings:
+            dew[name] = from_si("_c", fluid.dew_point(to_si(name, readings[name])))
+            _check_inlet(plant, inlet_name, conditions, dew[name], sign)
     if _OUTLET in readings:
         inlet = conditions.evaporator_secondary_in_c
         _check_outlet(readings[_OUTLET], inlet, dew.get(_LOW, inlet - _WIDEST_APPROACH))
@@ -131,9 +130,18 @@ def check_not_gauge(
 
 def broken_protection(plant: Plant, readings: Mapping[str, float]) -> str:
     """Words for a reading that is clearly past a limit which protects the plant, if there is one."""
-    for output, sign, limit, _, protective in zip(*output_bounds(plant._kept_limits), strict=True):
-        name = LIMITED[output]
-        past = sign * (limit - readings.get(name, limit))
-        if protective and past > _CLEARLY.get(name, 0.02 * limit):
+    for name, sign, limit, slack in _protections(plant._kept_limits):
+        if sign * (limit - readings.get(name, limit)) > slack:
             return f"{name} = {readings[name]:.4g} is past its limit of {limit:g}."
     return ""
+
+
+@lru_cache(maxsize=256)
+def _protections(limits: Limits) -> list[tuple[str, float, float, float]]:
+    """Each one's signal, sign and value, and how far past it is clearly past."""
+    rows = zip(*(each.tolist() for each in output_bounds(limits)), strict=True)
+    return [
+        (LIMITED[output], sign, limit, _CLEARLY.get(LIMITED[output], 0.02 * limit))
+        for output, sign, limit, _, protective in rows
+        if protective
+    ]

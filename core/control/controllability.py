@@ -8,11 +8,22 @@ charge comes separately, from the holdup's derivatives.
 from dataclasses import dataclass
 from itertools import product
 
+import casadi as ca
 import numpy as np
 
 from ..errors import NoSolutionError
-from ..models.balances import CHARGE_ROW, STORING_ROWS
-from ..models.circuit import AT, STATE_SIZE, Layout, given_vector
+from ..kernel import Definition, kernel
+from ..models.balances import CHARGE_ROW, STORING_ROWS, static_residuals
+from ..models.circuit import (
+    AT,
+    INPUTS_AT,
+    STATE_SIZE,
+    Circuit,
+    Given,
+    Layout,
+    given_vector,
+    new_state,
+)
 from ..models.dynamics import dynamics
 from ..models.march import Status
 from ..optimisation.optimum import optimize
@@ -21,7 +32,6 @@ from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS
 from ..symbolic import Array
 from .law import largest_moves
-from .linear import INPUTS_AT, steady_slopes
 
 STATES = ("condenser_pressure_bara", "condenser_liquid_share", "condenser_liquid_enthalpy_kj_kg")
 LEAST_LIQUID = 0.1  # share. With less, the third state is all but gone.
@@ -58,6 +68,14 @@ class Controllability:
     slope_spread_between_points: float
 
 
+@kernel
+def _static_slopes(layout: Layout) -> Definition:
+    """(state, given) → ∂residuals by state, of the static model."""
+    given, state = Given.new(layout), new_state()
+    residuals = static_residuals(Circuit(given, state))
+    return [state.vector, given.vector], [ca.jacobian(residuals, state.vector)]
+
+
 class _Point:
     """A steady state of the reduced model, without walls."""
 
@@ -86,7 +104,7 @@ class _Point:
 
     def charge_gradient(self) -> Array:
         """Along the three ways in which the state can change with its fast parts in balance."""
-        slopes = steady_slopes(self.model.layout)(self.state, self.given)[0]
+        slopes = _static_slopes(self.model.layout)(self.state, self.given)[0]
         fast = [row for row in range(STATE_SIZE) if row not in STORING_ROWS]
         ways = np.linalg.svd(slopes[fast])[2][len(fast) :]
         by_way = [self.read(self.state + 1e-6 * w) - self.read(self.state - 1e-6 * w) for w in ways]

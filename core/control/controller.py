@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -12,7 +13,6 @@ from ..optimisation.limits import input_bounds
 from ..optimisation.optimum import require_flows
 from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS
-from ..symbolic import Array
 from .causes import broken_protection, check_readings
 from .fbff import FeedbackFeedforward
 from .law import Law, largest_moves
@@ -29,7 +29,7 @@ _STALE_TIME = 600.0  # s without a call, after which the inputs in between are a
 
 
 class _Answer(NamedTuple):
-    inputs: Array
+    inputs: list[float]
     memory: Memory | None
     status: Status
     message: str
@@ -61,6 +61,7 @@ class Controller:
         ):
             if value is not None and kind != owner:
                 raise InputError(f"{name} is a setting of the kind {owner!r}, not of {kind!r}")
+        self._ranges = np.column_stack(input_bounds(self._plant.limits)).tolist()
         self._law: Law
         if kind == "fbff":
             self._law = FeedbackFeedforward(self._plant, projection)
@@ -99,7 +100,7 @@ class Controller:
         )
 
     def _move(self, answer: _Answer, started: float) -> Move:
-        inputs: dict[str, Any] = dict(zip(INPUTS, answer.inputs.tolist(), strict=True))
+        inputs: dict[str, Any] = dict(zip(INPUTS, answer.inputs, strict=True))
         memory = answer.memory
         return Move(
             **inputs,
@@ -111,33 +112,39 @@ class Controller:
             solve_ms=1e3 * (time.perf_counter() - started),
         )
 
+    def _within(self, inputs: list[float]) -> list[float]:
+        pairs = zip(inputs, self._ranges, strict=True)
+        return [min(max(value, low), high) for value, (low, high) in pairs]
+
     def _held(
         self, request: Request, memory: Memory | None, status: Status, reason: str
     ) -> _Answer:
-        inputs = request.applied
+        inputs = request.applied.tolist()
         if inputs[0] >= START_SPEED:
-            inputs = np.clip(inputs, *input_bounds(self._plant.limits))
+            inputs = self._within(inputs)
         return _Answer(inputs, memory, status, f"The inputs are held, because {reason}.")
 
     def _answer(self, request: Request, memory: Memory | None, restart: str) -> _Answer:
-        plant, present = self._plant, ~np.isnan(request.measured)
-        if request.applied[0] < START_SPEED:
+        plant, applied = self._plant, request.applied.tolist()
+        if applied[0] < START_SPEED:
             memory = memory and memory._replace(stopped=True)
-            return _Answer(request.applied, memory, "off", "The compressor is off, and stays off.")
+            return _Answer(applied, memory, "off", "The compressor is off, and stays off.")
         require_flows(request.conditions)
         check_readings(plant, request.readings, request.conditions)
         for name in () if memory else self._law.needs:
             if name not in request.readings:
                 raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
 
-        low, high = input_bounds(plant.limits)
-        within = np.clip(request.applied, low, high)
-        if (request.applied < low / 2).any():
+        within = self._within(applied)
+        if any(value < low / 2 for value, (low, _) in zip(applied, self._ranges, strict=True)):
             # No running model fits a shut valve, so to the estimator this is a stop.
             return _Answer(within, memory and memory._replace(stopped=True), "saturated", _OUTSIDE)
 
-        fitted = present | memory.fitted if memory else present
-        lost = [*np.array(MEASURED)[fitted & ~present], *request.lost_conditions]
+        fitted = ~np.isnan(request.measured) | (memory.fitted if memory else False)
+        lost = [
+            name for name in compress(MEASURED, fitted.tolist()) if name not in request.readings
+        ]
+        lost += request.lost_conditions
         blind_time = (memory.blind_time + request.elapsed) if memory and lost else 0.0
         stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
@@ -152,8 +159,8 @@ class Controller:
         largest = largest_moves(plant.control) * min(
             request.elapsed / plant.control.sample_time_s, 1
         )
-        inputs = request.applied + np.clip(proposal.inputs - request.applied, -largest, largest)
-        inputs = np.clip(inputs, low, high)
+        move = np.minimum(np.maximum(proposal.inputs - request.applied, -largest), largest)
+        inputs = self._within((request.applied + move).tolist())
         if blind_time > BRIDGE_TIME:
             reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)
@@ -166,7 +173,7 @@ class Controller:
                 f"{', '.join(lost)} gave no value, and is bridged for up to {BRIDGE_TIME:g} s."
             )
             return _Answer(inputs, memory, "degraded", message)
-        if (within != request.applied).any():
+        if within != applied:
             return _Answer(inputs, memory, "saturated", _OUTSIDE)
         if proposal.shortfall:
             return _Answer(inputs, memory, "saturated", proposal.shortfall)

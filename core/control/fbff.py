@@ -22,7 +22,8 @@ from ..signals import INPUTS, Conditions
 from ..symbolic import Array
 from .law import Proposal, largest_moves
 from .memory import Notes
-from .pnmpc import error_scales, predict
+from .pnmpc import error_scales
+from .prediction import predict
 from .request import TRACKED, Request
 
 PAPER_PROJECTION = ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0))

@@ -6,6 +6,7 @@ without a sensor, the five conditions, and then the law's own numbers.
 """
 
 import base64
+import math
 import struct
 import zlib
 from typing import NamedTuple
@@ -20,7 +21,8 @@ from .request import MEASURED
 _PREFIX = "1."
 _HEAD, _CHECK = struct.Struct("<I3B"), struct.Struct("<I")
 _FLOAT = np.dtype("<f4")
-_BITS = 1 << np.arange(len(MEASURED))
+_UNPACKED = np.arange(256)[:, None] >> np.arange(len(MEASURED)) & 1 > 0
+_UNPACKED.flags.writeable = False
 
 
 class Notes(NamedTuple):
@@ -51,14 +53,14 @@ def _tag(plant: Plant, law: str) -> int:
     return zlib.crc32(f"{plant.name}\n{plant.refrigerant}\n{law}".encode())
 
 
+def _packed(flags: Flags) -> int:
+    return sum(flag << place for place, flag in enumerate(flags.tolist()))
+
+
 def encode(plant: Plant, law: str, memory: Memory) -> str:
     notes = memory.notes
-    flags = (
-        int(_BITS @ memory.fitted),
-        int(_BITS @ notes.doubted),
-        notes.relaxed + 2 * memory.stopped,
-    )
-    numbers = [memory.blind_time, *vars(memory.conditions).values(), *notes.numbers]
+    flags = _packed(memory.fitted), _packed(notes.doubted), notes.relaxed + 2 * memory.stopped
+    numbers = [memory.blind_time, *vars(memory.conditions).values(), *notes.numbers.tolist()]
     body = _HEAD.pack(_tag(plant, law), *flags) + np.array(numbers, dtype=_FLOAT).tobytes()
     packed = body + _CHECK.pack(zlib.crc32(body))
     return _PREFIX + base64.urlsafe_b64encode(packed).decode().rstrip("=")
@@ -70,7 +72,7 @@ def decode(plant: Plant, law: str, size: int, text: str) -> Memory:
         packed = base64.urlsafe_b64decode(text.removeprefix(_PREFIX) + "==")
         body, check = packed[: -_CHECK.size], packed[-_CHECK.size :]
         tag, fitted, doubted, flags = _HEAD.unpack_from(body)
-        numbers = np.frombuffer(body, _FLOAT, offset=_HEAD.size)
+        numbers = np.frombuffer(body, _FLOAT, offset=_HEAD.size).tolist()
     except (ValueError, struct.error):
         raise UnusableStateError("was damaged") from None
     if not (text.startswith(_PREFIX) and check == _CHECK.pack(zlib.crc32(body))):
@@ -78,8 +80,8 @@ def decode(plant: Plant, law: str, size: int, text: str) -> Memory:
     if tag != _tag(plant, law):
         raise UnusableStateError("came from another plant")
     first = 1 + len(CONDITIONS)
-    if len(numbers) != first + size or not np.isfinite(numbers).all():
+    if len(numbers) != first + size or not math.isfinite(sum(numbers)):
         raise UnusableStateError("was damaged")
-    blind_time, *conditions = numbers[:first].tolist()
-    notes = Notes(numbers[first:].astype(float), _BITS & doubted > 0, bool(flags & 1))
-    return Memory(notes, Conditions(*conditions), _BITS & fitted > 0, blind_time, bool(flags & 2))
+    notes = Notes(np.array(numbers[first:]), _UNPACKED[doubted], bool(flags & 1))
+    conditions = Conditions(*numbers[1:first])
+    return Memory(notes, conditions, _UNPACKED[fitted], numbers[0], bool(flags & 2))

@@ -1,32 +1,30 @@
 """The predictive law: estimate the plant, choose a target, and let PNMPC steer to it."""
 
-from itertools import accumulate, pairwise
-
 import numpy as np
 
 from ..errors import NoSolutionError
-from ..models.circuit import STATE_SIZE, Layout, given_vector
+from ..models.circuit import INPUTS_AT, STATE_SIZE, Layout, given_vector
 from ..models.dynamics import dynamics
 from ..plant import Plant
-from ..signals import INPUTS
-from ..symbolic import Array
-from . import estimator, pnmpc
+from ..symbolic import places
 from .causes import check_not_gauge
-from .estimator import Estimate
+from .correction import UNCERTAIN
+from .estimator import Estimate, Estimator
 from .law import Proposal
-from .linear import UNCERTAIN
 from .memory import Notes
+from .pnmpc import Planner
+from .prediction import predict
 from .request import MEASURED, OUTLET, TRACKED, Request
 from .target import steady_target
 
 SOLVER_FAILURES = (NoSolutionError, np.linalg.LinAlgError)
 _SIZES = (STATE_SIZE, len(UNCERTAIN), len(MEASURED), len(MEASURED), 1)
-_PARTS = [slice(*ends) for ends in pairwise(accumulate(_SIZES, initial=0))]
+_PARTS = places(_SIZES)
 _LEAST_INPUT = 1.0  # the reduced model needs some flow, even while an operator shuts the valve
 
 
 def _estimate_in(notes: Notes) -> Estimate:
-    return Estimate(*(notes.numbers[part] for part in _PARTS))
+    return Estimate(*[notes.numbers[part] for part in _PARTS])
 
 
 class Predictive:
@@ -35,51 +33,52 @@ class Predictive:
 
     def __init__(self, plant: Plant) -> None:
         self._plant, self._model = plant, dynamics("reduced", Layout.of(plant))
+        self._planner = Planner(plant)
 
     def charge(self, notes: Notes | None) -> float:
-        nominal = given_vector(self._plant)
-        return _estimate_in(notes).charge(nominal) if notes else float(self._plant.charge_kg)
+        nominal = float(self._plant.charge_kg)
+        return _estimate_in(notes).charge(nominal) if notes else nominal
 
     def propose(self, request: Request, notes: Notes | None, *, stale: bool) -> Proposal:
-        plant, model = self._plant, self._model
-        applied = dict(zip(INPUTS, np.maximum(request.applied, _LEAST_INPUT), strict=True))
-        nominal = given_vector(plant, vars(request.conditions), applied)
-        estimate, restart = self._prior(notes, nominal, request, stale=stale)
-        foreseen, measured = estimator.expected(model, estimate, nominal), request.measured
+        plant, measured = self._plant, request.measured
+        nominal = given_vector(plant, vars(request.conditions))
+        nominal[: len(INPUTS_AT)] = np.maximum(request.applied, _LEAST_INPUT)
+        estimator = Estimator(self._model, nominal)
+        restart = _recall(estimator, notes, request, stale=stale)
+        foreseen = estimator.foreseen.tolist()
         drop = request.conditions.evaporator_secondary_in_c - foreseen[OUTLET]
         check_not_gauge(request.readings, dict(zip(MEASURED, foreseen, strict=True)), drop)
 
-        doubted = np.zeros(len(MEASURED), dtype=bool)
         if notes is None or restart:
-            estimate = estimator.fit(model, estimate, nominal, measured)
+            doubted = np.zeros(len(MEASURED), dtype=bool)
+            estimator.fit(measured)
         else:  # a surprise is believed only when the next reading repeats it
-            doubted = estimator.surprising(measured, foreseen)
-            measured = np.where(doubted & ~notes.doubted & (not stale), np.nan, measured)
-            elapsed = plant.control.sample_time_s if stale else request.elapsed
-            estimate = estimator.correct(model, estimate, nominal, measured, elapsed)
+            doubted = estimator.surprising(measured)
+            if not stale:
+                measured = np.where(doubted > notes.doubted, np.nan, measured)
+            estimator.correct(measured, plant.control.sample_time_s if stale else request.elapsed)
 
-        target = None
+        target, estimate = None, estimator.estimate
         if request.pressures is None:
-            relaxed = bool(notes and notes.relaxed)
-            target = steady_target(plant, estimate, nominal, request, relaxed=relaxed)
-        prediction = pnmpc.predict(model, estimate.state, estimate.given(nominal), plant.control)
-        cautious = estimator.cautious_offsets(model, estimate, nominal, measured)
-        move = pnmpc.choose(plant, request, prediction, estimate.watched_offsets, cautious, target)
+            target = steady_target(plant, estimator, request, relaxed=bool(notes and notes.relaxed))
+        prediction = predict(self._model, estimate.state, estimator.given, plant.control)
+        offsets = estimator.watched_offsets(), estimator.cautious_offsets(measured)
+        move = self._planner.choose(request, prediction, *offsets, target)
         notes = Notes(np.concatenate(estimate), doubted, bool(target and target.relaxed))
         return Proposal(request.applied + move, notes, target.shortfall if target else "", restart)
 
-    def _prior(
-        self, notes: Notes | None, nominal: Array, request: Request, *, stale: bool
-    ) -> tuple[Estimate, str]:
-        """The estimate before this reading, and the reason if the notes had to be dropped."""
-        if notes is None:
-            return estimator.steady(self._model, nominal), ""
-        try:
-            if stale:
-                return estimator.resume(
-                    self._model, _estimate_in(notes), nominal, request.measured
-                ), ""
-            return estimator.carry(self._model, _estimate_in(notes), nominal, request.elapsed), ""
-        except SOLVER_FAILURES:
-            restart = "could not be carried on to these inputs and conditions"
-            return estimator.steady(self._model, nominal), restart
+
+def _recall(estimator: Estimator, notes: Notes | None, request: Request, *, stale: bool) -> str:
+    """Bring the estimator up to this reading. Gives the reason if the notes had to be dropped."""
+    if notes is None:
+        estimator.start()
+        return ""
+    try:
+        if stale:
+            estimator.resume(_estimate_in(notes), request.measured)
+        else:
+            estimator.carry(_estimate_in(notes), request.elapsed)
+    except SOLVER_FAILURES:
+        estimator.start()
+        return "could not be carried on to these inputs and conditions"
+    return ""

@@ -71,6 +71,8 @@ class Move(Inputs):
 class Request(NamedTuple):
     measured: Array
     """MEASURED, with NaN for a sensor that is absent."""
+    readings: dict[str, float]
+    """The same, of the sensors that gave a value."""
     applied: Array
     conditions: Conditions
     capacity_rate: float
@@ -83,12 +85,6 @@ class Request(NamedTuple):
     elapsed: float
     lost_conditions: tuple[str, ...]
     """Those that came as None, and have their last known values."""
-
-    @property
-    def readings(self) -> dict[str, float]:
-        """The sensors that gave a value."""
-        pairs = zip(MEASURED, self.measured.tolist(), strict=True)
-        return {name: value for name, value in pairs if not math.isnan(value)}
 
     @property
     def drop(self) -> float:
@@ -114,7 +110,7 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     conditions = plant._conditions_with({n: values[n] for n in CONDITIONS if n in values})
     rate = capacity_rate(plant, conditions)
 
-    cooling, low, high, outlet = (values.get(name) for name in SETPOINTS)
+    cooling, low, high, outlet = map(values.get, SETPOINTS)
     pressures = None if low is None or high is None else (low, high)
     if cooling is not None and (low, high, outlet) == (None, None, None):
         outlet = conditions.evaporator_secondary_in_c - (cooling / rate if rate else 0.0)
@@ -127,11 +123,12 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
         )
 
     def vector(names: Any) -> Array:
-        return np.array([values.get(name, np.nan) for name in names])
+        return np.array([values.get(name, math.nan) for name in names])
 
     elapsed = values.get("elapsed_s", plant.control.sample_time_s)
-    target = outlet, pressures, vector(WEIGHTS)
-    return Request(vector(MEASURED), vector(INPUTS), conditions, rate, *target, elapsed, lost)
+    readings = {name: values[name] for name in MEASURED if name in values}
+    told = vector(MEASURED), readings, vector(INPUTS), conditions, rate
+    return Request(*told, outlet, pressures, vector(WEIGHTS), elapsed, lost)
 
 
 def _checked(plant: Plant, name: str, value: Any) -> float:

@@ -2,18 +2,20 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..optimisation.limits import LIMITED
 from ..optimisation.optimum import active_limits
 from ..optimisation.problem import Prices, Problem, Solution, unknowns_of
-from ..optimisation.sqp import MET
+from ..optimisation.search import MET
 from ..plant import Plant
 from ..symbolic import Array
-from .estimator import Estimate
-from .linear import LIMITED_AT
+from .estimator import Estimator
 from .request import OUTLET, TRACKED, Request
+from .watched import LIMITED_AT
 
 _RELAXED = Prices(practice=2.0)
-_TRACKED_AT = [LIMITED.index(name) for name in TRACKED]
+_TRACKED_AT = np.array([LIMITED.index(name) for name in TRACKED])
 
 
 class Target(NamedTuple):
@@ -30,18 +32,16 @@ class Target(NamedTuple):
     """Why the demand or a limit is not met. Empty if all are."""
 
 
-def steady_target(
-    plant: Plant, estimate: Estimate, nominal: Array, request: Request, *, relaxed: bool
-) -> Target:
+def steady_target(plant: Plant, estimator: Estimator, request: Request, *, relaxed: bool) -> Target:
     """Limits come before the demand, and the demand before the COP.
 
     If no cycle keeps every limit, those that do not protect the plant drop behind the demand, and
     stay there until the demand can be met within them again. Chasing a condensing pressure that
     the weather forbids would otherwise run the compressor flat out.
     """
-    offsets = estimate.watched_offsets[LIMITED_AT]
-    problem = Problem(plant, estimate.given(nominal), charge_is_free=False, offsets=offsets)
-    demand = request.capacity_rate * (request.drop + estimate.offsets[OUTLET])
+    estimate, offsets = estimator.estimate, estimator.watched_offsets()[LIMITED_AT]
+    problem = Problem(plant, estimator.given, charge_is_free=False, offsets=offsets)
+    demand = request.capacity_rate * (request.drop + float(estimate.offsets[OUTLET]))
     start = unknowns_of(estimate.state, request.applied)
 
     solution = problem.best_near(
@@ -51,8 +51,9 @@ def steady_target(
         solution = problem.best_near(start, demand, _RELAXED, strict=False)
     shortfall = _shortfall(problem, solution, request)
     references = solution.limited[_TRACKED_AT]
-    harmed = (problem.bounds.margins(solution.limited) < -MET) & problem.bounds.protective
-    safe, relaxed = solution.physical and not harmed.any(), not solution.keeps_limits
+    safe, relaxed = solution.physical, not solution.keeps_limits
+    if relaxed:
+        safe &= not problem.bounds.protective[problem.bounds.margins(solution.limited) < -MET].any()
     return Target(
         references, solution.inputs, solution.limited, solution.valve_gain, relaxed, safe, shortfall
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -79,7 +80,8 @@ class Refrigerant:
 
     def dew_point(self, pressure: Any) -> Any:
         """In K, of a pressure or an array of them, within the domain."""
-        return polynomial(self.dew_temperature, self.domain.pressure_coordinate(np.log(pressure)))
+        logarithm = math.log(pressure) if isinstance(pressure, float) else np.log(pressure)
+        return polynomial(self.dew_temperature, self.domain.pressure_coordinate(logarithm))
 
     def dome(self) -> tuple[Array, Array, Array]:
         """Pressures over the whole domain, with their bubble and dew enthalpies."""
@@ -87,7 +89,11 @@ class Refrigerant:
         x = self.domain.pressure_coordinate(np.log(pressures))
         return pressures, polynomial(self.bubble_enthalpy, x), polynomial(self.dew_enthalpy, x)
 
-    @property
+    @cached_property
+    def max_dew_point(self) -> float:
+        return float(self.dew_point(self.domain.max_pressure))
+
+    @cached_property
     def max_density(self) -> float:
         """That of saturated liquid at the lowest pressure."""
         return float(polynomial(self.bubble_density, -1.0))

@@ -22,6 +22,7 @@ GIVEN = (*INPUTS, *CONDITIONS, *PARAMETERS)
 """The numbers that the equations take as given, in the order and the units of these names."""
 
 AT = {name: index for index, name in enumerate(GIVEN)}
+INPUTS_AT = [AT[name] for name in INPUTS]
 STATE_SIZE = 2 * len(Profile._fields)
 
 # Refrigerant in a zone is never quite at rest. As parts of the typical flow:
@@ -51,10 +52,14 @@ class Layout(NamedTuple):
 
 def given_vector(plant: Plant, *changes: Mapping[str, float]) -> Array:
     """The values of GIVEN: the plant's, but for the changes. Inputs that are not given are NaN."""
-    values = dict.fromkeys(INPUTS, np.nan) | vars(plant.conditions) | plant._parameters
+    values = [np.nan] * len(INPUTS) + [
+        *vars(plant.conditions).values(),
+        *plant._parameters.values(),
+    ]
     for change in changes:
-        values.update(change)
-    return np.array([values[name] for name in GIVEN], dtype=float)
+        for name, value in change.items():
+            values[AT[name]] = value
+    return np.array(values, dtype=float)
 
 
 class State(NamedTuple):

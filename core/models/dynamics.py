@@ -126,12 +126,12 @@ class Dynamics:
         while not now[status]:
             tick()
             now[:] = following
-        self.tick.count(int(ticks - work[PLACES.ticks]))
+        self.tick.count(int(ticks - now[PLACES.ticks]))
         return Advance(
-            Status(int(work[PLACES.status])),
+            Status(int(now[status])),
             work[PLACES.state].copy(),
-            float(work[PLACES.step]),
-            float(work[PLACES.remaining]),
+            now[PLACES.step],
+            now[PLACES.remaining],
             work[PLACES.totals].copy(),
         )
 

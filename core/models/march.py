@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from ..symbolic import Expr
+from ..symbolic import Expr, choose, places, solve_scaled
 
 
 class Status(IntEnum):
@@ -72,13 +72,10 @@ _SCALARS = March._fields.index("state")
 
 def layout(states: int, totals: int) -> March:
     """Where each field lies in the flat vector: an index for a scalar, else a slice."""
-    places: list[int | slice] = list(range(_SCALARS))
-    start = _SCALARS
-    for name in March._fields[_SCALARS:]:
-        size = totals if name in ("totals", "half_rates") else states
-        places.append(slice(start, start + size))
-        start += size
-    return March(*places)
+    vectors = (
+        totals if n in ("totals", "half_rates") else states for n in March._fields[_SCALARS:]
+    )
+    return March(*places([*[None] * _SCALARS, *vectors]))
 
 
 class Evaluation(NamedTuple):
@@ -95,12 +92,6 @@ Equations = Callable[[Expr, Expr, Expr, Expr], Evaluation]
 """Takes the trial state, the state before, the step, and the part of the old given values."""
 
 
-def solve_scaled(matrix: Expr, right: Expr) -> tuple[Expr, Expr]:
-    """Solve a linear system with its rows brought to one size. Also gives the rows' factors."""
-    weights = 1 / ca.sqrt(ca.sum2(matrix**2))
-    return ca.solve(ca.diag(weights) @ matrix, ca.diag(weights) @ right), weights
-
-
 def tick(m: March, equations: Equations, error_weights: Expr) -> March:
     """One Newton iteration, and what follows from it."""
     jumping = m.phase <= JUMP
@@ -115,7 +106,7 @@ def tick(m: March, equations: Equations, error_weights: Expr) -> March:
     m, converged, failed = _newton(m._replace(ticks=m.ticks - 1), trial, residuals, found.jacobian)
 
     solution, ended = m.base + m.direction, m._replace(iteration=0)
-    m = _choose(
+    m = choose(
         (starting, started),
         (ca.logic_and(converged, jumping), _after_jump(ended, solution, aim, found)),
         (converged, _after_solve(ended, solution, step, found, error_weights)),
@@ -125,14 +116,6 @@ def tick(m: March, equations: Equations, error_weights: Expr) -> March:
     )
     spent = ca.logic_and(m.status == Status.RUNNING, m.ticks <= 0)
     return m._replace(status=ca.if_else(spent, Status.STUCK, m.status))
-
-
-def _choose(*cases: tuple[Expr, March], otherwise: March) -> March:
-    """The march of the first case whose condition holds."""
-    for condition, march in reversed(cases):
-        pairs = zip(march, otherwise, strict=True)
-        otherwise = March(*(a if a is b else ca.if_else(condition, a, b) for a, b in pairs))
-    return otherwise
 
 
 def _first_guess(m: March, step: Expr) -> Expr:
@@ -159,7 +142,7 @@ def _newton(m: March, trial: Expr, residuals: Expr, jacobian: Expr) -> tuple[Mar
     )
     hopeless = ca.logic_and(ca.logic_not(taken), m.iteration == 0)
     failed = ca.logic_or(hopeless, m.iteration >= _MAX_ITERATIONS)
-    m = _choose((taken, onward), otherwise=m._replace(damping=m.damping / 2))
+    m = choose((taken, onward), otherwise=m._replace(damping=m.damping / 2))
     return m._replace(iteration=m.iteration + 1), converged, failed
 
 
@@ -173,9 +156,7 @@ def _after_jump(m: March, solution: Expr, aim: Expr, found: Evaluation) -> March
         state=solution, phase=WHOLE, velocity=0 * m.velocity, status=_status(m.remaining, found)
     )
     underway = m._replace(half=solution, blend=aim, blend_step=2 * (aim - m.blend))
-    return _choose(
-        (ca.logic_or(aim == 1, ca.logic_not(found.in_range)), landed), otherwise=underway
-    )
+    return choose((ca.logic_or(aim == 1, ca.logic_not(found.in_range)), landed), otherwise=underway)
 
 
 def _retry_jump(m: March) -> March:
@@ -207,7 +188,7 @@ def _after_solve(m: March, solution: Expr, step: Expr, found: Evaluation, weight
         totals=m.totals + step * ca.if_else(whole, found.rates, (m.half_rates + found.rates) / 2),
         status=_status(remaining, found),
     )
-    return _choose(
+    return choose(
         (m.phase == FIRST, m._replace(phase=SECOND, half=solution, half_rates=found.rates)),
         (accurate, accepted),
         (whole, m._replace(phase=FIRST, whole=solution)),

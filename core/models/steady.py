@@ -1,15 +1,18 @@
 """The static model solved forward: from speed, opening and charge to the cycle."""
 
-from collections.abc import Mapping
+import math
 
 from ..errors import NoSolutionError
 from ..kernel import Definition, kernel
 from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS, Cycle, signals_of
+from ..symbolic import Array
 from .circuit import Circuit, Given, Layout, given_vector, new_state
-from .dynamics import dynamics
+from .dynamics import FOREVER, Dynamics, dynamics
+from .march import Status
 
 CYCLE = tuple(signals_of(Cycle))
+_NEWTON_TICKS = 24
 
 
 @kernel
@@ -18,8 +21,13 @@ def _discharge_room(layout: Layout) -> Definition:
     return [state.vector, given.vector], [Circuit(given, state).compression.discharge_room]
 
 
-def cycle_signals(readings: Mapping[str, float]) -> dict[str, float]:
-    return {name: readings[name] for name in CYCLE}
+def _by_newton(model: Dynamics, given: Array) -> Array | None:
+    """One endless implicit step from the guess. It is many times quicker than settling, if it works."""
+    (guess,) = model.guess(given)
+    end = model.advance(
+        guess, given, FOREVER, step=FOREVER, tolerance=math.inf, ticks=_NEWTON_TICKS
+    )
+    return end.state if end.status == Status.DONE else None
 
 
 def steady_cycle(
@@ -41,10 +49,13 @@ def steady_cycle(
         values["charge_kg"] = plant._check_charge(charge_kg)
     given = given_vector(plant, values, vars(plant._conditions_with(conditions)))
     model = dynamics("reduced", Layout.of(plant))
-    state = model.settle(given)
+    state = _by_newton(model, given)
+    if state is None:
+        state = model.settle(given)
     if _discharge_room(model.layout)(state, given)[0] < 0:
         raise NoSolutionError(
             "there is no steady cycle: so little refrigerant flows that the compressor's "
             "discharge would be hotter than its properties reach"
         )
-    return Cycle(**cycle_signals(model.readings(state, given)))
+    readings = model.readings(state, given)
+    return Cycle(**{name: readings[name] for name in CYCLE})

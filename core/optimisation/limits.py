@@ -34,7 +34,7 @@ class Bounds(NamedTuple):
 
     def margins(self, limited: Array) -> Array:
         """Along the last axis. A negative margin is a broken limit."""
-        margins: Array = (limited[..., self.output] - self.value) * (self.sign / self.scale)
+        margins: Array = (limited.take(self.output, -1) - self.value) * (self.sign / self.scale)
         return margins
 
     def describe(self, row: int, *, kept: bool) -> str:
@@ -55,7 +55,9 @@ def output_bounds(limits: Limits) -> Bounds:
     return Bounds(table[0].astype(np.intp), table[1], table[2], table[3], table[4].astype(bool))
 
 
+@lru_cache(maxsize=256)
 def input_bounds(limits: Limits) -> tuple[Array, Array]:
     """The lowest and the highest inputs."""
-    low, high = np.array([getattr(limits, name) for name in INPUTS], dtype=float).T
-    return low, high
+    ends = np.array([getattr(limits, name) for name in INPUTS], dtype=float)
+    ends.flags.writeable = False
+    return ends[:, 0], ends[:, 1]

@@ -1,7 +1,7 @@
 """The cycle with the highest COP that meets a demand within every limit."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -17,12 +17,13 @@ from ..signals import INPUTS, SIGNALS, Conditions, Cycle, Signal, to_si
 from ..symbolic import column, symbols
 from .limits import LIMITED, input_bounds
 from .problem import STRICT, Branch, Problem, Solution, cheapest
-from .sqp import MET
+from .search import MET
 
 Goal = Literal["global", "reachable"]
 
 DEMAND = Signal("cooling_w", "Cooling to deliver", 0, 1e9)
 _ACTIVE = 1e-6  # a scaled margin under this is a limit that binds
+_ON_END = 1 + 1e-9
 _DEMAND_FIRST = STRICT._replace(demand=STRICT.physical)  # for a range that ends with no limit
 
 
@@ -89,15 +90,16 @@ def optimize(
     given = given_vector(plant, vars(present), _charge(plant, goal, charge_kg))
     problem = Problem(plant, given, charge_is_free=goal == "global")
     solution = solve(problem, demand, asked)
-    cycle = overall = describe(problem, solution)
+    cycle = overall = _signals(problem, solution)
     if goal == "reachable":
         free = Problem(plant, given, charge_is_free=True)
         found = [free.best(branch, solution.unknowns, demand) for branch in _branches(free)]
-        overall = describe(free, _best_feasible(found) or solution)
-    return replace(
-        cycle,
-        global_cop=overall.cop,
-        global_charge_kg=overall.charge_kg,
+        overall = _signals(free, _best_feasible(found) or solution)
+    return Optimum(
+        **cycle,
+        active_limits=tuple(dict.fromkeys(name for name, _ in active_limits(problem, solution))),
+        global_cop=overall["cop"],
+        global_charge_kg=overall["charge_kg"],
         outside_calibration=plant.calibration.outside(cycle),
         solve_ms=1e3 * (time.perf_counter() - started),
     )
@@ -239,9 +241,8 @@ def _conflict(problem: Problem, nearest: Solution | None) -> str:
 def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]:
     """Each limit that binds: its key, and some words."""
     found = []
-    for name, value, low, high in zip(
-        INPUTS, solution.inputs, *input_bounds(problem.limits), strict=True
-    ):
+    for name, value in zip(INPUTS, solution.inputs.tolist(), strict=True):
+        low, high = getattr(problem.limits, name)
         ends = {
             low: "at its lower limit of",
             high: "at its upper limit of" if low < high else "fixed at",
@@ -250,7 +251,7 @@ def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]
             if abs(value - end) < _ACTIVE * value:
                 found.append((name, f"{name} is {words} {end:g}"))
     bounds = problem.bounds
-    for row, margin in enumerate(bounds.margins(solution.limited)):
+    for row, margin in enumerate(bounds.margins(solution.limited).tolist()):
         if margin < _ACTIVE:
             found.append(
                 (LIMITED[bounds.output[row]], bounds.describe(row, kept=margin > -_ACTIVE))
@@ -258,13 +259,12 @@ def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]
     return found
 
 
-def describe(problem: Problem, solution: Solution) -> Optimum:
+def _signals(problem: Problem, solution: Solution) -> dict[str, float]:
     given = problem.given.copy()
-    inputs = np.clip(solution.inputs, *input_bounds(problem.limits))  # exp(log(x)) is not quite x
-    for end in input_bounds(problem.limits):
-        inputs = np.where(np.abs(inputs - end) < 1e-9 * inputs, end, inputs)
-    given[[AT[name] for name in INPUTS]] = inputs
+    for name, value in zip(INPUTS, solution.inputs.tolist(), strict=True):
+        low, high = getattr(problem.limits, name)  # exp(log(x)) is not quite x
+        given[AT[name]] = (
+            low if value < low * _ON_END else high if value * _ON_END > high else value
+        )
     (values,) = _report(problem.layout)(solution.state, given, solution.branch)
-    active = tuple(dict.fromkeys(name for name, _ in active_limits(problem, solution)))
-    signals = dict(zip(CYCLE, values.tolist(), strict=True))
-    return Optimum(**signals, active_limits=active)
+    return dict(zip(CYCLE, values.tolist(), strict=True))

@@ -5,6 +5,7 @@ give the rest, the valve's opening among them. A demand, and a charge if one is 
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -16,12 +17,12 @@ from ..kernel import Definition, kernel
 from ..models.balances import CHARGE_ROW, WALL_ROWS, static_residuals
 from ..models.circuit import AT, INDEX, STATE_SIZE, Circuit, Given, Layout, State
 from ..models.guess import log_dew_pressure
-from ..models.march import solve_scaled
-from ..plant import Plant
+from ..plant import Limits, Plant
 from ..signals import INPUTS
-from ..symbolic import Array, Expr, column, symbols
-from . import sqp
+from ..symbolic import Array, Expr, column, solve_scaled, symbols
+from . import search, sqp
 from .limits import LIMITED, input_bounds, output_bounds
+from .search import MET
 
 # The unknowns, as places in the state followed by the logarithms of the inputs. The free come first.
 _SPEED, _OPENING = STATE_SIZE, STATE_SIZE + 1
@@ -31,11 +32,19 @@ _ORDER = _FREE + [
     for index in range(STATE_SIZE + len(INPUTS))
     if index not in (*_FREE, INDEX.evaporator.wall, INDEX.condenser.wall)
 ]
+_PLACES = np.array(_ORDER)
 _CONDENSER_OUTLET = _ORDER.index(INDEX.condenser.outlet)
 
 # The outputs:
 _COOLING, _POWER, _SPARE_CHARGE, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM = range(7)
 _LIMITED = slice(_ROOM + 1, _ROOM + 1 + len(LIMITED))
+
+# The constraints' rows: two equations, five bounds of the model, and both ends of each limit.
+_DEMAND_ROW, _CHARGE_ROW, _FIRST_LIMIT = 0, 1, 7
+_ROWS = [_COOLING, _SPARE_CHARGE, _LOG_OPENING, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM]
+_ROWS += [output for output in range(_LIMITED.start, _LIMITED.stop) for _ in ("low", "high")]
+_NO_OFFSETS = np.zeros(len(LIMITED))
+_SHAPE = search.Shape(len(_ORDER), _LIMITED.stop, _ROWS, equalities=2)
 
 _LEAST_OPENING = 0.1  # %
 _WIDEST_ZONE, _FURTHEST_SHORT = 0.99, 0.9  # how far an outlet variable may go, each way
@@ -69,9 +78,18 @@ def _with_inputs(given: Given, inputs: list[Expr]) -> Given:
 
 
 @kernel
-def _linearise(layout: Layout) -> Definition:
-    """(unknowns, given, branch) → the table that `sqp.Linearise` describes."""
+def _tick(layout: Layout) -> Definition:
+    """`search.tick`, with given and branch as its parameters."""
     x, branch, given = symbols("x", len(_ORDER)), symbols("branch", 2), Given.new(layout)
+    parameters = [given.vector, column(branch)]
+    table = ca.Function(
+        "table", [column(x), *parameters], [_table(x, given, branch)], {"cse": True}
+    )
+    return search.tick(_SHAPE, lambda at: table(at, *parameters), parameters)
+
+
+def _table(x: list[Expr], given: Given, branch: list[Expr]) -> Expr:
+    """As `search.Linearise` describes."""
     placed = dict(zip(_ORDER, x, strict=True))
     state = State.of([placed.get(index, 0.0) for index in range(STATE_SIZE)])
     inputs = [ca.exp(placed[_SPEED]), ca.exp(placed[_OPENING])]
@@ -86,7 +104,7 @@ def _linearise(layout: Layout) -> Definition:
             placed[_OPENING],
             state.evaporator.log_pressure,
             state.condenser.log_pressure,
-            circuit.compression.discharge_room / layout.refrigerant.domain.max_excess,
+            circuit.compression.discharge_room / given.layout.refrigerant.domain.max_excess,
             *(signals[name] for name in LIMITED),
         ]
     )
@@ -94,13 +112,14 @@ def _linearise(layout: Layout) -> Definition:
     slopes = ca.jacobian(both, column(x))
     direct, by_dependent = ca.horzcat(both, slopes[:, :free]), slopes[:, free:]
     dependent, _ = solve_scaled(by_dependent[:count, :], -direct[:count, :])
-    table = ca.vertcat(dependent, direct[count:, :] + by_dependent[count:, :] @ dependent)
-    return [column(x), given.vector, column(branch)], [table]
+    return ca.densify(
+        ca.vertcat(dependent, direct[count:, :] + by_dependent[count:, :] @ dependent)
+    )
 
 
 @kernel
 def rough_cycle(layout: Layout) -> Definition:
-    """(given, cooling, the two outlets) → a state and inputs, sized by rule of thumb."""
+    """(given, cooling, the two outlets) → a state and inputs, by rule of thumb; and those as unknowns."""
     given, cooling, outlets = Given.new(layout), ca.SX.sym("cooling"), symbols("outlet", 2)
 
     def saturation(side: str, heat: Expr) -> Expr:
@@ -118,11 +137,12 @@ def rough_cycle(layout: Layout) -> Definition:
     unit = Circuit(_with_inputs(given, [1.0, 1.0]), state)
     flow = cooling / (unit.evaporator.exit_enthalpy - unit.evaporator.inlet_enthalpy)
     inputs = [flow / (each + 1e-12) for each in (unit.compression.flow, unit.valve_flow)]
-    return [given.vector, cooling, column(outlets)], [state.vector, column(inputs)]
+    placed = column([state.vector, ca.log(ca.fmax(column(inputs), _LEAST_OPENING))])
+    return [given.vector, cooling, column(outlets)], [state.vector, column(inputs), placed[_ORDER]]
 
 
 def unknowns_of(state: Array, inputs: Array) -> Array:
-    return np.concatenate([state, np.log(np.maximum(inputs, _LEAST_OPENING))])[_ORDER]
+    return np.concatenate([state, np.log(np.maximum(inputs, _LEAST_OPENING))]).take(_PLACES)
 
 
 class Solution(NamedTuple):
@@ -142,7 +162,7 @@ class Solution(NamedTuple):
     @property
     def _placed(self) -> Array:
         placed = np.zeros(STATE_SIZE + len(INPUTS))
-        placed[_ORDER] = self.unknowns
+        placed[_PLACES] = self.unknowns
         return placed
 
     @property
@@ -156,9 +176,7 @@ class Solution(NamedTuple):
     @property
     def valve_gain(self) -> float:
         """∂ ln cooling / ∂ ln opening in steady state, with the speed and the charge held."""
-        (q1, q2), (m1, m2), (a1, a2) = self.slopes[
-            [_COOLING, _SPARE_CHARGE, _LOG_OPENING], :2
-        ].tolist()
+        (q1, q2, _), _, (m1, m2, _), (a1, a2, _) = self.slopes[: _LOG_OPENING + 1].tolist()
         spread = (a1 * m2 - a2 * m1) * self.cooling
         return float((q1 * m2 - q2 * m1) / spread) if spread else 0.0
 
@@ -171,22 +189,46 @@ def cheapest(solutions: list[Solution | None]) -> Solution | None:
     """Of equals, one whose receiver is partly full: its charge need not be exact."""
 
     def cost(each: Solution) -> float:
-        return each.cost - sqp.MET * (each.branch.condenser == Region.RECEIVER)
+        return each.cost - MET * (each.branch.condenser == Region.RECEIVER)
 
     return min(filter(None, solutions), key=cost, default=None)
+
+
+@lru_cache(maxsize=256)
+def _template(layout: Layout, limits: Limits, prices: Prices) -> Array:
+    """The flat `search.Program`, with no cost, demand or bounds on the outlets yet."""
+    flat = np.zeros(_SHAPE.program[-1].stop)
+    program = search.Program(*(flat[place] for place in _SHAPE.program))
+    low, high = np.log(np.maximum(input_bounds(limits), _LEAST_OPENING))
+    program.low[-1], program.high[-1] = low[0], high[0]
+
+    domain, physical = layout.refrigerant.domain, slice(_CHARGE_ROW, _FIRST_LIMIT)
+    ends = 0, low[1], high[1], np.log(domain.min_pressure), np.log(domain.max_pressure), 1e-3
+    program.factors[physical] = signs = np.array([1, 1, -1, 1, -1, 1])
+    program.constants[physical], program.prices[physical] = -signs * ends, prices.physical
+
+    bounds = output_bounds(limits)
+    rows = _FIRST_LIMIT + 2 * bounds.output + (bounds.sign < 0)
+    program.factors[rows] = bounds.sign / bounds.scale
+    program.constants[rows] = bounds.margins(_NO_OFFSETS)
+    program.prices[rows] = np.where(bounds.protective, prices.protective, prices.practice)
+    return flat
 
 
 class Problem:
     """A plant in given conditions. `offsets` are added to the outputs that can be limited."""
 
     def __init__(
-        self, plant: Plant, given: Array, *, charge_is_free: bool, offsets: Array | None = None
+        self, plant: Plant, given: Array, *, charge_is_free: bool, offsets: Array = _NO_OFFSETS
     ) -> None:
-        self.layout, self.limits, self.given = Layout.of(plant), plant.limits, given
-        self.bounds = bounds = output_bounds(plant._kept_limits)
+        self.layout, self.limits, self.given = Layout.of(plant), plant._kept_limits, given
+        self.bounds = output_bounds(self.limits)
         self.typical_cooling = 10.0 * float(given[AT["evaporator.ua_two_phase_w_k"]])  # at 10 K
-        self._offsets = np.zeros(len(LIMITED)) if offsets is None else offsets
-        self._kernel, self._charge_rows = _linearise(self.layout), 1 - charge_is_free
+        self._offsets, self._charge_is_free, self._tick = (
+            offsets,
+            charge_is_free,
+            _tick(self.layout),
+        )
 
         receiver = float(given[AT["receiver.volume_m3"]] / given[AT["condenser.volume_m3"]])
         self.regions = {Region.TWO_PHASE: (-_FURTHEST_SHORT, 0.0)}
@@ -195,25 +237,9 @@ class Problem:
             self.regions[Region.RECEIVER] = (0.0, receiver)
         self.regions[Region.SINGLE_PHASE] = (receiver, receiver + _WIDEST_ZONE)
 
-        domain = self.layout.refrigerant.domain
-        self._low, self._high = np.log(np.maximum(input_bounds(plant.limits), _LEAST_OPENING))
-        physical = [(_SPARE_CHARGE, 1.0, 0.0)] * self._charge_rows + [
-            (_LOG_OPENING, 1, self._low[1]),
-            (_LOG_OPENING, -1, self._high[1]),
-            (_LOG_LOW, 1, np.log(domain.min_pressure)),
-            (_LOG_HIGH, -1, np.log(domain.max_pressure)),
-            (_ROOM, 1, 1e-3),
-        ]
-        outputs, signs, values = np.array(physical).T
-        self._physical = len(physical)
-        columns = np.concatenate([outputs.astype(int), _LIMITED.start + bounds.output])
-        factors = np.concatenate([signs, bounds.sign / bounds.scale])
-        self._matrix = np.eye(_LIMITED.stop)[columns] * factors[:, None]
-        self._constant = np.concatenate([-signs * values, bounds.margins(self._offsets)])
-
     def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
         outlets = (evaporator_outlet, condenser_outlet)
-        return unknowns_of(*rough_cycle(self.layout)(self.given, self.scale(cooling), outlets))
+        return rough_cycle(self.layout)(self.given, self.scale(cooling), outlets)[-1]
 
     def best(
         self, branch: Branch, start: Array, demand: float, prices: Prices = STRICT
@@ -245,7 +271,7 @@ class Problem:
             place, last = first, found[0]
             while last and 0 <= place + way < len(regions):
                 corner = self.regions[regions[place]][way > 0]
-                if abs(last.unknowns[_CONDENSER_OUTLET] - corner) > sqp.MET:
+                if abs(last.unknowns[_CONDENSER_OUTLET] - corner) > MET:
                     break
                 place += way
                 found.append(last := within(regions[place], last.unknowns))
@@ -284,41 +310,36 @@ class Problem:
         prices: Prices,
         demand: float | None,
     ) -> Solution | None:
-        unit, matrix, constant = np.eye(_LIMITED.stop), self._matrix, self._constant
-        of_limits = np.where(self.bounds.protective, prices.protective, prices.practice)
-        all_prices = np.concatenate([[prices.physical] * self._physical, of_limits])
-        demands = int(demand is not None)
+        program, at = _template(self.layout, self.limits, prices).copy(), _SHAPE.program
+        factors, constants, paid = program[at.factors], program[at.constants], program[at.prices]
+        program[at.cost.start + output] = factor
         if demand is not None:
             scale = max(self.scale(demand), self.typical_cooling)
-            matrix = np.concatenate([unit[[_COOLING]] / scale, matrix])
-            constant = np.concatenate([[-min(max(demand / scale, -1), 10)], constant])
-            all_prices = np.concatenate([[prices.demand], all_prices])
-        evaporator = (0.0, _WIDEST_ZONE) if branch.superheated else (-_FURTHEST_SHORT, 0.0)
-        low, high = zip(evaporator, self.regions[branch.condenser], strict=True)
-        program = sqp.Program(
-            factor * unit[output],
-            matrix,
-            constant,
-            all_prices,
-            demands + self._charge_rows,
-            np.array([*low, self._low[0]]),
-            np.array([*high, self._high[0]]),
+            factors[_DEMAND_ROW], paid[_DEMAND_ROW] = 1 / scale, prices.demand
+            constants[_DEMAND_ROW] = -min(max(demand / scale, -1), 10)
+        if self._charge_is_free:
+            paid[_CHARGE_ROW] = 0
+        if self._offsets is not _NO_OFFSETS:
+            constants[_FIRST_LIMIT:] += factors[_FIRST_LIMIT:] * self._offsets.repeat(2)
+        low, high = at.low.start, at.high.start
+        program[low], program[high] = (
+            (0, _WIDEST_ZONE) if branch.superheated else (-_FURTHEST_SHORT, 0)
         )
-        result = sqp.minimise(lambda x: self._kernel(x, self.given, branch)[0], program, start)
+        program[low + 1], program[high + 1] = self.regions[branch.condenser]
+
+        result = sqp.minimise(self._tick, _SHAPE, program, start, self.given, branch)
         if result is None:
             return None
-        misses = program.misses(result.outputs)
-        misses[misses < sqp.MET] = 0
-        missed = np.split(misses, [demands, demands + self._physical])
+        outputs, misses = result.table[_SHAPE.dependent :, 0], result.misses
         return Solution(
             result.x,
             branch,
-            float(program.cost @ result.outputs + all_prices @ misses),
-            float(result.outputs[_COOLING]),
-            float(result.outputs[_POWER]),
-            result.outputs[_LIMITED] + self._offsets,
-            result.slopes,
-            meets_demand=not missed[0].any(),
-            physical=not missed[1].any(),
-            keeps_limits=not missed[2].any(),
+            result.cost,
+            float(outputs[_COOLING]),
+            float(outputs[_POWER]),
+            outputs[_LIMITED] + self._offsets,
+            result.table[_SHAPE.dependent :, 1:],
+            meets_demand=not misses[_DEMAND_ROW],
+            physical=not any(misses[_CHARGE_ROW:_FIRST_LIMIT]),
+            keeps_limits=not any(misses[_FIRST_LIMIT:]),
         )

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import coldloop
 from coldloop._paper import INITIAL_POINTS
-from coldloop.core.control.pnmpc import predict
+from coldloop.core.control.prediction import predict
 from coldloop.core.models.circuit import Layout, given_vector
 from coldloop.core.models.dynamics import dynamics
 from tests.support import INPUTS, MEASURED, close_loop, conductances, inputs, pick, plant

@@ -16,6 +16,7 @@ from coldloop.core.optimisation import problem as steady
 
 BOX = np.array([(0.0, 0.95), (-0.8, 0.95)])
 HOPELESS = 1e3
+SHAPE = steady._SHAPE
 
 
 class Landscape:
@@ -23,11 +24,20 @@ class Landscape:
         self.problem = steady.Problem(plant, given_vector(plant), charge_is_free=True)
         self.demand, self.speeds = demand, np.log(plant.limits.compressor_speed_hz)
         self.best = 0.0  # the highest COP yet of a cycle that keeps every limit
+        self.program = steady._template(self.problem.layout, plant.limits, steady.STRICT).copy()
+        self.program[SHAPE.program.low], self.program[SHAPE.program.high] = -np.inf, np.inf
+
+    def linearise(self, x, branch):
+        """The solver's first tick does no more than that."""
+        search = np.zeros(SHAPE.search[-1].stop)
+        search[SHAPE.search.x] = x
+        after = self.problem._tick(search, self.program, self.problem.given, branch)[0]
+        return after[SHAPE.search.table].reshape(SHAPE.table, order="F")
 
     def __call__(self, outlets):
-        problem, x = self.problem, self.problem.guess(self.demand, *outlets)
+        x = self.problem.guess(self.demand, *outlets)
         for _ in range(25):
-            table = problem._kernel(x, problem.given, (1, outlets[1] > 0))[0]
+            table = self.linearise(x, (1, outlets[1] > 0))
             dependent, outputs = np.split(table, [len(x) - 3])
             cooling, slope = outputs[steady._COOLING, [0, 3]]
             faster = np.clip((self.demand - cooling) / slope, -0.3, 0.3)
@@ -40,7 +50,11 @@ class Landscape:
             x = x + step * min(1, 0.3 / size)
         else:
             return HOPELESS
-        margins = problem._matrix @ outputs[:, 0] + problem._constant
+        factors, constants = (
+            self.program[SHAPE.program.factors],
+            self.program[SHAPE.program.constants],
+        )
+        margins = (factors * outputs[SHAPE.rows, 0] + constants)[SHAPE.equalities :]
         broken = -np.minimum([*margins, x[2] - self.speeds[0], self.speeds[1] - x[2]], 0).sum()
         cop = self.demand / outputs[steady._POWER, 0]
         if broken < 1e-6:
