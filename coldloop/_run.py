@@ -2,13 +2,14 @@
 
 import csv
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from .core.errors import NoSolutionError, suggest
+from .core.errors import InputError, NoSolutionError, suggest
 from .core.files import replacing
 from .core.symbolic import Array
 
@@ -60,6 +61,22 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
             stopped = error
     if stopped:
         raise NoSolutionError(f"{stopped}. The results so far are in {path}")
+
+
+@contextmanager
+def growing_csv(
+    path: Path, names: Sequence[str]
+) -> Iterator[Callable[[Mapping[str, object]], None]]:
+    """Each row shows at once in NAME.partial.csv, which takes the place of `path` when all are in."""
+    partial = path.with_suffix(f".partial{path.suffix}")
+    try:
+        with partial.open("w", 1, newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(names)
+            yield lambda row: writer.writerow([_cell(row[name]) for name in names])
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _cell(value: object) -> object:

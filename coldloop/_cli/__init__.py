@@ -4,15 +4,10 @@ import io
 import sys
 
 from ..core.errors import ColdloopError, InputError
-from . import own_plant_commands, plant_commands, study_commands
-from .common import app
 
-__all__ = [
-    "main",
-    "own_plant_commands",
-    "plant_commands",
-    "study_commands",
-]  # importing those registers their commands
+# Importing these registers their commands.
+from . import own_plant_commands, paper_commands, plant_commands, study_commands  # noqa: F401
+from .common import app
 
 
 def main() -> None:

@@ -4,15 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from ..core.errors import ColdloopError, InputError, shown
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer(
     help="Run vapour-compression refrigeration plants at their best efficiency. "

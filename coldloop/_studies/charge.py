@@ -1,25 +1,29 @@
 """The one charge that serves a load profile with the least energy."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from .._fleet.work import OK, Plan, Row, Steps, Work, run_here
 from .._run import Progress
-from ..core.errors import InputError, NoSolutionError
+from ..core.errors import InfeasibleError, NoSolutionError
 from ..core.models.circuit import given_vector
-from ..core.optimisation.optimum import DEMAND, demand_of, optimize, require_flows
+from ..core.optimisation.optimum import optimize
 from ..core.optimisation.problem import STRICT, Problem
 from ..core.plant import Plant
 from ..core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..core.signals import SIGNALS, Conditions, Signal
 from ..core.symbolic import Array
-from ..core.tables.reader import TableLike, rows_of
+from ..core.tables.reader import TableLike
+from .profile import Load, Profile, hours_of, read_profile
 
-_OUTLET = "evaporator_secondary_out_c"
+COLUMNS = (
+    *("charge_kg", "is_present", "is_best", "energy_kwh", "saving_kwh", "saving_pct"),
+    *("hours_not_met", "unmet_hours"),
+)
 _FIRST_ROUND, _REFINEMENTS = 9, 6  # the last brackets the best charge to about 0.2 %
 _SAMPLED = 40  # loads whose own best charges set the range of the search
 
@@ -31,6 +35,9 @@ class ChargeOption:
     """The compressor's, over the hours whose demand it meets."""
     unmet_hours: tuple[float, ...]
     """The profile's hours in which no cycle within the limits meets the demand."""
+    saving_kwh: float
+    """Against the present charge, over the hours that both meet."""
+    saving_pct: float
 
 
 @dataclass(frozen=True)
@@ -39,16 +46,8 @@ class ChargeAdvice:
     """Of the charges that meet the most hours, the one with the least energy."""
     present: ChargeOption
     """The plant file's."""
-    saving_kwh: float
-    """Of the best against the present one, over the hours that both meet."""
-    saving_pct: float
     options: tuple[ChargeOption, ...]
     """Every charge that was tried."""
-
-
-class _Load(NamedTuple):
-    demand: float
-    conditions: Conditions
 
 
 def charge_advice(
@@ -63,85 +62,103 @@ def charge_advice(
     which to name it. An hour with no demand costs nothing.
     """
     plant = load_plant(plant)
-    hours = _read_profile(profile, plant)
+    return run_here(_advise(hours_of(read_profile(profile), plant, {}), plant), plant, progress)
+
+
+def plan(plant: Plant, profile: Profile, conditions: Mapping[str, float]) -> Plan:
+    advice = yield from _advise(hours_of(profile, plant, conditions), plant)
+    return [
+        vars(option)
+        | {"status": OK, "message": ""}
+        | {"is_present": option == advice.present, "is_best": option == advice.best}
+        | {"hours_not_met": len(option.unmet_hours)}
+        | {"unmet_hours": " ".join(f"{hour:.12g}" for hour in option.unmet_hours)}
+        for option in advice.options
+    ]
+
+
+def summary(rows: Sequence[Row]) -> Row:
+    present, best = (next(row for row in rows if row[mark]) for mark in ("is_present", "is_best"))
+    return {
+        "present_charge_kg": present["charge_kg"],
+        "present_hours_not_met": present["hours_not_met"],
+        "best_charge_kg": best["charge_kg"],
+        "best_hours_not_met": best["hours_not_met"],
+        "saving_kwh": best["saving_kwh"],
+        "saving_pct": best["saving_pct"],
+    }
+
+
+def _advise(hours: list[tuple[float, Load]], plant: Plant) -> Steps[ChargeAdvice]:
     counts = Counter(load for _, load in hours)
     loads, weights = list(counts), np.array(list(counts.values()))
-    powers: dict[float, Array] = {}
-    starts: dict[_Load, Array] = {}
+    powers: dict[float, Array] = {}  # for each load, and NaN if it cannot be met
 
     def rank(charge: float) -> tuple[float, float]:
         return weights @ np.isnan(powers[charge]), float(np.nansum(weights * powers[charge]))
 
-    def work_out(charges: Iterable[float]) -> None:
-        for charge in sorted(set(charges) - set(powers), reverse=True):
-            powers[charge] = np.array([_power(plant, charge, load, starts) for load in loads])
-            if progress:
-                progress(len(powers) / (_FIRST_ROUND + 1 + 2 * _REFINEMENTS))
+    def work_out(charges: Iterable[float]) -> Steps[None]:
+        new = sorted(set(charges) - set(powers), reverse=True)
+        cases = [{"charges": new, **load.keywords} for load in loads]
+        share = len(new) / (_FIRST_ROUND + 1 + 2 * _REFINEMENTS)
+        outcomes = yield Work(_powers, cases, batch=120 // max(len(new), 1), share=share)
+        found = np.array([each.needed() for each in outcomes], dtype=float)
+        powers.update(zip(new, found.T, strict=True))
 
-    work_out([plant.charge_kg, *np.geomspace(*_charge_range(plant, loads), _FIRST_ROUND).tolist()])
+    ends = yield from _charge_range(plant, loads)
+    yield from work_out([plant.charge_kg, *np.geomspace(*ends, _FIRST_ROUND).tolist()])
     for _ in range(_REFINEMENTS):
         tried, best = sorted(powers), min(powers, key=rank)
         place = tried.index(best)
-        work_out((best + other) / 2 for other in tried[max(place - 1, 0) : place + 2])
+        yield from work_out((best + other) / 2 for other in tried[max(place - 1, 0) : place + 2])
     best = min(powers, key=rank)
     if np.isnan(powers[best]).all():
-        raise NoSolutionError("no charge meets the demand of any hour in this profile")
+        raise InfeasibleError("no charge meets the demand of any hour in this profile")
 
     def option(charge: float) -> ChargeOption:
         unmet = {load for load, power in zip(loads, powers[charge], strict=True) if np.isnan(power)}
-        names = tuple(hour for hour, load in hours if load in unmet)
-        return ChargeOption(charge, rank(charge)[1] / 1e3, names)
+        saved = weights * (powers[plant.charge_kg] - powers[charge])
+        before = float(np.sum((weights * powers[plant.charge_kg])[~np.isnan(saved)]))
+        saving = float(np.nansum(saved))
+        return ChargeOption(
+            charge_kg=charge,
+            energy_kwh=rank(charge)[1] / 1e3,
+            unmet_hours=tuple(hour for hour, load in hours if load in unmet),
+            saving_kwh=saving / 1e3,
+            saving_pct=100 * saving / before if before else 0.0,
+        )
 
-    saved = weights * (powers[plant.charge_kg] - powers[best])
-    before = float(np.sum((weights * powers[plant.charge_kg])[~np.isnan(saved)]))
-    saving = float(np.nansum(saved))
-    return ChargeAdvice(
-        best=option(best),
-        present=option(plant.charge_kg),
-        saving_kwh=saving / 1e3,
-        saving_pct=100 * saving / before if before else 0.0,
-        options=tuple(map(option, sorted(powers))),
-    )
-
-
-def _read_profile(profile: TableLike, plant: Plant) -> list[tuple[float, _Load]]:
-    columns = {"hour": Signal("hour", "The row's name", 0, 1e9), "cooling_w": DEMAND}
-    columns |= {_OUTLET: SIGNALS[_OUTLET]} | plant._condition_signals
-    hours = []
-    for index, (where, values) in enumerate(rows_of(profile, columns)):
-        try:
-            hour = values.pop("hour", float(index))
-            wanted = values.pop("cooling_w", None), values.pop(_OUTLET, None)
-            conditions = plant._conditions_with(values)
-            demand, _ = demand_of(plant, conditions, *wanted)
-            if demand > 0:
-                require_flows(conditions)
-                hours.append((hour, _Load(demand, conditions)))
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
-    if not hours:
-        raise InputError("the profile has no hour with a demand above 0")
-    return hours
+    return ChargeAdvice(option(best), option(plant.charge_kg), tuple(map(option, sorted(powers))))
 
 
-def _charge_range(plant: Plant, loads: list[_Load]) -> tuple[float, float]:
+def _charge_range(plant: Plant, loads: list[Load]) -> Steps[tuple[float, float]]:
     """A little wider than the charges that the loads would each choose."""
-    by_demand, wanted = sorted(loads, key=lambda load: load.demand), [plant.charge_kg]
-    for place in np.unique(np.linspace(0, len(loads) - 1, _SAMPLED).round().astype(int)):
-        demand, conditions = by_demand[place]
-        with suppress(NoSolutionError):
-            wanted.append(optimize(plant, cooling_w=demand, **vars(conditions)).charge_kg)
+    by_demand = sorted(loads, key=lambda load: load.cooling_w)
+    places = np.unique(np.linspace(0, len(loads) - 1, _SAMPLED).round().astype(int))
+    outcomes = yield Work(_own_charge, [by_demand[at].keywords for at in places], batch=20, share=0)
+    wanted = [plant.charge_kg, *filter(None, (each.needed() for each in outcomes))]
     return 0.95 * min(wanted), 1.05 * max(wanted)
 
 
-def _power(plant: Plant, charge: float, load: _Load, starts: dict[_Load, Array]) -> float:
-    """NaN if the demand cannot be met. `starts` carries each load's last cycle on to the next charge."""
-    given = given_vector(plant, vars(load.conditions), {"charge_kg": charge})
-    problem = Problem(plant, given, charge_is_free=False)
-    start = starts[load] if load in starts else problem.guess(load.demand, 0.2, 0.1)
+def _own_charge(plant: Plant, **load: Any) -> float | None:
     with suppress(NoSolutionError):
-        solution = problem.best_near(start, load.demand, STRICT, strict=True)
-        if solution.feasible:
-            starts[load] = solution.unknowns
-            return solution.power
-    return np.nan
+        return optimize(plant, **load).charge_kg
+    return None
+
+
+def _powers(
+    plant: Plant, charges: list[float], cooling_w: float, **conditions: float
+) -> list[float | None]:
+    """None where the demand cannot be met. Each charge starts from the last cycle that met it."""
+    found: list[float | None] = []
+    start = None
+    for charge in charges:
+        given = given_vector(plant, conditions, {"charge_kg": charge})
+        problem = Problem(plant, given, charge_is_free=False)
+        found.append(None)
+        with suppress(NoSolutionError):
+            near = problem.guess(cooling_w, 0.2, 0.1) if start is None else start
+            solution = problem.best_near(near, cooling_w, STRICT, strict=True)
+            if solution.feasible:
+                start, found[-1] = solution.unknowns, solution.power
+    return found

@@ -22,7 +22,8 @@ from ..core.plantfile import load_plant
 from .closed_loop import Outcome, close_loop, references
 from .portrait import draw_portrait
 from .report import Report, Rows
-from .sweep import draw_cycles, draw_sweep, sweep, sweep_rows
+from .sweep_pictures import draw_cycles, draw_sweep
+from .sweeps import row_of, sweep
 
 _LOOP_PANELS = (*PANELS[:-1], "refrigerant_flow_kg_s")
 _OPEN_MINUTES, _MINUTES = 5, 15
@@ -91,7 +92,9 @@ def _tables(report: Report) -> None:
         "Table I and figure 4", "The optimum at 600 W. Agreement is 2 %, or 0.7 K, or 1 % in COP."
     )
     report.table("table_1", rows("optimum"))
-    report.picture(draw_cycles(load_plant(), {"the optimum at 600 W": best}), "The optimal cycle")
+    report.picture(
+        draw_cycles(load_plant(), {"the optimum at 600 W": vars(best)}), "The optimal cycle"
+    )
     report.section(
         "Table II", "The two initial points, from their inputs and a fitted charge each."
     )
@@ -151,7 +154,8 @@ def _figure_6(report: Report) -> None:
     report.section(
         "Figure 6", "The optimum over the feasible demands, each with the charge that suits it."
     )
-    report.picture(draw_sweep(plant, points), "The optimum against the demand")
+    rows = [row_of(point) for point in points]
+    report.picture(draw_sweep(plant, rows), "The optimum against the demand")
     claims = [
         _claim(
             "Speed stays on its minimum at low and medium demand",
@@ -180,7 +184,7 @@ def _figure_6(report: Report) -> None:
         ),
     ]
     report.table("figure_6_claims", claims)
-    report.data("figure_6", sweep_rows(points))
+    report.data("figure_6", rows)
 
 
 def _controllability(report: Report) -> None:

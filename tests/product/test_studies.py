@@ -127,7 +127,7 @@ def test_for_a_constant_load_the_advice_is_that_loads_own_best_charge():
     advice, best = coldloop.charge_advice(rows), coldloop.optimize(cooling_w=680)
     held = coldloop.optimize(cooling_w=680, goal="reachable")
     assert advice.best.charge_kg == pytest.approx(best.charge_kg, rel=5e-3)
-    assert advice.saving_kwh == pytest.approx(
+    assert advice.best.saving_kwh == pytest.approx(
         (held.compressor_power_w - best.compressor_power_w) / 100, rel=0.01
     )
     assert advice.best.unmet_hours == (77,)
@@ -135,9 +135,9 @@ def test_for_a_constant_load_the_advice_is_that_loads_own_best_charge():
 
 def test_the_commands_print_json():
     assert json.loads(cli("controllability", "--cooling-w", 600, "--json").stdout)["rank"] == 2
-    assert len(json.loads(cli("sweep", "--points", 3, "--json").stdout)["points"]) == 3
+    assert len(json.loads(cli("sweep", "--points", 3, "--json").stdout)["rows"]) == 3
     advice = json.loads(cli("charge", ROOT / "examples/profile.csv", "--json").stdout)
-    assert len(advice["best"]["unmet_hours"]) < len(advice["present"]["unmet_hours"])
+    assert advice["plants"][0]["best_hours_not_met"] < advice["plants"][0]["present_hours_not_met"]
 
 
 def test_the_report_stands_alone_and_marks_what_was_fitted(tmp_path):

@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 
 import coldloop
 from coldloop._studies.closed_loop import close_loop, references
+from coldloop._studies.robustness import trial
 from coldloop.core.control.fbff import nearest_optimum
-from coldloop.core.optimisation.optimum import default_inputs, demand_range
+from coldloop.core.optimisation.optimum import demand_range
 from tests.support import WALLS, conductances, inputs, plant
 
 CONTROLLERS = {
@@ -133,25 +134,6 @@ def _random_loop(seed):
     nominal = coldloop.optimize(true, cooling_w=max(0.75 * most, (least + most) / 2))
     model = model.changed({"charge_kg": nominal.charge_kg})
     true = true.changed({"charge_kg": nominal.charge_kg * random.uniform(0.95, 1.3)})
-    after = {
-        name: value + random.uniform(-2, 2)
-        if name.endswith("_c")
-        else value * random.uniform(0.85, 1.15)
-        for name, value in vars(true.conditions).items()
-    }
-    ranges = [
-        demand_range(true, true._conditions_with(c), charge_is_free=False) for c in ({}, after)
-    ]
-    demands = [low + random.uniform(0.1, 0.9) * (high - low) for low, high in ranges]
-
-    def script(time):
-        return ({}, after)[time >= 600], {"setpoint_cooling_w": demands[time >= 600]}
-
-    simulation = coldloop.Simulation(true, "smb", **default_inputs(model))
-    run, _, statuses = close_loop(coldloop.Controller(model), simulation, script, 35)
-    last = run.time_s > 1800
-    miss = np.abs(run.cooling_w[last] / demands[1] - 1).max()
-    if miss < 0.005 and run.superheat_k[last].min() > 0:
-        return None
-    swing = np.ptp(run.cooling_w[last]) / demands[1]
-    return f"{base.name}: cooling off by {miss:.1%}, ranging over {swing:.1%}, {statuses[-1]}"
+    found = trial(model, true, random)
+    error, status = found["cooling_error_pct"], found["controller_status"]
+    return None if found["settled"] else f"{base.name}: cooling off by {error:.1f} %, {status}"

@@ -1,0 +1,151 @@
+"""Run a study for the command line: print what it found, and end with the right status."""
+
+import sys
+from collections import Counter
+from contextlib import closing
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from textwrap import shorten
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from typer import Exit
+
+from ..core.errors import InfeasibleError, InputError
+from .common import Settings, errors_as_json, settings
+
+if TYPE_CHECKING:
+    from .._fleet.work import Row
+    from .._studies.fleet import Kind
+
+_SHOWN_FAILURES = 5
+_TITLES = {  # for one plant, its rows are printed too
+    "sweep": {
+        "cooling_w": "cooling W",
+        "cop": "COP",
+        "compressor_speed_hz": "Hz",
+        "valve_opening_pct": "valve %",
+        "superheat_k": "superheat K",
+        "charge_kg": "charge kg",
+        "least_superheat_cop": "COP at least superheat",
+        "saving_w": "saving W",
+        "active_limits": "active limits",
+    },
+    "charge": {
+        "charge_kg": "charge kg",
+        "energy_kwh": "kWh in the hours met",
+        "saving_kwh": "saving kWh",
+        "hours_not_met": "hours not met",
+        "unmet_hours": "which",
+    },
+}
+_NOTES = {"sweep": "A dash: no cycle meets that demand at the least superheat.\n\n"}
+
+
+class Options(NamedTuple):
+    plants: list[str] | None
+    changes: Settings
+    out: Path | None
+    workers: int | None
+    scheduler: str | None
+    as_json: bool
+
+
+class _Tally:
+    """What is kept of the rows as they pass."""
+
+    def __init__(self) -> None:
+        self.summaries: list[Row] = []
+        self.rows: list[Row] = []
+        self.failures: list[Row] = []
+        self.statuses: Counter[str] = Counter()
+
+    def add(self, summary: "Row", rows: list["Row"], *, keep_all: bool) -> None:
+        self.summaries.append(summary)
+        if not keep_all:
+            self.rows.clear()
+        self.rows += rows
+        self.statuses.update(row["status"] for row in rows)
+        self.failures += [
+            row for row in rows if row["status"] not in ("ok", InfeasibleError._status)
+        ]
+        del self.failures[_SHOWN_FAILURES:]
+
+
+def run_study(kind: "Kind", options: Options, **own: Any) -> None:
+    from .._studies.fleet import study, summary, table_path
+    from ..core.plant import check_conditions
+    from ..core.plantfile import DEFAULT_PLANT
+    from .console import print_json, progress_bar
+
+    tally, plants, out = _Tally(), options.plants or [DEFAULT_PLANT], options.out
+    with errors_as_json(options.as_json), progress_bar(kind.capitalize()) as progress:
+        own |= check_conditions(settings(options.changes))
+        where: dict[str, Any] = {"workers": options.workers, "scheduler": options.scheduler}
+        rows: Any = study(kind, plants, out=out, progress=progress, **where, **own)
+        try:
+            with closing(rows):
+                for _, group in groupby(rows, itemgetter("plant")):
+                    found = list(group)
+                    tally.add(summary(kind, found), found, keep_all=options.as_json)
+        except KeyboardInterrupt:
+            advice = "Run it again to go on." if out else "With --out DIR it could have gone on."
+            print(f"coldloop: the study was stopped. {advice}", file=sys.stderr)
+            raise Exit(130) from None
+
+    names = list(dict.fromkeys(name for each in tally.summaries for name in each))
+    summaries = [{name: each.get(name) for name in names} for each in tally.summaries]
+    drawn = bool(kind == "sweep" and out and len(summaries) == 1 and tally.statuses["ok"])
+    if drawn and out:
+        _draw_sweep(plants, tally.rows, out)
+    if options.as_json:
+        print_json({"plants": summaries, "rows": tally.rows})
+    elif tally.statuses["ok"] or len(summaries) > 1:
+        _print(kind, summaries, tally.rows)
+        if out:
+            print(f"\nThe rows are in {table_path(kind, out)}" + ", beside two pictures" * drawn)
+        else:
+            print("\nWith --out DIR, every row goes to a file.")
+    _end(tally)
+
+
+def _print(kind: "Kind", summaries: list["Row"], rows: list["Row"]) -> None:
+    from .console import print_table
+
+    def cell(row: "Row", key: str) -> object:
+        return shorten(row[key], 40, placeholder=" ...") if key == "unmet_hours" else row[key]
+
+    figures = [name for name in summaries[0] if name != "message"]
+    if len(summaries) > 1:
+        print_table(figures, ([each[name] for name in figures] for each in summaries))
+        return
+    if titles := _TITLES.get(kind):
+        print_table(list(titles.values()), ([cell(row, key) for key in titles] for row in rows))
+        print(f"\n{_NOTES.get(kind, '')}", end="")
+    print_table(("", ""), ((name, summaries[0][name]) for name in figures[2:]))
+
+
+def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
+    from .._plots import save
+    from .._studies.fleet import find_plants
+    from .._studies.sweep_pictures import draw_cycles, draw_sweep, some_cycles
+    from ..core.plantfile import load_plant
+
+    (plant,) = map(load_plant, find_plants(plants).values())
+    found = [row for row in rows if row["status"] == "ok"]
+    save(draw_sweep(plant, found), out / "sweep.png")
+    save(draw_cycles(plant, some_cycles(found)), out / "cycles.png")
+
+
+def _end(tally: _Tally) -> None:
+    """A demand that cannot be met is an answer, unless it is the only kind."""
+    statuses = tally.statuses
+    failures = tally.failures or ([] if statuses["ok"] else tally.rows[:1])
+    if not failures:
+        return
+    for row in failures:
+        print(f"coldloop: {row['plant']}: {row['message']}", file=sys.stderr)
+    if statuses.total() > 1:
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+        print(f"coldloop: the study ran to its end; its cases are {counts}", file=sys.stderr)
+    raise Exit(2 if set(statuses) == {InputError._status} else 1)

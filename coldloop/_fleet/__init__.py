@@ -1,0 +1,1 @@
+"""Running many cases for many plants: in order, on any pool of workers, and resumably."""

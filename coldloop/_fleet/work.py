@@ -1,0 +1,109 @@
+"""What a study asks of the workers, and what they answer.
+
+A study of one plant is a *plan*: a generator that yields `Work` and is sent its outcomes, as often
+as it needs. It then returns its rows, or one last `Work` whose outcomes are its rows.
+"""
+
+import json
+from collections.abc import Callable, Generator, Mapping, Sequence
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from .._run import Progress
+from ..core import compiler
+from ..core.cache import digest, source_digest
+from ..core.errors import ColdloopError, InputError, NoSolutionError
+from ..core.kernel import CODE
+from ..core.plant import Plant
+
+Row = dict[str, Any]
+Case = Mapping[str, Any]
+"""Keywords that JSON can hold."""
+
+OK, BROKEN = "ok", "error"
+"""The other statuses are those of the errors that coldloop raises on purpose."""
+
+
+class Outcome(NamedTuple):
+    status: str
+    message: str = ""
+    value: Any = None
+
+    @staticmethod
+    def of(error: Exception) -> "Outcome":
+        if isinstance(error, ColdloopError):
+            return Outcome(error._status, str(error))
+        return Outcome(BROKEN, f"{type(error).__name__}: {error}")
+
+    def needed(self) -> Any:
+        """The value, for a plan that cannot go on without it."""
+        if self.status != OK:
+            raise FailedCaseError(self)
+        return self.value
+
+
+class FailedCaseError(NoSolutionError):
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome.message)
+        self._status = outcome.status
+
+
+class Work(NamedTuple):
+    function: Callable[..., Any]
+    """Takes the plant and a case, and gives something that JSON can hold. Workers import it."""
+    cases: Sequence[Case]
+    batch: int
+    """How many cases go to a worker at a time: about a tenth of a second's worth."""
+    share: float
+    """Of the plan's time."""
+
+
+_Result = TypeVar("_Result")
+Steps = Generator[Work, list[Outcome], _Result]
+Plan = Steps[Work | list[Row]]
+
+
+@cache
+def version() -> str:
+    """Changes with anything that could change a result."""
+    package = Path(__file__).parents[1]
+    parts = [source_digest(package / name) for name in ("_fleet", "_studies")]
+    return digest("".join([CODE, *parts, metadata.version("CoolProp")]))
+
+
+def run_batch(
+    asked_of: str, function: Callable[..., Any], plant: Plant, cases: Sequence[Case]
+) -> tuple[str, list[str]]:
+    """On a worker. The outcomes as JSON, and any reasons why it had to run slowly."""
+    if asked_of != version():
+        raise InputError("a worker has another version of coldloop or CoolProp: install this one")
+    return f"[{','.join(_attempt(function, plant, case) for case in cases)}]", compiler.setbacks()
+
+
+def _attempt(function: Callable[..., Any], plant: Plant, case: Case) -> str:
+    try:
+        return json.dumps(Outcome(OK, "", function(plant, **case)), allow_nan=False)
+    except Exception as error:  # whatever it is, the other cases are still wanted
+        return json.dumps(Outcome.of(error))
+
+
+def outcomes_in(text: str) -> list[Outcome]:
+    return [Outcome(*each) for each in json.loads(text)]
+
+
+def run_here(steps: Steps[_Result], plant: Plant, progress: Progress | None) -> _Result:
+    """Follow one plan in this process."""
+    outcomes: Any = None
+    done = 0.0
+    while True:
+        try:
+            work = steps.send(outcomes)
+        except StopIteration as stop:
+            result: _Result = stop.value
+            return result
+        outcomes = outcomes_in(run_batch(version(), work.function, plant, work.cases)[0])
+        done += work.share
+        if progress:
+            progress(min(done, 1.0))

@@ -1,0 +1,166 @@
+"""One kind of study, for any number of plants."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal
+
+from .._fleet.journal import open_journal
+from .._fleet.pools import Pool, choose_pool
+from .._fleet.runner import Planner, Runner
+from .._fleet.work import OK, Row
+from .._run import Progress, growing_csv
+from ..core.errors import InputError, shown, suggest
+from ..core.plant import Plant, check_conditions
+from ..core.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
+from ..core.tables.reader import TableLike
+from . import charge, robustness, sweeps
+from . import profile as profiles
+
+Kind = Literal["sweep", "profile", "charge", "robustness"]
+_KINDS: dict[str, ModuleType] = {
+    "sweep": sweeps,
+    "profile": profiles,
+    "charge": charge,
+    "robustness": robustness,
+}
+
+
+def study(
+    kind: Kind,
+    plants: PlantLike | Iterable[PlantLike] = DEFAULT_PLANT,
+    *,
+    profile: TableLike | None = None,
+    points: int = sweeps.USUAL_POINTS,
+    runs: int = 20,
+    seed: int = 0,
+    error_pct: float = 15.0,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **conditions: float,
+) -> Iterator[dict[str, Any]]:
+    """The rows of a study, plant by plant, as they become known. It runs while they are being read.
+
+    `plants` are plants, or folders of plant files. A "sweep" takes `points`; "profile" and "charge"
+    take a `profile`, or a folder with one for each plant; "robustness" takes `runs`, `seed` and
+    `error_pct`. Every row has `plant`, `status` and `message`, and None for what a failed case lacks.
+
+    The cases run on every core, or in `workers` processes, or on the Dask cluster at `scheduler`. With
+    `out`, the rows also go to a CSV file in that folder, and what is already done there is not redone.
+    """
+    if kind not in _KINDS:
+        raise InputError(f"kind = {shown(kind)} is unknown: {suggest(str(kind), _KINDS)}")
+    if (profile is None) == (kind in ("profile", "charge")):
+        raise InputError(f"a {kind} study {'needs a' if profile is None else 'takes no'} profile")
+    named, conditions = find_plants(plants), check_conditions(conditions)
+    planner: Planner
+    if profile is not None:
+        planner = partial(_with_profile, _KINDS[kind], _profile_source(profile), conditions)
+    elif kind == "sweep":
+        count = int(sweeps.POINTS.check(points))
+        planner = lambda _, plant: sweeps.plan(plant, count, conditions)  # noqa: E731
+    else:
+        draws = int(robustness.RUNS.check(runs)), int(robustness.SEED.check(seed))
+        error = robustness.ERROR.check(error_pct)
+        changes = {f"conditions.{name}": value for name, value in conditions.items()}
+        planner = lambda _, plant: robustness.plan(plant.changed(changes), *draws, error)  # noqa: E731
+
+    table = None if out is None else table_path(kind, out)
+    source = Path(profile) if isinstance(profile, str | os.PathLike) else None
+    if table and source and table.resolve() == source.resolve():
+        raise InputError(f"the results would replace the profile {source}: choose another folder")
+    return _rows(kind, named, planner, choose_pool(workers, scheduler), table, progress)
+
+
+def table_path(kind: Kind, out: str | os.PathLike[str]) -> Path:
+    return Path(out, f"{kind}.csv")
+
+
+def _rows(
+    kind: Kind,
+    plants: Mapping[str, PlantLike],
+    planner: Planner,
+    pool: AbstractContextManager[Pool],
+    table: Path | None,
+    progress: Progress | None,
+) -> Iterator[Row]:
+    columns = ("plant", "status", *_KINDS[kind].COLUMNS, "message")
+    with ExitStack() as stack:
+        journal = stack.enter_context(open_journal(table and table.with_suffix(".journal")))
+        runner = Runner(stack.enter_context(pool), journal)
+        write = stack.enter_context(growing_csv(table, columns)) if table else None
+        for found in runner.rows(plants, planner, progress):
+            row = {name: found.get(name) for name in columns}
+            if write:
+                write(row)
+            yield row
+
+
+def summary(kind: Kind, rows: Sequence[Row]) -> Row:
+    """Of one plant's rows. If none is good, it has the first one's status and message alone."""
+    head = next((row for row in rows if row["status"] == OK), rows[0])
+    figures = _KINDS[kind].summary(rows) if head["status"] == OK else {}
+    return {name: head[name] for name in ("plant", "status", "message")} | figures
+
+
+def find_plants(plants: PlantLike | Iterable[PlantLike]) -> dict[str, PlantLike]:
+    """By the name of its file. One that is named must load; one found in a folder may fail later."""
+    found: dict[str, PlantLike] = {}
+    for each in [plants] if isinstance(plants, Plant | str | os.PathLike) else plants:
+        entries: list[tuple[str, PlantLike]]
+        if isinstance(each, Plant):
+            entries = [(each.name, each)]
+        elif each not in built_in_plants() and os.path.isdir(each):  # noqa: PTH112  never raises
+            entries = [(path.stem, path) for path in _files(Path(each), ".toml")]
+        else:
+            entries = [(Path(each).stem, load_plant(each))]
+        for name, plant in entries:
+            if name in found:
+                raise InputError(f"two plants have the name {shown(name)}: each needs its own")
+            found[name] = plant
+    if not found:
+        raise InputError("plants is empty: expected a plant, or a folder of plant files")
+    return found
+
+
+def _files(folder: Path, *suffixes: str) -> list[Path]:
+    try:
+        paths = sorted(folder.iterdir(), key=lambda path: path.name)
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from None
+    # Hidden files and Office's lock files are nobody's data.
+    wanted = [
+        p for p in paths if p.suffix.lower() in suffixes and not p.name.startswith((".", "~$"))
+    ]
+    if not wanted:
+        raise InputError(f"the folder {folder} has no {' or '.join(suffixes)} file")
+    return wanted
+
+
+def _profile_source(profile: TableLike) -> profiles.Profile | dict[str, list[Path]]:
+    """One for all plants, or the files in a folder by their names."""
+    if not (isinstance(profile, str | os.PathLike) and os.path.isdir(profile)):  # noqa: PTH112
+        return profiles.read_profile(profile)
+    by_name: dict[str, list[Path]] = {}
+    for path in _files(Path(profile), ".csv", ".xlsx"):
+        by_name.setdefault(path.stem, []).append(path)
+    return by_name
+
+
+def _with_profile(
+    module: Any,
+    source: profiles.Profile | dict[str, list[Path]],
+    conditions: Mapping[str, float],
+    name: str,
+    plant: Plant,
+) -> Any:
+    if isinstance(source, dict):
+        if len(paths := source.get(name, [])) != 1:
+            raise InputError(f"the folder of profiles must have one of {name}.csv and {name}.xlsx")
+        source = profiles.read_profile(paths[0])
+    return module.plan(plant, source, conditions)

@@ -1,0 +1,101 @@
+"""How the controller does when the plant is not quite as its file says."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from .._fleet.work import OK, Plan, Row, Work
+from ..core.control.controller import Controller
+from ..core.control.correction import UNCERTAIN
+from ..core.models.simulation import Simulation
+from ..core.optimisation.optimum import default_inputs, demand_range, optimize
+from ..core.plant import Plant
+from ..core.signals import Signal
+from .closed_loop import close_loop
+
+RUNS = Signal("runs", "Runs for each plant", 1, 1e6, whole=True)
+SEED = Signal("seed", "Of the random draws", 0, 2**32 - 1, whole=True)
+ERROR = Signal("error_pct", "Largest error in the charge and in each conductance", 0, 60)
+
+_FACTORS = {  # in the order of UNCERTAIN, each with its part of the largest error
+    "charge_factor": 1.0,
+    "evaporator_conductance_factor": 1.0,
+    "condenser_conductance_factor": 1.0,
+    "valve_area_factor": 1 / 3,
+    "swept_volume_factor": 1 / 3,
+}
+_KPIS = ("final_cop", "least_superheat_k", "time_outside_limits_s", "valve_travel_pct")
+COLUMNS = (
+    *("run", *_FACTORS, "first_cooling_w", "setpoint_cooling_w"),
+    *("settled", "cooling_error_pct", "controller_status", *_KPIS, "best_cop"),
+    *("charge_kg", "estimated_charge_kg"),
+)
+_CHANGE, _JUDGED, _END = 600.0, 1800.0, 2100.0  # s
+_SETTLED = 0.5  # % of the demand
+
+
+def plan(plant: Plant, runs: int, seed: int, error_pct: float) -> Plan:
+    """A run's draws depend on its seed and number alone, so every plant meets the same errors."""
+    yield from ()
+    cases = []
+    for run in range(runs):
+        draws = np.random.default_rng([seed, run]).uniform(-1, 1, len(_FACTORS)).tolist()
+        pairs = zip(_FACTORS.items(), draws, strict=True)
+        factors = {name: 1 + draw * part * error_pct / 100 for (name, part), draw in pairs}
+        cases.append({"run": run, "seed": seed, **factors})
+    return Work(_run, cases, batch=1, share=1.0)
+
+
+def _run(plant: Plant, run: int, seed: int, **factors: float) -> Row:
+    pairs = zip(UNCERTAIN, _FACTORS, strict=True)
+    changes = {
+        n: plant._parameters[n] * factors[name] for each, name in pairs for n in each.figures
+    }
+    return trial(plant, plant.changed(changes), np.random.default_rng([seed, run, 1]))
+
+
+def trial(model: Plant, true: Plant, random: np.random.Generator) -> Row:
+    """Close the loop on a demand that the true plant can meet; then change that and the weather."""
+    after = {
+        name: value + random.uniform(-2, 2)
+        if name.endswith("_c")
+        else value * random.uniform(0.85, 1.15)
+        for name, value in vars(true.conditions).items()
+    }
+    ranges = [
+        demand_range(true, true._conditions_with(c), charge_is_free=False) for c in ({}, after)
+    ]
+    first, last = (low + random.uniform(0.1, 0.9) * (high - low) for low, high in ranges)
+
+    def script(time: float) -> tuple[Mapping[str, float], Mapping[str, float]]:
+        changes, demand = (after, last) if time >= _CHANGE else ({}, first)
+        return changes, {"setpoint_cooling_w": demand}
+
+    simulation = Simulation(true, "smb", time_s=0.0, **default_inputs(model))
+    run, kpis, statuses = close_loop(Controller(model), simulation, script, _END / 60)
+    judged = run.time_s > _JUDGED
+    error = 100 * float(np.abs(run.cooling_w[judged] / last - 1).max())
+    best = optimize(true, cooling_w=last, goal="reachable", **true._given_conditions(after))
+    return {name: asdict(kpis)[name] for name in _KPIS} | {
+        "first_cooling_w": first,
+        "setpoint_cooling_w": last,
+        "settled": bool(error < _SETTLED and run.superheat_k[judged].min() > 0),
+        "cooling_error_pct": error,
+        "controller_status": statuses[-1],
+        "best_cop": best.cop,
+        "charge_kg": true.charge_kg,
+        "estimated_charge_kg": float(run.estimated_charge_kg[-1]),
+    }
+
+
+def summary(rows: Sequence[Row]) -> Row:
+    ran = [row for row in rows if row["status"] == OK]
+    return {
+        "runs_settled": sum(row["settled"] for row in ran),
+        "runs_unsettled": sum(not row["settled"] for row in ran),
+        "runs_not_made": len(rows) - len(ran),
+        "worst_cooling_error_pct": max(row["cooling_error_pct"] for row in ran),
+        "worst_cop_loss_pct": max(100 * (1 - row["final_cop"] / row["best_cop"]) for row in ran),
+        "least_superheat_k": min(row["least_superheat_k"] for row in ran),
+    }

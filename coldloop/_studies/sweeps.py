@@ -1,0 +1,110 @@
+"""The optimum over all feasible demands, beside the practice of holding the least superheat."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._fleet.work import OK, Plan, Row, Work
+from .._run import Progress
+from ..core.errors import InfeasibleError
+from ..core.optimisation.optimum import Optimum, demand_range, optimize
+from ..core.plant import Plant
+from ..core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.signals import Signal
+
+USUAL_POINTS = 25
+POINTS = Signal("points", "Number of demands", 2, 10_000, whole=True)
+COMPARED = (
+    "cop",
+    "superheat_k",
+    "evaporator_pressure_bara",
+    "condenser_pressure_bara",
+    "compressor_speed_hz",
+    "valve_opening_pct",
+    "refrigerant_flow_kg_s",
+    "charge_kg",
+)
+USUAL = "least_superheat_"
+CORNERS = tuple(
+    f"{place}_enthalpy_kj_kg"
+    for place in ("condenser_outlet", "evaporator_outlet", "condenser_inlet")
+)
+_OF_THE_BEST = ("cooling_w", *COMPARED, "compressor_power_w", *CORNERS)
+COLUMNS = (*_OF_THE_BEST, "active_limits", "saving_w", *(USUAL + name for name in COMPARED))
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    optimum: Optimum
+    least_superheat: Optimum | None
+    """The best cycle with superheat on its lower limit. None if none meets this demand."""
+    saving_w: float | None
+
+
+def sweep(
+    plant: PlantLike = DEFAULT_PLANT,
+    *,
+    points: int = USUAL_POINTS,
+    progress: Progress | None = None,
+    **conditions: float,
+) -> list[SweepPoint]:
+    """From the least feasible demand to the greatest. Both cycles have the charge that suits them."""
+    plant = load_plant(plant)
+    found = []
+    for demand in np.linspace(*_ends(plant, **conditions), int(POINTS.check(points))).tolist():
+        found.append(_point(plant, demand, **conditions))
+        if progress:
+            progress(len(found) / points)
+    return found
+
+
+def _ends(plant: Plant, **conditions: float) -> tuple[float, float]:
+    return demand_range(plant, plant._conditions_with(conditions), charge_is_free=True)
+
+
+def _point(plant: Plant, cooling_w: float, **conditions: Any) -> SweepPoint:
+    least = (plant.limits.superheat_k or (0.0,))[0]
+    pinned = plant.changed({"limits.superheat_k": (least, least + 1e-3)})
+    best = optimize(plant, cooling_w=cooling_w, **conditions)
+    try:
+        usual = optimize(pinned, cooling_w=cooling_w, **conditions)
+    except InfeasibleError:
+        return SweepPoint(best, None, None)
+    return SweepPoint(
+        best, usual, round(usual.compressor_power_w - best.compressor_power_w, 3) + 0.0
+    )
+
+
+def row_of(point: SweepPoint) -> Row:
+    best, usual = point.optimum, point.least_superheat
+    return (
+        {name: getattr(best, name) for name in _OF_THE_BEST}
+        | {"active_limits": ",".join(best.active_limits), "saving_w": point.saving_w}
+        | {USUAL + name: usual and getattr(usual, name) for name in COMPARED}
+    )
+
+
+def plan(plant: Plant, points: int, conditions: Mapping[str, float]) -> Plan:
+    (ends,) = yield Work(_ends, [conditions], batch=1, share=0.2)
+    least, most = ends.needed()
+    demands = np.linspace(least, most, points).tolist()
+    return Work(_row, [{"cooling_w": each, **conditions} for each in demands], batch=13, share=0.8)
+
+
+def _row(plant: Plant, **case: Any) -> Row:
+    return row_of(_point(plant, **case))
+
+
+def summary(rows: Sequence[Row]) -> Row:
+    found = [row for row in rows if row["status"] == OK]
+    best = max(found, key=lambda row: row["cop"])
+    savings = [row["saving_w"] for row in found if row["saving_w"] is not None]
+    return {
+        "min_cooling_w": rows[0]["cooling_w"],
+        "max_cooling_w": rows[-1]["cooling_w"],
+        "best_cop": best["cop"],
+        "best_cop_cooling_w": best["cooling_w"],
+        "largest_saving_w": max(savings, default=None),
+    }
