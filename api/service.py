@@ -42,7 +42,8 @@ class Service:
                 cycle = steady_cycle(plant, **inputs)
                 measured = {signal: getattr(cycle, signal) for signal in MEASURED}
                 demand = max(cycle.cooling_w, 0.0)
-                self.step(name, {"setpoint_cooling_w": demand, **inputs, **measured})
+                body = {"setpoint_cooling_w": demand, **inputs, **measured}
+                self.step(name, body | {"state": self.step(name, body)["state"]})
                 self.optimize(name, {"cooling_w": demand})
         compile_in_background()
 

@@ -14,6 +14,7 @@ from .core.files import replacing
 from .core.symbolic import Array
 
 Values = Mapping[str, float]
+Columns = Mapping[str, Array | list[float]]
 Progress = Callable[[float], None]
 """Told the part of the work that is done, from 0 to 1."""
 
@@ -28,6 +29,12 @@ class Run:
         listed = list(rows)
         self._columns = {name: np.array([row[name] for row in listed]) for name in listed[0]}
 
+    @classmethod
+    def _joined(cls, blocks: Sequence[Columns]) -> "Run":
+        self = cls.__new__(cls)
+        self._columns = {name: np.concatenate([b[name] for b in blocks]) for name in blocks[0]}
+        return self
+
     def __getattr__(self, name: str) -> Array:
         columns: dict[str, Array] = vars(self).get("_columns", {})
         if name not in columns:
@@ -41,9 +48,12 @@ class Run:
         return len(self.time_s)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        names = list(self._columns)
-        rows = zip(*(column.tolist() for column in self._columns.values()), strict=True)
-        write_csv(Path(path), (dict(zip(names, row, strict=True)) for row in rows))
+        write_csv(Path(path), rows_in(self._columns))
+
+
+def rows_in(columns: Columns) -> Iterator[Values]:
+    lists = (each if isinstance(each, list) else each.tolist() for each in columns.values())
+    return (dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True))
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ._run import Progress, Run, Values, write_csv
+import numpy as np
+
+from ._run import Columns, Progress, Run, Values, rows_in, write_csv
 from .core.errors import InputError, NoSolutionError
 from .core.models.balances import Model
 from .core.models.simulation import STEP, Simulation, checked_values
@@ -19,6 +21,7 @@ Schedule = list[tuple[float, dict[str, float]]]
 """Times, each with the values that hold from then on."""
 
 _HAIR = 1e-6  # of a step: a result this near to a row's time is that row's
+_BLOCK = 250  # rows
 _OUTPUT_STEP = replace(STEP, low=1e-6)
 
 
@@ -36,17 +39,17 @@ def simulate(
     `step_s` (default: the plant's sample time). If the plant leaves the model's range, the
     `NoSolutionError` has the results so far as its `run`.
     """
-    plant, rows = load_plant(plant), []
+    plant, blocks = load_plant(plant), []
     try:
-        for row in simulated_rows(read_schedule(inputs, plant), plant, model, step_s):
-            rows.append(row)
+        for block in _simulated(_read_schedule(inputs, plant), plant, model, step_s):
+            blocks.append(block)
     except NoSolutionError as error:
-        error.run = Run(rows) if rows else None
+        error.run = Run._joined(blocks) if blocks else None
         raise
-    return Run(rows)
+    return Run._joined(blocks)
 
 
-def read_schedule(inputs: TableLike, plant: Plant) -> Schedule:
+def _read_schedule(inputs: TableLike, plant: Plant) -> Schedule:
     columns = {name: SIGNALS[name] for name in ("time_s", *INPUTS, "charge_kg")}
     rows = rows_of(inputs, columns | plant._condition_signals)
     schedule: Schedule = []
@@ -70,26 +73,35 @@ def read_schedule(inputs: TableLike, plant: Plant) -> Schedule:
     return schedule
 
 
-def simulated_rows(
+def _simulated(
     schedule: Schedule, plant: Plant, model: Model, step_s: float | None
-) -> Iterator[Values]:
+) -> Iterator[Columns]:
+    """The results, some rows at a time."""
     step = _OUTPUT_STEP.check(plant.control.sample_time_s if step_s is None else step_s)
     start, held = schedule[0]
     if not held.keys() >= INPUTS.keys():
         held = default_inputs(plant) | held
     simulation = Simulation(plant, model, time_s=start, **held)
-    yield simulation._values()
+
+    def row(**own: float) -> Columns:
+        return {name: [value] for name, value in (simulation._values() | own).items()}
+
+    yield row()
     now = start
     for end, changes in schedule[1:]:
         first = math.floor((now - start) / step + _HAIR) + 1
-        for index in range(first, math.ceil((end - start) / step - _HAIR)):
-            time = start + index * step
-            simulation._advance(time - now, held)
-            now = time
-            yield simulation._values() | {"time_s": time}
+        between = range(first, math.ceil((end - start) / step - _HAIR))
+        if between:  # the first step takes in the changes, and the rest need only go on
+            simulation._advance((time := start + first * step) - now, held)
+            yield row(time_s=(now := time))
+        for at in range(1, len(between), _BLOCK):
+            times = start + np.array(between[at : at + _BLOCK]) * step
+            for block in simulation._trace(np.diff(times, prepend=now).tolist()):
+                yield block | {"time_s": times[: len(block["time_s"])]}
+            now = float(times[-1])
         simulation._advance(end - now, held)
         now, held = end, changes
-        yield simulation._values() | changes | {"time_s": end}
+        yield row(**changes, time_s=end)
 
 
 def simulate_to_files(
@@ -103,7 +115,7 @@ def simulate_to_files(
 ) -> None:
     """Stream the results to a CSV file. Memory grows with time only if there is a plot to draw."""
     plant = load_plant(plant)
-    schedule, kept = read_schedule(inputs, plant), list[Values]()
+    schedule, kept = _read_schedule(inputs, plant), list[Columns]()
     if output.exists() and output.samefile(inputs):
         raise InputError(f"the output {output} is the inputs' own file: give it another name")
     if plot:
@@ -113,14 +125,14 @@ def simulate_to_files(
     start, end = schedule[0][0], schedule[-1][0]
 
     def rows() -> Iterator[Values]:
-        for row in simulated_rows(schedule, plant, model, step_s):
-            progress((row["time_s"] - start) / (end - start or 1))
+        for block in _simulated(schedule, plant, model, step_s):
+            progress((block["time_s"][-1] - start) / (end - start or 1))
             if plot:
-                kept.append({name: row[name] for name in ("time_s", *PANELS)})
-            yield row
+                kept.append({name: np.copy(block[name]) for name in ("time_s", *PANELS)})
+            yield from rows_in(block)
 
     try:
         write_csv(output, rows())
     finally:
         if plot and kept:
-            plot_run(Run(kept), f"{plant.name}, {model} model", plot)
+            plot_run(Run._joined(kept), f"{plant.name}, {model} model", plot)

@@ -1,13 +1,15 @@
 """A dynamic model as numerical functions: start it, advance it, and read it."""
 
+from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from ..components.exchanger import Profile
 from ..errors import NoSolutionError
-from ..kernel import Definition, kernel
+from ..kernel import Definition, Workspace, kernel
 from ..signals import SIGNALS, TOTALS
 from ..symbolic import Array, Expr, column
 from . import march
@@ -91,6 +93,13 @@ class Advance(NamedTuple):
     totals: Array
 
 
+def _ended(work: Array) -> Advance:
+    now, state, totals = work.data, work[PLACES.state].copy(), work[PLACES.totals].copy()
+    return Advance(
+        Status(int(now[PLACES.status])), state, now[PLACES.step], now[PLACES.remaining], totals
+    )
+
+
 class Dynamics:
     """One model for one layout. It keeps no plant and no state, and threads may share it."""
 
@@ -114,26 +123,57 @@ class Dynamics:
         ticks: float | None = None,
     ) -> Advance:
         """March on from a state. `old` is what it was reached under, if it may not suit `given`."""
-        (work, values, old_values), (result,), tick, *_ = self.tick.workspace()
-        work[:], values[:], old_values[:] = 0.0, given, given if old is None else old
-        work[PLACES.ticks] = ticks = ticks or TICKS + TICKS_PER_SECOND * min(
-            duration, TICKED_SECONDS
-        )
-        work[PLACES.phase] = march.WHOLE if old is None else march.START
-        work[PLACES.remaining], work[PLACES.tolerance] = duration, tolerance
-        work[PLACES.step], work[PLACES.state] = step, state
-        now, following, status = work.data, result.data, PLACES.status  # cheaper than NumPy's own
+        space = self.tick.workspace()
+        work, values, old_values = space.inputs
+        values[:], old_values[:] = given, given if old is None else old
+        phase = march.WHOLE if old is None else march.START
+        self._march(space, state, phase, duration, step, tolerance, ticks)
+        return _ended(work)
+
+    def trace(
+        self, start: Array, step: float, given: Array, durations: Sequence[float]
+    ) -> tuple[Advance, Array]:
+        """Advance by each duration in turn, with nothing changed, until one stops short.
+
+        Gives the last advance, and a row for each one that got through: READINGS, then its totals.
+        """
+        space, reading = self.tick.workspace(), self.read.workspace()
+        (work, values, old_values), state = space.inputs, reading.inputs[0]
+        values[:] = old_values[:] = reading.inputs[1][:] = given
+        state[:], reached, totals = start, work[PLACES.state], work[PLACES.totals]
+        now: Any = work.data
+        table, count = np.empty((len(durations), len(READINGS) + len(TOTALS))), 0
+        for duration, row in zip(durations, table, strict=True):
+            self._march(space, state, march.WHOLE, duration, step, TOLERANCE, None)
+            if now[PLACES.status] != Status.DONE:
+                break
+            state[:], step, count = reached, now[PLACES.step], count + 1
+            reading.call()
+            row[: len(READINGS)], row[len(READINGS) :] = reading.results[0], totals
+        self.read.count(count)
+        return _ended(work), table[:count]
+
+    def _march(
+        self,
+        space: Workspace,
+        state: Array,
+        phase: int,
+        duration: float,
+        step: float,
+        tolerance: float,
+        ticks: float | None,
+    ) -> None:
+        work, tick, status = space.inputs[0], space.call, PLACES.status
+        now: Any = work.data  # cheaper to index than the array
+        following = space.results[0].data
+        ticks = ticks or TICKS + TICKS_PER_SECOND * min(duration, TICKED_SECONDS)
+        work.fill(0.0)
+        work[PLACES.state], now[PLACES.step], now[PLACES.phase] = state, step, phase
+        now[PLACES.remaining], now[PLACES.tolerance], now[PLACES.ticks] = duration, tolerance, ticks
         while not now[status]:
             tick()
             now[:] = following
         self.tick.count(int(ticks - now[PLACES.ticks]))
-        return Advance(
-            Status(int(now[status])),
-            work[PLACES.state].copy(),
-            now[PLACES.step],
-            now[PLACES.remaining],
-            work[PLACES.totals].copy(),
-        )
 
     @property
     def settlers(self) -> list["Dynamics"]:

@@ -1,6 +1,6 @@
 """One plant running in time, on either dynamic model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -9,9 +9,10 @@ from ..errors import InputError, NoSolutionError, shown, suggest
 from ..plant import Plant
 from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import CONDITIONS, INPUTS, SIGNALS, TOTALS, Sample, Signal
+from ..symbolic import Array
 from .balances import Model
 from .circuit import AT, Layout, given_vector
-from .dynamics import FIRST_STEP, dynamics
+from .dynamics import FIRST_STEP, READINGS, Advance, dynamics
 from .march import Status
 
 STEP = Signal("step_s", "Length of a step", 0, 1e9)
@@ -103,12 +104,30 @@ class Simulation:
         if old is None and duration == 0:
             return
         end = self._model.advance(self._state, given, duration, old=old, step=self._step)
-        if end.status != Status.DONE:
-            when = self._time + duration - end.remaining
-            raise NoSolutionError(f"at time_s = {when:.6g}, {self._model.explain(end, given)}")
+        self._check(end, given, self._time + duration)
         self._state, self._given, self._step = end.state, given, end.step
         self._time += duration
         self._totals = self._totals + end.totals
+
+    def _trace(self, durations: Sequence[float]) -> Iterator[dict[str, Array]]:
+        """As `_advance` and `_values` for each, with nothing changed, but at once and as columns.
+
+        It is a generator so that it can give the rows so far before it raises.
+        """
+        end, table = self._model.trace(self._state, self._step, self._given, durations)
+        totals = np.vstack([self._totals, table[:, len(READINGS) :]]).cumsum(axis=0)
+        times = np.cumsum([self._time, *durations])
+        if done := len(table):
+            columns = (*table[:, : len(READINGS)].T, *totals[1:].T, times[1 : done + 1])
+            yield dict(zip((*READINGS, *TOTALS, "time_s"), columns, strict=True))
+        self._check(end, self._given, times[min(done + 1, len(durations))])
+        self._state, self._step = end.state, end.step
+        self._time, self._totals = float(times[-1]), totals[-1]
+
+    def _check(self, end: Advance, given: Array, due: float) -> None:
+        if end.status != Status.DONE:
+            why = self._model.explain(end, given)
+            raise NoSolutionError(f"at time_s = {due - end.remaining:.6g}, {why}")
 
     def _snapshot(self) -> Snapshot:
         vectors = (self._state, self._given, self._totals)

@@ -6,6 +6,7 @@ from CoolProp.CoolProp import PropsSI
 
 import coldloop
 from coldloop._paper import FIGURE_3
+from coldloop.core.signals import TOTALS
 from tests.reference.abuse import abuse, draw
 from tests.reference.comparison import STEPS, compare
 from tests.support import WALLS, inputs, plant
@@ -146,6 +147,22 @@ def test_the_communication_step_does_not_change_the_trajectory(model):
     for name in (*PRESSURES, "cooling_w", "cop", "refrigerant_flow_kg_s"):
         fine, *others = (getattr(run, name)[:: (len(run) - 1) // 8] for run in runs)
         assert others == [pytest.approx(fine, rel=5e-3)] * 2
+
+
+def test_a_run_has_the_rows_and_the_refusal_that_single_steps_give():
+    start, fan_off = inputs(50, 50), {"condenser_secondary_flow_kg_s": 0}
+    rows = [{"time_s": 0, **start}, {"time_s": 10, **fan_off}, {"time_s": 600}]
+    with pytest.raises(coldloop.NoSolutionError, match="critical pressure") as whole:
+        coldloop.simulate(rows, model="smb", step_s=0.5)
+    simulation = coldloop.Simulation(model="smb", **start)
+    samples = [simulation.sample(), *(simulation.step(0.5) for _ in range(20))]
+    with pytest.raises(coldloop.NoSolutionError) as single:
+        while True:
+            samples.append(simulation.step(0.5, **fan_off))
+    assert str(whole.value) == str(single.value)
+    assert len(samples) > 300
+    for name in ("time_s", *PRESSURES, "cooling_w", *TOTALS):
+        assert getattr(whole.value.run, name).tolist() == [getattr(s, name) for s in samples]
 
 
 @pytest.mark.parametrize("seed", [*range(24), 106, 217, 333])
