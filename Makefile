@@ -18,8 +18,9 @@ lint: .venv/has-lint
 	$(BIN)/mypy --strict coldloop
 	$(BIN)/lint-imports
 
-bench: .venv/has-product
+bench: .venv/has-test .venv/has-peers
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scaling
 
 clean:
 	rm -rf .venv out build *.egg-info

@@ -1,0 +1,43 @@
+"""The tests' finite-volume plant, moved on to CoolProp's fastest back end."""
+
+import math
+from functools import lru_cache
+from itertools import pairwise
+
+import CoolProp.CoolProp as cp
+import numpy as np
+
+from tests.reference.comparison import TIMES
+from tests.reference.finite_volume import FiniteVolumePlant
+from tests.support import INPUTS
+
+from . import properties
+
+
+class FiniteVolumes(FiniteVolumePlant):
+    def __init__(self, plant, near, backend=properties.FASTEST):
+        super().__init__(plant, near)
+        self.machine = properties.Compressor(plant, backend)
+        self.compressor, self.valve = lru_cache(16)(self._pumped), lru_cache(16)(self._passed)
+        for side in self.sides:
+            side.fluid = cp.AbstractState(backend, plant.refrigerant)
+
+    def _pumped(self, speed, *ends):
+        flow = speed * self.machine.swept_mass(*ends)
+        return flow, *self.machine.work(flow, *ends)
+
+    def _passed(self, opening, low, high, enthalpy):
+        self.machine.fluid.update(cp.HmassP_INPUTS, enthalpy, high)
+        drop = self.machine.fluid.rhomass() * (high - low)
+        return self.plant.valve.open_area_m2 * opening / 100 * math.sqrt(2 * drop)
+
+    def run(self, schedule, sample):
+        """Both pressures at each sample. After a move, it takes the short steps of the check."""
+        pressures = [self.pressures]
+        for row, following in pairwise(schedule):
+            samples = np.arange(0, following["time_s"] - row["time_s"] + sample / 2, sample)
+            for start, end in pairwise(np.union1d(samples, TIMES if row["time_s"] else [])):
+                self.step(end - start, *(row[name] for name in INPUTS))
+                if end in samples:
+                    pressures.append(self.pressures)
+        return np.array(pressures)

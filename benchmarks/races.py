@@ -1,0 +1,116 @@
+"""The same job for coldloop and for a peer. Each race checks the answers, and then gives its times.
+
+The two sides take turns over the same cases, so that a slow spell of the machine hits both.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+import coldloop
+from coldloop._paper import FIGURE_3
+from coldloop.core.control.request import TRACKED
+from tests.support import INPUTS, MEASURED, inputs, pick, plant
+
+from .peers.dompc_controller import DoMpcController, stage_cost
+from .peers.finite_volumes import FiniteVolumes
+from .peers.slsqp_optimum import SlsqpOptimum
+from .peers.tespy_cycle import TespyCycle
+from .work import Clock, demands, shown, steady_cases
+
+_ROUNDS = 3
+_SAME = 1e-4  # relative: about how far CoolProp's tables are from its equations
+_SUBCOOLED = {"charge_kg": 0.5}  # with a two-phase outlet, IPOPT fails and finite volumes hunt
+
+
+class Race(NamedTuple):
+    ours: float
+    theirs: float
+    agreement: str
+
+
+def _cycles(solve, peer_class, model, cases):
+    cycles = [solve(model, **case) for case in cases]
+    peer, ours, theirs, worst = peer_class(model, cycles[0]), Clock(), Clock(), 0.0
+    for _ in range(_ROUNDS):
+        for case in cases:
+            with ours():
+                solve(model, **case)
+        for cycle in cycles:
+            peer.pose(cycle)
+            with theirs():
+                found = peer.solve()
+            expected = cycle.evaporator_pressure_bara, cycle.condenser_pressure_bara, cycle.cop
+            worst = max(worst, np.abs(np.divide(found, expected) - 1).max())
+    assert worst < _SAME, f"the answers differ by {worst:.2%}"
+    return Race(ours.median, theirs.median, f"pressures and COP within {100 * worst:.1g} %")
+
+
+def steady_cycle():
+    return _cycles(coldloop.steady_cycle, TespyCycle, plant("chiller"), steady_cases(50))
+
+
+def optimum():
+    return _cycles(coldloop.optimize, SlsqpOptimum, plant(), demands(100))
+
+
+def _closed_loop(model, goals, decide):
+    """PNMPC's own cost, summed over what the plant really did. Each goal holds for 150 s."""
+    simulation, cost = coldloop.Simulation(model, "reduced", **inputs(38, 46)), 0.0
+    for goal in (each for each in goals for _ in range(30)):
+        before = np.array([*pick(simulation.sample(), INPUTS).values()])
+        after = decide(simulation, before, goal)
+        now = simulation.step(5, **inputs(*after.tolist()))
+        cost += stage_cost(model, [*pick(now, TRACKED).values()], goal, after - before)
+    return cost
+
+
+def control_step():
+    """The references are steady cycles of this plant, so no fixed offset hides a gap in the cost."""
+    model = plant().changed(_SUBCOOLED)
+    cycles = [coldloop.steady_cycle(model, **inputs(*at)) for at in ((33, 50), (44, 45), (38, 46))]
+    goals = [[*pick(cycle, TRACKED).values()] for cycle in cycles]
+    start = coldloop.Simulation(model, "reduced", **inputs(38, 46))._state, (38, 46)
+    controller, peer = coldloop.Controller(model), DoMpcController(model, start)
+    ours, theirs = Clock(), Clock()
+
+    def pnmpc(memory, simulation, _, goal):
+        told = pick(simulation.sample(), (*MEASURED, *INPUTS)) | memory
+        told |= {f"setpoint_{name}": value for name, value in zip(TRACKED, goal, strict=True)}
+        with ours():
+            move = controller.step(**told)
+        assert move.valid, move.message
+        memory["state"] = move.state
+        return np.array([*pick(move, INPUTS).values()])
+
+    def do_mpc(simulation, applied, goal):
+        peer.aim(goal)
+        with theirs():
+            return peer.step(simulation._state, applied)
+
+    for _ in range(_ROUNDS):
+        gap = (
+            _closed_loop(model, goals, partial(pnmpc, {})) / _closed_loop(model, goals, do_mpc) - 1
+        )
+    assert abs(gap) < 0.02, f"the closed-loop costs differ by {gap:.1%}"
+    least = theirs.median * (1 - peer.evaluating / sum(theirs))
+    words = f"closed-loop cost {100 * gap:+.2f} %; {shown(least)} of its time is outside the model"
+    return Race(ours.median, theirs.median, words)
+
+
+def figure_3():
+    """Finite volumes are given their steady start for nothing."""
+    model, ours, theirs = plant().changed(_SUBCOOLED), Clock(), Clock()
+    near = coldloop.Simulation(model, "smb", **FIGURE_3[0]).sample()
+    for _ in range(_ROUNDS):
+        for _ in range(10):
+            with ours():
+                run = coldloop.simulate(FIGURE_3, model, "smb", step_s=5)
+        peer = FiniteVolumes(model, near)
+        with theirs():
+            expected = peer.run(FIGURE_3, 5)
+    found = np.column_stack([run.evaporator_pressure_bara, run.condenser_pressure_bara])
+    worst = np.abs(found / expected - 1).max()
+    assert worst < 0.05, f"the pressures differ by {worst:.1%}"
+    return Race(ours.median, theirs.median, f"pressures within {100 * worst:.1f} %")
