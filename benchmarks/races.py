@@ -113,4 +113,5 @@ def figure_3():
     found = np.column_stack([run.evaporator_pressure_bara, run.condenser_pressure_bara])
     worst = np.abs(found / expected - 1).max()
     assert worst < 0.05, f"the pressures differ by {worst:.1%}"
-    return Race(ours.median, theirs.median, f"pressures within {100 * worst:.1f} %")
+    words = f"pressures within {100 * worst:.1f} %; {shown(peer.resting)} of its time is at rest"
+    return Race(ours.median, theirs.median, words)

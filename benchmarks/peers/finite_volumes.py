@@ -1,6 +1,7 @@
 """The tests' finite-volume plant, moved on to CoolProp's fastest back end."""
 
 import math
+import time
 from functools import lru_cache
 from itertools import pairwise
 
@@ -32,12 +33,18 @@ class FiniteVolumes(FiniteVolumePlant):
         return self.plant.valve.open_area_m2 * opening / 100 * math.sqrt(2 * drop)
 
     def run(self, schedule, sample):
-        """Both pressures at each sample. After a move, it takes the short steps of the check."""
-        pressures = [self.pressures]
+        """Both pressures at each sample. After a move, it takes the short steps of the check.
+
+        `resting` is the time spent on steps that change nothing, which the SMB model leaves out.
+        """
+        pressures, self.resting = [self.pressures], 0.0
         for row, following in pairwise(schedule):
             samples = np.arange(0, following["time_s"] - row["time_s"] + sample / 2, sample)
             for start, end in pairwise(np.union1d(samples, TIMES if row["time_s"] else [])):
+                before, started = self.x, time.perf_counter()
                 self.step(end - start, *(row[name] for name in INPUTS))
+                if np.abs((self.x - before) / self.scale).max() < 1e-12:
+                    self.resting += time.perf_counter() - started
                 if end in samples:
                     pressures.append(self.pressures)
         return np.array(pressures)

@@ -34,6 +34,7 @@ CONSTANTS = (
 )
 """Those that a native FMU's C takes from here."""
 
+_AT_REST = 1e-14  # a step that moves no state by more than this has only stirred the round-off
 _ERROR_WEIGHTS = Profile(log_pressure=1, outlet=0.2, rise=1, inlet=0.1, split=0.1, wall=0.5)
 PLACES = march.layout(STATE_SIZE, len(TOTALS))
 MARCH_SIZE: int = PLACES[-1].stop
@@ -133,9 +134,10 @@ class Dynamics:
     def trace(
         self, start: Array, step: float, given: Array, durations: Sequence[float]
     ) -> tuple[Advance, Array]:
-        """Advance by each duration in turn, with nothing changed, until one stops short.
+        """Advance by each of some near-equal durations, with nothing changed, until one stops short.
 
         Gives the last advance, and a row for each one that got through: READINGS, then its totals.
+        Once the plant is at rest, the rows that remain repeat the last.
         """
         space, reading = self.tick.workspace(), self.read.workspace()
         (work, values, old_values), state = space.inputs, reading.inputs[0]
@@ -147,10 +149,15 @@ class Dynamics:
             self._march(space, state, march.WHOLE, duration, step, TOLERANCE, None)
             if now[PLACES.status] != Status.DONE:
                 break
+            resting = np.abs(reached - state).max() < _AT_REST
             state[:], step, count = reached, now[PLACES.step], count + 1
             reading.call()
+            self.read.count(1)
             row[: len(READINGS)], row[len(READINGS) :] = reading.results[0], totals
-        self.read.count(count)
+            if resting:
+                table[count:] = row
+                table[count:, len(READINGS) :] *= np.divide(durations[count:], duration)[:, None]
+                return _ended(work), table
         return _ended(work), table[:count]
 
     def _march(

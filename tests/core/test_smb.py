@@ -149,20 +149,36 @@ def test_the_communication_step_does_not_change_the_trajectory(model):
         assert others == [pytest.approx(fine, rel=5e-3)] * 2
 
 
-def test_a_run_has_the_rows_and_the_refusal_that_single_steps_give():
+def test_a_moving_run_has_the_rows_and_the_refusal_that_single_steps_give():
     start, fan_off = inputs(50, 50), {"condenser_secondary_flow_kg_s": 0}
-    rows = [{"time_s": 0, **start}, {"time_s": 10, **fan_off}, {"time_s": 600}]
+    rows = [{"time_s": 0, **start}, {"time_s": 0.25, **fan_off}, {"time_s": 600}]
     with pytest.raises(coldloop.NoSolutionError, match="critical pressure") as whole:
-        coldloop.simulate(rows, model="smb", step_s=0.5)
+        coldloop.simulate(rows, model="smb", step_s=0.25)
     simulation = coldloop.Simulation(model="smb", **start)
-    samples = [simulation.sample(), *(simulation.step(0.5) for _ in range(20))]
+    samples = [simulation.sample(), simulation.step(0.25)]
     with pytest.raises(coldloop.NoSolutionError) as single:
         while True:
-            samples.append(simulation.step(0.5, **fan_off))
+            samples.append(simulation.step(0.25, **fan_off))
     assert str(whole.value) == str(single.value)
     assert len(samples) > 300
     for name in ("time_s", *PRESSURES, "cooling_w", *TOTALS):
         assert getattr(whole.value.run, name).tolist() == [getattr(s, name) for s in samples]
+
+
+@pytest.mark.parametrize(
+    ("walls", "step_s"),
+    [({}, 5), (WALLS, 30), ({"condenser.wall_heat_capacity_j_k": 1e7}, 5)],
+    ids=["bare", "walls", "a wall that creeps for days"],
+)
+def test_a_run_that_comes_to_rest_still_has_the_rows_of_single_steps(walls, step_s):
+    model, start, moved = plant().changed(walls), inputs(35, 48), inputs(40, 50)
+    rows = [{"time_s": 0, **start}, {"time_s": 20 * step_s, **moved}, {"time_s": 700 * step_s}]
+    run = coldloop.simulate(rows, model, "smb", step_s=step_s)
+    simulation = coldloop.Simulation(model, "smb", **start)
+    samples = [simulation.step(step_s, **(start if n < 20 else moved)) for n in range(700)]
+    for name in ("time_s", *PRESSURES, "cooling_w", *TOTALS):
+        expected = [getattr(each, name) for each in samples]
+        assert getattr(run, name)[1:] == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", [*range(24), 106, 217, 333])
