@@ -1,5 +1,6 @@
 """A dynamic model as numerical functions: start it, advance it, and read it."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -34,7 +35,7 @@ CONSTANTS = (
 )
 """Those that a native FMU's C takes from here."""
 
-_AT_REST = 1e-14  # a step that moves no state by more than this has only stirred the round-off
+_AT_REST = 1e-14  # a step that moves the state less than this has only stirred the round-off
 _ERROR_WEIGHTS = Profile(log_pressure=1, outlet=0.2, rise=1, inlet=0.1, split=0.1, wall=0.5)
 PLACES = march.layout(STATE_SIZE, len(TOTALS))
 MARCH_SIZE: int = PLACES[-1].stop
@@ -149,16 +150,17 @@ class Dynamics:
             self._march(space, state, march.WHOLE, duration, step, TOLERANCE, None)
             if now[PLACES.status] != Status.DONE:
                 break
-            resting = np.abs(reached - state).max() < _AT_REST
+            resting = math.dist(now[PLACES.state], state.data) < _AT_REST
             state[:], step, count = reached, now[PLACES.step], count + 1
             reading.call()
-            self.read.count(1)
             row[: len(READINGS)], row[len(READINGS) :] = reading.results[0], totals
             if resting:
                 table[count:] = row
                 table[count:, len(READINGS) :] *= np.divide(durations[count:], duration)[:, None]
-                return _ended(work), table
-        return _ended(work), table[:count]
+                break
+        self.read.count(count)
+        end = _ended(work)
+        return end, table if end.status == Status.DONE else table[:count]
 
     def _march(
         self,

@@ -119,9 +119,14 @@ def tick(m: March, equations: Equations, error_weights: Expr) -> March:
 
 
 def _first_guess(m: March, step: Expr) -> Expr:
-    drift = step * m.velocity
+    """The closer it is, the more often one iteration is enough.
+
+    A whole step ends h²x'' off the tangent, and 5/4 of that off the last step's chord. Its first
+    half ends h²x''/4 short of the midpoint, and the second then covers about half of the whole.
+    """
+    drift, change = step * m.velocity, m.whole - m.state
     onward = m.state + drift / ca.fmax(1, ca.norm_inf(drift) / 0.05)
-    halves = ca.if_else(m.phase == FIRST, (m.state + m.whole) / 2, m.whole)
+    halves = ca.if_else(m.phase == FIRST, m.state - (change - drift) / 5, m.half) + change / 2
     unfinished = ca.if_else(m.phase == START, m.state, m.half)
     return ca.if_else(m.phase <= JUMP, unfinished, ca.if_else(m.phase == WHOLE, onward, halves))
 
