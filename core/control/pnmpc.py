@@ -19,7 +19,7 @@ from ..plant import Plant
 from ..signals import INPUTS
 from ..symbolic import Array
 from .law import largest_moves
-from .prediction import Prediction, cumulation
+from .prediction import Prediction
 from .request import TRACKED, Request
 from .target import Target
 from .watched import LIMITED_AT, WATCHED
@@ -59,7 +59,7 @@ class Planner:
         self._input = np.tile(np.arange(_INPUTS), moves)  # of each move
         self._unit = self._middle[self._input]
         self._steps = largest_moves(plant.control)[self._input] / self._unit
-        held = cumulation(horizon, moves).reshape(-1, _INPUTS * moves)
+        held = np.kron(np.tri(horizon, moves), np.eye(_INPUTS))  # sums of the moves so far
         self._sums = held[: _INPUTS * moves] * self._unit
         self._following = held.T @ held
         self._by_limit = np.eye(len(WATCHED))[LIMITED_AT[self._bounds.output]]

@@ -13,8 +13,8 @@ from ..models.circuit import INPUTS_AT, STATE_SIZE, Circuit, Given, Layout, new_
 from ..models.dynamics import Dynamics
 from ..models.march import Status
 from ..plant import Control
-from ..symbolic import Array, solve_scaled
-from .watched import WATCHED, watch, watched
+from ..symbolic import Array, Expr, column, places, solve_scaled
+from .watched import watch, watched
 
 _CONVERGED = 3e-5  # the Newton step that ends a sample; the error left is about its square
 _PLAIN_NEWTON = 0.1  # a longer step than this is left to the model's own careful solver
@@ -29,15 +29,30 @@ class Prediction(NamedTuple):
     """G: [sample, WATCHED, move and input]"""
 
 
-@kernel
-def _iterate(layout: Layout) -> Definition:
-    """(trial, state before, given, step) → one Newton iteration on an implicit step.
+class _Reached(NamedTuple):
+    """What one sample hands to the next."""
 
-    That is its length, where it ends, a guess at the state one step later, and a table. The table's
-    rows are the state and WATCHED. Its columns are their slopes by the state before and by the inputs,
-    from the implicit function theorem, and then their values.
+    trial: Expr
+    state: Expr
+    slopes: Expr
+    """Of the state, by each move and input."""
+    sample: Expr
+
+
+@cache
+def _places(moves: int) -> _Reached:
+    return _Reached(*places([STATE_SIZE, STATE_SIZE, STATE_SIZE * _INPUTS * moves, None]))
+
+
+@kernel
+def _iterate(layout: Layout, moves: int) -> Definition:
+    """(reached, given, step) → one Newton iteration on an implicit step.
+
+    That is its length, what is reached if it was the last, and a column for each of WATCHED: its
+    slopes by the moves, from the implicit function theorem, and then its value.
     """
     given, trial, before, step = Given.new(layout), new_state(), new_state("y"), ca.SX.sym("step")
+    earlier, sample = ca.SX.sym("slope", STATE_SIZE, _INPUTS * moves), ca.SX.sym("sample")
     circuit, inputs = Circuit(given, trial), given.vector[INPUTS_AT]
     residuals = step_residuals("reduced", circuit, Circuit(given, before), step)
     rows = ca.vertcat(residuals, watched(circuit))
@@ -49,20 +64,27 @@ def _iterate(layout: Layout) -> Definition:
     direct = ca.horzcat(ca.DM.eye(rows.numel())[:, storing], by_input, rows)
     state, _ = solve_scaled(by_state[:STATE_SIZE, :], -direct[:STATE_SIZE, :])
     table = ca.vertcat(state, direct[STATE_SIZE:, :] + by_state[STATE_SIZE:, :] @ state)
-    carried, newton = table[:, : len(storing)] @ by_before[storing, :], state[:, -1]
+    by_stored, stored, newton = table[:, : len(storing)], by_before[storing, :], state[:, -1]
     solution = trial.vector + newton
-    onward = solution + carried[:STATE_SIZE, :] @ (solution - before.vector)
-    results = [ca.norm_2(newton), solution, onward, ca.horzcat(carried, table[:, len(storing) :])]
-    return [trial.vector, before.vector, given.vector, step], results
+    onward = solution + by_stored[:STATE_SIZE, :] @ (stored @ (solution - before.vector))
+    made = column(sample >= move for move in range(moves)).T
+    by_move = by_stored @ (stored @ earlier) + ca.kron(made, table[:, len(storing) : -1])
+
+    now = _Reached(trial.vector, before.vector, ca.vec(earlier), sample)
+    following = _Reached(onward, solution, ca.vec(by_move[:STATE_SIZE, :]), sample + 1)
+    outputs = ca.horzcat(by_move, table[:, -1])[STATE_SIZE:, :].T
+    return [column(now), given.vector, step], [ca.norm_2(newton), column(following), outputs]
 
 
 def predict(model: Dynamics, state: Array, given: Array, control: Control) -> Prediction:
     """One implicit step for each sample."""
-    horizon, step = int(control.prediction_horizon), control.sample_time_s
-    iterate = _iterate(model.layout)
-    (trial, before, *rest), (length, solution, onward, table), call, *_ = iterate.workspace()
+    horizon, moves = int(control.prediction_horizon), int(control.control_horizon)
+    iterate, at, step = _iterate(model.layout, moves), _places(moves), control.sample_time_s
+    (now, *rest), (lengths, following, outputs), call, *_ = iterate.workspace()
+    trial, before, solution, table = now[at.trial], now[at.state], following[at.state], outputs.T
+    now.fill(0.0)
     trial[:], before[:], rest[0][:], rest[1][:] = state, state, given, step
-    tables, calls = np.empty((horizon, *table.shape)), horizon
+    tables, calls, length = np.empty((horizon, *table.shape)), horizon, lengths.data
     for sample in range(horizon):
         call()
         longest = _PLAIN_NEWTON
@@ -75,19 +97,8 @@ def predict(model: Dynamics, state: Array, given: Array, control: Control) -> Pr
                 raise NoSolutionError(f"the prediction failed: {model.explain(end, given)}")
             trial[:] = end.state
             call()
-            solution[:] = onward[:] = end.state
-            table[STATE_SIZE:, -1] = watch(model.layout)(end.state, given)[0]
-        tables[sample], before[:], trial[:] = table, solution, onward
+            solution[:] = following[at.trial] = end.state
+            table[:, -1] = watch(model.layout)(end.state, given)[0]
+        tables[sample], now[:] = table, following
     iterate.count(calls)
-
-    by_move = tables[:, :, STATE_SIZE:-1] @ cumulation(horizon, int(control.control_horizon))
-    for sample in range(1, horizon):
-        by_move[sample] += tables[sample, :, :STATE_SIZE] @ by_move[sample - 1, :STATE_SIZE]
-    return Prediction(tables[:, -len(WATCHED) :, -1], by_move[:, -len(WATCHED) :])
-
-
-@cache
-def cumulation(samples: int, moves: int) -> Array:
-    """[sample, input, move and input]: an input's change is the sum of the moves so far."""
-    sums = np.kron(np.tri(samples, moves), np.eye(_INPUTS))
-    return np.asarray(sums, dtype=float).reshape(samples, _INPUTS, -1)
+    return Prediction(tables[:, :, -1], tables[:, :, :-1])

@@ -3,10 +3,11 @@
 `tick` maps a `March` to the next by one Newton iteration, and decides what to solve next when
 that iteration ends a solve. To advance a model, call it until `status` is no longer RUNNING.
 
-An advance begins with a JUMP, if the given values changed: they are blended from old to new, in as
-many stages as it takes, and any residual that the state had at the START is faded out. Then each
-step is taken WHOLE and, unless it hardly moved, again as a FIRST and a SECOND half. The difference
-between the two results sets the next step.
+If the given values changed, an advance begins with a jump to the new ones, which the START tries in
+one go. If that fails, it will MEASURE any residual that the state had under the old ones, and JUMP in
+as many stages as it takes, blending the values and fading that residual out. Then each step is taken
+WHOLE and, unless it hardly moved, again as a FIRST and a SECOND half. The difference between the two
+results sets the next step.
 """
 
 from collections.abc import Callable
@@ -25,7 +26,7 @@ class Status(IntEnum):
     STUCK = 3
 
 
-START, JUMP, WHOLE, FIRST, SECOND = range(5)
+START, MEASURE, JUMP, WHOLE, FIRST, SECOND = range(6)
 
 INSTANT = 1e-7  # s. The length of a jump, and the shortest step.
 _ALWAYS_ACCURATE = 1e-5  # s. A step this short passes, so that no corner can stall the march.
@@ -99,15 +100,16 @@ def tick(m: March, equations: Equations, error_weights: Expr) -> March:
     length = ca.if_else(jumping, INSTANT, ca.if_else(m.phase == WHOLE, step, step / 2))
     before = ca.if_else(m.phase == SECOND, m.half, m.state)
     trial = ca.if_else(m.iteration == 0, _first_guess(m, step), m.base + m.damping * m.direction)
-    aim = ca.if_else(jumping, ca.fmin(m.blend + m.blend_step, 1), 1)
+    staged = ca.logic_and(jumping, m.phase != START)
+    aim = ca.if_else(staged, ca.fmin(m.blend + m.blend_step, 1), 1)
     found = equations(trial, before, length, 1 - aim)
-    started = m._replace(phase=JUMP, offset=found.residuals, half=m.state, blend_step=1)
-    starting, residuals = m.phase == START, found.residuals - (1 - aim) * m.offset
+    measured = m._replace(phase=JUMP, offset=found.residuals, half=m.state, blend_step=1 / 4)
+    measuring, residuals = m.phase == MEASURE, found.residuals - (1 - aim) * m.offset
     m, converged, failed = _newton(m._replace(ticks=m.ticks - 1), trial, residuals, found.jacobian)
 
     solution, ended = m.base + m.direction, m._replace(iteration=0)
     m = choose(
-        (starting, started),
+        (measuring, measured),
         (ca.logic_and(converged, jumping), _after_jump(ended, solution, aim, found)),
         (converged, _after_solve(ended, solution, step, found, error_weights)),
         (ca.logic_and(failed, jumping), _retry_jump(ended)),
@@ -127,7 +129,7 @@ def _first_guess(m: March, step: Expr) -> Expr:
     drift, change = step * m.velocity, m.whole - m.state
     onward = m.state + drift / ca.fmax(1, ca.norm_inf(drift) / 0.05)
     halves = ca.if_else(m.phase == FIRST, m.state - (change - drift) / 5, m.half) + change / 2
-    unfinished = ca.if_else(m.phase == START, m.state, m.half)
+    unfinished = ca.if_else(m.phase < JUMP, m.state, m.half)
     return ca.if_else(m.phase <= JUMP, unfinished, ca.if_else(m.phase == WHOLE, onward, halves))
 
 
@@ -165,8 +167,9 @@ def _after_jump(m: March, solution: Expr, aim: Expr, found: Evaluation) -> March
 
 
 def _retry_jump(m: March) -> March:
-    stuck = m.blend_step < _SMALLEST_BLEND
-    return m._replace(blend_step=m.blend_step / 4, status=ca.if_else(stuck, Status.STUCK, m.status))
+    status = ca.if_else(m.blend_step < _SMALLEST_BLEND, Status.STUCK, m.status)
+    shorter = m._replace(blend_step=m.blend_step / 4, status=status)
+    return choose((m.phase == START, m._replace(phase=MEASURE)), otherwise=shorter)
 
 
 def _retry_step(m: March, step: Expr) -> March:
