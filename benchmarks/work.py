@@ -1,5 +1,6 @@
 """coldloop's side of each timed job, through its public names, and a clock."""
 
+import math
 import time
 from contextlib import contextmanager
 
@@ -29,7 +30,7 @@ class Clock(list):
 
 def shown(seconds):
     unit, factor = ("ms", 1e3) if seconds < 0.9995 else ("s", 1)
-    return f"{seconds * factor:.3g} {unit}"
+    return f"{float(f'{seconds * factor:.3g}'):,g} {unit}"
 
 
 def row(*cells):
@@ -69,12 +70,12 @@ def control_from_demand(steps, clock, model="reduced", served=None):
     controller, random = coldloop.Controller(served or plant()), np.random.default_rng(0)
     simulation = coldloop.Simulation(plant(), model, **INITIAL_POINTS["IP1"])
     now, state, errors = simulation.sample(), "", []
-    for index in range(steps):
+    for index, noises in enumerate(random.standard_normal((steps, len(MEASURED))).tolist()):
         demand = (600, 540, 640)[index // 60 % 3]
-        weather = {"condenser_secondary_in_c": 20 + 3 * np.sin(2 * np.pi * index / DAY).item()}
+        weather = {"condenser_secondary_in_c": 20 + 3 * math.sin(2 * math.pi * index / DAY)}
         told = pick(now, (*MEASURED, *INPUTS, *weather))
-        for name, noise in zip(MEASURED, random.standard_normal(len(MEASURED)), strict=True):
-            told[name] += float(noise) * (0.002 * told[name] if "bara" in name else 0.02)
+        for name, noise in zip(MEASURED, noises, strict=True):
+            told[name] += noise * (0.002 * told[name] if "bara" in name else 0.02)
         with clock():
             move = controller.step(**told, state=state, setpoint_cooling_w=demand)
         assert move.valid, move.message

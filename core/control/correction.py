@@ -51,7 +51,7 @@ _MEMBERSHIP = np.array([[name in each.figures for each in UNCERTAIN] for name in
 
 
 def with_factors(given: Array, log_factors: Array) -> Array:
-    scaled: Array = given * np.exp(_MEMBERSHIP @ log_factors)
+    scaled: Array = given * np.exp(_MEMBERSHIP.dot(log_factors))
     return scaled
 
 

@@ -64,6 +64,7 @@ class Planner:
         self._following = held.T @ held
         self._by_limit = np.eye(len(WATCHED))[LIMITED_AT[self._bounds.output]]
         self._by_limit *= (self._bounds.sign / self._bounds.scale)[:, None]
+        self._at_zero = self._bounds.margins(np.zeros(len(LIMITED_AT)))
 
     def choose(
         self,
@@ -78,10 +79,9 @@ class Planner:
         applied = np.minimum(np.maximum(request.applied, self._low), self._high)
         below, above = self._low - applied, self._high - applied
         jacobian = prediction.jacobian * self._unit
-        hessian, gradient = self._cost(
-            request, prediction.free + offsets, jacobian, applied, target
-        )
-        margins = self._bounds.margins((prediction.free + limit_offsets).take(LIMITED_AT, 1))
+        free = prediction.free[:, :_TRACKED] + offsets[:_TRACKED]
+        hessian, gradient = self._cost(request, free, jacobian, applied, target)
+        margins = (prediction.free + limit_offsets).dot(self._by_limit.T) + self._at_zero
         if target:
             # For a minute, more speed can cut the cooling by emptying the evaporator. Do not use that.
             spare = target.inputs[0] + _SPARE_SPEED * self._middle[0] - applied[0]
@@ -93,7 +93,7 @@ class Planner:
         lower = np.concatenate([-self._steps, below[self._input]])
         slopes = (self._by_limit @ jacobian).reshape(margins.size, len(gradient))
         plan = _solve(hessian, gradient, self._sums, upper, lower)
-        if np.count_nonzero(slopes @ plan < -margins.ravel()):  # else no output's limit has a say
+        if np.count_nonzero(slopes.dot(plan) < -margins.ravel()):  # else no limit has a say
             plan = self._within_limits(hessian, gradient, upper, lower, slopes, margins)
         return plan[:_INPUTS] * self._middle
 
@@ -108,8 +108,8 @@ class Planner:
         weights = np.where(np.isnan(request.weights), defaults, request.weights)
         root = np.sqrt(weights[:_TRACKED]) / error_scales(self._plant, request, references)
         slopes = (jacobian[:, :_TRACKED] * root[:, None]).reshape(-1, len(self._unit))
-        hessian = slopes.T @ slopes
-        gradient = slopes.T @ ((free[:, :_TRACKED] - references) * root).ravel()
+        hessian = slopes.T.dot(slopes)
+        gradient = ((free - references) * root).ravel().dot(slopes)
         hessian.ravel()[:: len(hessian) + 1] += weights[_TRACKED:][self._input] + 1e-6
         if target:
             # Short of charge, opening the valve cools more at first and less in the end. The horizon
@@ -117,7 +117,7 @@ class Planner:
             misleading = min(max(1 - target.valve_gain / _WEAK_GAIN, 0), 1)
             following = (_INPUT_WEIGHT + _FOLLOWING_WEIGHT * misleading) * self._following
             hessian += following
-            gradient += following[:, :_INPUTS] @ ((applied - target.inputs) / self._middle)
+            gradient += ((applied - target.inputs) / self._middle).dot(following[:_INPUTS])
         return hessian, gradient
 
     def _within_limits(
@@ -149,6 +149,6 @@ class Planner:
 def _solve(hessian: Array, gradient: Array, rows: Array, upper: Array, lower: Array) -> Array:
     solution: Array
     solution, cost, flag, _ = daqp.solve(hessian, gradient, rows, upper, lower, primal_tol=1e-9)
-    if flag != 1 or not math.isfinite(cost + solution.sum()):
+    if flag != 1 or not math.isfinite(cost + sum(solution.data)):
         raise NoSolutionError(f"the quadratic program failed (DAQP's status was {flag})")
     return solution

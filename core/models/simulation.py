@@ -87,10 +87,12 @@ class Simulation:
 
     def sample(self) -> Sample:
         """The plant now."""
-        values: dict[str, Any] = self._values()
+        sample = object.__new__(Sample)  # a frozen dataclass is slow to set its many fields
+        values = vars(sample)
+        values |= self._values()
         for name in ("evaporator_mode", "condenser_mode"):
             values[name] = int(values[name])
-        return Sample(**values)
+        return sample
 
     def _values(self) -> dict[str, float]:
         totals = dict(zip(TOTALS, self._totals.tolist(), strict=True))
@@ -100,7 +102,7 @@ class Simulation:
         given = self._given.copy()
         for name, value in changes.items():
             given[AT[name]] = value
-        old = self._given if (given != self._given).any() else None
+        old = self._given if given.data != self._given.data else None
         if old is None and duration == 0:
             return
         end = self._model.advance(self._state, given, duration, old=old, step=self._step)

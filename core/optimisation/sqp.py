@@ -7,6 +7,7 @@ A control step needs that. SciPy's SLSQP, given the same slacks, failed about ha
 """
 
 from collections.abc import Sequence
+from operator import gt
 from typing import NamedTuple
 
 import daqp
@@ -47,7 +48,7 @@ def minimise(
             # A step that keeps every constraint is the elastic one too, unless one costs too much.
             direction, _, flag, info = daqp.solve(*quadratic, primal_tol=1e-9, eq_reduction=-1)
             multipliers = info["lam"][FREE:]
-            if flag != 1 or np.count_nonzero(np.abs(multipliers) > prices):
+            if flag != 1 or any(map(gt, map(abs, multipliers.data), prices.data)):
                 direction, multipliers, flag = _elastic_step(*quadratic, prices)
                 if flag != 1:
                     break
@@ -72,7 +73,7 @@ def _elastic_step(
     hessian: Array, gradient: Array, rows: Array, upper: Array, lower: Array, prices: Array
 ) -> tuple[Array, Array, int]:
     """With a slack on each constraint that the step can reach: direction, multipliers and status."""
-    reach = np.abs(rows) @ np.maximum(upper[:FREE], -lower[:FREE])
+    reach = np.abs(rows).dot(np.maximum(upper[:FREE], -lower[:FREE]))
     (near,) = ((lower[FREE:] > -reach) | (upper[FREE:] < FAR)).nonzero()
     top, bottom, paid = upper[FREE:][near], lower[FREE:][near], prices[near]
     count, equalities = len(near), np.count_nonzero(top < FAR)
