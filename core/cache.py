@@ -17,9 +17,9 @@ def digest(data: bytes | str) -> str:
 
 
 @cache
-def source_digest(folder: Path) -> str:
+def source_digest(folder: Path, pattern: str = "**/*.py") -> str:
     """Changes whenever the code under a folder does."""
-    return digest(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py"))))
+    return digest(b"".join(path.read_bytes() for path in sorted(folder.glob(pattern))))
 
 
 def cache_path(name: str) -> Path:

@@ -33,6 +33,10 @@ class _Batch(NamedTuple):
     suspect: bool = False
     """Whether a worker died while it was handed out."""
 
+    def singly(self) -> Iterator["_Batch"]:
+        for index, case in enumerate(self.cases):
+            yield self._replace(first=self.first + index, cases=[case], key=f"{self.key}.{index}")
+
 
 class _Job:
     """One plant's way through its plan."""
@@ -145,10 +149,12 @@ class Runner:
         try:
             text, setbacks = future.result()
         except self._pool.deaths:
-            if batch.suspect:
-                batch.job.take(batch, [_DEATH] * len(batch.cases))
-            else:
+            if not batch.suspect:
                 self._suspects.append(batch._replace(suspect=True))
+            elif len(batch.cases) > 1:
+                self._suspects += batch.singly()
+            else:
+                batch.job.take(batch, [_DEATH])
             return
         except Exception as error:
             raise self._stopped(error) from None

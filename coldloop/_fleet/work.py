@@ -67,9 +67,9 @@ Plan = Steps[Work | list[Row]]
 
 @cache
 def version() -> str:
-    """Changes with anything that could change a result."""
+    """Changes with any code that could change a result by more than round-off."""
     package = Path(__file__).parents[1]
-    parts = [source_digest(package / name) for name in ("_fleet", "_studies")]
+    parts = [source_digest(package, f"{folder}*.py") for folder in ("", "_fleet/", "_studies/")]
     return digest("".join([CODE, *parts, metadata.version("CoolProp")]))
 
 

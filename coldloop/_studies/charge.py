@@ -10,9 +10,9 @@ import numpy as np
 
 from .._fleet.work import OK, Plan, Row, Steps, Work, run_here
 from .._run import Progress
-from ..core.errors import InfeasibleError, NoSolutionError
+from ..core.errors import ColdloopError, InfeasibleError, NoSolutionError
 from ..core.models.circuit import given_vector
-from ..core.optimisation.optimum import optimize
+from ..core.optimisation.optimum import optimize, solve
 from ..core.optimisation.problem import STRICT, Problem
 from ..core.plant import Plant
 from ..core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
@@ -24,6 +24,7 @@ COLUMNS = (
     *("charge_kg", "is_present", "is_best", "energy_kwh", "saving_kwh", "saving_pct"),
     *("hours_not_met", "unmet_hours"),
 )
+TAKES = ("profile",)
 _FIRST_ROUND, _REFINEMENTS = 9, 6  # the last brackets the best charge to about 0.2 %
 _SAMPLED = 40  # loads whose own best charges set the range of the search
 
@@ -65,7 +66,7 @@ def charge_advice(
     return run_here(_advise(hours_of(read_profile(profile), plant, {}), plant), plant, progress)
 
 
-def plan(plant: Plant, profile: Profile, conditions: Mapping[str, float]) -> Plan:
+def plan(plant: Plant, conditions: Mapping[str, float], profile: Profile) -> Plan:
     advice = yield from _advise(hours_of(profile, plant, conditions), plant)
     return [
         vars(option)
@@ -141,7 +142,7 @@ def _charge_range(plant: Plant, loads: list[Load]) -> Steps[tuple[float, float]]
 
 
 def _own_charge(plant: Plant, **load: Any) -> float | None:
-    with suppress(NoSolutionError):
+    with suppress(ColdloopError):  # a coolant that is too warm, too: no charge meets that hour
         return optimize(plant, **load).charge_kg
     return None
 
@@ -157,8 +158,11 @@ def _powers(
         problem = Problem(plant, given, charge_is_free=False)
         found.append(None)
         with suppress(NoSolutionError):
-            near = problem.guess(cooling_w, 0.2, 0.1) if start is None else start
-            solution = problem.best_near(near, cooling_w, STRICT, strict=True)
+            if problem.may_be_wet:  # the quick search keeps some superheat
+                solution = solve(problem, cooling_w, "")
+            else:
+                near = problem.guess(cooling_w, 0.2, 0.1) if start is None else start
+                solution = problem.best_near(near, cooling_w, STRICT, strict=True)
             if solution.feasible:
                 start, found[-1] = solution.unknowns, solution.power
     return found

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
-from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
@@ -55,20 +54,21 @@ def study(
     """
     if kind not in _KINDS:
         raise InputError(f"kind = {shown(kind)} is unknown: {suggest(str(kind), _KINDS)}")
-    if (profile is None) == (kind in ("profile", "charge")):
+    module = _KINDS[kind]
+    if (profile is None) == ("profile" in module.TAKES):
         raise InputError(f"a {kind} study {'needs a' if profile is None else 'takes no'} profile")
     named, conditions = find_plants(plants), check_conditions(conditions)
-    planner: Planner
-    if profile is not None:
-        planner = partial(_with_profile, _KINDS[kind], _profile_source(profile), conditions)
-    elif kind == "sweep":
-        count = int(sweeps.POINTS.check(points))
-        planner = lambda _, plant: sweeps.plan(plant, count, conditions)  # noqa: E731
-    else:
-        draws = int(robustness.RUNS.check(runs)), int(robustness.SEED.check(seed))
-        error = robustness.ERROR.check(error_pct)
-        changes = {f"conditions.{name}": value for name, value in conditions.items()}
-        planner = lambda _, plant: robustness.plan(plant.changed(changes), *draws, error)  # noqa: E731
+    loads = None if profile is None else _profile_source(profile)
+    settings = {
+        "points": int(sweeps.POINTS.check(points)),
+        "runs": int(robustness.RUNS.check(runs)),
+        "seed": int(robustness.SEED.check(seed)),
+        "error_pct": robustness.ERROR.check(error_pct),
+    }
+
+    def planner(name: str, plant: Plant) -> Any:
+        own = settings | {"profile": _profile_of(name, loads) if isinstance(loads, dict) else loads}
+        return module.plan(plant, conditions, *(own[each] for each in module.TAKES))
 
     table = None if out is None else table_path(kind, out)
     source = Path(profile) if isinstance(profile, str | os.PathLike) else None
@@ -152,15 +152,7 @@ def _profile_source(profile: TableLike) -> profiles.Profile | dict[str, list[Pat
     return by_name
 
 
-def _with_profile(
-    module: Any,
-    source: profiles.Profile | dict[str, list[Path]],
-    conditions: Mapping[str, float],
-    name: str,
-    plant: Plant,
-) -> Any:
-    if isinstance(source, dict):
-        if len(paths := source.get(name, [])) != 1:
-            raise InputError(f"the folder of profiles must have one of {name}.csv and {name}.xlsx")
-        source = profiles.read_profile(paths[0])
-    return module.plan(plant, source, conditions)
+def _profile_of(name: str, files: Mapping[str, list[Path]]) -> profiles.Profile:
+    if len(paths := files.get(name, [])) != 1:
+        raise InputError(f"the folder of profiles must have one of {name}.csv and {name}.xlsx")
+    return profiles.read_profile(paths[0])

@@ -19,6 +19,7 @@ _FOUND = (
     *("compressor_power_w", "cop", "global_cop", "global_charge_kg"),
 )
 COLUMNS = ("hour", "cooling_w", *CONDITIONS, *_FOUND, "active_limits")
+TAKES = ("profile",)
 
 Profile = list[tuple[str, dict[str, float]]]
 """Each row, after the words that say where it is."""
@@ -57,7 +58,7 @@ def hours_of(
     return hours
 
 
-def plan(plant: Plant, profile: Profile, conditions: Mapping[str, float]) -> Plan:
+def plan(plant: Plant, conditions: Mapping[str, float], profile: Profile) -> Plan:
     yield from ()
     cases = [{"hour": hour, **load.keywords} for hour, load in hours_of(profile, plant, conditions)]
     return Work(_best_cycle, cases, batch=48, share=1.0)

@@ -31,23 +31,36 @@ COLUMNS = (
     *("settled", "cooling_error_pct", "controller_status", *_KPIS, "best_cop"),
     *("charge_kg", "estimated_charge_kg"),
 )
+TAKES = ("runs", "seed", "error_pct")
 _CHANGE, _JUDGED, _END = 600.0, 1800.0, 2100.0  # s
 _SETTLED = 0.5  # % of the demand
 
 
-def plan(plant: Plant, runs: int, seed: int, error_pct: float) -> Plan:
+def plan(
+    plant: Plant, conditions: Mapping[str, float], runs: int, seed: int, error_pct: float
+) -> Plan:
     """A run's draws depend on its seed and number alone, so every plant meets the same errors."""
     yield from ()
+    _moved(plant, conditions)  # to refuse them once, and not in every run
     cases = []
     for run in range(runs):
         draws = np.random.default_rng([seed, run]).uniform(-1, 1, len(_FACTORS)).tolist()
         pairs = zip(_FACTORS.items(), draws, strict=True)
         factors = {name: 1 + draw * part * error_pct / 100 for (name, part), draw in pairs}
-        cases.append({"run": run, "seed": seed, **factors})
+        cases.append({"run": run, "seed": seed, "conditions": conditions, **factors})
     return Work(_run, cases, batch=1, share=1.0)
 
 
-def _run(plant: Plant, run: int, seed: int, **factors: float) -> Row:
+def _moved(plant: Plant, conditions: Mapping[str, float]) -> Plant:
+    """The same machine in other conditions: a rated flow that the file leaves out must not follow."""
+    rated = {name: value for name, value in plant._parameters.items() if ".rated_flow" in name}
+    return plant.changed(rated | {f"conditions.{name}": v for name, v in conditions.items()})
+
+
+def _run(
+    plant: Plant, run: int, seed: int, conditions: Mapping[str, float], **factors: float
+) -> Row:
+    plant = _moved(plant, conditions)
     pairs = zip(UNCERTAIN, _FACTORS, strict=True)
     changes = {
         n: plant._parameters[n] * factors[name] for each, name in pairs for n in each.figures

@@ -33,6 +33,7 @@ CORNERS = tuple(
 )
 _OF_THE_BEST = ("cooling_w", *COMPARED, "compressor_power_w", *CORNERS)
 COLUMNS = (*_OF_THE_BEST, "active_limits", "saving_w", *(USUAL + name for name in COMPARED))
+TAKES = ("points",)
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def row_of(point: SweepPoint) -> Row:
     )
 
 
-def plan(plant: Plant, points: int, conditions: Mapping[str, float]) -> Plan:
+def plan(plant: Plant, conditions: Mapping[str, float], points: int) -> Plan:
     (ends,) = yield Work(_ends, [conditions], batch=1, share=0.2)
     least, most = ends.needed()
     demands = np.linspace(least, most, points).tolist()

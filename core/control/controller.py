@@ -1,24 +1,25 @@
 """One control step from end to end, with a safe answer for whatever goes wrong in it."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from itertools import compress
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, assert_never, get_args
 
 import numpy as np
 
 from ..components.compressor import START_SPEED
-from ..errors import InputError, shown, suggest
+from ..errors import InputError, NoSolutionError, shown, suggest
 from ..optimisation.limits import input_bounds
 from ..optimisation.optimum import require_flows
 from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS
 from .causes import broken_protection, check_readings
 from .fbff import FeedbackFeedforward
-from .law import Law, largest_moves
+from .law import SOLVER_FAILURES, Law, largest_moves
 from .memory import Memory, UnusableStateError, decode, encode
 from .pi import ProportionalIntegral
-from .predictive import SOLVER_FAILURES, Predictive
+from .predictive import Predictive
 from .request import FIELDS, MEASURED, Move, Request, Status, parse_request
 
 Kind = Literal["pnmpc", "fbff", "pi"]
@@ -67,8 +68,10 @@ class Controller:
             self._law = FeedbackFeedforward(self._plant, projection)
         elif kind == "pi":
             self._law = ProportionalIntegral(self._plant, superheat_k)
-        else:
+        elif kind == "pnmpc":
             self._law = Predictive(self._plant)
+        else:
+            assert_never(kind)
 
     def step(self, *, state: str | None = "", **fields: float | None) -> Move:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
@@ -149,6 +152,8 @@ class Controller:
         stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
             proposal = self._law.propose(request, memory.notes if memory else None, stale=stale)
+            if not math.isfinite(sum(proposal.inputs.data) + sum(proposal.notes.numbers.data)):
+                raise NoSolutionError("the control law gave no finite move")
         except SOLVER_FAILURES as error:
             return self._held(
                 request, memory and memory._replace(stopped=True), "failed", str(error)

@@ -4,10 +4,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..errors import NoSolutionError
 from ..plant import Control
 from ..symbolic import Array
 from .memory import Notes
 from .request import Request
+
+SOLVER_FAILURES = (NoSolutionError, np.linalg.LinAlgError)
+"""What a law may raise. The controller then holds the inputs."""
 
 
 class Proposal(NamedTuple):

@@ -6,7 +6,7 @@ steady gains, and the speed loop is the slower, as it acts only through the supe
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, NoSolutionError
 from ..models.steady import steady_cycle
 from ..optimisation.optimum import default_inputs
 from ..plant import Plant
@@ -63,4 +63,9 @@ def _steady_gains(plant: Plant) -> Array:
         (outputs(**{name: value * (1 + part)}) - outputs()) / (value * part)
         for (name, value), part in zip(inputs.items(), (0.05, -0.05), strict=True)
     )
-    return np.array([by_speed[0] - by_opening[0] * by_speed[1] / by_opening[1], by_opening[1]])
+    by_valve = by_opening[1]
+    by_compressor = by_speed[0] - by_opening[0] * by_speed[1] / by_valve if by_valve else 0.0
+    if not by_compressor:
+        at = " and ".join(f"{name} = {value:g}" for name, value in inputs.items())
+        raise NoSolutionError(f"the PI loops cannot be tuned: at {at}, the outputs do not answer")
+    return np.array([by_compressor, by_valve])

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..errors import NoSolutionError
 from ..models.circuit import INPUTS_AT, STATE_SIZE, Layout, given_vector
 from ..models.dynamics import dynamics
 from ..plant import Plant
@@ -10,14 +9,13 @@ from ..symbolic import places
 from .causes import check_not_gauge
 from .correction import UNCERTAIN
 from .estimator import Estimate, Estimator
-from .law import Proposal
+from .law import SOLVER_FAILURES, Proposal
 from .memory import Notes
 from .pnmpc import Planner
 from .prediction import predict
 from .request import MEASURED, OUTLET, TRACKED, Request
 from .target import steady_target
 
-SOLVER_FAILURES = (NoSolutionError, np.linalg.LinAlgError)
 _SIZES = (STATE_SIZE, len(UNCERTAIN), len(MEASURED), len(MEASURED), 1)
 _PARTS = places(_SIZES)
 _LEAST_INPUT = 1.0  # the reduced model needs some flow, even while an operator shuts the valve

@@ -154,11 +154,8 @@ def _charge(plant: Plant, goal: Goal, charge_kg: float | None) -> dict[str, floa
 
 
 def _branches(problem: Problem) -> list[Branch]:
-    superheat = problem.limits.superheat_k
-    may_be_wet = superheat is None or superheat[0] == 0
-    return [
-        Branch(dry, each) for dry in (True, False)[: 1 + may_be_wet] for each in problem.regions
-    ]
+    outlets = (True, False) if problem.may_be_wet else (True,)
+    return [Branch(dry, each) for dry in outlets for each in problem.regions]
 
 
 def solve(problem: Problem, demand: float, asked: str) -> Solution:

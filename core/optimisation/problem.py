@@ -237,6 +237,11 @@ class Problem:
             self.regions[Region.RECEIVER] = (0.0, receiver)
         self.regions[Region.SINGLE_PHASE] = (receiver, receiver + _WIDEST_ZONE)
 
+    @property
+    def may_be_wet(self) -> bool:
+        """Whether the limits allow a cycle with no superheat."""
+        return self.limits.superheat_k is None or self.limits.superheat_k[0] == 0
+
     def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
         outlets = (evaporator_outlet, condenser_outlet)
         return rough_cycle(self.layout)(self.given, self.scale(cooling), outlets)[-1]

@@ -162,3 +162,20 @@ def test_a_stored_state_of_version_1_opens_whole():
         **reading(), setpoint_cooling_w=600, state=stored, elapsed_s=0
     )
     assert (move.status, move.charge_kg) == ("ok", pytest.approx(0.377, rel=5e-3))
+
+
+def test_pi_loops_are_refused_where_superheat_does_not_answer():
+    changes = {"limits.superheat_k": (0, 30), "limits.valve_opening_pct": (80, 100)}
+    with pytest.raises(coldloop.NoSolutionError, match="cannot be tuned"):
+        coldloop.Controller(plant().changed(changes | {"charge_kg": 0.55}), "pi")
+
+
+def test_a_law_that_gives_nan_moves_nothing():
+    controller, told = coldloop.Controller(kind="pi"), reading()
+    controller._law._gains[0] = np.nan
+    move = controller.step(**told, setpoint_cooling_w=600)
+    assert (move.valid, move.status, pick(move, INPUTS)) == (
+        False,
+        "failed",
+        {name: told[name] for name in INPUTS},
+    )

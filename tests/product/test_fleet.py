@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -14,7 +15,7 @@ import coldloop
 from coldloop._fleet import pools
 from coldloop._fleet.journal import Journal
 from coldloop._fleet.runner import Runner
-from coldloop._fleet.work import Work, run_batch
+from coldloop._fleet.work import Work, run_batch, version
 from coldloop._studies import robustness
 from tests.cluster import dask_cluster, wait_until
 from tests.support import ROOT, cli, conductances, plant
@@ -129,10 +130,11 @@ def echo_or_die(_, number):
     return {"half": 1 / number}
 
 
-def test_a_case_that_kills_its_worker_or_raises_takes_no_other_with_it():
+@pytest.mark.parametrize("batch", [1, 3])
+def test_a_case_that_kills_its_worker_or_raises_takes_no_other_with_it(batch):
     def plan(*_):
         yield from ()
-        return Work(echo_or_die, [{"number": number} for number in range(5)], 1, 1.0)
+        return Work(echo_or_die, [{"number": number} for number in range(5)], batch, 1.0)
 
     with pools.choose_pool(2, None) as pool:
         rows = list(Runner(pool, Journal(None)).rows({"one": plant()}, plan, None))
@@ -167,6 +169,44 @@ def test_a_changed_plant_is_worked_out_again(tmp_path):
         return row["cop"]
 
     assert cop(0.39) > cop(0.6)
+
+
+def test_changed_code_is_another_version(tmp_path):
+    shutil.copytree(ROOT / "coldloop", tmp_path / "coldloop", ignore=lambda *_: ["__pycache__"])
+    script = "from coldloop._fleet.work import version; print(version())"
+
+    def printed():
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+
+    seen = [printed()]
+    assert seen == [version() + "\n"]
+    for name in ("_kpis.py", "_studies/charge.py", "core/components/valve.py"):
+        with (tmp_path / "coldloop" / name).open("a") as file:
+            file.write("\n")
+        seen.append(printed())
+    assert len(set(seen)) == len(seen)
+
+
+def test_a_flow_that_is_set_leaves_the_rated_flow_alone():
+    def run(changes):
+        told = {"runs": 1, "workers": 1, "evaporator_secondary_flow_kg_s": 0.06}
+        changed = plant().changed({"evaporator.flow_exponent": 0.8} | changes)
+        return list(coldloop.study("robustness", changed, **told))
+
+    rows = run({})
+    assert rows[0]["status"] == "ok"
+    assert rows == run({"evaporator.rated_flow_kg_s": 0.079})
+    assert rows != run({"evaporator.rated_flow_kg_s": 0.06})
+
+
+def test_charge_and_profile_agree_on_wet_outlets_and_hot_hours():
+    wet = plant().changed({"limits.superheat_k": (0, 30), "charge_kg": 0.667})
+    hours = [{"cooling_w": 748}, {"cooling_w": 850}, {"cooling_w": 5000}]
+    hours.append({"cooling_w": 600, "condenser_secondary_in_c": 75})
+    rows = list(coldloop.study("profile", wet, profile=hours, workers=1))
+    present = coldloop.charge_advice(hours, wet).present
+    assert present.unmet_hours == tuple(r["hour"] for r in rows if r["status"] != "ok") == (2, 3)
+    assert present.energy_kwh == pytest.approx(sum(r["compressor_power_w"] for r in rows[:2]) / 1e3)
 
 
 def test_each_plant_may_have_a_profile_of_its_own(fleet, tmp_path):
