@@ -4,6 +4,7 @@ The two sides take turns over the same cases, so that a slow spell of the machin
 """
 
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from .peers.dompc_controller import DoMpcController, stage_cost
 from .peers.finite_volumes import FiniteVolumes
 from .peers.slsqp_optimum import SlsqpOptimum
 from .peers.tespy_cycle import TespyCycle
-from .work import Clock, demands, shown, steady_cases
+from .work import Clock, demands, steady_cases
 
 _ROUNDS = 3
 _SAME = 1e-4  # relative: about how far CoolProp's tables are from its equations
@@ -28,6 +29,8 @@ class Race(NamedTuple):
     ours: float
     theirs: float
     agreement: str
+    least: float | None = None
+    """The peer's time without the part that it might be spared."""
 
 
 def _cycles(solve, peer_class, model, cases):
@@ -42,7 +45,7 @@ def _cycles(solve, peer_class, model, cases):
             with theirs():
                 found = peer.solve()
             expected = cycle.evaporator_pressure_bara, cycle.condenser_pressure_bara, cycle.cop
-            worst = max(worst, np.abs(np.divide(found, expected) - 1).max())
+            worst = np.maximum(worst, np.abs(np.divide(found, expected) - 1).max())
     assert worst < _SAME, f"the answers differ by {worst:.2%}"
     return Race(ours.median, theirs.median, f"pressures and COP within {100 * worst:.1g} %")
 
@@ -56,14 +59,15 @@ def optimum():
 
 
 def _closed_loop(model, goals, decide):
-    """PNMPC's own cost, summed over what the plant really did. Each goal holds for 150 s."""
-    simulation, cost = coldloop.Simulation(model, "reduced", **inputs(38, 46)), 0.0
+    """PNMPC's own cost, summed over what the plant did, and the inputs. Each goal holds for 150 s."""
+    simulation, cost, moves = coldloop.Simulation(model, "reduced", **inputs(38, 46)), 0.0, []
     for goal in (each for each in goals for _ in range(30)):
         before = np.array([*pick(simulation.sample(), INPUTS).values()])
         after = decide(simulation, before, goal)
         now = simulation.step(5, **inputs(*after.tolist()))
         cost += stage_cost(model, [*pick(now, TRACKED).values()], goal, after - before)
-    return cost
+        moves.append(after)
+    return cost, np.array(moves)
 
 
 def control_step():
@@ -90,13 +94,20 @@ def control_step():
             return peer.step(simulation._state, applied)
 
     for _ in range(_ROUNDS):
-        gap = (
-            _closed_loop(model, goals, partial(pnmpc, {})) / _closed_loop(model, goals, do_mpc) - 1
-        )
+        cost, moves = _closed_loop(model, goals, partial(pnmpc, {}))
+        their_cost, their_moves = _closed_loop(model, goals, do_mpc)
+    gap, apart = cost / their_cost - 1, np.abs(moves / their_moves - 1).max()
     assert abs(gap) < 0.02, f"the closed-loop costs differ by {gap:.1%}"
+    assert apart < 0.02, f"the inputs differ by {apart:.1%}"
+    words = f"closed-loop cost {100 * gap:+.2f} %; inputs within {100 * apart:.1f} %"
     least = theirs.median * (1 - peer.evaluating / sum(theirs))
-    words = f"closed-loop cost {100 * gap:+.2f} %; {shown(least)} of its time is outside the model"
-    return Race(ours.median, theirs.median, words)
+    return Race(ours.median, theirs.median, words, least)
+
+
+def _transients(pressures):
+    """After each of figure 3's moves, how far the pressures still are from where they end."""
+    rows = [round(row["time_s"] / 5) for row in FIGURE_3[1:]]
+    return np.vstack([pressures[move + 1 : end] - pressures[end] for move, end in pairwise(rows)])
 
 
 def figure_3():
@@ -113,5 +124,10 @@ def figure_3():
     found = np.column_stack([run.evaporator_pressure_bara, run.condenser_pressure_bara])
     worst = np.abs(found / expected - 1).max()
     assert worst < 0.05, f"the pressures differ by {worst:.1%}"
-    words = f"pressures within {100 * worst:.1f} %; {shown(peer.resting)} of its time is at rest"
-    return Race(ours.median, theirs.median, words)
+    # A model with no dynamics would pass that, and miss the transients by 100 %. This only asks for
+    # better: finite volumes overshoot after a valve step, and the SMB model does not.
+    missed, whole = (np.linalg.norm(_transients(p), axis=0) for p in (found - expected, expected))
+    off = (missed / whole).max()
+    assert off < 1, f"the transients differ by {off:.0%}"
+    words = f"pressures within {100 * worst:.1f} %; transients **differ** by {100 * off:.0f} % RMS"
+    return Race(ours.median, theirs.median, words, theirs.median - peer.resting)

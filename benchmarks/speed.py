@@ -19,11 +19,14 @@ def verdict(words, met):
 
 
 def race(work, peer, found, times, limit=None):
-    ratio = found.theirs / found.ours
-    targets = [verdict(f"{times}×", ratio >= times)]
+    """Where the peer might be spared some of its time, the target is judged without that part."""
+    beside, ratio = f"{peer}, {shown(found.theirs)}", f"{found.theirs / found.ours:.0f}×"
+    if found.least:
+        beside += f" ({shown(found.least)})"
+        ratio += f" ({found.least / found.ours:.0f}×)"
+    targets = [verdict(f"{times}×", (found.least or found.theirs) / found.ours >= times)]
     targets += [verdict(shown(limit), found.ours < limit)] if limit else []
-    beside = f"{peer}, {shown(found.theirs)}"
-    row(work, shown(found.ours), beside, f"{ratio:.0f}×", "; ".join(targets), found.agreement)
+    row(work, shown(found.ours), beside, ratio, "; ".join(targets), found.agreement)
 
 
 def alone(work, seconds, limit, note=""):
