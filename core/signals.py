@@ -85,7 +85,8 @@ class Signal:
     @property
     def allowed(self) -> str:
         kind = "a whole number" if self.whole else "a number"
-        return f"{kind} from {self.low:g} to {self.high:g} {self.unit.symbol}".strip()
+        low, high = (f"{end:.0f}" if self.whole else f"{end:g}" for end in (self.low, self.high))
+        return f"{kind} from {low} to {high} {self.unit.symbol}".strip()
 
     def check(self, value: object, name: str | None = None) -> float:
         """The value as a float, or an error that names the field, the value and what is allowed."""

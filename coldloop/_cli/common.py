@@ -37,6 +37,7 @@ class Goal(StrEnum):
     reachable = "reachable"
 
 
+DEFAULT_PLANT = "seville"  # as in core.plantfile, which is too slow to import for --help
 PlantOption = Annotated[str, Option(metavar="P", help="A built-in plant's name, or a plant file.")]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 FolderOption = Annotated[Path, Option(metavar="DIR", help="Where the files go.")]

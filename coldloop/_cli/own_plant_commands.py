@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..core.errors import InputError
-from .common import JsonOption, app, errors_as_json
+from .common import DEFAULT_PLANT, JsonOption, app, errors_as_json
 
 OutputOption = Annotated[Path, Option("--output", "-o", metavar="PLANT.toml")]
 _FLUID = "air, water, or a glycol such as 'propylene glycol 30%'."
@@ -81,7 +81,7 @@ def check(
 def calibrate(
     log: Annotated[Path, Argument(help="A trend log or test points, as CSV or xlsx.")],
     output: OutputOption,
-    plant: Annotated[str, Option(metavar="START", help="The plant to start from.")] = "seville",
+    plant: Annotated[str, Option(metavar="START", help="The plant to start from.")] = DEFAULT_PLANT,
     columns: Annotated[
         Path | None, Option(metavar="MAP.toml", help="Each column's signal and unit.")
     ] = None,

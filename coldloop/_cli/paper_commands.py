@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from .common import (
+    DEFAULT_PLANT,
     ConditionsOption,
     FolderOption,
     JsonOption,
@@ -22,7 +23,7 @@ PicturesOption = Annotated[Path | None, Option(metavar="DIR", help="Also write f
 @app.command()
 def controllability(
     cooling_w: Annotated[float, Option(help="The demand.")],
-    plant: PlantOption = "seville",
+    plant: PlantOption = DEFAULT_PLANT,
     changes: ConditionsOption = None,
     out: PicturesOption = None,
     as_json: JsonOption = False,

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from ..core.errors import NoSolutionError
 from .common import (
+    DEFAULT_PLANT,
     ConditionsOption,
     Exported,
     FolderOption,
@@ -95,7 +96,7 @@ def optimize(
     evaporator_secondary_out_c: Annotated[
         float | None, Option(help="The demand, as the cooled fluid's outlet.")
     ] = None,
-    plant: PlantOption = "seville",
+    plant: PlantOption = DEFAULT_PLANT,
     goal: Annotated[Goal, Option(help="With the best charge, or a given one.")] = Goal.overall,
     charge_kg: Annotated[float | None, Option(help="For the goal 'reachable'.")] = None,
     changes: ConditionsOption = None,
@@ -155,7 +156,7 @@ def serve(
 def export(
     model: Annotated[Exported, Argument()],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.fmu")],
-    plant: PlantOption = "seville",
+    plant: PlantOption = DEFAULT_PLANT,
     native: Annotated[bool, Option("--native", help="In C, for a host with no Python.")] = False,
     platform: Annotated[
         list[str] | None,
@@ -177,7 +178,7 @@ def simulate(
         Option(metavar="IN.csv", help="time_s, and any inputs or conditions, held between rows."),
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.csv")],
-    plant: PlantOption = "seville",
+    plant: PlantOption = DEFAULT_PLANT,
     step_s: Annotated[float | None, Option(help="Between results. Default: a sample.")] = None,
     plot: Annotated[Path | None, Option(metavar="PNG", help="Draw the run too.")] = None,
 ) -> None:

@@ -52,7 +52,7 @@ def profile(
     scheduler: Scheduler = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the best cycle in each hour of a load profile, and the energy in all."""
+    """Find the best cycle in each hour of a load profile, and the energy of the hours that it meets."""
     run_study("profile", Options(plant, changes, out, workers, scheduler, as_json), profile=profile)
 
 

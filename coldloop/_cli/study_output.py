@@ -1,8 +1,9 @@
 """Run a study for the command line: print what it found, and end with the right status."""
 
+import signal
 import sys
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from typer import Exit
 
 from ..core.errors import InfeasibleError, InputError
-from .common import Settings, errors_as_json, settings
+from .common import DEFAULT_PLANT, Settings, errors_as_json, settings
 
 if TYPE_CHECKING:
     from .._fleet.work import Row
@@ -33,6 +34,8 @@ _TITLES = {  # for one plant, its rows are printed too
     },
     "charge": {
         "charge_kg": "charge kg",
+        "is_present": "",
+        "is_best": "",
         "energy_kwh": "kWh in the hours met",
         "saving_kwh": "saving kWh",
         "hours_not_met": "hours not met",
@@ -40,6 +43,8 @@ _TITLES = {  # for one plant, its rows are printed too
     },
 }
 _NOTES = {"sweep": "A dash: no cycle meets that demand at the least superheat.\n\n"}
+_MARKS = {"is_present": "present", "is_best": "best"}
+_PICTURES = "sweep.png", "cycles.png"
 
 
 class Options(NamedTuple):
@@ -75,9 +80,9 @@ class _Tally:
 def run_study(kind: "Kind", options: Options, **own: Any) -> None:
     from .._studies.fleet import study, summary, table_path
     from ..core.plant import check_conditions
-    from ..core.plantfile import DEFAULT_PLANT
     from .console import print_json, progress_bar
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers stop too
     tally, plants, out = _Tally(), options.plants or [DEFAULT_PLANT], options.out
     with errors_as_json(options.as_json), progress_bar(kind.capitalize()) as progress:
         own |= check_conditions(settings(options.changes))
@@ -96,8 +101,8 @@ def run_study(kind: "Kind", options: Options, **own: Any) -> None:
     names = list(dict.fromkeys(name for each in tally.summaries for name in each))
     summaries = [{name: each.get(name) for name in names} for each in tally.summaries]
     drawn = bool(kind == "sweep" and out and len(summaries) == 1 and tally.statuses["ok"])
-    if drawn and out:
-        _draw_sweep(plants, tally.rows, out)
+    if kind == "sweep" and out:
+        _draw_sweep(plants, tally.rows if drawn else [], out)
     if options.as_json:
         print_json({"plants": summaries, "rows": tally.rows})
     elif tally.statuses["ok"] or len(summaries) > 1:
@@ -113,6 +118,8 @@ def _print(kind: "Kind", summaries: list["Row"], rows: list["Row"]) -> None:
     from .console import print_table
 
     def cell(row: "Row", key: str) -> object:
+        if key in _MARKS:
+            return _MARKS[key] if row[key] else ""
         return shorten(row[key], 40, placeholder=" ...") if key == "unmet_hours" else row[key]
 
     figures = [name for name in summaries[0] if name != "message"]
@@ -123,9 +130,21 @@ def _print(kind: "Kind", summaries: list["Row"], rows: list["Row"]) -> None:
         print_table(list(titles.values()), ([cell(row, key) for key in titles] for row in rows))
         print(f"\n{_NOTES.get(kind, '')}", end="")
     print_table(("", ""), ((name, summaries[0][name]) for name in figures[2:]))
+    if kind == "profile" and (unmet := [row for row in rows if row["status"] != "ok"]):
+        print(
+            f"\nThe energies leave out the hours not met. The first is hour {unmet[0]['hour']:g}:"
+        )
+        print(f"{unmet[0]['message']}.\n`coldloop charge` tells if another charge would meet more.")
 
 
 def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
+    """With no rows, it takes away the pictures of an earlier sweep."""
+    paths = [out / name for name in _PICTURES]
+    if not rows:
+        for path in paths:
+            with suppress(OSError):
+                path.unlink()
+        return
     from .._plots import save
     from .._studies.fleet import find_plants
     from .._studies.sweep_pictures import draw_cycles, draw_sweep, some_cycles
@@ -133,8 +152,8 @@ def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
 
     (plant,) = map(load_plant, find_plants(plants).values())
     found = [row for row in rows if row["status"] == "ok"]
-    save(draw_sweep(plant, found), out / "sweep.png")
-    save(draw_cycles(plant, some_cycles(found)), out / "cycles.png")
+    save(draw_sweep(plant, found), paths[0])
+    save(draw_cycles(plant, some_cycles(found)), paths[1])
 
 
 def _end(tally: _Tally) -> None:

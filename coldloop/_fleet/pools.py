@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -59,7 +60,7 @@ def _processes(count: int) -> Iterator[Pool]:
         threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
         return loky.ProcessPoolExecutor(count, timeout=30, initializer=_quiet_worker, env=threads)
 
-    executor = start()
+    others, executor = set(threading.enumerate()), start()
 
     def submit(*call: Any) -> Any:
         nonlocal executor
@@ -73,6 +74,10 @@ def _processes(count: int) -> Iterator[Pool]:
         yield Pool(submit, 3 * count, (loky.BrokenProcessPool,))
     finally:
         executor.shutdown(kill_workers=True)
+        # loky does not wait for this thread, and warns of leaks if the program ends before it.
+        for thread in set(threading.enumerate()) - others:
+            if thread.name == "QueueFeederThread":
+                thread.join(1)
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:
@@ -87,8 +92,8 @@ def _cluster(address: str) -> Iterator[Pool]:
     except ImportError:
         raise InputError("a scheduler needs Dask: install coldloop with its extra 'dask'") from None
     try:
-        if not address.strip():  # or Dask would start a cluster of its own
-            raise ValueError("it is empty")
+        # For an empty address Dask starts a cluster of its own, and for a garbled one it hangs.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_CONNECT_TIME, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(

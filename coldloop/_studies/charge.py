@@ -1,7 +1,7 @@
 """The one charge that serves a load profile with the least energy."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -63,11 +63,11 @@ def charge_advice(
     which to name it. An hour with no demand costs nothing.
     """
     plant = load_plant(plant)
-    return run_here(_advise(hours_of(read_profile(profile), plant, {}), plant), plant, progress)
+    return run_here(_advise(hours_of(read_profile(profile, {}), plant), plant), plant, progress)
 
 
-def plan(plant: Plant, conditions: Mapping[str, float], profile: Profile) -> Plan:
-    advice = yield from _advise(hours_of(profile, plant, conditions), plant)
+def plan(plant: Plant, profile: Profile) -> Plan:
+    advice = yield from _advise(hours_of(profile, plant), plant)
     return [
         vars(option)
         | {"status": OK, "message": ""}
@@ -120,7 +120,7 @@ def _advise(hours: list[tuple[float, Load]], plant: Plant) -> Steps[ChargeAdvice
         unmet = {load for load, power in zip(loads, powers[charge], strict=True) if np.isnan(power)}
         saved = weights * (powers[plant.charge_kg] - powers[charge])
         before = float(np.sum((weights * powers[plant.charge_kg])[~np.isnan(saved)]))
-        saving = float(np.nansum(saved))
+        saving = round(float(np.nansum(saved)), 6) + 0.0  # or round-off shows as a saving
         return ChargeOption(
             charge_kg=charge,
             energy_kwh=rank(charge)[1] / 1e3,

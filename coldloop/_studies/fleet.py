@@ -11,7 +11,7 @@ from .._fleet.journal import open_journal
 from .._fleet.pools import Pool, choose_pool
 from .._fleet.runner import Planner, Runner
 from .._fleet.work import OK, Row
-from .._run import Progress, growing_csv
+from .._run import Progress, Values, growing_csv
 from ..core.errors import InputError, shown, suggest
 from ..core.plant import Plant, check_conditions
 from ..core.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
@@ -58,8 +58,9 @@ def study(
     if (profile is None) == ("profile" in module.TAKES):
         raise InputError(f"a {kind} study {'needs a' if profile is None else 'takes no'} profile")
     named, conditions = find_plants(plants), check_conditions(conditions)
-    loads = None if profile is None else _profile_source(profile)
+    loads = None if profile is None else _profile_source(profile, conditions)
     settings = {
+        "conditions": conditions,
         "points": int(sweeps.POINTS.check(points)),
         "runs": int(robustness.RUNS.check(runs)),
         "seed": int(robustness.SEED.check(seed)),
@@ -67,9 +68,12 @@ def study(
     }
 
     def planner(name: str, plant: Plant) -> Any:
-        own = settings | {"profile": _profile_of(name, loads) if isinstance(loads, dict) else loads}
-        return module.plan(plant, conditions, *(own[each] for each in module.TAKES))
+        hours = _profile_of(name, loads, conditions) if isinstance(loads, dict) else loads
+        own = settings | {"profile": hours}
+        return module.plan(plant, *(own[each] for each in module.TAKES))
 
+    if out is not None and os.path.isfile(out):  # noqa: PTH113  never raises
+        raise InputError(f"out = {shown(str(out))} is a file: expected a folder for the results")
     table = None if out is None else table_path(kind, out)
     source = Path(profile) if isinstance(profile, str | os.PathLike) else None
     if table and source and table.resolve() == source.resolve():
@@ -121,7 +125,8 @@ def find_plants(plants: PlantLike | Iterable[PlantLike]) -> dict[str, PlantLike]
             entries = [(Path(each).stem, load_plant(each))]
         for name, plant in entries:
             if name in found:
-                raise InputError(f"two plants have the name {shown(name)}: each needs its own")
+                where = "" if isinstance(each, Plant) else f", the second from {each}"
+                raise InputError(f"two plants have the name {shown(name)}{where}: rename one")
             found[name] = plant
     if not found:
         raise InputError("plants is empty: expected a plant, or a folder of plant files")
@@ -142,17 +147,17 @@ def _files(folder: Path, *suffixes: str) -> list[Path]:
     return wanted
 
 
-def _profile_source(profile: TableLike) -> profiles.Profile | dict[str, list[Path]]:
+def _profile_source(profile: TableLike, given: Values) -> profiles.Profile | dict[str, list[Path]]:
     """One for all plants, or the files in a folder by their names."""
     if not (isinstance(profile, str | os.PathLike) and os.path.isdir(profile)):  # noqa: PTH112
-        return profiles.read_profile(profile)
+        return profiles.read_profile(profile, given)
     by_name: dict[str, list[Path]] = {}
     for path in _files(Path(profile), ".csv", ".xlsx"):
         by_name.setdefault(path.stem, []).append(path)
     return by_name
 
 
-def _profile_of(name: str, files: Mapping[str, list[Path]]) -> profiles.Profile:
+def _profile_of(name: str, files: Mapping[str, list[Path]], given: Values) -> profiles.Profile:
     if len(paths := files.get(name, [])) != 1:
         raise InputError(f"the folder of profiles must have one of {name}.csv and {name}.xlsx")
-    return profiles.read_profile(paths[0])
+    return profiles.read_profile(paths[0], given)

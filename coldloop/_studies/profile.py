@@ -1,6 +1,8 @@
 """A load profile: its hours, and the best cycle in each with the plant's own charge."""
 
+import logging
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from .._fleet.work import OK, Plan, Row, Work
@@ -20,6 +22,7 @@ _FOUND = (
 )
 COLUMNS = ("hour", "cooling_w", *CONDITIONS, *_FOUND, "active_limits")
 TAKES = ("profile",)
+_log = logging.getLogger("coldloop")
 
 Profile = list[tuple[str, dict[str, float]]]
 """Each row, after the words that say where it is."""
@@ -34,19 +37,30 @@ class Load(NamedTuple):
         return {"cooling_w": self.cooling_w, **vars(self.conditions)}
 
 
-def read_profile(profile: TableLike) -> Profile:
-    return rows_of(profile, _READ)
+def read_profile(profile: TableLike, given: Mapping[str, float]) -> Profile:
+    """`given` has conditions for a row that lacks them. Says what may not be as the user means."""
+    rows = rows_of(profile, _READ)
+    for (_, last), (where, row) in pairwise(rows):
+        if "hour" in last and "hour" in row and abs(row["hour"] - last["hour"]) < 1 - 1e-6:
+            _log.warning(
+                "coldloop: %s: hour = %g follows %g, but each row counts as a whole hour",
+                *(where, row["hour"], last["hour"]),
+            )
+            break
+    for name, value in given.items():
+        if rows and all(name in row for _, row in rows):
+            _log.warning("coldloop: %s = %g is not used: every hour has its own", name, value)
+    return [(where, {**given, **row}) for where, row in rows]
 
 
-def hours_of(
-    profile: Profile, plant: Plant, given: Mapping[str, float]
-) -> list[tuple[float, Load]]:
-    """Those with a demand, each after its name. `given` has conditions for a row that lacks them."""
+def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
+    """Those with a demand, each after its name."""
     hours = []
     for index, (where, row) in enumerate(profile):
         try:
-            present = {name: row[name] for name in CONDITIONS if name in row}
-            conditions = plant._conditions_with({**given, **present})
+            conditions = plant._conditions_with({n: row[n] for n in CONDITIONS if n in row})
+            if "cooling_w" not in row and _OUTLET not in row:
+                raise InputError(f"it has no cooling_w or {_OUTLET}: for no demand, write 0 W")
             demand, _ = demand_of(plant, conditions, row.get("cooling_w"), row.get(_OUTLET))
             if demand > 0:
                 require_flows(conditions)
@@ -58,9 +72,9 @@ def hours_of(
     return hours
 
 
-def plan(plant: Plant, conditions: Mapping[str, float], profile: Profile) -> Plan:
+def plan(plant: Plant, profile: Profile) -> Plan:
     yield from ()
-    cases = [{"hour": hour, **load.keywords} for hour, load in hours_of(profile, plant, conditions)]
+    cases = [{"hour": hour, **load.keywords} for hour, load in hours_of(profile, plant)]
     return Work(_best_cycle, cases, batch=48, share=1.0)
 
 

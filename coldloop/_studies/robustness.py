@@ -31,7 +31,7 @@ COLUMNS = (
     *("settled", "cooling_error_pct", "controller_status", *_KPIS, "best_cop"),
     *("charge_kg", "estimated_charge_kg"),
 )
-TAKES = ("runs", "seed", "error_pct")
+TAKES = ("conditions", "runs", "seed", "error_pct")
 _CHANGE, _JUDGED, _END = 600.0, 1800.0, 2100.0  # s
 _SETTLED = 0.5  # % of the demand
 
@@ -107,8 +107,9 @@ def summary(rows: Sequence[Row]) -> Row:
     return {
         "runs_settled": sum(row["settled"] for row in ran),
         "runs_unsettled": sum(not row["settled"] for row in ran),
-        "runs_not_made": len(rows) - len(ran),
+        "runs_failed": len(rows) - len(ran),
         "worst_cooling_error_pct": max(row["cooling_error_pct"] for row in ran),
         "worst_cop_loss_pct": max(100 * (1 - row["final_cop"] / row["best_cop"]) for row in ran),
         "least_superheat_k": min(row["least_superheat_k"] for row in ran),
+        "most_time_outside_limits_s": max(row["time_outside_limits_s"] for row in ran),
     }

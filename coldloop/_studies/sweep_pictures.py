@@ -28,8 +28,8 @@ def draw_cycles(plant: Plant, cycles: Mapping[str, Row]) -> Figure:
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
     pressures, bubble, dew = library.refrigerant(plant.refrigerant).dome()
-    for enthalpies in (bubble, dew):
-        axes.plot(enthalpies / 1e3, pressures / 1e5, color="0.5", linewidth=1)
+    for enthalpies, label in ((bubble, "saturation"), (dew, None)):
+        axes.plot(enthalpies / 1e3, pressures / 1e5, color="0.5", linewidth=1, label=label)
     for colour, (label, cycle) in zip(COLOURS, cycles.items(), strict=False):
         liquid, *ends = (cycle[name] for name in CORNERS)
         low, high = cycle["evaporator_pressure_bara"], cycle["condenser_pressure_bara"]

@@ -33,7 +33,7 @@ CORNERS = tuple(
 )
 _OF_THE_BEST = ("cooling_w", *COMPARED, "compressor_power_w", *CORNERS)
 COLUMNS = (*_OF_THE_BEST, "active_limits", "saving_w", *(USUAL + name for name in COMPARED))
-TAKES = ("points",)
+TAKES = ("conditions", "points")
 
 
 @dataclass(frozen=True)

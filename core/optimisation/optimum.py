@@ -65,6 +65,12 @@ def require_flows(conditions: Conditions) -> None:
             )
 
 
+def _require_running(plant: Plant, conditions: Conditions) -> None:
+    require_flows(conditions)
+    coolant = conditions.condenser_secondary_in_c
+    check_subcritical(plant.refrigerant, "condenser_secondary_in_c", coolant)
+
+
 def optimize(
     plant: PlantLike = DEFAULT_PLANT,
     *,
@@ -82,10 +88,7 @@ def optimize(
     started = time.perf_counter()
     plant = load_plant(plant)
     present = plant._conditions_with(conditions)
-    require_flows(present)
-    check_subcritical(
-        plant.refrigerant, "condenser_secondary_in_c", present.condenser_secondary_in_c
-    )
+    _require_running(plant, present)
     demand, asked = demand_of(plant, present, cooling_w, evaporator_secondary_out_c)
     given = given_vector(plant, vars(present), _charge(plant, goal, charge_kg))
     problem = Problem(plant, given, charge_is_free=goal == "global")
@@ -109,7 +112,7 @@ def demand_range(
     plant: Plant, conditions: Conditions, *, charge_is_free: bool
 ) -> tuple[float, float]:
     """The least and the most cooling within the limits."""
-    require_flows(conditions)
+    _require_running(plant, conditions)
     problem = Problem(plant, given_vector(plant, vars(conditions)), charge_is_free=charge_is_free)
     least, most = feasible_range(problem)
     return least.cooling, most.cooling
@@ -175,8 +178,9 @@ def solve(problem: Problem, demand: float, asked: str) -> Solution:
             (most, "above the most") if demand > most.cooling else (least, "below the least")
         )
         reasons = ", ".join(words for _, words in active_limits(problem, end))
+        held = "" if problem.charge_is_free else f" with {problem.given[AT['charge_kg']]:.4g} kg"
         raise InfeasibleError(
-            f"{asked} is {words} that this plant can give here, {end.cooling:.5g} W "
+            f"{asked} is {words} that this plant can give here{held}, {end.cooling:.5g} W "
             f"({reasons or 'no limit binds there'})",
             least.cooling,
             most.cooling,

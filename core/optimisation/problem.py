@@ -224,7 +224,7 @@ class Problem:
         self.layout, self.limits, self.given = Layout.of(plant), plant._kept_limits, given
         self.bounds = output_bounds(self.limits)
         self.typical_cooling = 10.0 * float(given[AT["evaporator.ua_two_phase_w_k"]])  # at 10 K
-        self._offsets, self._charge_is_free, self._tick = (
+        self._offsets, self.charge_is_free, self._tick = (
             offsets,
             charge_is_free,
             _tick(self.layout),
@@ -322,7 +322,7 @@ class Problem:
             scale = max(self.scale(demand), self.typical_cooling)
             factors[_DEMAND_ROW], paid[_DEMAND_ROW] = 1 / scale, prices.demand
             constants[_DEMAND_ROW] = -min(max(demand / scale, -1), 10)
-        if self._charge_is_free:
+        if self.charge_is_free:
             paid[_CHARGE_ROW] = 0
         if self._offsets is not _NO_OFFSETS:
             constants[_FIRST_LIMIT:] += factors[_FIRST_LIMIT:] * self._offsets.repeat(2)

@@ -1,6 +1,7 @@
 """Studies for a folder of plants, on real worker processes and a real Dask cluster."""
 
 import csv
+import inspect
 import json
 import os
 import shutil
@@ -12,6 +13,7 @@ import sys
 import pytest
 
 import coldloop
+from coldloop._cli import common, study_commands
 from coldloop._fleet import pools
 from coldloop._fleet.journal import Journal
 from coldloop._fleet.runner import Runner
@@ -143,14 +145,15 @@ def test_a_case_that_kills_its_worker_or_raises_takes_no_other_with_it(batch):
     assert "died" in rows[2]["message"]
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "killed"])
+@pytest.mark.parametrize("blow", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_stopped_study_goes_on_from_where_it_was(serial, fleet, tmp_path, monkeypatch, blow):
     study = start("robustness", "--plant", fleet, "--runs", 500, "--out", tmp_path, "--workers", 2)
     wait_until(lambda: len(rows_in(tmp_path / "robustness.partial.csv")) >= 3)
     with pytest.raises(coldloop.InputError, match="another study"):
         next(coldloop.study("robustness", fleet, out=tmp_path))
-    os.killpg(study.pid, blow)
+    (os.kill if blow == "SIGTERM" else os.killpg)(study.pid, signal.Signals[blow])
     assert "Traceback" not in study.communicate()[1]
+    assert study.returncode == (-9 if blow == "SIGKILL" else 130)
     assert not (tmp_path / "robustness.csv").exists()
 
     made, trial = [], robustness.trial
@@ -218,6 +221,51 @@ def test_each_plant_may_have_a_profile_of_its_own(fleet, tmp_path):
     assert (done.returncode, "c.csv" in done.stderr) == (1, True)
 
 
+def test_a_profile_that_may_be_misread_is_remarked_on(caplog):
+    def remarks(*hours, **conditions):
+        caplog.clear()
+        rows = [{"hour": hour, "cooling_w": 600, "ambient_c": 20} for hour in hours]
+        coldloop.study("profile", profile=rows, **conditions)
+        return caplog.messages
+
+    assert remarks(22, 23, 0, condenser_secondary_in_c=20) == []
+    assert ["row 2: hour = 0.25 follows 0" in each for each in remarks(0, 0.25, 0.5)] == [True]
+    assert ["ambient_c = 30 is not used" in each for each in remarks(0, ambient_c=30)] == [True]
+
+
+def test_a_row_s_own_condition_goes_before_one_that_is_set():
+    hours = [{"cooling_w": 600, "ambient_c": 20}, {"cooling_w": 600}]
+    rows = coldloop.study("profile", profile=hours, ambient_c=30, workers=1)
+    assert [row["ambient_c"] for row in rows] == [20, 30]
+
+
+def test_unmet_hours_come_with_a_reason():
+    said = cli("profile", PROFILE, "--workers", 1).stdout
+    assert "543 is below the least that this plant can give here with 0.392 kg" in said
+
+
+def test_a_failed_sweep_says_why_and_leaves_no_old_picture(tmp_path):
+    (tmp_path / "cycles.png").touch()
+    done = cli("sweep", "--set", "condenser_secondary_in_c=90", "--out", tmp_path)
+    assert (done.returncode, "= 90 is too warm" in done.stderr) == (2, True)
+    assert not list(tmp_path.glob("*.png"))
+
+
+def test_the_commands_have_the_defaults_of_python():
+    python = inspect.signature(coldloop.study).parameters
+    assert python["plants"].default == common.DEFAULT_PLANT
+    own = inspect.signature(study_commands.robustness).parameters.copy()
+    own |= inspect.signature(study_commands.sweep).parameters
+    for name in ("points", "runs", "seed", "error_pct"):
+        assert own[name].default == python[name].default
+
+
+@pytest.mark.parametrize("address", [" ", "http://127.0.0.1:1", "tcp://127.0.0.1:1x", "127.0.0.1"])
+def test_a_garbled_address_is_refused_in_one_line(address):
+    done = cli("sweep", "--scheduler", address)
+    assert (done.returncode, done.stderr.count("\n"), "HOST:8786" in done.stderr) == (2, 1, True)
+
+
 def test_a_worker_with_other_code_is_refused():
     with pytest.raises(coldloop.InputError, match="another version"):
         run_batch("other", echo_or_die, plant(), [])
@@ -242,6 +290,7 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
         ("sweep", {"plants": ["seville", "seville"]}, "two plants"),
         ("sweep", {"plants": ROOT / "api"}, "no .toml file"),
         ("sweep", {"ambient": 3}, "did you mean ambient_c"),
+        ("sweep", {"out": ROOT / "README.md"}, "is a file"),
         ("charge", {}, "needs a profile"),
         ("profile", {"profile": PROFILE, "out": PROFILE.parent}, "would replace"),
         ("robustness", {"error_pct": 100}, "error_pct = 100"),
