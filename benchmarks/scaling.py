@@ -90,11 +90,6 @@ def main():
     grown("sweeps, on every core", "100 plants, 2,500 cases", partial(sweeps, None))
     grown("`simulate smb` to a file", "4 h", partial(streamed, measure=seconds))
     grown("its peak memory", "4 h", partial(streamed, measure=peak), lambda n: f"{n / 1e6:.1f} MB")
-    full, reduced = (
-        seconds(coldloop.simulate, FIGURE_3, plant(), model, repeats=9)
-        for model in ("smb", "reduced")
-    )
-    print(f"\nFigure 3 on the reduced model takes {reduced / full:.0%} of the SMB model's time.")
 
 
 if __name__ == "__main__":
