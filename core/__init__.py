@@ -2,3 +2,5 @@
 
 Imports inside this package are relative, so that an FMU can carry a copy under its own name.
 """
+
+DEFAULT_PLANT = "seville"  # here, so that `--help` can name it without loading any model

@@ -7,12 +7,12 @@ from dataclasses import MISSING, asdict, fields
 from pathlib import Path
 from typing import Any
 
+from . import DEFAULT_PLANT as DEFAULT_PLANT
 from .errors import InputError, shown, suggest
 from .files import read_text, replacing
 from .plant import SECTIONS, Plant
 
 FORMAT = 1
-DEFAULT_PLANT = "seville"
 _BUILT_IN = Path(__file__).parent / "plants"
 
 PlantLike = Plant | str | os.PathLike[str]

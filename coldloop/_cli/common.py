@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+from ..core import DEFAULT_PLANT as DEFAULT_PLANT
 from ..core.errors import ColdloopError, InputError, shown
 
 app = typer.Typer(
@@ -37,7 +38,6 @@ class Goal(StrEnum):
     reachable = "reachable"
 
 
-DEFAULT_PLANT = "seville"  # as in core.plantfile, which is too slow to import for --help
 PlantOption = Annotated[str, Option(metavar="P", help="A built-in plant's name, or a plant file.")]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 FolderOption = Annotated[Path, Option(metavar="DIR", help="Where the files go.")]
