@@ -44,7 +44,7 @@ _TITLES = {  # for one plant, its rows are printed too
 }
 _NOTES = {"sweep": "A dash: no cycle meets that demand at the least superheat.\n\n"}
 _MARKS = {"is_present": "present", "is_best": "best"}
-_PICTURES = "sweep.png", "cycles.png"
+_SWEEP_PICTURE, _CYCLES_PICTURE = "sweep.png", "cycles.png"
 
 
 class Options(NamedTuple):
@@ -101,8 +101,12 @@ def run_study(kind: "Kind", options: Options, **own: Any) -> None:
     names = list(dict.fromkeys(name for each in tally.summaries for name in each))
     summaries = [{name: each.get(name) for name in names} for each in tally.summaries]
     drawn = bool(kind == "sweep" and out and len(summaries) == 1 and tally.statuses["ok"])
-    if kind == "sweep" and out:
-        _draw_sweep(plants, tally.rows if drawn else [], out)
+    if drawn and out:
+        _draw_sweep(plants, tally.rows, out)
+    elif kind == "sweep" and out:
+        for name in (_SWEEP_PICTURE, _CYCLES_PICTURE):  # an earlier sweep's
+            with suppress(OSError):
+                (out / name).unlink()
     if options.as_json:
         print_json({"plants": summaries, "rows": tally.rows})
     elif tally.statuses["ok"] or len(summaries) > 1:
@@ -138,13 +142,6 @@ def _print(kind: "Kind", summaries: list["Row"], rows: list["Row"]) -> None:
 
 
 def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
-    """With no rows, it takes away the pictures of an earlier sweep."""
-    paths = [out / name for name in _PICTURES]
-    if not rows:
-        for path in paths:
-            with suppress(OSError):
-                path.unlink()
-        return
     from .._plots import save
     from .._studies.fleet import find_plants
     from .._studies.sweep_pictures import draw_cycles, draw_sweep, some_cycles
@@ -152,8 +149,8 @@ def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
 
     (plant,) = map(load_plant, find_plants(plants).values())
     found = [row for row in rows if row["status"] == "ok"]
-    save(draw_sweep(plant, found), paths[0])
-    save(draw_cycles(plant, some_cycles(found)), paths[1])
+    save(draw_sweep(plant, found), out / _SWEEP_PICTURE)
+    save(draw_cycles(plant, some_cycles(found)), out / _CYCLES_PICTURE)
 
 
 def _end(tally: _Tally) -> None:
