@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.control.controller import Controller
-from ..core.control.request import MEASURED
+from ..core.control.measurements import MEASURED
 from ..core.errors import ColdloopError, InputError, NoSolutionError, shown, suggest
 from ..core.fluids import library
 from ..core.kernel import compile_in_background

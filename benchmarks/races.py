@@ -11,7 +11,7 @@ import numpy as np
 
 import coldloop
 from coldloop._paper import FIGURE_3
-from coldloop.core.control.request import TRACKED
+from coldloop.core.control.measurements import TRACKED
 from tests.support import INPUTS, MEASURED, inputs, pick, plant
 
 from .peers.dompc_controller import DoMpcController, stage_cost

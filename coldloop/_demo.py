@@ -8,6 +8,7 @@ from ._loop import LoopResult, loop
 from ._paper import DEMAND_W, INITIAL_POINTS
 from ._plots import plot_loop
 from ._run import Progress
+from ._site import SiteName
 from .core.models.balances import Model
 from .fmu.export import export_fmu
 
@@ -18,14 +19,15 @@ def demo(
     out: str | os.PathLike[str] = DEFAULT_FOLDER,
     model: Model = "reduced",
     *,
+    site: SiteName = "ordinary",
     progress: Progress | None = None,
 ) -> LoopResult:
-    """Take the paper's plant from its first initial point to 600 W. The files go to `out`."""
+    """Take the paper's plant from its first initial point to 600 W, behind a site. Files go to `out`."""
     fmu = export_fmu(Path(out, f"seville_{model}.fmu"), model=model)
     with local_service() as (url, *_):
-        start = INITIAL_POINTS["IP1"]
+        start, times = INITIAL_POINTS["IP1"], {"minutes": 25, "open_minutes": 5}
         result = loop(
-            fmu, url, cooling_w=DEMAND_W, minutes=12, open_minutes=5, start=start, progress=progress
+            fmu, url, cooling_w=DEMAND_W, start=start, site=site, progress=progress, **times
         )
     save_loop(result, Path(out))
     return result

@@ -7,11 +7,11 @@ import numpy as np
 from ._run import Run
 from .core.fluids import library
 from .core.optimisation.limits import LIMITED, input_bounds, output_bounds
-from .core.plant import Limits
+from .core.plant import Limits, Site
 from .core.signals import INPUTS, from_si, to_si
 from .core.symbolic import Array
 
-SETTLED = 0.02  # K from the setpoint
+_SETTLED = 0.02  # K from the setpoint, with a probe that does not round
 _ON_THE_LIMIT = 0.005  # of a limit's scale (0.5 % of a pressure, 0.15 K of superheat): riding it
 JOULES_PER_KWH = 3.6e6
 
@@ -21,7 +21,7 @@ class Kpis:
     """Counted from the moment at which the loop was closed."""
 
     settling_time_s: float | None
-    """Until the cooled fluid's outlet stays within 0.02 K of its setpoint. None if it never does."""
+    """Until the cooled fluid's outlet stays within `settling_band_k` of its setpoint, or else None."""
     integrated_error_k_s: float
     """The integral of that outlet's absolute error."""
     compressor_energy_kwh: float
@@ -32,14 +32,17 @@ class Kpis:
     valve_travel_pct: float
     time_outside_limits_s: float
     least_superheat_k: float
+    settling_band_k: float = _SETTLED
+    """0.02 K, plus half the site's resolution: a reading cannot tell more."""
 
 
-def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float = 0.0) -> Kpis:
+def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float, site: Site) -> Kpis:
     """The run needs `setpoint_evaporator_secondary_out_c` beside the plant's signals."""
     first = int(np.searchsorted(run.time_s, closed_at_s))
     time = run.time_s[first:]
     error = np.abs(run.evaporator_secondary_out_c - run.setpoint_evaporator_secondary_out_c)[first:]
-    unsettled = np.flatnonzero(error > SETTLED)
+    band = _SETTLED + (site.temperature_resolution_k or 0.0) / 2
+    unsettled = np.flatnonzero(error > band)
     settled = unsettled[-1] + 1 if unsettled.size else 0
     power, cooling = (
         float(total[-1] - total[first]) / JOULES_PER_KWH
@@ -63,6 +66,7 @@ def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float = 0.0
         valve_travel_pct=float(travel[1]),
         time_outside_limits_s=float(np.diff(time) @ np.asarray(outside)[first + 1 :]),
         least_superheat_k=float(run.superheat_k[first:].min()),
+        settling_band_k=band,
     )
 
 

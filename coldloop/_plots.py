@@ -87,10 +87,25 @@ def plot_run(run: Run, title: str, path: Path) -> None:
     save(draw_runs({"": run}, title)[0], path)
 
 
+def _draw_readings(run: Run, axes: Mapping[str, Axes]) -> None:
+    """What the controller saw and what it told the valve, under the true values."""
+    style: dict[str, Any] = {"color": COLOURS[4], "linewidth": 0.8, "zorder": 1.9}
+    for name, each in axes.items():
+        for prefix, words in (("measured_", "reading"), ("commanded_", "command")):
+            if hasattr(run, prefix + name):
+                each.lines[0].set_label("true")
+                values = getattr(run, prefix + name)
+                each.step(run.time_s / 60, values, where="post", label=words, **style)
+                each.legend(fontsize=9)
+
+
 def plot_loop(result: "LoopResult", path: Path) -> None:
     run = result.run
-    title = "The service controls the plant's FMU over HTTP"
+    site = "its own" if result.site == "file" else f"the {result.site}"
+    title = f"The service controls the plant's FMU over HTTP, behind {site} site"
     figure, axes = draw_runs({"": run}, title, (*PANELS[:-1], "charge_kg"))
+    if result.site != "ideal":
+        _draw_readings(run, axes)
     closed = run.time_s >= result.closed_at_s
     minutes = run.time_s[closed] / 60
     outlet, cop, charge = (axes[n] for n in ("evaporator_secondary_out_c", "cop", "charge_kg"))
@@ -103,7 +118,7 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
             each.axvspan(0, result.closed_at_s / 60, color="0.5", alpha=0.1, linewidth=0)
     if result.closed_at_s:
         outlet.text(0.06, 0.4, "open loop", transform=outlet.transAxes, color="0.35")
-    outlet.legend(fontsize=9, loc="center right")
+    outlet.legend(fontsize=9, loc="upper right", ncols=3)
     charge.legend(fontsize=9, loc="center right")
     cop.legend(fontsize=9, loc="lower right")
     save(figure, path)

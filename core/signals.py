@@ -31,6 +31,7 @@ _UNITS = {  # by the end of a name; the first match counts
     "_w_k": Unit("W/K", "W/K", {"kg": 1, "m": 2, "s": -3, "K": -1}),
     "_j_k": Unit("J/K", "J/K", {"kg": 1, "m": 2, "s": -2, "K": -1}),
     "_bara": Unit("bar abs", "bar", {"kg": 1, "m": -1, "s": -2}, 1e5),
+    "_bar": Unit("bar", "bar", {"kg": 1, "m": -1, "s": -2}, 1e5),
     "_pct": Unit("%", "%", {}, 0.01),
     "_hz": Unit("Hz", "Hz", {"s": -1}),
     "_kg": Unit("kg", "kg", {"kg": 1}),

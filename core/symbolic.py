@@ -92,3 +92,13 @@ def solve_scaled(matrix: Expr, right: Expr) -> tuple[Expr, Expr]:
     """Solve a linear system with its rows brought to one size. Also gives the rows' factors."""
     weights = 1 / ca.sqrt(ca.sum2(matrix**2))
     return ca.solve(ca.diag(weights) @ matrix, ca.diag(weights) @ right), weights
+
+
+def solve_positive(matrix: Expr, right: Expr) -> Expr:
+    """Solve a linear system whose matrix is symmetric and positive definite."""
+    return ca.ldl_solve(right, *ca.ldl(ca.tril2symm(ca.tril(matrix)), False))
+
+
+def filter_gain(elapsed: Expr, time_constant: Expr) -> Expr:
+    """The part of a gap that a first-order filter closes in this time."""
+    return -ca.expm1(-elapsed / time_constant)

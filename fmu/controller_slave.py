@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from ..core.control.controller import Controller
-from ..core.control.request import FIELDS, MEASURED, SETPOINTS, TRACKED, WEIGHTS, Status
+from ..core.control.measurements import MEASURED, TRACKED
+from ..core.control.request import FIELDS, SETPOINTS, WEIGHTS, Status
 from ..core.signals import INPUTS, SIGNALS, Signal
 from .slave import Slave
 from .variables import Variable, output

@@ -11,8 +11,8 @@ import casadi as ca
 import numpy as np
 
 from coldloop.core.control.law import largest_moves
+from coldloop.core.control.measurements import TRACKED
 from coldloop.core.control.pnmpc import PAPER_WEIGHTS
-from coldloop.core.control.request import TRACKED
 from coldloop.core.models.balances import step_residuals
 from coldloop.core.models.circuit import GIVEN, STATE_SIZE, Circuit, Given, Layout, State
 from coldloop.core.models.circuit import given_vector as plant_values

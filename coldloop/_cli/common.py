@@ -33,6 +33,13 @@ class Exported(StrEnum):
     controller = "controller"
 
 
+class Site(StrEnum):
+    ideal = "ideal"
+    ordinary = "ordinary"
+    slow = "slow"
+    file = "file"
+
+
 class Goal(StrEnum):
     overall = "global"
     reachable = "reachable"
@@ -41,6 +48,9 @@ class Goal(StrEnum):
 PlantOption = Annotated[str, Option(metavar="P", help="A built-in plant's name, or a plant file.")]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 FolderOption = Annotated[Path, Option(metavar="DIR", help="Where the files go.")]
+SiteOption = Annotated[
+    Site, Option(help="The probes and the valve's drive to simulate. 'file' is the plant's [site].")
+]
 Settings = list[str] | None
 ConditionsOption = Annotated[Settings, Option("--set", metavar="NAME=VALUE", help="A condition.")]
 

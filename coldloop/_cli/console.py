@@ -65,7 +65,7 @@ def print_loop(result: "LoopResult") -> None:
     print_table(
         ("", "", ""),
         [
-            ("Settling time, to 0.02 K", settling, "s"),
+            (f"Settling time, to {kpis.settling_band_k:g} K", settling, "s"),
             ("Cooling at the end", float(run.cooling_w[-1]), "W"),
             ("COP at the start", float(run.cop[0]), ""),
             ("COP at the end", kpis.final_cop, ""),
@@ -76,6 +76,7 @@ def print_loop(result: "LoopResult") -> None:
             ("Integrated error", kpis.integrated_error_k_s, "K s"),
             ("Speed travel", kpis.speed_travel_hz, "Hz"),
             ("Valve travel", kpis.valve_travel_pct, "%"),
+            ("Least superheat", kpis.least_superheat_k, "K"),
             ("Time outside limits", kpis.time_outside_limits_s, "s"),
         ],
     )

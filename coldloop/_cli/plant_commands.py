@@ -17,6 +17,8 @@ from .common import (
     Model,
     PlantOption,
     Settings,
+    Site,
+    SiteOption,
     app,
     errors_as_json,
     settings,
@@ -31,12 +33,15 @@ if TYPE_CHECKING:
 def demo(
     out: FolderOption = Path("out"),
     model: Annotated[Model, Option(help="The plant's model.")] = Model.reduced,
+    site: SiteOption = Site.ordinary,
 ) -> None:
     """Export an FMU, start the service, close the loop between them, and draw the run."""
     from .._demo import demo as run_demo
 
     print("Exporting the FMU and starting the service.")
-    _report_loop(lambda progress: run_demo(out, model.value, progress=progress), out)
+    _report_loop(
+        lambda progress: run_demo(out, model.value, site=site.value, progress=progress), out
+    )
 
 
 @app.command()
@@ -50,6 +55,9 @@ def loop(
     start: Annotated[
         Settings, Option("--set", metavar="NAME=VALUE", help="An FMU input or parameter.")
     ] = None,
+    site: SiteOption = Site.ideal,
+    seed: Annotated[int, Option(help="Of the site's noise.")] = 0,
+    poll_s: Annotated[float | None, Option(help="Between calls. Default: a sample.")] = None,
     out: FolderOption = Path("out"),
 ) -> None:
     """Step an FMU with fmpy while a running service controls it."""
@@ -57,15 +65,18 @@ def loop(
     from .._loop import loop as run_loop
 
     def run(progress: "Progress") -> "LoopResult":
-        timing = {"minutes": minutes, "open_minutes": open_minutes}
         result = run_loop(
             fmu,
             url,
             cooling_w=cooling_w,
             plant=plant,
             start=settings(start),
+            minutes=minutes,
+            open_minutes=open_minutes,
+            site=site.value,
+            seed=seed,
+            poll_s=poll_s,
             progress=progress,
-            **timing,
         )
         save_loop(result, out)
         return result

@@ -76,12 +76,16 @@ def robustness(
     runs: Annotated[int, Option(help="For each plant.")] = 20,
     error_pct: Annotated[float, Option(help="The most that charge and conductances are off.")] = 15,
     seed: Annotated[int, Option(help="Of the random errors.")] = 0,
+    site: Annotated[
+        str,
+        Option(metavar="NAME", help="ideal, ordinary, slow, file, or random: one for each run."),
+    ] = "random",
     changes: ConditionsOption = None,
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Close the loop on plants that differ at random from their file."""
+    """Close the loop on plants that differ at random from their file, behind a site."""
     options = Options(plant, changes, out, workers, scheduler, as_json)
-    run_study("robustness", options, runs=runs, error_pct=error_pct, seed=seed)
+    run_study("robustness", options, runs=runs, error_pct=error_pct, seed=seed, site=site)

@@ -1,28 +1,33 @@
 """A controller and a simulated plant in one process."""
 
-from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from .._closed_loop import Reply, Schedule, Script, moments
 from .._kpis import Kpis, measure
-from .._run import Run
+from .._run import Run, Values
+from .._site import RunningPlant, SimulatedSite
 from ..core.control.controller import Controller
-from ..core.control.request import MEASURED, TRACKED, Status, parse_request
+from ..core.control.measurements import TRACKED
+from ..core.control.request import Status, parse_request
 from ..core.models.simulation import Simulation
 from ..core.optimisation.optimum import Optimum
+from ..core.plant import SITES, Site
 from ..core.signals import CONDITIONS, INPUTS
-
-Script = Callable[[float], tuple[Mapping[str, float], Mapping[str, float]]]
-"""Time → what changes in the plant (conditions, charge), and the controller's setpoints and weights."""
-
-_PRESSURE_NOISE, _TEMPERATURE_NOISE = 0.005, 0.05  # standard deviations: a part of it, and K
 
 
 class Outcome(NamedTuple):
     run: Run
     kpis: Kpis
     statuses: list[Status]
+    """Of the reply in force at each row, from the moment at which the loop is closed."""
+
+
+class _Running:
+    def __init__(self, simulation: Simulation) -> None:
+        self.read, self._simulation = simulation._values, simulation
+
+    def step(self, step_s: float, changes: Values) -> None:
+        self._simulation._advance(step_s, changes)
 
 
 def references(cycle: Optimum) -> dict[str, float]:
@@ -32,38 +37,30 @@ def references(cycle: Optimum) -> dict[str, float]:
 
 def close_loop(
     controller: Controller,
-    simulation: Simulation,
+    simulation: Simulation | RunningPlant,
     script: Script,
     minutes: float,
     *,
     open_minutes: float = 0.0,
-    noise: np.random.Generator | None = None,
+    site: Site = SITES["ideal"],
+    seed: int = 0,
+    poll_s: float | None = None,
 ) -> Outcome:
     plant = controller._plant
-    step = plant.control.sample_time_s
-    rows, statuses, state, charge = [], [], "", plant.charge_kg
-    for index in range(round(60 * minutes / step) + 1):
-        now = simulation._values()
-        changes, target = script(now["time_s"])
-        told: dict[str, Any] = {name: now[name] for name in (*MEASURED, *INPUTS, *CONDITIONS)}
-        if noise:
-            for name in MEASURED:
-                spread = (
-                    _PRESSURE_NOISE * now[name] if name.endswith("_bara") else _TEMPERATURE_NOISE
-                )
-                told[name] += spread * noise.standard_normal()
-        inputs = {}
-        if index * step >= 60 * open_minutes:
-            move = controller.step(**told, **target, state=state)
-            inputs, state, charge = (
-                {n: getattr(move, n) for n in INPUTS},
-                move.state,
-                move.charge_kg,
-            )
-            statuses.append(move.status)
-        setpoint = parse_request(plant, told | dict(target), None).outlet
-        extra = {"setpoint_evaporator_secondary_out_c": setpoint, "estimated_charge_kg": charge}
-        rows.append(now | inputs | extra)
-        simulation._advance(step, {**changes, **inputs})
+    sample_time = plant.control.sample_time_s
+    schedule = Schedule(60 * minutes, 60 * open_minutes, poll_s or sample_time, sample_time)
+    running = _Running(simulation) if isinstance(simulation, Simulation) else simulation
+    behind = SimulatedSite(running, site, plant.refrigerant, seed)
+
+    def decide(**request: Any) -> Reply:
+        return vars(controller.step(**request))
+
+    rows, statuses = [], []
+    for row, target, reply in moments(behind, decide, script, schedule, plant.charge_kg):
+        told = {name: row[name] for name in (*INPUTS, *CONDITIONS)} | dict(target)
+        outlet = parse_request(plant, told, None).outlet
+        rows.append(row | {"setpoint_evaporator_secondary_out_c": outlet})
+        statuses += [reply["status"]] if reply else []
     run = Run(rows)
-    return Outcome(run, measure(run, plant.limits, plant.refrigerant, 60 * open_minutes), statuses)
+    kpis = measure(run, plant.limits, plant.refrigerant, schedule.closed_at, site)
+    return Outcome(run, kpis, statuses)

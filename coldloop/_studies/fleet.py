@@ -12,6 +12,7 @@ from .._fleet.pools import Pool, choose_pool
 from .._fleet.runner import Planner, Runner
 from .._fleet.work import OK, Row
 from .._run import Progress, Values, growing_csv
+from .._site import SEED, SiteName, check_site_name
 from ..core.errors import InputError, shown, suggest
 from ..core.plant import Plant, check_conditions
 from ..core.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
@@ -37,6 +38,7 @@ def study(
     runs: int = 20,
     seed: int = 0,
     error_pct: float = 15.0,
+    site: SiteName | Literal["random"] = "random",
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -46,8 +48,9 @@ def study(
     """The rows of a study, plant by plant, as they become known. It runs while they are being read.
 
     `plants` are plants, or folders of plant files. A "sweep" takes `points`; "profile" and "charge"
-    take a `profile`, or a folder with one for each plant; "robustness" takes `runs`, `seed` and
-    `error_pct`. Every row has `plant`, `status` and `message`, and None for what a failed case lacks.
+    take a `profile`, or a folder with one for each plant; "robustness" takes `runs`, `seed`,
+    `error_pct` and `site`. Every row has `plant`, `status` and `message`, and None for what a failed
+    case lacks.
 
     The cases run on every core, or in `workers` processes, or on the Dask cluster at `scheduler`. With
     `out`, the rows also go to a CSV file in that folder, and what is already done there is not redone.
@@ -57,14 +60,16 @@ def study(
     module = _KINDS[kind]
     if (profile is None) == ("profile" in module.TAKES):
         raise InputError(f"a {kind} study {'needs a' if profile is None else 'takes no'} profile")
+    check_site_name(site, robustness.DRAWN)
     named, conditions = find_plants(plants), check_conditions(conditions)
     loads = None if profile is None else _profile_source(profile, conditions)
     settings = {
         "conditions": conditions,
         "points": int(sweeps.POINTS.check(points)),
         "runs": int(robustness.RUNS.check(runs)),
-        "seed": int(robustness.SEED.check(seed)),
+        "seed": int(SEED.check(seed)),
         "error_pct": robustness.ERROR.check(error_pct),
+        "site": site,
     }
 
     def planner(name: str, plant: Plant) -> Any:

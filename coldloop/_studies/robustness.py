@@ -6,16 +6,16 @@ from dataclasses import asdict
 import numpy as np
 
 from .._fleet.work import OK, Plan, Row, Work
+from .._site import site_named
 from ..core.control.controller import Controller
-from ..core.control.correction import UNCERTAIN
+from ..core.control.factors import UNCERTAIN
 from ..core.models.simulation import Simulation
 from ..core.optimisation.optimum import default_inputs, demand_range, optimize
-from ..core.plant import Plant
-from ..core.signals import Signal
+from ..core.plant import SITES, Plant, Site
+from ..core.signals import Signal, signals_of
 from .closed_loop import close_loop
 
 RUNS = Signal("runs", "Runs for each plant", 1, 1e6, whole=True)
-SEED = Signal("seed", "Of the random draws", 0, 2**32 - 1, whole=True)
 ERROR = Signal("error_pct", "Largest error in the charge and in each conductance", 0, 60)
 
 _FACTORS = {  # in the order of UNCERTAIN, each with its part of the largest error
@@ -27,28 +27,45 @@ _FACTORS = {  # in the order of UNCERTAIN, each with its part of the largest err
 }
 _KPIS = ("final_cop", "least_superheat_k", "time_outside_limits_s", "valve_travel_pct")
 COLUMNS = (
-    *("run", *_FACTORS, "first_cooling_w", "setpoint_cooling_w"),
+    *("run", *_FACTORS, *signals_of(Site), "first_cooling_w", "setpoint_cooling_w"),
     *("settled", "cooling_error_pct", "controller_status", *_KPIS, "best_cop"),
     *("charge_kg", "estimated_charge_kg"),
 )
-TAKES = ("conditions", "runs", "seed", "error_pct")
+TAKES = ("conditions", "runs", "seed", "error_pct", "site")
+DRAWN = "random"
+"""In place of a site's name: each run has a site of its own."""
 _CHANGE, _JUDGED, _END = 600.0, 1800.0, 2100.0  # s
-_SETTLED = 0.5  # % of the demand
+_LONGEST_POLL = 20.0  # s. Past this, those times grow with the polling interval.
+_SETTLED, _SETTLED_ON_SITE = 0.5, 2.0  # % of the demand, on an ideal site and on any other
 
 
 def plan(
-    plant: Plant, conditions: Mapping[str, float], runs: int, seed: int, error_pct: float
+    plant: Plant, conditions: Mapping[str, float], runs: int, seed: int, error_pct: float, site: str
 ) -> Plan:
     """A run's draws depend on its seed and number alone, so every plant meets the same errors."""
     yield from ()
     _moved(plant, conditions)  # to refuse them once, and not in every run
-    cases = []
+    named, cases = None if site == DRAWN else site_named(site, plant.site), []
     for run in range(runs):
         draws = np.random.default_rng([seed, run]).uniform(-1, 1, len(_FACTORS)).tolist()
         pairs = zip(_FACTORS.items(), draws, strict=True)
         factors = {name: 1 + draw * part * error_pct / 100 for (name, part), draw in pairs}
-        cases.append({"run": run, "seed": seed, "conditions": conditions, **factors})
+        figures = named or drawn_site(plant.site, error_pct, np.random.default_rng([seed, run, 2]))
+        case = {"run": run, "seed": seed, "conditions": conditions}
+        cases.append(case | factors | vars(figures))
     return Work(_run, cases, batch=1, share=1.0)
+
+
+def drawn_site(stated: Site, error_pct: float, random: np.random.Generator) -> Site:
+    """Each figure is near the stated one, or else anywhere from an ideal site's to a slow one's."""
+    figures = {}
+    for (name, figure), signal in zip(vars(stated).items(), signals_of(Site).values(), strict=True):
+        draw = random.uniform()
+        if figure is None:
+            figures[name] = draw * getattr(SITES["slow"], name)
+        else:
+            figures[name] = min(figure * (1 + (2 * draw - 1) * error_pct / 100), signal.high)
+    return Site(**figures)
 
 
 def _moved(plant: Plant, conditions: Mapping[str, float]) -> Plant:
@@ -57,18 +74,17 @@ def _moved(plant: Plant, conditions: Mapping[str, float]) -> Plant:
     return plant.changed(rated | {f"conditions.{name}": v for name, v in conditions.items()})
 
 
-def _run(
-    plant: Plant, run: int, seed: int, conditions: Mapping[str, float], **factors: float
-) -> Row:
+def _run(plant: Plant, run: int, seed: int, conditions: Mapping[str, float], **drawn: float) -> Row:
     plant = _moved(plant, conditions)
     pairs = zip(UNCERTAIN, _FACTORS, strict=True)
-    changes = {
-        n: plant._parameters[n] * factors[name] for each, name in pairs for n in each.figures
-    }
-    return trial(plant, plant.changed(changes), np.random.default_rng([seed, run, 1]))
+    changes = {n: plant._parameters[n] * drawn[name] for each, name in pairs for n in each.figures}
+    site = Site(**{name: drawn[name] for name in signals_of(Site)})
+    return trial(plant, plant.changed(changes), np.random.default_rng([seed, run, 1]), site)
 
 
-def trial(model: Plant, true: Plant, random: np.random.Generator) -> Row:
+def trial(
+    model: Plant, true: Plant, random: np.random.Generator, site: Site, poll_s: float | None = None
+) -> Row:
     """Close the loop on a demand that the true plant can meet; then change that and the weather."""
     after = {
         name: value + random.uniform(-2, 2)
@@ -81,19 +97,30 @@ def trial(model: Plant, true: Plant, random: np.random.Generator) -> Row:
     ]
     first, last = (low + random.uniform(0.1, 0.9) * (high - low) for low, high in ranges)
 
+    stretch = max((poll_s or model.control.sample_time_s) / _LONGEST_POLL, 1)
+
     def script(time: float) -> tuple[Mapping[str, float], Mapping[str, float]]:
-        changes, demand = (after, last) if time >= _CHANGE else ({}, first)
+        changes, demand = (after, last) if time >= stretch * _CHANGE else ({}, first)
         return changes, {"setpoint_cooling_w": demand}
 
     simulation = Simulation(true, "smb", time_s=0.0, **default_inputs(model))
-    run, kpis, statuses = close_loop(Controller(model), simulation, script, _END / 60)
-    judged = run.time_s > _JUDGED
+    run, kpis, statuses = close_loop(
+        Controller(model),
+        simulation,
+        script,
+        stretch * _END / 60,
+        site=site,
+        seed=int(random.integers(2**32)),
+        poll_s=poll_s,
+    )
+    judged = run.time_s > stretch * _END - (_END - _JUDGED)
+    band = _SETTLED if site == SITES["ideal"] else _SETTLED_ON_SITE
     error = 100 * float(np.abs(run.cooling_w[judged] / last - 1).max())
     best = optimize(true, cooling_w=last, goal="reachable", **true._given_conditions(after))
     return {name: asdict(kpis)[name] for name in _KPIS} | {
         "first_cooling_w": first,
         "setpoint_cooling_w": last,
-        "settled": bool(error < _SETTLED and run.superheat_k[judged].min() > 0),
+        "settled": bool(error < band and run.superheat_k[judged].min() > 0),
         "cooling_error_pct": error,
         "controller_status": statuses[-1],
         "best_cop": best.cop,

@@ -15,12 +15,14 @@ from ..optimisation.optimum import require_flows
 from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS
 from .causes import broken_protection, check_readings
+from .coding import DITHERS
 from .fbff import FeedbackFeedforward
 from .law import SOLVER_FAILURES, Law, largest_moves
-from .memory import Memory, UnusableStateError, decode, encode
+from .measurements import MEASURED
+from .memory import Memory, StateFormat, UnusableStateError
 from .pi import ProportionalIntegral
 from .predictive import Predictive
-from .request import FIELDS, MEASURED, Move, Request, Status, parse_request
+from .request import FIELDS, Move, Request, Status, parse_request
 
 Kind = Literal["pnmpc", "fbff", "pi"]
 
@@ -51,7 +53,7 @@ class Controller:
         projection: Sequence[Sequence[float]] | None = None,
         superheat_k: float | None = None,
     ) -> None:
-        self._plant, self._kind = load_plant(plant), kind
+        self._plant = load_plant(plant)
         if kind not in get_args(Kind):
             raise InputError(
                 f"kind = {shown(kind)} is unknown: {suggest(str(kind), get_args(Kind))}"
@@ -72,6 +74,7 @@ class Controller:
             self._law = Predictive(self._plant)
         else:
             assert_never(kind)
+        self._states = StateFormat(self._plant, kind, self._law.codes, self._law.upgrade)
 
     def step(self, *, state: str | None = "", **fields: float | None) -> Move:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
@@ -93,7 +96,7 @@ class Controller:
         memory, restart = None, ""
         if state and state.strip():
             try:
-                memory = decode(self._plant, self._kind, self._law.size, state.strip())
+                memory = self._states.decode(state.strip())
             except UnusableStateError as error:
                 restart = str(error)
         return (
@@ -110,7 +113,7 @@ class Controller:
             valid=answer.status not in ("no_data", "failed"),
             status=answer.status,
             message=answer.message,
-            state=encode(self._plant, self._kind, memory) if memory else "",
+            state=self._states.encode(memory) if memory else "",
             charge_kg=self._law.charge(memory.notes if memory else None),
             solve_ms=1e3 * (time.perf_counter() - started),
         )
@@ -152,13 +155,14 @@ class Controller:
         stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
             proposal = self._law.propose(request, memory.notes if memory else None, stale=stale)
-            if not math.isfinite(sum(proposal.inputs.data) + sum(proposal.notes.numbers.data)):
+            if not math.isfinite(sum(proposal.inputs.data) + sum(proposal.notes.data)):
                 raise NoSolutionError("the control law gave no finite move")
         except SOLVER_FAILURES as error:
             return self._held(
                 request, memory and memory._replace(stopped=True), "failed", str(error)
             )
-        memory = Memory(proposal.notes, request.conditions, fitted, blind_time)
+        turn = (memory.turn + 1) % DITHERS if memory else 0
+        memory = Memory(proposal.notes, request.conditions, fitted, blind_time, turn=turn)
 
         # A call that comes early may move only in proportion, or repeats would beat the rate limits.
         largest = largest_moves(plant.control) * min(
@@ -178,6 +182,8 @@ class Controller:
                 f"{', '.join(lost)} gave no value, and is bridged for up to {BRIDGE_TIME:g} s."
             )
             return _Answer(inputs, memory, "degraded", message)
+        if proposal.trouble:
+            return _Answer(inputs, memory, "degraded", proposal.trouble)
         if within != applied:
             return _Answer(inputs, memory, "saturated", _OUTSIDE)
         if proposal.shortfall:

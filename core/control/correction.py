@@ -1,139 +1,291 @@
-"""The estimator's equations: what one reading does to the offsets and to the factors."""
+"""The estimator's steps as kernels. Only `linearise` depends on the plant's refrigerant."""
 
 from typing import NamedTuple
 
 import casadi as ca
-import numpy as np
 
+from ..components.exchanger import WALL_SCALE
 from ..kernel import Definition, kernel
 from ..models.balances import static_residuals
-from ..models.circuit import AT, INDEX, STATE_SIZE, Circuit, Given, Layout, new_state
-from ..symbolic import Array, Expr, clip, column, solve_scaled
-from .request import MEASURED, TRACKED
-from .watched import watched
+from ..models.circuit import AT, GIVEN, INDEX, STATE_SIZE, Circuit, Given, Layout, new_state
+from ..packing import Packing
+from ..symbolic import Expr, column, filter_gain, solve_scaled
+from . import kalman, probes
+from .estimate import ACTIVITY_TIME, ESTIMATE, SETTINGS, Estimate
+from .factors import MEMBERSHIP, UNCERTAIN, refit
+from .kalman import Slopes
+from .measurements import INLETS, MEASURED, MEASUREMENTS, OUTLET, SIDES, SUPERHEAT
+from .watched import WATCHED, watched
 
-_QUIET_TIME = 80.0  # s, the time constant of an offset's filter while its misses look like noise
-_ALERT_TIME = 15.0  # s, and while they keep to one side
-_DRIFT_TIME = 25.0  # s over which that is judged
-_NOISE_DRIFT = 0.6  # sensor errors: the mean miss that noise gives
-_CLEAR_DRIFT = 1.6  # and one that it does not
-_FACTOR_TIME = 60.0  # s
+_FACTOR_TIME = 60.0  # s in which offsets are traded for factors
+_DAMPING = 10.0  # how much longer a factor takes that the readings hardly show
+_CALM_MOVES = 0.1  # of the inputs: after a larger recent change, that goes more slowly
+_FADING_TIME = 80.0  # s, of the offset of a reading that says nothing
 _SPIKE = 8.0  # sensor errors
-_PRESSURE_ERROR = 0.005  # of the reading
-_TEMPERATURE_ERRORS = (0.05, 0.5, 0.2)  # K: outlet, superheat, subcooling
 _SATURATED = 0.15  # K. Superheat or subcooling that reads less may be none at all.
-_LARGEST_CHANGE = 0.05  # of any unknown, in one update of the factors
-_PAST_CORNER = 5e-4
-_COUNT = len(MEASURED)
-
-
-class Uncertain(NamedTuple):
-    """Figures of the plant that may all be off by one factor."""
-
-    figures: tuple[str, ...]
-    spread: float
-    """The factor's usual logarithm."""
-    largest: float
-
-
-def _conductances(side: str) -> tuple[str, ...]:
-    return tuple(f"{side}.ua_{zone}_w_k" for zone in ("two_phase", "vapour", "liquid"))
-
-
-UNCERTAIN = (
-    Uncertain(("charge_kg",), 1.0, 4.0),  # so wide that the measurements alone decide it
-    Uncertain(_conductances("evaporator"), 0.15, 3.0),
-    Uncertain(_conductances("condenser"), 0.15, 3.0),
-    Uncertain(("valve.open_area_m2",), 0.05, 2.0),
-    Uncertain(("compressor.swept_volume_m3", "compressor.clearance_volume_m3"), 0.05, 2.0),
+_LEAST_DROP = 0.5  # K, as the scale of the outlet's errors
+_STEEPEST = 3.0  # K of superheat for each K at an inlet. Near flooding the model's slope says more.
+_COUNT, _CAUSES = len(MEASURED), len(UNCERTAIN) + len(INLETS)
+_INLETS_AT = [AT[name] for name in INLETS]
+_WALL_AT, _CONDUCTANCE_AT = (
+    AT["evaporator.wall_heat_capacity_j_k"],
+    AT["evaporator.ua_two_phase_w_k"],
 )
-_MEMBERSHIP = np.array([[name in each.figures for each in UNCERTAIN] for name in AT], dtype=float)
+_FROM_SATURATION = ca.DM([each.kind == "from saturation" for each in MEASUREMENTS])
 
 
-def with_factors(given: Array, log_factors: Array) -> Array:
-    scaled: Array = given * np.exp(_MEMBERSHIP.dot(log_factors))
-    return scaled
+class Linear(NamedTuple):
+    """The model at one state, with its steady slopes by the factors and the inlets."""
+
+    watched: Expr
+    state_slopes: Expr
+    watched_slopes: Expr
+    dew_slopes: Expr
+    """K per bar, on each side."""
 
 
-def _readings(name: str) -> Expr:
-    return ca.SX.sym(name, _COUNT)
+class Findings(NamedTuple):
+    """What one reading showed."""
+
+    foreseen: Expr
+    """What the sensors should have read."""
+    innovations: Expr
+    """The readings less that; 0 for one that was not used."""
+    scales: Expr
+    """What each measurement's errors and swings are parts of."""
+    superheat_spread: Expr
+    """The standard deviation of the estimated superheat."""
 
 
-def _errors(readings: Expr) -> Expr:
-    return column([_PRESSURE_ERROR * readings[:2], *_TEMPERATURE_ERRORS])
+LINEAR = Packing(
+    Linear(
+        *([0] * n for n in (len(WATCHED), STATE_SIZE * _CAUSES, len(WATCHED) * _CAUSES, len(SIDES)))
+    )
+)
+FINDINGS = Packing(Findings([0] * _COUNT, [0] * _COUNT, [0] * _COUNT, 0))
 
 
-def _present(measured: Expr) -> Expr:
-    return ca.fabs(measured) < ca.inf
+def _vectors(**sizes: int) -> list[Expr]:
+    return [ca.SX.sym(name, size) for name, size in sizes.items()]
 
 
-def _telling(measured: Expr, modelled: Expr) -> Expr:
-    """Which readings say anything. One near zero says nothing more of an outlet that is two-phase."""
-    saturated = (measured < _SATURATED) * (modelled <= 0)
-    saturated[: len(TRACKED)] = 0
-    return _present(measured) * (1 - saturated)
+def _given(estimate: Estimate, nominal: Expr) -> Expr:
+    """The plant file's figures and the measured conditions, as the estimate corrects them."""
+    given = nominal * ca.exp(MEMBERSHIP @ estimate.log_factors)
+    given[_INLETS_AT] += estimate.inlets.excess + estimate.leads
+    given[_WALL_AT] = ca.fmax(given[_WALL_AT] + estimate.wall * nominal[_CONDUCTANCE_AT], 0)
+    return given
 
 
-@kernel
-def surprises() -> Definition:
-    """(measured, foreseen) → which readings are so far from those foreseen that they may be spikes."""
-    measured, foreseen = _readings("measured"), _readings("foreseen")
-    far = ca.fabs(measured - foreseen) > _SPIKE * _errors(foreseen)
-    return [measured, foreseen], [far * _telling(measured, foreseen)]
-
-
-@kernel
-def filtered() -> Definition:
-    """(offsets, drifts, measured, modelled, elapsed) → offsets and drifts. NaN keeps an offset."""
-    offsets, drifts, measured, modelled = map(_readings, ("offset", "drift", "measured", "model"))
-    elapsed, present = ca.SX.sym("elapsed"), _present(measured)
-    wanted = ca.if_else(_telling(measured, modelled), measured - modelled, 0)
-    misses = ca.if_else(present, wanted - offsets, 0)
-    scaled = ca.if_else(present, misses / _errors(measured), 0)
-    drifted = drifts + _gain(elapsed, _DRIFT_TIME) * (scaled - drifts)
-    alert = clip((ca.fabs(drifted) - _NOISE_DRIFT) / (_CLEAR_DRIFT - _NOISE_DRIFT), 0, 1)
-    quiet = _gain(elapsed, _QUIET_TIME)
-    gains = quiet + alert * (_gain(elapsed, _ALERT_TIME) - quiet)
-    return [offsets, drifts, measured, modelled, elapsed], [offsets + gains * misses, drifted]
-
-
-def _gain(elapsed: Expr, time_constant: float) -> Expr:
-    return -ca.expm1(-elapsed / time_constant)
+def _sensed(outputs: Expr, given: Expr, offsets: Expr) -> Expr:
+    signals = dict(zip((*GIVEN, *WATCHED), ca.vertsplit(column([given, outputs])), strict=True))
+    return probes.sensed(signals, offsets)
 
 
 @kernel
-def refitted(layout: Layout) -> Definition:
-    """(state, given, log factors, offsets, measured, elapsed) → state, log factors, what is telling.
-
-    It is a damped Gauss-Newton step on the factors. The state moves with its steady state, as if the
-    factors had always been so. Otherwise a slow plant would lag, and the factors would overshoot.
-    """
-    given, state, factors = Given.new(layout), new_state(), ca.SX.sym("factor", len(UNCERTAIN))
-    offsets, measured, elapsed = _readings("offset"), _readings("measured"), ca.SX.sym("elapsed")
+def linearise(layout: Layout) -> Definition:
+    """(state, given) → Linear."""
+    given, state = Given.new(layout), new_state()
     circuit = Circuit(given, state)
-    modelled = watched(circuit)[:_COUNT]
-    rows, telling = column([static_residuals(circuit), modelled]), _telling(measured, modelled)
+    outputs = watched(circuit)
+    rows = column([static_residuals(circuit), outputs])
     by_state = ca.jacobian(rows, state.vector)
-    seeds = ca.diag(given.vector) @ ca.sparsify(ca.DM(_MEMBERSHIP))
-    by_factor = ca.jtimes(rows, given.vector, seeds)
-    shift, _ = solve_scaled(by_state[:STATE_SIZE, :], -by_factor[:STATE_SIZE, :])
-    slopes = by_state[STATE_SIZE:, :] @ shift + by_factor[STATE_SIZE:, :]
+    seeds = ca.horzcat(ca.diag(given.vector) @ MEMBERSHIP, ca.DM.eye(len(GIVEN))[:, _INLETS_AT])
+    direct = ca.jtimes(rows, given.vector, seeds)
+    shift, _ = solve_scaled(by_state[:STATE_SIZE, :], -direct[:STATE_SIZE, :])
+    slopes = by_state[STATE_SIZE:, :] @ shift + direct[STATE_SIZE:, :]
 
-    weighted = slopes.T @ ca.diag(ca.if_else(telling, _errors(measured) ** -2, 0))
-    prior = ca.diag(ca.DM([each.spread**-2 for each in UNCERTAIN]))
-    diagonal, upper, order = ca.ldl(ca.tril2symm(ca.tril(weighted @ slopes + prior)), False)
-    change = ca.ldl_solve(weighted @ offsets - prior @ factors, diagonal, upper, order)
-    change *= _gain(elapsed, _FACTOR_TIME)
-    change *= _LARGEST_CHANGE / ca.fmax(
-        ca.norm_inf(column([change, shift @ change])), _LARGEST_CHANGE
+    def dew_slope(side: str) -> Expr:
+        row = STATE_SIZE + WATCHED.index(f"{side}_approach_k")
+        by_logarithm = ca.fabs(by_state[row, getattr(INDEX, side).log_pressure])
+        return by_logarithm / outputs[WATCHED.index(f"{side}_pressure_bara")]
+
+    linear = Linear(outputs, ca.vec(shift), ca.vec(slopes), column(map(dew_slope, SIDES)))
+    return [state.vector, given.vector], [LINEAR.column(linear)]
+
+
+def _slopes(linear: Linear, given: Expr, offsets: Expr) -> Slopes:
+    by_cause = ca.reshape(linear.watched_slopes, len(WATCHED), _CAUSES)
+    inlets = ca.horzcat(ca.DM(len(GIVEN), len(UNCERTAIN)), ca.DM.eye(len(GIVEN))[:, _INLETS_AT])
+    at, seeds = column([linear.watched, given]), ca.vertcat(by_cause, inlets)
+    sensed = ca.jtimes(_sensed(linear.watched, given, offsets), at, seeds)
+    return Slopes(
+        ca.reshape(linear.state_slopes, STATE_SIZE, _CAUSES), by_cause[:_COUNT, :], sensed
     )
 
-    receiver = given.si("receiver.volume_m3") / given.si("condenser.volume_m3")
-    for corner in (0, receiver):  # the slopes hold only up to the next of the condenser's corners
-        gap, travel = state.condenser.outlet - corner, (shift @ change)[INDEX.condenser.outlet]
-        part = ca.fmin(1, (ca.fabs(gap) + _PAST_CORNER) / ca.fabs(travel))
-        change *= ca.if_else(gap * (gap + travel) < 0, part, 1)
-    largest = ca.log(ca.DM([each.largest for each in UNCERTAIN]))
-    moved = clip(factors + change, -largest, largest)
-    inputs = [state.vector, given.vector, factors, offsets, measured, elapsed]
-    return inputs, [state.vector + shift @ (moved - factors), moved, telling]
+
+@kernel
+def begin() -> Definition:
+    """(estimate, nominal, last nominal, measured, elapsed, settings) → estimate, given, last given.
+
+    The last nominal need not have the last inputs.
+    """
+    (flat, estimate), (told, settings) = ESTIMATE.symbols("estimate"), SETTINGS.symbols("site")
+    inputs = _vectors(nominal=len(GIVEN), last=len(GIVEN), measured=_COUNT, elapsed=1)
+    nominal, last, measured, elapsed = inputs
+    earlier = _given(estimate, last)
+    applied = slice(estimate.applied.numel())
+    earlier[applied] = ca.if_else(estimate.applied > 0, estimate.applied, nominal[applied])
+    estimate = estimate._replace(probes=probes.resolve(estimate.probes, measured))
+    estimate = kalman.time_update(
+        estimate, nominal, (nominal - last)[_INLETS_AT], elapsed, settings
+    )
+    return [flat, *inputs, told], [ESTIMATE.column(estimate), _given(estimate, nominal), earlier]
+
+
+@kernel
+def corrected_given() -> Definition:
+    """(estimate, nominal) → given."""
+    (flat, estimate), (nominal,) = ESTIMATE.symbols("estimate"), _vectors(nominal=len(GIVEN))
+    return [flat, nominal], [_given(estimate, nominal)]
+
+
+@kernel
+def follow() -> Definition:
+    """(estimate, WATCHED and given before a step, the same and the state after it, step)
+    → estimate, rates.
+    """
+    flat, estimate = ESTIMATE.symbols("estimate")
+    sizes = {"outputs": len(WATCHED), "given": len(GIVEN)}
+    before, after, (state, step) = (
+        _vectors(**sizes),
+        _vectors(**sizes),
+        _vectors(z=STATE_SIZE, step=1),
+    )
+    change = _sensed(*after, estimate.offsets) - _sensed(*before, estimate.offsets)
+    followed, rates = probes.follow(estimate.probes, change, step)
+
+    def wall(outputs: Expr, given: Expr, state: Expr) -> Expr:
+        dew = (
+            given[AT["evaporator_secondary_in_c"]] - outputs[WATCHED.index("evaporator_approach_k")]
+        )
+        return dew + WALL_SCALE * state[INDEX.evaporator.wall]
+
+    late = followed.lag + followed.delay
+    warming = (wall(*after, state) - wall(*before, estimate.state) + late * estimate.warming) / (
+        late + step
+    )
+    estimate = estimate._replace(state=state, probes=followed, warming=warming)
+    return [flat, *before, *after, state, step], [ESTIMATE.column(estimate), rates]
+
+
+def _sensor_errors(modelled: Expr) -> Expr:
+    return column(
+        each.sensor_error * (1 if each.lags else modelled[index])
+        for index, each in enumerate(MEASUREMENTS)
+    )
+
+
+def _telling(readings: Expr, modelled: Expr, doubt: Expr) -> Expr:
+    """Which readings say anything. One near zero says nothing more of an outlet that is two-phase."""
+    saturated = _FROM_SATURATION * (readings < _SATURATED + doubt) * (modelled <= 0)
+    return (ca.fabs(readings) < ca.inf) * (1 - saturated)
+
+
+def _traded(
+    estimate: Estimate,
+    slopes: Slopes,
+    modelled: Expr,
+    telling: Expr,
+    given: Expr,
+    part: Expr,
+    damping: float,
+) -> Estimate:
+    """Trade offsets for factors, leaving what is foreseen as it was."""
+    by_factor, shift = Slopes.by_factors(slopes.measured), Slopes.by_factors(slopes.state)
+    weights = telling / _sensor_errors(modelled) ** 2
+    factors, offsets, state = estimate.log_factors, estimate.offsets, estimate.state
+    change = refit(factors, offsets, weights, by_factor, shift, state, given, part, damping)
+    return estimate._replace(
+        state=state + shift @ change,
+        log_factors=factors + change,
+        offsets=offsets - telling * (by_factor @ change),
+    )
+
+
+@kernel
+def fit() -> Definition:
+    """(estimate, Linear, given, measured, part) → estimate, with the plant taken to be steady."""
+    (flat, estimate), (model, linear) = ESTIMATE.symbols("estimate"), LINEAR.symbols("linear")
+    given, measured, part = inputs = _vectors(given=len(GIVEN), measured=_COUNT, part=1)
+    modelled = linear.watched[:_COUNT]
+    telling = _telling(measured, modelled, 3 * estimate.probes.noise)
+    estimate = estimate._replace(offsets=ca.if_else(telling, measured - modelled, 0))
+    slopes = _slopes(linear, given, ESTIMATE.unpack(flat).offsets)
+    traded = _traded(estimate, slopes, modelled, telling, given, part, 1.0)
+    return [flat, model, *inputs], [ESTIMATE.column(traded)]
+
+
+@kernel
+def correct() -> Definition:
+    """One reading's whole effect. A sensor that is NaN keeps its offset.
+
+    (estimate, Linear, given, nominal, measured, rates, elapsed, capacity rate, by cooling, patience,
+    settings) → estimate, given, Findings.
+    """
+    (flat, estimate), (model, linear) = ESTIMATE.symbols("estimate"), LINEAR.symbols("linear")
+    told, settings = SETTINGS.symbols("site")
+    inputs = _vectors(given=len(GIVEN), nominal=len(GIVEN), measured=_COUNT, rates=_COUNT)
+    inputs += _vectors(elapsed=1, capacity_rate=1, by_cooling=1, patience=1)
+    given, nominal, measured, rates, elapsed, capacity_rate, by_cooling, patience = inputs
+    modelled, slopes = linear.watched[:_COUNT], _slopes(linear, given, estimate.offsets)
+    drop = given[AT["evaporator_secondary_in_c"]] - modelled[OUTLET] - estimate.offsets[OUTLET]
+    sizes = {"outlet": ca.fmax(drop, _LEAST_DROP), "from saturation": 1}
+    scales = column(sizes.get(each.kind, modelled[i]) for i, each in enumerate(MEASUREMENTS))
+    before = kalman.prior(
+        estimate, slopes, rates, scales, nominal[_CONDUCTANCE_AT] / capacity_rate, elapsed
+    )
+
+    # Cooling is the difference of two readings, which an inlet that wanders moves alike.
+    outlet_unread = estimate.leads + by_cooling * estimate.inlets.excess
+    trails = probes.trails(estimate.probes, linear.dew_slopes, estimate.leads, outlet_unread)
+    present, noise, timing = measured - trails, estimate.probes.noise, ca.sqrt(before.timing)
+    telling = _telling(present, modelled, 3 * noise + 2 * timing)
+    expected = modelled + estimate.offsets
+    innovations = present - ca.if_else(telling, expected, ca.fmax(expected, 0))
+
+    # A surprise is believed only when the next reading repeats it.
+    spike = ca.fmax(_SPIKE * _sensor_errors(modelled), 6 * noise) + 3 * timing
+    doubted = telling * (ca.fabs(innovations) > spike)
+    heard = (ca.fabs(measured) < ca.inf) * (doubted <= estimate.doubted)
+    used = heard * telling
+
+    # Successive innovations differ by noise alone, unless the plant is on the move.
+    jitter = (innovations - estimate.innovations) ** 2 / 2 + 1e-12
+    variance, weight = noise**2 + 1e-12, kalman.news(elapsed, settings)
+    ratio = jitter / ca.if_else(
+        jitter > variance, ca.fmin(variance + before.timing, jitter), variance
+    )
+    noise = ca.if_else(heard, probes.tracked_noise(noise, ratio, weight), noise)
+    # A probe that the plant lacks is taken to be as good as the outlet's.
+    noise = ca.if_else((ca.fabs(measured) < ca.inf) < _FROM_SATURATION, noise[OUTLET], noise)
+    noise = ca.fmax(noise, probes.rounding_noise(estimate.probes))
+    fading = (heard > telling) * filter_gain(elapsed, _FADING_TIME)
+    estimate = estimate._replace(
+        offsets=estimate.offsets * (1 - fading),
+        probes=estimate.probes._replace(noise=noise),
+        innovations=ca.if_else(heard, innovations, estimate.innovations),
+        doubted=doubted,
+    )
+    estimate = kalman.measurement_update(
+        estimate, before, slopes, innovations, used, elapsed, patience, settings
+    )
+
+    estimate = estimate._replace(
+        wall=ca.fmax(estimate.wall, -nominal[_WALL_AT] / nominal[_CONDUCTANCE_AT])
+    )
+
+    # With a tracked sensor gone, the factors would slide back to their usual values.
+    whole = ca.logic_all(column(used[i] for i, each in enumerate(MEASUREMENTS) if each.tracked))
+    slowing = 1 + kalman.stormy(estimate) + ca.sumsqr(estimate.moves / _CALM_MOVES)
+    part = whole * filter_gain(elapsed, _FACTOR_TIME * slowing)
+    estimate = _traded(estimate, slopes, modelled, used, given, part, _DAMPING)
+
+    steepness = ca.fmin(ca.fabs(Slopes.by_inlets(slopes.measured)[SUPERHEAT, :].T), _STEEPEST)
+    late = estimate.probes.lag + estimate.probes.delay
+    unread = estimate.spreads.leads + ca.fabs(estimate.weather) * late / ACTIVITY_TIME
+    untried = MEASUREMENTS[SUPERHEAT].move_error * ca.sqrt(kalman.unrest(estimate))
+    spread = ca.norm_2(column([estimate.spreads.offsets[SUPERHEAT], steepness * unread, untried]))
+    findings = Findings(expected + trails, ca.if_else(used, innovations, 0), scales, spread)
+    results = [ESTIMATE.column(estimate), _given(estimate, nominal), FINDINGS.column(findings)]
+    return [flat, model, *inputs, told], results

@@ -20,11 +20,13 @@ from ..optimisation.optimum import Optimum, optimize
 from ..plant import Plant
 from ..signals import INPUTS, Conditions
 from ..symbolic import Array
+from .coding import Code
 from .law import Proposal, largest_moves
-from .memory import Notes
+from .measurements import TRACKED
+from .memory import OldNotes
 from .pnmpc import error_scales
 from .prediction import predict
-from .request import TRACKED, Request
+from .request import Request
 
 PAPER_PROJECTION = ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0))
 OUTPUT_WEIGHT = 0.3
@@ -85,7 +87,7 @@ def lqr_gain(response: Array) -> Array:
 class FeedbackFeedforward:
     """Its notes are the integrators' share of each input."""
 
-    size: int = 2
+    codes = (Code(-1e6, 1e6, 1e-7, 1e-7),) * len(INPUTS)
     needs: tuple[str, ...] = TRACKED
 
     def __init__(self, plant: Plant, projection: Sequence[Sequence[float]] | None) -> None:
@@ -104,14 +106,17 @@ class FeedbackFeedforward:
             lambda key: lqr_gain(np.frombuffer(key).reshape(-1, 2, 2))
         )
 
-    def charge(self, notes: Notes | None) -> float:
+    def charge(self, notes: Array | None) -> float:
         return float(self._plant.charge_kg)
 
-    def propose(self, request: Request, notes: Notes | None, *, stale: bool) -> Proposal:
+    def upgrade(self, old: OldNotes) -> Array:
+        return old.numbers.reshape(len(self.codes))
+
+    def propose(self, request: Request, notes: Array | None, *, stale: bool) -> Proposal:
         plant, measured = self._plant, request.measured[: len(TRACKED)]
-        held = notes.numbers if notes and not stale else np.zeros(2)
+        held = np.zeros(len(INPUTS)) if notes is None or stale else notes
         if np.isnan(measured).any():
-            return Proposal(request.applied, Notes(held))
+            return Proposal(request.applied, held)
         design = _design(plant, request.capacity_rate * request.drop, request.conditions)
         references = np.array([*(request.pressures or design.outputs[:2]), request.outlet])
         low, high = input_bounds(plant.limits)
@@ -129,4 +134,4 @@ class FeedbackFeedforward:
         saturated = np.flatnonzero(excess)
         if len(saturated) == 1 and abs(first[saturated[0]]) > 0.2 * np.abs(first).max():
             excess = first * excess[saturated[0]] / first[saturated[0]]
-        return Proposal(inputs, Notes(held - excess), design.shortfall)
+        return Proposal(inputs, held - excess, design.shortfall)

@@ -1,87 +1,156 @@
 """All that a controller remembers between steps, as a string that fits a BMS point.
 
-Version 1 is `1.` and then, in URL-safe base64 and little-endian: a tag of the plant and the law
-(4 bytes), three bytes of flags, 32-bit floats, and a CRC-32 of all that. The floats are the time
-without a sensor, the five conditions, and then the law's own numbers.
+A state is its version and a full stop, and then bytes in URL-safe base64, which end in a CRC-32.
+
+Version 2 has a tag of the plant and the law (2 bytes), and then `_Head` and the law's own numbers,
+each in the bits that its `Code` needs. Its CRC covers the version too. To add a number or to change a
+code is to make a new version.
+
+Version 1, which is only read, is little-endian: the tag (4 bytes), three bytes of flags, and 32-bit
+floats. Those are the time without a sensor, five conditions, and then the law's own numbers.
 """
 
 import base64
 import math
 import struct
 import zlib
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..packing import Packing
 from ..plant import Plant
 from ..signals import CONDITIONS, Conditions
 from ..symbolic import Array, Flags
-from .request import MEASURED
+from .coding import DITHERS, FLAG, Code, Coder
+from .measurements import MEASURED
 
-_PREFIX = "1."
-_HEAD, _CHECK = struct.Struct("<I3B"), struct.Struct("<I")
-_FLOAT = np.dtype("<f4")
-_UNPACKED = np.arange(256)[:, None] >> np.arange(len(MEASURED)) & 1 > 0
-_UNPACKED.flags.writeable = False
-
-
-class Notes(NamedTuple):
-    """What a control law keeps."""
-
-    numbers: Array
-    doubted: Flags = np.zeros(len(MEASURED), dtype=bool)
-    """The sensors whose last reading was a surprise."""
-    relaxed: bool = False
+LONGEST = 200  # characters
+_PREFIX, _OLD_PREFIX = "2.", "1."
+_TAG, _OLD_HEAD, _CHECK = struct.Struct("<H"), struct.Struct("<I3B"), struct.Struct("<I")
+_OLD_SENSORS = _OLD_CONDITIONS = 5
 
 
 class Memory(NamedTuple):
-    notes: Notes
+    notes: Array
+    """The law's own numbers."""
     conditions: Conditions
     fitted: Flags
     """The sensors that have ever given a value."""
     blind_time: float = 0.0
     """For how long one of them has given none."""
     stopped: bool = False
+    turn: int = 0
+    """Counts the steps, round and round."""
+
+
+class OldNotes(NamedTuple):
+    """What a law kept in version 1."""
+
+    numbers: Array
+    doubted: Flags
+    relaxed: bool
 
 
 class UnusableStateError(Exception):
     """Its text completes 'The state ...'."""
 
 
-def _tag(plant: Plant, law: str) -> int:
-    """Of the plant's name and refrigerant only, so that a state outlives a retuned plant file."""
-    return zlib.crc32(f"{plant.name}\n{plant.refrigerant}\n{law}".encode())
+class _Head(NamedTuple):
+    conditions: Any
+    fitted: Any
+    blind_time: Any
+    stopped: Any
+    turn: Any
 
 
-def _packed(flags: Flags) -> int:
-    return sum(flag << place for place, flag in enumerate(flags.tolist()))
+def _condition_code(name: str) -> Code:
+    low, high = CONDITIONS[name].low, CONDITIONS[name].high
+    if name.endswith("_flow_kg_s"):
+        return Code(low, high, 1e-6, 1.2e-4)
+    return Code(low, high, 0.25 if name == "ambient_c" else 5e-4)
 
 
-def encode(plant: Plant, law: str, memory: Memory) -> str:
-    notes = memory.notes
-    flags = _packed(memory.fitted), _packed(notes.doubted), notes.relaxed + 2 * memory.stopped
-    numbers = [memory.blind_time, *vars(memory.conditions).values(), *notes.numbers.tolist()]
-    body = _HEAD.pack(_tag(plant, law), *flags) + np.array(numbers, dtype=_FLOAT).tobytes()
-    packed = body + _CHECK.pack(zlib.crc32(body))
-    return _PREFIX + base64.urlsafe_b64encode(packed).decode().rstrip("=")
+_HEAD = Packing(
+    _Head(
+        conditions=[_condition_code(name) for name in CONDITIONS],
+        fitted=[FLAG] * len(MEASURED),
+        blind_time=Code(0, 63.75, 0.25),  # past the time for bridging, no more needs counting
+        stopped=FLAG,
+        turn=Code(0, DITHERS - 1, 1),
+    )
+)
 
 
-def decode(plant: Plant, law: str, size: int, text: str) -> Memory:
-    """`size` is how many numbers the law keeps."""
+class StateFormat:
+    """The states of one law on one plant. `upgrade` makes that law's numbers from version 1's."""
+
+    def __init__(
+        self, plant: Plant, law: str, codes: Sequence[Code], upgrade: Callable[[OldNotes], Array]
+    ) -> None:
+        # Of the plant's name and refrigerant only, so that a state outlives a retuned plant file.
+        self._old_tag = zlib.crc32(f"{plant.name}\n{plant.refrigerant}\n{law}".encode())
+        self._tag = _TAG.pack(self._old_tag & 0xFFFF)
+        self._coder, self._upgrade = Coder([*_HEAD.items, *codes]), upgrade
+
+    def encode(self, memory: Memory) -> str:
+        head = (
+            *vars(memory.conditions).values(),
+            *memory.fitted.tolist(),
+            *(memory.blind_time, memory.stopped, memory.turn),
+        )
+        body = self._tag + self._coder.encode(np.concatenate([head, memory.notes]), memory.turn)
+        packed = body + _CHECK.pack(zlib.crc32(_PREFIX.encode() + body))
+        return _PREFIX + base64.urlsafe_b64encode(packed).decode().rstrip("=")
+
+    def decode(self, text: str) -> Memory:
+        if text.startswith(_OLD_PREFIX):
+            return self._decode_old(_opened(text.removeprefix(_OLD_PREFIX), b""))
+        body = _opened(text.removeprefix(_PREFIX), text[: len(_PREFIX)].encode(errors="replace"))
+        if not body.startswith(self._tag):
+            raise UnusableStateError("came from another plant")
+        if len(body) != _TAG.size + self._coder.size:
+            raise UnusableStateError("was damaged")
+        numbers, at = self._coder.decode(body[_TAG.size :]), _HEAD.at
+        head = numbers[: len(_HEAD.items)].tolist()
+        return Memory(
+            numbers[len(head) :],
+            Conditions(*head[at.conditions]),
+            numbers[at.fitted] > 0,
+            head[at.blind_time],
+            bool(head[at.stopped]),
+            int(head[at.turn]),
+        )
+
+    def _decode_old(self, body: bytes) -> Memory:
+        try:
+            tag, fitted, doubted, flags = _OLD_HEAD.unpack_from(body)
+            if tag != self._old_tag:
+                raise UnusableStateError("came from another plant")
+            blind_time, *numbers = np.frombuffer(body, "<f4", offset=_OLD_HEAD.size).tolist()
+            conditions, own = numbers[:_OLD_CONDITIONS], np.array(numbers[_OLD_CONDITIONS:])
+            if not math.isfinite(blind_time + sum(numbers)):
+                raise ValueError
+            notes = self._upgrade(OldNotes(own, _bits(doubted), bool(flags & 1)))
+            return Memory(
+                notes, Conditions(*conditions), _bits(fitted), blind_time, bool(flags & 2)
+            )
+        except (ValueError, TypeError, struct.error):
+            raise UnusableStateError("was damaged") from None
+
+
+def _bits(byte: int) -> Flags:
+    return np.array([byte >> place & 1 for place in range(_OLD_SENSORS)], dtype=bool)
+
+
+def _opened(text: str, covered: bytes) -> bytes:
+    """The bytes before the CRC, if that is right for `covered` and those."""
     try:
-        packed = base64.urlsafe_b64decode(text.removeprefix(_PREFIX) + "==")
-        body, check = packed[: -_CHECK.size], packed[-_CHECK.size :]
-        tag, fitted, doubted, flags = _HEAD.unpack_from(body)
-        numbers = np.frombuffer(body, _FLOAT, offset=_HEAD.size).tolist()
-    except (ValueError, struct.error):
-        raise UnusableStateError("was damaged") from None
-    if not (text.startswith(_PREFIX) and check == _CHECK.pack(zlib.crc32(body))):
+        packed = base64.urlsafe_b64decode(text + "==")
+    except ValueError:
+        packed = b""
+    body, check = packed[: -_CHECK.size], packed[-_CHECK.size :]
+    if not body or check != _CHECK.pack(zlib.crc32(covered + body)):
         raise UnusableStateError("was damaged")
-    if tag != _tag(plant, law):
-        raise UnusableStateError("came from another plant")
-    first = 1 + len(CONDITIONS)
-    if len(numbers) != first + size or not math.isfinite(sum(numbers)):
-        raise UnusableStateError("was damaged")
-    notes = Notes(np.array(numbers[first:]), _UNPACKED[doubted], bool(flags & 1))
-    conditions = Conditions(*numbers[1:first])
-    return Memory(notes, conditions, _UNPACKED[fitted], numbers[0], bool(flags & 2))
+    return body

@@ -1,71 +1,130 @@
 """The industry's baseline: the valve on superheat, and the speed on the outlet temperature.
 
-Both loops are PI in velocity form, which cannot wind up. Their gains come from the plant's own
-steady gains, and the speed loop is the slower, as it acts only through the superheat loop.
+Both loops are PI in velocity form, which cannot wind up. As in a good valve driver, the valve also
+follows each change of speed at once. They are tuned by the SIMC rule (Skogestad, Journal of Process
+Control 13, 2003), from the plant's step responses, the site's lag and delay, and the time between calls.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, NoSolutionError
-from ..models.steady import steady_cycle
+from ..models.simulation import Simulation
 from ..optimisation.optimum import default_inputs
-from ..plant import Plant
-from ..signals import Signal
+from ..plant import SITES, Plant
+from ..signals import INPUTS, Signal
 from ..symbolic import Array
-from .law import Proposal
-from .memory import Notes
-from .request import MEASURED, OUTLET, SUPERHEAT, Request
+from .coding import Code
+from .law import Proposal, largest_moves
+from .measurements import MEASURED, OUTLET, SUPERHEAT
+from .memory import OldNotes
+from .request import FIELDS, Request
 
 SUPERHEAT_MARGIN = 3.0  # K over the plant's lower limit
 _SETPOINT = Signal("superheat_k", "Superheat to hold", 0.5, 100)
-_LOOP_TIMES = np.array([90.0, 30.0])  # s, the closed-loop time constants: speed, valve
-_PROPORTIONAL = 0.15  # loop gain
 _SENSORS = [OUTLET, SUPERHEAT]
+_STEPS = {"compressor_speed_hz": 0.05, "valve_opening_pct": -0.05}  # towards more superheat
+_TIMES = np.geomspace(0.5, 3000, 40)  # s, at which a step response is read
+_LEAST_DELAY = 5.0  # s. No valve driver is tuned for less, whatever the site.
+_LONGEST_POLL = 120.0  # s
+_OUTER = 0.5
+
+
+class Tuning(NamedTuple):
+    """For a process of gain 1."""
+
+    proportional: float
+    integral_time: float
+
+
+def simc(lags: list[float], delay: float) -> Tuning:
+    """With the closed-loop time equal to the effective delay, and the lags reduced by the half rule."""
+    first, second, *others = sorted(lags, reverse=True)
+    lag, delay = first + second / 2, max(delay + second / 2 + sum(others), _LEAST_DELAY)
+    return Tuning(lag / (2 * delay), min(lag, 8 * delay))
+
+
+class _Response(NamedTuple):
+    """Of the plant at its default inputs, by the logarithms of the inputs."""
+
+    outlet_gain: float
+    """By the speed, with the superheat held."""
+    superheat_gain: float
+    """By the opening."""
+    valve_by_speed: float
+    """What holds the superheat."""
+    lag: float
+    """The time in which the superheat makes 63 % of its answer to the valve."""
 
 
 class ProportionalIntegral:
-    """Its notes are the two last readings."""
+    """Its notes are the two last readings. With no [site], it is tuned for a slow one."""
 
-    size: int = 2
     needs: tuple[str, ...] = tuple(MEASURED[index] for index in _SENSORS)
+    codes = tuple(Code(FIELDS[name].low, FIELDS[name].high, 1e-6) for name in needs)
 
     def __init__(self, plant: Plant, superheat_k: float | None) -> None:
         usual = (plant.limits.superheat_k or (2.0,))[0] + SUPERHEAT_MARGIN
         self._superheat = _SETPOINT.check(usual if superheat_k is None else superheat_k)
-        self._plant, self._gains = plant, _steady_gains(plant)
+        self._plant, self._response = plant, _step_response(plant)
+        self._site = vars(plant.site.filled_from(SITES["slow"]))
 
-    def charge(self, notes: Notes | None) -> float:
+    def charge(self, notes: Array | None) -> float:
         return float(self._plant.charge_kg)
 
-    def propose(self, request: Request, notes: Notes | None, *, stale: bool) -> Proposal:
+    def upgrade(self, old: OldNotes) -> Array:
+        return old.numbers.reshape(len(self.codes))
+
+    def tunings(self, poll: float) -> tuple[Tuning, Tuning]:
+        """Of the speed and the valve. The speed's loop works through the valve's, so it is slower."""
+        lags = [self._site["temperature_lag_s"], self._response.lag, self._site["valve_lag_s"]]
+        delay = self._site["delay_s"] + poll / 2
+        valve = simc(lags, delay)
+        return simc(lags, delay + _OUTER * valve.integral_time / valve.proportional), valve
+
+    def propose(self, request: Request, notes: Array | None, *, stale: bool) -> Proposal:
         if request.pressures is not None:
             raise InputError("the PI loops take a demand alone, with no pressure setpoints")
+        errors = request.measured[_SENSORS] - [request.outlet, self._superheat]
         readings = request.measured[_SENSORS]
-        last = notes.numbers if notes and not stale else np.nan_to_num(readings)
+        last = np.nan_to_num(readings) if notes is None or stale else notes
         if np.isnan(readings).any():
-            return Proposal(request.applied, Notes(last))
-        errors = readings - [request.outlet, self._superheat]
-        integral = np.minimum(request.elapsed / _LOOP_TIMES, 0.5) * errors
-        change = -(_PROPORTIONAL * (readings - last) + integral) / self._gains
-        return Proposal(request.applied + change, Notes(readings))
+            return Proposal(request.applied, last)
+        response, control = self._response, self._plant.control
+        elapsed = min(request.elapsed, _LONGEST_POLL)
+        proportional, integral_times = np.array(self.tunings(max(elapsed, control.sample_time_s))).T
+        wanted = proportional * (readings - last + elapsed / integral_times * errors)
+        speed, valve = -wanted / [response.outlet_gain, response.superheat_gain]
+
+        # The speed moves no faster than the valve can follow, and the valve follows what it really does.
+        largest = largest_moves(control) / request.applied
+        low, high = np.divide(self._plant.limits.compressor_speed_hz, request.applied[0]) - 1
+        reach = (largest[1] - np.sign(speed) * valve) / max(response.valve_by_speed, 1e-9)
+        reach = min(max(reach, 0), largest[0])
+        speed = np.clip(np.clip(speed, -reach, reach), low, high)
+        change = np.array([speed, valve + response.valve_by_speed * speed])
+        return Proposal(request.applied * (1 + change), readings)
 
 
-def _steady_gains(plant: Plant) -> Array:
-    """Outlet by speed with superheat held, and superheat by opening, at the default inputs."""
+def _step_response(plant: Plant) -> _Response:
     inputs = default_inputs(plant)
 
-    def outputs(**changes: float) -> Array:
-        cycle = steady_cycle(plant, **(inputs | changes))
-        return np.array([cycle.evaporator_secondary_out_c, cycle.superheat_k])
+    def outputs(name: str) -> Array:
+        """[time, (outlet, superheat)], over the step's size."""
+        simulation = Simulation(plant, "smb", **inputs)
+        moved = {name: inputs[name] * (1 + _STEPS[name])}
+        samples = [simulation.sample()]
+        samples += [simulation.step(step, **moved) for step in np.diff(_TIMES, prepend=0).tolist()]
+        found = np.array([(each.evaporator_secondary_out_c, each.superheat_k) for each in samples])
+        return (found[1:] - found[0]) / _STEPS[name]
 
-    # Towards more superheat, where there is a slope.
-    by_speed, by_opening = (
-        (outputs(**{name: value * (1 + part)}) - outputs()) / (value * part)
-        for (name, value), part in zip(inputs.items(), (0.05, -0.05), strict=True)
-    )
-    by_valve = by_opening[1]
-    by_compressor = by_speed[0] - by_opening[0] * by_speed[1] / by_valve if by_valve else 0.0
-    if not by_compressor:
+    by_speed, by_opening = map(outputs, INPUTS)
+    (outlet_by_speed, drying), (outlet_by_opening, wetting) = by_speed[-1], by_opening[-1]
+    valve_by_speed = -drying / wetting if wetting else 0.0
+    outlet_gain = outlet_by_speed + outlet_by_opening * valve_by_speed
+    if not (wetting and outlet_gain):
         at = " and ".join(f"{name} = {value:g}" for name, value in inputs.items())
         raise NoSolutionError(f"the PI loops cannot be tuned: at {at}, the outputs do not answer")
-    return np.array([by_compressor, by_valve])
+    lag = _TIMES[np.argmax(by_opening[:, 1] / wetting > 1 - 1 / np.e)]
+    return _Response(outlet_gain, wetting, valve_by_speed, float(lag))

@@ -8,6 +8,7 @@ inputs, plus its Jacobian at Δu = 0. Then one quadratic program chooses the mov
 """
 
 import math
+from typing import NamedTuple
 
 import daqp
 import numpy as np
@@ -19,8 +20,9 @@ from ..plant import Plant
 from ..signals import INPUTS
 from ..symbolic import Array
 from .law import largest_moves
+from .measurements import SUPERHEAT, TRACKED
 from .prediction import Prediction
-from .request import TRACKED, Request
+from .request import Request
 from .target import Target
 from .watched import LIMITED_AT, WATCHED
 
@@ -28,13 +30,32 @@ PAPER_WEIGHTS = np.array([2.0, 2.0, 2.0, 1.0, 1.0])
 DEMAND_WEIGHTS = np.array([2.0, 0.2, 20.0, 20.0, 20.0])
 """From a demand alone: the outlet temperature first, and calmer moves."""
 
-_INPUT_WEIGHT = 0.5  # towards a target's inputs, as outputs hardly fix them near a full evaporator
+# Towards a target's inputs. Outputs hardly fix them near a full evaporator, and the reduced model's
+# first answer to a move is sharper than a real plant's.
+_INPUT_WEIGHT = 10.0
 _PROTECTIVE_PENALTY = 1e3  # linear, so the limit holds exactly whenever it can
 _PENALTY = 1e3  # quadratic, on every output limit
 _WEAK_GAIN, _FOLLOWING_WEIGHT = 0.1, 100.0
 _SPARE_SPEED = 0.1  # of the middle of its range: how far the speed may rise past a target's
 _LEAST_DROP = 0.1  # of the plant's typical drop, as the scale of the outlet's error
+_KEPT_MARGIN = 0.5
+_SHOWN_PART = 0.75
+_CLEARLY_BROKEN = 0.01  # of a limit's scale
+_SPEED, _VALVE = map(list(INPUTS).index, ("compressor_speed_hz", "valve_opening_pct"))
 _INPUTS, _TRACKED = len(INPUTS), len(TRACKED)
+
+
+class Caution(NamedTuple):
+    """What a plan allows for, since the estimate is not the plant."""
+
+    superheat_margin: float = 0.0
+    """K by which the target stays above the limit."""
+    superheat_shown: float = 0.0
+    """What its probe reads now."""
+    unproven_closing: float = 0.0
+    """% by which the valve may be further open than the estimate has it."""
+    calming: float = 1.0
+    """How many times slower than usual the moves are to be."""
 
 
 def error_scales(plant: Plant, request: Request, references: Array) -> Array:
@@ -64,14 +85,16 @@ class Planner:
         self._following = held.T @ held
         self._by_limit = np.eye(len(WATCHED))[LIMITED_AT[self._bounds.output]]
         self._by_limit *= (self._bounds.sign / self._bounds.scale)[:, None]
-        self._at_zero = self._bounds.margins(np.zeros(len(LIMITED_AT)))
+        of_superheat = LIMITED_AT[self._bounds.output] == SUPERHEAT
+        self._floods = np.flatnonzero(of_superheat & self._bounds.protective).tolist()
+        self._other_harms = np.flatnonzero(~of_superheat & self._bounds.protective)
 
     def choose(
         self,
         request: Request,
         prediction: Prediction,
         offsets: Array,
-        limit_offsets: Array,
+        caution: Caution,
         target: Target | None,
     ) -> Array:
         """The first move of the best plan. With no target, the request holds all three references."""
@@ -80,8 +103,9 @@ class Planner:
         below, above = self._low - applied, self._high - applied
         jacobian = prediction.jacobian * self._unit
         free = prediction.free[:, :_TRACKED] + offsets[:_TRACKED]
-        hessian, gradient = self._cost(request, free, jacobian, applied, target)
-        margins = (prediction.free + limit_offsets).dot(self._by_limit.T) + self._at_zero
+        hessian, gradient = self._cost(request, free, jacobian, applied, target, caution)
+        bounds = self._bounds.with_superheat_margin(_KEPT_MARGIN * caution.superheat_margin)
+        margins = bounds.margins((prediction.free + offsets).take(LIMITED_AT, 1))
         if target:
             # For a minute, more speed can cut the cooling by emptying the evaporator. Do not use that.
             spare = target.inputs[0] + _SPARE_SPEED * self._middle[0] - applied[0]
@@ -91,14 +115,41 @@ class Planner:
 
         upper = np.concatenate([self._steps, above[self._input]])
         lower = np.concatenate([-self._steps, below[self._input]])
-        slopes = (self._by_limit @ jacobian).reshape(margins.size, len(gradient))
+        slopes = self._by_limit @ jacobian
+        lower[_SPEED] = max(lower[_SPEED], -self._safe_slowing(margins[-1], slopes[-1], caution))
+        for row in self._floods:
+            shown = _SHOWN_PART * (caution.superheat_shown - bounds.value[row]) / bounds.scale[row]
+            if shown > 0:
+                margins[:, row] = np.minimum(
+                    margins[:, row], np.maximum(margins[:, row] - shown, 0)
+                )
+        slopes = slopes.reshape(margins.size, len(gradient))
         plan = _solve(hessian, gradient, self._sums, upper, lower)
         if np.count_nonzero(slopes.dot(plan) < -margins.ravel()):  # else no limit has a say
             plan = self._within_limits(hessian, gradient, upper, lower, slopes, margins)
         return plan[:_INPUTS] * self._middle
 
+    def _safe_slowing(self, margins: Array, slopes: Array, caution: Caution) -> float:
+        """How far the speed may fall in this move, if the valve has closed only as far as is proven.
+
+        To shed load, the valve thus leads and the speed follows. Another protective limit that is
+        broken cannot wait for that. `margins` and `slopes` are those at the horizon's end.
+        """
+        for row in self._floods:
+            by_speed, by_valve = slopes[row, _SPEED], slopes[row, _VALVE] / self._unit[_VALVE]
+            if by_speed > 0 and margins[self._other_harms].min(initial=0) > -_CLEARLY_BROKEN:
+                room = margins[row] + min(by_valve, 0) * caution.unproven_closing
+                return float(max(room, 0) / by_speed)
+        return math.inf
+
     def _cost(
-        self, request: Request, free: Array, jacobian: Array, applied: Array, target: Target | None
+        self,
+        request: Request,
+        free: Array,
+        jacobian: Array,
+        applied: Array,
+        target: Target | None,
+        caution: Caution,
     ) -> tuple[Array, Array]:
         """Its Hessian and gradient by the moves."""
         references = (
@@ -110,7 +161,9 @@ class Planner:
         slopes = (jacobian[:, :_TRACKED] * root[:, None]).reshape(-1, len(self._unit))
         hessian = slopes.T.dot(slopes)
         gradient = ((free - references) * root).ravel().dot(slopes)
-        hessian.ravel()[:: len(hessian) + 1] += weights[_TRACKED:][self._input] + 1e-6
+        hessian.ravel()[:: len(hessian) + 1] += (
+            weights[_TRACKED:][self._input] * caution.calming**2 + 1e-6
+        )
         if target:
             # Short of charge, opening the valve cools more at first and less in the end. The horizon
             # sees only the first, and would stop short of the target, so then follow its inputs.

@@ -76,10 +76,12 @@ def _iterate(layout: Layout, moves: int) -> Definition:
     return [column(now), given.vector, step], [ca.norm_2(newton), column(following), outputs]
 
 
-def predict(model: Dynamics, state: Array, given: Array, control: Control) -> Prediction:
-    """One implicit step for each sample."""
+def predict(
+    model: Dynamics, state: Array, given: Array, control: Control, step: float | None = None
+) -> Prediction:
+    """One implicit step for each sample. That lasts `step`, or else the sample time."""
     horizon, moves = int(control.prediction_horizon), int(control.control_horizon)
-    iterate, at, step = _iterate(model.layout, moves), _places(moves), control.sample_time_s
+    iterate, at, step = _iterate(model.layout, moves), _places(moves), step or control.sample_time_s
     (now, *rest), (lengths, following, outputs), call, *_ = iterate.workspace()
     trial, before, solution, table = now[at.trial], now[at.state], following[at.state], outputs.T
     now.fill(0.0)

@@ -13,10 +13,8 @@ from ..plant import Plant
 from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
 from ..symbolic import Array
 from .causes import likely_cause
+from .measurements import MEASURED, TRACKED
 
-TRACKED = ("evaporator_pressure_bara", "condenser_pressure_bara", "evaporator_secondary_out_c")
-MEASURED = (*TRACKED, "superheat_k", "subcooling_k")
-OUTLET, SUPERHEAT = MEASURED.index("evaporator_secondary_out_c"), MEASURED.index("superheat_k")
 _WEIGHED = (
     "evaporator_pressure",
     "condenser_pressure",
@@ -42,8 +40,8 @@ SETPOINTS = {
 REQUIRED = tuple(INPUTS)
 FIELDS = {
     **{name: SIGNALS[name] for name in TRACKED},
-    # A real sensor pair reads a little below zero on a saturated line.
-    **{name: replace(SIGNALS[name], low=-5) for name in MEASURED[len(TRACKED) :]},
+    # These read below zero on a saturated line, and far below while a probe lags behind a pressure.
+    **{name: replace(SIGNALS[name], low=-30) for name in MEASURED[len(TRACKED) :]},
     **INPUTS,
     **SETPOINTS,
     **WEIGHTS,
@@ -78,6 +76,8 @@ class Request(NamedTuple):
     capacity_rate: float
     outlet: float
     """The wanted outlet temperature of the cooled fluid, however the demand was put."""
+    by_cooling: bool
+    """Whether it was put in watts."""
     pressures: tuple[float, float] | None
     """The two pressure references, if the caller gave them."""
     weights: Array
@@ -85,11 +85,19 @@ class Request(NamedTuple):
     elapsed: float
     lost_conditions: tuple[str, ...]
     """Those that came as None, and have their last known values."""
+    last_conditions: Conditions
+    """Those of the last step, or of this one if it is the first."""
 
     @property
     def drop(self) -> float:
         """The wanted fall in the cooled fluid's temperature."""
         return self.conditions.evaporator_secondary_in_c - self.outlet
+
+    def at_inlet(self, inlet: float) -> "Request":
+        """The same demand, if the cooled fluid truly enters at this temperature."""
+        conditions = Conditions(**vars(self.conditions) | {"evaporator_secondary_in_c": inlet})
+        outlet = inlet - self.drop if self.by_cooling else self.outlet
+        return self._replace(conditions=conditions, outlet=outlet)
 
 
 def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | None) -> Request:
@@ -128,7 +136,8 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     elapsed = values.get("elapsed_s", plant.control.sample_time_s)
     readings = {name: values[name] for name in MEASURED if name in values}
     told = vector(MEASURED), readings, vector(INPUTS), conditions, rate
-    return Request(*told, outlet, pressures, vector(WEIGHTS), elapsed, lost)
+    wanted = outlet, cooling is not None, pressures, vector(WEIGHTS)
+    return Request(*told, *wanted, elapsed, lost, last or conditions)
 
 
 def _checked(plant: Plant, name: str, value: Any) -> float:

@@ -11,7 +11,8 @@ from ..optimisation.search import MET
 from ..plant import Plant
 from ..symbolic import Array
 from .estimator import Estimator
-from .request import OUTLET, TRACKED, Request
+from .measurements import OUTLET, TRACKED
+from .request import Request
 from .watched import LIMITED_AT
 
 _RELAXED = Prices(practice=2.0)
@@ -32,17 +33,25 @@ class Target(NamedTuple):
     """Why the demand or a limit is not met. Empty if all are."""
 
 
-def steady_target(plant: Plant, estimator: Estimator, request: Request, *, relaxed: bool) -> Target:
-    """Limits come before the demand, and the demand before the COP.
+def steady_target(
+    plant: Plant, estimator: Estimator, request: Request, margin: float, *, relaxed: bool
+) -> Target:
+    """Limits come before the demand, and the demand before the COP. Superheat keeps a `margin`.
 
     If no cycle keeps every limit, those that do not protect the plant drop behind the demand, and
     stay there until the demand can be met within them again. Chasing a condensing pressure that
     the weather forbids would otherwise run the compressor flat out.
     """
-    estimate, offsets = estimator.estimate, estimator.watched_offsets()[LIMITED_AT]
-    problem = Problem(plant, estimator.given, charge_is_free=False, offsets=offsets)
-    demand = request.capacity_rate * (request.drop + float(estimate.offsets[OUTLET]))
-    start = unknowns_of(estimate.state, request.applied)
+    offsets = estimator.watched_offsets()
+    problem = Problem(
+        plant,
+        estimator.given,
+        charge_is_free=False,
+        offsets=offsets[LIMITED_AT],
+        superheat_margin=margin,
+    )
+    demand = request.capacity_rate * (request.drop + float(offsets[OUTLET]))
+    start = unknowns_of(estimator.state, request.applied)
 
     solution = problem.best_near(
         start, demand, _RELAXED if relaxed else Prices(), strict=not relaxed

@@ -6,7 +6,7 @@ from ..kernel import Definition, kernel
 from ..models.circuit import Circuit, Given, Layout, new_state
 from ..optimisation.limits import LIMITED
 from ..symbolic import Expr, column
-from .request import MEASURED
+from .measurements import MEASURED
 
 WATCHED = tuple(dict.fromkeys((*MEASURED, *LIMITED)))
 LIMITED_AT = np.array([WATCHED.index(name) for name in LIMITED])

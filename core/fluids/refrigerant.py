@@ -80,8 +80,15 @@ class Refrigerant:
 
     def dew_point(self, pressure: Any) -> Any:
         """In K, of a pressure or an array of them, within the domain."""
+        return self._at(self.dew_temperature, pressure)
+
+    def bubble_point(self, pressure: Any) -> Any:
+        """Likewise."""
+        return self._at(self.bubble_temperature, pressure)
+
+    def _at(self, curve: Curve, pressure: Any) -> Any:
         logarithm = math.log(pressure) if isinstance(pressure, float) else np.log(pressure)
-        return polynomial(self.dew_temperature, self.domain.pressure_coordinate(logarithm))
+        return polynomial(curve, self.domain.pressure_coordinate(logarithm))
 
     def dome(self) -> tuple[Array, Array, Array]:
         """Pressures over the whole domain, with their bubble and dew enthalpies."""

@@ -19,6 +19,7 @@ _PROTECTIVE = {
     ("pressure_ratio", "high"),
     ("evaporator_secondary_out_c", "low"),  # freezing
 }
+_SUPERHEAT = LIMITED.index("superheat_k")
 _TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % of a pressure
 
 
@@ -36,6 +37,15 @@ class Bounds(NamedTuple):
         """Along the last axis. A negative margin is a broken limit."""
         margins: Array = (limited.take(self.output, -1) - self.value) * (self.sign / self.scale)
         return margins
+
+    def with_superheat_margin(self, margin: float) -> "Bounds":
+        """With the lowest superheat raised, though never past the middle of its range."""
+        (rows,) = (self.output == _SUPERHEAT).nonzero()
+        if len(rows) < 2 or not margin:
+            return self
+        value, (low, high) = self.value.copy(), rows.tolist()
+        value[low] += min(margin, (value[high] - value[low]) / 2)
+        return self._replace(value=value)
 
     def describe(self, row: int, *, kept: bool) -> str:
         side = "lower" if self.sign[row] > 0 else "upper"

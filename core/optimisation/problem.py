@@ -19,9 +19,9 @@ from ..models.circuit import AT, INDEX, STATE_SIZE, Circuit, Given, Layout, Stat
 from ..models.guess import log_dew_pressure
 from ..plant import Limits, Plant
 from ..signals import INPUTS
-from ..symbolic import Array, Expr, column, solve_scaled, symbols
+from ..symbolic import Array, Expr, Places, column, solve_scaled, symbols
 from . import search, sqp
-from .limits import LIMITED, input_bounds, output_bounds
+from .limits import LIMITED, Bounds, input_bounds, output_bounds
 from .search import MET
 
 # The unknowns, as places in the state followed by the logarithms of the inputs. The free come first.
@@ -194,6 +194,11 @@ def cheapest(solutions: list[Solution | None]) -> Solution | None:
     return min(filter(None, solutions), key=cost, default=None)
 
 
+def _rows_of(bounds: Bounds) -> Places:
+    rows: Places = _FIRST_LIMIT + 2 * bounds.output + (bounds.sign < 0)
+    return rows
+
+
 @lru_cache(maxsize=256)
 def _template(layout: Layout, limits: Limits, prices: Prices) -> Array:
     """The flat `search.Program`, with no cost, demand or bounds on the outlets yet."""
@@ -208,7 +213,7 @@ def _template(layout: Layout, limits: Limits, prices: Prices) -> Array:
     program.constants[physical], program.prices[physical] = -signs * ends, prices.physical
 
     bounds = output_bounds(limits)
-    rows = _FIRST_LIMIT + 2 * bounds.output + (bounds.sign < 0)
+    rows = _rows_of(bounds)
     program.factors[rows] = bounds.sign / bounds.scale
     program.constants[rows] = bounds.margins(_NO_OFFSETS)
     program.prices[rows] = np.where(bounds.protective, prices.protective, prices.practice)
@@ -219,10 +224,16 @@ class Problem:
     """A plant in given conditions. `offsets` are added to the outputs that can be limited."""
 
     def __init__(
-        self, plant: Plant, given: Array, *, charge_is_free: bool, offsets: Array = _NO_OFFSETS
+        self,
+        plant: Plant,
+        given: Array,
+        *,
+        charge_is_free: bool,
+        offsets: Array = _NO_OFFSETS,
+        superheat_margin: float = 0.0,
     ) -> None:
         self.layout, self.limits, self.given = Layout.of(plant), plant._kept_limits, given
-        self.bounds = output_bounds(self.limits)
+        self.bounds = output_bounds(self.limits).with_superheat_margin(superheat_margin)
         self.typical_cooling = 10.0 * float(given[AT["evaporator.ua_two_phase_w_k"]])  # at 10 K
         self._offsets, self.charge_is_free, self._tick = (
             offsets,
@@ -325,7 +336,7 @@ class Problem:
         if self.charge_is_free:
             paid[_CHARGE_ROW] = 0
         if self._offsets is not _NO_OFFSETS:
-            constants[_FIRST_LIMIT:] += factors[_FIRST_LIMIT:] * self._offsets.repeat(2)
+            constants[_rows_of(self.bounds)] = self.bounds.margins(self._offsets)
         low, high = at.low.start, at.high.start
         program[low], program[high] = (
             (0, _WIDEST_ZONE) if branch.superheated else (-_FURTHEST_SHORT, 0)

@@ -12,7 +12,8 @@ from coldloop._studies.closed_loop import close_loop, references
 from coldloop._studies.robustness import trial
 from coldloop.core.control.fbff import nearest_optimum
 from coldloop.core.optimisation.optimum import demand_range
-from tests.support import WALLS, conductances, inputs, plant
+from coldloop.core.plant import SITES
+from tests.support import MEASURED, WALLS, conductances, inputs, plant
 
 CONTROLLERS = {
     "PNMPC from the demand": ("pnmpc", False),
@@ -67,6 +68,20 @@ def brute_force(charge, demand):
     return max(map(best_at, np.clip(coarse + np.linspace(-2, 2, 21), 30, 50)))
 
 
+class Misinformed(coldloop.Controller):
+    """Its pressures come with 0.5 % of noise, and its temperatures with 0.05 K."""
+
+    def __init__(self, *settings):
+        super().__init__(*settings)
+        self.random = np.random.default_rng(0)
+
+    def step(self, **request):
+        for name in MEASURED:
+            spread = 0.005 * request[name] if name.endswith("_bara") else 0.05
+            request[name] += spread * self.random.standard_normal()
+        return super().step(**request)
+
+
 def day(name, hours=24):
     """Load and weather swing once, and a tenth of the charge leaks away.
 
@@ -84,8 +99,7 @@ def day(name, hours=24):
         return air | {"charge_kg": 0.5 - 0.05 * time / 3600 / hours}, wanted
 
     simulation = coldloop.Simulation(true, "smb", **inputs(35, 45), **script(0)[0])
-    controller, noise = coldloop.Controller(model, kind), np.random.default_rng(0)
-    outcome = close_loop(controller, simulation, script, 60 * hours, noise=noise)
+    outcome = close_loop(Misinformed(model, kind), simulation, script, 60 * hours)
     return outcome, excess_energy(outcome.run, true)
 
 
@@ -134,6 +148,6 @@ def _random_loop(seed):
     nominal = coldloop.optimize(true, cooling_w=max(0.75 * most, (least + most) / 2))
     model = model.changed({"charge_kg": nominal.charge_kg})
     true = true.changed({"charge_kg": nominal.charge_kg * random.uniform(0.95, 1.3)})
-    found = trial(model, true, random)
+    found = trial(model, true, random, SITES["ideal"])
     error, status = found["cooling_error_pct"], found["controller_status"]
     return None if found["settled"] else f"{base.name}: cooling off by {error:.1f} %, {status}"

@@ -1,0 +1,79 @@
+"""How far above its limit the superheat is held, and how far the valve is trusted to have closed."""
+
+import math
+from typing import NamedTuple
+
+from ..symbolic import Expr
+from .coding import Code
+
+_NOISE_MARGIN = 4.0  # times the noise of the superheat's reading
+_LATE_MARGIN = 0.02  # K for each second by which readings trail the plant, past _PROMPT
+_PROMPT = 10.0  # s
+_LARGEST = 6.0  # K
+_URGENT, _URGENT_TIME = 0.3, 20.0  # K short of the wanted margin, and the s in which it then rises
+_SPREADS, _LARGEST_SPREAD = 1.5, 2.0
+_CAP = 3.0
+_PROVING_TIME = 60.0  # s, past two delays and two polls, in which readings show lost motion
+
+
+class Margin(NamedTuple):
+    superheat: Expr
+    """K by which the target stays above the limit."""
+    misprediction: Expr
+    """The recent peak of the error in the foreseen superheat, beyond its noise."""
+    unproven: Expr
+    """% of closing that backlash may have swallowed, and that no reading has yet confirmed."""
+
+
+MARGIN_CODES = Margin(
+    Code(0, _LARGEST, 2e-3, 0.005), Code(0, 20, 2e-3, 0.04), Code(0, 30, 0.01, 0.04)
+)
+
+
+class Evidence(NamedTuple):
+    """What the estimator knows of the superheat's reading, in K and s."""
+
+    noise: float
+    innovation: float
+    bias: float
+    spread: float
+    lag: float
+    delay: float
+
+    @property
+    def late(self) -> float:
+        return self.lag + self.delay
+
+    @property
+    def standing_margin(self) -> float:
+        """What the site needs even while all goes as foreseen. On an ideal site that is nothing."""
+        return _NOISE_MARGIN * self.noise + _LATE_MARGIN * max(self.late - _PROMPT, 0)
+
+
+FIRST_MARGIN = Margin(0.0, 0.0, 0.0)
+"""So that taking over a plant at its best moves nothing."""
+
+
+def next_margin(margin: Margin, evidence: Evidence, slack_taken: float, elapsed: float) -> Margin:
+    """It rises quickly and falls slowly, so that it does not itself set the valve hunting.
+
+    `slack_taken` is the % of closing since the last step that lay within the likely dead band.
+    """
+
+    def left(time_constant: float) -> float:
+        return math.exp(-elapsed / time_constant)
+
+    noise, late = evidence.noise, evidence.late
+    missed = max(
+        -evidence.innovation - 2 * noise,
+        abs(evidence.bias) - noise,
+        min(_SPREADS * evidence.spread, _LARGEST_SPREAD),
+    )
+    missed = min(missed, _CAP)
+    misprediction = max(margin.misprediction * left(40 + 3 * late), missed)
+    wanted = min(evidence.standing_margin + misprediction, _LARGEST)
+    time = _URGENT_TIME if wanted > margin.superheat + _URGENT else 10 + 5 * late
+    unproven = margin.unproven * left(_PROVING_TIME + 2 * (evidence.delay + elapsed)) + slack_taken
+    return Margin(
+        wanted + (margin.superheat - wanted) * left(time), misprediction, max(unproven, 0)
+    )

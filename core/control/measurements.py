@@ -1,0 +1,46 @@
+"""What a controller measures, and how far it trusts the model in each."""
+
+from typing import Literal, NamedTuple
+
+SIDES = ("evaporator", "condenser")
+INLETS = tuple(f"{side}_secondary_in_c" for side in SIDES)
+
+
+class Measurement(NamedTuple):
+    """Errors and swings are parts of a pressure, parts of the secondary's drop, or in K, by `kind`."""
+
+    name: str
+    kind: Literal["pressure", "outlet", "from saturation"]
+    """A pressure does not lag. The others have a temperature probe in them, which does."""
+    side: str
+    sensor_error: float
+    """How far a sound sensor may be off. For an outlet too it is in K."""
+    move_error: float
+    """The model's error after the inputs have changed by all of their size."""
+    lasting_error: float = 0.0
+    """And its error for a minute or two after that, from heat and mass that it does not know of."""
+    swing: float | None = None
+    """From crest to trough, the least that counts as a swing. None if it is not watched for one."""
+
+    @property
+    def lags(self) -> bool:
+        return self.kind != "pressure"
+
+    @property
+    def tracked(self) -> bool:
+        """Whether it can have a reference. A controller cannot start without these."""
+        return self.kind != "from saturation"
+
+
+MEASUREMENTS = (
+    Measurement("evaporator_pressure_bara", "pressure", "evaporator", 0.005, 0.045, swing=0.025),
+    Measurement("condenser_pressure_bara", "pressure", "condenser", 0.005, 0.045),
+    Measurement(
+        "evaporator_secondary_out_c", "outlet", "evaporator", 0.05, 0.025, 0.08, swing=0.025
+    ),
+    Measurement("superheat_k", "from saturation", "evaporator", 0.5, 2.25, swing=2.5),
+    Measurement("subcooling_k", "from saturation", "condenser", 0.2, 0.75, 3.0),
+)
+MEASURED = tuple(each.name for each in MEASUREMENTS)
+TRACKED = tuple(each.name for each in MEASUREMENTS if each.tracked)
+OUTLET, SUPERHEAT = MEASURED.index("evaporator_secondary_out_c"), MEASURED.index("superheat_k")
