@@ -25,9 +25,15 @@ def demo(
     """Take the paper's plant from its first initial point to 600 W, behind a site. Files go to `out`."""
     fmu = export_fmu(Path(out, f"seville_{model}.fmu"), model=model)
     with local_service() as (url, *_):
-        start, times = INITIAL_POINTS["IP1"], {"minutes": 25, "open_minutes": 5}
         result = loop(
-            fmu, url, cooling_w=DEMAND_W, start=start, site=site, progress=progress, **times
+            fmu,
+            url,
+            cooling_w=DEMAND_W,
+            minutes=25,
+            open_minutes=5,
+            start=INITIAL_POINTS["IP1"],
+            site=site,
+            progress=progress,
         )
     save_loop(result, Path(out))
     return result

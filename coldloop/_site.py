@@ -111,7 +111,7 @@ class SimulatedSite:
             gap *= abs(gap) > _ARRIVED
             self._stem = self._drive + left * gap
             openings.append(self._drive + mean_left * gap)
-            before = self.truth | changes
+            before = {**self.truth, **changes}
             self._plant.step(step, {**changes, _VALVE: openings[-1]})
             self.truth = self._plant.read()
             if not self._perfect:

@@ -146,13 +146,15 @@ def follow() -> Definition:
     → estimate, rates.
     """
     flat, estimate = ESTIMATE.symbols("estimate")
-    sizes = {"outputs": len(WATCHED), "given": len(GIVEN)}
-    before, after, (state, step) = (
-        _vectors(**sizes),
-        _vectors(**sizes),
-        _vectors(z=STATE_SIZE, step=1),
+    old, old_given, new, new_given, state, step = inputs = _vectors(
+        old=len(WATCHED),
+        old_given=len(GIVEN),
+        new=len(WATCHED),
+        new_given=len(GIVEN),
+        z=STATE_SIZE,
+        step=1,
     )
-    change = _sensed(*after, estimate.offsets) - _sensed(*before, estimate.offsets)
+    change = _sensed(new, new_given, estimate.offsets) - _sensed(old, old_given, estimate.offsets)
     followed, rates = probes.follow(estimate.probes, change, step)
 
     def wall(outputs: Expr, given: Expr, state: Expr) -> Expr:
@@ -162,11 +164,10 @@ def follow() -> Definition:
         return dew + WALL_SCALE * state[INDEX.evaporator.wall]
 
     late = followed.lag + followed.delay
-    warming = (wall(*after, state) - wall(*before, estimate.state) + late * estimate.warming) / (
-        late + step
-    )
+    warmed = wall(new, new_given, state) - wall(old, old_given, estimate.state)
+    warming = (warmed + late * estimate.warming) / (late + step)
     estimate = estimate._replace(state=state, probes=followed, warming=warming)
-    return [flat, *before, *after, state, step], [ESTIMATE.column(estimate), rates]
+    return [flat, *inputs], [ESTIMATE.column(estimate), rates]
 
 
 def _sensor_errors(modelled: Expr) -> Expr:

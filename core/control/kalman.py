@@ -1,8 +1,9 @@
 """An extended Kalman filter on the model, augmented by what a real site adds to it.
 
 Its states are an offset on each measurement, the valve's lost motion, the lead of each inlet
-temperature over its probe, and the probes' lag and delay. The model's own state follows from those.
-Only the covariance's diagonal is kept, as `state` has no room for more. Three things make that safe:
+temperature over its probe, the probes' lag and delay, and the heat capacity of the evaporator's wall.
+The model's own state follows from those. Only the covariance's diagonal is kept, as `state` has no
+room for more. Three things make that safe:
 
 - The noise is learnt from the readings, and a bias in the innovations reopens the offset's variance.
 - What the model cannot know just after a move counts as measurement noise.
@@ -51,11 +52,12 @@ _DELAY_DOUBT, _LAG_DOUBT = 0.5, 0.15  # of a reading's trail: how far its modell
 _LEAD_DOUBT = 1.0
 _TIMES_WANDER = 0.05  # of the lag and the delay, in each step of a large move
 _WALL_WANDER = 10.0  # s, likewise
-_SHUT = 0.05
-_STORM = 5.0
-_LARGE_MOVE = 0.03
+_OPENING = 0.05  # of the opening: a recent move that counts as opening the valve
+_STORM = 5.0  # K of recent change in the inlets, past which little is blamed on the valve
+_LARGE_MOVE = 0.03  # of the inputs
 _CLEAR_MOVE, _USUAL_NOISE = 0.06, 0.08  # of the inputs, where superheat reads with this noise in K
 _LONGEST_TIME_STEPS = 15.0, 5.0  # s by which one reading may move the lag and the delay
+_LONGEST_WALL_STEP = 2.0  # s, likewise
 _LARGEST_SHIFT = 0.15  # of any of the model's unknowns, from one reading
 
 _VALVE_AT = list(INPUTS).index("valve_opening_pct")
@@ -246,11 +248,9 @@ def measurement_update(
     gain = solve_positive(cross @ observation.T + ca.diag(noise), cross).T
     variances -= ca.sum2(gain * cross.T)
     change = SPREADS.unpack(gain @ innovations)
-    change = change._replace(
-        valve=ca.fmax(
-            change.valve, change.valve / (1 + (ca.fmax(estimate.moves[_VALVE_AT], 0) / _SHUT) ** 2)
-        )
-    )
+    # Slow walls hide a valve's opening at first. To believe it more shut for that would flood.
+    opened = ca.fmax(estimate.moves[_VALVE_AT], 0) / _OPENING
+    change = change._replace(valve=ca.fmax(change.valve, change.valve / (1 + opened**2)))
     spreads = SPREADS.unpack(ca.sqrt(ca.fmax(variances, 0)))
     corrected = _corrected(estimate, change, slopes, before, settings)
     return corrected._replace(spreads=spreads, biases=biases)
@@ -288,7 +288,7 @@ def _corrected(
         log_factors=factors,
         offsets=estimate.offsets + change.offsets,
         leads=estimate.leads + change.leads,
-        wall=estimate.wall + clip(change.wall, -2, 2),
+        wall=estimate.wall + clip(change.wall, -_LONGEST_WALL_STEP, _LONGEST_WALL_STEP),
         probes=probes._replace(
             lag=lag,
             delay=delay,

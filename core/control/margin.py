@@ -11,8 +11,11 @@ _LATE_MARGIN = 0.02  # K for each second by which readings trail the plant, past
 _PROMPT = 10.0  # s
 _LARGEST = 6.0  # K
 _URGENT, _URGENT_TIME = 0.3, 20.0  # K short of the wanted margin, and the s in which it then rises
-_SPREADS, _LARGEST_SPREAD = 1.5, 2.0
-_CAP = 3.0
+_SPREADS, _LARGEST_SPREAD = (
+    1.5,
+    2.0,
+)  # standard deviations of the estimate that count, and their most K
+_LARGEST_MISS = 3.0  # K. More is a one-off, such as a step in the weather, and would cost for long.
 _PROVING_TIME = 60.0  # s, past two delays and two polls, in which readings show lost motion
 
 
@@ -69,7 +72,7 @@ def next_margin(margin: Margin, evidence: Evidence, slack_taken: float, elapsed:
         abs(evidence.bias) - noise,
         min(_SPREADS * evidence.spread, _LARGEST_SPREAD),
     )
-    missed = min(missed, _CAP)
+    missed = min(missed, _LARGEST_MISS)
     misprediction = max(margin.misprediction * left(40 + 3 * late), missed)
     wanted = min(evidence.standing_margin + misprediction, _LARGEST)
     time = _URGENT_TIME if wanted > margin.superheat + _URGENT else 10 + 5 * late

@@ -117,7 +117,8 @@ def _step_response(plant: Plant) -> _Response:
         samples = [simulation.sample()]
         samples += [simulation.step(step, **moved) for step in np.diff(_TIMES, prepend=0).tolist()]
         found = np.array([(each.evaporator_secondary_out_c, each.superheat_k) for each in samples])
-        return (found[1:] - found[0]) / _STEPS[name]
+        response: Array = (found[1:] - found[0]) / _STEPS[name]
+        return response
 
     by_speed, by_opening = map(outputs, INPUTS)
     (outlet_by_speed, drying), (outlet_by_opening, wetting) = by_speed[-1], by_opening[-1]

@@ -38,7 +38,9 @@ _PENALTY = 1e3  # quadratic, on every output limit
 _WEAK_GAIN, _FOLLOWING_WEIGHT = 0.1, 100.0
 _SPARE_SPEED = 0.1  # of the middle of its range: how far the speed may rise past a target's
 _LEAST_DROP = 0.1  # of the plant's typical drop, as the scale of the outlet's error
-_KEPT_MARGIN = 0.5
+_KEPT_MARGIN = 0.5  # of the target's margin of superheat, which every plan must keep on its way
+# A dry evaporator does not show how near it is to flooding. So a plan may spend only this part of the
+# superheat that the probe shows over the limit, and nears the limit as readings confirm it.
 _SHOWN_PART = 0.75
 _CLEARLY_BROKEN = 0.01  # of a limit's scale
 _SPEED, _VALVE = map(list(INPUTS).index, ("compressor_speed_hz", "valve_opening_pct"))

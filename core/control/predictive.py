@@ -10,7 +10,7 @@ from ..models.circuit import AT, INPUTS_AT, Layout, given_vector
 from ..models.dynamics import dynamics
 from ..packing import Packing
 from ..plant import Plant
-from ..symbolic import Array
+from ..symbolic import Array, Expr
 from .causes import check_not_gauge
 from .coding import FLAG
 from .correction import Findings
@@ -29,10 +29,9 @@ from .target import steady_target
 _LEAST_INPUT = 1.0  # the reduced model needs some flow, even while an operator shuts the valve
 _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing of the next.
 _TOO_LATE = 160.0  # s of lag and delay: twice those of a slow site
-_MISSING_TIME = (
-    300.0  # s, past twice the lag and delay, for which the cooling may be off the demand
-)
+_MISSING_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
 _LEAST_DROP = 0.1  # K
+_CONDITIONS = slice(AT["evaporator_secondary_in_c"], AT["ambient_c"] + 1)
 
 
 class _Watch(NamedTuple):
@@ -103,22 +102,16 @@ class Predictive:
                 plant, estimator, request, margin.superheat, relaxed=watch.relaxed
             )
         shortfall = target.shortfall if target else ""
-        miss = None
         if findings:
-            readings = _readings(read, estimate, findings)
-            wanted = math.log(max(request.drop, _LEAST_DROP))
-            if target and not shortfall:
-                drop = readings[SWINGING.index(OUTLET)]
-                miss = drop._replace(smooth=math.expm1(drop.smooth - wanted))
-            demand = wanted + sum(map(math.log, request.pressures or ())) / 2
             health = FIRST_HEALTH._replace(calming=health.calming) if stale else health
-            health = next_health(health, readings, demand, miss, elapsed)
-        if miss and health.missing > _MISSING_TIME + 2 * evidence.late:
-            shortfall = (
-                f"The cooling has stayed off the demand for minutes, and is now {miss.smooth:+.0%} "
-                "off. Either the limits on one move hold it back, or the compressor or the valve "
-                "does not follow."
-            )
+            readings, in_reach = _readings(read, estimate, findings), bool(target and not shortfall)
+            health, miss = _judged(health, request, readings, elapsed, in_reach=in_reach)
+            if health.missing > _MISSING_TIME + 2 * evidence.late:
+                shortfall = (
+                    f"The cooling has stayed off the demand for minutes, and is now {miss:+.0%} "
+                    "off. Either the limits on one move hold it back, or the compressor or the "
+                    "valve does not follow."
+                )
 
         step = max(
             plant.control.sample_time_s, request.elapsed * (request.elapsed <= _LONGEST_STEP)
@@ -177,10 +170,7 @@ class Predictive:
         return ""
 
 
-_CONDITIONS = slice(AT["evaporator_secondary_in_c"], AT["ambient_c"] + 1)
-
-
-def _evidence(estimate: list[float], findings: Findings | None) -> Evidence:
+def _evidence(estimate: Expr, findings: Findings | None) -> Evidence:
     innovation, spread = (
         (findings.innovations[SUPERHEAT], findings.superheat_spread) if findings else (0, 0)
     )
@@ -190,12 +180,22 @@ def _evidence(estimate: list[float], findings: Findings | None) -> Evidence:
     )
 
 
+def _judged(
+    health: Health, request: Request, readings: list[Reading], elapsed: float, *, in_reach: bool
+) -> tuple[Health, float]:
+    """The loop's health after these readings, and its error in cooling as a part of the demand."""
+    wanted, drop = math.log(max(request.drop, _LEAST_DROP)), readings[SWINGING.index(OUTLET)]
+    miss = drop._replace(smooth=math.expm1(drop.smooth - wanted))
+    demand = wanted + sum(map(math.log, request.pressures or ())) / 2
+    return next_health(health, readings, demand, miss if in_reach else None, elapsed), miss.smooth
+
+
 def _check_pressures(request: Request, foreseen: list[float]) -> None:
     drop = request.conditions.evaporator_secondary_in_c - foreseen[OUTLET]
     check_not_gauge(request.readings, dict(zip(MEASURED, foreseen, strict=True)), drop)
 
 
-def _readings(request: Request, estimate: list[float], findings: Findings) -> list[Reading]:
+def _readings(request: Request, estimate: Expr, findings: Findings) -> list[Reading]:
     noises, biases, readings = estimate[_AT.probes.noise], estimate[_AT.biases], []
     for index in SWINGING:
         kind, scale = MEASUREMENTS[index].kind, findings.scales[index]

@@ -11,6 +11,8 @@ import numpy as np
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
+from tests.support import INPUTS, MEASURED, pick
+
 from . import steady
 
 BAND = 6  # an unknown enters only equations this near to it
@@ -53,17 +55,21 @@ class Exchanger:
         temperature, *held = np.array([self.cell(x[-1], h) for h in x[:-1:3].tolist()]).T
         return temperature, *(self.spec.volume_m3 / self.cells * each for each in held)
 
-    def residuals(self, x, before, step, inflow, inlet_enthalpy, outflow):
-        h, flow, secondary = x[:-1].reshape(-1, 3).T
-        upstream_h, upstream_flow = np.r_[inlet_enthalpy, h[:-1]], np.r_[inflow, flow[:-1]]
-        temperature, mass, energy = self.contents(x)
-
-        # A cell that spans a phase boundary has its conductances in series, by enthalpy.
+    def heats(self, x, inlet_enthalpy, temperature):
+        """Into each cell. One that spans a phase boundary has its conductances in series, by enthalpy."""
+        h, _, secondary = x[:-1].reshape(-1, 3).T
+        upstream_h = np.r_[inlet_enthalpy, h[:-1]]
         (hf, *_), (hg, *_) = self.saturated(x[-1])
         low, high = np.minimum(h, upstream_h) - 200, np.maximum(h, upstream_h) + 200
         parts = np.diff([low, np.clip(hf, low, high), np.clip(hg, low, high), high], axis=0)
         conductance = (high - low) / (parts / self.conductances[:, None]).sum(axis=0)
-        heat = conductance * (secondary - temperature)
+        return conductance * (secondary - temperature)
+
+    def residuals(self, x, before, step, inflow, inlet_enthalpy, outflow):
+        h, flow, secondary = x[:-1].reshape(-1, 3).T
+        upstream_h, upstream_flow = np.r_[inlet_enthalpy, h[:-1]], np.r_[inflow, flow[:-1]]
+        temperature, mass, energy = self.contents(x)
+        heat = self.heats(x, inlet_enthalpy, temperature)
         arriving = np.r_[secondary[1:], self.inlet_temperature] - heat / self.rate
         gained = mass - before[1]
         balances = [
@@ -188,3 +194,38 @@ class FiniteVolumePlant:
                 )
                 matrix[rows, column] = slopes[rows]
         return csc_matrix(matrix)
+
+
+class RunningFiniteVolumes:
+    """That plant in a closed loop: it has the signals that a site and the KPIs need."""
+
+    def __init__(self, plant, near, cells=(20, 30)):
+        self.model, self.inputs = FiniteVolumePlant(plant, near, cells), pick(near, INPUTS)
+        self.totals = {"time_s": 0.0, "cooling_energy_j": 0.0, "compressor_energy_j": 0.0}
+
+    def read(self):
+        model, (evaporator, condenser) = self.model, self.model.sides
+        cold, hot = np.split(model.x, [model.cut])
+        speed = self.inputs["compressor_speed_hz"]
+        power = model.compressor(speed, cold[-1], hot[-1], cold[-4])[1]
+        cooling = evaporator.heats(cold, hot[-4], evaporator.contents(cold)[0]).sum()
+        dew, bubble = evaporator.saturated(cold[-1])[1][1], condenser.saturated(hot[-1])[0][1]
+        outlet = evaporator.inlet_temperature - cooling / evaporator.rate - steady.KELVIN
+        values = (
+            *model.pressures,
+            outlet,
+            max(evaporator.cell(cold[-1], cold[-4])[0] - dew, 0),
+            max(bubble - condenser.cell(hot[-1], hot[-4])[0], 0),
+        )
+        powers = {"cooling_w": cooling, "compressor_power_w": power, "cop": cooling / power}
+        measured = dict(zip(MEASURED, values, strict=True))
+        return self.totals | self.inputs | vars(model.plant.conditions) | measured | powers
+
+    def step(self, step_s, changes):
+        self.inputs |= changes
+        assert len(self.inputs) == len(INPUTS), "its conditions cannot change"
+        self.model.step(step_s, *self.inputs.values())
+        now = self.read()
+        rates = (1, now["cooling_w"], now["compressor_power_w"])
+        for name, rate in zip(self.totals, rates, strict=True):
+            self.totals[name] += rate * step_s
