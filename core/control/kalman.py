@@ -56,6 +56,7 @@ _OPENING = 0.05  # of the opening: a recent move that counts as opening the valv
 _STORM = 5.0  # K of recent change in the inlets, past which little is blamed on the valve
 _LARGE_MOVE = 0.03  # of the inputs
 _CLEAR_MOVE, _USUAL_NOISE = 0.06, 0.08  # of the inputs, where superheat reads with this noise in K
+_CREEP = 0.1  # of the inputs. A smaller recent move hardly lengthens the lag or the delay.
 _LONGEST_TIME_STEPS = 15.0, 5.0  # s by which one reading may move the lag and the delay
 _LONGEST_WALL_STEP = 2.0  # s, likewise
 _LARGEST_SHIFT = 0.15  # of any of the model's unknowns, from one reading
@@ -239,8 +240,8 @@ def measurement_update(
     noise = ca.fmax((probes.noise**2 + before.doubts) / weight, hasty)
     # Only a clear move shows the times. An inlet's reading has been delayed once already, so in a
     # change of weather they mislead.
-    faint = (_CLEAR_MOVE * ca.fmin(probes.noise[SUPERHEAT] / _USUAL_NOISE, 1)) ** 2
-    faint /= ca.sumsqr(estimate.moves) + 1e-12
+    moved = ca.sumsqr(estimate.moves) + 1e-12
+    faint = (_CLEAR_MOVE * ca.fmin(probes.noise[SUPERHEAT] / _USUAL_NOISE, 1)) ** 2 / moved
     variances_now = ca.SX(variances)
     variances_now[[at.lag, at.delay, at.wall]] /= 1 + stormy(estimate) + faint**2
     variances_now[at.valve] /= 1 + ca.sumsqr(estimate.weather / _STORM)
@@ -251,6 +252,12 @@ def measurement_update(
     # Slow walls hide a valve's opening at first. To believe it more shut for that would flood.
     opened = ca.fmax(estimate.moves[_VALVE_AT], 0) / _OPENING
     change = change._replace(valve=ca.fmax(change.valve, change.valve / (1 + opened**2)))
+    # While the inputs creep, an error in the model's gain looks like lag, however exact the readings.
+    clear = (1 + faint**2) / (1 + (_CREEP**2 / moved) ** 2)
+    change = change._replace(
+        lag=ca.fmin(change.lag, clear * ca.fabs(change.lag)),
+        delay=ca.fmin(change.delay, clear * ca.fabs(change.delay)),
+    )
     spreads = SPREADS.unpack(ca.sqrt(ca.fmax(variances, 0)))
     corrected = _corrected(estimate, change, slopes, before, settings)
     return corrected._replace(spreads=spreads, biases=biases)

@@ -9,6 +9,7 @@ from .coding import Code
 _NOISE_MARGIN = 4.0  # times the noise of the superheat's reading
 _LATE_MARGIN = 0.02  # K for each second by which readings trail the plant, past _PROMPT
 _PROMPT = 10.0  # s
+_COARSE = 0.03  # K of noise, as from rounding to 0.1 K. A finer reading shows a surprise sooner.
 _LARGEST = 6.0  # K
 _URGENT, _URGENT_TIME = 0.3, 20.0  # K short of the wanted margin, and the s in which it then rises
 _SPREADS, _LARGEST_SPREAD = (
@@ -50,7 +51,8 @@ class Evidence(NamedTuple):
     @property
     def standing_margin(self) -> float:
         """What the site needs even while all goes as foreseen. On an ideal site that is nothing."""
-        return _NOISE_MARGIN * self.noise + _LATE_MARGIN * max(self.late - _PROMPT, 0)
+        unseen = _LATE_MARGIN * max(self.late - _PROMPT, 0) * min(self.noise / _COARSE, 1)
+        return _NOISE_MARGIN * self.noise + unseen
 
 
 FIRST_MARGIN = Margin(0.0, 0.0, 0.0)

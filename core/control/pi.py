@@ -28,7 +28,8 @@ _STEPS = {"compressor_speed_hz": 0.05, "valve_opening_pct": -0.05}  # towards mo
 _TIMES = np.geomspace(0.5, 3000, 40)  # s, at which a step response is read
 _LEAST_DELAY = 5.0  # s. No valve driver is tuned for less, whatever the site.
 _LONGEST_POLL = 120.0  # s
-_OUTER = 0.5
+_OUTER = 1 / 3  # of the time in which the valve's loop settles: a delay to the speed's loop
+_LAGLESS_GAIN = 0.6  # the most proportional gain that stays stable should the probes not lag at all
 
 
 class Tuning(NamedTuple):
@@ -36,6 +37,11 @@ class Tuning(NamedTuple):
 
     proportional: float
     integral_time: float
+
+    def capped(self, most: float) -> "Tuning":
+        """With the same integral action."""
+        part = min(most / self.proportional, 1)
+        return Tuning(part * self.proportional, part * self.integral_time)
 
 
 def simc(lags: list[float], delay: float) -> Tuning:
@@ -81,7 +87,10 @@ class ProportionalIntegral:
         lags = [self._site["temperature_lag_s"], self._response.lag, self._site["valve_lag_s"]]
         delay = self._site["delay_s"] + poll / 2
         valve = simc(lags, delay)
-        return simc(lags, delay + _OUTER * valve.integral_time / valve.proportional), valve
+        speed = simc(lags, delay + _OUTER * valve.integral_time / valve.proportional)
+        if self._plant.site.temperature_lag_s is None:
+            return speed.capped(_LAGLESS_GAIN), valve.capped(_LAGLESS_GAIN)
+        return speed, valve
 
     def propose(self, request: Request, notes: Array | None, *, stale: bool) -> Proposal:
         if request.pressures is not None:
