@@ -5,6 +5,7 @@ python -m benchmarks.control global | reachable | estimate | day | random
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -92,11 +93,13 @@ def day():
 
 
 def random_loops(runs=200):
-    endings = each(trials.random_loop, range(int(runs)))
-    print(f"{endings.count(None)} of {runs} settled")
-    for seed, ending in enumerate(endings):
-        if ending:
-            print(f"  seed {seed}: {ending}")
+    for draw in (trials.built_in_plants, trials.invented_plants):
+        endings = each(partial(trials.random_loop, draw=draw), range(int(runs)))
+        settled, swinging = np.sum([(end.settled, end.swings_while_ok) for end in endings], axis=0)
+        print(f"{draw.__name__}: {settled} of {runs} settled, and {swinging} swing while ok")
+        for seed, ending in enumerate(endings):
+            if ending.swings_while_ok or not ending.settled:
+                print(f"  seed {seed}: {ending}")
 
 
 if __name__ == "__main__":

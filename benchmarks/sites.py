@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 
-import numpy as np
-
 import coldloop
 from coldloop.core.plant import SITES
 from tests.reference import sites
@@ -88,7 +86,7 @@ def finite_volume():
     def cell(found):
         return late(found) + ", two-phase outlet" * (found.outcome.run.subcooling_k.min() <= 0)
 
-    table("late error", rows, cell)
+    table("late error", rows, cell, sites.SUBCOOLED)
 
 
 def harsh():
@@ -113,6 +111,12 @@ def weather():
     table("wet; back within 2 % after", rows, cell)
 
 
+def margins():
+    head("plant", "longest lag, s", "longest delay, s")
+    for name, found in zip(PLANTS, each(coldloop.loop_margins, PLANTS), strict=True):
+        row(name, *(f"{value:g}" for value in vars(found).values()))
+
+
 if __name__ == "__main__":
     checks = {
         "held": held,
@@ -120,5 +124,6 @@ if __name__ == "__main__":
         "finite-volume": finite_volume,
         "harsh": harsh,
         "weather": weather,
+        "margins": margins,
     }
     checks[sys.argv[1]]()

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import coldloop
+from coldloop._paper import INITIAL_POINTS
 from coldloop.core.compiler import c_compiler
 
 ROOT = Path(__file__).parents[1]
@@ -40,6 +41,11 @@ def inputs(speed, opening):
 
 def pick(cycle, names):
     return {name: getattr(cycle, name) for name in names}
+
+
+def reading():
+    """Of the paper's plant at its first initial point."""
+    return pick(coldloop.steady_cycle(**INITIAL_POINTS["IP1"]), (*MEASURED, *INPUTS))
 
 
 def conductances(base, evaporator, condenser):

@@ -55,16 +55,20 @@ def new(
 @app.command()
 def check(
     plant: Annotated[str, Argument(help="A built-in plant's name, or a plant file.")],
+    quick: Annotated[bool, Option("--quick", help="Leave out the closed-loop trials.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Say whether a plant runs, over which demands, and what is in the way."""
+    """Say whether a plant runs, over which demands, and how much lag and delay its loop stands."""
+    from .._studies.margins import DELAYS, LAGS, loop_margins
     from ..core.optimisation.check import check_plant
-    from .console import print_json
+    from .console import print_json, progress_bar
 
-    with errors_as_json(as_json):
+    with errors_as_json(as_json), progress_bar("Closing the loop") as progress:
         found = check_plant(plant)
+        margins = None if quick else loop_margins(plant, progress=progress)
     if as_json:
-        print_json({"valid": True, "status": "ok", "message": "The plant runs."} | vars(found))
+        head = {"valid": True, "status": "ok", "message": "The plant runs."}
+        print_json(head | vars(found) | (vars(margins) if margins else {}))
         return
     print(
         f"The plant runs. With its own charge it gives {found.min_cooling_w:.5g} to "
@@ -75,6 +79,19 @@ def check(
         f"With other charges it could give {found.global_min_cooling_w:.5g} to "
         f"{found.global_max_cooling_w:.5g} W."
     )
+    if margins:
+        print("In closed loop, with the rest of the site as in the file, or else ordinary:")
+        print(_margin("probe lag", margins.max_temperature_lag_s, LAGS))
+        print(_margin("delay", margins.max_delay_s, DELAYS))
+
+
+def _margin(name: str, longest: float | None, tried: tuple[int, ...]) -> str:
+    if longest is None:
+        return f"  It does not hold the demand within 2 % and stay dry, even with no {name}."
+    beyond = [f"but not {each} s" for each in tried if each > longest] or [
+        "the most that was tried"
+    ]
+    return f"  It stands a {name} of {longest:g} s, {beyond[0]}."
 
 
 @app.command()

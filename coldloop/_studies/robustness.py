@@ -13,7 +13,7 @@ from ..core.models.simulation import Simulation
 from ..core.optimisation.optimum import default_inputs, demand_range, optimize
 from ..core.plant import SITES, Plant, Site
 from ..core.signals import Signal, signals_of
-from .closed_loop import close_loop
+from .closed_loop import Outcome, close_loop
 
 RUNS = Signal("runs", "Runs for each plant", 1, 1e6, whole=True)
 ERROR = Signal("error_pct", "Largest error in the charge and in each conductance", 0, 60)
@@ -79,12 +79,12 @@ def _run(plant: Plant, run: int, seed: int, conditions: Mapping[str, float], **d
     pairs = zip(UNCERTAIN, _FACTORS, strict=True)
     changes = {n: plant._parameters[n] * drawn[name] for each, name in pairs for n in each.figures}
     site = Site(**{name: drawn[name] for name in signals_of(Site)})
-    return trial(plant, plant.changed(changes), np.random.default_rng([seed, run, 1]), site)
+    return trial(plant, plant.changed(changes), np.random.default_rng([seed, run, 1]), site)[0]
 
 
 def trial(
     model: Plant, true: Plant, random: np.random.Generator, site: Site, poll_s: float | None = None
-) -> Row:
+) -> tuple[Row, Outcome]:
     """Close the loop on a demand that the true plant can meet; then change that and the weather."""
     after = {
         name: value + random.uniform(-2, 2)
@@ -104,7 +104,7 @@ def trial(
         return changes, {"setpoint_cooling_w": demand}
 
     simulation = Simulation(true, "smb", time_s=0.0, **default_inputs(model))
-    run, kpis, statuses = close_loop(
+    run, kpis, statuses = outcome = close_loop(
         Controller(model),
         simulation,
         script,
@@ -117,7 +117,7 @@ def trial(
     band = _SETTLED if site == SITES["ideal"] else _SETTLED_ON_SITE
     error = 100 * float(np.abs(run.cooling_w[judged] / last - 1).max())
     best = optimize(true, cooling_w=last, goal="reachable", **true._given_conditions(after))
-    return {name: asdict(kpis)[name] for name in _KPIS} | {
+    row = {name: asdict(kpis)[name] for name in _KPIS} | {
         "first_cooling_w": first,
         "setpoint_cooling_w": last,
         "settled": bool(error < band and run.superheat_k[judged].min() > 0),
@@ -127,6 +127,7 @@ def trial(
         "charge_kg": true.charge_kg,
         "estimated_charge_kg": float(run.estimated_charge_kg[-1]),
     }
+    return row, outcome
 
 
 def summary(rows: Sequence[Row]) -> Row:

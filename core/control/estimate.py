@@ -102,26 +102,26 @@ _PROFILE = Profile(
     wall=_UNKNOWN,
 )
 _SPREAD, _NOISE = Code(0, 10, 1e-5, 0.11), Code(0, 2, 5e-5, 0.069)
-_TRAIL = Code(-50, 50, 1e-4, 0.019)
+_TRAIL = Code(-50, 50, 1e-4, 0.02)
 
 ESTIMATE = Packing(
     Estimate(
         state=[*_PROFILE, *_PROFILE],
         log_factors=[Code(-1.4, 1.4, 1e-5, 3e-4)] * len(UNCERTAIN),
-        offsets=[Code(-60, 60, 1e-5, 1e-3)] * _COUNT,
+        offsets=[Code(-60, 60, 1e-5, 1.2e-3)] * _COUNT,
         leads=[Code(-30, 30, 1e-3, 0.015)] * len(INLETS),
         wall=Code(-100, 100, 0.05, 0.022),
         warming=Code(-1, 1, 1e-4, 0.04),
         spreads=Spreads(
             offsets=[_SPREAD] * _COUNT,
-            valve=Code(0, 0.3, 2e-5, 0.13),
+            valve=Code(0, 0.3, 2e-5, 0.135),
             leads=[Code(0, 30, 2e-3, 0.14)] * len(INLETS),
             lag=Code(0, 60, 0.1, 0.04),
-            delay=Code(0, 30, 0.05, 0.06),
-            wall=Code(0, 20, 0.05, 0.06),
+            delay=Code(0, 30, 0.05, 0.072),
+            wall=Code(0, 20, 0.05, 0.064),
         ),
         probes=Probes(
-            lag=Code(0, 1000, 0.1, 0.01),
+            lag=Code(0, 800, 0.1, 0.01),
             delay=Code(0, 600, 0.05, 0.012),
             delayed=[_TRAIL] * _COUNT,
             lagged=[Code(-50, 50, 1e-4, 0.009)] * len(LAGGING),
@@ -138,10 +138,10 @@ ESTIMATE = Packing(
         innovations=[Code(-20, 20, 2e-4, 0.17)] * _COUNT,
         biases=[Code(-20, 20, 1e-4, 0.09)] * _COUNT,
         doubted=[FLAG] * _COUNT,
-        applied=[Code(0, each.high, 2e-3, 1e-4) for each in INPUTS.values()],
+        applied=[Code(0, each.high, 2e-3, 1.3e-4) for each in INPUTS.values()],
         slack=Code(0, 1, 1 / 255),
-        moves=[Code(-3, 3, 5e-4, 0.05)] * len(INPUTS),
-        weather=[Code(-30, 30, 5e-3, 0.05)] * len(INLETS),
+        moves=[Code(-3, 3, 5e-4, 0.052)] * len(INPUTS),
+        weather=[Code(-30, 30, 5e-3, 0.052)] * len(INLETS),
     )
 )
 

@@ -30,7 +30,7 @@ class Margin(NamedTuple):
 
 
 MARGIN_CODES = Margin(
-    Code(0, _LARGEST, 2e-3, 0.005), Code(0, 20, 2e-3, 0.04), Code(0, 30, 0.01, 0.04)
+    Code(0, _LARGEST, 2e-3, 0.005), Code(0, 20, 2e-3, 0.04), Code(0, 30, 0.01, 0.045)
 )
 
 

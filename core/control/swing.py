@@ -49,13 +49,14 @@ class Health(NamedTuple):
     """For how long the cooling has been clearly off the demand."""
 
     def lasting_swing(self) -> tuple[str, float] | None:
-        """The measurement that keeps swinging, if one does, and its period."""
-        for index, turns, spacing in zip(
-            SWINGING, self.swings.turns, self.swings.spacing, strict=True
-        ):
-            if abs(turns) >= _TURNS:
-                return MEASUREMENTS[index].name, 2 * spacing
-        return None
+        """The measurement that keeps swinging most quickly, if any does, and its period."""
+        each = zip(SWINGING, self.swings.turns, self.swings.spacing, strict=True)
+        lasting = [
+            (MEASUREMENTS[index].name, 2 * spacing)
+            for index, turns, spacing in each
+            if abs(turns) >= _TURNS
+        ]
+        return min(lasting, key=lambda swing: swing[1], default=None)
 
 
 _LOGARITHM, _COUNT = Code(-5, 11, 0.004), len(SWINGING)

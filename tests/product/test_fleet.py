@@ -83,12 +83,23 @@ def test_the_rows_are_what_one_plant_gives_alone(serial, fleet):
     assert rows("profile")[10]["cop"] == hour.cop
     advice = coldloop.charge_advice(STUDIES["charge"]["profile"], alone)
     assert [r["charge_kg"] for r in rows("charge") if r["is_best"]] == [advice.best.charge_kg]
-    for row in rows("robustness"):
+    for row in coldloop.study("robustness", fleet / "=a.toml", workers=1, runs=3, site="ideal"):
         assert row["charge_kg"] == pytest.approx(0.5 * row["charge_factor"])
         assert (row["settled"], row["final_cop"]) == (
             True,
             pytest.approx(row["best_cop"], rel=3e-3),
         )
+
+
+def test_robustness_draws_a_site_for_each_run(serial, tmp_path):
+    rows = [row for row in serial["robustness"] if row["plant"] == "=a"]
+    assert all(row["settled"] and 0 < row["delay_s"] < 20 for row in rows)
+    assert len({row["temperature_lag_s"] for row in rows}) == 3
+    coldloop.save_plant(plant().changed({"site.delay_s": 40}), tmp_path / "late.toml")
+    (near,) = coldloop.study("robustness", tmp_path / "late.toml", runs=1, error_pct=10)
+    assert near["delay_s"] == pytest.approx(40, rel=0.1)
+    done = cli("robustness", "--runs", 1, "--site", "slow", "--json")
+    assert '"temperature_lag_s":60' in done.stdout.replace(" ", "")
 
 
 @pytest.mark.parametrize("kind", STUDIES)

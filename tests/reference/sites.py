@@ -1,5 +1,6 @@
 """Closed-loop trials behind a site, on a plant that differs from the controller's file."""
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -9,11 +10,16 @@ import coldloop
 from coldloop._studies.closed_loop import Outcome, close_loop
 from coldloop.core.optimisation.optimum import default_inputs, demand_range
 from coldloop.core.plant import SITES
-from tests.support import WALLS
+from tests.support import PLANT_FILES, WALLS
 
 from .finite_volume import RunningFiniteVolumes
 
 PLANTS = ("seville", "water-chiller", "propane-chiller", "cold-room")
+VARIANTS = {  # the finite-volume plant takes no receiver or blend, and needs a subcooled outlet
+    "seville, 0.6 kg": {"charge_kg": 0.6},
+    "cold-room, R404A, no receiver": {"receiver.volume_m3": 0},
+}
+SUBCOOLED = ("chiller", "water-chiller", "propane-chiller", *VARIANTS)
 PARTS = (0.4, 0.7, 0.4)  # of the reachable range
 LATE = 300  # s at the end of a part
 AIR = "condenser_secondary_in_c"
@@ -21,14 +27,17 @@ AIR = "condenser_secondary_in_c"
 
 def allowance(name):
     """The paper's plant cools by only 2 K, so a reading's resolution counts for more."""
-    return 2 if name == "seville" else 1
+    return 2 if name.startswith("seville") else 1
 
 
 @cache
 def plants(name):
     """The controller's, and the real one, whose evaporator boils 8 % worse."""
-    model = coldloop.load_plant(name)
-    if name == "seville":
+    source = PLANT_FILES.get(name, name.split(",")[0])
+    model = coldloop.load_plant(source).changed(VARIANTS.get(name, {}))
+    if "R404A" in name:
+        model = replace(model, refrigerant="R404A")
+    if model.name == "seville":
         sides = {key: getattr(model, key.split(".")[0]) for key in WALLS}
         model = model.changed({key: 8 * side.ua_two_phase_w_k for key, side in sides.items()})
     worse = {"evaporator.ua_two_phase_w_k": 0.92 * model.evaporator.ua_two_phase_w_k}
@@ -75,7 +84,7 @@ def three_parts(name, site, poll=5, kind="pnmpc", *, told=False, seed=0, running
     site, length = SITES.get(site, site), max(60 * poll, 1200)
     demands = np.array([demand_at(name, part) for part in PARTS])
     if told:
-        model = model.changed({f"site.{key}": value for key, value in vars(site).items()})
+        model = replace(model, site=site)
 
     def script(time):
         return {}, {"setpoint_cooling_w": demands[min(int(time // length), len(PARTS) - 1)]}
@@ -140,4 +149,4 @@ def swing(run, seconds=LATE):
     cooling = run.cooling_w[run.time_s > run.time_s[-1] - seconds]
     rise = (cooling - np.minimum.accumulate(cooling)).max()
     fall = (np.maximum.accumulate(cooling) - cooling).max()
-    return 100 * min(rise, fall) / cooling.mean()
+    return float(100 * min(rise, fall) / cooling.mean())

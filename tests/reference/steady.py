@@ -43,7 +43,9 @@ def valve(plant, opening, low, high, enthalpy):
 def secondary(plant, side):
     """Inlet temperature and heat capacity rate."""
     inlet = getattr(plant.conditions, f"{side}_secondary_in_c") + KELVIN
-    specific = cp.PropsSI("C", "T", inlet, "P", 101325, getattr(plant, side).secondary)
+    fluid = getattr(plant, side).secondary
+    fluid = {"propylene glycol 30%": "INCOMP::MPG[0.3]"}.get(fluid, fluid)
+    specific = cp.PropsSI("C", "T", inlet, "P", 101325, fluid)
     return inlet, getattr(plant.conditions, f"{side}_secondary_flow_kg_s") * specific
 
 

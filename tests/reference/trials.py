@@ -3,17 +3,20 @@
 from contextlib import suppress
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 import coldloop
 from coldloop._studies.closed_loop import close_loop, references
-from coldloop._studies.robustness import trial
+from coldloop._studies.robustness import drawn_site, trial
 from coldloop.core.control.fbff import nearest_optimum
 from coldloop.core.optimisation.optimum import demand_range
-from coldloop.core.plant import SITES
+from coldloop.core.plant import Site
 from tests.support import MEASURED, WALLS, conductances, inputs, plant
+
+from .sites import PLANTS, allowance, plants, swing
 
 CONTROLLERS = {
     "PNMPC from the demand": ("pnmpc", False),
@@ -122,32 +125,53 @@ def excess_energy(run, true):
     return used / least - 1
 
 
-def random_loop(seed):
-    """None if the loop settles after a disturbance, else what happened instead."""
-    try:
-        return _random_loop(seed)
-    except coldloop.InfeasibleError:
-        return random_loop(seed + 3000)  # no cycle keeps this plant's limits: draw another
+def scattered(source, random, spread, words):
+    names = [name for name in source._parameters if any(word in name for word in words)]
+    return source.changed(
+        {n: source._parameters[n] * random.uniform(1 - spread, 1 + spread) for n in names}
+    )
 
 
-def _random_loop(seed):
-    random = np.random.default_rng(seed)
+def built_in_plants(seed, random):
+    """The controller's, and a real one with another charge, other conductances and other walls."""
+    model = plants(PLANTS[seed % len(PLANTS)])[0]
+    true = scattered(scattered(model, random, 0.15, ("ua_",)), random, 0.5, ("wall",))
+    return model, true.changed({"charge_kg": model.charge_kg * random.uniform(0.9, 1.3)})
+
+
+def invented_plants(seed, random):
+    """The controller's plant is drawn too, and the real valve and compressor differ from it."""
     base = plant(("seville", "chiller", "coldroom")[seed % 3])
-
-    def scattered(source, spread, words):
-        names = [name for name in source._parameters if any(word in name for word in words)]
-        return source.changed(
-            {n: source._parameters[n] * random.uniform(1 - spread, 1 + spread) for n in names}
-        )
-
     typical = base.evaporator.ua_two_phase_w_k * random.choice([0, 10, 40])
     base = base.changed({name: typical * (1 + 2 * index) for index, name in enumerate(WALLS)})
-    model = scattered(base, 0.25, ("ua_", "volume", "area", "power"))
-    true = scattered(scattered(model, 0.15, ("ua_", "wall")), 0.05, ("swept", "area"))
+    model = scattered(base, random, 0.25, ("ua_", "volume", "area", "power"))
+    true = scattered(
+        scattered(model, random, 0.15, ("ua_", "wall")), random, 0.05, ("swept", "area")
+    )
     least, most = demand_range(true, true.conditions, charge_is_free=True)
     nominal = coldloop.optimize(true, cooling_w=max(0.75 * most, (least + most) / 2))
     model = model.changed({"charge_kg": nominal.charge_kg})
-    true = true.changed({"charge_kg": nominal.charge_kg * random.uniform(0.95, 1.3)})
-    found = trial(model, true, random, SITES["ideal"])
-    error, status = found["cooling_error_pct"], found["controller_status"]
-    return None if found["settled"] else f"{base.name}: cooling off by {error:.1f} %, {status}"
+    return model, true.changed({"charge_kg": nominal.charge_kg * random.uniform(0.95, 1.3)})
+
+
+class Ending(NamedTuple):
+    plant: str
+    error: float
+    """The worst in the last 5 minutes, in % of the demand."""
+    status: str
+    settled: bool
+    swings_while_ok: bool
+
+
+def random_loop(seed, draw=built_in_plants):
+    """Behind any site up to a slow one, polled every 5 to 30 s, the demand and the weather change."""
+    random = np.random.default_rng(seed)
+    try:
+        model, true = draw(seed, random)
+        site, poll = drawn_site(Site(), 0, random), float(random.choice([5, 10, 15, 20, 25, 30]))
+        found, outcome = trial(model, true, random, site, poll)
+    except coldloop.InfeasibleError:
+        return random_loop(seed + 3000, draw)  # no cycle keeps this plant's limits: draw another
+    status, band = found["controller_status"], 2 * allowance(model.name)
+    swinging = status == "ok" and swing(outcome.run) > band
+    return Ending(model.name, found["cooling_error_pct"], status, found["settled"], swinging)

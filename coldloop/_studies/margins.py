@@ -1,0 +1,87 @@
+"""How much lag and delay the loop stands on a plant, found by closing it."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._run import Progress, Values
+from ..core.control.controller import Controller
+from ..core.errors import ColdloopError
+from ..core.models.simulation import Simulation
+from ..core.optimisation.optimum import demand_range, optimize
+from ..core.plant import SITES, Plant, Site
+from ..core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.signals import INPUTS
+from .closed_loop import close_loop
+
+LAGS = (0, 15, 25, 40, 60, 90, 120, 180, 240, 300)  # s
+DELAYS = (0, 5, 10, 20, 30, 45, 60, 90, 120)  # s
+_PARTS = (0.7, 0.4)  # of the reachable range. The loop takes over at the second.
+_PART_TIME, _JUDGED_TIME = 1200.0, 300.0  # s
+_BAND = 0.02  # of the demand
+_BOILING = 0.92  # of the file's two-phase conductance, as no plant is quite its file
+
+
+@dataclass(frozen=True)
+class LoopMargins:
+    """Each with the site's other figures as the plant file has them, or else an ordinary site's.
+
+    None if the loop does not hold even with none.
+    """
+
+    max_temperature_lag_s: float | None
+    max_delay_s: float | None
+
+
+def loop_margins(
+    plant: PlantLike = DEFAULT_PLANT, *, progress: Progress | None = None
+) -> LoopMargins:
+    """The longest lag, and the longest delay, with which the loop still follows a step up and down.
+
+    It must stay dry, and end each step within 2 % of the demand with no `degraded`.
+    """
+    plant = load_plant(plant)
+    site, report = plant.site.filled_from(SITES["ordinary"]), progress or (lambda _: None)
+    true = plant.changed(
+        {"evaporator.ua_two_phase_w_k": _BOILING * plant.evaporator.ua_two_phase_w_k}
+    )
+    controller, tried = Controller(plant), []
+    most_trials = len(LAGS).bit_length() + len(DELAYS).bit_length()
+
+    def longest(name: str, ladder: Sequence[float]) -> float | None:
+        def fails(value: float) -> bool:
+            tried.append(value)
+            report(len(tried) / (most_trials + 1))
+            try:
+                return not _holds(controller, true, replace(site, **{name: float(value)}))
+            except ColdloopError:  # the plant ran out of its model, or a reading was refused
+                return True
+
+        first = bisect_left(ladder, True, key=fails)
+        return float(ladder[first - 1]) if first else None
+
+    margins = LoopMargins(longest("temperature_lag_s", LAGS), longest("delay_s", DELAYS))
+    report(1.0)
+    return margins
+
+
+def _holds(controller: Controller, true: Plant, site: Site) -> bool:
+    low, high = demand_range(true, true.conditions, charge_is_free=False)
+    demands = low + np.array(_PARTS) * (high - low)
+    length = max(_PART_TIME, 60 * true.control.sample_time_s)
+
+    def script(time: float) -> tuple[Values, Values]:
+        return {}, {"setpoint_cooling_w": float(demands[int(time >= length)])}
+
+    start = optimize(true, cooling_w=float(demands[-1]), goal="reachable")
+    plant = Simulation(true, "smb", **{name: getattr(start, name) for name in INPUTS})
+    run, _, statuses = close_loop(controller, plant, script, len(demands) * length / 60, site=site)
+    part = (run.time_s > length).astype(int)
+    judged = run.time_s > (part + 1) * length - _JUDGED_TIME
+    return bool(
+        np.abs(run.cooling_w / demands[part] - 1)[judged].max() < _BAND
+        and run.superheat_k.min() > 0
+        and "degraded" not in np.array(statuses)[judged]
+    )
