@@ -1,12 +1,14 @@
 """The controller on real sites, as Markdown. The tests run a part. From the root:
 
-python -m benchmarks.sites held | baseline | finite-volume | harsh | weather | margins
+python -m benchmarks.sites held | baseline | finite-volume | harsh | weather | days | margins
 """
 
 import sys
 from dataclasses import replace
 from functools import partial
 from itertools import product
+
+import numpy as np
 
 import coldloop
 from coldloop.core.plant import SITES
@@ -111,6 +113,21 @@ def weather():
     table("wet; back within 2 % after", rows, cell)
 
 
+def _two_days(name, site):
+    run, _, statuses = sites.steady_hours(name, 48, site)
+    later = run.time_s > 1200
+    error = 100 * abs(run.cooling_w[later] / sites.demand_at(name, 0.55) - 1).max()
+    travel = abs(np.diff(run.valve_opening_pct[later])).sum() / 48
+    return (
+        f"{error:.1f} %; {travel:.1f} %; {100 * statuses.count('degraded') / len(statuses):.1f} %"
+    )
+
+
+def days():
+    rows = {f"`{site}`": partial(_two_days, site=site) for site in ("ordinary", "slow")}
+    table("worst error; valve's travel in an hour; time `degraded`", rows, str)
+
+
 def margins():
     head("plant", "longest lag, s", "longest delay, s")
     for name, found in zip(PLANTS, each(coldloop.loop_margins, PLANTS), strict=True):
@@ -124,6 +141,7 @@ if __name__ == "__main__":
         "finite-volume": finite_volume,
         "harsh": harsh,
         "weather": weather,
+        "days": days,
         "margins": margins,
     }
     checks[sys.argv[1]]()

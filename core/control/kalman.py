@@ -29,7 +29,7 @@ from .estimate import (
     Spreads,
 )
 from .factors import UNCERTAIN, VALVE, within_range
-from .measurements import INLETS, MEASUREMENTS, OUTLET, SUPERHEAT
+from .measurements import COARSE, INLETS, MEASUREMENTS, OUTLET, SUPERHEAT
 from .probes import rounding_noise, tracked_noise
 
 SPREADS = Packing(Spreads(*(ESTIMATE.items[place] for place in ESTIMATE.at.spreads)))
@@ -55,8 +55,10 @@ _WALL_WANDER = 10.0  # s, likewise
 _OPENING = 0.05  # of the opening: a recent move that counts as opening the valve
 _STORM = 5.0  # K of recent change in the inlets, past which little is blamed on the valve
 _LARGE_MOVE = 0.03  # of the inputs
-_CLEAR_MOVE, _USUAL_NOISE = 0.06, 0.08  # of the inputs, where superheat reads with this noise in K
-_CREEP = 0.1  # of the inputs. A smaller recent move hardly lengthens the lag or the delay.
+_CREEP, _CLEAR_MOVE = (
+    0.08,
+    0.2,
+)  # of the inputs: recent moves that show nothing of the times, and all
 _LONGEST_TIME_STEPS = 15.0, 5.0  # s by which one reading may move the lag and the delay
 _LONGEST_WALL_STEP = 2.0  # s, likewise
 _LARGEST_SHIFT = 0.15  # of any of the model's unknowns, from one reading
@@ -211,6 +213,20 @@ def prior(
     return Prior(variances, observation, doubts, timing)
 
 
+def _times_shown(estimate: Estimate) -> tuple[Expr, Expr]:
+    """From 0 to 1, how far the recent moves can show that the site's times are shorter, and longer.
+
+    While the inputs only creep, backlash or an error in the model's gain looks like lag. Coarse
+    readings must count alike in both directions, or their noise would ratchet the times down.
+    """
+    moved = ca.sqrt(ca.sumsqr(estimate.moves) + 1e-12)
+
+    def shown(scale: Expr) -> Expr:
+        return clip((moved - scale * _CREEP) / (scale * (_CLEAR_MOVE - _CREEP) + 1e-12), 0, 1)
+
+    return shown(ca.fmin(estimate.probes.noise[SUPERHEAT] / COARSE, 1)), shown(1)
+
+
 def measurement_update(
     estimate: Estimate,
     before: Prior,
@@ -238,12 +254,10 @@ def measurement_update(
     times = column(_PROBE_PATIENCE * late if each.lags else probes.delay for each in MEASUREMENTS)
     hasty = seen(at.offsets, at.valve) * patience * (times + _QUICKEST) / elapsed
     noise = ca.fmax((probes.noise**2 + before.doubts) / weight, hasty)
-    # Only a clear move shows the times. An inlet's reading has been delayed once already, so in a
-    # change of weather they mislead.
-    moved = ca.sumsqr(estimate.moves) + 1e-12
-    faint = (_CLEAR_MOVE * ca.fmin(probes.noise[SUPERHEAT] / _USUAL_NOISE, 1)) ** 2 / moved
+    # An inlet's reading has been delayed once already, so in a change of weather the times mislead.
+    shortening, lengthening = _times_shown(estimate)
     variances_now = ca.SX(variances)
-    variances_now[[at.lag, at.delay, at.wall]] /= 1 + stormy(estimate) + faint**2
+    variances_now[[at.lag, at.delay, at.wall]] *= shortening / (1 + shortening * stormy(estimate))
     variances_now[at.valve] /= 1 + ca.sumsqr(estimate.weather / _STORM)
     cross = observation @ ca.diag(variances_now)
     gain = solve_positive(cross @ observation.T + ca.diag(noise), cross).T
@@ -252,11 +266,10 @@ def measurement_update(
     # Slow walls hide a valve's opening at first. To believe it more shut for that would flood.
     opened = ca.fmax(estimate.moves[_VALVE_AT], 0) / _OPENING
     change = change._replace(valve=ca.fmax(change.valve, change.valve / (1 + opened**2)))
-    # While the inputs creep, an error in the model's gain looks like lag, however exact the readings.
-    clear = (1 + faint**2) / (1 + (_CREEP**2 / moved) ** 2)
+    longer = lengthening / (shortening + 1e-12)
     change = change._replace(
-        lag=ca.fmin(change.lag, clear * ca.fabs(change.lag)),
-        delay=ca.fmin(change.delay, clear * ca.fabs(change.delay)),
+        lag=ca.fmin(change.lag, longer * ca.fabs(change.lag)),
+        delay=ca.fmin(change.delay, longer * ca.fabs(change.delay)),
     )
     spreads = SPREADS.unpack(ca.sqrt(ca.fmax(variances, 0)))
     corrected = _corrected(estimate, change, slopes, before, settings)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from ..symbolic import Expr
 from .coding import Code
+from .measurements import COARSE
 
 _NOISE_MARGIN = 4.0  # times the noise of the superheat's reading
 _LATE_MARGIN = 0.02  # K for each second by which readings trail the plant, past _PROMPT
 _PROMPT = 10.0  # s
-_COARSE = 0.03  # K of noise, as from rounding to 0.1 K. A finer reading shows a surprise sooner.
+_PLAY = 1.0  # K over the margin, within which the superheat is left where it is
 _LARGEST = 6.0  # K
 _URGENT, _URGENT_TIME = 0.3, 20.0  # K short of the wanted margin, and the s in which it then rises
 _SPREADS, _LARGEST_SPREAD = (
@@ -51,12 +52,25 @@ class Evidence(NamedTuple):
     @property
     def standing_margin(self) -> float:
         """What the site needs even while all goes as foreseen. On an ideal site that is nothing."""
-        unseen = _LATE_MARGIN * max(self.late - _PROMPT, 0) * min(self.noise / _COARSE, 1)
+        unseen = _LATE_MARGIN * max(self.late - _PROMPT, 0) * self.coarseness
         return _NOISE_MARGIN * self.noise + unseen
+
+    @property
+    def coarseness(self) -> float:
+        """From 0 on an ideal site to 1 on any real one. A fine reading shows a surprise sooner."""
+        return min(self.noise / COARSE, 1)
 
 
 FIRST_MARGIN = Margin(0.0, 0.0, 0.0)
 """So that taking over a plant at its best moves nothing."""
+
+
+def with_play(margin: Margin, evidence: Evidence, spare: float) -> float:
+    """The target's margin, where the superheat is now `spare` K over its limit.
+
+    A valve with backlash cannot be set finely, so to chase one exact superheat would keep it hunting.
+    """
+    return float(min(max(spare, margin.superheat), margin.superheat + _PLAY * evidence.coarseness))
 
 
 def next_margin(margin: Margin, evidence: Evidence, slack_taken: float, elapsed: float) -> Margin:

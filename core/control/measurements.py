@@ -4,6 +4,8 @@ from typing import Literal, NamedTuple
 
 SIDES = ("evaporator", "condenser")
 INLETS = tuple(f"{side}_secondary_in_c" for side in SIDES)
+COARSE = 0.03
+"""K of noise, as from rounding to 0.1 K. With less, a site is on its way to being ideal."""
 
 
 class Measurement(NamedTuple):

@@ -17,7 +17,7 @@ from .correction import Findings
 from .estimate import ESTIMATE, SETTINGS, first_estimate, settings_of, upgraded
 from .estimator import Estimator, estimated_charge
 from .law import SOLVER_FAILURES, Proposal
-from .margin import FIRST_MARGIN, MARGIN_CODES, Evidence, Margin, next_margin
+from .margin import FIRST_MARGIN, MARGIN_CODES, Evidence, Margin, next_margin, with_play
 from .measurements import MEASURED, MEASUREMENTS, OUTLET, SUPERHEAT, TRACKED
 from .memory import OldNotes
 from .pnmpc import Caution, Planner
@@ -31,6 +31,7 @@ _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing 
 _TOO_LATE = 160.0  # s of lag and delay: twice those of a slow site
 _MISSING_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
 _LEAST_DROP = 0.1  # K
+_NEAR_SPEED_LIMIT = 0.5  # Hz
 _CONDITIONS = slice(AT["evaporator_secondary_in_c"], AT["ambient_c"] + 1)
 
 
@@ -96,11 +97,10 @@ class Predictive:
             slack_taken = (notes[_AT.slack] - estimate[_AT.slack]) * self._backlash
             margin = next_margin(margin, evidence, slack_taken, elapsed)
 
-        target = None
+        target, shown = None, findings.foreseen[SUPERHEAT] if findings else 0.0
         if request.pressures is None:
-            target = steady_target(
-                plant, estimator, request, margin.superheat, relaxed=watch.relaxed
-            )
+            aim = self._aimed_margin(request, margin, evidence, shown)
+            target = steady_target(plant, estimator, request, aim, relaxed=watch.relaxed)
         shortfall = target.shortfall if target else ""
         if findings:
             health = FIRST_HEALTH._replace(calming=health.calming) if stale else health
@@ -117,7 +117,6 @@ class Predictive:
             plant.control.sample_time_s, request.elapsed * (request.elapsed <= _LONGEST_STEP)
         )
         prediction = predict(self._model, estimator.state, estimator.given, plant.control, step)
-        shown = findings.foreseen[SUPERHEAT] if findings else 0.0
         caution = Caution(margin.superheat, shown, margin.unproven, 1 + health.calming)
         move = self._planner.choose(
             request, prediction, estimator.watched_offsets(), caution, target
@@ -153,6 +152,16 @@ class Predictive:
             estimator.start(self._first)
             return "could not be carried on to these inputs and conditions"
         return ""
+
+    def _aimed_margin(
+        self, request: Request, margin: Margin, evidence: Evidence, superheat: float
+    ) -> float:
+        """With the speed at a limit the valve alone must meet the demand, so it then has no play."""
+        limits = self._plant.limits
+        (slowest, fastest), (speed, _) = limits.compressor_speed_hz, request.applied
+        if limits.superheat_k and min(speed - slowest, fastest - speed) > _NEAR_SPEED_LIMIT:
+            return with_play(margin, evidence, superheat - limits.superheat_k[0])
+        return float(margin.superheat)
 
     def _trouble(self, health: Health, evidence: Evidence) -> str:
         if swing := health.lasting_swing():

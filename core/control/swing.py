@@ -17,7 +17,7 @@ SWINGING = [index for index, each in enumerate(MEASUREMENTS) if each.swing]
 """The measurements that are watched."""
 
 _TURNS = 6  # that make a swing a lasting one. One change of demand or weather can cause four.
-_NOISE_SPAN = 7.0  # standard deviations, from crest to trough
+_NOISE_SPAN = 10.0  # standard deviations, from crest to trough, that months of noise stay within
 _IRREGULAR = 4.0  # times. Turns whose spacing differs by more belong to different swings.
 _SHORTEST_CALM, _LONGEST_CALM = 180.0, 1800.0  # s without a turn, after which a swing is over
 _NEW_DEMAND = 0.02  # a larger change explains any turns so far

@@ -59,6 +59,14 @@ def test_backlash_causes_no_lasting_hunt():
     assert sites.swing(held.outcome.run) < 0.1
 
 
+def test_over_hours_on_an_ordinary_site_the_valve_comes_to_rest_and_no_alarm_is_false():
+    run, _, statuses = sites.steady_hours("propane-chiller", 4)
+    later = run.time_s > 3600
+    assert np.abs(np.diff(run.valve_opening_pct[later])).sum() < 3
+    assert run.superheat_k[later].min() > 3
+    assert "degraded" not in statuses
+
+
 def test_a_plant_that_is_not_our_model_is_held_too():
     held = sites.three_parts("water-chiller", "ordinary", running=sites.finite_volumes)
     assert held.outcome.run.subcooling_k.min() > 0

@@ -144,6 +144,18 @@ def weather(name, change, seconds, kind="pnmpc", part=0.55, seed=0):
     return Weathered(wet_time(run), back, outcome)
 
 
+def steady_hours(name, hours, site="ordinary"):
+    """One demand, while the condenser's inlet swings by 2 K each way once in a day."""
+    model, true = plants(name)
+    wanted, air = {"setpoint_cooling_w": demand_at(name, 0.55)}, getattr(true.conditions, AIR)
+
+    def script(time):
+        return {AIR: air + 2 * np.sin(2 * np.pi * time / 86400)}, wanted
+
+    controller = coldloop.Controller(model)
+    return close_loop(controller, smb(model, true), script, 60 * hours, site=SITES[site])
+
+
 def swing(run, seconds=LATE):
     """From crest to trough of the true cooling at the end, in % of its mean, if it goes both ways."""
     cooling = run.cooling_w[run.time_s > run.time_s[-1] - seconds]
