@@ -12,7 +12,7 @@ from ..packing import Packing
 from ..symbolic import Expr, column, filter_gain, solve_scaled
 from . import kalman, probes
 from .estimate import ACTIVITY_TIME, ESTIMATE, SETTINGS, Estimate
-from .factors import MEMBERSHIP, UNCERTAIN, refit
+from .factors import MEMBERSHIP, UNCERTAIN, VALVE, refit
 from .kalman import Slopes
 from .measurements import INLETS, MEASURED, MEASUREMENTS, OUTLET, SIDES, SUPERHEAT
 from .watched import WATCHED, watched
@@ -55,6 +55,8 @@ class Findings(NamedTuple):
     """What each measurement's errors and swings are parts of."""
     superheat_spread: Expr
     """The standard deviation of the estimated superheat."""
+    superheat_backlash: Expr
+    """K by which the widest likely backlash moves the steady superheat."""
 
 
 LINEAR = Packing(
@@ -62,7 +64,7 @@ LINEAR = Packing(
         *([0] * n for n in (len(WATCHED), STATE_SIZE * _CAUSES, len(WATCHED) * _CAUSES, len(SIDES)))
     )
 )
-FINDINGS = Packing(Findings([0] * _COUNT, [0] * _COUNT, [0] * _COUNT, 0))
+FINDINGS = Packing(Findings([0] * _COUNT, [0] * _COUNT, [0] * _COUNT, 0, 0))
 
 
 def _vectors(**sizes: int) -> list[Expr]:
@@ -287,6 +289,8 @@ def correct() -> Definition:
     unread = estimate.spreads.leads + ca.fabs(estimate.weather) * late / ACTIVITY_TIME
     untried = MEASUREMENTS[SUPERHEAT].move_error * ca.sqrt(kalman.unrest(estimate))
     spread = ca.norm_2(column([estimate.spreads.offsets[SUPERHEAT], steepness * unread, untried]))
-    findings = Findings(expected + trails, ca.if_else(used, innovations, 0), scales, spread)
+    loose = ca.fabs(slopes.measured[SUPERHEAT, VALVE]) * settings.backlash
+    loose /= given[AT["valve_opening_pct"]]
+    findings = Findings(expected + trails, ca.if_else(used, innovations, 0), scales, spread, loose)
     results = [ESTIMATE.column(estimate), _given(estimate, nominal), FINDINGS.column(findings)]
     return [flat, model, *inputs, told], results

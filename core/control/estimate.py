@@ -192,14 +192,28 @@ def settings_of(site: Site, sample_time: float) -> Settings:
     )
 
 
-def first_estimate(site: Site, settings: Settings) -> Array:
-    """With the plant as its file says, and no state yet."""
+def _sensors(site: Site) -> tuple[Array, float, list[float]]:
+    """The resolutions, one probe's noise, and each measurement's. What is not stated is ordinary."""
     figures = vars(site.filled_from(_USUAL))
     resolution = np.array([figures["pressure_resolution_bar"], figures["temperature_resolution_k"]])
     noise = np.array([figures["pressure_noise_bar"], figures["temperature_noise_k"]])
     pressure, temperature = np.hypot(noise, resolution / np.sqrt(12)).tolist()
     # A temperature reading is the difference of two probes, or of a probe and a pressure.
-    noises = [1.4 * temperature if each.lags else pressure for each in MEASUREMENTS]
+    return (
+        resolution,
+        temperature,
+        [1.4 * temperature if m.lags else pressure for m in MEASUREMENTS],
+    )
+
+
+def largest_noises(site: Site) -> list[float]:
+    """What sound sensors can have. A quick swing would pass for noise, and must not excuse itself."""
+    return [1.4 * max(pair) for pair in zip(_sensors(site)[-1], _sensors(_USUAL)[-1], strict=True)]
+
+
+def first_estimate(site: Site, settings: Settings) -> Array:
+    """With the plant as its file says, and no state yet."""
+    resolution, temperature, noises = _sensors(site)
     return ESTIMATE.pack(
         ESTIMATE.unpack(np.zeros(len(ESTIMATE.items)))._replace(
             spreads=Spreads(noises, 0, 0, settings.lag.spread, settings.delay.spread, _WALL_SPREAD),

@@ -10,7 +10,7 @@ from .measurements import COARSE
 _NOISE_MARGIN = 4.0  # times the noise of the superheat's reading
 _LATE_MARGIN = 0.02  # K for each second by which readings trail the plant, past _PROMPT
 _PROMPT = 10.0  # s
-_PLAY = 1.0  # K over the margin, within which the superheat is left where it is
+_PLAY, _WIDEST_PLAY = 0.25, 1.0  # of what backlash does to the superheat, and at most in K
 _LARGEST = 6.0  # K
 _URGENT, _URGENT_TIME = 0.3, 20.0  # K short of the wanted margin, and the s in which it then rises
 _SPREADS, _LARGEST_SPREAD = (
@@ -42,6 +42,7 @@ class Evidence(NamedTuple):
     innovation: float
     bias: float
     spread: float
+    backlash: float
     lag: float
     delay: float
 
@@ -70,7 +71,8 @@ def with_play(margin: Margin, evidence: Evidence, spare: float) -> float:
 
     A valve with backlash cannot be set finely, so to chase one exact superheat would keep it hunting.
     """
-    return float(min(max(spare, margin.superheat), margin.superheat + _PLAY * evidence.coarseness))
+    play = min(_PLAY * evidence.backlash, _WIDEST_PLAY) * evidence.coarseness
+    return float(min(max(spare, margin.superheat), margin.superheat + play))
 
 
 def next_margin(margin: Margin, evidence: Evidence, slack_taken: float, elapsed: float) -> Margin:

@@ -13,8 +13,8 @@ from ..plant import Plant
 from ..symbolic import Array, Expr
 from .causes import check_not_gauge
 from .coding import FLAG
-from .correction import Findings
-from .estimate import ESTIMATE, SETTINGS, first_estimate, settings_of, upgraded
+from .correction import FINDINGS, Findings
+from .estimate import ESTIMATE, SETTINGS, first_estimate, largest_noises, settings_of, upgraded
 from .estimator import Estimator, estimated_charge
 from .law import SOLVER_FAILURES, Proposal
 from .margin import FIRST_MARGIN, MARGIN_CODES, Evidence, Margin, next_margin, with_play
@@ -43,6 +43,7 @@ class _Watch(NamedTuple):
     relaxed: Any
 
 
+_NOTHING_FOUND = FINDINGS.unpack([0.0] * len(FINDINGS.items))
 _WATCH = Packing(_Watch(MARGIN_CODES, HEALTH_CODES, FLAG))
 _SIZE, _AT = len(ESTIMATE.items), ESTIMATE.at
 
@@ -57,6 +58,7 @@ class Predictive:
         settings = settings_of(plant.site, plant.control.sample_time_s)
         self._settings, self._backlash = SETTINGS.pack(settings), settings.backlash
         self._first = first_estimate(plant.site, settings)
+        self._largest_noises = largest_noises(plant.site)
         self._first_watch = _Watch(FIRST_MARGIN, FIRST_HEALTH, 0)
 
     def charge(self, notes: Array | None) -> float:
@@ -104,7 +106,8 @@ class Predictive:
         shortfall = target.shortfall if target else ""
         if findings:
             health = FIRST_HEALTH._replace(calming=health.calming) if stale else health
-            readings, in_reach = _readings(read, estimate, findings), bool(target and not shortfall)
+            readings = _readings(read, estimate, findings, self._largest_noises)
+            in_reach = bool(target and not shortfall)
             health, miss = _judged(health, request, readings, elapsed, in_reach=in_reach)
             if health.missing > _MISSING_TIME + 2 * evidence.late:
                 shortfall = (
@@ -180,12 +183,15 @@ class Predictive:
 
 
 def _evidence(estimate: Expr, findings: Findings | None) -> Evidence:
-    innovation, spread = (
-        (findings.innovations[SUPERHEAT], findings.superheat_spread) if findings else (0, 0)
-    )
-    noise, bias = estimate[_AT.probes.noise][SUPERHEAT], estimate[_AT.biases][SUPERHEAT]
+    at, last = _AT.probes, findings or _NOTHING_FOUND
     return Evidence(
-        noise, innovation, bias, spread, estimate[_AT.probes.lag], estimate[_AT.probes.delay]
+        noise=estimate[at.noise][SUPERHEAT],
+        innovation=last.innovations[SUPERHEAT],
+        bias=estimate[_AT.biases][SUPERHEAT],
+        spread=last.superheat_spread,
+        backlash=last.superheat_backlash,
+        lag=estimate[at.lag],
+        delay=estimate[at.delay],
     )
 
 
@@ -204,7 +210,9 @@ def _check_pressures(request: Request, foreseen: list[float]) -> None:
     check_not_gauge(request.readings, dict(zip(MEASURED, foreseen, strict=True)), drop)
 
 
-def _readings(request: Request, estimate: Expr, findings: Findings) -> list[Reading]:
+def _readings(
+    request: Request, estimate: Expr, findings: Findings, largest_noises: list[float]
+) -> list[Reading]:
     noises, biases, readings = estimate[_AT.probes.noise], estimate[_AT.biases], []
     for index in SWINGING:
         kind, scale = MEASUREMENTS[index].kind, findings.scales[index]
@@ -218,5 +226,6 @@ def _readings(request: Request, estimate: Expr, findings: Findings) -> list[Read
             smooth, rest = inlet - smooth, -rest
         if kind != "from saturation":
             smooth = math.log(max(smooth, _LEAST_DROP))
-        readings.append(Reading(smooth, rest / scale, noises[index] / scale))
+        noise = min(noises[index], largest_noises[index])
+        readings.append(Reading(smooth, rest / scale, noise / scale))
     return readings

@@ -21,7 +21,7 @@ _NOISE_SPAN = 10.0  # standard deviations, from crest to trough, that months of 
 _IRREGULAR = 4.0  # times. Turns whose spacing differs by more belong to different swings.
 _SHORTEST_CALM, _LONGEST_CALM = 180.0, 1800.0  # s without a turn, after which a swing is over
 _NEW_DEMAND = 0.02  # a larger change explains any turns so far
-_CALMING, _CALMEST = 1.4, 4.0  # the factor on the loop's times: at each further turn, and at most
+CALMING, _CALMEST = 1.4, 4.0  # the factor on the loop's times: at each further turn, and at most
 _FORGETTING_TIME = 3600.0  # s in which that fades
 _MISS = 0.02  # of the demand
 
@@ -115,7 +115,7 @@ def next_health(
         swing = _next_swing(Swing(*fields), reading, MEASUREMENTS[index].swing or 0.0, elapsed)
         swings.append(swing._replace(turns=0) if changed else swing)
     if any(abs(swing.turns) >= _TURNS and not swing.since for swing in swings):
-        calming = min((1 + calming) * _CALMING, _CALMEST) - 1
+        calming = min((1 + calming) * CALMING, _CALMEST) - 1
 
     missing = 0.0
     if miss and not changed:

@@ -9,6 +9,7 @@ import pytest
 
 import coldloop
 from coldloop._studies.closed_loop import close_loop
+from coldloop.core.control import swing
 from coldloop.core.control.pi import simc
 from coldloop.core.plant import SITES
 from tests.reference import sites
@@ -90,8 +91,7 @@ def test_weather_acts_at_once_and_is_not_learnt_as_the_plant(change):
         assert charge == pytest.approx(charge[0], rel=0.03)
 
 
-@pytest.mark.parametrize("period", [60, 240])
-def test_a_lasting_swing_is_reported_and_calms_the_moves_and_ok_comes_back(period):
+def shaken(period, minutes):
     """For half an hour, something that the controller cannot see shakes the valve."""
     model, true = sites.plants("water-chiller")
     simulation, replies = sites.smb(model, true), []
@@ -112,13 +112,21 @@ def test_a_lasting_swing_is_reported_and_calms_the_moves_and_ok_comes_back(perio
             return replies[-1]
 
     wanted = {"setpoint_cooling_w": sites.demand_at("water-chiller", 0.5)}
-    run = close_loop(Heard(model), Shaken(), lambda _: ({}, wanted), 75, site=SITES["ordinary"]).run
-    time, travel = run.time_s[:-1], np.abs(np.diff(run.compressor_speed_hz))
-    early, late = (time > 600) & (time <= 1080), (time > 1920) & (time <= 2400)
-    assert {replies[i].status for i in np.flatnonzero(late)} == {"degraded"}
-    assert "keeps swinging" in replies[np.argmax(late)].message
-    assert travel[late].sum() < travel[early].sum()
+    outcome = close_loop(
+        Heard(model), Shaken(), lambda _: ({}, wanted), minutes, site=SITES["ordinary"]
+    )
+    late = slice(1920 // 5, 2400 // 5)
+    return replies, late, np.abs(np.diff(outcome.run.commanded_valve_opening_pct[late])).sum()
+
+
+@pytest.mark.parametrize("period", [60, 240])
+def test_a_lasting_swing_is_reported_and_calms_the_moves_and_ok_comes_back(period, monkeypatch):
+    replies, late, travel = shaken(period, 75)
+    assert {reply.status for reply in replies[late]} == {"degraded"}
+    assert "keeps swinging" in replies[late][0].message
     assert (replies[110].status, replies[-1].status) == ("ok", "ok")
+    monkeypatch.setattr(swing, "CALMING", 1.0)
+    assert travel < 0.8 * shaken(period, 40)[-1]
 
 
 def test_a_superheat_a_little_below_zero_is_a_reading():

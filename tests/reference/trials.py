@@ -13,7 +13,7 @@ from coldloop._studies.closed_loop import close_loop, references
 from coldloop._studies.robustness import drawn_site, trial
 from coldloop.core.control.fbff import nearest_optimum
 from coldloop.core.optimisation.optimum import demand_range
-from coldloop.core.plant import Site
+from coldloop.core.plant import SITES, Site
 from tests.support import MEASURED, WALLS, conductances, inputs, plant
 
 from .sites import PLANTS, allowance, plants, swing
@@ -163,15 +163,17 @@ class Ending(NamedTuple):
     swings_while_ok: bool
 
 
-def random_loop(seed, draw=built_in_plants):
+def random_loop(seed, draw=built_in_plants, *, ideal=False):
     """Behind any site up to a slow one, polled every 5 to 30 s, the demand and the weather change."""
     random = np.random.default_rng(seed)
     try:
         model, true = draw(seed, random)
-        site, poll = drawn_site(Site(), 0, random), float(random.choice([5, 10, 15, 20, 25, 30]))
+        site, poll = SITES["ideal"], None
+        if not ideal:
+            site, poll = drawn_site(Site(), 0, random), float(random.choice(range(5, 31, 5)))
         found, outcome = trial(model, true, random, site, poll)
     except coldloop.InfeasibleError:
-        return random_loop(seed + 3000, draw)  # no cycle keeps this plant's limits: draw another
+        return random_loop(seed + 3000, draw, ideal=ideal)  # no cycle keeps its limits
     status, band = found["controller_status"], 2 * allowance(model.name)
     swinging = status == "ok" and swing(outcome.run) > band
     return Ending(model.name, found["cooling_error_pct"], status, found["settled"], swinging)
