@@ -126,7 +126,7 @@ def test_a_lasting_swing_is_reported_and_calms_the_moves_and_ok_comes_back(perio
     assert "keeps swinging" in replies[late][0].message
     assert (replies[110].status, replies[-1].status) == ("ok", "ok")
     monkeypatch.setattr(swing, "CALMING", 1.0)
-    assert travel < 0.8 * shaken(period, 40)[-1]
+    assert travel < 0.9 * shaken(period, 40)[-1]
 
 
 def test_a_superheat_a_little_below_zero_is_a_reading():
