@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-windows lint bench clean
+.PHONY: demo test test-windows lint check-results renew-results bench clean
 
 demo: .venv/has-product
 	$(BIN)/coldloop demo
@@ -17,6 +17,9 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict coldloop
 	$(BIN)/lint-imports
+
+check-results renew-results: %-results: .venv/has-product
+	$(BIN)/python -m validation.reference_results $*
 
 bench: .venv/has-test .venv/has-peers
 	$(BIN)/python -m benchmarks.speed
