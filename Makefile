@@ -17,6 +17,7 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict coldloop
 	$(BIN)/lint-imports
+	$(BIN)/python -m validation.imports
 
 check-results renew-results: %-results: .venv/has-product
 	$(BIN)/python -m validation.reference_results $*

@@ -1,1 +1,4 @@
-"""The HTTP service, and a client for it. The routes are public; these modules are not."""
+"""The HTTP service, and a client for it. The routes are public; these modules are not.
+
+May import: core.
+"""

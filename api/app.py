@@ -16,7 +16,7 @@ from starlette.requests import ClientDisconnect
 
 from ..core.control.request import FIELDS
 from ..core.errors import ColdloopError
-from ..core.plant import Plant
+from ..core.plants.plant import Plant
 from ..core.signals import Signal
 from . import bodies, pages, schemas
 from .bodies import Body, error_reply, refusal

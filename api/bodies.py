@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.control.request import Move
-from ..core.errors import ColdloopError, InfeasibleError, InputError, shown, suggest
+from ..core.errors import ColdloopError, InfeasibleError, InputError, shown, status_of, suggest
 from ..core.optimisation.optimum import Optimum
 from ..core.signals import Signal
 
@@ -78,5 +78,5 @@ def refusal(status: str, message: str) -> Body:
 def error_reply(error: ColdloopError) -> Body:
     if isinstance(error, InfeasibleError):
         ends = {"min_cooling_w": error.min_cooling_w, "max_cooling_w": error.max_cooling_w}
-        return refusal(error._status, str(error)) | ends
-    return refusal(error._status, str(error))
+        return refusal(status_of(error), str(error)) | ends
+    return refusal(status_of(error), str(error))

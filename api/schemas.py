@@ -8,7 +8,8 @@ from typing import Any, get_args
 from ..core.control import request as step
 from ..core.models.steady import CYCLE
 from ..core.optimisation.optimum import DEMAND, Goal
-from ..core.signals import CONDITIONS, INPUTS, SIGNALS, Signal
+from ..core.plants.limits import MANIPULATED
+from ..core.signals import CONDITIONS, SIGNALS, Signal
 
 Schema = dict[str, Any]
 
@@ -84,7 +85,7 @@ OPTIMIZE_REPLY = _reply(
 STEP_REQUEST = _request(step.FIELDS, STEP_TEXTS, step.REQUIRED)
 STEP_REPLY = _reply(
     get_args(step.Status),
-    [*INPUTS, "charge_kg"],
+    [*MANIPULATED, "charge_kg"],
     state={"type": "string", "maxLength": 200, "description": "Send it with the next call"},
     solve_ms=_SOLVE_MS,
 )

@@ -14,7 +14,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from ..core.errors import InputError, shown
-from ..core.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant, parse_plant
+from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant, parse_plant
 from ..core.signals import Signal
 from .app import STEP_DEADLINE, create_app
 from .service import Service

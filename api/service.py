@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.control.controller import Controller
+from ..core.control.controller import Controller, held_move
 from ..core.control.measurements import MEASURED
 from ..core.errors import ColdloopError, InputError, NoSolutionError, shown, suggest
 from ..core.fluids import library
-from ..core.kernel import compile_in_background
 from ..core.models.steady import steady_cycle
+from ..core.numerics.kernel import compile_in_background
 from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize
-from ..core.plant import Plant
+from ..core.plants.plant import Plant, conditions_with
 from ..core.signals import CONDITIONS
 from . import bodies
 from .bodies import Body
@@ -63,9 +63,8 @@ class Service:
         return bodies.move_reply(self._controllers[name].step(**body))
 
     def late_step(self, name: str, body: Body) -> Body:
-        return bodies.move_reply(
-            self._controllers[name]._hold("the step ran past its deadline", **body)
-        )
+        move = held_move(self._controllers[name], "the step ran past its deadline", **body)
+        return bodies.move_reply(move)
 
     def describe_plants(self) -> Body:
         return {"plants": [asdict(plant) for plant in self.plants.values()]}
@@ -87,7 +86,7 @@ class Service:
     def curves(self, name: str, body: Body) -> Body:
         """For the page: the saturation dome, and the best COP against the demand for each goal."""
         plant = self.plants[name]
-        conditions = plant._conditions_with({k: v for k, v in body.items() if k in CONDITIONS})
+        conditions = conditions_with(plant, {k: v for k, v in body.items() if k in CONDITIONS})
         if body.get("charge_kg") is not None:
             plant = plant.changed({"charge_kg": body["charge_kg"]})
 

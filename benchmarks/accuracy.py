@@ -7,8 +7,8 @@ python -m benchmarks.accuracy abuse
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from tests.reference.abuse import abuse
-from tests.reference.comparison import STEPS, compare
+from validation.trials.abuse import abuse
+from validation.trials.transients import STEPS, compare
 
 
 def finite_volume(*cells):

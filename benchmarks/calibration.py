@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import coldloop
-from tests.reference.logs import trend, write
-from tests.support import plant
+from validation.support import plant
+from validation.trials.logs import trend, write
 
 if __name__ == "__main__":
     week = trend(7)

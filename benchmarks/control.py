@@ -12,8 +12,10 @@ import numpy as np
 
 import coldloop
 from coldloop.core.optimisation.optimum import demand_range
-from tests.reference import global_search, trials
-from tests.support import PLANT_FILES, plant
+from coldloop.core.plants.plant import parameters_of
+from validation.references import global_search
+from validation.support import PLANT_FILES, plant
+from validation.trials import loops
 
 
 def each(work, cases):
@@ -42,29 +44,29 @@ def global_methods():
 
 def reachable_case(case):
     charge, demand = case
-    ours, *others = trials.CONTROLLERS
-    run = trials.settle(ours, charge, demand)
+    ours, *others = loops.CONTROLLERS
+    run = loops.settle(ours, charge, demand)
     leads = []
-    for other in (trials.settle(name, charge, demand) for name in others):
-        same = trials.settle(ours, charge, other.cooling_w[-1])
+    for other in (loops.settle(name, charge, demand) for name in others):
+        same = loops.settle(ours, charge, other.cooling_w[-1])
         leads.append(same.cop[-1] / other.cop[-1] - 1)
-    searched = run.cop[-1] / trials.brute_force(charge, demand) - 1
+    searched = run.cop[-1] / loops.brute_force(charge, demand) - 1
     return searched, run.estimated_charge_kg[-1] / charge - 1, *leads
 
 
 def reachable():
     cases = list(product((0.385, 0.4, 0.45, 0.55, 0.7), (540, 600, 660)))
-    titles = ["COP over brute force", "charge estimate", *list(trials.CONTROLLERS)[1:]]
+    titles = ["COP over brute force", "charge estimate", *list(loops.CONTROLLERS)[1:]]
     for title, column in zip(titles, np.array(each(reachable_case, cases)).T, strict=True):
         print(f"{title}: from {column.min():+.3%} to {column.max():+.3%}")
 
 
 def estimate():
-    ours = next(iter(trials.CONTROLLERS))
-    for name, value in plant()._parameters.items():
+    ours = next(iter(loops.CONTROLLERS))
+    for name, value in parameters_of(plant()).items():
         if ".ua_" in name and name != "evaporator.ua_liquid_w_k":
             errors = [
-                trials.settle(
+                loops.settle(
                     ours, charge, 600, plant().changed({name: factor * value})
                 ).estimated_charge_kg[-1]
                 / charge
@@ -80,7 +82,7 @@ def estimate():
 
 def day():
     for name, (outcome, excess) in zip(
-        trials.CONTROLLERS, each(trials.day, trials.CONTROLLERS), strict=True
+        loops.CONTROLLERS, each(loops.day, loops.CONTROLLERS), strict=True
     ):
         figures = ", ".join(
             f"{key} {value:.4g}" for key, value in vars(outcome.kpis).items() if value is not None
@@ -93,8 +95,8 @@ def day():
 
 
 def random_loops(runs=200):
-    for draw in (trials.built_in_plants, trials.invented_plants):
-        endings = each(partial(trials.random_loop, draw=draw), range(int(runs)))
+    for draw in (loops.built_in_plants, loops.invented_plants):
+        endings = each(partial(loops.random_loop, draw=draw), range(int(runs)))
         settled, swinging = np.sum([(end.settled, end.swings_while_ok) for end in endings], axis=0)
         print(f"{draw.__name__}: {settled} of {runs} settled, and {swinging} swing while ok")
         for seed, ending in enumerate(endings):

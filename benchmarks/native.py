@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import coldloop
-from tests.fmu.importers import FIGURE_3_STEPS, build_host, run_host
+from validation.importers.hosts import FIGURE_3_STEPS, build_host, run_host
 
 if __name__ == "__main__":
     wander = np.cumsum(np.random.default_rng(0).normal(0, 0.05, (2880, 2)), axis=0) + np.array(

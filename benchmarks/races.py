@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 import coldloop
-from coldloop._paper import FIGURE_3
+from coldloop._studies.paper import FIGURE_3
 from coldloop.core.control.measurements import TRACKED
-from tests.support import INPUTS, MEASURED, inputs, pick, plant
+from coldloop.core.models.simulation import Simulator
+from validation.support import INPUTS, MEASURED, inputs, pick, plant
 
 from .peers.dompc_controller import DoMpcController, stage_cost
 from .peers.finite_volumes import FiniteVolumes
@@ -60,7 +61,7 @@ def optimum():
 
 def _closed_loop(model, goals, decide):
     """PNMPC's own cost, summed over what the plant did, and the inputs. Each goal holds for 150 s."""
-    simulation, cost, moves = coldloop.Simulation(model, "reduced", **inputs(38, 46)), 0.0, []
+    simulation, cost, moves = Simulator(model, "reduced", **inputs(38, 46)), 0.0, []
     for goal in (each for each in goals for _ in range(30)):
         before = np.array([*pick(simulation.sample(), INPUTS).values()])
         after = decide(simulation, before, goal)
@@ -75,7 +76,7 @@ def control_step():
     model = plant().changed(_SUBCOOLED)
     cycles = [coldloop.steady_cycle(model, **inputs(*at)) for at in ((33, 50), (44, 45), (38, 46))]
     goals = [[*pick(cycle, TRACKED).values()] for cycle in cycles]
-    start = coldloop.Simulation(model, "reduced", **inputs(38, 46))._state, (38, 46)
+    start = Simulator(model, "reduced", **inputs(38, 46)).state, (38, 46)
     controller, peer = coldloop.Controller(model), DoMpcController(model, start)
     ours, theirs = Clock(), Clock()
 
@@ -91,7 +92,7 @@ def control_step():
     def do_mpc(simulation, applied, goal):
         peer.aim(goal)
         with theirs():
-            return peer.step(simulation._state, applied)
+            return peer.step(simulation.state, applied)
 
     for _ in range(_ROUNDS):
         cost, moves = _closed_loop(model, goals, partial(pnmpc, {}))
@@ -113,7 +114,7 @@ def _transients(pressures):
 def figure_3():
     """Finite volumes are given their steady start for nothing."""
     model, ours, theirs = plant().changed(_SUBCOOLED), Clock(), Clock()
-    near = coldloop.Simulation(model, "smb", **FIGURE_3[0]).sample()
+    near = Simulator(model, "smb", **FIGURE_3[0]).sample()
     for _ in range(_ROUNDS):
         for _ in range(10):
             with ours():

@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 
 import coldloop
-from coldloop._paper import FIGURE_3
-from coldloop._run import write_csv
-from coldloop._simulate import simulate_to_files
-from tests.support import plant
+from coldloop._reports.run_files import simulate_to_files
+from coldloop._runs.run import write_csv
+from coldloop._studies.paper import FIGURE_3
+from validation.support import plant
 
 from .work import Clock, control_from_demand, head, row, shown, warm_up
 

@@ -17,10 +17,10 @@ import httpx
 import numpy as np
 
 import coldloop
-from coldloop._local_service import local_service
-from coldloop.core.kernel import compile_in_background
-from tests.reference.faults import suffer
-from tests.support import INPUTS, MEASURED, PLANT_FILES, WALLS, inputs, pick
+from coldloop._runs.local_service import local_service
+from coldloop.core.numerics.kernel import compile_in_background
+from validation.support import INPUTS, MEASURED, PLANT_FILES, WALLS, inputs, pick
+from validation.trials.faults import suffer
 
 
 def real_requests(count=2000):

@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 import coldloop
-from coldloop.core.plant import SITES
-from tests.reference import sites
-from tests.reference.sites import PLANTS
+from coldloop.core.plants.site import SITES
+from validation.trials import sites
+from validation.trials.sites import PLANTS
 
 from .control import each
 from .work import head, row

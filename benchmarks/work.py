@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 
 import coldloop
-from coldloop._paper import FIGURE_3, INITIAL_POINTS
-from coldloop.core.kernel import compile_in_background
-from tests.support import INPUTS, MEASURED, pick, plant
+from coldloop._studies.paper import FIGURE_3, INITIAL_POINTS
+from coldloop.core.numerics.kernel import compile_in_background
+from validation.support import INPUTS, MEASURED, pick, plant
 
 DAY = 17280  # steps
 

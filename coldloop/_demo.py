@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-from ._local_service import local_service
-from ._loop import LoopResult, loop
-from ._paper import DEMAND_W, INITIAL_POINTS
-from ._plots import plot_loop
-from ._run import Progress
-from ._site import SiteName
+from ._reports.run_files import save_loop
+from ._runs.fmu_loop import LoopResult, loop
+from ._runs.local_service import local_service
+from ._runs.run import Progress
+from ._runs.site import SiteName
+from ._studies.paper import DEMAND_W, INITIAL_POINTS
 from .core.models.balances import Model
 from .fmu.export import export_fmu
 
@@ -37,8 +37,3 @@ def demo(
         )
     save_loop(result, Path(out))
     return result
-
-
-def save_loop(result: LoopResult, folder: Path) -> None:
-    result.run.to_csv(folder / "loop.csv")
-    plot_loop(result, folder / "loop.png")

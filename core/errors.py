@@ -4,17 +4,15 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
+BAD_INPUT, INFEASIBLE = "bad_input", "infeasible"
+
 
 class ColdloopError(Exception):
     """Base of every error that coldloop raises on purpose. Its text is meant for the user."""
 
-    _status = "no_solution"  # its word in a reply or a study's row
-
 
 class InputError(ColdloopError, ValueError):
     """A value, key or file is not acceptable."""
-
-    _status = "bad_input"
 
 
 class NoSolutionError(ColdloopError, RuntimeError):
@@ -30,14 +28,19 @@ class InfeasibleError(NoSolutionError):
     The bounds are the demands that can be met. Both are None if the limits allow no cycle at all.
     """
 
-    _status = "infeasible"
-
     def __init__(
         self, message: str, min_cooling_w: float | None = None, max_cooling_w: float | None = None
     ) -> None:
         super().__init__(message)
         self.min_cooling_w = min_cooling_w
         self.max_cooling_w = max_cooling_w
+
+
+def status_of(error: ColdloopError) -> str:
+    """Its word in a reply or in a study's row."""
+    if isinstance(error, InputError):
+        return BAD_INPUT
+    return INFEASIBLE if isinstance(error, InfeasibleError) else "no_solution"
 
 
 def shown(value: object) -> str:

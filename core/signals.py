@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any
 
 from .errors import InputError, shown
-from .symbolic import Expr
+from .numerics.symbolic import Expr
 
 
 @dataclass(frozen=True)
@@ -107,9 +107,12 @@ def number(
     *,
     default: Any = MISSING,
     whole: bool = False,
+    role: object = None,
 ) -> Any:
-    """Declare a dataclass field as a signal."""
-    return field(default=default, metadata={"signal": (description, low, high, whole)})
+    """Declare a dataclass field as a signal. `role` is whatever else its group says of it."""
+    return field(
+        default=default, metadata={"signal": (description, low, high, whole), "role": role}
+    )
 
 
 def signals_of(group: Any, prefix: str = "") -> dict[str, Signal]:

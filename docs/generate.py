@@ -5,8 +5,10 @@ import tempfile
 from pathlib import Path
 
 import coldloop
-from coldloop import _paper, _plots
-from coldloop.core import plant, signals
+from coldloop._reports import plots
+from coldloop._studies import paper
+from coldloop.core import signals
+from coldloop.core.plants import plant
 
 DOCS = Path(__file__).parent
 
@@ -47,9 +49,9 @@ def signals_page():
 
 def main():
     (DOCS / "signals.md").write_text(signals_page(), encoding="utf-8")
-    runs = {name: coldloop.simulate(_paper.FIGURE_3, model=name) for name in ("smb", "reduced")}
-    figure, _ = _plots.draw_runs(runs, "The experiment of the paper's figure 3, on both models")
-    _plots.save(figure, DOCS / "images/figure3.png")
+    runs = {name: coldloop.simulate(paper.FIGURE_3, model=name) for name in ("smb", "reduced")}
+    figure, _ = plots.draw_runs(runs, "The experiment of the paper's figure 3, on both models")
+    plots.save(figure, DOCS / "images/figure3.png")
     with tempfile.TemporaryDirectory() as folder:
         coldloop.demo(folder)
         shutil.copy(Path(folder, "loop.png"), DOCS / "images/demo.png")

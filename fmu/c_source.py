@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ..core.compiler import c_source
-from ..core.models import dynamics, march
-from ..core.models.circuit import AT, GIVEN, STATE_SIZE
+from ..core.models import dynamics
 from ..core.models.dynamics import PLACES, READINGS, Dynamics
-from ..core.models.ranges import EDGES, STUCK
 from ..core.models.simulation import STEP
+from ..core.models.validity import STUCK, VALIDITY_LIMITS
+from ..core.models.variables import PARAMETER_AT, PARAMETERS, STATE_SIZE
+from ..core.numerics import integrator
+from ..core.numerics.compiler import c_source
 from ..core.signals import TOTALS
 from .description import ERROR_CATEGORY, Identity
 from .variables import Variable
@@ -42,7 +43,7 @@ static const Variable VARIABLES[] = {{
 {variables}
 }};
 
-static const struct {{ int reading, upper; const char *message; }} EDGES[] = {{
+static const struct {{ int reading, upper; const char *message; }} VALIDITY_LIMITS[] = {{
 {edges}
 }};
 """
@@ -57,20 +58,23 @@ def sources(model: Dynamics, identity: Identity, variables: Sequence[Variable]) 
         "STUCK_MESSAGE": STUCK[model.model],
         "VARIABLE_COUNT": len(variables),
         "FIRST_TOTAL": len(variables) - len(TOTALS),
-        "GIVEN_SIZE": len(GIVEN),
+        "PARAMETER_COUNT": len(PARAMETERS),
         "STATE_SIZE": STATE_SIZE,
         "READING_COUNT": len(READINGS),
-        "EDGE_COUNT": len(EDGES[model.model]),
+        "EDGE_COUNT": len(VALIDITY_LIMITS[model.model]),
         "KERNEL_POINTERS": max(3, *(max(f.sz_arg(), f.sz_res()) for f in functions)),
         "KERNEL_WORK": max(1, *(f.sz_w() for f in functions)),
         "MAX_DENSITY": model.layout.refrigerant.max_density,
         "LONGEST_STEP": float(STEP.high),
-        "PHASE_START": march.START,
-        "PHASE_WHOLE": march.WHOLE,
-        **{f"STATUS_{status.name}": status.value for status in march.Status},
-        **{f"MARCH_{n.upper()}": getattr(at, "start", at) for n, at in PLACES._asdict().items()},
+        "PHASE_START": integrator.START,
+        "PHASE_WHOLE": integrator.WHOLE,
+        **{f"STATUS_{status.name}": status.value for status in integrator.Status},
+        **{
+            f"INTEGRATION_{n.upper()}": getattr(at, "start", at)
+            for n, at in PLACES._asdict().items()
+        },
         **{name: getattr(dynamics, name) for name in dynamics.CONSTANTS},
-        **{name.upper().replace(".", "_"): AT[name] for name in _NAMED},
+        **{name.upper().replace(".", "_"): PARAMETER_AT[name] for name in _NAMED},
     }
     definitions = {name: _literal(value) for name, value in constants.items()}
     definitions |= {"TICK": model.tick.name, "READ": model.read.name, "GUESS": model.guess.name}
@@ -88,7 +92,8 @@ def sources(model: Dynamics, identity: Identity, variables: Sequence[Variable]) 
             for v in variables
         ),
         edges=_rows(
-            (READINGS.index(e.signal), int(e.upper), e.template) for e in EDGES[model.model]
+            (READINGS.index(e.signal), int(e.upper), e.template)
+            for e in VALIDITY_LIMITS[model.model]
         ),
     )
     layer = (Path(__file__).parent / "c" / LAYER).read_text()

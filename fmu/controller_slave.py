@@ -6,13 +6,16 @@ from typing import Any, get_args
 from ..core.control.controller import Controller
 from ..core.control.measurements import MEASURED, TRACKED
 from ..core.control.request import FIELDS, SETPOINTS, WEIGHTS, Status
-from ..core.signals import INPUTS, SIGNALS, Signal
+from ..core.plants.limits import MANIPULATED
+from ..core.plants.plant import condition_signals
+from ..core.signals import SIGNALS, Signal
 from .slave import Slave
 from .variables import Variable, output
 
 UNUSED = -999.0
 """The start value of an optional variable, which stands for its being left out."""
 
+_MOVED = {name: SIGNALS[name] for name in MANIPULATED}
 STATUSES = get_args(Status)
 _VALID = Signal("valid", "1 if the move may be acted on, else 0", 0, 1, whole=True)
 _STATUS = Signal(
@@ -39,28 +42,29 @@ class ControllerSlave(Slave):
             signal = replace(signal, name=name or signal.name, description=words, low=UNUSED)
             return Variable(signal, "input", "continuous", starts.get(signal.name, UNUSED))
 
-        always = {name: FIELDS[name] for name in TRACKED} | self.plant._condition_signals
+        always = {name: FIELDS[name] for name in TRACKED} | condition_signals(self.plant)
         return [
             *(
                 Variable(signal, "input", "continuous", starts[name])
                 for name, signal in always.items()
+                if name not in _MOVED
             ),
             *(optional(FIELDS[name]) for name in (*MEASURED[len(TRACKED) :], *SETPOINTS, *WEIGHTS)),
-            *(optional(signal, f"applied_{name}") for name, signal in INPUTS.items()),
+            *(optional(signal, f"applied_{name}") for name, signal in _MOVED.items()),
             *(
                 Variable(
                     replace(signal, name=f"initial_{name}"), "parameter", "fixed", starts[name]
                 )
-                for name, signal in INPUTS.items()
+                for name, signal in _MOVED.items()
             ),
-            *map(output, (*INPUTS.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
+            *map(output, (*_MOVED.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
         ]
 
     def start(self) -> None:
         self.restore(["", None])
         first = {
             n: signal.check(self.values[f"initial_{n}"], f"initial_{n}")
-            for n, signal in INPUTS.items()
+            for n, signal in _MOVED.items()
         }
         self.values |= first | {"charge_kg": self.plant.charge_kg, "valid": 1, "status": 0}
 
@@ -71,12 +75,12 @@ class ControllerSlave(Slave):
             return
         used = {name: value for name, value in self.values.items() if value != UNUSED}
         fields = {name: used[name] for name in FIELDS if name in used}
-        fields |= {name: used.get(f"applied_{name}", used[name]) for name in INPUTS}
+        fields |= {name: used.get(f"applied_{name}", used[name]) for name in _MOVED}
         if "setpoint_evaporator_secondary_out_c" in fields:
             fields.pop("setpoint_cooling_w", None)
         move = self.controller.step(state=self.state, elapsed_s=elapsed, **fields)
         self.state, self.last_time = move.state, self.time
-        self.values |= {name: getattr(move, name) for name in (*INPUTS, "charge_kg")}
+        self.values |= {name: getattr(move, name) for name in (*_MOVED, "charge_kg")}
         self.values |= {"valid": int(move.valid), "status": STATUSES.index(move.status)}
 
     def hidden_state(self) -> Any:
@@ -84,5 +88,4 @@ class ControllerSlave(Slave):
 
     def restore(self, hidden: Any) -> None:
         self.controller = Controller(self.plant)
-        self.state = hidden[0] if hidden else ""
-        self.last_time = hidden[1] if hidden else None
+        self.state, self.last_time = hidden or ("", None)

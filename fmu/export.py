@@ -8,12 +8,12 @@ from typing import Literal
 
 from ..core.errors import InputError, shown, suggest
 from ..core.files import replacing
-from ..core.kernel import CODE
-from ..core.models.circuit import Layout
 from ..core.models.dynamics import dynamics
 from ..core.models.simulation import Simulation
+from ..core.models.variables import Layout
+from ..core.numerics.kernel import CODE
 from ..core.optimisation.optimum import default_inputs
-from ..core.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant
+from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant
 from . import native_fmu, python_fmu
 from .controller_slave import ControllerSlave
 from .description import Identity

@@ -34,7 +34,7 @@ class HostedPlant:
             self._instance.doStep(self._time, step_s)
         self._time += step_s
 
-    def _initialise(self, start: Mapping[str, float]) -> None:
+    def initialise(self, start: Mapping[str, float]) -> None:
         with self._explained(InputError):
             self._set(start)
             self._instance.setupExperiment(startTime=0.0)
@@ -83,5 +83,5 @@ def hosted(path: Path, start: Mapping[str, float]) -> Iterator[HostedPlant]:
             raise InputError(f"{path} cannot be run as a plant's FMU: {error}") from None
         stack.callback(instance.freeInstance)
         plant = HostedPlant(instance, variables, log)
-        plant._initialise(start)
+        plant.initialise(start)
         yield plant

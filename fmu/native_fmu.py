@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from ..core.cache import cache_path, digest, read_sealed, write_sealed
-from ..core.compiler import EXACT_FLAGS, c_compiler
 from ..core.errors import InputError, shown, suggest
 from ..core.models.dynamics import Dynamics
-from ..core.plant import Plant
-from ..core.plantfile import format_plant
+from ..core.numerics.cache import cache_path, digest, read_sealed, write_sealed
+from ..core.numerics.compiler import EXACT_FLAGS, c_compiler
+from ..core.plants.plant import Plant
+from ..core.plants.plantfile import format_plant
 from .c_source import KERNELS, LAYER, sources
 from .description import Identity, describe
 from .variables import Variable

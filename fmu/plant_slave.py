@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..core.models.simulation import Simulation, Snapshot, checked_values
-from ..core.plant import PARAMETERS, Plant
+from ..core.models.simulation import Simulator, Snapshot, checked_values
+from ..core.plants.plant import PLANT_PARAMETERS, Plant
 from ..core.signals import CONDITIONS, INPUTS
 from .slave import Slave
 from .variables import Variable, plant_variables
@@ -12,36 +12,36 @@ _CHANGEABLE = (*INPUTS, *CONDITIONS, "charge_kg")
 
 
 class PlantSlave(Slave):
-    simulation: Simulation
+    simulator: Simulator
 
     def list_variables(self) -> list[Variable]:
         return plant_variables(self.plant, self.settings["inputs"])
 
     def start(self) -> None:
         initial = {name: self.values[name] for name in _CHANGEABLE}
-        self.simulation = Simulation(
+        self.simulator = Simulator(
             self._as_set(), self.settings["model"], time_s=self.time, **initial
         )
         self._publish()
 
     def advance(self, step: float) -> None:
-        simulation, changes = self.simulation, {name: self.values[name] for name in _CHANGEABLE}
-        simulation._time = self.time
-        simulation._advance(step, checked_values(simulation._plant, changes))
+        simulator, changes = self.simulator, {name: self.values[name] for name in _CHANGEABLE}
+        simulator.time = self.time
+        simulator.step(step, checked_values(simulator.plant, changes))
         self._publish()
 
     def hidden_state(self) -> Any:
-        return list(self.simulation._snapshot()) if self.started else None
+        return list(self.simulator.snapshot()) if self.started else None
 
     def restore(self, hidden: Any) -> None:
         if hidden is not None:
-            self.simulation = Simulation._from(
+            self.simulator = Simulator.restored(
                 self._as_set(), self.settings["model"], Snapshot(*hidden)
             )
 
     def _as_set(self) -> Plant:
-        return self.plant.changed({name: self.values[name] for name in PARAMETERS})
+        return self.plant.changed({name: self.values[name] for name in PLANT_PARAMETERS})
 
     def _publish(self) -> None:
-        readings = self.simulation._values()
+        readings = self.simulator.read()
         self.values.update({v.name: readings[v.name] for v in self.variables if v.start is None})

@@ -10,11 +10,11 @@ from typing import Any
 
 from pythonfmu import builder
 
-from ..core.cache import digest
 from ..core.fluids import library
-from ..core.models.circuit import Layout
-from ..core.plant import Plant
-from ..core.plantfile import format_plant
+from ..core.models.variables import Layout
+from ..core.numerics.cache import digest
+from ..core.plants.plant import Plant
+from ..core.plants.plantfile import format_plant
 from .description import Identity
 from .slave import PLANT_FILE, SETTINGS_FILE
 

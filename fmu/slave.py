@@ -18,7 +18,7 @@ from pythonfmu.enums import Fmi2Status
 
 from ..core.errors import ColdloopError, InputError
 from ..core.models.simulation import STEP
-from ..core.plantfile import load_plant
+from ..core.plants.plantfile import load_plant
 from .description import ERROR_CATEGORY, Identity, describe
 from .variables import Variable
 

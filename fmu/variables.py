@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from ..core.plant import PARAMETERS, Plant
+from ..core.plants.plant import PLANT_PARAMETERS, Plant, condition_signals, parameters_of
 from ..core.signals import DETAILS, INPUTS, INVENTORY, OUTPUTS, TOTALS, Signal
 
 
@@ -25,19 +25,19 @@ def output(signal: Signal) -> Variable:
 def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]:
     """The same for every model and kind of FMU. The charge is tunable, so that it can leak.
 
-    The native FMU relies on the order: the circuit's GIVEN first, and the totals last.
+    The native FMU relies on the order: the circuit's PARAMETERS first, and the totals last.
     """
-    starts = {**inputs, **vars(plant.conditions), **plant._parameters}
+    starts = {**inputs, **vars(plant.conditions), **parameters_of(plant)}
     return [
         *(
             Variable(signal, "input", "continuous", starts[name])
-            for name, signal in (INPUTS | plant._condition_signals).items()
+            for name, signal in (INPUTS | condition_signals(plant)).items()
         ),
         *(
             Variable(
                 signal, "parameter", "tunable" if name == "charge_kg" else "fixed", starts[name]
             )
-            for name, signal in PARAMETERS.items()
+            for name, signal in PLANT_PARAMETERS.items()
         ),
         *map(output, (OUTPUTS | INVENTORY | DETAILS | TOTALS).values()),
     ]

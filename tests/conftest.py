@@ -7,8 +7,8 @@ import pytest
 from hypothesis import settings
 
 import coldloop
-from coldloop._local_service import local_service
-from tests.support import PLANT_FILES
+from coldloop._runs.local_service import local_service
+from validation.support import PLANT_FILES
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

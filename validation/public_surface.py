@@ -14,7 +14,7 @@ import typer
 
 import coldloop
 from coldloop._cli import app
-from coldloop._local_service import local_service
+from coldloop._runs.local_service import local_service
 
 STORED = Path(__file__).with_name("stored") / "public_surface.txt"
 

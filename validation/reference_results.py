@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import coldloop
-from coldloop._paper import FIGURE_3
-from coldloop._studies.closed_loop import close_loop
-from coldloop.core.plant import SITES
+from coldloop._runs.closed_loop import close_loop
+from coldloop._studies.paper import FIGURE_3
+from coldloop.core.models.simulation import Simulator
+from coldloop.core.plants.site import SITES
 
 FOLDER = Path(__file__).with_name("stored")
 EXACT = 1e-9
@@ -64,7 +65,7 @@ def closed_loop():
 
     found = {}
     for kind in ("pnmpc", "pi", "fbff"):
-        plant = coldloop.Simulation(true, "smb", compressor_speed_hz=36, valve_opening_pct=38)
+        plant = Simulator(true, "smb", compressor_speed_hz=36, valve_opening_pct=38)
         controller = coldloop.Controller(model, kind)
         run = close_loop(controller, plant, script, 15, site=SITES["ordinary"]).run
         found |= _columns(kind, run, every=6)

@@ -10,13 +10,16 @@ import warnings
 import casadi as ca
 import numpy as np
 
-from coldloop.core.control.law import largest_moves
+from coldloop.core.control.control_law import largest_moves
 from coldloop.core.control.measurements import TRACKED
-from coldloop.core.control.pnmpc import PAPER_WEIGHTS
+from coldloop.core.control.pnmpc.planner import PAPER_WEIGHTS
 from coldloop.core.models.balances import step_residuals
-from coldloop.core.models.circuit import GIVEN, STATE_SIZE, Circuit, Given, Layout, State
-from coldloop.core.models.circuit import given_vector as plant_values
-from coldloop.core.optimisation.limits import LIMITED, input_bounds, output_bounds
+from coldloop.core.models.circuit import Circuit
+from coldloop.core.models.variables import PARAMETERS, STATE_SIZE, Layout, Parameters, State
+from coldloop.core.models.variables import parameter_vector as plant_values
+from coldloop.core.optimisation.bounds import input_bounds, output_bounds
+from coldloop.core.plants.limits import LIMITED
+from coldloop.core.plants.plant import kept_limits
 
 with warnings.catch_warnings(action="ignore"):  # of features that need other packages
     import do_mpc
@@ -46,8 +49,8 @@ class DoMpcController:
 
         def circuit(state, inputs):
             values = [inputs[0], inputs[1], *map(ca.SX, plant_values(plant)[2:])]
-            given = Given(Layout.of(plant), dict(zip(GIVEN, values, strict=True)))
-            return Circuit(given, State.of(ca.vertsplit(state)))
+            parameters = Parameters(Layout.of(plant), dict(zip(PARAMETERS, values, strict=True)))
+            return Circuit(parameters, State.of(ca.vertsplit(state)))
 
         now, earlier = circuit(after, applied + move), circuit(before, applied + move)
         residuals = step_residuals("reduced", now, earlier, control.sample_time_s)
@@ -70,7 +73,7 @@ class DoMpcController:
         mpc.set_objective(lterm=cost, mterm=ca.DM(0))
         mpc.set_rterm(move=0)
         for row, (output, sign, value, scale, _) in enumerate(
-            zip(*output_bounds(plant._kept_limits), strict=True)
+            zip(*output_bounds(kept_limits(plant)), strict=True)
         ):
             excess = sign * (value - model.aux["limited"][output]) / scale
             mpc.set_nl_cons(f"limit{row}", excess, 0, True, penalty_term_cons=_PENALTY)

@@ -8,9 +8,9 @@ from itertools import pairwise
 import CoolProp.CoolProp as cp
 import numpy as np
 
-from tests.reference.comparison import TIMES
-from tests.reference.finite_volume import FiniteVolumePlant
-from tests.support import INPUTS
+from validation.references.finite_volume import FiniteVolumePlant
+from validation.support import INPUTS
+from validation.trials.transients import TIMES
 
 from . import properties
 

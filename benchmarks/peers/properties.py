@@ -1,6 +1,6 @@
 """The plant's physics over direct CoolProp calls, written for speed, for the peers to share.
 
-`tests/reference/steady.py` has the same equations written for clarity, over CoolProp's slow, exact
+`validation/references/steady.py` has the same equations written for clarity, over CoolProp's slow, exact
 back end. A peer that used those would be handicapped.
 """
 

@@ -18,6 +18,8 @@ from tespy.connections import Connection
 from tespy.networks import Network
 from tespy.tools import UserDefinedEquation
 
+from coldloop.core.plants.plant import parameters_of
+
 from . import properties
 from .properties import KELVIN
 
@@ -58,7 +60,7 @@ class TespyCycle:
         zones = {"l": "liquid", "tp": "two_phase", "g": "vapour", "sc": "vapour"}
         exchanger.set_attr(dp1=0, dp2=0, area_hot=1, area_ratio=1, R_cond=0)
         for phase, zone in zones.items():
-            ua = self.plant._parameters[f"{side}.ua_{zone}_w_k"]
+            ua = parameters_of(self.plant)[f"{side}.ua_{zone}_w_k"]
             exchanger.set_attr(**{f"alpha{port}_{phase}": 1e12, f"alpha{3 - port}_{phase}": ua})
         inlet = Connection(Source(f"{side} in"), "out1", exchanger, f"in{port}")
         outlet = Connection(exchanger, f"out{port}", Sink(f"{side} out"), "in1")

@@ -1,4 +1,7 @@
-"""The command line. Each command imports what it needs, so that the others start quickly."""
+"""The command line. Each command imports what it needs, so that the others start quickly.
+
+May import: _demo, _fleet, _reports, _runs, _studies, api, core, fmu.
+"""
 
 import io
 import sys

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from .._loop import LoopResult
+    from .._runs.fmu_loop import LoopResult
     from ..core.optimisation.optimum import Optimum
 
 

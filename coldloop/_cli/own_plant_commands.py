@@ -27,7 +27,7 @@ def new(
 ) -> None:
     """Size a first plant file from nameplate figures."""
     from ..core.calibration.nameplate import new_plant
-    from ..core.plantfile import save_plant
+    from ..core.plants.plantfile import save_plant
 
     if output.exists():
         raise InputError(f"{output} is there already: remove it, or choose another name")
@@ -105,9 +105,9 @@ def calibrate(
     as_json: JsonOption = False,
 ) -> None:
     """Fit a plant to its log. A report with parity plots goes beside the fitted file."""
-    from .._studies.calibration_report import error_rows, parameter_rows, write_report
+    from .._reports.calibration import error_rows, parameter_rows, write_report
     from ..core.calibration.calibrate import calibrate as fit
-    from ..core.plantfile import save_plant
+    from ..core.plants.plantfile import save_plant
     from .console import print_json, print_table, progress_bar
 
     with errors_as_json(as_json), progress_bar("Fitting") as progress:

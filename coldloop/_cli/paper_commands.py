@@ -31,15 +31,18 @@ def controllability(
     """Find the direction in which the two inputs cannot move the plant."""
     from ..core.control.controllability import STATES
     from ..core.control.controllability import controllability as find
-    from ..core.plantfile import load_plant
+    from ..core.plants.plant import conditions_with
+    from ..core.plants.plantfile import load_plant
     from .console import print_json, print_table
 
     with errors_as_json(as_json):
         loaded = load_plant(plant)
-        study = find(loaded, cooling_w=cooling_w, **loaded._given_conditions(settings(changes)))
+        study = find(
+            loaded, cooling_w=cooling_w, **vars(conditions_with(loaded, settings(changes)))
+        )
     if out:
-        from .._plots import save
-        from .._studies.portrait import draw_portrait
+        from .._reports.phase_portrait import draw_portrait
+        from .._reports.plots import save
 
         save(draw_portrait(study), out / "portrait.png")
     if as_json:
@@ -63,7 +66,7 @@ def controllability(
 @app.command()
 def reproduce(out: FolderOption = Path("out")) -> None:
     """Reproduce the paper's tables and figures, as one HTML report with CSV files."""
-    from .._studies.reproduce import reproduce as write_report
+    from .._reports.reproduce import reproduce as write_report
     from .console import progress_bar
 
     with progress_bar("Reproducing") as progress:

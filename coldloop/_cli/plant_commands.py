@@ -25,8 +25,8 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from .._loop import LoopResult
-    from .._run import Progress
+    from .._runs.fmu_loop import LoopResult
+    from .._runs.run import Progress
 
 
 @app.command()
@@ -61,8 +61,8 @@ def loop(
     out: FolderOption = Path("out"),
 ) -> None:
     """Step an FMU with fmpy while a running service controls it."""
-    from .._demo import save_loop
-    from .._loop import loop as run_loop
+    from .._reports.run_files import save_loop
+    from .._runs.fmu_loop import loop as run_loop
 
     def run(progress: "Progress") -> "LoopResult":
         result = run_loop(
@@ -116,7 +116,8 @@ def optimize(
     """Find the steady cycle with the highest COP for a demand."""
     from ..api.bodies import optimum_reply
     from ..core.optimisation.optimum import optimize as find
-    from ..core.plantfile import load_plant
+    from ..core.plants.plant import conditions_with
+    from ..core.plants.plantfile import load_plant
     from .console import print_json, print_optimum
 
     with errors_as_json(as_json):
@@ -127,7 +128,7 @@ def optimize(
             evaporator_secondary_out_c=evaporator_secondary_out_c,
             goal=goal.value,
             charge_kg=charge_kg,
-            **loaded._given_conditions(settings(changes)),
+            **vars(conditions_with(loaded, settings(changes))),
         )
     if as_json:
         print_json(optimum_reply(optimum))
@@ -194,7 +195,7 @@ def simulate(
     plot: Annotated[Path | None, Option(metavar="PNG", help="Draw the run too.")] = None,
 ) -> None:
     """Run a model in open loop."""
-    from .._simulate import simulate_to_files
+    from .._reports.run_files import simulate_to_files
     from .console import progress_bar
 
     with progress_bar("Simulating") as progress:

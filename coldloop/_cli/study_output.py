@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from typer import Exit
 
-from ..core.errors import InfeasibleError, InputError
+from ..core.errors import BAD_INPUT, INFEASIBLE
 from .common import DEFAULT_PLANT, Settings, errors_as_json, settings
 
 if TYPE_CHECKING:
@@ -71,15 +71,13 @@ class _Tally:
             self.rows.clear()
         self.rows += rows
         self.statuses.update(row["status"] for row in rows)
-        self.failures += [
-            row for row in rows if row["status"] not in ("ok", InfeasibleError._status)
-        ]
+        self.failures += [row for row in rows if row["status"] not in ("ok", INFEASIBLE)]
         del self.failures[_SHOWN_FAILURES:]
 
 
 def run_study(kind: "Kind", options: Options, **own: Any) -> None:
     from .._studies.fleet import study, summary, table_path
-    from ..core.plant import check_conditions
+    from ..core.plants.plant import check_conditions
     from .console import print_json, progress_bar
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers stop too
@@ -142,10 +140,10 @@ def _print(kind: "Kind", summaries: list["Row"], rows: list["Row"]) -> None:
 
 
 def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
-    from .._plots import save
+    from .._reports.plots import save
+    from .._reports.sweep_plots import draw_cycles, draw_sweep, some_cycles
     from .._studies.fleet import find_plants
-    from .._studies.sweep_pictures import draw_cycles, draw_sweep, some_cycles
-    from ..core.plantfile import load_plant
+    from ..core.plants.plantfile import load_plant
 
     (plant,) = map(load_plant, find_plants(plants).values())
     found = [row for row in rows if row["status"] == "ok"]
@@ -164,4 +162,4 @@ def _end(tally: _Tally) -> None:
     if statuses.total() > 1:
         counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
         print(f"coldloop: the study ran to its end; its cases are {counts}", file=sys.stderr)
-    raise Exit(2 if set(statuses) == {InputError._status} else 1)
+    raise Exit(2 if set(statuses) == {BAD_INPUT} else 1)

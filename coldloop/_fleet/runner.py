@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
-from .._run import Progress
-from ..core import compiler
-from ..core.cache import digest
+from .._runs.run import Progress
 from ..core.errors import ColdloopError, NoSolutionError
-from ..core.plant import Plant
-from ..core.plantfile import PlantLike, format_plant, load_plant
+from ..core.numerics import compiler
+from ..core.numerics.cache import digest
+from ..core.plants.plant import Plant
+from ..core.plants.plantfile import PlantLike, format_plant, load_plant
 from .journal import Journal
 from .pools import Pool
 from .work import BROKEN, Case, Outcome, Plan, Row, Work, outcomes_in, run_batch, version

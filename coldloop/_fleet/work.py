@@ -11,12 +11,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from .._run import Progress
-from ..core import compiler
-from ..core.cache import digest, source_digest
-from ..core.errors import ColdloopError, InputError, NoSolutionError
-from ..core.kernel import CODE
-from ..core.plant import Plant
+from .._runs.run import Progress
+from ..core.errors import ColdloopError, InputError, NoSolutionError, status_of
+from ..core.numerics import compiler
+from ..core.numerics.cache import digest, source_digest
+from ..core.numerics.kernel import CODE
+from ..core.plants.plant import Plant
 
 Row = dict[str, Any]
 Case = Mapping[str, Any]
@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
     @staticmethod
     def of(error: Exception) -> "Outcome":
         if isinstance(error, ColdloopError):
-            return Outcome(error._status, str(error))
+            return Outcome(status_of(error), str(error))
         return Outcome(BROKEN, f"{type(error).__name__}: {error}")
 
     def needed(self) -> Any:
@@ -69,7 +69,9 @@ Plan = Steps[Work | list[Row]]
 def version() -> str:
     """Changes with any code that could change a result by more than round-off."""
     package = Path(__file__).parents[1]
-    parts = [source_digest(package, f"{folder}*.py") for folder in ("", "_fleet/", "_studies/")]
+    parts = [
+        source_digest(package, f"{folder}*.py") for folder in ("_runs/", "_fleet/", "_studies/")
+    ]
     return digest("".join([CODE, *parts, metadata.version("CoolProp")]))
 
 

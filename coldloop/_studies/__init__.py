@@ -1,1 +1,4 @@
-"""Studies that run the optimiser or a controller over many cases."""
+"""Studies that run the optimiser or a controller over many cases.
+
+May import: _fleet, _runs, core.
+"""

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._fleet.work import OK, Plan, Row, Steps, Work, run_here
-from .._run import Progress
+from .._runs.run import Progress
 from ..core.errors import ColdloopError, InfeasibleError, NoSolutionError
-from ..core.models.circuit import given_vector
+from ..core.models.variables import parameter_vector
+from ..core.numerics.symbolic import Array
 from ..core.optimisation.optimum import optimize, solve
 from ..core.optimisation.problem import STRICT, Problem
-from ..core.plant import Plant
-from ..core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..core.symbolic import Array
+from ..core.plants.plant import Plant
+from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.tables.reader import TableLike
 from .profile import Load, Profile, hours_of, read_profile
 
@@ -154,8 +154,8 @@ def _powers(
     found: list[float | None] = []
     start = None
     for charge in charges:
-        given = given_vector(plant, conditions, {"charge_kg": charge})
-        problem = Problem(plant, given, charge_is_free=False)
+        parameters = parameter_vector(plant, conditions, {"charge_kg": charge})
+        problem = Problem(plant, parameters, charge_is_free=False)
         found.append(None)
         with suppress(NoSolutionError):
             if problem.may_be_wet:  # the quick search keeps some superheat

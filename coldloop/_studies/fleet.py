@@ -11,11 +11,11 @@ from .._fleet.journal import open_journal
 from .._fleet.pools import Pool, choose_pool
 from .._fleet.runner import Planner, Runner
 from .._fleet.work import OK, Row
-from .._run import Progress, Values, growing_csv
-from .._site import SEED, SiteName, check_site_name
+from .._runs.run import Progress, Values, growing_csv
+from .._runs.site import SEED, SiteName, check_site_name
 from ..core.errors import InputError, shown, suggest
-from ..core.plant import Plant, check_conditions
-from ..core.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
+from ..core.plants.plant import Plant, check_conditions
+from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
 from ..core.tables.reader import TableLike
 from . import charge, robustness, sweeps
 from . import profile as profiles

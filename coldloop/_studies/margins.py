@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._run import Progress, Values
+from .._runs.closed_loop import close_loop
+from .._runs.run import Progress, Values
 from ..core.control.controller import Controller
 from ..core.errors import ColdloopError
-from ..core.models.simulation import Simulation
+from ..core.models.simulation import Simulator
 from ..core.optimisation.optimum import demand_range, optimize
-from ..core.plant import SITES, Plant, Site
-from ..core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..core.signals import INPUTS
-from .closed_loop import close_loop
+from ..core.plants.limits import MANIPULATED
+from ..core.plants.plant import Plant
+from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.plants.site import SITES, Site
 
 LAGS = (0, 15, 25, 40, 60, 90, 120, 180, 240, 300)  # s
 DELAYS = (0, 5, 10, 20, 30, 45, 60, 90, 120)  # s
@@ -76,7 +77,7 @@ def _holds(controller: Controller, true: Plant, site: Site) -> bool:
         return {}, {"setpoint_cooling_w": float(demands[int(time >= length)])}
 
     start = optimize(true, cooling_w=float(demands[-1]), goal="reachable")
-    plant = Simulation(true, "smb", **{name: getattr(start, name) for name in INPUTS})
+    plant = Simulator(true, "smb", **{name: getattr(start, name) for name in MANIPULATED})
     run, _, statuses = close_loop(controller, plant, script, len(demands) * length / 60, site=site)
     part = (run.time_s > length).astype(int)
     judged = run.time_s > (part + 1) * length - _JUDGED_TIME

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from .._fleet.work import OK, Plan, Row, Work
 from ..core.errors import InputError
 from ..core.optimisation.optimum import DEMAND, demand_of, optimize, require_flows
-from ..core.plant import Plant
+from ..core.plants.plant import Plant, conditions_with
 from ..core.signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Signal
 from ..core.tables.reader import TableLike, rows_of
 
@@ -58,7 +58,7 @@ def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
     hours = []
     for index, (where, row) in enumerate(profile):
         try:
-            conditions = plant._conditions_with({n: row[n] for n in CONDITIONS if n in row})
+            conditions = conditions_with(plant, {n: row[n] for n in CONDITIONS if n in row})
             if "cooling_w" not in row and _OUTLET not in row:
                 raise InputError(f"it has no cooling_w or {_OUTLET}: for no demand, write 0 W")
             demand, _ = demand_of(plant, conditions, row.get("cooling_w"), row.get(_OUTLET))

@@ -6,25 +6,20 @@ from dataclasses import asdict
 import numpy as np
 
 from .._fleet.work import OK, Plan, Row, Work
-from .._site import site_named
+from .._runs.closed_loop import Outcome, close_loop
+from .._runs.site import site_named
 from ..core.control.controller import Controller
-from ..core.control.factors import UNCERTAIN
-from ..core.models.simulation import Simulation
+from ..core.control.estimation.factors import UNCERTAIN
+from ..core.models.simulation import Simulator
 from ..core.optimisation.optimum import default_inputs, demand_range, optimize
-from ..core.plant import SITES, Plant, Site
+from ..core.plants.plant import Plant, conditions_with, parameters_of
+from ..core.plants.site import SITES, Site
 from ..core.signals import Signal, signals_of
-from .closed_loop import Outcome, close_loop
 
 RUNS = Signal("runs", "Runs for each plant", 1, 1e6, whole=True)
 ERROR = Signal("error_pct", "Largest error in the charge and in each conductance", 0, 60)
 
-_FACTORS = {  # in the order of UNCERTAIN, each with its part of the largest error
-    "charge_factor": 1.0,
-    "evaporator_conductance_factor": 1.0,
-    "condenser_conductance_factor": 1.0,
-    "valve_area_factor": 1 / 3,
-    "swept_volume_factor": 1 / 3,
-}
+_FACTORS = {f"{each.name}_factor": each for each in UNCERTAIN}
 _KPIS = ("final_cop", "least_superheat_k", "time_outside_limits_s", "valve_travel_pct")
 COLUMNS = (
     *("run", *_FACTORS, *signals_of(Site), "first_cooling_w", "setpoint_cooling_w"),
@@ -49,7 +44,7 @@ def plan(
     for run in range(runs):
         draws = np.random.default_rng([seed, run]).uniform(-1, 1, len(_FACTORS)).tolist()
         pairs = zip(_FACTORS.items(), draws, strict=True)
-        factors = {name: 1 + draw * part * error_pct / 100 for (name, part), draw in pairs}
+        factors = {name: 1 + draw * each.tested * error_pct / 100 for (name, each), draw in pairs}
         figures = named or drawn_site(plant.site, error_pct, np.random.default_rng([seed, run, 2]))
         case = {"run": run, "seed": seed, "conditions": conditions}
         cases.append(case | factors | vars(figures))
@@ -70,14 +65,14 @@ def drawn_site(stated: Site, error_pct: float, random: np.random.Generator) -> S
 
 def _moved(plant: Plant, conditions: Mapping[str, float]) -> Plant:
     """The same machine in other conditions: a rated flow that the file leaves out must not follow."""
-    rated = {name: value for name, value in plant._parameters.items() if ".rated_flow" in name}
+    rated = {name: value for name, value in parameters_of(plant).items() if ".rated_flow" in name}
     return plant.changed(rated | {f"conditions.{name}": v for name, v in conditions.items()})
 
 
 def _run(plant: Plant, run: int, seed: int, conditions: Mapping[str, float], **drawn: float) -> Row:
     plant = _moved(plant, conditions)
-    pairs = zip(UNCERTAIN, _FACTORS, strict=True)
-    changes = {n: plant._parameters[n] * drawn[name] for each, name in pairs for n in each.figures}
+    figures = parameters_of(plant)
+    changes = {n: figures[n] * drawn[name] for name, each in _FACTORS.items() for n in each.figures}
     site = Site(**{name: drawn[name] for name in signals_of(Site)})
     return trial(plant, plant.changed(changes), np.random.default_rng([seed, run, 1]), site)[0]
 
@@ -93,7 +88,7 @@ def trial(
         for name, value in vars(true.conditions).items()
     }
     ranges = [
-        demand_range(true, true._conditions_with(c), charge_is_free=False) for c in ({}, after)
+        demand_range(true, conditions_with(true, c), charge_is_free=False) for c in ({}, after)
     ]
     first, last = (low + random.uniform(0.1, 0.9) * (high - low) for low, high in ranges)
 
@@ -103,7 +98,7 @@ def trial(
         changes, demand = (after, last) if time >= stretch * _CHANGE else ({}, first)
         return changes, {"setpoint_cooling_w": demand}
 
-    simulation = Simulation(true, "smb", time_s=0.0, **default_inputs(model))
+    simulation = Simulator(true, "smb", time_s=0.0, **default_inputs(model))
     run, kpis, statuses = outcome = close_loop(
         Controller(model),
         simulation,
@@ -116,7 +111,7 @@ def trial(
     judged = run.time_s > stretch * _END - (_END - _JUDGED)
     band = _SETTLED if site == SITES["ideal"] else _SETTLED_ON_SITE
     error = 100 * float(np.abs(run.cooling_w[judged] / last - 1).max())
-    best = optimize(true, cooling_w=last, goal="reachable", **true._given_conditions(after))
+    best = optimize(true, cooling_w=last, goal="reachable", **vars(conditions_with(true, after)))
     row = {name: asdict(kpis)[name] for name in _KPIS} | {
         "first_cooling_w": first,
         "setpoint_cooling_w": last,

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._fleet.work import OK, Plan, Row, Work
-from .._run import Progress
+from .._runs.run import Progress
 from ..core.errors import InfeasibleError
 from ..core.optimisation.optimum import Optimum, demand_range, optimize
-from ..core.plant import Plant
-from ..core.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.plants.plant import Plant, conditions_with
+from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.signals import Signal
 
 USUAL_POINTS = 25
@@ -62,7 +62,7 @@ def sweep(
 
 
 def _ends(plant: Plant, **conditions: float) -> tuple[float, float]:
-    return demand_range(plant, plant._conditions_with(conditions), charge_is_free=True)
+    return demand_range(plant, conditions_with(plant, conditions), charge_is_free=True)
 
 
 def _point(plant: Plant, cooling_w: float, **conditions: Any) -> SweepPoint:

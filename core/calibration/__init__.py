@@ -1,1 +1,4 @@
-"""A plant's own model: sized from its nameplate, and fitted to its logs."""
+"""A plant's own model: sized from its nameplate, and fitted to its logs.
+
+May import: components, errors, fluids, models, numerics, optimisation, plants, signals, tables.
+"""

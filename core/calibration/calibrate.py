@@ -9,14 +9,15 @@ import numpy as np
 
 from ..components.compressor import START_SPEED
 from ..errors import InputError, NoSolutionError
-from ..plant import Calibration, Plant
-from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..numerics.symbolic import Array
+from ..plants.plant import Plant, condition_signals
+from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..plants.sections import Calibration
 from ..signals import INPUTS, SIGNALS, signals_of
-from ..symbolic import Array
 from ..tables.columns import ColumnMap, propose_map, read_map
 from ..tables.reader import Table, read_table
 from .fit import Estimate, fit_steady, predicted
-from .prediction import OPENING, PREDICTED, Points
+from .prediction import DUTIES, OPENING, OUTLETS, PREDICTED, PRESSURES, Points
 from .stretches import is_log, steady_points
 from .walls import fit_walls
 
@@ -97,11 +98,15 @@ def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -
         name: SIGNALS[name] for name in ("time_s", *INPUTS, *PREDICTED) if name != "charge_kg"
     }
     signals |= {name: replace(signals[name], low=-5) for name in ("superheat_k", "subcooling_k")}
-    signals |= plant._condition_signals
+    signals |= condition_signals(plant)
     known = read_map(Path(columns), signals) if columns else ColumnMap()
     table = read_table(path, signals, known, strict=False)
     filled = {name: values for name, values in table.columns.items() if not np.isnan(values).all()}
-    for needed in (("compressor_speed_hz",), (OPENING, "superheat_k"), PREDICTED[:6]):
+    for needed in (
+        ("compressor_speed_hz",),
+        (OPENING, "superheat_k"),
+        PRESSURES + OUTLETS + DUTIES,
+    ):
         if not filled.keys() & set(needed):
             advice = "a fixed speed goes under [constants] in the column map"
             if table.others and not columns:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..errors import NoSolutionError
-from ..models.circuit import AT
-from ..plant import PARAMETERS, Plant
-from ..symbolic import Array, Flags
+from ..models.variables import PARAMETER_AT
+from ..numerics.symbolic import Array, Flags
+from ..plants.plant import PLANT_PARAMETERS, Plant, parameters_of
 from .prediction import PREDICTED, Points, Predictor
 
 _RATIOS = (  # fitted as logarithms of their ratio to the start
@@ -55,16 +55,18 @@ class _Fitter:
     """Each figure has a weak pull to its start, of one unit, so that none can run away."""
 
     def __init__(self, plant: Plant, points: Points) -> None:
-        self.predict, start = Predictor(plant, points), plant._parameters
+        self.predict, start = Predictor(plant, points), parameters_of(plant)
         duty = 10 * start["evaporator.ua_two_phase_w_k"]
         units = {name: 0.0 for name in _RATIOS if start[name] > 0} | {
-            "compressor.friction_per_turn_j": 0.05 * duty / plant.limits.compressor_speed_hz[1],
+            "compressor.friction_per_turn_j": 0.05 * duty / max(plant.limits.compressor_speed_hz),
             "evaporator.flow_exponent": 0.5,
             "condenser.flow_exponent": 0.5,
         }
         self.names, self._units = list(units), np.array(list(units.values()))
         self.start = np.array([start[name] for name in self.names])
-        ranges = np.array([(PARAMETERS[name].low, PARAMETERS[name].high) for name in self.names]).T
+        ranges = np.array(
+            [(PLANT_PARAMETERS[name].low, PLANT_PARAMETERS[name].high) for name in self.names]
+        ).T
         with np.errstate(divide="ignore", invalid="ignore"):
             ends = np.where(
                 self._units, (ranges - self.start) / self._units, np.log(ranges / self.start)
@@ -106,7 +108,7 @@ class _Fitter:
         values, slopes = self.predict(figures)
         wanted = self.predict.measured.copy()
         wanted[:, -1] = figures["charge_kg"]
-        slopes[:, -1, AT["charge_kg"]] -= ~np.isnan(values[:, -1])
+        slopes[:, -1, PARAMETER_AT["charge_kg"]] -= ~np.isnan(values[:, -1])
         for place in map(
             PREDICTED.index, _ERRORS
         ):  # a sensor cannot see how far past zero they are
@@ -114,7 +116,7 @@ class _Fitter:
                 0,
                 np.maximum(values[:, place], 0),
             )
-        by_x = slopes[:, :, [AT[name] for name in self.names]] * np.where(
+        by_x = slopes[:, :, [PARAMETER_AT[name] for name in self.names]] * np.where(
             self._units, self._units, self.values(x)
         )
         return np.nan_to_num((values - wanted) / self.errors, nan=_LOST), by_x / self.errors[

@@ -8,11 +8,13 @@ from scipy.optimize import least_squares
 from ..errors import InputError, NoSolutionError
 from ..fluids import library
 from ..fluids.refrigerant import Isobar, Refrigerant
+from ..numerics.symbolic import Array
 from ..optimisation.optimum import DEMAND
-from ..plant import LIMITS, Compressor, Exchanger, Limits, Plant, Valve, check_subcritical
-from ..signals import SIGNALS, Conditions, from_si, to_si
-from ..symbolic import Array
-from .prediction import PREDICTED, Predictor
+from ..plants.limits import Limits
+from ..plants.plant import Plant, check_subcritical, parameters_of
+from ..plants.sections import Compressor, Exchanger, Valve
+from ..signals import SIGNALS, Conditions, from_si, signals_of, to_si
+from .prediction import PREDICTED, PRESSURES, Predictor
 
 _SUPERHEAT, _SUBCOOLING = 5.0, 3.0  # K
 _RATED_SPEED, _RATED_OPENING = 0.9, 55.0  # of the highest speed, and %
@@ -48,8 +50,8 @@ def new_plant(
         celsius.check(evaporating_c, "evaporating_c"),
         celsius.check(condensing_c, "condensing_c"),
     )
-    speeds = [
-        LIMITS["compressor_speed_hz"].check(v, n)
+    slowest, fastest = [
+        signals_of(Limits)["compressor_speed_hz"].check(v, n)
         for n, v in (("min_speed_hz", min_speed_hz), ("max_speed_hz", max_speed_hz))
     ]
     check_subcritical(refrigerant, "condensing_c", hot)
@@ -59,11 +61,11 @@ def new_plant(
             f"evaporating_c = {cold:g} is not allowed: expected {coldest:.1f} °C or more for "
             f"{refrigerant}, and at least {_LEAST_LIFT:g} K under condensing_c = {hot:g}"
         )
-    if speeds[0] >= speeds[1]:
-        raise InputError(f"min_speed_hz = {speeds[0]:g} must be below max_speed_hz = {speeds[1]:g}")
+    if slowest >= fastest:
+        raise InputError(f"min_speed_hz = {slowest:g} must be below max_speed_hz = {fastest:g}")
 
     low, high = (_isobar(fluid, each) for each in (cold, hot))
-    speed = max(_RATED_SPEED * speeds[1], speeds[0])
+    speed = max(_RATED_SPEED * fastest, slowest)
     flow = duty / (low.dew_enthalpy - high.bubble_enthalpy)
     swept = float(flow / low.dew_density / speed / 0.85)
     evaporator, cooled_in, cooled_flow = _exchanger(evaporator_secondary, duty, cold, 0.0, 1)
@@ -76,7 +78,7 @@ def new_plant(
             f"evaporator_secondary = {evaporator_secondary!r} freezes at {freezing:.1f} °C, and would "
             f"leave at {outlet:g} °C: use a glycol strong enough, such as 'propylene glycol 40%'"
         )
-    pressures = [float(from_si("_bara", each.pressure)) for each in (low, high)]
+    suction, discharge = [float(from_si("_bara", each.pressure)) for each in (low, high)]
     lowest, highest = (
         from_si("_bara", p) for p in (fluid.domain.min_pressure, fluid.domain.max_pressure)
     )
@@ -100,20 +102,20 @@ def new_plant(
         condenser=condenser,
         conditions=Conditions(cooled_in, cooled_flow, coolant_in, coolant_flow, 25.0),
         limits=Limits(
-            compressor_speed_hz=(speeds[0], speeds[1]),
+            compressor_speed_hz=(slowest, fastest),
             valve_opening_pct=(10.0, 100.0),
             superheat_k=(3.0, 25.0),
             evaporator_pressure_bara=(
-                _rounded(max(0.5 * pressures[0], 1.1 * lowest)),
-                _rounded(2 * pressures[0]),
+                _rounded(max(0.5 * suction, 1.1 * lowest)),
+                _rounded(2 * suction),
             ),
             condenser_pressure_bara=(
-                _rounded(1.2 * pressures[0]),
-                _rounded(min(1.5 * pressures[1], 0.99 * highest)),
+                _rounded(1.2 * suction),
+                _rounded(min(1.5 * discharge, 0.99 * highest)),
             ),
         ),
     )
-    return _sized(plant, speed, [*pressures, duty, _RATED_OPENING])
+    return _sized(plant, speed, [suction, discharge, duty, _RATED_OPENING])
 
 
 def _rounded(value: float) -> float:
@@ -151,11 +153,13 @@ def _sized(plant: Plant, speed: float, wanted: list[float]) -> Plant:
     """Scale the compressor, both exchangers and the valve until the rated point is a steady cycle."""
     rated = {"compressor_speed_hz": speed, "superheat_k": _SUPERHEAT, "subcooling_k": _SUBCOOLING}
     predict = Predictor(plant, {name: np.array([value]) for name, value in rated.items()})
-    places = [PREDICTED.index(name) for name in (*PREDICTED[:2], "cooling_w", "valve_opening_pct")]
+    places = [PREDICTED.index(name) for name in (*PRESSURES, "cooling_w", "valve_opening_pct")]
 
     def figures(logarithms: Array) -> dict[str, float]:
         pairs = zip(_SIZED, np.exp(logarithms).tolist(), strict=True)
-        return {name: plant._parameters[name] * factor for names, factor in pairs for name in names}
+        return {
+            name: parameters_of(plant)[name] * factor for names, factor in pairs for name in names
+        }
 
     def misses(logarithms: Array) -> Array:
         ratios = predict(figures(logarithms)).values[0, places] / wanted
@@ -168,7 +172,7 @@ def _sized(plant: Plant, speed: float, wanted: list[float]) -> Plant:
     return plant.changed(
         {
             name: _rounded(value)
-            for name, value in (plant._parameters | sized).items()
+            for name, value in (parameters_of(plant) | sized).items()
             if name in sized or name.startswith("compressor")
         }
     )

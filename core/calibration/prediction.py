@@ -11,31 +11,31 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..kernel import Definition, kernel
 from ..models.balances import CHARGE_ROW, static_residuals
-from ..models.circuit import (
-    AT,
-    GIVEN,
-    INDEX,
+from ..models.circuit import Circuit
+from ..models.variables import (
+    PARAMETER_AT,
+    PARAMETERS,
+    STATE_AT,
     STATE_SIZE,
-    Circuit,
-    Given,
     Layout,
-    given_vector,
+    Parameters,
     new_state,
+    parameter_vector,
 )
+from ..numerics.kernel import Definition, kernel
+from ..numerics.symbolic import Array, Flags, Places, column
 from ..optimisation.problem import rough_cycle
-from ..plant import Plant
-from ..symbolic import Array, Flags, Places, column
+from ..plants.plant import Plant
 
 OPENING = "valve_opening_pct"
+PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
+OUTLETS = ("evaporator_secondary_out_c", "condenser_secondary_out_c")
+DUTIES = ("cooling_w", "compressor_power_w")
 PREDICTED = (
-    "evaporator_pressure_bara",
-    "condenser_pressure_bara",
-    "evaporator_secondary_out_c",
-    "condenser_secondary_out_c",
-    "cooling_w",
-    "compressor_power_w",
+    *PRESSURES,
+    *OUTLETS,
+    *DUTIES,
     "cop",
     "refrigerant_flow_kg_s",
     "superheat_k",
@@ -54,24 +54,28 @@ Points = Mapping[str, Array]
 @kernel
 def _rows(layout: Layout) -> Definition:
     """(state and log opening, given) → the equations and PREDICTED, and their slopes by both."""
-    given, state, opening = Given.new(layout), new_state(), ca.SX.sym("opening")
-    circuit = Circuit(replace(given, values={**given.values, OPENING: ca.exp(opening)}), state)
+    parameters, state, opening = Parameters.new(layout), new_state(), ca.SX.sym("opening")
+    circuit = Circuit(
+        replace(parameters, values={**parameters.values, OPENING: ca.exp(opening)}), state
+    )
     signals, unknowns = circuit.signed_signals(), column([state.vector, opening])
     rows = column([static_residuals(circuit)[_EQUATIONS], *(signals[name] for name in PREDICTED)])
-    return [unknowns, given.vector], [rows, ca.jacobian(rows, unknowns)]
+    return [unknowns, parameters.vector], [rows, ca.jacobian(rows, unknowns)]
 
 
 @kernel
 def _slopes(layout: Layout) -> Definition:
-    given, unknowns = Given.new(layout).vector, ca.SX.sym("x", STATE_SIZE + 1)
-    return [unknowns, given], [ca.jacobian(_rows(layout).function(unknowns, given)[0], given)]
+    parameters, unknowns = Parameters.new(layout).vector, ca.SX.sym("x", STATE_SIZE + 1)
+    return [unknowns, parameters], [
+        ca.jacobian(_rows(layout).function(unknowns, parameters)[0], parameters)
+    ]
 
 
 class Prediction(NamedTuple):
     values: Array
     """[point, PREDICTED], NaN for a point whose cycle was not found."""
     slopes: Array
-    """[point, PREDICTED, GIVEN]"""
+    """[point, PREDICTED, PARAMETERS]"""
 
 
 class Predictor:
@@ -79,10 +83,10 @@ class Predictor:
 
     def __init__(self, plant: Plant, points: Points) -> None:
         self._layout, self.count = Layout.of(plant), len(points["compressor_speed_hz"])
-        self._given = np.tile(given_vector(plant, {OPENING: 50.0}), (self.count, 1))
-        for name in points.keys() & AT.keys():
-            self._given[:, AT[name]] = np.where(
-                np.isnan(points[name]), self._given[:, AT[name]], points[name]
+        self._parameters = np.tile(parameter_vector(plant, {OPENING: 50.0}), (self.count, 1))
+        for name in points.keys() & PARAMETER_AT.keys():
+            self._parameters[:, PARAMETER_AT[name]] = np.where(
+                np.isnan(points[name]), self._parameters[:, PARAMETER_AT[name]], points[name]
             )
         self.measured = np.column_stack(
             [points.get(n, np.full(self.count, np.nan)) for n in PREDICTED]
@@ -98,41 +102,47 @@ class Predictor:
         self._unknowns = np.full((self.count, STATE_SIZE + 1), np.nan)
 
     def __call__(self, figures: Mapping[str, float]) -> Prediction:
-        given, each = self._given.copy(), np.arange(self.count)[:, None]
+        parameters, each = self._parameters.copy(), np.arange(self.count)[:, None]
         for name, value in figures.items():
-            given[:, AT[name]] = value
+            parameters[:, PARAMETER_AT[name]] = value
         wanted = self.measured.copy()
-        wanted[:, -1] = given[:, AT["charge_kg"]]
+        wanted[:, -1] = parameters[:, PARAMETER_AT["charge_kg"]]
         targets = np.hstack([np.zeros((self.count, len(_EQUATIONS))), wanted[each, self.closures]])
         used = np.hstack(
             [np.tile(np.arange(len(_EQUATIONS)), (self.count, 1)), len(_EQUATIONS) + self.closures]
         )
 
-        x, done = self._solve(self._unknowns.copy(), given, used, targets)
+        x, done = self._solve(self._unknowns.copy(), parameters, used, targets)
         if not done.all():
-            x[~done] = [self._guess(row) for row in given[~done]]
-            x, done = self._solve(x, given, used, targets)
+            x[~done] = [self._guess(row) for row in parameters[~done]]
+            x, done = self._solve(x, parameters, used, targets)
         self._unknowns[done] = x[done]
 
         values = np.full((self.count, len(PREDICTED)), np.nan)
-        slopes = np.zeros((self.count, len(PREDICTED), len(GIVEN)))
+        slopes = np.zeros((self.count, len(PREDICTED), len(PARAMETERS)))
         for point in np.flatnonzero(done):
-            rows, by_x = _rows(self._layout)(x[point], given[point])
-            (by_given,) = _slopes(self._layout)(x[point], given[point])
+            rows, by_x = _rows(self._layout)(x[point], parameters[point])
+            (by_given,) = _slopes(self._layout)(x[point], parameters[point])
             forced = by_given[used[point]]
-            forced[-1, AT["charge_kg"]] -= self.closures[point, 1] == len(PREDICTED) - 1
+            forced[-1, PARAMETER_AT["charge_kg"]] -= self.closures[point, 1] == len(PREDICTED) - 1
             total = by_given - by_x @ np.linalg.solve(by_x[used[point]], forced)
             values[point], slopes[point] = rows[len(_EQUATIONS) :], total[len(_EQUATIONS) :]
         return Prediction(values, slopes)
 
-    def _guess(self, given: Array) -> Array:
-        cooling = 7.0 * given[AT["evaporator.ua_two_phase_w_k"]]
-        subcooled = 0.1 + given[AT["receiver.volume_m3"]] / given[AT["condenser.volume_m3"]]
-        state, inputs, _ = rough_cycle(self._layout)(given, cooling, (0.25, subcooled))
-        state[INDEX.condenser.rise] = 0.02
-        return np.append(state, np.log(np.clip(inputs[1], 5, 200)))
+    def _guess(self, parameters: Array) -> Array:
+        cooling = 7.0 * parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]]
+        subcooled = (
+            0.1
+            + parameters[PARAMETER_AT["receiver.volume_m3"]]
+            / parameters[PARAMETER_AT["condenser.volume_m3"]]
+        )
+        state, opening, _ = rough_cycle(self._layout)(parameters, cooling, (0.25, subcooled))
+        state[STATE_AT.condenser.rise] = 0.02
+        return np.append(state, np.log(np.clip(opening, 5, 200)))
 
-    def _solve(self, x: Array, given: Array, used: Places, targets: Array) -> tuple[Array, Flags]:
+    def _solve(
+        self, x: Array, parameters: Array, used: Places, targets: Array
+    ) -> tuple[Array, Flags]:
         """Newton's method with a bounded step, which shrinks whenever it turns back."""
         evaluate, done = _rows(self._layout), np.zeros(self.count, dtype=bool)
         longest, last = np.full(self.count, _LONGEST_STEP), np.zeros_like(x)
@@ -140,7 +150,9 @@ class Predictor:
             active = np.flatnonzero(~done & np.isfinite(x + targets).all(axis=1))
             if not active.size:
                 break
-            rows, by_x = map(np.array, zip(*map(evaluate, x[active], given[active]), strict=True))
+            rows, by_x = map(
+                np.array, zip(*map(evaluate, x[active], parameters[active]), strict=True)
+            )
             each = np.arange(len(active))[:, None]
             matrices, misses = by_x[each, used[active]], rows[each, used[active]] - targets[active]
             with np.errstate(invalid="ignore"):

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..components.compressor import START_SPEED
+from ..numerics.symbolic import Array
 from ..signals import CONDITIONS
-from ..symbolic import Array
 from .prediction import Points
 
 _BIN = 300.0  # s

@@ -4,14 +4,14 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..errors import NoSolutionError
-from ..models.circuit import AT, Layout, given_vector
 from ..models.dynamics import dynamics
-from ..models.march import Status
-from ..plant import Plant
+from ..models.variables import PARAMETER_AT, Layout, parameter_vector
+from ..numerics.integrator import Status
+from ..numerics.symbolic import Array, Places
+from ..plants.plant import Plant, parameters_of
 from ..signals import CONDITIONS, INPUTS
-from ..symbolic import Array, Places
 from .fit import Estimate
-from .prediction import PREDICTED, Points
+from .prediction import OUTLETS, PRESSURES, Points
 
 WALLS = ("evaporator.wall_heat_capacity_j_k", "condenser.wall_heat_capacity_j_k")
 _WINDOWS, _LENGTH, _MOST_ROWS = 8, 1200.0, 40  # s after each step, and the rows of that to use
@@ -27,9 +27,9 @@ def fit_walls(plant: Plant, log: Points) -> dict[str, Estimate]:
         return {}
     order = np.argsort(log["time_s"], kind="stable")
     log = {name: values[order] for name, values in log.items()}
-    windows, watched = _windows(log), [name for name in PREDICTED[:4] if name in log]
+    windows, watched = _windows(log), [name for name in (*PRESSURES, *OUTLETS) if name in log]
     unit = 5 * np.array([plant.evaporator.ua_two_phase_w_k] * 2)  # a wall that takes 5 s
-    start = np.array([plant._parameters[name] for name in WALLS])
+    start = np.array([parameters_of(plant)[name] for name in WALLS])
 
     def misses(x: Array) -> Array:
         walls = dict(zip(WALLS, (unit * np.expm1(x)).tolist(), strict=True))
@@ -88,16 +88,18 @@ def _simulated(
     watched: list[str],
 ) -> Array:
     """On the SMB model, with each row's inputs held from its time on."""
-    model, given = (
+    model, parameters = (
         dynamics("smb", Layout.of(plant)),
-        np.tile(given_vector(plant, walls), (len(rows), 1)),
+        np.tile(parameter_vector(plant, walls), (len(rows), 1)),
     )
     for name in log.keys() & {*INPUTS, *CONDITIONS}:
         values = log[name][rows]
         if not np.isnan(values).all():
-            given[:, AT[name]] = np.where(np.isnan(values), np.nanmedian(values), values)
-    state, old, found = model.settle(given[0]), given[0], []
-    for now, step in zip(given, np.diff(log["time_s"][rows], append=np.nan), strict=True):
+            parameters[:, PARAMETER_AT[name]] = np.where(
+                np.isnan(values), np.nanmedian(values), values
+            )
+    state, old, found = model.settle(parameters[0]), parameters[0], []
+    for now, step in zip(parameters, np.diff(log["time_s"][rows], append=np.nan), strict=True):
         readings = model.readings(state, old)
         found.append([readings[name] for name in watched])
         if step > 0:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from ..fluids.refrigerant import Isobar, Point
-from ..plant import Compressor
-from ..symbolic import Expr, at_least, at_most, positive, switch
+from ..numerics.symbolic import Expr, at_least, at_most, positive, switch
+from ..plants.sections import Compressor
 
 START_SPEED = 1.0  # Hz. The fixed power and the shell's loss fade in up to this speed.
 _NO_FLOW = 1e-12  # kg/s. Keeps heat per unit mass defined when nothing flows.

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from ..fluids.refrigerant import Isobar, Point, Refrigerant
-from ..plant import Exchanger
-from ..symbolic import Expr, at_most, positive, switch
+from ..numerics.symbolic import Expr, at_most, positive, switch
+from ..plants.sections import Exchanger
 from .zones import Stream, mean_void, zone_flux
 
 FULL = 0.995
@@ -39,7 +39,7 @@ class Region(IntEnum):
     """Saturated liquid, from a receiver that is partly full."""
 
 
-class Profile(NamedTuple):
+class ExchangerState(NamedTuple):
     """The six numbers that fix an exchanger's state."""
 
     log_pressure: Expr
@@ -82,7 +82,7 @@ class Side:
         self,
         spec: Exchanger,
         fluid: Refrigerant,
-        profile: Profile,
+        profile: ExchangerState,
         *,
         evaporates: bool,
         receiver_m3: Expr = 0.0,

@@ -1,7 +1,7 @@
 """The expansion valve."""
 
-from ..plant import Valve
-from ..symbolic import Expr, positive
+from ..numerics.symbolic import Expr, positive
+from ..plants.sections import Valve
 
 LAMINAR_DROP = 1e3  # Pa. Below it flow is linear in the drop, so the slope at zero is finite.
 CRACKING_DROP = 2e4  # Pa that open a compressor's check valves

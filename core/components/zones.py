@@ -5,8 +5,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from ..fluids.refrigerant import Isobar
-from ..plant import Arrangement
-from ..symbolic import Expr
+from ..numerics.symbolic import Expr
+from ..plants.sections import Arrangement
 
 
 class Stream(NamedTuple):

@@ -10,19 +10,20 @@ import numpy as np
 
 from ..components.compressor import START_SPEED
 from ..errors import InputError, NoSolutionError, shown, suggest
-from ..optimisation.limits import input_bounds
+from ..optimisation.bounds import input_bounds
 from ..optimisation.optimum import require_flows
-from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import INPUTS
-from .causes import broken_protection, check_readings
-from .coding import DITHERS
-from .fbff import FeedbackFeedforward
-from .law import SOLVER_FAILURES, Law, largest_moves
+from ..plants.limits import MANIPULATED, SPEED_AT
+from ..plants.plant import Plant
+from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from .baselines.fbff import FeedbackFeedforward
+from .baselines.pi import ProportionalIntegral
+from .control_law import SOLVER_FAILURES, ControlLaw, largest_moves
 from .measurements import MEASURED
-from .memory import Memory, StateFormat, UnusableStateError
-from .pi import ProportionalIntegral
-from .predictive import Predictive
+from .pnmpc.law import Pnmpc
 from .request import FIELDS, Move, Request, Status, parse_request
+from .safety.plausibility import broken_protection, check_readings
+from .state.format import ControllerState, StateFormat, UnusableStateError
+from .state.quantisation import DITHERS
 
 Kind = Literal["pnmpc", "fbff", "pi"]
 
@@ -33,7 +34,7 @@ _STALE_TIME = 600.0  # s without a call, after which the inputs in between are a
 
 class _Answer(NamedTuple):
     inputs: list[float]
-    memory: Memory | None
+    memory: ControllerState | None
     status: Status
     message: str
 
@@ -65,16 +66,17 @@ class Controller:
             if value is not None and kind != owner:
                 raise InputError(f"{name} is a setting of the kind {owner!r}, not of {kind!r}")
         self._ranges = np.column_stack(input_bounds(self._plant.limits)).tolist()
-        self._law: Law
+        self._largest_moves = largest_moves(self._plant)
+        self._law: ControlLaw
         if kind == "fbff":
             self._law = FeedbackFeedforward(self._plant, projection)
         elif kind == "pi":
             self._law = ProportionalIntegral(self._plant, superheat_k)
         elif kind == "pnmpc":
-            self._law = Predictive(self._plant)
+            self._law = Pnmpc(self._plant)
         else:
             assert_never(kind)
-        self._states = StateFormat(self._plant, kind, self._law.codes, self._law.upgrade)
+        self._states = StateFormat(self._plant, kind, self._law.quantisers, self._law.upgrade)
 
     def step(self, *, state: str | None = "", **fields: float | None) -> Move:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
@@ -82,13 +84,9 @@ class Controller:
         request, memory, restart = self._read(state, fields)
         return self._move(self._answer(request, memory, restart), started)
 
-    def _hold(self, reason: str, *, state: str | None = "", **fields: float | None) -> Move:
-        """The answer of a step that could not be worked out."""
-        started = time.perf_counter()
-        request, memory, _ = self._read(state, fields)
-        return self._move(self._held(request, memory, "failed", reason), started)
-
-    def _read(self, state: Any, fields: Mapping[str, Any]) -> tuple[Request, Memory | None, str]:
+    def _read(
+        self, state: Any, fields: Mapping[str, Any]
+    ) -> tuple[Request, ControllerState | None, str]:
         if not isinstance(state, str | None):
             raise InputError(
                 f"state = {shown(state)} is not allowed: expected the last reply's text"
@@ -106,7 +104,7 @@ class Controller:
         )
 
     def _move(self, answer: _Answer, started: float) -> Move:
-        inputs: dict[str, Any] = dict(zip(INPUTS, answer.inputs, strict=True))
+        inputs: dict[str, Any] = dict(zip(MANIPULATED, answer.inputs, strict=True))
         memory = answer.memory
         return Move(
             **inputs,
@@ -114,7 +112,7 @@ class Controller:
             status=answer.status,
             message=answer.message,
             state=self._states.encode(memory) if memory else "",
-            charge_kg=self._law.charge(memory.notes if memory else None),
+            charge_kg=self._law.charge(memory.law_state if memory else None),
             solve_ms=1e3 * (time.perf_counter() - started),
         )
 
@@ -123,16 +121,16 @@ class Controller:
         return [min(max(value, low), high) for value, (low, high) in pairs]
 
     def _held(
-        self, request: Request, memory: Memory | None, status: Status, reason: str
+        self, request: Request, memory: ControllerState | None, status: Status, reason: str
     ) -> _Answer:
         inputs = request.applied.tolist()
-        if inputs[0] >= START_SPEED:
+        if inputs[SPEED_AT] >= START_SPEED:
             inputs = self._within(inputs)
         return _Answer(inputs, memory, status, f"The inputs are held, because {reason}.")
 
-    def _answer(self, request: Request, memory: Memory | None, restart: str) -> _Answer:
+    def _answer(self, request: Request, memory: ControllerState | None, restart: str) -> _Answer:
         plant, applied = self._plant, request.applied.tolist()
-        if applied[0] < START_SPEED:
+        if applied[SPEED_AT] < START_SPEED:
             memory = memory and memory._replace(stopped=True)
             return _Answer(applied, memory, "off", "The compressor is off, and stays off.")
         require_flows(request.conditions)
@@ -154,20 +152,20 @@ class Controller:
         blind_time = (memory.blind_time + request.elapsed) if memory and lost else 0.0
         stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
-            proposal = self._law.propose(request, memory.notes if memory else None, stale=stale)
-            if not math.isfinite(sum(proposal.inputs.data) + sum(proposal.notes.data)):
+            proposal = self._law.propose(request, memory.law_state if memory else None, stale=stale)
+            if not math.isfinite(sum(proposal.inputs.data) + sum(proposal.law_state.data)):
                 raise NoSolutionError("the control law gave no finite move")
         except SOLVER_FAILURES as error:
             return self._held(
                 request, memory and memory._replace(stopped=True), "failed", str(error)
             )
         turn = (memory.turn + 1) % DITHERS if memory else 0
-        memory = Memory(proposal.notes, request.conditions, fitted, blind_time, turn=turn)
+        memory = ControllerState(
+            proposal.law_state, request.conditions, fitted, blind_time, turn=turn
+        )
 
         # A call that comes early may move only in proportion, or repeats would beat the rate limits.
-        largest = largest_moves(plant.control) * min(
-            request.elapsed / plant.control.sample_time_s, 1
-        )
+        largest = self._largest_moves * min(request.elapsed / plant.control.sample_time_s, 1)
         move = np.minimum(np.maximum(proposal.inputs - request.applied, -largest), largest)
         inputs = self._within((request.applied + move).tolist())
         if blind_time > BRIDGE_TIME:
@@ -191,3 +189,19 @@ class Controller:
         if alarm := broken_protection(plant, request.readings):
             return _Answer(inputs, memory, "saturated", alarm)
         return _Answer(inputs, memory, "ok", "The move is within every limit.")
+
+
+# Users get a `Controller`, so what only coldloop needs is a function, and not a method.
+
+
+def plant_of(controller: Controller) -> Plant:
+    return controller._plant
+
+
+def held_move(
+    controller: Controller, reason: str, *, state: str | None = "", **fields: Any
+) -> Move:
+    """The answer of a step that could not be worked out."""
+    started = time.perf_counter()
+    request, memory, _ = controller._read(state, fields)
+    return controller._move(controller._held(request, memory, "failed", reason), started)

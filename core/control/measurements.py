@@ -23,6 +23,8 @@ class Measurement(NamedTuple):
     """And its error for a minute or two after that, from heat and mass that it does not know of."""
     swing: float | None = None
     """From crest to trough, the least that counts as a swing. None if it is not watched for one."""
+    weights: tuple[float, float] | None = None
+    """On its error, if it can have a reference: the paper's, and from a demand alone."""
 
     @property
     def lags(self) -> bool:
@@ -31,14 +33,31 @@ class Measurement(NamedTuple):
     @property
     def tracked(self) -> bool:
         """Whether it can have a reference. A controller cannot start without these."""
-        return self.kind != "from saturation"
+        return self.weights is not None
 
 
 MEASUREMENTS = (
-    Measurement("evaporator_pressure_bara", "pressure", "evaporator", 0.005, 0.045, swing=0.025),
-    Measurement("condenser_pressure_bara", "pressure", "condenser", 0.005, 0.045),
     Measurement(
-        "evaporator_secondary_out_c", "outlet", "evaporator", 0.05, 0.025, 0.08, swing=0.025
+        "evaporator_pressure_bara",
+        "pressure",
+        "evaporator",
+        0.005,
+        0.045,
+        swing=0.025,
+        weights=(2.0, 2.0),
+    ),
+    Measurement(
+        "condenser_pressure_bara", "pressure", "condenser", 0.005, 0.045, weights=(2.0, 0.2)
+    ),
+    Measurement(
+        "evaporator_secondary_out_c",
+        "outlet",
+        "evaporator",
+        0.05,
+        0.025,
+        0.08,
+        swing=0.025,
+        weights=(2.0, 20.0),
     ),
     Measurement("superheat_k", "from saturation", "evaporator", 0.5, 2.25, swing=2.5),
     Measurement("subcooling_k", "from saturation", "condenser", 0.2, 0.75, 3.0),

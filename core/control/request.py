@@ -2,42 +2,35 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, make_dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, shown, suggest
+from ..numerics.symbolic import Array
 from ..optimisation.optimum import DEMAND, capacity_rate
-from ..plant import Plant
+from ..plants.limits import MANIPULATED
+from ..plants.plant import Plant, condition_signals, conditions_with
 from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
-from ..symbolic import Array
-from .causes import likely_cause
 from .measurements import MEASURED, TRACKED
+from .safety.plausibility import likely_cause
 
-_WEIGHED = (
-    "evaporator_pressure",
-    "condenser_pressure",
-    "evaporator_secondary_out",
-    "compressor_speed",
-    "valve_opening",
-)
-WEIGHTS = {
-    f"weight_{name}": Signal(
-        f"weight_{name}",
-        f"Weight on the relative {'move' if index > 2 else 'error'} of {name.replace('_', ' ')}",
-        0,
-        1e6,
-    )
-    for index, name in enumerate(_WEIGHED)
-}
+
+def _weight(name: str) -> Signal:
+    words, what = SIGNALS[name].label.lower(), "move" if name in MANIPULATED else "error"
+    key = "weight_" + words.replace(" ", "_")
+    return Signal(key, f"Weight on the relative {what} of {words}", 0, 1e6)
+
+
+WEIGHTS = {each.name: each for each in map(_weight, (*TRACKED, *MANIPULATED))}
 SETPOINTS = {
     f"setpoint_{signal.name}": replace(
         signal, name=f"setpoint_{signal.name}", description=f"Wanted: {signal.description.lower()}"
     )
     for signal in (DEMAND, *(SIGNALS[name] for name in TRACKED))
 }
-REQUIRED = tuple(INPUTS)
+REQUIRED = tuple(MANIPULATED)
 FIELDS = {
     **{name: SIGNALS[name] for name in TRACKED},
     # These read below zero on a saturated line, and far below while a probe lags behind a pressure.
@@ -52,8 +45,15 @@ FIELDS = {
 Status = Literal["ok", "saturated", "degraded", "restarted", "off", "no_data", "failed"]
 
 
+if TYPE_CHECKING:
+    _Manipulated = Inputs
+else:  # a condition that is manipulated becomes a field too
+    _others = [(name, float) for name in MANIPULATED if name not in INPUTS]
+    _Manipulated = make_dataclass("Manipulated", _others, bases=(Inputs,), frozen=True)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Move(Inputs):
+class Move(_Manipulated):
     """A controller's answer: the absolute inputs to apply until the next step."""
 
     valid: bool
@@ -115,7 +115,7 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     for name in REQUIRED:
         if name not in values:
             raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
-    conditions = plant._conditions_with({n: values[n] for n in CONDITIONS if n in values})
+    conditions = conditions_with(plant, {n: values[n] for n in CONDITIONS if n in values})
     rate = capacity_rate(plant, conditions)
 
     cooling, low, high, outlet = map(values.get, SETPOINTS)
@@ -135,13 +135,13 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
 
     elapsed = values.get("elapsed_s", plant.control.sample_time_s)
     readings = {name: values[name] for name in MEASURED if name in values}
-    told = vector(MEASURED), readings, vector(INPUTS), conditions, rate
+    told = vector(MEASURED), readings, vector(MANIPULATED), conditions, rate
     wanted = outlet, cooling is not None, pressures, vector(WEIGHTS)
     return Request(*told, *wanted, elapsed, lost, last or conditions)
 
 
 def _checked(plant: Plant, name: str, value: Any) -> float:
     try:
-        return plant._condition_signals.get(name, FIELDS[name]).check(value, name)
+        return condition_signals(plant).get(name, FIELDS[name]).check(value, name)
     except InputError as error:
         raise InputError(f"{error}{likely_cause(plant, name, value)}") from None

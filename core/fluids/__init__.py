@@ -1,1 +1,4 @@
-"""Fluid properties: polynomials fitted once to CoolProp, checked against it, and cached."""
+"""Fluid properties: polynomials fitted once to CoolProp, checked against it, and cached.
+
+May import: errors, numerics.
+"""

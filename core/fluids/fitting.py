@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..errors import InputError, shown, suggest
-from ..symbolic import Array
+from ..numerics.symbolic import Array
 from .refrigerant import Curve, Domain, Isobar, Point, Refrigerant, Surface
 from .secondary import Secondary
 

@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..cache import cache_path, digest, read_sealed, sealed, source_digest, write_sealed
+from ..numerics.cache import cache_path, digest, read_sealed, sealed, source_digest, write_sealed
 from .refrigerant import Domain, Refrigerant
 from .secondary import Secondary
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..symbolic import Array, Expr, polynomial, positive
+from ..numerics.symbolic import Array, Expr, polynomial, positive
 
 Curve = tuple[float, ...]
 """A polynomial in the pressure coordinate."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..symbolic import Expr, polynomial
+from ..numerics.symbolic import Expr, polynomial
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,4 @@
-"""The static, reduced and switched moving-boundary models: one circuit, three sets of balances."""
+"""The static, reduced and switched moving-boundary models: one circuit, three sets of balances.
+
+May import: components, errors, fluids, numerics, plants, signals.
+"""

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import casadi as ca
 
 from ..components.exchanger import FULL, Side
-from ..symbolic import Expr, at_least, at_most, column, positive, switch
+from ..numerics.symbolic import Expr, at_least, at_most, column, positive, switch
 from .circuit import Circuit, Passage
 
 Model = Literal["reduced", "smb"]
@@ -40,7 +40,7 @@ def static_residuals(now: Circuit) -> Expr:
     flow = now.typical_flow
     heat = flow * 1e5  # times a latent heat's order of size
     each = [heat, heat, 1, 1, heat]
-    sizes = [flow, *each, now.given.si("charge_kg"), *each]
+    sizes = [flow, *each, now.parameters.si("charge_kg"), *each]
     return column(b.rate / size for b, size in zip(_reduced(now, now), sizes, strict=True))
 
 
@@ -101,7 +101,9 @@ def _switched(now: Circuit, before: Circuit) -> list[Balance]:
 
 def _charge(now: Circuit) -> Balance:
     """The sum of the two mass balances, integrated: M_e + M_c = charge."""
-    return Balance(now.given.si("charge_kg") - now.evaporator.side.mass - now.condenser.side.mass)
+    return Balance(
+        now.parameters.si("charge_kg") - now.evaporator.side.mass - now.condenser.side.mass
+    )
 
 
 def _energy_change(side: Side, before: Side, datum: Expr) -> Expr:

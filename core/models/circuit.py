@@ -1,138 +1,21 @@
 """The four components joined in a loop, and the signals that can be read off it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import casadi as ca
-import numpy as np
 
 from ..components.compressor import compress, running
-from ..components.exchanger import Profile, Side
+from ..components.exchanger import Side
 from ..components.valve import blow_through, typical_flow, valve_flow
 from ..components.zones import Stream
-from ..fluids import library
-from ..fluids.refrigerant import Refrigerant
-from ..fluids.secondary import Secondary
-from ..plant import PARAMETERS, Arrangement, Compressor, Exchanger, Plant, Valve
-from ..signals import CONDITIONS, INPUTS, from_si, to_si
-from ..symbolic import Array, Expr, at_least, column, switch, symbols
-
-GIVEN = (*INPUTS, *CONDITIONS, *PARAMETERS)
-"""The numbers that the equations take as given, in the order and the units of these names."""
-
-AT = {name: index for index, name in enumerate(GIVEN)}
-INPUTS_AT = [AT[name] for name in INPUTS]
-STATE_SIZE = 2 * len(Profile._fields)
+from ..numerics.symbolic import Expr, at_least, column, switch
+from ..plants.sections import Compressor, Valve
+from ..signals import CONDITIONS, INPUTS, from_si
+from .variables import Parameters, State
 
 # Refrigerant in a zone is never quite at rest. As parts of the typical flow:
 _CREEP = 1e-3  # always, which keeps transfer units finite
 _CONVECTION = 0.3  # with the compressor off, which lets an exchanger reach one temperature
-_TRICKLE = 1e-9  # capacity rate over UA of a secondary fluid that has stopped
-_STILL = 0.01  # of the rated secondary flow, under which conductances fall no further
 _REVERSAL = 2e3  # Pa of pressure difference over which the valve's upstream side changes
 _ROUND_OFF = 1e-7  # K
-
-
-class Layout(NamedTuple):
-    """All that shapes the equations. Plants with one layout share their compiled functions."""
-
-    refrigerant: Refrigerant
-    evaporator: tuple[Arrangement, Secondary]
-    condenser: tuple[Arrangement, Secondary]
-
-    @staticmethod
-    def of(plant: Plant) -> "Layout":
-        sides = (plant.evaporator, plant.condenser)
-        return Layout(
-            library.refrigerant(plant.refrigerant),
-            *((side.arrangement, library.secondary(side.secondary)) for side in sides),
-        )
-
-
-def given_vector(plant: Plant, *changes: Mapping[str, float]) -> Array:
-    """The values of GIVEN: the plant's, but for the changes. Inputs that are not given are NaN."""
-    values = [np.nan] * len(INPUTS) + [
-        *vars(plant.conditions).values(),
-        *plant._parameters.values(),
-    ]
-    for change in changes:
-        for name, value in change.items():
-            values[AT[name]] = value
-    return np.array(values, dtype=float)
-
-
-class State(NamedTuple):
-    evaporator: Profile
-    condenser: Profile
-
-    @staticmethod
-    def of(values: list[Expr]) -> "State":
-        half = STATE_SIZE // 2
-        return State(Profile(*values[:half]), Profile(*values[half:]))
-
-    @property
-    def vector(self) -> Expr:
-        return column([*self.evaporator, *self.condenser])
-
-
-INDEX = State.of(list(range(STATE_SIZE)))
-"""Where each unknown stands in a state vector: `state[INDEX.condenser.outlet]`."""
-
-
-def new_state(name: str = "z") -> State:
-    return State.of(symbols(name, STATE_SIZE))
-
-
-@dataclass(frozen=True)
-class Given:
-    """GIVEN as symbols, or as expressions of other symbols."""
-
-    layout: Layout
-    values: Mapping[str, Expr]
-
-    @staticmethod
-    def new(layout: Layout) -> "Given":
-        return Given(layout, dict(zip(GIVEN, symbols("p", len(GIVEN)), strict=True)))
-
-    @property
-    def vector(self) -> Expr:
-        return column(self.values[name] for name in GIVEN)
-
-    def si(self, name: str) -> Expr:
-        return to_si(name, self.values[name])
-
-    def figures(self, section: str) -> dict[str, Expr]:
-        prefix = f"{section}."
-        return {n.removeprefix(prefix): self.si(n) for n in PARAMETERS if n.startswith(prefix)}
-
-    def side(self, name: str, profile: Profile, region: Expr | None = None) -> Side:
-        arrangement, secondary = getattr(self.layout, name)
-        figures = self.figures(name)
-        rated = ca.fmax(self.si(f"{name}_secondary_flow_kg_s") / figures["rated_flow_kg_s"], _STILL)
-        for key in figures:
-            figures[key] *= rated ** figures["flow_exponent"] if key.startswith("ua_") else 1
-        spec = Exchanger(arrangement=arrangement, secondary=secondary.name, **figures)
-        receiver = self.si("receiver.volume_m3") if name == "condenser" else 0.0
-        fluid = self.layout.refrigerant
-        return Side(
-            spec,
-            fluid,
-            profile,
-            evaporates=name == "evaporator",
-            receiver_m3=receiver,
-            region=region,
-        )
-
-    def stream(self, name: str) -> Stream:
-        """The secondary fluid as it enters, with its c_p at that temperature."""
-        arrangement, secondary = getattr(self.layout, name)
-        temperature = self.si(f"{name}_secondary_in_c")
-        cp = secondary.specific_heat(temperature)
-        trickle = _TRICKLE * self.si(f"{name}.ua_two_phase_w_k")
-        return Stream(
-            arrangement, temperature, self.si(f"{name}_secondary_flow_kg_s") * cp + trickle
-        )
 
 
 class Passage:
@@ -154,21 +37,21 @@ class Circuit:
     """Every flow of mass and heat in the plant, for one state of its two exchangers."""
 
     def __init__(
-        self, given: Given, state: State, regions: tuple[Expr, ...] = (None, None)
+        self, parameters: Parameters, state: State, regions: tuple[Expr, ...] = (None, None)
     ) -> None:
-        self.given = given
-        cold = given.side("evaporator", state.evaporator, regions[0])
-        hot = given.side("condenser", state.condenser, regions[1])
-        speed = given.si("compressor_speed_hz")
-        valve = Valve(**given.figures("valve"))
+        self.parameters, (cold_region, hot_region) = parameters, regions
+        cold = parameters.side("evaporator", state.evaporator, cold_region)
+        hot = parameters.side("condenser", state.condenser, hot_region)
+        speed = parameters.si("compressor_speed_hz")
+        valve = Valve(**parameters.figures("valve"))
         drop = hot.isobar.pressure - cold.isobar.pressure
         self.compression = compress(
-            Compressor(**given.figures("compressor")),
+            Compressor(**parameters.figures("compressor")),
             speed,
             cold.isobar,
             cold.exit,
             hot.isobar,
-            given.si("ambient_c"),
+            parameters.si("ambient_c"),
             blow_through(valve, cold.isobar.density(cold.exit), -drop),
         )
 
@@ -176,7 +59,7 @@ class Circuit:
         forward = switch(0.5 + drop / _REVERSAL)
         density = forward * hot.isobar.density(hot.exit)
         density += (1 - forward) * cold.mass / cold.spec.volume_m3
-        self.valve_flow = valve_flow(valve, given.si("valve_opening_pct"), density, drop)
+        self.valve_flow = valve_flow(valve, parameters.si("valve_opening_pct"), density, drop)
         valve_enthalpy = forward * hot.isobar.enthalpy(hot.exit) + (1 - forward) * cold.enthalpy
 
         self.typical_flow = typical_flow(valve)
@@ -184,10 +67,10 @@ class Circuit:
         floor = self.typical_flow * (_CREEP + _CONVECTION * self.stopped)
         pumped, discharge = self.compression.flow, self.compression.discharge_enthalpy
         self.evaporator = Passage(
-            cold, given.stream("evaporator"), self.valve_flow, valve_enthalpy, pumped, floor
+            cold, parameters.stream("evaporator"), self.valve_flow, valve_enthalpy, pumped, floor
         )
         self.condenser = Passage(
-            hot, given.stream("condenser"), pumped, discharge, self.valve_flow, floor
+            hot, parameters.stream("condenser"), pumped, discharge, self.valve_flow, floor
         )
         self.shell_loss = self.compression.power - pumped * (
             discharge - self.evaporator.exit_enthalpy
@@ -233,8 +116,8 @@ class Circuit:
             "evaporator_approach_k": evaporator.stream.temperature - cold.isobar.dew_temperature,
             "condenser_approach_k": hot.isobar.dew_temperature - condenser.stream.temperature,
         }
-        given = {name: self.given.values[name] for name in (*INPUTS, *CONDITIONS)}
-        return given | {name: from_si(name, value) for name, value in si.items()}
+        parameters = {name: self.parameters.values[name] for name in (*INPUTS, *CONDITIONS)}
+        return parameters | {name: from_si(name, value) for name, value in si.items()}
 
     def readings(self) -> dict[str, Expr]:
         """The same for people and hosts: where there is no superheat or subcooling, exactly 0."""

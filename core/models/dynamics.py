@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..components.exchanger import Profile
+from ..components.exchanger import ExchangerState
 from ..errors import NoSolutionError
-from ..kernel import Definition, Workspace, kernel
+from ..numerics import integrator
+from ..numerics.integrator import Status
+from ..numerics.kernel import Definition, Workspace, kernel
+from ..numerics.symbolic import Array, Expr, column
 from ..signals import SIGNALS, TOTALS
-from ..symbolic import Array, Expr, column
-from . import march
 from .balances import Model, step_residuals
-from .circuit import GIVEN, STATE_SIZE, Circuit, Given, Layout, State, new_state
-from .guess import rough_state
-from .march import Status
-from .ranges import EDGES, STUCK
+from .circuit import Circuit
+from .initial_guess import rough_state
+from .validity import STUCK, VALIDITY_LIMITS
+from .variables import PARAMETERS, STATE_SIZE, Layout, Parameters, State, new_state
 
 TOLERANCE = 1e-5
 """The error allowed in one step, as a relative error in pressure."""
@@ -30,59 +31,66 @@ FOREVER = 1e10  # s. Long enough for any plant to settle to round-off.
 SETTLING_TOLERANCE = 0.03  # loose, but it keeps the way to the steady state a physical one
 SETTLING_STEP = 1.0  # s, the first
 CONSTANTS = (
-    *("TOLERANCE", "FIRST_STEP", "TICKS", "TICKS_PER_SECOND", "TICKED_SECONDS", "MARCH_SIZE"),
+    *("TOLERANCE", "FIRST_STEP", "TICKS", "TICKS_PER_SECOND", "TICKED_SECONDS", "INTEGRATION_SIZE"),
     *("FOREVER", "SETTLING_TOLERANCE", "SETTLING_STEP"),
 )
 """Those that a native FMU's C takes from here."""
 
 _AT_REST = 1e-14  # a step that moves the state less than this has only stirred the round-off
-_ERROR_WEIGHTS = Profile(log_pressure=1, outlet=0.2, rise=1, inlet=0.1, split=0.1, wall=0.5)
-PLACES = march.layout(STATE_SIZE, len(TOTALS))
-MARCH_SIZE: int = PLACES[-1].stop
+_ERROR_WEIGHTS = ExchangerState(log_pressure=1, outlet=0.2, rise=1, inlet=0.1, split=0.1, wall=0.5)
+PLACES = integrator.layout(STATE_SIZE, len(TOTALS))
+INTEGRATION_SIZE: int = PLACES[-1].stop
 READINGS = tuple(name for name in SIGNALS if name not in TOTALS and name != "time_s")
 
 
 @kernel
 def _tick(model: Model, layout: Layout) -> Definition:
-    """(march, given, old given) → march."""
-    given, now, earlier, step = Given.new(layout), new_state(), new_state("y"), ca.SX.sym("step")
-    circuit = Circuit(given, now)
-    residuals = step_residuals(model, circuit, Circuit(given, earlier), step)
+    """(integration, parameters, old parameters) → integration."""
+    parameters, now, earlier, step = (
+        Parameters.new(layout),
+        new_state(),
+        new_state("y"),
+        ca.SX.sym("step"),
+    )
+    circuit = Circuit(parameters, now)
+    residuals = step_residuals(model, circuit, Circuit(parameters, earlier), step)
     signals = circuit.signals()
-    holds = column(e.holds(signals[e.signal], e.limit(circuit)) for e in EDGES[model])
+    holds = column(e.holds(signals[e.signal], e.limit(circuit)) for e in VALIDITY_LIMITS[model])
     equations = ca.Function(
         "equations",
-        [now.vector, earlier.vector, step, given.vector],
+        [now.vector, earlier.vector, step, parameters.vector],
         [residuals, ca.jacobian(residuals, now.vector), circuit.powers(), ca.logic_all(holds)],
         {"cse": True},
     )
 
-    flat, old = ca.SX.sym("march", MARCH_SIZE), ca.SX.sym("old", len(GIVEN))
+    flat, old = ca.SX.sym("march", INTEGRATION_SIZE), ca.SX.sym("old", len(PARAMETERS))
 
-    def evaluate(trial: Expr, before: Expr, length: Expr, part: Expr) -> march.Evaluation:
-        blended = given.vector + part * (old - given.vector)
-        return march.Evaluation(*equations(trial, before, length, blended))
+    def evaluate(trial: Expr, before: Expr, length: Expr, part: Expr) -> integrator.Evaluation:
+        blended = parameters.vector + part * (old - parameters.vector)
+        return integrator.Evaluation(*equations(trial, before, length, blended))
 
     weights = State(_ERROR_WEIGHTS, _ERROR_WEIGHTS).vector
-    after = march.tick(march.March(*(flat[place] for place in PLACES)), evaluate, weights)
-    return [flat, given.vector, old], [column(after)]
+    after = integrator.tick(
+        integrator.Integration(*(flat[place] for place in PLACES)), evaluate, weights
+    )
+    return [flat, parameters.vector, old], [column(after)]
 
 
 @kernel
 def _read(model: Model, layout: Layout) -> Definition:
-    """(state, given) → READINGS, and the limit of each of the model's edges."""
-    given, state = Given.new(layout), new_state()
-    circuit = Circuit(given, state)
+    """(state, parameters) → READINGS, and the limit of each of the model's edges."""
+    parameters, state = Parameters.new(layout), new_state()
+    circuit = Circuit(parameters, state)
     signals = circuit.readings()
-    limits = column(edge.limit(circuit) for edge in EDGES[model])
-    return [state.vector, given.vector], [column(signals[name] for name in READINGS), limits]
+    limits = column(edge.limit(circuit) for edge in VALIDITY_LIMITS[model])
+    return [state.vector, parameters.vector], [column(signals[name] for name in READINGS), limits]
 
 
 @kernel
 def _guess(layout: Layout) -> Definition:
-    """given → a state from which to settle."""
-    given = Given.new(layout)
-    return [given.vector], [rough_state(given).vector]
+    """parameters → a state from which to settle."""
+    parameters = Parameters.new(layout)
+    return [parameters.vector], [rough_state(parameters).vector]
 
 
 class Advance(NamedTuple):
@@ -116,7 +124,7 @@ class Dynamics:
     def advance(
         self,
         state: Array,
-        given: Array,
+        parameters: Array,
         duration: float,
         *,
         old: Array | None = None,
@@ -124,16 +132,16 @@ class Dynamics:
         tolerance: float = TOLERANCE,
         ticks: float | None = None,
     ) -> Advance:
-        """March on from a state. `old` is what it was reached under, if it may not suit `given`."""
+        """Go on from a state. `old` is what it was reached under, if it may not suit `parameters`."""
         space = self.tick.workspace()
         work, values, old_values = space.inputs
-        values[:], old_values[:] = given, given if old is None else old
-        phase = march.WHOLE if old is None else march.START
-        self._march(space, state, phase, duration, step, tolerance, ticks)
+        values[:], old_values[:] = parameters, parameters if old is None else old
+        phase = integrator.WHOLE if old is None else integrator.START
+        self._integrate(space, state, phase, duration, step, tolerance, ticks)
         return _ended(work)
 
     def trace(
-        self, start: Array, step: float, given: Array, durations: Sequence[float]
+        self, start: Array, step: float, parameters: Array, durations: Sequence[float]
     ) -> tuple[Advance, Array]:
         """Advance by each of some near-equal durations, with nothing changed, until one stops short.
 
@@ -142,12 +150,12 @@ class Dynamics:
         """
         space, reading = self.tick.workspace(), self.read.workspace()
         (work, values, old_values), state = space.inputs, reading.inputs[0]
-        values[:] = old_values[:] = reading.inputs[1][:] = given
+        values[:] = old_values[:] = reading.inputs[1][:] = parameters
         state[:], reached, totals = start, work[PLACES.state], work[PLACES.totals]
         now: Any = work.data
         table, count = np.empty((len(durations), len(READINGS) + len(TOTALS))), 0
         for duration, row in zip(durations, table, strict=True):
-            self._march(space, state, march.WHOLE, duration, step, TOLERANCE, None)
+            self._integrate(space, state, integrator.WHOLE, duration, step, TOLERANCE, None)
             if now[PLACES.status] != Status.DONE:
                 break
             resting = math.dist(now[PLACES.state], state.data) < _AT_REST
@@ -162,7 +170,7 @@ class Dynamics:
         end = _ended(work)
         return end, table if end.status == Status.DONE else table[:count]
 
-    def _march(
+    def _integrate(
         self,
         space: Workspace,
         state: Array,
@@ -193,31 +201,31 @@ class Dynamics:
         """
         return list(dict.fromkeys((dynamics("smb", self.layout), self)))
 
-    def settle(self, given: Array, ticks: float = TICKS) -> Array:
+    def settle(self, parameters: Array, ticks: float = TICKS) -> Array:
         """The steady state, from a cold start."""
-        (state,) = self.guess(given)
+        (state,) = self.guess(parameters)
         for model in self.settlers:
             end = model.advance(
                 state,
-                given,
+                parameters,
                 FOREVER,
-                old=given,
+                old=parameters,
                 step=SETTLING_STEP,
                 tolerance=SETTLING_TOLERANCE,
                 ticks=ticks,
             )
             if end.status != Status.DONE:
-                raise NoSolutionError(f"there is no steady state: {model.explain(end, given)}")
+                raise NoSolutionError(f"there is no steady state: {model.explain(end, parameters)}")
             state = end.state
         return state
 
-    def readings(self, state: Array, given: Array) -> dict[str, float]:
-        return dict(zip(READINGS, self.read(state, given)[0].tolist(), strict=True))
+    def readings(self, state: Array, parameters: Array) -> dict[str, float]:
+        return dict(zip(READINGS, self.read(state, parameters)[0].tolist(), strict=True))
 
-    def explain(self, end: Advance, given: Array) -> str:
+    def explain(self, end: Advance, parameters: Array) -> str:
         """Why an advance stopped short."""
-        values, limits = self.readings(end.state, given), self.read(end.state, given)[1]
-        for edge, limit in zip(EDGES[self.model], limits, strict=True):
+        values, limits = self.readings(end.state, parameters), self.read(end.state, parameters)[1]
+        for edge, limit in zip(VALIDITY_LIMITS[self.model], limits, strict=True):
             if not edge.holds(values[edge.signal], limit):
                 return edge.template % (values[edge.signal], limit)
         return STUCK[self.model]

@@ -3,13 +3,15 @@
 import math
 
 from ..errors import NoSolutionError
-from ..kernel import Definition, kernel
-from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..numerics.integrator import Status
+from ..numerics.kernel import Definition, kernel
+from ..numerics.symbolic import Array
+from ..plants.plant import check_charge, conditions_with
+from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import INPUTS, Cycle, signals_of
-from ..symbolic import Array
-from .circuit import Circuit, Given, Layout, given_vector, new_state
+from .circuit import Circuit
 from .dynamics import FOREVER, Dynamics, dynamics
-from .march import Status
+from .variables import Layout, Parameters, new_state, parameter_vector
 
 CYCLE = tuple(signals_of(Cycle))
 _NEWTON_TICKS = 24
@@ -17,15 +19,17 @@ _NEWTON_TICKS = 24
 
 @kernel
 def _discharge_room(layout: Layout) -> Definition:
-    given, state = Given.new(layout), new_state()
-    return [state.vector, given.vector], [Circuit(given, state).compression.discharge_room]
+    parameters, state = Parameters.new(layout), new_state()
+    return [state.vector, parameters.vector], [
+        Circuit(parameters, state).compression.discharge_room
+    ]
 
 
-def _by_newton(model: Dynamics, given: Array) -> Array | None:
+def _by_newton(model: Dynamics, parameters: Array) -> Array | None:
     """One endless implicit step from the guess. It is many times quicker than settling, if it works."""
-    (guess,) = model.guess(given)
+    (guess,) = model.guess(parameters)
     end = model.advance(
-        guess, given, FOREVER, step=FOREVER, tolerance=math.inf, ticks=_NEWTON_TICKS
+        guess, parameters, FOREVER, step=FOREVER, tolerance=math.inf, ticks=_NEWTON_TICKS
     )
     return end.state if end.status == Status.DONE else None
 
@@ -46,16 +50,16 @@ def steady_cycle(
     inputs = zip(INPUTS.items(), (compressor_speed_hz, valve_opening_pct), strict=True)
     values = {name: signal.check(value) for (name, signal), value in inputs}
     if charge_kg is not None:
-        values["charge_kg"] = plant._check_charge(charge_kg)
-    given = given_vector(plant, values, vars(plant._conditions_with(conditions)))
+        values["charge_kg"] = check_charge(plant, charge_kg)
+    parameters = parameter_vector(plant, values, vars(conditions_with(plant, conditions)))
     model = dynamics("reduced", Layout.of(plant))
-    state = _by_newton(model, given)
+    state = _by_newton(model, parameters)
     if state is None:
-        state = model.settle(given)
-    if _discharge_room(model.layout)(state, given)[0] < 0:
+        state = model.settle(parameters)
+    if _discharge_room(model.layout)(state, parameters)[0] < 0:
         raise NoSolutionError(
             "there is no steady cycle: so little refrigerant flows that the compressor's "
             "discharge would be hotter than its properties reach"
         )
-    readings = model.readings(state, given)
+    readings = model.readings(state, parameters)
     return Cycle(**{name: readings[name] for name in CYCLE})

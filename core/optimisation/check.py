@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..errors import InfeasibleError
-from ..models.circuit import given_vector
-from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..models.variables import parameter_vector
+from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .optimum import active_limits, demand_range, feasible_range, optimize
 from .problem import Problem
 
@@ -26,12 +26,12 @@ class PlantCheck:
 def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
     """Raises `InfeasibleError`, naming what is in the way, if no cycle keeps the plant's limits."""
     plant = load_plant(plant)
-    widest = demand_range(plant, plant.conditions, charge_is_free=True)
-    problem = Problem(plant, given_vector(plant), charge_is_free=False)
+    lowest, highest = demand_range(plant, plant.conditions, charge_is_free=True)
+    problem = Problem(plant, parameter_vector(plant), charge_is_free=False)
     try:
-        ends = feasible_range(problem)
+        low, high = feasible_range(problem)
     except InfeasibleError as error:
-        better = optimize(plant, cooling_w=(widest[0] + 2 * widest[1]) / 3).charge_kg
+        better = optimize(plant, cooling_w=(lowest + 2 * highest) / 3).charge_kg
         raise InfeasibleError(
             f"charge_kg = {plant.charge_kg:g} is in the way, as the plant runs with {better:.3g} kg. "
             f"With its own, {error}"
@@ -39,6 +39,6 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
     least, most = (
         ", ".join(words for _, words in active_limits(problem, end))
         or "no limit binds, but the charge does"
-        for end in ends
+        for end in (low, high)
     )
-    return PlantCheck(ends[0].cooling, ends[1].cooling, least, most, *widest)
+    return PlantCheck(low.cooling, high.cooling, least, most, lowest, highest)

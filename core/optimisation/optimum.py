@@ -8,16 +8,18 @@ import numpy as np
 
 from ..errors import InfeasibleError, InputError, NoSolutionError, shown, suggest
 from ..fluids import library
-from ..kernel import Definition, kernel
-from ..models.circuit import AT, Circuit, Given, Layout, given_vector, new_state
+from ..models.circuit import Circuit
 from ..models.steady import CYCLE
-from ..plant import Plant, check_subcritical
-from ..plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import INPUTS, SIGNALS, Conditions, Cycle, Signal, to_si
-from ..symbolic import column, symbols
-from .limits import LIMITED, input_bounds
+from ..models.variables import PARAMETER_AT, Layout, Parameters, new_state, parameter_vector
+from ..numerics.kernel import Definition, kernel
+from ..numerics.sqp_iteration import MET
+from ..numerics.symbolic import column, symbols
+from ..plants.limits import LIMITED, MANIPULATED
+from ..plants.plant import Plant, check_charge, check_subcritical, conditions_with
+from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..signals import SIGNALS, Conditions, Cycle, Signal, to_si
+from .bounds import input_bounds
 from .problem import STRICT, Branch, Problem, Solution, cheapest
-from .search import MET
 
 Goal = Literal["global", "reachable"]
 
@@ -44,10 +46,10 @@ class Optimum(Cycle):
 
 @kernel
 def _report(layout: Layout) -> Definition:
-    """(state, given, branch) → CYCLE, with no corner rounded."""
-    given, state, branch = Given.new(layout), new_state(), symbols("branch", 2)
-    signals = Circuit(given, state, tuple(branch)).readings()
-    return [state.vector, given.vector, column(branch)], [column(signals[n] for n in CYCLE)]
+    """(state, parameters, branch) → CYCLE, with no corner rounded."""
+    parameters, state, branch = Parameters.new(layout), new_state(), symbols("branch", 2)
+    signals = Circuit(parameters, state, tuple(branch)).readings()
+    return [state.vector, parameters.vector, column(branch)], [column(signals[n] for n in CYCLE)]
 
 
 def capacity_rate(plant: Plant, conditions: Conditions) -> float:
@@ -87,15 +89,15 @@ def optimize(
     """
     started = time.perf_counter()
     plant = load_plant(plant)
-    present = plant._conditions_with(conditions)
+    present = conditions_with(plant, conditions)
     _require_running(plant, present)
     demand, asked = demand_of(plant, present, cooling_w, evaporator_secondary_out_c)
-    given = given_vector(plant, vars(present), _charge(plant, goal, charge_kg))
-    problem = Problem(plant, given, charge_is_free=goal == "global")
+    parameters = parameter_vector(plant, vars(present), _charge(plant, goal, charge_kg))
+    problem = Problem(plant, parameters, charge_is_free=goal == "global")
     solution = solve(problem, demand, asked)
     cycle = overall = _signals(problem, solution)
     if goal == "reachable":
-        free = Problem(plant, given, charge_is_free=True)
+        free = Problem(plant, parameters, charge_is_free=True)
         found = [free.best(branch, solution.unknowns, demand) for branch in _branches(free)]
         overall = _signals(free, _best_feasible(found) or solution)
     return Optimum(
@@ -113,21 +115,25 @@ def demand_range(
 ) -> tuple[float, float]:
     """The least and the most cooling within the limits."""
     _require_running(plant, conditions)
-    problem = Problem(plant, given_vector(plant, vars(conditions)), charge_is_free=charge_is_free)
+    problem = Problem(
+        plant, parameter_vector(plant, vars(conditions)), charge_is_free=charge_is_free
+    )
     least, most = feasible_range(problem)
     return least.cooling, most.cooling
 
 
 def default_inputs(plant: Plant) -> dict[str, float]:
     """Those of the best cycle half way up the demands that the plant's own charge can meet."""
-    problem = Problem(plant, given_vector(plant), charge_is_free=False)
+    problem = Problem(plant, parameter_vector(plant), charge_is_free=False)
     try:
         least, most = feasible_range(problem)
         inputs = solve(problem, (least.cooling + most.cooling) / 2, "").inputs
     except NoSolutionError:
         inputs = np.mean(input_bounds(plant.limits), axis=0)
     return dict(
-        zip(INPUTS, np.clip(inputs.round(2), *input_bounds(plant.limits)).tolist(), strict=True)
+        zip(
+            MANIPULATED, np.clip(inputs.round(2), *input_bounds(plant.limits)).tolist(), strict=True
+        )
     )
 
 
@@ -153,7 +159,7 @@ def _charge(plant: Plant, goal: Goal, charge_kg: float | None) -> dict[str, floa
             f'charge_kg = {shown(charge_kg)} needs goal = "reachable": '
             "the global optimum chooses its own charge"
         )
-    return {"charge_kg": plant._check_charge(charge_kg)}
+    return {"charge_kg": check_charge(plant, charge_kg)}
 
 
 def _branches(problem: Problem) -> list[Branch]:
@@ -178,7 +184,11 @@ def solve(problem: Problem, demand: float, asked: str) -> Solution:
             (most, "above the most") if demand > most.cooling else (least, "below the least")
         )
         reasons = ", ".join(words for _, words in active_limits(problem, end))
-        held = "" if problem.charge_is_free else f" with {problem.given[AT['charge_kg']]:.4g} kg"
+        held = (
+            ""
+            if problem.charge_is_free
+            else f" with {problem.parameters[PARAMETER_AT['charge_kg']]:.4g} kg"
+        )
         raise InfeasibleError(
             f"{asked} is {words} that this plant can give here{held}, {end.cooling:.5g} W "
             f"({reasons or 'no limit binds there'})",
@@ -242,7 +252,7 @@ def _conflict(problem: Problem, nearest: Solution | None) -> str:
 def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]:
     """Each limit that binds: its key, and some words."""
     found = []
-    for name, value in zip(INPUTS, solution.inputs.tolist(), strict=True):
+    for name, value in zip(MANIPULATED, solution.inputs.tolist(), strict=True):
         low, high = getattr(problem.limits, name)
         ends = {
             low: "at its lower limit of",
@@ -261,11 +271,11 @@ def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]
 
 
 def _signals(problem: Problem, solution: Solution) -> dict[str, float]:
-    given = problem.given.copy()
-    for name, value in zip(INPUTS, solution.inputs.tolist(), strict=True):
+    parameters = problem.parameters.copy()
+    for name, value in zip(MANIPULATED, solution.inputs.tolist(), strict=True):
         low, high = getattr(problem.limits, name)  # exp(log(x)) is not quite x
-        given[AT[name]] = (
+        parameters[PARAMETER_AT[name]] = (
             low if value < low * _ON_END else high if value * _ON_END > high else value
         )
-    (values,) = _report(problem.layout)(solution.state, given, solution.branch)
+    (values,) = _report(problem.layout)(solution.state, parameters, solution.branch)
     return dict(zip(CYCLE, values.tolist(), strict=True))

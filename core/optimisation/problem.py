@@ -1,7 +1,7 @@
 """Steady cycles as a smooth non-linear program, on one side of each outlet's corner at a time.
 
-Three numbers fix a cycle: here the two outlet variables and the speed. The static model's equations
-give the rest, the valve's opening among them. A demand, and a charge if one is given, are equalities.
+The two outlet variables and every input but the valve fix a cycle. The static model's equations give
+the rest, the valve's opening among them. A demand, and a charge if one is given, are equalities.
 """
 
 from dataclasses import replace
@@ -11,47 +11,58 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..components.exchanger import Profile, Region
+from ..components.exchanger import ExchangerState, Region
 from ..errors import NoSolutionError
-from ..kernel import Definition, kernel
 from ..models.balances import CHARGE_ROW, WALL_ROWS, static_residuals
-from ..models.circuit import AT, INDEX, STATE_SIZE, Circuit, Given, Layout, State
-from ..models.guess import log_dew_pressure
-from ..plant import Limits, Plant
-from ..signals import INPUTS
-from ..symbolic import Array, Expr, Places, column, solve_scaled, symbols
-from . import search, sqp
-from .limits import LIMITED, Bounds, input_bounds, output_bounds
-from .search import MET
+from ..models.circuit import Circuit
+from ..models.initial_guess import log_dew_pressure
+from ..models.variables import (
+    MANIPULATED_AT,
+    PARAMETER_AT,
+    STATE_AT,
+    STATE_SIZE,
+    Layout,
+    Parameters,
+    State,
+)
+from ..numerics import sqp, sqp_iteration
+from ..numerics.kernel import Definition, kernel
+from ..numerics.sqp_iteration import MET
+from ..numerics.symbolic import Array, Expr, Places, column, solve_scaled, symbols
+from ..plants.limits import LIMITED, MANIPULATED, SPEED, VALVE, VALVE_AT, Limits
+from ..plants.plant import Plant, kept_limits
+from .bounds import Bounds, input_bounds, output_bounds
 
 # The unknowns, as places in the state followed by the logarithms of the inputs. The free come first.
-_SPEED, _OPENING = STATE_SIZE, STATE_SIZE + 1
-_FREE = [INDEX.evaporator.outlet, INDEX.condenser.outlet, _SPEED]
+_INPUT_AT = {name: STATE_SIZE + index for index, name in enumerate(MANIPULATED)}
+_CHOSEN = [index for index, name in enumerate(MANIPULATED) if name != VALVE]
+_OUTLETS = [STATE_AT.evaporator.outlet, STATE_AT.condenser.outlet]
+_FREE = _OUTLETS + [STATE_SIZE + index for index in _CHOSEN]
 _ORDER = _FREE + [
     index
-    for index in range(STATE_SIZE + len(INPUTS))
-    if index not in (*_FREE, INDEX.evaporator.wall, INDEX.condenser.wall)
+    for index in range(STATE_SIZE + len(MANIPULATED))
+    if index not in (*_FREE, STATE_AT.evaporator.wall, STATE_AT.condenser.wall)
 ]
 _PLACES = np.array(_ORDER)
-_CONDENSER_OUTLET = _ORDER.index(INDEX.condenser.outlet)
+_EVAPORATOR_OUTLET, _CONDENSER_OUTLET = map(_ORDER.index, _OUTLETS)
 
 # The outputs:
-_COOLING, _POWER, _SPARE_CHARGE, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM = range(7)
+COOLING, POWER, _SPARE_CHARGE, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM = range(7)
 _LIMITED = slice(_ROOM + 1, _ROOM + 1 + len(LIMITED))
 
 # The constraints' rows: two equations, five bounds of the model, and both ends of each limit.
 _DEMAND_ROW, _CHARGE_ROW, _FIRST_LIMIT = 0, 1, 7
-_ROWS = [_COOLING, _SPARE_CHARGE, _LOG_OPENING, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM]
+_ROWS = [COOLING, _SPARE_CHARGE, _LOG_OPENING, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM]
 _ROWS += [output for output in range(_LIMITED.start, _LIMITED.stop) for _ in ("low", "high")]
 _NO_OFFSETS = np.zeros(len(LIMITED))
-_SHAPE = search.Shape(len(_ORDER), _LIMITED.stop, _ROWS, equalities=2)
+SHAPE = sqp_iteration.Shape(len(_ORDER), len(_FREE), _LIMITED.stop, _ROWS, equalities=2)
 
-_LEAST_OPENING = 0.1  # %
+_LEAST_INPUTS = np.array([each.least / 10 for each in MANIPULATED.values()])  # to take logarithms
 _WIDEST_ZONE, _FURTHEST_SHORT = 0.99, 0.9  # how far an outlet variable may go, each way
 _PAST, _SHORT = (0.15, 0.5), (-0.02, -0.2)  # an outlet's starts: near its corner, and far
 
 
-class Prices(NamedTuple):
+class Penalties(NamedTuple):
     """What a miss of 100 % costs, where the compressor's power costs about 1."""
 
     demand: float = 30.0
@@ -62,7 +73,7 @@ class Prices(NamedTuple):
     """Of the charge, the valve's range and the range of the properties."""
 
 
-STRICT = Prices(3e2, 1e4, 3e4, 3e5)
+STRICT = Penalties(3e2, 1e4, 3e4, 3e5)
 """High enough that the demand is met right up to the edge of what is feasible."""
 
 
@@ -73,27 +84,27 @@ class Branch(NamedTuple):
     condenser: Region
 
 
-def _with_inputs(given: Given, inputs: list[Expr]) -> Given:
-    return replace(given, values={**given.values, **dict(zip(INPUTS, inputs, strict=True))})
+def _with_inputs(parameters: Parameters, inputs: dict[str, Expr]) -> Parameters:
+    return replace(parameters, values={**parameters.values, **inputs})
 
 
 @kernel
 def _tick(layout: Layout) -> Definition:
-    """`search.tick`, with given and branch as its parameters."""
-    x, branch, given = symbols("x", len(_ORDER)), symbols("branch", 2), Given.new(layout)
-    parameters = [given.vector, column(branch)]
+    """`sqp_iteration.tick`, with the parameters and the branch as its arguments."""
+    x, branch, parameters = symbols("x", len(_ORDER)), symbols("branch", 2), Parameters.new(layout)
+    arguments = [parameters.vector, column(branch)]
     table = ca.Function(
-        "table", [column(x), *parameters], [_table(x, given, branch)], {"cse": True}
+        "table", [column(x), *arguments], [_table(x, parameters, branch)], {"cse": True}
     )
-    return search.tick(_SHAPE, lambda at: table(at, *parameters), parameters)
+    return sqp_iteration.tick(SHAPE, lambda at: table(at, *arguments), arguments)
 
 
-def _table(x: list[Expr], given: Given, branch: list[Expr]) -> Expr:
-    """As `search.Linearise` describes."""
+def _table(x: list[Expr], parameters: Parameters, branch: list[Expr]) -> Expr:
+    """As `sqp_iteration.Linearise` describes."""
     placed = dict(zip(_ORDER, x, strict=True))
     state = State.of([placed.get(index, 0.0) for index in range(STATE_SIZE)])
-    inputs = [ca.exp(placed[_SPEED]), ca.exp(placed[_OPENING])]
-    circuit = Circuit(_with_inputs(given, inputs), state, tuple(branch))
+    inputs = {name: ca.exp(placed[index]) for name, index in _INPUT_AT.items()}
+    circuit = Circuit(_with_inputs(parameters, inputs), state, tuple(branch))
     residuals, signals = static_residuals(circuit), circuit.signed_signals()
     equations = residuals[[i for i in range(STATE_SIZE) if i not in (*WALL_ROWS, CHARGE_ROW)]]
     outputs = column(
@@ -101,10 +112,10 @@ def _table(x: list[Expr], given: Given, branch: list[Expr]) -> Expr:
             signals["cooling_w"],
             signals["compressor_power_w"],
             residuals[CHARGE_ROW],
-            placed[_OPENING],
+            placed[_INPUT_AT[VALVE]],
             state.evaporator.log_pressure,
             state.condenser.log_pressure,
-            circuit.compression.discharge_room / given.layout.refrigerant.domain.max_excess,
+            circuit.compression.discharge_room / parameters.layout.refrigerant.domain.max_excess,
             *(signals[name] for name in LIMITED),
         ]
     )
@@ -119,30 +130,36 @@ def _table(x: list[Expr], given: Given, branch: list[Expr]) -> Expr:
 
 @kernel
 def rough_cycle(layout: Layout) -> Definition:
-    """(given, cooling, the two outlets) → a state and inputs, by rule of thumb; and those as unknowns."""
-    given, cooling, outlets = Given.new(layout), ca.SX.sym("cooling"), symbols("outlet", 2)
+    """(parameters, cooling, the two outlets) → a rough state and opening, and the unknowns."""
+    parameters, cooling, outlets = (
+        Parameters.new(layout),
+        ca.SX.sym("cooling"),
+        symbols("outlet", 2),
+    )
+    cold, hot = outlets
 
     def saturation(side: str, heat: Expr) -> Expr:
-        stream = given.stream(side)._replace(arrangement="crossflow")
-        conductance = stream.conductance(given.si(f"{side}.ua_two_phase_w_k"))
+        stream = parameters.stream(side)._replace(arrangement="crossflow")
+        conductance = stream.conductance(parameters.si(f"{side}.ua_two_phase_w_k"))
         return stream.temperature + ca.fmax(ca.fmin(heat / conductance, 35), -35)
 
-    evaporating = saturation("evaporator", -cooling / (1 - ca.fmax(outlets[0], 0))) - 1
+    evaporating = saturation("evaporator", -cooling / (1 - ca.fmax(cold, 0))) - 1
     condensing = ca.fmax(saturation("condenser", 2 * cooling) + 3, evaporating + 10)
     low, high = (log_dew_pressure(layout.refrigerant, t) for t in (evaporating, condensing))
     state = State(
-        Profile(low, outlets[0], 0.1 * ca.fmax(outlets[0], 0), 0.3, 0.0, 0.0),
-        Profile(high, outlets[1], 0.1 * ca.fmin(ca.fmax(outlets[1], 0), 0.5), -0.25, 0.4, 0.0),
+        ExchangerState(low, cold, 0.1 * ca.fmax(cold, 0), 0.3, 0.0, 0.0),
+        ExchangerState(high, hot, 0.1 * ca.fmin(ca.fmax(hot, 0), 0.5), -0.25, 0.4, 0.0),
     )
-    unit = Circuit(_with_inputs(given, [1.0, 1.0]), state)
+    unit = Circuit(_with_inputs(parameters, {SPEED: 1.0, VALVE: 1.0}), state)
     flow = cooling / (unit.evaporator.exit_enthalpy - unit.evaporator.inlet_enthalpy)
-    inputs = [flow / (each + 1e-12) for each in (unit.compression.flow, unit.valve_flow)]
-    placed = column([state.vector, ca.log(ca.fmax(column(inputs), _LEAST_OPENING))])
-    return [given.vector, cooling, column(outlets)], [state.vector, column(inputs), placed[_ORDER]]
+    speed, opening = (flow / (each + 1e-12) for each in (unit.compression.flow, unit.valve_flow))
+    inputs = _with_inputs(parameters, {SPEED: speed, VALVE: opening}).vector[MANIPULATED_AT]
+    placed = column([state.vector, ca.log(ca.fmax(inputs, _LEAST_INPUTS))])
+    return [parameters.vector, cooling, column(outlets)], [state.vector, opening, placed[_ORDER]]
 
 
 def unknowns_of(state: Array, inputs: Array) -> Array:
-    return np.concatenate([state, np.log(np.maximum(inputs, _LEAST_OPENING))]).take(_PLACES)
+    return np.concatenate([state, np.log(np.maximum(inputs, _LEAST_INPUTS))]).take(_PLACES)
 
 
 class Solution(NamedTuple):
@@ -161,7 +178,7 @@ class Solution(NamedTuple):
 
     @property
     def _placed(self) -> Array:
-        placed = np.zeros(STATE_SIZE + len(INPUTS))
+        placed = np.zeros(STATE_SIZE + len(MANIPULATED))
         placed[_PLACES] = self.unknowns
         return placed
 
@@ -176,7 +193,10 @@ class Solution(NamedTuple):
     @property
     def valve_gain(self) -> float:
         """∂ ln cooling / ∂ ln opening in steady state, with the speed and the charge held."""
-        (q1, q2, _), _, (m1, m2, _), (a1, a2, _) = self.slopes[: _LOG_OPENING + 1].tolist()
+        by_outlets = self.slopes[:, : len(_OUTLETS)].tolist()
+        (q1, q2), (m1, m2), (a1, a2) = (
+            by_outlets[row] for row in (COOLING, _SPARE_CHARGE, _LOG_OPENING)
+        )
         spread = (a1 * m2 - a2 * m1) * self.cooling
         return float((q1 * m2 - q2 * m1) / spread) if spread else 0.0
 
@@ -200,23 +220,24 @@ def _rows_of(bounds: Bounds) -> Places:
 
 
 @lru_cache(maxsize=256)
-def _template(layout: Layout, limits: Limits, prices: Prices) -> Array:
-    """The flat `search.Program`, with no cost, demand or bounds on the outlets yet."""
-    flat = np.zeros(_SHAPE.program[-1].stop)
-    program = search.Program(*(flat[place] for place in _SHAPE.program))
-    low, high = np.log(np.maximum(input_bounds(limits), _LEAST_OPENING))
-    program.low[-1], program.high[-1] = low[0], high[0]
+def program_template(layout: Layout, limits: Limits, penalties: Penalties) -> Array:
+    """The flat `sqp_iteration.Program`, with no cost, demand or bounds on the outlets yet."""
+    flat = np.zeros(SHAPE.program[-1].stop)
+    program = sqp_iteration.Program(*(flat[place] for place in SHAPE.program))
+    low, high = np.log(np.maximum(input_bounds(limits), _LEAST_INPUTS))
+    program.low[len(_OUTLETS) :], program.high[len(_OUTLETS) :] = low[_CHOSEN], high[_CHOSEN]
 
     domain, physical = layout.refrigerant.domain, slice(_CHARGE_ROW, _FIRST_LIMIT)
-    ends = 0, low[1], high[1], np.log(domain.min_pressure), np.log(domain.max_pressure), 1e-3
+    pressures = np.log(domain.min_pressure), np.log(domain.max_pressure)
+    ends = 0, low[VALVE_AT], high[VALVE_AT], *pressures, 1e-3
     program.factors[physical] = signs = np.array([1, 1, -1, 1, -1, 1])
-    program.constants[physical], program.prices[physical] = -signs * ends, prices.physical
+    program.constants[physical], program.penalties[physical] = -signs * ends, penalties.physical
 
     bounds = output_bounds(limits)
     rows = _rows_of(bounds)
     program.factors[rows] = bounds.sign / bounds.scale
     program.constants[rows] = bounds.margins(_NO_OFFSETS)
-    program.prices[rows] = np.where(bounds.protective, prices.protective, prices.practice)
+    program.penalties[rows] = np.where(bounds.protective, penalties.protective, penalties.practice)
     return flat
 
 
@@ -226,22 +247,27 @@ class Problem:
     def __init__(
         self,
         plant: Plant,
-        given: Array,
+        parameters: Array,
         *,
         charge_is_free: bool,
         offsets: Array = _NO_OFFSETS,
         superheat_margin: float = 0.0,
     ) -> None:
-        self.layout, self.limits, self.given = Layout.of(plant), plant._kept_limits, given
+        self.layout, self.limits, self.parameters = Layout.of(plant), kept_limits(plant), parameters
         self.bounds = output_bounds(self.limits).with_superheat_margin(superheat_margin)
-        self.typical_cooling = 10.0 * float(given[AT["evaporator.ua_two_phase_w_k"]])  # at 10 K
-        self._offsets, self.charge_is_free, self._tick = (
+        self.typical_cooling = 10.0 * float(
+            parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]]
+        )  # at 10 K
+        self._offsets, self.charge_is_free, self.tick = (
             offsets,
             charge_is_free,
             _tick(self.layout),
         )
 
-        receiver = float(given[AT["receiver.volume_m3"]] / given[AT["condenser.volume_m3"]])
+        receiver = float(
+            parameters[PARAMETER_AT["receiver.volume_m3"]]
+            / parameters[PARAMETER_AT["condenser.volume_m3"]]
+        )
         self.regions = {Region.TWO_PHASE: (-_FURTHEST_SHORT, 0.0)}
         """The condenser's, from the emptiest to the fullest, each with its outlet variable's range."""
         if receiver:
@@ -251,26 +277,33 @@ class Problem:
     @property
     def may_be_wet(self) -> bool:
         """Whether the limits allow a cycle with no superheat."""
-        return self.limits.superheat_k is None or self.limits.superheat_k[0] == 0
+        return self.limits.superheat_k is None or min(self.limits.superheat_k) == 0
 
     def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
         outlets = (evaporator_outlet, condenser_outlet)
-        return rough_cycle(self.layout)(self.given, self.scale(cooling), outlets)[-1]
+        return rough_cycle(self.layout)(self.parameters, self.scale(cooling), outlets)[-1]
 
     def best(
-        self, branch: Branch, start: Array, demand: float, prices: Prices = STRICT
+        self, branch: Branch, start: Array, demand: float, penalties: Penalties = STRICT
     ) -> Solution | None:
         """Least power, and so highest COP, for the cooling nearest to this demand."""
         return self._solve(
-            branch, start, _POWER, 2 / max(self.scale(demand), self.typical_cooling), prices, demand
+            branch,
+            start,
+            POWER,
+            2 / max(self.scale(demand), self.typical_cooling),
+            penalties,
+            demand,
         )
 
     def extreme(self, branch: Branch, start: Array, *, most: bool) -> Solution | None:
         """The most or the least cooling within the limits."""
         factor = (-1 if most else 1) / self.typical_cooling
-        return self._solve(branch, start, _COOLING, factor, STRICT, None)
+        return self._solve(branch, start, COOLING, factor, STRICT, None)
 
-    def best_near(self, start: Array, demand: float, prices: Prices, *, strict: bool) -> Solution:
+    def best_near(
+        self, start: Array, demand: float, penalties: Penalties, *, strict: bool
+    ) -> Solution:
         """With superheat, from the condenser's region that `start` is in.
 
         It goes on into the next region if led to a corner, and tries cold starts if it ends up
@@ -278,7 +311,7 @@ class Problem:
         """
 
         def within(region: Region, start: Array) -> Solution | None:
-            return self.best(Branch(True, region), start, demand, prices)
+            return self.best(Branch(True, region), start, demand, penalties)
 
         regions = list(self.regions)
         first = sum(start[_CONDENSER_OUTLET] > self.regions[each][1] for each in regions[:-1])
@@ -323,38 +356,37 @@ class Problem:
         start: Array,
         output: int,
         factor: float,
-        prices: Prices,
+        penalties: Penalties,
         demand: float | None,
     ) -> Solution | None:
-        program, at = _template(self.layout, self.limits, prices).copy(), _SHAPE.program
-        factors, constants, paid = program[at.factors], program[at.constants], program[at.prices]
+        program, at = program_template(self.layout, self.limits, penalties).copy(), SHAPE.program
+        factors, constants, paid = program[at.factors], program[at.constants], program[at.penalties]
         program[at.cost.start + output] = factor
         if demand is not None:
             scale = max(self.scale(demand), self.typical_cooling)
-            factors[_DEMAND_ROW], paid[_DEMAND_ROW] = 1 / scale, prices.demand
+            factors[_DEMAND_ROW], paid[_DEMAND_ROW] = 1 / scale, penalties.demand
             constants[_DEMAND_ROW] = -min(max(demand / scale, -1), 10)
         if self.charge_is_free:
             paid[_CHARGE_ROW] = 0
         if self._offsets is not _NO_OFFSETS:
             constants[_rows_of(self.bounds)] = self.bounds.margins(self._offsets)
-        low, high = at.low.start, at.high.start
-        program[low], program[high] = (
-            (0, _WIDEST_ZONE) if branch.superheated else (-_FURTHEST_SHORT, 0)
-        )
-        program[low + 1], program[high + 1] = self.regions[branch.condenser]
+        low, high = program[at.low], program[at.high]
+        dry_or_wet = (0, _WIDEST_ZONE) if branch.superheated else (-_FURTHEST_SHORT, 0)
+        low[_EVAPORATOR_OUTLET], high[_EVAPORATOR_OUTLET] = dry_or_wet
+        low[_CONDENSER_OUTLET], high[_CONDENSER_OUTLET] = self.regions[branch.condenser]
 
-        result = sqp.minimise(self._tick, _SHAPE, program, start, self.given, branch)
+        result = sqp.minimise(self.tick, SHAPE, program, start, self.parameters, branch)
         if result is None:
             return None
-        outputs, misses = result.table[_SHAPE.dependent :, 0], result.misses
+        outputs, misses = result.table[SHAPE.dependent :, 0], result.misses
         return Solution(
             result.x,
             branch,
             result.cost,
-            float(outputs[_COOLING]),
-            float(outputs[_POWER]),
+            float(outputs[COOLING]),
+            float(outputs[POWER]),
             outputs[_LIMITED] + self._offsets,
-            result.table[_SHAPE.dependent :, 1:],
+            result.table[SHAPE.dependent :, 1:],
             meets_demand=not misses[_DEMAND_ROW],
             physical=not any(misses[_CHARGE_ROW:_FIRST_LIMIT]),
             keeps_limits=not any(misses[_FIRST_LIMIT:]),

@@ -1,1 +1,4 @@
-"""The one reader of tables, as people, spreadsheets and building systems save them."""
+"""The one reader of tables, as people, spreadsheets and building systems save them.
+
+May import: errors, files, numerics, signals.
+"""

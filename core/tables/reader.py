@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, shown, suggest
+from ..numerics.symbolic import Array
 from ..signals import Signal
-from ..symbolic import Array
 from .columns import TIME, ColumnMap, signal_name, split_unit
 from .grid import NUMBER, Line, decimal_mark, read_grid, to_number
 from .times import read_times

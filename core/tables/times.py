@@ -8,7 +8,7 @@ import numpy as np
 from dateutil import parser
 
 from ..errors import InputError, shown
-from ..symbolic import Array
+from ..numerics.symbolic import Array
 
 _ZONES = {  # hours from UTC. Only differences matter, so China's CST does no harm as America's.
     **{"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2},

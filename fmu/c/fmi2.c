@@ -24,9 +24,9 @@ typedef struct {
     char guid[40];
     int phase, started;
     double time, step;
-    double given[GIVEN_SIZE]; /* what the state was reached under */
+    double parameters[PARAMETER_COUNT]; /* what the state was reached under */
     double state[STATE_SIZE];
-    double values[VARIABLE_COUNT]; /* by value reference: the given, then the outputs */
+    double values[VARIABLE_COUNT]; /* by value reference: the parameters, then the outputs */
     unsigned long long checksum;   /* of the above, while serialised */
 } Memory;
 
@@ -78,43 +78,43 @@ static void call(Kernel kernel, const double *a, const double *b, const double *
     kernel(inputs, outputs, NULL, work, 0);
 }
 
-/* Tick until the march ends. `old` is null if the given values have not changed. */
-static void advance(Kernel tick, double *march, const double *state, const double *given,
+/* Tick until the integration ends. `old` is null if the parameters have not changed. */
+static void advance(Kernel tick, double *integration, const double *state, const double *parameters,
                     const double *old, double duration, double step, double tolerance, double ticks) {
-    double next[MARCH_SIZE];
+    double next[INTEGRATION_SIZE];
     memset(next, 0, sizeof next);
-    next[MARCH_PHASE] = old ? PHASE_START : PHASE_WHOLE;
-    next[MARCH_REMAINING] = duration;
-    next[MARCH_STEP] = step;
-    next[MARCH_TOLERANCE] = tolerance;
-    next[MARCH_TICKS] = ticks;
-    memcpy(next + MARCH_STATE, state, STATE_SIZE * sizeof *state);
+    next[INTEGRATION_PHASE] = old ? PHASE_START : PHASE_WHOLE;
+    next[INTEGRATION_REMAINING] = duration;
+    next[INTEGRATION_STEP] = step;
+    next[INTEGRATION_TOLERANCE] = tolerance;
+    next[INTEGRATION_TICKS] = ticks;
+    memcpy(next + INTEGRATION_STATE, state, STATE_SIZE * sizeof *state);
     for (;;) {
-        memcpy(march, next, sizeof next);
-        if (march[MARCH_STATUS] != STATUS_RUNNING) return;
-        call(tick, march, given, old ? old : given, next, NULL);
+        memcpy(integration, next, sizeof next);
+        if (integration[INTEGRATION_STATUS] != STATUS_RUNNING) return;
+        call(tick, integration, parameters, old ? old : parameters, next, NULL);
     }
 }
 
-static void explain(const double *march, const double *given, char *text, size_t size) {
+static void explain(const double *integration, const double *parameters, char *text, size_t size) {
     double readings[READING_COUNT], limits[EDGE_COUNT];
     int i;
-    call(READ, march + MARCH_STATE, given, NULL, readings, limits);
+    call(READ, integration + INTEGRATION_STATE, parameters, NULL, readings, limits);
     snprintf(text, size, "%s", STUCK_MESSAGE);
     for (i = EDGE_COUNT - 1; i >= 0; i--) {
-        double value = readings[EDGES[i].reading];
-        if (!(EDGES[i].upper ? value <= limits[i] : value >= limits[i]))
-            snprintf(text, size, EDGES[i].message, value, limits[i]);
+        double value = readings[VALIDITY_LIMITS[i].reading];
+        if (!(VALIDITY_LIMITS[i].upper ? value <= limits[i] : value >= limits[i]))
+            snprintf(text, size, VALIDITY_LIMITS[i].message, value, limits[i]);
     }
 }
 
-static void keep(Memory *m, const double *march) {
+static void keep(Memory *m, const double *integration) {
     double readings[READING_COUNT], limits[EDGE_COUNT];
     int i;
-    memcpy(m->state, march + MARCH_STATE, sizeof m->state);
-    memcpy(m->given, m->values, sizeof m->given);
-    call(READ, m->state, m->given, NULL, readings, limits);
-    for (i = GIVEN_SIZE; i < FIRST_TOTAL; i++) m->values[i] = readings[VARIABLES[i].reading];
+    memcpy(m->state, integration + INTEGRATION_STATE, sizeof m->state);
+    memcpy(m->parameters, m->values, sizeof m->parameters);
+    call(READ, m->state, m->parameters, NULL, readings, limits);
+    for (i = PARAMETER_COUNT; i < FIRST_TOTAL; i++) m->values[i] = readings[VARIABLES[i].reading];
 }
 
 /* The checks that involve more than one variable. */
@@ -133,21 +133,21 @@ static fmi2Status check_figures(Instance *self) {
 
 static fmi2Status start(Instance *self) {
     Memory *m = &self->m;
-    double march[MARCH_SIZE];
+    double integration[INTEGRATION_SIZE];
     char why[400];
     size_t i;
     if (m->started) return fmi2OK;
     if (check_figures(self) != fmi2OK) return fmi2Error;
-    call(GUESS, m->values, NULL, NULL, march + MARCH_STATE, NULL);
+    call(GUESS, m->values, NULL, NULL, integration + INTEGRATION_STATE, NULL);
     for (i = 0; i < sizeof SETTLERS / sizeof *SETTLERS; i++) {
-        advance(SETTLERS[i], march, march + MARCH_STATE, m->values, m->values, FOREVER, SETTLING_STEP,
+        advance(SETTLERS[i], integration, integration + INTEGRATION_STATE, m->values, m->values, FOREVER, SETTLING_STEP,
                 SETTLING_TOLERANCE, TICKS);
-        if (march[MARCH_STATUS] != STATUS_DONE) {
-            explain(march, m->values, why, sizeof why);
+        if (integration[INTEGRATION_STATUS] != STATUS_DONE) {
+            explain(integration, m->values, why, sizeof why);
             return report(self, fmi2Error, "there is no steady state: %s", why);
         }
     }
-    keep(m, march);
+    keep(m, integration);
     m->started = 1;
     return fmi2OK;
 }
@@ -158,7 +158,7 @@ static void reset(Memory *m) {
     memcpy(m->guid, GUID, sizeof GUID);
     m->phase = INSTANTIATED;
     m->step = FIRST_STEP;
-    for (i = 0; i < GIVEN_SIZE; i++) m->values[i] = VARIABLES[i].start;
+    for (i = 0; i < PARAMETER_COUNT; i++) m->values[i] = VARIABLES[i].start;
 }
 
 /* ---- An instance's life ---- */
@@ -216,7 +216,7 @@ fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
 }
 
 fmi2Status fmi2DoStep(fmi2Component c, fmi2Real now, fmi2Real duration, fmi2Boolean no_going_back) {
-    double march[MARCH_SIZE];
+    double integration[INTEGRATION_SIZE];
     const double *old = NULL;
     char why[400];
     Memory *m;
@@ -227,19 +227,19 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real now, fmi2Real duration, fmi2Bool
         return report(self, fmi2Error, "the communication step = %g is not allowed: expected a number "
                       "from 0 to %g s", duration, LONGEST_STEP);
     if (check_figures(self) != fmi2OK) return fmi2Error;
-    for (i = 0; i < GIVEN_SIZE; i++)
-        if (m->given[i] != m->values[i]) old = m->given;
+    for (i = 0; i < PARAMETER_COUNT; i++)
+        if (m->parameters[i] != m->values[i]) old = m->parameters;
     m->time = now;
     if (!old && duration == 0) return fmi2OK;
-    advance(TICK, march, m->state, m->values, old, duration, m->step, TOLERANCE,
+    advance(TICK, integration, m->state, m->values, old, duration, m->step, TOLERANCE,
             TICKS + TICKS_PER_SECOND * fmin(duration, TICKED_SECONDS));
-    if (march[MARCH_STATUS] != STATUS_DONE) { /* discarded, so that the host keeps its results so far */
-        explain(march, m->values, why, sizeof why);
-        return report(self, fmi2Discard, "at time_s = %.6g, %s", now + duration - march[MARCH_REMAINING], why);
+    if (integration[INTEGRATION_STATUS] != STATUS_DONE) { /* discarded, so that the host keeps its results so far */
+        explain(integration, m->values, why, sizeof why);
+        return report(self, fmi2Discard, "at time_s = %.6g, %s", now + duration - integration[INTEGRATION_REMAINING], why);
     }
-    keep(m, march);
-    for (i = FIRST_TOTAL; i < VARIABLE_COUNT; i++) m->values[i] += march[MARCH_TOTALS + i - FIRST_TOTAL];
-    m->step = march[MARCH_STEP];
+    keep(m, integration);
+    for (i = FIRST_TOTAL; i < VARIABLE_COUNT; i++) m->values[i] += integration[INTEGRATION_TOTALS + i - FIRST_TOTAL];
+    m->step = integration[INTEGRATION_STEP];
     m->time = now + duration;
     return fmi2OK;
 }
@@ -264,7 +264,7 @@ static fmi2Status unknown(Instance *self, fmi2ValueReference reference) {
 
 static fmi2Status get(Instance *self, fmi2ValueReference reference, int whole, double *value) {
     if (reference >= VARIABLE_COUNT || VARIABLES[reference].whole != whole) return unknown(self, reference);
-    if (reference >= GIVEN_SIZE && !self->m.started) {
+    if (reference >= PARAMETER_COUNT && !self->m.started) {
         if (self->m.phase != INITIALISING)
             return report(self, fmi2Error, "%s has no value before initialisation", VARIABLES[reference].name);
         if (start(self) != fmi2OK) return fmi2Error;
@@ -303,7 +303,7 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], s
         const Variable *variable;
         if (references[i] >= VARIABLE_COUNT) return unknown(self, references[i]);
         variable = &VARIABLES[references[i]];
-        if (references[i] >= GIVEN_SIZE)
+        if (references[i] >= PARAMETER_COUNT)
             return report(self, fmi2Error, "%s is an output, and cannot be set", variable->name);
         if (variable->fixed && self->m.phase == STEPPING)
             return report(self, fmi2Error, "%s cannot be set after initialisation", variable->name);

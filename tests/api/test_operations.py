@@ -8,9 +8,9 @@ from pathlib import Path
 import httpx
 import pytest
 
-from coldloop._local_service import local_service
+from coldloop._runs.local_service import local_service
 from coldloop.api.schemas import STEP_OPERATION
-from tests.support import INPUTS, cli
+from validation.support import INPUTS, cli
 
 STEP = STEP_OPERATION["requestBody"]["content"]["application/json"]["example"]
 TOKEN = "s3cret-t0ken"

@@ -8,9 +8,9 @@ import subprocess
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from coldloop._local_service import local_service
-from coldloop.core.plantfile import format_plant
-from tests.support import plant
+from coldloop._runs.local_service import local_service
+from coldloop.core.plants.plantfile import format_plant
+from validation.support import plant
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = [

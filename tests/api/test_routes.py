@@ -4,8 +4,8 @@ import jsonschema
 import pytest
 
 import coldloop
-from coldloop._paper import INITIAL_POINTS
-from tests.support import INPUTS, MEASURED, pick
+from coldloop._studies.paper import INITIAL_POINTS
+from validation.support import INPUTS, MEASURED, pick
 
 
 @pytest.fixture(scope="module")

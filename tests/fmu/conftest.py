@@ -3,8 +3,8 @@ from functools import cache
 import pytest
 
 import coldloop
-from coldloop.core.compiler import c_compiler
-from tests.support import plant
+from coldloop.core.numerics.compiler import c_compiler
+from validation.support import plant
 
 
 @pytest.fixture(scope="session")

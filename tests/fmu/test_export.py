@@ -8,7 +8,7 @@ from fmpy.util import read_csv
 from fmpy.validation import validate_fmu
 
 import coldloop
-from tests.support import INPUTS
+from validation.support import INPUTS
 
 
 @pytest.mark.parametrize("model", ["reduced", "smb"])

@@ -12,8 +12,8 @@ from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
 import coldloop
-from tests.fmu.importers import in_fmpy, in_python, instance
-from tests.support import INPUTS, MEASURED, inputs, needs_compiler, plant
+from validation.importers.hosts import in_fmpy, in_python, instance
+from validation.support import INPUTS, MEASURED, inputs, needs_compiler, plant
 
 FLOOD_AND_STOP = [(0.003, 35, 48), (20, 30, 95), (7.5, 0, 60), (120, 0, 60), (60, 40, 45)]
 

@@ -7,9 +7,9 @@ import pytest
 from fmpy.validation import validate_fmu
 
 import coldloop
-from tests.fmu import importers
-from tests.fmu.importers import FIGURE_3_STEPS, in_python
-from tests.support import needs_compiler
+from validation.importers import hosts
+from validation.importers.hosts import FIGURE_3_STEPS, in_python
+from validation.support import needs_compiler
 
 MODELS = pytest.mark.parametrize("model", ["reduced", "smb"])
 
@@ -19,9 +19,9 @@ MODELS = pytest.mark.parametrize("model", ["reduced", "smb"])
     "importer", ["in_fmpy", "in_libcosimpy", pytest.param("in_c", marks=needs_compiler)]
 )
 def test_every_importer_gives_the_python_models_figure_3(export, model, kind, importer, tmp_path):
-    if (importer, kind) == ("in_c", "python") and not importers.shared_python():
+    if (importer, kind) == ("in_c", "python") and not hosts.shared_python():
         pytest.skip("this Python has no shared library")
-    found = getattr(importers, importer)(export(model, kind), FIGURE_3_STEPS, tmp_path)
+    found = getattr(hosts, importer)(export(model, kind), FIGURE_3_STEPS, tmp_path)
     assert found == pytest.approx(in_python(model, FIGURE_3_STEPS), rel=1e-9)
 
 
@@ -35,8 +35,8 @@ def test_one_file_holds_three_platforms_and_the_windows_binary_runs(model, tmp_p
         ["c-code", *platforms],
     )
     expected = pytest.approx(in_python(model, FIGURE_3_STEPS), rel=1e-6)
-    assert importers.in_wine(path, FIGURE_3_STEPS, tmp_path) == expected
-    assert importers.in_c(path, FIGURE_3_STEPS, tmp_path) == expected
+    assert hosts.in_wine(path, FIGURE_3_STEPS, tmp_path) == expected
+    assert hosts.in_c(path, FIGURE_3_STEPS, tmp_path) == expected
 
 
 @MODELS
@@ -58,12 +58,12 @@ def test_its_own_sources_build_and_run_clean_under_the_sanitizers(export, tmp_pa
         ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
     )
     zipfile.ZipFile(path).extractall(tmp_path / "own")
-    build = ["cc", "-fPIC", f"-I{importers.HEADERS}", "-DFMI2_OVERRIDE_FUNCTION_PREFIX"]
+    build = ["cc", "-fPIC", f"-I{hosts.HEADERS}", "-DFMI2_OVERRIDE_FUNCTION_PREFIX"]
     folder = tmp_path / "own/sources"
     subprocess.run([*build, "-fsanitize=address", "-O1", "-c", "kernels.c"], cwd=folder, check=True)
     link = ["-Wall", "-Werror", "-shared", "fmi2.c", "kernels.o", "-o", "checked.so", "-lm"]
     subprocess.run([*build, *flags, *link], cwd=folder, check=True)
     steps = [(1.0, 35, 48), (0.5, 35, 49)]
-    host = importers.build_host(tmp_path, *flags)
-    found, _ = importers.run_host([host], path, steps, tmp_path, 100, folder / "checked.so")
+    host = hosts.build_host(tmp_path, *flags)
+    found, _ = hosts.run_host([host], path, steps, tmp_path, 100, folder / "checked.so")
     assert found == pytest.approx(in_python("smb", steps))

@@ -1,0 +1,75 @@
+"""What a calibration has to tell: as rows, and as a page with parity plots."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..core.calibration.calibrate import Calibrated
+from .page import Report
+from .plots import COLOURS, GUIDE, label
+
+
+def parameter_rows(result: Calibrated) -> list[dict[str, object]]:
+    verdicts = {
+        (True, True): "determined",
+        (True, False): "determined, and no different from its start",
+        (False, True): "fitted, but only loosely determined",
+        (False, False): "not determined: left as it was",
+    }
+    return [
+        {
+            "figure": name,
+            "start": each.start,
+            "value": each.value,
+            "low": each.low,
+            "high": each.high,
+        }
+        | {"verdict": verdicts[each.determined, each.fitted]}
+        for name, each in result.estimates.items()
+    ]
+
+
+def error_rows(result: Calibrated) -> list[dict[str, object]]:
+    return [
+        {"signal": name, "rms_error": error, "unit": "K" if name.endswith(("_c", "_k")) else "%"}
+        for name, error in result.held_out_errors.items()
+    ]
+
+
+def draw_parity(result: Calibrated) -> Figure:
+    names = list(result.held_out_errors)
+    rows = (len(names) + 2) // 3
+    figure = Figure(figsize=(10, 3.1 * rows), layout="constrained")
+    for place, name in enumerate(names, start=1):
+        axes = figure.add_subplot(rows, 3, place)
+        ends = [np.nanmin(result.measured[name]), np.nanmax(result.measured[name])]
+        axes.plot(ends, ends, **GUIDE)
+        axes.plot(
+            result.measured[name],
+            result.held_out[name],
+            "o",
+            color=COLOURS[0],
+            markersize=4,
+            alpha=0.7,
+        )
+        axes.set_title(label(name), loc="left", fontsize=10)
+        axes.set(xlabel="measured", ylabel="predicted")
+    return figure
+
+
+def write_report(result: Calibrated, path: Path) -> None:
+    report = Report(f"Calibration of {result.plant.name}")
+    report.section(
+        "The data", " ".join([f"{result.points} steady points were used.", *result.notes])
+    )
+    report.section("Held-out points", "Each point is predicted by a fit that did not see it.")
+    report.table(f"{path.stem}_errors", error_rows(result))
+    report.picture(draw_parity(result), "Predicted against measured, for each signal")
+    report.section(
+        "The figures",
+        "Each interval holds the true figure with about 95 %, if the model has the right form and the "
+        "sensors have no bias. It allows for all the other figures being unknown too.",
+    )
+    report.table(f"{path.stem}_figures", parameter_rows(result))
+    report.write(path)

@@ -1,0 +1,124 @@
+"""Pictures of runs. They go straight to a file, so no display is needed."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._runs.run import Run
+from ..core.errors import InputError, shown
+from ..core.files import replacing
+from ..core.signals import SIGNALS
+
+if TYPE_CHECKING:
+    from .._runs.fmu_loop import LoopResult
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")  # Okabe and Ito's
+GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1}
+PANELS = (
+    "evaporator_secondary_out_c",
+    "cop",
+    "compressor_speed_hz",
+    "valve_opening_pct",
+    "evaporator_pressure_bara",
+    "condenser_pressure_bara",
+    "superheat_k",
+    "subcooling_k",
+)
+_DASHES = ("-", "--", "-.", ":", "-")  # so that runs which coincide both show
+_FORMATS = (".png", ".svg", ".pdf")
+_LEAST_SPAN = {"subcooling_k": 0.5, "superheat_k": 0.5}  # K, so that round-off is not blown up
+
+
+def check_picture_name(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"the plot {shown(str(path))} must end in one of {', '.join(_FORMATS)}")
+
+
+def save(figure: Figure, path: Path) -> None:
+    check_picture_name(path)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100)
+
+
+def label(name: str) -> str:
+    signal = SIGNALS[name]
+    return f"{signal.label} ({signal.unit.symbol})" if signal.unit.symbol else signal.label
+
+
+def panels(names: Sequence[str], x_label: str, title: str) -> tuple[Figure, dict[str, Axes]]:
+    """Two columns of panels, one for each signal."""
+    rows = (len(names) + 1) // 2
+    figure = Figure(figsize=(10, 0.7 + 1.7 * rows), layout="constrained")
+    grid = figure.subplots(rows, 2, sharex=True, squeeze=False)
+    figure.suptitle(title, parse_math=False)
+    for axes, name in zip(grid.flat, names, strict=True):
+        axes.set_title(label(name), loc="left", fontsize=10)
+        axes.grid(color="0.92")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.ticklabel_format(useOffset=False)
+    for axes in grid[-1]:
+        axes.set_xlabel(x_label)
+    return figure, dict(zip(names, grid.flat, strict=True))
+
+
+def draw_runs(
+    runs: Mapping[str, Run], title: str, names: Sequence[str] = PANELS
+) -> tuple[Figure, dict[str, Axes]]:
+    figure, axes = panels(names, "Time (min)", title)
+    for colour, (run_name, run) in zip(COLOURS, runs.items(), strict=False):
+        for name in names:
+            held = "steps-post" if name in ("compressor_speed_hz", "valve_opening_pct") else None
+            line: dict[str, Any] = {"color": colour, "drawstyle": held, "label": run_name}
+            line["linestyle"] = _DASHES[COLOURS.index(colour)]
+            axes[name].plot(run.time_s / 60, getattr(run, name), **line)
+    for name in _LEAST_SPAN.keys() & axes.keys():
+        low, high = axes[name].get_ylim()
+        if high - low < _LEAST_SPAN[name]:
+            axes[name].set_ylim(low - 0.02, low + _LEAST_SPAN[name])
+    if len(runs) > 1:
+        axes[names[0]].legend(fontsize=9)
+    return figure, axes
+
+
+def plot_run(run: Run, title: str, path: Path) -> None:
+    save(draw_runs({"": run}, title)[0], path)
+
+
+def _draw_readings(run: Run, axes: Mapping[str, Axes]) -> None:
+    """What the controller saw and what it told the valve, under the true values."""
+    style: dict[str, Any] = {"color": COLOURS[4], "linewidth": 0.8, "zorder": 1.9}
+    for name, each in axes.items():
+        for prefix, words in (("measured_", "reading"), ("commanded_", "command")):
+            if hasattr(run, prefix + name):
+                each.lines[0].set_label("true")
+                values = getattr(run, prefix + name)
+                each.step(run.time_s / 60, values, where="post", label=words, **style)
+                each.legend(fontsize=9)
+
+
+def plot_loop(result: "LoopResult", path: Path) -> None:
+    run = result.run
+    site = "its own" if result.site == "file" else f"the {result.site}"
+    title = f"The service controls the plant's FMU over HTTP, behind {site} site"
+    figure, axes = draw_runs({"": run}, title, (*PANELS[:-1], "charge_kg"))
+    if result.site != "ideal":
+        _draw_readings(run, axes)
+    closed = run.time_s >= result.closed_at_s
+    minutes = run.time_s[closed] / 60
+    outlet, cop, charge = (axes[n] for n in ("evaporator_secondary_out_c", "cop", "charge_kg"))
+    outlet.plot(minutes, run.setpoint_evaporator_secondary_out_c[closed], label="setpoint", **GUIDE)
+    cop.axhline(result.global_cop, label="with the best charge", **GUIDE)
+    charge.axhline(result.global_charge_kg, label="best charge", **GUIDE)
+    charge.plot(minutes, run.estimated_charge_kg[closed], color=COLOURS[1], label="estimate")
+    for each in axes.values():
+        if result.closed_at_s:
+            each.axvspan(0, result.closed_at_s / 60, color="0.5", alpha=0.1, linewidth=0)
+    if result.closed_at_s:
+        outlet.text(0.06, 0.4, "open loop", transform=outlet.transAxes, color="0.35")
+    outlet.legend(fontsize=9, loc="upper right", ncols=3)
+    charge.legend(fontsize=9, loc="center right")
+    cop.legend(fontsize=9, loc="lower right")
+    save(figure, path)

@@ -1,0 +1,55 @@
+"""Pictures of a sweep's rows."""
+
+from collections.abc import Mapping, Sequence
+
+from matplotlib.figure import Figure
+
+from .._fleet.work import Row
+from .._studies.sweeps import COMPARED, CORNERS, USUAL
+from ..core.fluids import library
+from ..core.plants.plant import Plant
+from .plots import COLOURS, panels
+
+
+def draw_sweep(plant: Plant, rows: Sequence[Row]) -> Figure:
+    figure, axes = panels(COMPARED, "Cooling (W)", f"{plant.name}: the best cycle for each demand")
+    series = (("optimum", "", "-"), ("least superheat", USUAL, "--"))
+    for colour, (label, prefix, dashes) in zip(COLOURS, series, strict=False):
+        found = [row for row in rows if row[prefix + "cop"] is not None]
+        for name in COMPARED:
+            demands, values = ([row[key] for row in found] for key in ("cooling_w", prefix + name))
+            axes[name].plot(demands, values, dashes, color=colour, label=label)
+    axes["cop"].legend(fontsize=9)
+    return figure
+
+
+def draw_cycles(plant: Plant, cycles: Mapping[str, Row]) -> Figure:
+    """On a log p-h diagram."""
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.subplots()
+    pressures, bubble, dew = library.refrigerant(plant.refrigerant).dome()
+    for enthalpies, label in ((bubble, "saturation"), (dew, None)):
+        axes.plot(enthalpies / 1e3, pressures / 1e5, color="0.5", linewidth=1, label=label)
+    for colour, (label, cycle) in zip(COLOURS, cycles.items(), strict=False):
+        liquid, *ends = (cycle[name] for name in CORNERS)
+        low, high = cycle["evaporator_pressure_bara"], cycle["condenser_pressure_bara"]
+        axes.plot(
+            [liquid, *ends, liquid, liquid], [low, low, high, high, low], color=colour, label=label
+        )
+    lowest = min(cycle["evaporator_pressure_bara"] for cycle in cycles.values())
+    axes.set(
+        yscale="log",
+        xlabel="Enthalpy (kJ/kg)",
+        ylabel="Pressure (bar abs)",
+        ylim=(lowest / 2, None),
+    )
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_title(f"{plant.name}, {plant.refrigerant}", parse_math=False)
+    axes.grid(color="0.92", which="both")
+    axes.legend(loc="upper left")
+    return figure
+
+
+def some_cycles(rows: Sequence[Row]) -> dict[str, Row]:
+    chosen = (rows[round(part * (len(rows) - 1))] for part in (0.25, 0.6, 1))
+    return {f"{row['cooling_w']:.0f} W": row for row in chosen}

@@ -1,0 +1,86 @@
+"""How well a closed loop did."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.fluids import library
+from ..core.numerics.symbolic import Array
+from ..core.optimisation.bounds import input_bounds, output_bounds
+from ..core.plants.limits import LIMITED, MANIPULATED, SPEED_AT, VALVE_AT, Limits
+from ..core.plants.site import Site
+from ..core.signals import from_si, to_si
+from .run import Run
+
+_SETTLED = 0.02  # K from the setpoint, with a probe that does not round
+_ON_THE_LIMIT = 0.005  # of a limit's scale (0.5 % of a pressure, 0.15 K of superheat): riding it
+JOULES_PER_KWH = 3.6e6
+
+
+@dataclass(frozen=True)
+class Kpis:
+    """Counted from the moment at which the loop was closed."""
+
+    settling_time_s: float | None
+    """Until the cooled fluid's outlet stays within `settling_band_k` of its setpoint, or else None."""
+    integrated_error_k_s: float
+    """The integral of that outlet's absolute error."""
+    compressor_energy_kwh: float
+    cooling_energy_kwh: float
+    mean_cop: float
+    final_cop: float
+    speed_travel_hz: float
+    valve_travel_pct: float
+    time_outside_limits_s: float
+    least_superheat_k: float
+    settling_band_k: float = _SETTLED
+    """0.02 K, plus half the site's resolution: a reading cannot tell more."""
+
+
+def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float, site: Site) -> Kpis:
+    """The run needs `setpoint_evaporator_secondary_out_c` beside the plant's signals."""
+    first = int(np.searchsorted(run.time_s, closed_at_s))
+    time = run.time_s[first:]
+    error = np.abs(run.evaporator_secondary_out_c - run.setpoint_evaporator_secondary_out_c)[first:]
+    band = _SETTLED + (site.temperature_resolution_k or 0.0) / 2
+    unsettled = np.flatnonzero(error > band)
+    settled = unsettled[-1] + 1 if unsettled.size else 0
+    power, cooling = (
+        float(total[-1] - total[first]) / JOULES_PER_KWH
+        for total in (run.compressor_energy_j, run.cooling_energy_j)
+    )
+    inputs = np.column_stack([getattr(run, name) for name in MANIPULATED])
+    travel = np.abs(np.diff(inputs[max(first - 1, 0) :], axis=0)).sum(axis=0)
+    low, high = input_bounds(limits)
+    outside = (output_bounds(limits).margins(_limited(run, refrigerant)) < -_ON_THE_LIMIT).any(
+        axis=1
+    )
+    outside |= ((inputs < low) | (inputs > high)).any(axis=1)
+    return Kpis(
+        settling_time_s=float(time[settled] - time[0]) if settled < len(time) else None,
+        integrated_error_k_s=float(np.trapezoid(error, time)),
+        compressor_energy_kwh=power,
+        cooling_energy_kwh=cooling,
+        mean_cop=cooling / power if power else 0.0,
+        final_cop=float(run.cop[-1]),
+        speed_travel_hz=float(travel[SPEED_AT]),
+        valve_travel_pct=float(travel[VALVE_AT]),
+        time_outside_limits_s=float(np.diff(time) @ np.asarray(outside)[first + 1 :]),
+        least_superheat_k=float(run.superheat_k[first:].min()),
+        settling_band_k=band,
+    )
+
+
+def _limited(run: Run, refrigerant: str) -> Array:
+    fluid = library.refrigerant(refrigerant)
+
+    def dew(pressure: Array) -> Array:
+        return np.asarray(from_si("_c", fluid.dew_point(to_si("_bara", pressure))))
+
+    low, high = run.evaporator_pressure_bara, run.condenser_pressure_bara
+    derived = {
+        "pressure_ratio": high / low,
+        "evaporator_approach_k": run.evaporator_secondary_in_c - dew(low),
+        "condenser_approach_k": dew(high) - run.condenser_secondary_in_c,
+    }
+    return np.column_stack([derived[n] if n in derived else getattr(run, n) for n in LIMITED])

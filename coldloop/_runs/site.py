@@ -1,0 +1,168 @@
+"""A simulated site: the probes, the network and the valve's drive between a plant and its controller."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Literal, Protocol, get_args
+
+import numpy as np
+
+from ..core.errors import InputError, shown, suggest
+from ..core.fluids import library
+from ..core.numerics.symbolic import Array
+from ..core.plants.limits import MANIPULATED
+from ..core.plants.site import OUTLET_NOISE, SITES, Site
+from ..core.signals import CONDITIONS, Signal, from_si, to_si
+
+SiteName = Literal["ideal", "ordinary", "slow", "file"]
+SEED = Signal("seed", "Of the random draws", 0, 2**32 - 1, whole=True)
+
+LONGEST_STEP = 2.5  # s for which the plant runs unwatched, where anything lags or comes late
+_ARRIVED = 1e-4  # % of opening. A valve this near to where it is going is there.
+_VALVE, _OUTLET = "valve_opening_pct", "evaporator_secondary_out_c"
+_LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
+_SUCTION, _LIQUID = "suction_temperature_c", "liquid_temperature_c"
+_SENSORS = (_LOW, _HIGH, _OUTLET, _SUCTION, _LIQUID, *CONDITIONS)
+_TEMPERATURES = np.array([name.endswith("_c") for name in _SENSORS])
+_PRESSURES = np.array([name.endswith("_bara") for name in _SENSORS])
+
+
+class RunningPlant(Protocol):
+    """A plant that can be stepped: an FMU in its host, or a model in this process."""
+
+    def read(self) -> dict[str, float]: ...
+
+    def step(self, step_s: float, changes: Mapping[str, float]) -> None: ...
+
+
+def check_site_name(name: object, *others: str) -> None:
+    known = (*get_args(SiteName), *others)
+    if name not in known:
+        raise InputError(f"site = {shown(name)} is unknown: {suggest(str(name), known)}")
+
+
+def site_named(name: str, own: Site) -> Site:
+    """A standard site, or for "file" the plant file's `own`, which is ideal in what it leaves out."""
+    check_site_name(name)
+    if name == "file" and own == Site():
+        raise InputError(
+            "site = 'file' needs a [site] in the plant file: add one, or choose among "
+            + ", ".join(SITES)
+        )
+    return own.filled_from(SITES["ideal"]) if name == "file" else SITES[name]
+
+
+def _approach(step: float, time_constant: float) -> tuple[float, float]:
+    """The part of a gap that a first-order lag leaves after a step, and on average during it."""
+    if time_constant == 0:
+        return 0.0, 0.0
+    return math.exp(-step / time_constant), -math.expm1(
+        -step / time_constant
+    ) * time_constant / step
+
+
+class SimulatedSite:
+    """A plant as its controller meets it. What the site leaves unsaid is ideal.
+
+    Temperatures lag, and pressures and flows do not. Every reading is then delayed, and gets its
+    noise and its rounding. Superheat and subcooling are worked out from the readings, as a BMS does.
+    """
+
+    def __init__(
+        self,
+        plant: RunningPlant,
+        site: Site,
+        refrigerant: str,
+        seed: int = 0,
+        longest_step: float = LONGEST_STEP,
+    ) -> None:
+        self._plant, self._fluid = plant, library.refrigerant(refrigerant)
+        figures = vars(site.filled_from(SITES["ideal"]))
+        self._lag, self._delay = figures["temperature_lag_s"], figures["delay_s"]
+        self._backlash, self._valve_lag = figures["valve_backlash_pct"], figures["valve_lag_s"]
+        self._noise = _TEMPERATURES * figures["temperature_noise_k"]
+        self._noise = self._noise + _PRESSURES * figures["pressure_noise_bar"]
+        self._noise[_SENSORS.index(_OUTLET)] *= OUTLET_NOISE
+        self._resolution = _TEMPERATURES * figures["temperature_resolution_k"]
+        self._resolution = self._resolution + _PRESSURES * figures["pressure_resolution_bar"]
+        self._longest = longest_step if self._lag or self._delay or self._valve_lag else math.inf
+        self._perfect = not (
+            self._lag or self._delay or self._noise.any() or self._resolution.any()
+        )
+        self._random = np.random.default_rng(seed)
+
+        self.truth = plant.read()
+        """The plant's own signals, now."""
+        self.commands = {name: self.truth[name] for name in MANIPULATED}
+        """What the compressor and the valve were last told."""
+        self._drive = self.truth[_VALVE]  # past the backlash; it starts in the middle of that
+        self._stem = self._drive  # and past the lag too
+        self._history = deque([(self.truth["time_s"], self._at_sensors(self.truth))])
+
+    def step(self, step_s: float, changes: Mapping[str, float]) -> dict[str, float]:
+        """Change commands or conditions, and run on. Gives the inputs that the plant got, on average."""
+        self.commands = {name: changes.get(name, old) for name, old in self.commands.items()}
+        told, half = self.commands[_VALVE], self._backlash / 2
+        self._drive = min(max(self._drive, told - half), told + half)
+        count = max(math.ceil(step_s / self._longest - 1e-9), 1)
+        step, openings = step_s / count, []
+        left, mean_left = _approach(step, self._valve_lag)
+        for _ in range(count):
+            gap = self._stem - self._drive
+            gap *= abs(gap) > _ARRIVED
+            self._stem = self._drive + left * gap
+            openings.append(self._drive + mean_left * gap)
+            before = {**self.truth, **changes}
+            self._plant.step(step, {**changes, _VALVE: openings[-1]})
+            self.truth = self._plant.read()
+            if not self._perfect:
+                self._record(before, step)
+        return self.commands | {_VALVE: sum(openings) / count}
+
+    def readings(self) -> dict[str, float]:
+        """What the sensors show now. Each call draws new noise."""
+        if self._perfect:
+            names = (_LOW, _HIGH, _OUTLET, "superheat_k", "subcooling_k", *CONDITIONS)
+            return {name: self.truth[name] for name in names}
+        values = self._delayed() + self._noise * self._random.standard_normal(len(_SENSORS))
+        rounded = self._resolution > 0
+        steps = self._resolution[rounded]
+        values[rounded] = np.round(values[rounded] / steps) * steps
+        read = dict(zip(_SENSORS, values.tolist(), strict=True))
+        dew, bubble = self._saturation(read)
+        suction, liquid = read.pop(_SUCTION), read.pop(_LIQUID)
+        return read | {"superheat_k": suction - dew, "subcooling_k": bubble - liquid}
+
+    def _saturation(self, signals: Mapping[str, float]) -> tuple[float, float]:
+        """The evaporator's dew point and the condenser's bubble point."""
+        domain = self._fluid.domain  # noise can take a reading out of it
+        low, high = (
+            min(max(to_si(name, signals[name]), domain.min_pressure), domain.max_pressure)
+            for name in (_LOW, _HIGH)
+        )
+        return from_si("_c", self._fluid.dew_point(low)), from_si(
+            "_c", self._fluid.bubble_point(high)
+        )
+
+    def _at_sensors(self, signals: Mapping[str, float]) -> Array:
+        dew, bubble = self._saturation(signals)
+        pipes = {_SUCTION: dew + signals["superheat_k"], _LIQUID: bubble - signals["subcooling_k"]}
+        return np.array([pipes[name] if name in pipes else signals[name] for name in _SENSORS])
+
+    def _record(self, before: Mapping[str, float], step: float) -> None:
+        """The probes' answer to temperatures that went linearly from `before` to now."""
+        start, end = self._at_sensors(before), self._at_sensors(self.truth)
+        left, mean_left = _approach(step, self._lag)
+        lagging = end + left * (self._history[-1][1] - start) - mean_left * (end - start)
+        now = self.truth["time_s"]
+        self._history.append((now, np.where(_TEMPERATURES, lagging, end)))
+        while len(self._history) > 1 and self._history[1][0] <= now - self._delay:
+            self._history.popleft()
+
+    def _delayed(self) -> Array:
+        (first, older), then = self._history[0], self.truth["time_s"] - self._delay
+        if then <= first:
+            return older
+        second, newer = self._history[1]
+        between: Array = older + (then - first) / (second - first) * (newer - older)
+        return between

@@ -1,0 +1,58 @@
+"""What every control law has in common."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..errors import NoSolutionError
+from ..numerics.symbolic import Array
+from ..plants.limits import MANIPULATED
+from ..plants.plant import Plant
+from .request import Request
+from .state.format import Version1State
+from .state.quantisation import Quantiser
+
+SOLVER_FAILURES = (NoSolutionError, np.linalg.LinAlgError)
+"""What a law may raise. The controller then holds the inputs."""
+
+
+class Proposal(NamedTuple):
+    """The controller holds `inputs` to the limits on moves and inputs, whatever the law does."""
+
+    inputs: Array
+    law_state: Array
+    """What the law keeps until the next step."""
+    shortfall: str = ""
+    """Why the target will not be met, if the law knows."""
+    restart: str = ""
+    """Completes 'The state ...', if the law's state could not be used."""
+    trouble: str = ""
+    """Why the loop is not well, if the law knows."""
+
+
+class ControlLaw(Protocol):
+    @property
+    def quantisers(self) -> Sequence[Quantiser]:
+        """How each number in its state is stored."""
+
+    needs: tuple[str, ...]
+    """The sensors that it cannot start without."""
+
+    def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
+        """`stale` says that the plant has been stopped or unwatched since `law_state` was made."""
+
+    def charge(self, law_state: Array | None) -> float: ...
+
+    def upgrade(self, old: Version1State) -> Array:
+        """Its state, from one of version 1. Raises ValueError if that is not its own."""
+
+
+def largest_moves(plant: Plant) -> Array:
+    """Of MANIPULATED, in one call."""
+
+    def largest(name: str, move: str | float) -> float:
+        low, high = getattr(plant.limits, name)
+        return float(getattr(plant.control, move) if isinstance(move, str) else move * (high - low))
+
+    return np.array([largest(name, each.largest_move) for name, each in MANIPULATED.items()])

@@ -1,0 +1,344 @@
+"""The estimator's steps as kernels. Only `linearise` depends on the plant's refrigerant."""
+
+from typing import NamedTuple
+
+import casadi as ca
+
+from ...components.exchanger import WALL_SCALE
+from ...models.balances import static_residuals
+from ...models.circuit import Circuit
+from ...models.variables import (
+    MANIPULATED_AT,
+    PARAMETER_AT,
+    PARAMETERS,
+    STATE_AT,
+    STATE_SIZE,
+    Layout,
+    Parameters,
+    new_state,
+)
+from ...numerics.kernel import Definition, kernel
+from ...numerics.packing import Packing
+from ...numerics.symbolic import Expr, column, filter_gain, solve_scaled
+from ..measurements import INLETS, MEASURED, MEASUREMENTS, OUTLET, SIDES, SUPERHEAT
+from ..monitored_outputs import MONITORED, monitored_outputs
+from . import kalman, probes
+from .estimate import ACTIVITY_TIME, ESTIMATE, SETTINGS, Estimate
+from .factors import MEMBERSHIP, UNCERTAIN, VALVE_FACTOR, refit
+from .kalman import Slopes
+
+_FACTOR_TIME = 60.0  # s in which offsets are traded for factors
+_DAMPING = 10.0  # how much longer a factor takes that the readings hardly show
+_CALM_MOVES = 0.1  # of the inputs: after a larger recent change, that goes more slowly
+_FADING_TIME = 80.0  # s, of the offset of a reading that says nothing
+_SPIKE = 8.0  # sensor errors
+_SATURATED = 0.15  # K. Superheat or subcooling that reads less may be none at all.
+_LEAST_DROP = 0.5  # K, as the scale of the outlet's errors
+_STEEPEST = 3.0  # K of superheat for each K at an inlet. Near flooding the model's slope says more.
+_COUNT, _CAUSES = len(MEASURED), len(UNCERTAIN) + len(INLETS)
+_INLETS_AT = [PARAMETER_AT[name] for name in INLETS]
+_WALL_AT, _CONDUCTANCE_AT = (
+    PARAMETER_AT["evaporator.wall_heat_capacity_j_k"],
+    PARAMETER_AT["evaporator.ua_two_phase_w_k"],
+)
+_FROM_SATURATION = ca.DM([each.kind == "from saturation" for each in MEASUREMENTS])
+
+
+class Linear(NamedTuple):
+    """The model at one state, with its steady slopes by the factors and the inlets."""
+
+    monitored_outputs: Expr
+    state_slopes: Expr
+    output_slopes: Expr
+    dew_slopes: Expr
+    """K per bar, on each side."""
+
+
+class Diagnostics(NamedTuple):
+    """What one reading showed."""
+
+    predicted: Expr
+    """What the sensors should have read."""
+    innovations: Expr
+    """The readings less that; 0 for one that was not used."""
+    scales: Expr
+    """What each measurement's errors and swings are parts of."""
+    superheat_spread: Expr
+    """The standard deviation of the estimated superheat."""
+    superheat_backlash: Expr
+    """K by which the widest likely backlash moves the steady superheat."""
+
+
+LINEAR = Packing(
+    Linear(
+        *(
+            [0] * n
+            for n in (len(MONITORED), STATE_SIZE * _CAUSES, len(MONITORED) * _CAUSES, len(SIDES))
+        )
+    )
+)
+DIAGNOSTICS = Packing(Diagnostics([0] * _COUNT, [0] * _COUNT, [0] * _COUNT, 0, 0))
+
+
+def _vectors(**sizes: int) -> list[Expr]:
+    return [ca.SX.sym(name, size) for name, size in sizes.items()]
+
+
+def _parameters(estimate: Estimate, nominal: Expr) -> Expr:
+    """The plant file's figures and the measured conditions, as the estimate corrects them."""
+    parameters = nominal * ca.exp(MEMBERSHIP @ estimate.log_factors)
+    parameters[_INLETS_AT] += estimate.inlets.excess + estimate.leads
+    parameters[_WALL_AT] = ca.fmax(
+        parameters[_WALL_AT] + estimate.wall * nominal[_CONDUCTANCE_AT], 0
+    )
+    return parameters
+
+
+def _sensed(outputs: Expr, parameters: Expr, offsets: Expr) -> Expr:
+    signals = dict(
+        zip((*PARAMETERS, *MONITORED), ca.vertsplit(column([parameters, outputs])), strict=True)
+    )
+    return probes.sensed(signals, offsets)
+
+
+@kernel
+def linearise(layout: Layout) -> Definition:
+    """(state, parameters) → Linear."""
+    parameters, state = Parameters.new(layout), new_state()
+    circuit = Circuit(parameters, state)
+    outputs = monitored_outputs(circuit)
+    rows = column([static_residuals(circuit), outputs])
+    by_state = ca.jacobian(rows, state.vector)
+    seeds = ca.horzcat(
+        ca.diag(parameters.vector) @ MEMBERSHIP, ca.DM.eye(len(PARAMETERS))[:, _INLETS_AT]
+    )
+    direct = ca.jtimes(rows, parameters.vector, seeds)
+    shift, _ = solve_scaled(by_state[:STATE_SIZE, :], -direct[:STATE_SIZE, :])
+    slopes = by_state[STATE_SIZE:, :] @ shift + direct[STATE_SIZE:, :]
+
+    def dew_slope(side: str) -> Expr:
+        row = STATE_SIZE + MONITORED.index(f"{side}_approach_k")
+        by_logarithm = ca.fabs(by_state[row, getattr(STATE_AT, side).log_pressure])
+        return by_logarithm / outputs[MONITORED.index(f"{side}_pressure_bara")]
+
+    linear = Linear(outputs, ca.vec(shift), ca.vec(slopes), column(map(dew_slope, SIDES)))
+    return [state.vector, parameters.vector], [LINEAR.column(linear)]
+
+
+def _slopes(linear: Linear, parameters: Expr, offsets: Expr) -> Slopes:
+    by_cause = ca.reshape(linear.output_slopes, len(MONITORED), _CAUSES)
+    inlets = ca.horzcat(
+        ca.DM(len(PARAMETERS), len(UNCERTAIN)), ca.DM.eye(len(PARAMETERS))[:, _INLETS_AT]
+    )
+    at, seeds = column([linear.monitored_outputs, parameters]), ca.vertcat(by_cause, inlets)
+    sensed = ca.jtimes(_sensed(linear.monitored_outputs, parameters, offsets), at, seeds)
+    return Slopes(
+        ca.reshape(linear.state_slopes, STATE_SIZE, _CAUSES), by_cause[:_COUNT, :], sensed
+    )
+
+
+@kernel
+def begin() -> Definition:
+    """(estimate, nominal, last nominal, measured, elapsed, settings)
+    → estimate, parameters, last parameters.
+
+    The last nominal need not have the last inputs.
+    """
+    (flat, estimate), (told, settings) = ESTIMATE.symbols("estimate"), SETTINGS.symbols("site")
+    inputs = _vectors(nominal=len(PARAMETERS), last=len(PARAMETERS), measured=_COUNT, elapsed=1)
+    nominal, last, measured, elapsed = inputs
+    earlier = _parameters(estimate, last)
+    known = estimate.applied > 0
+    earlier[MANIPULATED_AT] = ca.if_else(known, estimate.applied, nominal[MANIPULATED_AT])
+    estimate = estimate._replace(probes=probes.resolve(estimate.probes, measured))
+    estimate = kalman.time_update(
+        estimate, nominal, (nominal - last)[_INLETS_AT], elapsed, settings
+    )
+    return [flat, *inputs, told], [
+        ESTIMATE.column(estimate),
+        _parameters(estimate, nominal),
+        earlier,
+    ]
+
+
+@kernel
+def corrected_parameters() -> Definition:
+    """(estimate, nominal) → parameters."""
+    (flat, estimate), (nominal,) = ESTIMATE.symbols("estimate"), _vectors(nominal=len(PARAMETERS))
+    return [flat, nominal], [_parameters(estimate, nominal)]
+
+
+@kernel
+def follow() -> Definition:
+    """(estimate, outputs and parameters before a step, the same and the state after it, step)
+    → estimate, rates.
+    """
+    flat, estimate = ESTIMATE.symbols("estimate")
+    old, old_parameters, new, new_parameters, state, step = inputs = _vectors(
+        old=len(MONITORED),
+        old_parameters=len(PARAMETERS),
+        new=len(MONITORED),
+        new_parameters=len(PARAMETERS),
+        z=STATE_SIZE,
+        step=1,
+    )
+    change = _sensed(new, new_parameters, estimate.offsets) - _sensed(
+        old, old_parameters, estimate.offsets
+    )
+    followed, rates = probes.follow(estimate.probes, change, step)
+
+    def wall(outputs: Expr, parameters: Expr, state: Expr) -> Expr:
+        dew = (
+            parameters[PARAMETER_AT["evaporator_secondary_in_c"]]
+            - outputs[MONITORED.index("evaporator_approach_k")]
+        )
+        return dew + WALL_SCALE * state[STATE_AT.evaporator.wall]
+
+    late = followed.lag + followed.delay
+    warmed = wall(new, new_parameters, state) - wall(old, old_parameters, estimate.state)
+    warming = (warmed + late * estimate.warming) / (late + step)
+    estimate = estimate._replace(state=state, probes=followed, warming=warming)
+    return [flat, *inputs], [ESTIMATE.column(estimate), rates]
+
+
+def _sensor_errors(modelled: Expr) -> Expr:
+    return column(
+        each.sensor_error * (1 if each.lags else modelled[index])
+        for index, each in enumerate(MEASUREMENTS)
+    )
+
+
+def _informative(readings: Expr, modelled: Expr, doubt: Expr) -> Expr:
+    """Which readings say anything. One near zero says nothing more of an outlet that is two-phase."""
+    saturated = _FROM_SATURATION * (readings < _SATURATED + doubt) * (modelled <= 0)
+    return (ca.fabs(readings) < ca.inf) * (1 - saturated)
+
+
+def _traded(
+    estimate: Estimate,
+    slopes: Slopes,
+    modelled: Expr,
+    informative: Expr,
+    parameters: Expr,
+    part: Expr,
+    damping: float,
+) -> Estimate:
+    """Trade offsets for factors, leaving what is predicted as it was."""
+    by_factor, shift = Slopes.by_factors(slopes.measured), Slopes.by_factors(slopes.state)
+    weights = informative / _sensor_errors(modelled) ** 2
+    factors, offsets, state = estimate.log_factors, estimate.offsets, estimate.state
+    change = refit(factors, offsets, weights, by_factor, shift, state, parameters, part, damping)
+    return estimate._replace(
+        state=state + shift @ change,
+        log_factors=factors + change,
+        offsets=offsets - informative * (by_factor @ change),
+    )
+
+
+@kernel
+def fit() -> Definition:
+    """(estimate, Linear, parameters, measured, part) → estimate, with the plant taken to be steady."""
+    (flat, estimate), (model, linear) = ESTIMATE.symbols("estimate"), LINEAR.symbols("linear")
+    parameters, measured, part = inputs = _vectors(
+        parameters=len(PARAMETERS), measured=_COUNT, part=1
+    )
+    modelled = linear.monitored_outputs[:_COUNT]
+    informative = _informative(measured, modelled, 3 * estimate.probes.noise)
+    estimate = estimate._replace(offsets=ca.if_else(informative, measured - modelled, 0))
+    slopes = _slopes(linear, parameters, ESTIMATE.unpack(flat).offsets)
+    traded = _traded(estimate, slopes, modelled, informative, parameters, part, 1.0)
+    return [flat, model, *inputs], [ESTIMATE.column(traded)]
+
+
+@kernel
+def correct() -> Definition:
+    """One reading's whole effect. A sensor that is NaN keeps its offset.
+
+    (estimate, Linear, parameters, nominal, measured, rates, elapsed, capacity rate, by cooling, patience,
+    settings) → estimate, parameters, Diagnostics.
+    """
+    (flat, estimate), (model, linear) = ESTIMATE.symbols("estimate"), LINEAR.symbols("linear")
+    told, settings = SETTINGS.symbols("site")
+    inputs = _vectors(
+        parameters=len(PARAMETERS), nominal=len(PARAMETERS), measured=_COUNT, rates=_COUNT
+    )
+    inputs += _vectors(elapsed=1, capacity_rate=1, by_cooling=1, detuning=1)
+    parameters, nominal, measured, rates, elapsed, capacity_rate, by_cooling, detuning = inputs
+    modelled, slopes = (
+        linear.monitored_outputs[:_COUNT],
+        _slopes(linear, parameters, estimate.offsets),
+    )
+    drop = (
+        parameters[PARAMETER_AT["evaporator_secondary_in_c"]]
+        - modelled[OUTLET]
+        - estimate.offsets[OUTLET]
+    )
+    sizes = {"outlet": ca.fmax(drop, _LEAST_DROP), "from saturation": 1}
+    scales = column(sizes.get(each.kind, modelled[i]) for i, each in enumerate(MEASUREMENTS))
+    before = kalman.prior(
+        estimate, slopes, rates, scales, nominal[_CONDUCTANCE_AT] / capacity_rate, elapsed
+    )
+
+    # Cooling is the difference of two readings, which an inlet that wanders moves alike.
+    outlet_unread = estimate.leads + by_cooling * estimate.inlets.excess
+    trails = probes.trails(estimate.probes, linear.dew_slopes, estimate.leads, outlet_unread)
+    present, noise, timing = measured - trails, estimate.probes.noise, ca.sqrt(before.timing)
+    informative = _informative(present, modelled, 3 * noise + 2 * timing)
+    expected = modelled + estimate.offsets
+    innovations = present - ca.if_else(informative, expected, ca.fmax(expected, 0))
+
+    # A surprise is believed only when the next reading repeats it.
+    spike = ca.fmax(_SPIKE * _sensor_errors(modelled), 6 * noise) + 3 * timing
+    outliers = informative * (ca.fabs(innovations) > spike)
+    heard = (ca.fabs(measured) < ca.inf) * (outliers <= estimate.outliers)
+    used = heard * informative
+
+    # Successive innovations differ by noise alone, unless the plant is on the move.
+    jitter = (innovations - estimate.innovations) ** 2 / 2 + 1e-12
+    variance, weight = noise**2 + 1e-12, kalman.sample_weight(elapsed, settings)
+    ratio = jitter / ca.if_else(
+        jitter > variance, ca.fmin(variance + before.timing, jitter), variance
+    )
+    noise = ca.if_else(heard, probes.tracked_noise(noise, ratio, weight), noise)
+    # A probe that the plant lacks is taken to be as good as the outlet's.
+    noise = ca.if_else((ca.fabs(measured) < ca.inf) < _FROM_SATURATION, noise[OUTLET], noise)
+    noise = ca.fmax(noise, probes.rounding_noise(estimate.probes))
+    fading = (heard > informative) * filter_gain(elapsed, _FADING_TIME)
+    estimate = estimate._replace(
+        offsets=estimate.offsets * (1 - fading),
+        probes=estimate.probes._replace(noise=noise),
+        innovations=ca.if_else(heard, innovations, estimate.innovations),
+        outliers=outliers,
+    )
+    estimate = kalman.measurement_update(
+        estimate, before, slopes, innovations, used, elapsed, detuning, settings
+    )
+
+    estimate = estimate._replace(
+        wall=ca.fmax(estimate.wall, -nominal[_WALL_AT] / nominal[_CONDUCTANCE_AT])
+    )
+
+    # With a tracked sensor gone, the factors would slide back to their usual values.
+    whole = ca.logic_all(column(used[i] for i, each in enumerate(MEASUREMENTS) if each.tracked))
+    slowing = 1 + kalman.weather_activity(estimate) + ca.sumsqr(estimate.moves / _CALM_MOVES)
+    part = whole * filter_gain(elapsed, _FACTOR_TIME * slowing)
+    estimate = _traded(estimate, slopes, modelled, used, parameters, part, _DAMPING)
+
+    steepness = ca.fmin(ca.fabs(Slopes.by_inlets(slopes.measured)[SUPERHEAT, :].T), _STEEPEST)
+    late = estimate.probes.lag + estimate.probes.delay
+    unread = estimate.deviations.leads + ca.fabs(estimate.weather) * late / ACTIVITY_TIME
+    untried = MEASUREMENTS[SUPERHEAT].move_error * ca.sqrt(kalman.activity(estimate))
+    spread = ca.norm_2(
+        column([estimate.deviations.offsets[SUPERHEAT], steepness * unread, untried])
+    )
+    loose = ca.fabs(slopes.measured[SUPERHEAT, VALVE_FACTOR]) * settings.backlash
+    loose /= parameters[PARAMETER_AT["valve_opening_pct"]]
+    diagnostics = Diagnostics(
+        expected + trails, ca.if_else(used, innovations, 0), scales, spread, loose
+    )
+    results = [
+        ESTIMATE.column(estimate),
+        _parameters(estimate, nominal),
+        DIAGNOSTICS.column(diagnostics),
+    ]
+    return [flat, model, *inputs, told], results

@@ -1,0 +1,259 @@
+"""The predictive law: estimate the plant, choose a target, and let PNMPC steer to it."""
+
+import math
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.dynamics import dynamics
+from ...models.variables import MANIPULATED_AT, PARAMETER_AT, Layout, parameter_vector
+from ...numerics.packing import Packing
+from ...numerics.symbolic import Array, Expr
+from ...plants.limits import MANIPULATED, SPEED_AT
+from ...plants.plant import Plant
+from ..control_law import SOLVER_FAILURES, Proposal
+from ..estimation.estimate import (
+    ESTIMATE,
+    SETTINGS,
+    first_estimate,
+    largest_noises,
+    settings_of,
+    upgraded,
+)
+from ..estimation.estimator import Estimator, estimated_charge
+from ..estimation.kernels import DIAGNOSTICS, Diagnostics
+from ..measurements import MEASURED, MEASUREMENTS, OUTLET, SIDES, SUPERHEAT, TRACKED
+from ..request import Request
+from ..safety.oscillation import (
+    FIRST_HEALTH,
+    HEALTH_QUANTISERS,
+    OSCILLATING,
+    Health,
+    Reading,
+    next_health,
+)
+from ..safety.plausibility import check_not_gauge
+from ..safety.superheat_margin import (
+    FIRST_MARGIN,
+    MARGIN_QUANTISERS,
+    Evidence,
+    Margin,
+    next_margin,
+    with_play,
+)
+from ..state.format import Version1State
+from ..state.quantisation import FLAG
+from .planner import BackOff, Planner
+from .prediction import predict
+from .target import steady_target
+
+_LEAST_INPUTS = [each.least for each in MANIPULATED.values()]
+_LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing of the next.
+_TOO_LATE = 160.0  # s of lag and delay: twice those of a slow site
+_MISSING_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
+_LEAST_DROP = 0.1  # K
+_NEAR_SPEED_LIMIT = 0.5  # Hz
+_CONDITIONS = slice(PARAMETER_AT["evaporator_secondary_in_c"], PARAMETER_AT["ambient_c"] + 1)
+
+
+class _Safety(NamedTuple):
+    """What the law keeps beside its estimate."""
+
+    margin: Margin
+    health: Health
+    relaxed: Any
+
+
+_NO_DIAGNOSTICS = DIAGNOSTICS.unpack([0.0] * len(DIAGNOSTICS.items))
+_SAFETY = Packing(_Safety(MARGIN_QUANTISERS, HEALTH_QUANTISERS, FLAG))
+_SIZE, _AT = len(ESTIMATE.items), ESTIMATE.at
+
+
+class Pnmpc:
+    quantisers = (*ESTIMATE.items, *_SAFETY.items)
+    needs: tuple[str, ...] = TRACKED
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant, self._model = plant, dynamics("reduced", Layout.of(plant))
+        self._planner = Planner(plant)
+        settings = settings_of(plant.site, plant.control.sample_time_s)
+        self._settings, self._backlash = SETTINGS.pack(settings), settings.backlash
+        self._first = first_estimate(plant.site, settings)
+        self._largest_noises = largest_noises(plant.site)
+        self._first_safety = _Safety(FIRST_MARGIN, FIRST_HEALTH, 0)
+
+    def charge(self, law_state: Array | None) -> float:
+        nominal = float(self._plant.charge_kg)
+        return nominal if law_state is None else estimated_charge(law_state, nominal)
+
+    def upgrade(self, old: Version1State) -> Array:
+        safety = self._first_safety._replace(relaxed=old.relaxed)
+        return np.concatenate([upgraded(old, self._first), _SAFETY.pack(safety)])
+
+    def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
+        plant = self._plant
+        nominal = parameter_vector(plant, vars(request.conditions))
+        nominal[MANIPULATED_AT] = np.maximum(request.applied, _LEAST_INPUTS)
+        estimator = Estimator(self._model, nominal, self._settings)
+        restart = self._recall(estimator, nominal, law_state, request, stale=stale)
+
+        if law_state is None or restart:
+            _check_pressures(request, estimator.modelled().tolist())
+            estimator.fit(request.measured)
+            safety, diagnostics = self._first_safety, None
+        else:
+            safety = _SAFETY.unpack(law_state[_SIZE:].tolist())
+            elapsed = plant.control.sample_time_s if stale else request.elapsed
+            diagnostics = estimator.correct(
+                request.measured,
+                elapsed,
+                request.capacity_rate,
+                by_cooling=request.by_cooling,
+                detuning=1 + safety.health.detuning,
+            )
+            _check_pressures(request, diagnostics.predicted)
+        estimate, read = estimator.estimate.tolist(), request
+        request = request.at_inlet(
+            float(estimator.parameters[PARAMETER_AT["evaporator_secondary_in_c"]])
+        )
+        margin, health = safety.margin, safety.health
+        evidence = _evidence(estimate, diagnostics)
+        if diagnostics and law_state is not None:
+            slack_taken = (law_state[_AT.slack] - estimate[_AT.slack]) * self._backlash
+            margin = next_margin(margin, evidence, slack_taken, elapsed)
+
+        target, shown = None, diagnostics.predicted[SUPERHEAT] if diagnostics else 0.0
+        if request.pressures is None:
+            aim = self._aimed_margin(request, margin, evidence, shown)
+            target = steady_target(plant, estimator, request, aim, relaxed=safety.relaxed)
+        shortfall = target.shortfall if target else ""
+        if diagnostics:
+            health = FIRST_HEALTH._replace(detuning=health.detuning) if stale else health
+            readings = _readings(read, estimate, diagnostics, self._largest_noises)
+            in_reach = bool(target and not shortfall)
+            health, miss = _judged(health, request, readings, elapsed, in_reach=in_reach)
+            if health.missing > _MISSING_TIME + 2 * evidence.late:
+                shortfall = (
+                    f"The cooling has stayed off the demand for minutes, and is now {miss:+.0%} "
+                    "off. Either the limits on one move hold it back, or the compressor or the "
+                    "valve does not follow."
+                )
+
+        step = max(
+            plant.control.sample_time_s, request.elapsed * (request.elapsed <= _LONGEST_STEP)
+        )
+        prediction = predict(
+            self._model, estimator.state, estimator.parameters, plant.control, step
+        )
+        back_off = BackOff(margin.superheat, shown, margin.unproven, 1 + health.detuning)
+        move = self._planner.choose(
+            request, prediction, estimator.output_offsets(), back_off, target
+        )
+        safety = _Safety(margin, health, bool(target and target.relaxed))
+        law_state = np.concatenate([estimator.estimate, _SAFETY.pack(safety)])
+        trouble = self._trouble(health, evidence)
+        return Proposal(request.applied + move, law_state, shortfall, restart, trouble)
+
+    def _recall(
+        self,
+        estimator: Estimator,
+        nominal: Array,
+        law_state: Array | None,
+        request: Request,
+        *,
+        stale: bool,
+    ) -> str:
+        """Bring the estimator up to this reading. Gives the reason if it had to start again."""
+        if law_state is None:
+            estimator.start(self._first)
+            return ""
+        earlier = law_state[:_SIZE]
+        if not stale:
+            last = nominal.copy()
+            last[_CONDITIONS] = list(vars(request.last_conditions).values())
+            with suppress(*SOLVER_FAILURES):  # the model's own state is then lost, but no more
+                estimator.carry(earlier, last, request.measured, request.elapsed)
+                return ""
+        try:
+            estimator.resume(earlier, self._first, request.measured)
+        except SOLVER_FAILURES:
+            estimator.start(self._first)
+            return "could not be carried on to these inputs and conditions"
+        return ""
+
+    def _aimed_margin(
+        self, request: Request, margin: Margin, evidence: Evidence, superheat: float
+    ) -> float:
+        """With the speed at a limit the valve alone must meet the demand, so it then has no play."""
+        limits = self._plant.limits
+        (slowest, fastest), speed = limits.compressor_speed_hz, request.applied[SPEED_AT]
+        if limits.superheat_k and min(speed - slowest, fastest - speed) > _NEAR_SPEED_LIMIT:
+            return with_play(margin, evidence, superheat - min(limits.superheat_k))
+        return float(margin.superheat)
+
+    def _trouble(self, health: Health, evidence: Evidence) -> str:
+        if swing := health.lasting_oscillation():
+            name, period = swing
+            return (
+                f"{name} keeps swinging, about once in {period:.0f} s, so the moves have been "
+                "made calmer. Check the valve, the probes, and whatever else acts on the plant."
+            )
+        site = self._plant.site
+        if evidence.late > _TOO_LATE + (site.temperature_lag_s or 0) + (site.delay_s or 0):
+            return (
+                f"The temperatures trail the plant by about {evidence.late:.0f} s, so control is slow "
+                "and keeps much superheat. Check how the probes are mounted, or state the lag in [site]."
+            )
+        return ""
+
+
+def _evidence(estimate: Expr, diagnostics: Diagnostics | None) -> Evidence:
+    at, last = _AT.probes, diagnostics or _NO_DIAGNOSTICS
+    return Evidence(
+        noise=estimate[at.noise][SUPERHEAT],
+        innovation=last.innovations[SUPERHEAT],
+        bias=estimate[_AT.biases][SUPERHEAT],
+        spread=last.superheat_spread,
+        backlash=last.superheat_backlash,
+        lag=estimate[at.lag],
+        delay=estimate[at.delay],
+    )
+
+
+def _judged(
+    health: Health, request: Request, readings: list[Reading], elapsed: float, *, in_reach: bool
+) -> tuple[Health, float]:
+    """The loop's health after these readings, and its error in cooling as a part of the demand."""
+    wanted, drop = math.log(max(request.drop, _LEAST_DROP)), readings[OSCILLATING.index(OUTLET)]
+    miss = drop._replace(smooth=math.expm1(drop.smooth - wanted))
+    demand = wanted + sum(map(math.log, request.pressures or ())) / 2
+    return next_health(health, readings, demand, miss if in_reach else None, elapsed), miss.smooth
+
+
+def _check_pressures(request: Request, predicted: list[float]) -> None:
+    drop = request.conditions.evaporator_secondary_in_c - predicted[OUTLET]
+    check_not_gauge(request.readings, dict(zip(MEASURED, predicted, strict=True)), drop)
+
+
+def _readings(
+    request: Request, estimate: Expr, diagnostics: Diagnostics, largest_noises: list[float]
+) -> list[Reading]:
+    noises, biases, readings = estimate[_AT.probes.noise], estimate[_AT.biases], []
+    for index in OSCILLATING:
+        kind, scale = MEASUREMENTS[index].kind, diagnostics.scales[index]
+        smooth, rest = (
+            diagnostics.predicted[index] + biases[index],
+            diagnostics.innovations[index] - biases[index],
+        )
+        if kind == "outlet":
+            inlet = request.conditions.evaporator_secondary_in_c
+            inlet += (
+                0 if request.by_cooling else estimate[_AT.inlets.excess][SIDES.index("evaporator")]
+            )
+            smooth, rest = inlet - smooth, -rest
+        if kind != "from saturation":
+            smooth = math.log(max(smooth, _LEAST_DROP))
+        noise = min(noises[index], largest_noises[index])
+        readings.append(Reading(smooth, rest / scale, noise / scale))
+    return readings

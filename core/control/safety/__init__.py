@@ -1,0 +1,4 @@
+"""Checks that stand apart from any law: plausible readings, the superheat margin, and oscillation.
+
+May import: estimation, measurements, state.
+"""

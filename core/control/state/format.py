@@ -1,0 +1,162 @@
+"""All that a controller remembers between steps, as a string that fits a BMS point.
+
+A state is its version and a full stop, and then bytes in URL-safe base64, which end in a CRC-32.
+
+Version 2 has a tag of the plant and the law (2 bytes), and then `_Head` and the law's own numbers,
+each in the bits that its `Quantiser` needs. Its CRC covers the version too. To add a number or to
+change a quantiser is to make a new version.
+
+Version 1, which is only read, is little-endian: the tag (4 bytes), three bytes of flags, and 32-bit
+floats. Those are the time without a sensor, five conditions, and then the law's own numbers.
+"""
+
+import base64
+import math
+import struct
+import zlib
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...numerics.packing import Packing
+from ...numerics.symbolic import Array, Flags
+from ...plants.plant import Plant
+from ...signals import CONDITIONS, Conditions
+from ..measurements import MEASURED
+from .quantisation import DITHERS, FLAG, BitPacker, Quantiser
+
+LONGEST = 200  # characters
+_PREFIX, _OLD_PREFIX = "2.", "1."
+_TAG, _OLD_HEAD, _CHECK = struct.Struct("<H"), struct.Struct("<I3B"), struct.Struct("<I")
+_OLD_SENSORS = _OLD_CONDITIONS = 5
+
+
+class ControllerState(NamedTuple):
+    law_state: Array
+    """The law's own numbers."""
+    conditions: Conditions
+    fitted: Flags
+    """The sensors that have ever given a value."""
+    blind_time: float = 0.0
+    """For how long one of them has given none."""
+    stopped: bool = False
+    turn: int = 0
+    """Counts the steps, round and round."""
+
+
+class Version1State(NamedTuple):
+    """What a law kept in version 1."""
+
+    numbers: Array
+    outliers: Flags
+    relaxed: bool
+
+
+class UnusableStateError(Exception):
+    """Its text completes 'The state ...'."""
+
+
+class _Head(NamedTuple):
+    conditions: Any
+    fitted: Any
+    blind_time: Any
+    stopped: Any
+    turn: Any
+
+
+def _condition_quantiser(name: str) -> Quantiser:
+    low, high = CONDITIONS[name].low, CONDITIONS[name].high
+    if name.endswith("_flow_kg_s"):
+        return Quantiser(low, high, 1e-6, 1.2e-4)
+    return Quantiser(low, high, 0.25 if name == "ambient_c" else 5e-4)
+
+
+_HEAD = Packing(
+    _Head(
+        conditions=[_condition_quantiser(name) for name in CONDITIONS],
+        fitted=[FLAG] * len(MEASURED),
+        blind_time=Quantiser(0, 63.75, 0.25),  # past the time for bridging, no more needs counting
+        stopped=FLAG,
+        turn=Quantiser(0, DITHERS - 1, 1),
+    )
+)
+
+
+class StateFormat:
+    """The states of one law on one plant. `upgrade` makes that law's numbers from version 1's."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        law: str,
+        quantisers: Sequence[Quantiser],
+        upgrade: Callable[[Version1State], Array],
+    ) -> None:
+        # Of the plant's name and refrigerant only, so that a state outlives a retuned plant file.
+        self._old_tag = zlib.crc32(f"{plant.name}\n{plant.refrigerant}\n{law}".encode())
+        self._tag = _TAG.pack(self._old_tag & 0xFFFF)
+        self._packer, self._upgrade = BitPacker([*_HEAD.items, *quantisers]), upgrade
+
+    def encode(self, memory: ControllerState) -> str:
+        head = (
+            *vars(memory.conditions).values(),
+            *memory.fitted.tolist(),
+            *(memory.blind_time, memory.stopped, memory.turn),
+        )
+        body = self._tag + self._packer.encode(
+            np.concatenate([head, memory.law_state]), memory.turn
+        )
+        packed = body + _CHECK.pack(zlib.crc32(_PREFIX.encode() + body))
+        return _PREFIX + base64.urlsafe_b64encode(packed).decode().rstrip("=")
+
+    def decode(self, text: str) -> ControllerState:
+        if text.startswith(_OLD_PREFIX):
+            return self._decode_old(_opened(text.removeprefix(_OLD_PREFIX), b""))
+        body = _opened(text.removeprefix(_PREFIX), text[: len(_PREFIX)].encode(errors="replace"))
+        if not body.startswith(self._tag):
+            raise UnusableStateError("came from another plant")
+        if len(body) != _TAG.size + self._packer.size:
+            raise UnusableStateError("was damaged")
+        numbers, at = self._packer.decode(body[_TAG.size :]), _HEAD.at
+        head = numbers[: len(_HEAD.items)].tolist()
+        return ControllerState(
+            numbers[len(head) :],
+            Conditions(*head[at.conditions]),
+            numbers[at.fitted] > 0,
+            head[at.blind_time],
+            bool(head[at.stopped]),
+            int(head[at.turn]),
+        )
+
+    def _decode_old(self, body: bytes) -> ControllerState:
+        try:
+            tag, fitted, outliers, flags = _OLD_HEAD.unpack_from(body)
+            if tag != self._old_tag:
+                raise UnusableStateError("came from another plant")
+            blind_time, *numbers = np.frombuffer(body, "<f4", offset=_OLD_HEAD.size).tolist()
+            conditions, own = numbers[:_OLD_CONDITIONS], np.array(numbers[_OLD_CONDITIONS:])
+            if not math.isfinite(blind_time + sum(numbers)):
+                raise ValueError
+            law_state = self._upgrade(Version1State(own, _bits(outliers), bool(flags & 1)))
+            return ControllerState(
+                law_state, Conditions(*conditions), _bits(fitted), blind_time, bool(flags & 2)
+            )
+        except (ValueError, TypeError, struct.error):
+            raise UnusableStateError("was damaged") from None
+
+
+def _bits(byte: int) -> Flags:
+    return np.array([byte >> place & 1 for place in range(_OLD_SENSORS)], dtype=bool)
+
+
+def _opened(text: str, covered: bytes) -> bytes:
+    """The bytes before the CRC, if that is right for `covered` and those."""
+    try:
+        packed = base64.urlsafe_b64decode(text + "==")
+    except ValueError:
+        packed = b""
+    body, check = packed[: -_CHECK.size], packed[-_CHECK.size :]
+    if not body or check != _CHECK.pack(zlib.crc32(covered + body)):
+        raise UnusableStateError("was damaged")
+    return body

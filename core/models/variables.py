@@ -1,0 +1,132 @@
+"""What the equations are written in: the plant's layout, its parameters and its state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from ..components.exchanger import ExchangerState, Side
+from ..components.zones import Stream
+from ..fluids import library
+from ..fluids.refrigerant import Refrigerant
+from ..fluids.secondary import Secondary
+from ..numerics.symbolic import Array, Expr, column, symbols
+from ..plants.limits import MANIPULATED
+from ..plants.plant import PLANT_PARAMETERS, Plant, parameters_of
+from ..plants.sections import Arrangement, Exchanger
+from ..signals import CONDITIONS, INPUTS, to_si
+
+PARAMETERS = (*INPUTS, *CONDITIONS, *PLANT_PARAMETERS)
+"""All that the equations take as given (inputs, conditions and the plant's figures), in their units."""
+
+PARAMETER_AT = {name: index for index, name in enumerate(PARAMETERS)}
+MANIPULATED_AT = [PARAMETER_AT[name] for name in MANIPULATED]
+STATE_SIZE = 2 * len(ExchangerState._fields)
+
+_TRICKLE = 1e-9  # capacity rate over UA of a secondary fluid that has stopped
+_STILL = 0.01  # of the rated secondary flow, under which conductances fall no further
+
+
+class Layout(NamedTuple):
+    """All that shapes the equations. Plants with one layout share their compiled functions."""
+
+    refrigerant: Refrigerant
+    evaporator: tuple[Arrangement, Secondary]
+    condenser: tuple[Arrangement, Secondary]
+
+    @staticmethod
+    def of(plant: Plant) -> "Layout":
+        sides = (plant.evaporator, plant.condenser)
+        return Layout(
+            library.refrigerant(plant.refrigerant),
+            *((side.arrangement, library.secondary(side.secondary)) for side in sides),
+        )
+
+
+def parameter_vector(plant: Plant, *changes: Mapping[str, float]) -> Array:
+    """The values of PARAMETERS: the plant's, but for the changes. Inputs that are not given are NaN."""
+    values = [np.nan] * len(INPUTS) + [
+        *vars(plant.conditions).values(),
+        *parameters_of(plant).values(),
+    ]
+    for change in changes:
+        for name, value in change.items():
+            values[PARAMETER_AT[name]] = value
+    return np.array(values, dtype=float)
+
+
+class State(NamedTuple):
+    evaporator: ExchangerState
+    condenser: ExchangerState
+
+    @staticmethod
+    def of(values: list[Expr]) -> "State":
+        half = STATE_SIZE // 2
+        return State(ExchangerState(*values[:half]), ExchangerState(*values[half:]))
+
+    @property
+    def vector(self) -> Expr:
+        return column([*self.evaporator, *self.condenser])
+
+
+STATE_AT = State.of(list(range(STATE_SIZE)))
+"""Where each unknown stands in a state vector: `state[STATE_AT.condenser.outlet]`."""
+
+
+def new_state(name: str = "z") -> State:
+    return State.of(symbols(name, STATE_SIZE))
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """PARAMETERS as symbols, or as expressions of other symbols."""
+
+    layout: Layout
+    values: Mapping[str, Expr]
+
+    @staticmethod
+    def new(layout: Layout) -> "Parameters":
+        return Parameters(layout, dict(zip(PARAMETERS, symbols("p", len(PARAMETERS)), strict=True)))
+
+    @property
+    def vector(self) -> Expr:
+        return column(self.values[name] for name in PARAMETERS)
+
+    def si(self, name: str) -> Expr:
+        return to_si(name, self.values[name])
+
+    def figures(self, section: str) -> dict[str, Expr]:
+        prefix = f"{section}."
+        return {
+            n.removeprefix(prefix): self.si(n) for n in PLANT_PARAMETERS if n.startswith(prefix)
+        }
+
+    def side(self, name: str, profile: ExchangerState, region: Expr | None = None) -> Side:
+        arrangement, secondary = getattr(self.layout, name)
+        figures = self.figures(name)
+        rated = ca.fmax(self.si(f"{name}_secondary_flow_kg_s") / figures["rated_flow_kg_s"], _STILL)
+        for key in figures:
+            figures[key] *= rated ** figures["flow_exponent"] if key.startswith("ua_") else 1
+        spec = Exchanger(arrangement=arrangement, secondary=secondary.name, **figures)
+        receiver = self.si("receiver.volume_m3") if name == "condenser" else 0.0
+        fluid = self.layout.refrigerant
+        return Side(
+            spec,
+            fluid,
+            profile,
+            evaporates=name == "evaporator",
+            receiver_m3=receiver,
+            region=region,
+        )
+
+    def stream(self, name: str) -> Stream:
+        """The secondary fluid as it enters, with its c_p at that temperature."""
+        arrangement, secondary = getattr(self.layout, name)
+        temperature = self.si(f"{name}_secondary_in_c")
+        cp = secondary.specific_heat(temperature)
+        trickle = _TRICKLE * self.si(f"{name}.ua_two_phase_w_k")
+        return Stream(
+            arrangement, temperature, self.si(f"{name}_secondary_flow_kg_s") * cp + trickle
+        )

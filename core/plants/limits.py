@@ -1,0 +1,77 @@
+"""A plant's limits. Each field of `Limits` is the one declaration of an input or of a limited output.
+
+The optimiser, the estimator, the planner, `state`, the schemas and the controller's FMU all follow
+from it. The field's name must be a signal: for an input, one that the model takes, and for an output,
+one that `Circuit.signals` gives.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal, NamedTuple
+
+from ..signals import number
+
+Range = tuple[float, float]
+SPEED, VALVE = "compressor_speed_hz", "valve_opening_pct"
+
+
+class Manipulated(NamedTuple):
+    """An input that the optimiser and the controller choose, within its limits."""
+
+    largest_move: str | float
+    """In one call: the key of `[control]` that holds it, or else a part of the input's range."""
+    least: float = 1.0
+    """The reduced model needs this much of it, even while an operator shuts it."""
+    weights: tuple[float, float] = (1.0, 20.0)
+    """On its moves: with the paper's three references, and from a demand alone."""
+
+
+class Protective(NamedTuple):
+    """The end of a limit that protects the plant. Any other end is only good practice."""
+
+    end: Literal["low", "high"]
+    clearly_past: float | None = None
+    """How far past it a reading must be to raise an alarm. The default is 2 %."""
+
+
+def optional_range(description: str, low: float, high: float, role: Any = None) -> Any:
+    return number(description, low, high, default=None, role=role)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """[low, high] pairs. One that is None does not bind."""
+
+    compressor_speed_hz: Range = number(
+        "Compressor speed", 1, 500, role=Manipulated("max_speed_step_hz")
+    )
+    valve_opening_pct: Range = number(
+        "Valve opening", 0, 100, role=Manipulated("max_valve_step_pct")
+    )
+    superheat_k: Range | None = optional_range("Superheat", 0, 400, Protective("low", 0.5))
+    evaporator_pressure_bara: Range | None = optional_range(
+        "Evaporating pressure", 0, 250, Protective("low")
+    )
+    condenser_pressure_bara: Range | None = optional_range(
+        "Condensing pressure", 0, 250, Protective("high")
+    )
+    pressure_ratio: Range | None = optional_range(
+        "Condensing over evaporating pressure", 0, 1e4, Protective("high")
+    )
+    evaporator_approach_k: Range | None = optional_range(
+        "Cooled fluid's inlet above the dew point", 0, 400
+    )
+    condenser_approach_k: Range | None = optional_range(
+        "Dew point above the coolant's inlet", 0, 400
+    )
+    evaporator_secondary_out_c: Range | None = optional_range(
+        "Cooled fluid's outlet", -150, 250, Protective("low", 0.2)
+    )
+
+
+_ROLES = {each.name: each.metadata["role"] for each in fields(Limits)}
+MANIPULATED = {name: role for name, role in _ROLES.items() if isinstance(role, Manipulated)}
+PROTECTIVE = {name: role for name, role in _ROLES.items() if isinstance(role, Protective)}
+LIMITED = tuple(name for name in _ROLES if name not in MANIPULATED)
+"""The outputs that a plant file can limit."""
+SPEED_AT, VALVE_AT = map(list(MANIPULATED).index, (SPEED, VALVE))
+"""Their places in a vector of MANIPULATED."""

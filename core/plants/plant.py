@@ -1,0 +1,217 @@
+"""A whole plant, checked, and what follows from its figures.
+
+Users get a `Plant`, so what only coldloop needs is a function here, and not a method.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, get_args
+
+from ..errors import InputError, shown, suggest
+from ..fluids import library
+from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, from_si, signals_of
+from .limits import Limits
+from .sections import Arrangement, Calibration, Compressor, Control, Exchanger, Receiver, Valve
+from .site import Site
+
+COMPONENTS = {
+    "compressor": Compressor,
+    "valve": Valve,
+    "evaporator": Exchanger,
+    "condenser": Exchanger,
+    "receiver": Receiver,
+}
+SECTIONS = COMPONENTS | {
+    "conditions": Conditions,
+    "limits": Limits,
+    "control": Control,
+    "site": Site,
+    "calibration": Calibration,
+}
+PLANT_PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
+    name: signal
+    for section, kind in COMPONENTS.items()
+    for name, signal in signals_of(kind, f"{section}.").items()
+}
+"""The charge and the components' figures, by dotted name."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plant:
+    """A plant, as its file describes it. It is checked when it is made, and never changes."""
+
+    name: str
+    refrigerant: str
+    charge_kg: float
+    compressor: Compressor
+    valve: Valve
+    evaporator: Exchanger
+    condenser: Exchanger
+    receiver: Receiver = field(default_factory=Receiver)
+    conditions: Conditions
+    limits: Limits
+    control: Control = field(default_factory=Control)
+    site: Site = field(default_factory=Site)
+    calibration: Calibration = field(default_factory=Calibration)
+
+    def __post_init__(self) -> None:
+        _check_text("name", self.name)
+        _check_text("refrigerant", self.refrigerant)
+        for name, signal in CONDITIONS.items():
+            signal.check(getattr(self.conditions, name), f"conditions.{name}")
+        for name, value in self._parameters.items():
+            PLANT_PARAMETERS[name].check(value)
+        for name, signal in signals_of(Control).items():
+            signal.check(getattr(self.control, name), f"control.{name}")
+        for name, signal in signals_of(Site).items():
+            if (figure := getattr(self.site, name)) is not None:
+                signal.check(figure, f"site.{name}")
+        for section in ("limits", "calibration"):
+            for name, signal in signals_of(SECTIONS[section]).items():
+                if (pair := getattr(getattr(self, section), name)) is not None:
+                    _check_range(f"{section}.{name}", signal, pair)
+        _check_below(self.compressor, "compressor", "clearance_volume_m3", "swept_volume_m3")
+        _check_below(self.control, "control", "control_horizon", "prediction_horizon")
+        library.refrigerant(self.refrigerant)
+        for side in ("evaporator", "condenser"):
+            _check_exchanger(side, getattr(self, side))
+        for name, signal in self._condition_signals.items():
+            signal.check(getattr(self.conditions, name), f"conditions.{name}")
+        check_charge(self, self.charge_kg)
+        check_subcritical(
+            self.refrigerant,
+            "conditions.condenser_secondary_in_c",
+            self.conditions.condenser_secondary_in_c,
+        )
+
+    def changed(self, changes: Mapping[str, Any]) -> "Plant":
+        """A copy with other figures, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
+        known = [*PLANT_PARAMETERS] + [
+            name
+            for section in ("conditions", "limits", "control", "site", "calibration")
+            for name in signals_of(SECTIONS[section], f"{section}.")
+        ]
+        updates: dict[str, Any] = {}
+        for name, value in changes.items():
+            if name not in known and name != "name":
+                raise InputError(f"{shown(name)} is not a plant's figure: {suggest(name, known)}")
+            section, _, key = name.partition(".")
+            if key:
+                value = tuple(value) if isinstance(value, list) else value
+                value = replace(updates.get(section, getattr(self, section)), **{key: value})
+            updates[section] = value
+        return replace(self, **updates)
+
+    @cached_property
+    def _parameters(self) -> dict[str, float]:
+        values = {"charge_kg": self.charge_kg}
+        for name in list(PLANT_PARAMETERS)[1:]:
+            section, key = name.split(".")
+            component = getattr(self, section)
+            value = getattr(component, key)
+            if value is None and key == "rated_flow_kg_s":
+                value = max(getattr(self.conditions, f"{section}_secondary_flow_kg_s"), 1e-9)
+            values[name] = component.ua_two_phase_w_k if value is None else value
+        return values
+
+    @cached_property
+    def _kept_limits(self) -> Limits:
+        freezing = self._condition_signals["evaporator_secondary_in_c"].low
+        low, high = self.limits.evaporator_secondary_out_c or (-150.0, 250.0)
+        if freezing <= max(low, CONDITIONS["evaporator_secondary_in_c"].low):
+            return self.limits
+        return replace(self.limits, evaporator_secondary_out_c=(freezing, max(high, freezing)))
+
+    @cached_property
+    def _condition_signals(self) -> dict[str, Signal]:
+        signals = dict(CONDITIONS)
+        for side in ("evaporator", "condenser"):
+            name, fluid = f"{side}_secondary_in_c", library.secondary(getattr(self, side).secondary)
+            low, high = (from_si(name, t) for t in (fluid.min_temperature, fluid.max_temperature))
+            signals[name] = replace(signals[name], low=round(low, 1), high=round(high, 1))
+        return signals
+
+
+def parameters_of(plant: Plant) -> dict[str, float]:
+    """The values of PLANT_PARAMETERS. A zone with no conductance of its own has the two-phase one."""
+    return plant._parameters
+
+
+def kept_limits(plant: Plant) -> Limits:
+    """The file's limits, and one more: a liquid may not be cooled to its freezing point."""
+    return plant._kept_limits
+
+
+def condition_signals(plant: Plant) -> dict[str, Signal]:
+    """The conditions, with each inlet's range narrowed to where its fluid has properties."""
+    return plant._condition_signals
+
+
+def conditions_with(plant: Plant, changes: Mapping[str, Any]) -> Conditions:
+    """The file's conditions, but for those given."""
+    checked = check_conditions(changes, plant._condition_signals)
+    return Conditions(**vars(plant.conditions) | checked)
+
+
+def check_charge(plant: Plant, charge_kg: float) -> float:
+    """Refuse a charge that would fill the plant even as the coldest liquid."""
+    volume = plant.evaporator.volume_m3 + plant.condenser.volume_m3 + plant.receiver.volume_m3
+    most = volume * library.refrigerant(plant.refrigerant).max_density
+    if PLANT_PARAMETERS["charge_kg"].check(charge_kg) > most:
+        raise InputError(
+            f"charge_kg = {shown(charge_kg)} does not fit: the plant holds at most "
+            f"{most:.3g} kg of liquid {plant.refrigerant}"
+        )
+    return float(charge_kg)
+
+
+def check_conditions(
+    values: Mapping[str, Any], signals: Mapping[str, Signal] = CONDITIONS
+) -> dict[str, float]:
+    for name in values:
+        if name not in signals:
+            raise InputError(f"{shown(name)} is not a condition: {suggest(name, signals)}")
+    return {name: signals[name].check(value) for name, value in values.items()}
+
+
+def check_subcritical(refrigerant: str, name: str, celsius: float) -> None:
+    highest = from_si("_c", library.refrigerant(refrigerant).max_dew_point)
+    if celsius >= highest:
+        raise InputError(
+            f"{name} = {celsius:g} is too warm: {refrigerant} condenses here only up to "
+            f"{highest:.1f} °C. "
+            "Above that a cycle is transcritical or nearly so, and coldloop models subcritical ones only"
+        )
+
+
+def _check_text(name: str, value: object) -> None:
+    if not (isinstance(value, str) and value.strip() and value.isprintable() and len(value) <= 80):
+        raise InputError(
+            f"{name} = {shown(value)} is not allowed: expected text of 1 to 80 printable characters"
+        )
+
+
+def _check_range(name: str, signal: Signal, pair: object) -> None:
+    if not (isinstance(pair, tuple) and len(pair) == 2):
+        raise InputError(f"{name} = {shown(pair)} is not allowed: expected a pair [low, high]")
+    low, high = (signal.check(value, name) for value in pair)
+    if low > high:
+        raise InputError(f"{name} = [{low:g}, {high:g}] is not allowed: low must not exceed high")
+
+
+def _check_below(section: object, prefix: str, lower: str, upper: str) -> None:
+    low, high = getattr(section, lower), getattr(section, upper)
+    if low > high:
+        raise InputError(f"{prefix}.{lower} = {low:g} must not exceed {prefix}.{upper} = {high:g}")
+
+
+def _check_exchanger(side: str, exchanger: Exchanger) -> None:
+    if exchanger.arrangement not in get_args(Arrangement):
+        hint = suggest(str(exchanger.arrangement), get_args(Arrangement))
+        raise InputError(f"{side}.arrangement = {shown(exchanger.arrangement)} is unknown: {hint}")
+    _check_text(f"{side}.secondary", exchanger.secondary)
+    try:
+        library.secondary(exchanger.secondary)
+    except InputError as error:
+        raise InputError(f"{side}.{error}") from None

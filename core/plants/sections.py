@@ -1,0 +1,89 @@
+"""The sections of a plant file, but for `[limits]` and `[site]`. Each field is one key."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from ..signals import number
+from .limits import Range, optional_range
+
+Arrangement = Literal["counterflow", "crossflow"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compressor:
+    swept_volume_m3: float = number("Volume swept in one turn (S_t)", 1e-8, 1)
+    clearance_volume_m3: float = number("Clearance volume (c)", 0, 1)
+    fixed_power_w: float = number("Power drawn whenever it runs (a)", 0, 1e7)
+    isentropic_power_factor: float = number("Power per unit of isentropic work (b)", 0.1, 10)
+    heat_loss_w_k: float = number("Conductance from the discharge to the ambient air", 0, 1e6)
+    friction_per_turn_j: float = number("Loss that grows with speed", 0, 1e6, default=0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Valve:
+    open_area_m2: float = number("Effective flow area at 100 % (c_eev)", 1e-10, 1)
+    opening_exponent: float = number("Power of the opening in the flow area", 0.2, 5, default=1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exchanger:
+    arrangement: Arrangement
+    secondary: str
+    volume_m3: float = number("Volume on the refrigerant's side", 1e-7, 100)
+    ua_two_phase_w_k: float = number("Conductance if it were all two-phase", 1e-3, 1e8)
+    ua_vapour_w_k: float | None = number(
+        "Conductance if it were all vapour", 1e-3, 1e8, default=None
+    )
+    ua_liquid_w_k: float | None = number(
+        "Conductance if it were all liquid", 1e-3, 1e8, default=None
+    )
+    wall_heat_capacity_j_k: float = number("Heat capacity of its metal", 0, 1e9, default=0.0)
+    flow_exponent: float = number(
+        "Power of the secondary flow in its conductances", 0, 1, default=0.0
+    )
+    rated_flow_kg_s: float | None = number(
+        "Secondary flow at which the conductances hold; default, the file's",
+        1e-9,
+        1e4,
+        default=None,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver:
+    volume_m3: float = number(
+        "Volume of a liquid receiver after the condenser", 0, 100, default=0.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """The defaults are the paper's."""
+
+    sample_time_s: float = number("Time between two calls", 0.1, 600, default=5.0)
+    prediction_horizon: int = number("Samples predicted", 1, 200, default=10, whole=True)
+    control_horizon: int = number("Moves planned", 1, 50, default=3, whole=True)
+    max_speed_step_hz: float = number("Largest change of speed in a move", 1e-3, 500, default=2.0)
+    max_valve_step_pct: float = number("Largest change of opening", 1e-3, 100, default=1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """[low, high] of the data to which the plant was fitted. One that is None was not recorded."""
+
+    compressor_speed_hz: Range | None = optional_range("Speeds in the data", 0, 500)
+    valve_opening_pct: Range | None = optional_range("Openings in the data", 0, 100)
+    evaporator_secondary_in_c: Range | None = optional_range("Inlets of the cooled fluid", -90, 120)
+    evaporator_secondary_flow_kg_s: Range | None = optional_range(
+        "Flows of the cooled fluid", 0, 1e4
+    )
+    condenser_secondary_in_c: Range | None = optional_range("Inlets of the coolant", -90, 120)
+    condenser_secondary_flow_kg_s: Range | None = optional_range("Flows of the coolant", 0, 1e4)
+    superheat_k: Range | None = optional_range("Superheats in the data", 0, 400)
+    subcooling_k: Range | None = optional_range("Subcoolings in the data", 0, 400)
+
+    def outside(self, cycle: Mapping[str, float]) -> tuple[str, ...]:
+        """The signals of a cycle that the data did not cover."""
+        pairs = ((name, pair, cycle[name]) for name, pair in vars(self).items() if pair)
+        return tuple(name for name, (low, high), value in pairs if not low <= value <= high)

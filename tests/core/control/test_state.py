@@ -1,0 +1,92 @@
+"""The controller's `state` string: what it holds, and that those of every release still open."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import coldloop
+from coldloop.core.control.estimation.estimate import ESTIMATE
+from coldloop.core.control.pnmpc.law import Pnmpc
+from coldloop.core.control.state.format import StateFormat
+from coldloop.core.control.state.quantisation import DITHERS, BitPacker, Quantiser
+from validation.support import INPUTS, ROOT, conductances, ideal_loop, pick, plant, reading
+
+KINDS = ("pnmpc", "fbff", "pi")
+
+
+def test_the_state_fits_a_bms_point_and_is_all_that_is_remembered():
+    first = coldloop.Controller().step(**reading(), setpoint_cooling_w=600)
+    assert re.fullmatch(r"[\w.-]{1,200}", first.state)
+    one, other = (
+        coldloop.Controller().step(**reading(), setpoint_cooling_w=600, state=first.state)
+        for _ in range(2)
+    )
+    assert pick(one, (*INPUTS, "state")) == pick(other, (*INPUTS, "state"))
+    assert one.status == "ok"
+
+
+@given(st.integers(0, 180), st.characters())
+def test_a_damaged_state_restarts_the_estimator_and_says_so(place, character):
+    controller = coldloop.Controller()
+    fresh = controller.step(**reading(), setpoint_cooling_w=600)
+    damaged = fresh.state[:place] + character + fresh.state[place + 1 :]
+    move = controller.step(**reading(), setpoint_cooling_w=600, state=damaged)
+    if damaged.replace("+", "-").replace("/", "_") != fresh.state:
+        assert (move.status, pick(move, INPUTS)) == ("restarted", pick(fresh, INPUTS))
+
+
+def test_a_stored_state_of_version_1_opens_whole():
+    stored = (
+        "1.izkoyR8AAAAAAAAAAKDBwcqhPQAAoEEAAIA-AADIQbFXN0Fadw8_EsZbPXTYCj9OwqoT"
+        "WE6gFLhuY0EGZC27AAAAgHex277av0A_I3o9lReUHr0YSYu3-giZOlZ1Grh5kFC35P1cMo"
+        "ujAbgUO863ulCLOAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAWwMvB"
+    )
+    move = coldloop.Controller().step(
+        **reading(), setpoint_cooling_w=600, state=stored, elapsed_s=0
+    )
+    assert (move.status, move.charge_kg) == ("ok", pytest.approx(0.377, rel=5e-3))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_loop_that_an_earlier_release_ran_goes_on_without_a_bump(kind, version):
+    """Each is from a settled loop on this plant, with the move that its release made next."""
+    stored = json.loads((ROOT / f"validation/stored/states_{version}.json").read_text())[kind]
+    true = plant().changed(conductances(plant(), 0.9, 1.1) | {"charge_kg": 0.45})
+    simulation = coldloop.Simulation(true, **stored["applied"])
+    samples, moves = ideal_loop(
+        coldloop.Controller(kind=kind),
+        simulation,
+        60,
+        state=stored["state"],
+        setpoint_cooling_w=690,
+    )
+    assert {move.status for move in moves} == {stored["next"].pop("status")} == {"ok"}
+    assert pick(moves[0], stored["next"]) == pytest.approx(stored["next"], rel=1e-3)
+    assert moves[0].state.startswith("2.")
+    assert [each.cooling_w for each in samples] == pytest.approx([690] * 60, rel=2e-3)
+
+
+def test_the_state_has_room_for_two_more_inputs_and_their_factors():
+    law, at = Pnmpc(plant()), ESTIMATE.at
+    more = [ESTIMATE.items[place][0] for place in (at.applied, at.moves, at.log_factors)] * 2
+    today, grown = (
+        StateFormat(plant(), "pnmpc", [*law.quantisers, *added], law.upgrade)
+        for added in ([], more)
+    )
+    state = today.decode(coldloop.Controller().step(**reading(), setpoint_cooling_w=600).state)
+    longer = state._replace(law_state=np.r_[state.law_state, [0] * len(more)])
+    assert len(grown.encode(longer)) <= 200
+
+
+@given(st.floats(-60, 60))
+def test_a_stored_number_is_near_and_right_on_average(number):
+    coder = BitPacker([Quantiser(-60, 60, 1e-3, 0.02)])
+    kept = [coder.decode(coder.encode(np.array([number]), turn))[0] for turn in range(DITHERS)]
+    step = np.hypot(1e-3, 0.02 * number)
+    assert kept == pytest.approx([number] * DITHERS, abs=1.02 * step)
+    assert np.mean(kept) == pytest.approx(number, abs=step / 30)

@@ -1,0 +1,1 @@
+"""Programs that import our FMUs: fmpy, libcosimpy and a C host."""

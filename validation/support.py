@@ -1,0 +1,75 @@
+"""Plants and small helpers that the tests and the benchmarks share."""
+
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import coldloop
+from coldloop._studies.paper import INITIAL_POINTS
+from coldloop.core.numerics.compiler import c_compiler
+from coldloop.core.plants.plant import parameters_of
+
+ROOT = Path(__file__).parents[1]
+PLANT_FILES = {
+    "seville": ROOT / "core/plants/seville.toml",
+    "chiller": ROOT / "validation/plants/chiller.toml",
+    "coldroom": ROOT / "validation/plants/coldroom.toml",
+}
+MEASURED = (
+    "evaporator_pressure_bara",
+    "condenser_pressure_bara",
+    "evaporator_secondary_out_c",
+    "superheat_k",
+    "subcooling_k",
+)
+INPUTS = ("compressor_speed_hz", "valve_opening_pct")
+WALLS = {"evaporator.wall_heat_capacity_j_k": 1500.0, "condenser.wall_heat_capacity_j_k": 6000.0}
+
+needs_compiler = pytest.mark.skipif(c_compiler() is None, reason="needs a C compiler")
+
+
+@cache
+def plant(name="seville"):
+    return coldloop.load_plant(PLANT_FILES[name])
+
+
+def inputs(speed, opening):
+    return {"compressor_speed_hz": speed, "valve_opening_pct": opening}
+
+
+def pick(cycle, names):
+    return {name: getattr(cycle, name) for name in names}
+
+
+def reading():
+    """Of the paper's plant at its first initial point."""
+    return pick(coldloop.steady_cycle(**INITIAL_POINTS["IP1"]), (*MEASURED, *INPUTS))
+
+
+def conductances(base, evaporator, condenser):
+    """Plant changes that scale every conductance of each exchanger."""
+    factors = {"evaporator": evaporator, "condenser": condenser}
+    return {
+        name: value * factors[name.split(".")[0]]
+        for name, value in parameters_of(base).items()
+        if ".ua_" in name
+    }
+
+
+def ideal_loop(controller, simulation, steps, sensors=MEASURED, state="", **target):
+    """With exact sensors. Gives the samples, and the moves that led to them."""
+    samples, moves = [simulation.sample()], []
+    for _ in range(steps):
+        move = controller.step(state=state, **pick(samples[-1], (*sensors, *INPUTS)), **target)
+        state = move.state
+        moves.append(move)
+        samples.append(simulation.step(5, **pick(move, INPUTS)))
+    return samples[1:], moves
+
+
+def cli(*arguments, **options):
+    command = [sys.executable, "-m", "coldloop", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)

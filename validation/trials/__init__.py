@@ -1,0 +1,1 @@
+"""Trials that the tests run in part, and the benchmarks in full."""
