@@ -2,5 +2,5 @@
 
 `estimator.py` runs it, and `kalman.py` has its time update and its measurement update.
 
-May import: measurements, monitored_outputs, state.
+May import: measurements, monitored_outputs, request, state.
 """

@@ -17,6 +17,7 @@ from ...numerics.symbolic import Array
 from ...signals import to_si
 from ..measurements import INLETS, MEASURED
 from ..monitored_outputs import MONITORED, monitor
+from ..request import Request
 from . import kernels
 from .estimate import ESTIMATE, unsettle
 from .factors import CHARGE_FACTOR
@@ -134,21 +135,14 @@ class Estimator:
                 break
         self.estimate = fitted(0.0)
 
-    def correct(
-        self,
-        measured: Array,
-        elapsed: float,
-        capacity_rate: float,
-        *,
-        by_cooling: bool,
-        detuning: float = 1.0,
-    ) -> Diagnostics:
+    def correct(self, request: Request, elapsed: float, detuning: float) -> Diagnostics:
         """Take in one reading. `detuning` slows every correction by that factor."""
         self.estimate, self.parameters, diagnostics = kernels.correct()(
             self.estimate,
             *self._linearise(self.state, self.parameters),
-            *(self.parameters, self._nominal, measured, self._rates),
-            *(max(elapsed, _INSTANT), capacity_rate, by_cooling, detuning, self._settings),
+            *(self.parameters, self._nominal, request.measured, self._rates),
+            *(max(elapsed, _INSTANT), request.capacity_rate, request.by_cooling),
+            *(detuning, self._settings),
         )
         return DIAGNOSTICS.unpack(diagnostics.tolist())
 

@@ -55,10 +55,8 @@ _WALL_WANDER = 10.0  # s, likewise
 _OPENING = 0.05  # of the opening: a recent move that counts as opening the valve
 _STORM = 5.0  # K of recent change in the inlets, past which little is blamed on the valve
 _LARGE_MOVE = 0.03  # of the inputs
-_CREEP, _CLEAR_MOVE = (
-    0.08,
-    0.2,
-)  # of the inputs: recent moves that show nothing of the times, and all
+_CREEP = 0.08  # of the inputs: a smaller recent move shows nothing of the site's times
+_CLEAR_MOVE = 0.2  # and a larger one shows them fully
 _LONGEST_TIME_STEPS = 15.0, 5.0  # s by which one reading may move the lag and the delay
 _LONGEST_WALL_STEP = 2.0  # s, likewise
 _LARGEST_SHIFT = 0.15  # of any of the model's unknowns, from one reading
@@ -195,22 +193,18 @@ def prior(
     # Heat that warms the wall is taken from the cooled fluid too.
     observation[OUTLET, at.wall] = -transfer_units * estimate.warming
 
-    model_variances = _DELAY_DOUBT * ca.fabs(probes.delayed)
+    shape_errors = _DELAY_DOUBT * ca.fabs(probes.delayed)
     corner = probes.delay**2 / (probes.delay + probes.lag + 5) * ca.fabs(rates[LAGGING])
-    ahead = ca.fabs(Slopes.by_inlets(slopes.sensed)) @ (
-        ca.fabs(estimate.leads) + estimate.deviations.leads
-    )
-    model_variances[LAGGING] = (
+    leads = ca.fabs(estimate.leads) + estimate.deviations.leads
+    ahead = ca.fabs(Slopes.by_inlets(slopes.sensed)) @ leads
+    shape_errors[LAGGING] = (
         _LAG_DOUBT * ca.fabs(probes.lagged) + _DELAY_DOUBT * corner + _LEAD_DOUBT * ahead[LAGGING]
     )
-    model_variances, times = model_variances**2, [at.lag, at.delay, at.wall]
-    lasting = (scales * ca.DM([each.lasting_error for each in MEASUREMENTS])) ** 2 * activity(
-        estimate
-    )
-    timing = model_variances + lasting + observation[:, times] ** 2 @ variances[times]
-    model_variances += lasting * ca.fmax(
-        ACTIVITY_TIME / elapsed, 1
-    )  # many readings do not average it out
+    lasting_errors = scales * ca.DM([each.lasting_error for each in MEASUREMENTS])
+    lasting, times = lasting_errors**2 * activity(estimate), [at.lag, at.delay, at.wall]
+    timing = shape_errors**2 + lasting + observation[:, times] ** 2 @ variances[times]
+    # A lasting error is the same in many readings, which therefore do not average it out.
+    model_variances = shape_errors**2 + lasting * ca.fmax(ACTIVITY_TIME / elapsed, 1)
     # The condenser has slow dynamics of its own, which would pass for a probe's.
     for place in times:
         observation[:, place] *= ca.DM([each.side == "evaporator" for each in MEASUREMENTS])
@@ -265,6 +259,7 @@ def measurement_update(
         1 + shortening * weather_activity(estimate)
     )
     variances_now[at.valve] /= 1 + ca.sumsqr(estimate.weather / _STORM)
+    # K = P·Hᵀ·(H·P·Hᵀ + R)⁻¹, then P ← P − K·H·P, and the change is K times the innovations.
     cross = observation @ ca.diag(variances_now)
     gain = solve_positive(cross @ observation.T + ca.diag(noise), cross).T
     variances -= ca.sum2(gain * cross.T)

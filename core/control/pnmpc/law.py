@@ -1,6 +1,5 @@
 """The predictive law: estimate the plant, choose a target, and let PNMPC steer to it."""
 
-import math
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from ...numerics.packing import Packing
 from ...numerics.symbolic import Array, Expr
 from ...plants.limits import MANIPULATED, SPEED_AT
 from ...plants.plant import Plant
+from ...signals import CONDITIONS
 from ..control_law import SOLVER_FAILURES, Proposal
 from ..estimation.estimate import (
     ESTIMATE,
@@ -23,15 +23,14 @@ from ..estimation.estimate import (
 )
 from ..estimation.estimator import Estimator, estimated_charge
 from ..estimation.kernels import DIAGNOSTICS, Diagnostics
-from ..measurements import MEASURED, MEASUREMENTS, OUTLET, SIDES, SUPERHEAT, TRACKED
+from ..measurements import MEASURED, OUTLET, SUPERHEAT, TRACKED
 from ..request import Request
 from ..safety.oscillation import (
     FIRST_HEALTH,
     HEALTH_QUANTISERS,
-    OSCILLATING,
     Health,
-    Reading,
     next_health,
+    watched_readings,
 )
 from ..safety.plausibility import check_not_gauge
 from ..safety.superheat_margin import (
@@ -52,9 +51,9 @@ _LEAST_INPUTS = [each.least for each in MANIPULATED.values()]
 _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing of the next.
 _TOO_LATE = 160.0  # s of lag and delay: twice those of a slow site
 _MISSING_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
-_LEAST_DROP = 0.1  # K
 _NEAR_SPEED_LIMIT = 0.5  # Hz
-_CONDITIONS = slice(PARAMETER_AT["evaporator_secondary_in_c"], PARAMETER_AT["ambient_c"] + 1)
+_INLET_AT = PARAMETER_AT["evaporator_secondary_in_c"]
+_CONDITIONS_AT = np.array([PARAMETER_AT[name] for name in CONDITIONS])
 
 
 class _Safety(NamedTuple):
@@ -92,47 +91,42 @@ class Pnmpc:
         return np.concatenate([upgraded(old, self._first), _SAFETY.pack(safety)])
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
-        plant = self._plant
-        nominal = parameter_vector(plant, vars(request.conditions))
+        control = self._plant.control
+        elapsed = control.sample_time_s if stale else request.elapsed
+
+        # 1. Estimate the plant.
+        nominal = parameter_vector(self._plant, vars(request.conditions))
         nominal[MANIPULATED_AT] = np.maximum(request.applied, _LEAST_INPUTS)
         estimator = Estimator(self._model, nominal, self._settings)
         restart = self._recall(estimator, nominal, law_state, request, stale=stale)
-
         if law_state is None or restart:
             _check_pressures(request, estimator.modelled().tolist())
             estimator.fit(request.measured)
-            safety, diagnostics = self._first_safety, None
+            (margin, health, relaxed), diagnostics = self._first_safety, None
         else:
-            safety = _SAFETY.unpack(law_state[_SIZE:].tolist())
-            elapsed = plant.control.sample_time_s if stale else request.elapsed
-            diagnostics = estimator.correct(
-                request.measured,
-                elapsed,
-                request.capacity_rate,
-                by_cooling=request.by_cooling,
-                detuning=1 + safety.health.detuning,
-            )
+            margin, health, relaxed = _SAFETY.unpack(law_state[_SIZE:].tolist())
+            diagnostics = estimator.correct(request, elapsed, 1 + health.detuning)
             _check_pressures(request, diagnostics.predicted)
-        estimate, read = estimator.estimate.tolist(), request
-        request = request.at_inlet(
-            float(estimator.parameters[PARAMETER_AT["evaporator_secondary_in_c"]])
-        )
-        margin, health = safety.margin, safety.health
+        estimate, as_read = estimator.estimate.tolist(), request
+        request = request.at_inlet(float(estimator.parameters[_INLET_AT]))
+
+        # 2. Choose a steady target, with a margin of superheat.
         evidence = _evidence(estimate, diagnostics)
         if diagnostics and law_state is not None:
             slack_taken = (law_state[_AT.slack] - estimate[_AT.slack]) * self._backlash
             margin = next_margin(margin, evidence, slack_taken, elapsed)
-
         target, shown = None, diagnostics.predicted[SUPERHEAT] if diagnostics else 0.0
         if request.pressures is None:
             aim = self._aimed_margin(request, margin, evidence, shown)
-            target = steady_target(plant, estimator, request, aim, relaxed=safety.relaxed)
+            target = steady_target(self._plant, estimator, request, aim, relaxed=relaxed)
         shortfall = target.shortfall if target else ""
+
+        # 3. Judge whether the loop is well.
         if diagnostics:
             health = FIRST_HEALTH._replace(detuning=health.detuning) if stale else health
-            readings = _readings(read, estimate, diagnostics, self._largest_noises)
+            readings = watched_readings(as_read, estimate, diagnostics, self._largest_noises)
             in_reach = bool(target and not shortfall)
-            health, miss = _judged(health, request, readings, elapsed, in_reach=in_reach)
+            health, miss = next_health(health, request, readings, elapsed, in_reach=in_reach)
             if health.missing > _MISSING_TIME + 2 * evidence.late:
                 shortfall = (
                     f"The cooling has stayed off the demand for minutes, and is now {miss:+.0%} "
@@ -140,16 +134,12 @@ class Pnmpc:
                     "valve does not follow."
                 )
 
-        step = max(
-            plant.control.sample_time_s, request.elapsed * (request.elapsed <= _LONGEST_STEP)
-        )
-        prediction = predict(
-            self._model, estimator.state, estimator.parameters, plant.control, step
-        )
+        # 4. Predict, and plan the moves.
+        step = max(control.sample_time_s, request.elapsed * (request.elapsed <= _LONGEST_STEP))
+        prediction = predict(self._model, estimator.state, estimator.parameters, control, step)
+        offsets = estimator.output_offsets()
         back_off = BackOff(margin.superheat, shown, margin.unproven, 1 + health.detuning)
-        move = self._planner.choose(
-            request, prediction, estimator.output_offsets(), back_off, target
-        )
+        move = self._planner.choose(request, prediction, offsets, back_off, target)
         safety = _Safety(margin, health, bool(target and target.relaxed))
         law_state = np.concatenate([estimator.estimate, _SAFETY.pack(safety)])
         trouble = self._trouble(health, evidence)
@@ -171,7 +161,7 @@ class Pnmpc:
         earlier = law_state[:_SIZE]
         if not stale:
             last = nominal.copy()
-            last[_CONDITIONS] = list(vars(request.last_conditions).values())
+            last[_CONDITIONS_AT] = list(vars(request.last_conditions).values())
             with suppress(*SOLVER_FAILURES):  # the model's own state is then lost, but no more
                 estimator.carry(earlier, last, request.measured, request.elapsed)
                 return ""
@@ -221,39 +211,6 @@ def _evidence(estimate: Expr, diagnostics: Diagnostics | None) -> Evidence:
     )
 
 
-def _judged(
-    health: Health, request: Request, readings: list[Reading], elapsed: float, *, in_reach: bool
-) -> tuple[Health, float]:
-    """The loop's health after these readings, and its error in cooling as a part of the demand."""
-    wanted, drop = math.log(max(request.drop, _LEAST_DROP)), readings[OSCILLATING.index(OUTLET)]
-    miss = drop._replace(smooth=math.expm1(drop.smooth - wanted))
-    demand = wanted + sum(map(math.log, request.pressures or ())) / 2
-    return next_health(health, readings, demand, miss if in_reach else None, elapsed), miss.smooth
-
-
 def _check_pressures(request: Request, predicted: list[float]) -> None:
     drop = request.conditions.evaporator_secondary_in_c - predicted[OUTLET]
     check_not_gauge(request.readings, dict(zip(MEASURED, predicted, strict=True)), drop)
-
-
-def _readings(
-    request: Request, estimate: Expr, diagnostics: Diagnostics, largest_noises: list[float]
-) -> list[Reading]:
-    noises, biases, readings = estimate[_AT.probes.noise], estimate[_AT.biases], []
-    for index in OSCILLATING:
-        kind, scale = MEASUREMENTS[index].kind, diagnostics.scales[index]
-        smooth, rest = (
-            diagnostics.predicted[index] + biases[index],
-            diagnostics.innovations[index] - biases[index],
-        )
-        if kind == "outlet":
-            inlet = request.conditions.evaporator_secondary_in_c
-            inlet += (
-                0 if request.by_cooling else estimate[_AT.inlets.excess][SIDES.index("evaporator")]
-            )
-            smooth, rest = inlet - smooth, -rest
-        if kind != "from saturation":
-            smooth = math.log(max(smooth, _LEAST_DROP))
-        noise = min(noises[index], largest_noises[index])
-        readings.append(Reading(smooth, rest / scale, noise / scale))
-    return readings

@@ -9,8 +9,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...numerics.symbolic import Expr
+from ..estimation.estimate import ESTIMATE
 from ..estimation.kalman import BIAS_NOISE
-from ..measurements import MEASUREMENTS
+from ..estimation.kernels import Diagnostics
+from ..measurements import MEASUREMENTS, OUTLET, SIDES
+from ..request import Request
 from ..state.quantisation import Quantiser
 
 OSCILLATING = [index for index, each in enumerate(MEASUREMENTS) if each.swing]
@@ -27,6 +30,7 @@ DETUNING, _MOST_DETUNING = (
 )  # the factor on the loop's times: at each further turn, and at most
 _FORGETTING_TIME = 3600.0  # s in which that fades
 _MISS = 0.02  # of the demand
+_LEAST_DROP = 0.1  # K
 
 
 class Oscillation(NamedTuple):
@@ -89,6 +93,26 @@ class Reading(NamedTuple):
     noise: float
 
 
+def watched_readings(
+    request: Request, estimate: Expr, diagnostics: Diagnostics, largest_noises: list[float]
+) -> list[Reading]:
+    """Of OSCILLATING. The outlet is watched as the fall in the cooled fluid's temperature."""
+    at, readings = ESTIMATE.at, []
+    inlet = request.conditions.evaporator_secondary_in_c
+    if not request.by_cooling:
+        inlet += estimate[at.inlets.excess][SIDES.index("evaporator")]
+    for index in OSCILLATING:
+        kind, scale = MEASUREMENTS[index].kind, diagnostics.scales[index]
+        bias, noise = estimate[at.biases][index], estimate[at.probes.noise][index]
+        smooth, rest = diagnostics.predicted[index] + bias, diagnostics.innovations[index] - bias
+        if kind == "outlet":
+            smooth, rest = inlet - smooth, -rest
+        if kind != "from saturation":
+            smooth = math.log(max(smooth, _LEAST_DROP))
+        readings.append(Reading(smooth, rest / scale, min(noise, largest_noises[index]) / scale))
+    return readings
+
+
 def _dragged(anchor: float, value: float, play: float) -> tuple[float, int]:
     """Where the anchor ends, and which way it went."""
     way = (value > anchor + play / 2) - (value < anchor - play / 2)
@@ -111,9 +135,12 @@ def _next_oscillation(
 
 
 def next_health(
-    health: Health, readings: Sequence[Reading], demand: float, miss: Reading | None, elapsed: float
-) -> Health:
-    """`miss` is the error in cooling as a part of the demand, or None if that is out of reach."""
+    health: Health, request: Request, readings: Sequence[Reading], elapsed: float, *, in_reach: bool
+) -> tuple[Health, float]:
+    """The loop's health after these readings, and its error in cooling as a part of the demand."""
+    wanted, drop = math.log(max(request.drop, _LEAST_DROP)), readings[OSCILLATING.index(OUTLET)]
+    miss = math.expm1(drop.smooth - wanted)
+    demand = wanted + sum(map(math.log, request.pressures or ())) / 2
     demand, changed = _dragged(health.demand, demand, 2 * _NEW_DEMAND)
     detuning, oscillations = health.detuning * math.exp(-elapsed / _FORGETTING_TIME), []
     for index, reading, *fields in zip(OSCILLATING, readings, *health.oscillations, strict=True):
@@ -125,7 +152,7 @@ def next_health(
         detuning = min((1 + detuning) * DETUNING, _MOST_DETUNING) - 1
 
     missing = 0.0
-    if miss and not changed:
-        clearly = abs(miss.smooth) > _MISS + _NOISE_SPAN / 2 * BIAS_NOISE * miss.noise
+    if in_reach and not changed:
+        clearly = abs(miss) > _MISS + _NOISE_SPAN / 2 * BIAS_NOISE * drop.noise
         missing = max(health.missing + elapsed if clearly else health.missing / 2 - elapsed, 0)
-    return Health(Oscillation(*zip(*oscillations, strict=True)), demand, detuning, missing)
+    return Health(Oscillation(*zip(*oscillations, strict=True)), demand, detuning, missing), miss
