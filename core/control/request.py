@@ -14,7 +14,7 @@ from ..plants.limits import MANIPULATED
 from ..plants.plant import Plant, condition_signals, conditions_with
 from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
 from .measurements import MEASURED, TRACKED
-from .safety.plausibility import likely_cause
+from .sensor_faults import likely_cause
 
 
 def _weight(name: str) -> Signal:

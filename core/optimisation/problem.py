@@ -255,9 +255,8 @@ class Problem:
     ) -> None:
         self.layout, self.limits, self.parameters = Layout.of(plant), kept_limits(plant), parameters
         self.bounds = output_bounds(self.limits).with_superheat_margin(superheat_margin)
-        self.typical_cooling = 10.0 * float(
-            parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]]
-        )  # at 10 K
+        conductance = float(parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]])
+        self.typical_cooling = 10.0 * conductance  # at 10 K
         self._offsets, self.charge_is_free, self.tick = (
             offsets,
             charge_is_free,

@@ -24,10 +24,8 @@ _NOISE_SPAN = 10.0  # standard deviations, from crest to trough, that months of 
 _IRREGULAR = 4.0  # times. Turns whose spacing differs by more belong to different swings.
 _SHORTEST_CALM, _LONGEST_CALM = 180.0, 1800.0  # s without a turn, after which a swing is over
 _NEW_DEMAND = 0.02  # a larger change explains any turns so far
-DETUNING, _MOST_DETUNING = (
-    1.4,
-    4.0,
-)  # the factor on the loop's times: at each further turn, and at most
+DETUNING = 1.4  # the factor on the loop's times at each further turn
+_MOST_DETUNING = 4.0
 _FORGETTING_TIME = 3600.0  # s in which that fades
 _MISS = 0.02  # of the demand
 _LEAST_DROP = 0.1  # K

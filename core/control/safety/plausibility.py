@@ -1,8 +1,7 @@
-"""What the readings alone show: values that cannot be true, with their likely cause, and alarms."""
+"""What the readings alone show: values that cannot be true, and limits that are broken."""
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
 
 from ...errors import InputError
 from ...fluids import library
@@ -10,15 +9,14 @@ from ...optimisation.bounds import output_bounds
 from ...plants.limits import LIMITED, PROTECTIVE, Limits
 from ...plants.plant import Plant, kept_limits
 from ...signals import Conditions, from_si, to_si
+from ..sensor_faults import ATMOSPHERE, likely_cause, pressure_range
 
-ATMOSPHERE = 1.01325  # bar
 _LOW, _HIGH, _OUTLET = (
     "evaporator_pressure_bara",
     "condenser_pressure_bara",
     "evaporator_secondary_out_c",
 )
 _INLETS = (("evaporator_secondary_in_c", _LOW, 1), ("condenser_secondary_in_c", _HIGH, -1))
-_SENTINELS = (-999, -999.9, -999.99, -9999, -99999, 999, 999.9, 9999, -32768, -3276.8, 32767, 65535)
 _SLACK = 6.0  # K by which walls and slow sensors may seem to break the second law
 _WIDEST_APPROACH = 30.0  # K
 _USUAL_SWING = 12.0  # K from the plant file's condition
@@ -28,30 +26,9 @@ def _celsius(fahrenheit: float) -> float:
     return (fahrenheit - 32) / 1.8
 
 
-def _pressure_range(plant: Plant) -> tuple[float, float]:
-    domain = library.refrigerant(plant.refrigerant).domain
-    return from_si(_LOW, domain.min_pressure), from_si(_LOW, domain.max_pressure)
-
-
-def likely_cause(plant: Plant, name: str, value: Any) -> str:
-    """The end of a message about a value that is out of range, if the cause can be guessed."""
-    if not isinstance(value, int | float):
-        return ""
-    if value in _SENTINELS:
-        return "; this looks like a failed sensor's marker, for which send null"
-    if name.endswith("_bara"):
-        low, high = _pressure_range(plant)
-        if -ATMOSPHERE < value < low:
-            return "; this looks like gauge pressure, so add 1.013 bar"
-        if value > high:
-            unit = "Pa" if value > 1000 * high else "kPa or psi"
-            return f"; this looks like {unit}, not bar absolute"
-    return ""
-
-
 def check_readings(plant: Plant, readings: Mapping[str, float], conditions: Conditions) -> None:
     """Refuse what no running plant could show. `readings` has the sensors that gave a value."""
-    low, high = _pressure_range(plant)
+    low, high = pressure_range(plant)
     for name in (_LOW, _HIGH):
         if name in readings and not low <= readings[name] <= high:
             raise InputError(

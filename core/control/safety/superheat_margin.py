@@ -13,10 +13,8 @@ _PROMPT = 10.0  # s
 _PLAY, _WIDEST_PLAY = 0.25, 1.0  # of what backlash does to the superheat, and at most in K
 _LARGEST = 6.0  # K
 _URGENT, _URGENT_TIME = 0.3, 20.0  # K short of the wanted margin, and the s in which it then rises
-_SPREADS, _LARGEST_SPREAD = (
-    1.5,
-    2.0,
-)  # standard deviations of the estimate that count, and their most K
+_SPREADS = 1.5  # standard deviations of the estimated superheat that count
+_LARGEST_SPREAD = 2.0  # K
 _LARGEST_MISS = 3.0  # K. More is a one-off, such as a step in the weather, and would cost for long.
 _PROVING_TIME = 60.0  # s, past two delays and two polls, in which readings show lost motion
 
