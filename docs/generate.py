@@ -1,5 +1,7 @@
-"""Write the pages and pictures that come from the code: python docs/generate.py"""
+"""Write the pages and pictures that come from the code: python -m docs.generate"""
 
+import base64
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -9,6 +11,7 @@ from coldloop._reports import plots
 from coldloop._studies import paper
 from coldloop.core import signals
 from coldloop.core.plants import plant
+from validation.doc_examples import run_examples
 
 DOCS = Path(__file__).parent
 
@@ -34,7 +37,7 @@ def signals_page():
             figures |= signals.signals_of(kind, f"{section}.")
     parts = [
         "# Signals",
-        "<!-- Written by docs/generate.py from core/signals.py and core/plant.py. -->\n"
+        "<!-- Written by docs/generate.py from core/signals.py and core/plants. -->\n"
         "One set of names serves plant files, Python, JSON, CSV and the FMUs. Each name ends in its\n"
         "unit. Pressures are absolute, and enthalpies have CoolProp's default reference state.",
         table("## Inputs", signals.INPUTS),
@@ -48,13 +51,20 @@ def signals_page():
 
 
 def main():
-    (DOCS / "signals.md").write_text(signals_page(), encoding="utf-8")
+    (DOCS / "reference/signals.md").write_text(signals_page(), encoding="utf-8")
     runs = {name: coldloop.simulate(paper.FIGURE_3, model=name) for name in ("smb", "reduced")}
     figure, _ = plots.draw_runs(runs, "The experiment of the paper's figure 3, on both models")
     plots.save(figure, DOCS / "images/figure3.png")
     with tempfile.TemporaryDirectory() as folder:
         coldloop.demo(folder)
         shutil.copy(Path(folder, "loop.png"), DOCS / "images/demo.png")
+        run_examples(DOCS / "tutorial.md", Path(folder))
+        for name in ("sweep", "loop"):
+            shutil.copy(Path(folder, name, f"{name}.png"), DOCS / f"images/tutorial-{name}.png")
+        parity = re.search(
+            r'base64,([^"]+)', Path(folder, "fitted.html").read_text(encoding="utf-8")
+        )
+        (DOCS / "images/tutorial-parity.png").write_bytes(base64.b64decode(parity[1]))
 
 
 if __name__ == "__main__":

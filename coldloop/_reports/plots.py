@@ -117,7 +117,7 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
         if result.closed_at_s:
             each.axvspan(0, result.closed_at_s / 60, color="0.5", alpha=0.1, linewidth=0)
     if result.closed_at_s:
-        outlet.text(0.06, 0.4, "open loop", transform=outlet.transAxes, color="0.35")
+        cop.text(0.03, 0.5, "open loop", transform=cop.transAxes, color="0.35", fontsize=8)
     outlet.legend(fontsize=9, loc="upper right", ncols=3)
     charge.legend(fontsize=9, loc="center right")
     cop.legend(fontsize=9, loc="lower right")
