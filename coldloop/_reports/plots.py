@@ -111,6 +111,7 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
     outlet, cop, charge = (axes[n] for n in ("evaporator_secondary_out_c", "cop", "charge_kg"))
     outlet.plot(minutes, run.setpoint_evaporator_secondary_out_c[closed], label="setpoint", **GUIDE)
     cop.axhline(result.global_cop, label="with the best charge", **GUIDE)
+    charge.lines[0].set_label("true")
     charge.axhline(result.global_charge_kg, label="best charge", **GUIDE)
     charge.plot(minutes, run.estimated_charge_kg[closed], color=COLOURS[1], label="estimate")
     for each in axes.values():

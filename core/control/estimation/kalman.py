@@ -39,12 +39,14 @@ BIAS_GAIN = 0.1  # of each innovation, in their recent mean
 BIAS_NOISE = (BIAS_GAIN / (2 - BIAS_GAIN)) ** 0.5  # the part of a noise that is left in that mean
 _CLEAR_BIAS = 3.5  # standard deviations of that mean, which noise does not reach
 _EXPLAINED = 6.0  # and of the valve and the leads, within which a bias is left to them
-_WANDER = 1e-4  # per √s: how an offset drifts by itself, as a part of its error after a full move
+_WANDER = 1e-4**2 * 50  # per s: the growth of an offset's variance, over that after a full move
 _QUICKEST = 10.0  # s, the shortest time constant of any correction
 _PROBE_PATIENCE = 0.7  # of the probes' lag and delay, added to that for a temperature
 
 _INLET_BIAS_GAIN = 0.3
 _INLET_JUMP, _INLET_DRIFT = 5.0, 1.7  # of its noise: one reading's miss, and their mean, that count
+_INLET_EXCESS = 1.2  # a miss's variance over the noise's, as the filtered value errs too
+_LEAD_BUILD_TIME = 20.0  # s of moving readings in which a lead's variance builds up
 _LEAD_TIME = 30.0  # s, past the probe's own, in which a lead fades
 _WEATHER_AS_MOVE = 0.03  # 1 K at an inlet changes the cycle about as much as this part of an input
 
@@ -82,7 +84,7 @@ def _filter_inlets(inlets: Inlets, change: Expr, floor: Expr, weight: Expr) -> t
     """Noise is averaged out, but a change that stands clear of it passes at once. Gives that too."""
     miss = change - inlets.excess
     noise = ca.fmax(inlets.noise, floor)
-    noise = tracked_noise(noise, ((miss - inlets.bias) / noise) ** 2 / 1.2, weight)
+    noise = tracked_noise(noise, ((miss - inlets.bias) / noise) ** 2 / _INLET_EXCESS, weight)
     bias = inlets.bias + weight * _INLET_BIAS_GAIN * (miss - inlets.bias)
     clear = ca.fmax(
         4 * (bias**2 - (_INLET_DRIFT * noise) ** 2), miss**2 - (_INLET_JUMP * noise) ** 2
@@ -114,7 +116,9 @@ def time_update(
     left = 1 - filter_gain(elapsed, late + _LEAD_TIME)
     ahead = ca.fmax(ca.fabs(moved) - inlets.noise / 2, 0) * (late + deviations.lag)
     ahead /= ca.fmax(elapsed, settings.sample_time)
-    leads = ca.sqrt((left * deviations.leads) ** 2 + ahead**2 * ca.fmin(elapsed / 20, 1))
+    leads = ca.sqrt(
+        (left * deviations.leads) ** 2 + ahead**2 * ca.fmin(elapsed / _LEAD_BUILD_TIME, 1)
+    )
     # A probe that moves towards its lead is catching up, or else shows new weather.
     caught_up = clip(moved, ca.fmin(estimate.leads, 0), ca.fmax(estimate.leads, 0))
 
@@ -172,7 +176,7 @@ def prior(
     moved = activity(estimate) * ca.fmin(elapsed / ACTIVITY_TIME, 0.5) / 2
     timed = _TIMES_WANDER**2 * ca.fmin(moved / _LARGE_MOVE**2, 1)
     growth = Deviations(
-        offsets=errors**2 * (moved + _WANDER**2 * 50 * elapsed) + (probes.noise / MEMORY) ** 2,
+        offsets=errors**2 * (moved + _WANDER * elapsed) + (probes.noise / MEMORY) ** 2,
         valve=0,
         leads=ca.DM.zeros(len(INLETS)),
         lag=timed * (probes.lag + 10) ** 2,
@@ -241,17 +245,23 @@ def measurement_update(
     innovations = ca.if_else(used, innovations, 0)
     biases = estimate.biases + weight * BIAS_GAIN * (innovations - estimate.biases)
 
-    def seen(*places: slice | int) -> Expr:
+    def variance_from(*places: slice | int) -> Expr:
+        """The part of H·P·Hᵀ that these states cause, for each reading."""
         return sum(observation[:, place] ** 2 @ variances[place] for place in places)
 
-    chance = (_CLEAR_BIAS * BIAS_NOISE * probes.noise) ** 2 + 2 * rounding_noise(probes) ** 2
-    unexplained = biases**2 - chance - before.timing - _EXPLAINED**2 * seen(at.valve, at.leads)
+    # A bias that neither noise nor any other state can explain reopens its offset's variance.
+    from_noise = (_CLEAR_BIAS * BIAS_NOISE * probes.noise) ** 2 + 2 * rounding_noise(probes) ** 2
+    from_others = _EXPLAINED**2 * variance_from(at.valve, at.leads)
+    unexplained = biases**2 - from_noise - before.timing - from_others
     variances[at.offsets] = ca.fmax(variances[at.offsets], unexplained)
 
+    # R is the sensors' and the model's variance, but never so low that the gain outruns the probes.
     late = probes.lag + probes.delay
     times = column(_PROBE_PATIENCE * late if each.lags else probes.delay for each in MEASUREMENTS)
-    hasty = seen(at.offsets, at.valve) * detuning * (times + _QUICKEST) / elapsed
-    noise = ca.fmax((probes.noise**2 + before.model_variances) / weight, hasty)
+    least_noise = variance_from(at.offsets, at.valve) * detuning * (times + _QUICKEST) / elapsed
+    noise = ca.fmax((probes.noise**2 + before.model_variances) / weight, least_noise)
+
+    # P is narrowed for the states that this reading cannot show.
     # An inlet's reading has been delayed once already, so in a change of weather the times mislead.
     shortening, lengthening = _times_shown(estimate)
     variances_now = ca.SX(variances)
@@ -259,14 +269,17 @@ def measurement_update(
         1 + shortening * weather_activity(estimate)
     )
     variances_now[at.valve] /= 1 + ca.sumsqr(estimate.weather / _STORM)
+
     # K = P·Hᵀ·(H·P·Hᵀ + R)⁻¹, then P ← P − K·H·P, and the change is K times the innovations.
     cross = observation @ ca.diag(variances_now)
     gain = solve_positive(cross @ observation.T + ca.diag(noise), cross).T
     variances -= ca.sum2(gain * cross.T)
     change = DEVIATIONS.unpack(gain @ innovations)
+
     # Slow walls hide a valve's opening at first. To believe it more shut for that would flood.
     opened = ca.fmax(estimate.moves[VALVE_AT], 0) / _OPENING
     change = change._replace(valve=ca.fmax(change.valve, change.valve / (1 + opened**2)))
+    # It takes a clearer move to lengthen the lag or the delay than to shorten it.
     longer = lengthening / (shortening + 1e-12)
     change = change._replace(
         lag=ca.fmin(change.lag, longer * ca.fabs(change.lag)),
