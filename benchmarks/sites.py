@@ -86,7 +86,7 @@ def finite_volume():
     }
 
     def cell(found):
-        return late(found) + ", two-phase outlet" * (found.outcome.run.subcooling_k.min() <= 0)
+        return late(found) + ("" if found.outcome.run.subcooling_k.min() else ", two-phase outlet")
 
     table("late error", rows, cell, sites.SUBCOOLED)
 
