@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..core.models.simulation import Simulator
 from ..core.models.steady import steady_cycle
 from ..core.optimisation.optimum import optimize
 from ..core.plants.plantfile import load_plant
+from ..core.plants.site import SITES
 from .page import Report, Rows
 from .phase_portrait import draw_portrait
 from .plots import PANELS, draw_runs
@@ -220,12 +222,15 @@ def _controllability(report: Report) -> None:
 
 
 def papers_loop(point: str, kind: Kind, tuning: str | None = None) -> Outcome:
-    """From an initial point to the optimum's three references, on the reduced model."""
+    """From an initial point to the optimum's three references, on the reduced model.
+
+    The paper's sensors are exact, and its controller counts on that. So this one is told so.
+    """
     target = references(optimize(cooling_w=paper.DEMAND_W))
     target |= dict(zip(WEIGHTS, paper.TUNINGS[tuning] if tuning else (), strict=False))
     simulation = Simulator("seville", "reduced", **paper.INITIAL_POINTS[point])
     return close_loop(
-        Controller(kind=kind),
+        Controller(replace(load_plant(), site=SITES["ideal"]), kind),
         simulation,
         lambda _: ({}, target),
         _MINUTES,
@@ -255,8 +260,9 @@ def _draw_loops(report: Report, number: int, point: str, outcomes: Mapping[str, 
 def _controllers(report: Report) -> None:
     report.section(
         "Figures 8 and 9",
-        "PNMPC and FB+FF on the optimum's three references, closed at 5 min. The paper does not print "
-        "the model behind its LQR gain, so FB+FF has our own design. Coming to rest means staying "
+        "PNMPC and FB+FF on the optimum's three references, closed at 5 min. As in the paper, the "
+        "sensors are exact, and the controller knows it. The paper does not print the model behind "
+        "its LQR gain, so FB+FF has our own design. Coming to rest means staying "
         "within 5 % of the largest distance from the final value.",
     )
     best, numbers, claims = optimize(cooling_w=paper.DEMAND_W).cop, [], []

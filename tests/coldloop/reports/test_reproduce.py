@@ -23,3 +23,5 @@ def test_the_report_stands_alone_and_marks_what_was_fitted(tmp_path):
     rows = list(csv.DictReader((tmp_path / "table_1.csv").read_text().splitlines()))
     assert {(row["basis"], row["agrees"]) for row in rows} == {("fitted", "yes")}
     assert 'class="differs"' in page
+    claims = csv.DictReader((tmp_path / "controller_claims.csv").read_text().splitlines())
+    assert [row["agrees"] for row in claims if "settles sooner" in row["claim"]] == ["yes"] * 2
