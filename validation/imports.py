@@ -75,7 +75,9 @@ def broken_imports():
                 yield from (
                     f"{where} imports the private {name}" for name in names if name[0] == "_"
                 )
-                providers = set(map(_project_name, installed.get(top, [top or "none"])))
+                # One that is not installed is taken to be named after its module, as `ruamel.yaml` is.
+                guesses = [top or "none", module.strip(".") or "none"]
+                providers = set(map(_project_name, installed.get(top, guesses)))
                 if top not in own | sys.stdlib_module_names and not providers & declared:
                     yield f"{where} imports {top}, which is not declared for {folder}"
 
