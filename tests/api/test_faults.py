@@ -1,7 +1,7 @@
 import pytest
 
 import coldloop
-from validation.support import INPUTS, MEASURED, close_loop, inputs, pick, plant
+from validation.support import INPUTS, MEASURED, ideal_loop, inputs, pick, plant
 from validation.trials.faults import RECOVERY, suffer
 
 
@@ -60,10 +60,10 @@ def disturbed(name, before, after, steps=40, **conditions):
         coldloop.Controller(name),
     )
     simulation = coldloop.Simulation(name, "smb", **pick(best, INPUTS))
-    _, moves = close_loop(controller, simulation, 3, setpoint_cooling_w=before)
+    _, moves = ideal_loop(controller, simulation, 3, setpoint_cooling_w=before)
     simulation.step(0, **conditions)
     told = {"setpoint_cooling_w": after, "state": moves[-1].state} | conditions
-    return best, *close_loop(controller, simulation, steps, **told)
+    return best, *ideal_loop(controller, simulation, steps, **told)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import coldloop
-from coldloop._runs.closed_loop import ideal_loop
+from coldloop._runs.closed_loop import close_loop
 from coldloop.core.fluids import library
 from coldloop.core.fluids.refrigerant import Isobar
+from coldloop.core.models.simulation import Simulator
 from coldloop.core.optimisation.optimum import default_inputs
 from validation.references.steady import prop
 from validation.support import cli, inputs, pick, plant
@@ -52,8 +53,8 @@ def test_every_refrigerant_is_sized_checked_optimised_and_controlled(refrigerant
     found = coldloop.check_plant(new)
     assert found.min_cooling_w < 7000 < 8000 < found.max_cooling_w
     best = coldloop.optimize(new, cooling_w=7000, goal="reachable")
-    simulation = coldloop.Simulation(new, "smb", **inputs(54, 55))
-    run, kpis, _ = ideal_loop(
+    simulation = Simulator(new, "smb", **inputs(54, 55))
+    run, kpis, _ = close_loop(
         coldloop.Controller(new), simulation, lambda _: ({}, {"setpoint_cooling_w": 7000}), 5
     )
     assert (run.cooling_w[-1], run.cop[-1]) == pytest.approx((7000, best.cop), rel=0.01)
@@ -119,9 +120,7 @@ def test_while_a_receiver_holds_liquid_the_charge_changes_nothing():
         held = coldloop.optimize(with_receiver, cooling_w=600, goal="reachable", charge_kg=charge)
         assert (held.cop, held.subcooling_k) == (pytest.approx(bare.cop, rel=1e-6), 0)
         for model in ("reduced", "smb"):
-            simulation = coldloop.Simulation(
-                with_receiver, model, charge_kg=charge, **inputs(45, 35)
-            )
+            simulation = Simulator(with_receiver, model, charge_kg=charge, **inputs(45, 35))
             end = simulation.step(3600, **point)
             assert (end.cop, end.charge_kg) == pytest.approx((bare.cop, charge), rel=1e-5)
     pressure = 1e5 * bare.condenser_pressure_bara
@@ -135,8 +134,8 @@ def test_while_a_receiver_holds_liquid_the_charge_changes_nothing():
 
 def test_a_plant_with_a_receiver_is_controlled():
     room = coldloop.load_plant("cold-room")
-    simulation = coldloop.Simulation(room, "smb", **inputs(54, 55), charge_kg=2.6)
-    run = ideal_loop(
+    simulation = Simulator(room, "smb", **inputs(54, 55), charge_kg=2.6)
+    run = close_loop(
         coldloop.Controller(room), simulation, lambda _: ({}, {"setpoint_cooling_w": 4000}), 15
     ).run
     assert run.cooling_w[-1] == pytest.approx(4000, rel=2e-3)
