@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-windows lint check-results renew-results bench clean
+.PHONY: demo test test-importers test-windows lint check-results renew-results bench clean
 
 demo: .venv/has-product
 	$(BIN)/coldloop demo
 
 test: .venv/has-test
 	$(BIN)/pytest -n auto
+
+test-importers: .venv/has-test .venv/has-importers
+	$(BIN)/pytest -n auto -m importers
 
 test-windows: .venv/has-test .venv/has-cross
 	$(BIN)/pytest -m wine
@@ -35,6 +38,14 @@ $(BIN)/python:
 
 .venv/has-product: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	touch $@
+
+# OpenModelica and PyFMI are not on PyPI. A pythonfmu FMU that they load runs in their own Python.
+.venv/has-importers: constraints.txt | $(BIN)/python
+	@command -v micromamba >/dev/null || { echo "make test-importers needs micromamba"; exit 1; }
+	micromamba create --yes --quiet --prefix $(CURDIR)/.venv/importers --channel conda-forge \
+		python=3.11 pip openmodelica=1.27 pyfmi
+	.venv/importers/bin/python -m pip install --quiet -c constraints.txt casadi daqp platformdirs
 	touch $@
 
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python

@@ -1,13 +1,15 @@
 """The SMB model's long checks, of which the tests run a part. From the repository's root:
 
 python -m benchmarks.accuracy finite-volume [EVAPORATOR_CELLS CONDENSER_CELLS]
-python -m benchmarks.accuracy abuse
+python -m benchmarks.accuracy abuse | linear
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 
 from validation.trials.abuse import abuse
+from validation.trials.linear import POINTS, worst_error
 from validation.trials.transients import STEPS, compare
 
 
@@ -30,5 +32,11 @@ def abuses(runs=500):
             print(f"  seed {seed}: {message}")
 
 
+def linear():
+    for name, size in product(POINTS, (0.001, 0.01)):
+        errors = (f"{model} {worst_error(name, model, size):.1%}" for model in ("reduced", "smb"))
+        print(f"{name}, a step of {size:.1%}:", *errors)
+
+
 if __name__ == "__main__":
-    {"finite-volume": finite_volume, "abuse": abuses}[sys.argv[1]](*sys.argv[2:])
+    {"finite-volume": finite_volume, "abuse": abuses, "linear": linear}[sys.argv[1]](*sys.argv[2:])

@@ -9,6 +9,8 @@ from ._studies.charge import ChargeAdvice as ChargeAdvice
 from ._studies.charge import ChargeOption as ChargeOption
 from ._studies.charge import charge_advice as charge_advice
 from ._studies.fleet import study as study
+from ._studies.linearize import LinearModel as LinearModel
+from ._studies.linearize import linearize as linearize
 from ._studies.margins import LoopMargins as LoopMargins
 from ._studies.margins import loop_margins as loop_margins
 from ._studies.sweeps import SweepPoint as SweepPoint

@@ -1,5 +1,6 @@
 """The main job from nothing: export, serve, close the loop, and draw it."""
 
+import logging
 import os
 from pathlib import Path
 
@@ -10,9 +11,12 @@ from ._runs.run import Progress
 from ._runs.site import SiteName
 from ._studies.paper import DEMAND_W, INITIAL_POINTS
 from .core.models.balances import Model
+from .fmu import python_fmu
 from .fmu.export import export_fmu
+from .fmu.platforms import this_platform
 
 DEFAULT_FOLDER = "out"
+_log = logging.getLogger("coldloop")
 
 
 def demo(
@@ -23,7 +27,11 @@ def demo(
     progress: Progress | None = None,
 ) -> LoopResult:
     """Take the paper's plant from its first initial point to 600 W, behind a site. Files go to `out`."""
-    fmu = export_fmu(Path(out, f"seville_{model}.fmu"), model=model)
+    if native := this_platform() not in python_fmu.PLATFORMS:
+        _log.warning(
+            "pythonfmu has no binary for %s, so the demo uses a native FMU.", this_platform()
+        )
+    fmu = export_fmu(Path(out, f"seville_{model}.fmu"), model=model, native=native)
     with local_service() as (url, *_):
         result = loop(
             fmu,

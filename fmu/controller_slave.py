@@ -6,6 +6,7 @@ from typing import Any, get_args
 from ..core.control.controller import Controller
 from ..core.control.measurements import MEASURED, TRACKED
 from ..core.control.request import FIELDS, SETPOINTS, WEIGHTS, Status
+from ..core.errors import InputError
 from ..core.plants.limits import MANIPULATED
 from ..core.plants.plant import condition_signals
 from ..core.signals import SIGNALS, Signal
@@ -28,9 +29,15 @@ _STATUS = Signal(
 _EARLY = 1e-6  # of a sample: round-off in the host's clock
 
 
+def _switch(name: str) -> Variable:
+    signal = Signal(f"use_{name}", f"0 to ignore {name}, as when it is not wired", 0, 1, whole=True)
+    return Variable(signal, "parameter", "fixed", 1)
+
+
 class ControllerSlave(Slave):
     """It moves once in each sample time, however short the communication step."""
 
+    optional: list[str]
     state: str
     last_time: float | None
 
@@ -42,8 +49,12 @@ class ControllerSlave(Slave):
             signal = replace(signal, name=name or signal.name, description=words, low=UNUSED)
             return Variable(signal, "input", "continuous", starts.get(signal.name, UNUSED))
 
+        def first(signal: Signal) -> Variable:
+            """No input has a say in it, or a host would see an algebraic loop with the plant."""
+            return output(signal)._replace(first_from=(f"initial_{signal.name}",))
+
         always = {name: FIELDS[name] for name in TRACKED} | condition_signals(self.plant)
-        return [
+        variables = [
             *(
                 Variable(signal, "input", "continuous", starts[name])
                 for name, signal in always.items()
@@ -57,11 +68,17 @@ class ControllerSlave(Slave):
                 )
                 for name, signal in _MOVED.items()
             ),
-            *map(output, (*_MOVED.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
+            *map(first, (*_MOVED.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
         ]
+        self.optional = [
+            v.name for v in variables if v.causality == "input" and v.name not in TRACKED
+        ]
+        return variables + [_switch(name) for name in self.optional]
 
     def start(self) -> None:
         self.restore(["", None])
+        for name in self.optional:
+            _switch(name).signal.check(self.values[f"use_{name}"])
         first = {
             n: signal.check(self.values[f"initial_{n}"], f"initial_{n}")
             for n, signal in _MOVED.items()
@@ -73,12 +90,24 @@ class ControllerSlave(Slave):
         elapsed = sample if self.last_time is None else self.time - self.last_time
         if elapsed < sample * (1 - _EARLY):
             return
-        used = {name: value for name, value in self.values.items() if value != UNUSED}
+        used = {
+            name: value
+            for name, value in self.values.items()
+            if value != UNUSED and self.values.get(f"use_{name}", 1)
+        }
         fields = {name: used[name] for name in FIELDS if name in used}
         fields |= {name: used.get(f"applied_{name}", used[name]) for name in _MOVED}
         if "setpoint_evaporator_secondary_out_c" in fields:
             fields.pop("setpoint_cooling_w", None)
-        move = self.controller.step(state=self.state, elapsed_s=elapsed, **fields)
+        try:
+            move = self.controller.step(state=self.state, elapsed_s=elapsed, **fields)
+        except InputError as error:
+            switches = ", ".join(f"use_{name}" for name in self.optional if used.get(name) == 0)
+            advice = (
+                ". A host feeds 0 to an input that is left open. For each of those that you have "
+                f"not wired, set its parameter to 0: {switches}"
+            )
+            raise InputError(f"{error}{advice if switches else ''}") from None
         self.state, self.last_time = move.state, self.time
         self.values |= {name: getattr(move, name) for name in (*_MOVED, "charge_kg")}
         self.values |= {"valid": int(move.valid), "status": STATUSES.index(move.status)}

@@ -35,7 +35,7 @@ def describe(
         root,
         "CoSimulation",
         modelIdentifier=identity.identifier,
-        needsExecutionTool="false" if sources else "true",
+        needsExecutionTool="false",  # Python runs inside the host, and is no tool beside it
         canHandleVariableCommunicationStepSize="true",
         canNotUseMemoryManagementFunctions="true",
         canGetAndSetFMUstate="true",
@@ -68,7 +68,10 @@ def describe(
             # An input acts from the next step on, so a host sees no algebraic loop.
             SubElement(outputs, "Unknown", index=str(index), dependencies="")
             if variable.start is None:
-                SubElement(initial, "Unknown", index=str(index))
+                first = SubElement(initial, "Unknown", index=str(index))
+                if variable.first_from is not None:
+                    known = (i for i, v in enumerate(variables, 1) if v.name in variable.first_from)
+                    first.set("dependencies", " ".join(map(str, known)))
     if not len(initial):
         structure.remove(initial)
     return root

@@ -1,6 +1,7 @@
 """Write an FMU."""
 
 import os
+import re
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from ..core.files import replacing
 from ..core.models.dynamics import dynamics
 from ..core.models.simulation import Simulation
 from ..core.models.variables import Layout
+from ..core.numerics.cache import digest
 from ..core.numerics.kernel import CODE
 from ..core.optimisation.optimum import default_inputs
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant
@@ -18,6 +20,7 @@ from . import native_fmu, python_fmu
 from .controller_slave import ControllerSlave
 from .description import Identity
 from .plant_slave import PlantSlave
+from .platforms import compilers
 from .variables import plant_variables
 
 _TITLES = {
@@ -26,6 +29,13 @@ _TITLES = {
     "controller": "predictive controller",
 }
 _PACKAGES = "numpy casadi platformdirs"
+
+
+def _identifier(name: str, model: str) -> str:
+    """A name in C, which differs between plants so that their FMUs can be built into one program."""
+    plain = re.sub(r"[^A-Za-z0-9]+", "_", name)[:24].strip("_")
+    exact = plain == name.replace("-", "_") and "_" not in name
+    return "_".join(["coldloop", plain if exact else f"{plain}{digest(name)[:6]}", model])
 
 
 def export_fmu(
@@ -39,7 +49,7 @@ def export_fmu(
     """Write a plant's model or its controller as an FMI 2.0 co-simulation FMU.
 
     A `native` one needs no Python in its host. It is built for this machine, or for `platforms`
-    among "linux64", "win64" and "darwin64". A failure leaves `path` as it was.
+    such as "linux64", "win64" and "aarch64-darwin". A failure leaves `path` as it was.
     """
     path, plant = Path(path), load_plant(plant)
     if model not in _TITLES:
@@ -50,13 +60,13 @@ def export_fmu(
         raise InputError("platforms are for a native FMU: ask for native too")
     if native and model == "controller":
         raise InputError("the controller has no native FMU: leave out native")
-    commands = native_fmu.compilers(platforms) if native else {}
+    commands = compilers(platforms) if native else {}
 
     inputs = default_inputs(plant)
     # Refuse now, and not in the host, if it cannot start.
     cycle = Simulation(plant, "smb" if model == "smb" else "reduced", **inputs).sample()
     identity = Identity(
-        f"coldloop_{model}",
+        _identifier(plant.name, model),
         str(uuid.uuid5(uuid.NAMESPACE_OID, f"{CODE}{model}{native}{format_plant(plant)}")),
         f"{plant.name}: {_TITLES[model]} of a {plant.refrigerant} refrigeration plant",
         float(plant.control.sample_time_s),

@@ -1,5 +1,6 @@
 """Step a plant's FMU with fmpy."""
 
+import math
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -10,22 +11,38 @@ import fmpy
 from fmpy.fmi1 import FMICallException
 
 from ..core.errors import InputError, NoSolutionError, shown, suggest
-from ..core.signals import INPUTS, OUTPUTS, SIGNALS
+from .names import Link, Links, link
+from .platforms import binary_path, this_platform
 
 
 class HostedPlant:
-    """An initialised FMU. Its signals are read and written by name."""
+    """An initialised FMU. Its signals are read and written by their names, and in their units."""
 
-    def __init__(self, instance: Any, variables: Mapping[str, Any], log: list[str]) -> None:
-        self._instance, self._variables, self._log = instance, variables, log
-        self._time = 0.0
+    def __init__(
+        self, instance: Any, variables: Mapping[str, Any], links: Links, log: list[str]
+    ) -> None:
+        self._instance, self._links, self._log, self._time = instance, links, log, 0.0
+        every = {name: Link(each) for name, each in variables.items()} | links.by_signal
+        self._settable = {
+            name: each
+            for name, each in every.items()
+            if each.variable.causality in ("input", "parameter") and each.variable.type == "Real"
+        }
 
     def read(self) -> dict[str, float]:
-        values = {"time_s": self._time}
+        values = {"time_s": self._time, **self._links.constants}
         for kind, get in (("Real", self._instance.getReal), ("Integer", self._instance.getInteger)):
-            known = [v for v in self._variables.values() if v.name in SIGNALS and v.type == kind]
-            numbers = get([each.valueReference for each in known])
-            values.update(zip((each.name for each in known), numbers, strict=True))
+            known = {
+                n: each for n, each in self._links.by_signal.items() if each.variable.type == kind
+            }
+            with self._explained(NoSolutionError):
+                numbers = get([each.variable.valueReference for each in known.values()])
+            for (name, each), number in zip(known.items(), numbers, strict=True):
+                if not math.isfinite(number):
+                    raise NoSolutionError(
+                        f"at time_s = {self._time:g}, the FMU's {name} is {number}"
+                    )
+                values[name] = each.factor * number + each.offset
         return values
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> None:
@@ -42,14 +59,12 @@ class HostedPlant:
             self._instance.exitInitializationMode()
 
     def _set(self, values: Mapping[str, float]) -> None:
-        settable = [n for n, v in self._variables.items() if v.causality in ("input", "parameter")]
-        for name in values:
-            if name not in settable:
-                raise InputError(
-                    f"{shown(name)} cannot be set in this FMU: {suggest(name, settable)}"
-                )
-        references = [self._variables[name].valueReference for name in values]
-        self._instance.setReal(references, list(values.values()))
+        for name, value in values.items():
+            if name not in self._settable:
+                hint = suggest(name, self._settable)
+                raise InputError(f"{shown(name)} cannot be set in this FMU: {hint}")
+            variable, factor, offset = self._settable[name]
+            self._instance.setReal([variable.valueReference], [(value - offset) / factor])
 
     @contextmanager
     def _explained(self, kind: type[Exception]) -> Iterator[None]:
@@ -61,8 +76,10 @@ class HostedPlant:
 
 
 @contextmanager
-def hosted(path: Path, start: Mapping[str, float]) -> Iterator[HostedPlant]:
-    """Load an FMU, and initialise it with these inputs and parameters."""
+def hosted(
+    path: Path, start: Mapping[str, float], names: Path | None = None
+) -> Iterator[HostedPlant]:
+    """Load an FMU, and initialise it with these inputs and parameters. `names` maps its variables."""
     log: list[str] = []
 
     def logger(*arguments: Any) -> None:
@@ -70,18 +87,35 @@ def hosted(path: Path, start: Mapping[str, float]) -> Iterator[HostedPlant]:
 
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        try:
+        with _as_input_error(path):
             description = fmpy.read_model_description(path)
-            variables = {each.name: each for each in description.modelVariables}
-            if missing := [name for name in (*INPUTS, *OUTPUTS) if name not in variables]:
-                raise ValueError(f"it has no variable {missing[0]}")
+            if description.fmiVersion != "2.0" or not description.coSimulation:
+                raise ValueError("it must be for FMI 2.0 co-simulation")
+        variables = {each.name: each for each in description.modelVariables}
+        links = link(variables, names)
+        with _as_input_error(path):
             fmpy.extract(path, folder)
-            instance = fmpy.instantiate_fmu(
-                folder, description, "CoSimulation", debug_logging=True, logger=logger
+            # On Arm, fmpy looks only in the folder for x86-64.
+            own = Path(
+                folder, binary_path(description.coSimulation.modelIdentifier, this_platform())
             )
-        except Exception as error:  # fmpy raises bare Exceptions
-            raise InputError(f"{path} cannot be run as a plant's FMU: {error}") from None
+            instance = fmpy.instantiate_fmu(
+                folder,
+                description,
+                "CoSimulation",
+                debug_logging=True,
+                logger=logger,
+                library_path=str(own) if own.exists() else None,
+            )
         stack.callback(instance.freeInstance)
-        plant = HostedPlant(instance, variables, log)
+        plant = HostedPlant(instance, variables, links, log)
         plant.initialise(start)
         yield plant
+
+
+@contextmanager
+def _as_input_error(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # fmpy raises bare Exceptions
+        raise InputError(f"{path} cannot be run as a plant's FMU: {error}") from None

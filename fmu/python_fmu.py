@@ -3,6 +3,7 @@
 import json
 import sys
 import tempfile
+import zipfile
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
@@ -10,12 +11,16 @@ from typing import Any
 
 from pythonfmu import builder
 
+from ..core.errors import InputError
 from ..core.fluids import library
 from ..core.models.variables import Layout
 from ..core.numerics.cache import digest
+from ..core.numerics.compiler import c_compiler
 from ..core.plants.plant import Plant
 from ..core.plants.plantfile import format_plant
+from . import archive
 from .description import Identity
+from .platforms import binary_path, compile_in, this_platform
 from .slave import PLANT_FILE, SETTINGS_FILE
 
 _FMU, _CORE = Path(__file__).parent, Path(library.__file__).parents[1]
@@ -30,13 +35,18 @@ keep_alive(globals())
 
 _NEEDS = """This FMU runs Python inside its host's process. The host needs
 
-- 64-bit Python 3.11 or later, on Linux or Windows, first on its PATH;
+- Python 3.11 or later for x86-64, on Linux or Windows, first on its PATH;
 - these packages in that Python: {packages};
 - on Linux, if the host is not itself Python: libpython in LD_PRELOAD.
 
 It needs neither coldloop nor CoolProp. Its plant is resources/plant.toml, and its equations are
 under resources/{package}/core. With a C compiler on the PATH, long runs are several times faster.
+
+On {fragile}, it must be unpacked under a path with only ASCII letters, digits, spaces and . _ -
 """
+PLATFORMS = ("linux64", "win64")
+"""Those for which pythonfmu has a binary."""
+_LIBRARY = "libpythonfmu-export.so"
 
 
 def pack(
@@ -60,19 +70,44 @@ def pack(
         entry.write_text(_ENTRY.format(package=package, module=module, slave=slave.__name__))
         (folder / PLANT_FILE).write_text(format_plant(plant), encoding="utf-8")
         (folder / SETTINGS_FILE).write_text(json.dumps({"identity": identity, **settings}))
-        (notes := folder / "documentation").mkdir()
-        (notes / "needs.txt").write_text(_NEEDS.format(packages=packages, package=package))
 
         # If an FMU ran in this process first, pythonfmu came from its copy, which has no binaries.
         builder.HERE = Path(str(metadata.distribution("pythonfmu").locate_file("pythonfmu")))
         search_path = sys.path.copy()
         try:
             carried = [folder / name for name in (package, PLANT_FILE, SETTINGS_FILE)]
-            builder.FmuBuilder.build_FMU(entry, path, carried, notes)
+            builder.FmuBuilder.build_FMU(entry, folder / "built.fmu", carried)
         finally:  # the builder leaves its imports behind, from a folder that is about to go
             sys.path[:] = search_path
             for loaded in [name for name in sys.modules if name.startswith(package)]:
                 del sys.modules[loaded]
+        with zipfile.ZipFile(folder / "built.fmu") as built:
+            members = {name: built.read(name) for name in built.namelist()}
+        front = _front(folder, identity, members)
+
+    fragile = "Windows" if front else "both systems"
+    needs = _NEEDS.format(packages=packages, package=package, fragile=fragile)
+    members["documentation/externalDependencies.txt"] = needs.encode()
+    archive.write(path, members | front | archive.licences(["coldloop", "pythonfmu"]))
+
+
+def _front(folder: Path, identity: Identity, members: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The Linux binaries, with `c/front.c` before pythonfmu's. Empty if that cannot be built here."""
+    command, binary = c_compiler(), binary_path(identity.identifier, "linux64")
+    if command is None or this_platform() != "linux64":
+        return {}
+    (folder / _LIBRARY).write_bytes(members[binary])
+    link = ["-Wl,--no-as-needed,-rpath,$ORIGIN", _LIBRARY, "-ldl"]
+    try:
+        compile_in(
+            folder, command, "-shared", "-fPIC", str(_FMU / "c/front.c"), *link, "-o", "front"
+        )
+    except InputError:
+        return {}
+    return {
+        binary: (folder / "front").read_bytes(),
+        f"binaries/linux64/{_LIBRARY}": members[binary],
+    }
 
 
 def _carried_files(plant: Plant) -> dict[Path, bytes]:

@@ -169,6 +169,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
             self._refuse(f"{variable.name} is an output, and cannot be set")
         if variable.variability == "fixed" and not early:
             self._refuse(f"{variable.name} cannot be set after initialisation")
+        value = variable.without_round_off(value)
         if early and value != self.values[variable.name]:
             self.started = False
         self.values[variable.name] = value
@@ -197,4 +198,4 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
         """Also to stderr, as the host's logger hears pythonfmu only with debug logging on."""
         if sys.stderr is not None:
             print(f"{self.instance_name}: {message}", file=sys.stderr)
-        return message.replace("%", "%%")  # the logger takes it as a printf format
+        return message.replace("%", "%%").replace("#", "##")  # FMI's logger gives both a meaning

@@ -6,16 +6,27 @@ from typing import Literal, NamedTuple
 from ..core.plants.plant import PLANT_PARAMETERS, Plant, condition_signals, parameters_of
 from ..core.signals import DETAILS, INPUTS, INVENTORY, OUTPUTS, TOTALS, Signal
 
+ROUND_OFF = 1e-12
+"""As a part of its larger limit: how far past a limit a host's arithmetic may leave an input."""
+
 
 class Variable(NamedTuple):
     signal: Signal
     causality: Literal["input", "output", "parameter"]
     variability: Literal["continuous", "discrete", "tunable", "fixed"]
     start: float | None = None
+    first_from: tuple[str, ...] | None = None
+    """The variables on which an output's first value depends. None for all."""
 
     @property
     def name(self) -> str:
         return self.signal.name
+
+    def without_round_off(self, value: float) -> float:
+        """The limit, for an input that is only a rounding error past it."""
+        low, high = self.signal.low, self.signal.high
+        slack = 0 if self.variability == "fixed" else ROUND_OFF * max(abs(low), abs(high))
+        return min(max(value, low), high) if low - slack <= value <= high + slack else value
 
 
 def output(signal: Signal) -> Variable:

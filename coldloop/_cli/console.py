@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -12,6 +13,7 @@ from rich.table import Table
 
 if TYPE_CHECKING:
     from .._runs.fmu_loop import LoopResult
+    from .._studies.linearize import LinearModel
     from ..core.optimisation.optimum import Optimum
 
 
@@ -59,26 +61,48 @@ def print_optimum(optimum: "Optimum") -> None:
         print(f"With {optimum.global_charge_kg:.4g} kg the COP would be {optimum.global_cop:.4f}.")
 
 
+def print_linear(linear: "LinearModel", *, as_json: bool) -> None:
+    matrices = {name: getattr(linear, name).tolist() for name in "ABCD"}
+    point = vars(linear.operating_point)
+    if as_json:
+        head = {"valid": True, "status": "ok", "message": " ".join(linear.warnings)}
+        print_json(head | vars(linear) | matrices | {"operating_point": point})
+        return
+    print("About " + ", ".join(f"{n} = {point[n]:.5g}" for n in (*linear.inputs, "cooling_w")))
+    states, inputs, outputs = linear.states, linear.inputs, linear.outputs
+    labels = product((states, outputs), (states, inputs))
+    for (title, matrix), (rows, columns) in zip(matrices.items(), labels, strict=True):
+        print()
+        titles = (name.replace("_", " ") for name in columns)
+        print_table((title, *titles), ((n, *row) for n, row in zip(rows, matrix, strict=True)))
+    for warning in linear.warnings:
+        print(f"\nWarning: {warning}")
+
+
 def print_loop(result: "LoopResult") -> None:
     kpis, run = result.kpis, result.run
     settling = "never" if kpis.settling_time_s is None else kpis.settling_time_s
+
+    def at(name: str, row: int) -> float | None:
+        return float(getattr(run, name)[row]) if hasattr(run, name) else None
+
+    rows = [
+        (f"Settling time, to {kpis.settling_band_k:g} K", settling, "s"),
+        ("Cooling at the end", at("cooling_w", -1), "W"),
+        ("COP at the start", at("cop", 0), ""),
+        ("COP at the end", kpis.final_cop, ""),
+        (f"COP with the best charge, {result.global_charge_kg:.3g} kg", result.global_cop, ""),
+        ("Estimated charge", float(run.estimated_charge_kg[-1]), "kg"),
+        ("Compressor energy, loop closed", kpis.compressor_energy_kwh, "kWh"),
+        ("Cooling energy, loop closed", kpis.cooling_energy_kwh, "kWh"),
+        ("Integrated error", kpis.integrated_error_k_s, "K s"),
+        ("Speed travel", kpis.speed_travel_hz, "Hz"),
+        ("Valve travel", kpis.valve_travel_pct, "%"),
+        ("Least superheat", kpis.least_superheat_k, "K"),
+        ("Time outside limits", kpis.time_outside_limits_s, "s"),
+    ]
     print_table(
-        ("", "", ""),
-        [
-            (f"Settling time, to {kpis.settling_band_k:g} K", settling, "s"),
-            ("Cooling at the end", float(run.cooling_w[-1]), "W"),
-            ("COP at the start", float(run.cop[0]), ""),
-            ("COP at the end", kpis.final_cop, ""),
-            (f"COP with the best charge, {result.global_charge_kg:.3g} kg", result.global_cop, ""),
-            ("Estimated charge", float(run.estimated_charge_kg[-1]), "kg"),
-            ("Compressor energy, loop closed", kpis.compressor_energy_kwh, "kWh"),
-            ("Cooling energy, loop closed", kpis.cooling_energy_kwh, "kWh"),
-            ("Integrated error", kpis.integrated_error_k_s, "K s"),
-            ("Speed travel", kpis.speed_travel_hz, "Hz"),
-            ("Valve travel", kpis.valve_travel_pct, "%"),
-            ("Least superheat", kpis.least_superheat_k, "K"),
-            ("Time outside limits", kpis.time_outside_limits_s, "s"),
-        ],
+        ("", "", ""), [(words, value, unit) for words, value, unit in rows if value is not None]
     )
     if result.status != "ok":
         print(f"\n{result.status}: {result.message}")

@@ -58,6 +58,9 @@ def loop(
     site: SiteOption = Site.ideal,
     seed: Annotated[int, Option(help="Of the site's noise.")] = 0,
     poll_s: Annotated[float | None, Option(help="Between calls. Default: a sample.")] = None,
+    names: Annotated[
+        Path | None, Option(metavar="MAP.toml", help="Each variable's signal and unit.")
+    ] = None,
     out: FolderOption = Path("out"),
 ) -> None:
     """Step an FMU with fmpy while a running service controls it."""
@@ -76,6 +79,7 @@ def loop(
             site=site.value,
             seed=seed,
             poll_s=poll_s,
+            names=names,
             progress=progress,
         )
         save_loop(result, out)
@@ -172,7 +176,7 @@ def export(
     native: Annotated[bool, Option("--native", help="In C, for a host with no Python.")] = False,
     platform: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="With --native: linux64, win64 or darwin64. Repeat for more."),
+        Option(metavar="NAME", help="With --native: such as win64 or aarch64-darwin. Repeatable."),
     ] = None,
 ) -> None:
     """Write a model or the controller as an FMI 2.0 co-simulation FMU."""
@@ -201,3 +205,40 @@ def simulate(
     with progress_bar("Simulating") as progress:
         simulate_to_files(inputs, plant, model.value, step_s, output, plot, progress)
     print(f"Wrote {output}" + (f" and {plot}" if plot else ""))
+
+
+@app.command()
+def linearize(
+    model: Annotated[Model, Argument()],
+    cooling_w: Annotated[float | None, Option(help="At the reachable optimum for this.")] = None,
+    compressor_speed_hz: Annotated[float | None, Option(help="Or at this speed...")] = None,
+    valve_opening_pct: Annotated[float | None, Option(help="...and this opening.")] = None,
+    plant: PlantOption = DEFAULT_PLANT,
+    changes: Annotated[
+        Settings, Option("--set", metavar="NAME=VALUE", help="An input, a condition or charge_kg.")
+    ] = None,
+    disturbances: Annotated[
+        bool, Option("--disturbances", help="Make the conditions inputs too.")
+    ] = False,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE.mat")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Give a model's linear state-space form about a steady state."""
+    from .._studies.linearize import linearize as find
+    from ..core.models.simulation import checked_values
+    from ..core.plants.plantfile import load_plant
+    from .console import print_linear
+
+    with errors_as_json(as_json):
+        inputs = {
+            "compressor_speed_hz": compressor_speed_hz,
+            "valve_opening_pct": valve_opening_pct,
+        }
+        given = settings(changes) | {name: v for name, v in inputs.items() if v is not None}
+        values = checked_values(loaded := load_plant(plant), given)
+        linear = find(loaded, model.value, cooling_w=cooling_w, disturbances=disturbances, **values)
+        if output:
+            linear.to_mat(output)
+    print_linear(linear, as_json=as_json)
+    if output and not as_json:
+        print(f"Wrote {output}")

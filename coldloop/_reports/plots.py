@@ -54,14 +54,17 @@ def panels(names: Sequence[str], x_label: str, title: str) -> tuple[Figure, dict
     figure = Figure(figsize=(10, 0.7 + 1.7 * rows), layout="constrained")
     grid = figure.subplots(rows, 2, sharex=True, squeeze=False)
     figure.suptitle(title, parse_math=False)
-    for axes, name in zip(grid.flat, names, strict=True):
+    for axes, name in zip(grid.flat, names, strict=False):
         axes.set_title(label(name), loc="left", fontsize=10)
         axes.grid(color="0.92")
         axes.spines[["top", "right"]].set_visible(False)
         axes.ticklabel_format(useOffset=False)
     for axes in grid[-1]:
         axes.set_xlabel(x_label)
-    return figure, dict(zip(names, grid.flat, strict=True))
+    if len(names) % 2:
+        grid[-1, -1].remove()
+        grid[-2, -1].tick_params(labelbottom=True)
+    return figure, dict(zip(names, grid.flat, strict=False))
 
 
 def draw_runs(
@@ -103,23 +106,25 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
     run = result.run
     site = "its own" if result.site == "file" else f"the {result.site}"
     title = f"The service controls the plant's FMU over HTTP, behind {site} site"
-    figure, axes = draw_runs({"": run}, title, (*PANELS[:-1], "charge_kg"))
+    shown = [name for name in (*PANELS[:-1], "charge_kg") if hasattr(run, name)]
+    figure, axes = draw_runs({"": run}, title, shown)
     if result.site != "ideal":
         _draw_readings(run, axes)
     closed = run.time_s >= result.closed_at_s
-    minutes = run.time_s[closed] / 60
-    outlet, cop, charge = (axes[n] for n in ("evaporator_secondary_out_c", "cop", "charge_kg"))
+    minutes, outlet = run.time_s[closed] / 60, axes["evaporator_secondary_out_c"]
     outlet.plot(minutes, run.setpoint_evaporator_secondary_out_c[closed], label="setpoint", **GUIDE)
-    cop.axhline(result.global_cop, label="with the best charge", **GUIDE)
-    charge.lines[0].set_label("true")
-    charge.axhline(result.global_charge_kg, label="best charge", **GUIDE)
-    charge.plot(minutes, run.estimated_charge_kg[closed], color=COLOURS[1], label="estimate")
-    for each in axes.values():
-        if result.closed_at_s:
-            each.axvspan(0, result.closed_at_s / 60, color="0.5", alpha=0.1, linewidth=0)
-    if result.closed_at_s:
-        cop.text(0.03, 0.5, "open loop", transform=cop.transAxes, color="0.35", fontsize=8)
     outlet.legend(fontsize=9, loc="upper right", ncols=3)
-    charge.legend(fontsize=9, loc="center right")
-    cop.legend(fontsize=9, loc="lower right")
+    if cop := axes.get("cop"):
+        cop.axhline(result.global_cop, label="with the best charge", **GUIDE)
+        cop.legend(fontsize=9, loc="lower right")
+    if charge := axes.get("charge_kg"):
+        charge.lines[0].set_label("true")
+        charge.axhline(result.global_charge_kg, label="best charge", **GUIDE)
+        charge.plot(minutes, run.estimated_charge_kg[closed], color=COLOURS[1], label="estimate")
+        charge.legend(fontsize=9, loc="center right")
+    if result.closed_at_s:
+        for each in axes.values():
+            each.axvspan(0, result.closed_at_s / 60, color="0.5", alpha=0.1, linewidth=0)
+        speed = axes["compressor_speed_hz"]
+        speed.text(0.03, 0.5, "open loop", transform=speed.transAxes, color="0.35", fontsize=8)
     save(figure, path)

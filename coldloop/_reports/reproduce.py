@@ -269,7 +269,7 @@ def _controllers(report: Report) -> None:
     for number, point in enumerate(paper.INITIAL_POINTS, start=8):
         outcomes = {"PNMPC": papers_loop(point, "pnmpc"), "FB+FF": papers_loop(point, "fbff")}
         _draw_loops(report, number, point, outcomes)
-        cops = {name: outcome.kpis.final_cop for name, outcome in outcomes.items()}
+        cops = {name: float(outcome.run.cop[-1]) for name, outcome in outcomes.items()}
         numbers += [
             _number(f"{point}, {name}: COP", paper.FINAL_COPS[point], cop, "fitted", 0.025)
             for name, cop in cops.items()
@@ -305,7 +305,7 @@ def _tunings(report: Report) -> None:
     for number, point in enumerate(paper.INITIAL_POINTS, start=10):
         outcomes = {tuning: papers_loop(point, "pnmpc", tuning) for tuning in paper.TUNINGS}
         _draw_loops(report, number, point, outcomes)
-        cops = {tuning: outcome.kpis.final_cop for tuning, outcome in outcomes.items()}
+        cops = {tuning: float(outcome.run.cop[-1]) for tuning, outcome in outcomes.items()}
         numbers += [
             _number(
                 f"{point}, {tuning}: COP", paper.TABLE_3[point][tuning], cop, "prediction", 0.025

@@ -52,6 +52,7 @@ def loop(
     site: SiteName = "ideal",
     seed: int = 0,
     poll_s: float | None = None,
+    names: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> LoopResult:
     """Ask `/optimize` for the setpoint, then `/pnmpc-step` for a move in every sample, or every `poll_s`.
@@ -60,10 +61,14 @@ def loop(
     loop is closed after `open_minutes` of the run's `minutes`. A simulated `site`, whose noise follows
     `seed`, stands between the two; "file" is the served plant's own. If the FMU or the service gives
     up on the way, the `NoSolutionError` has the results so far as its `run`.
+
+    An FMU from elsewhere needs only the two inputs, both pressures and the cooled fluid's outlet.
+    `names` is a TOML file that maps its variables to signals.
     """
     demand, end = DEMAND.check(cooling_w), 60 * _MINUTES.check(minutes)
     closed_at, seed = 60 * _OPEN_MINUTES.check(open_minutes), int(SEED.check(seed))
-    with closing(Client(url, plant)) as service, hosted(Path(fmu), start or {}) as model:
+    mapped = None if names is None else Path(names)
+    with closing(Client(url, plant)) as service, hosted(Path(fmu), start or {}, mapped) as model:
         served = service.plant()
         figures = site_named(site, Site(**served.get("site", {})))
         sample_time = served["control"]["sample_time_s"]
@@ -92,7 +97,7 @@ def loop(
             ):
                 if progress:
                     progress(len(rows) / schedule.steps)
-                rows.append(moment.row | target)
+                rows.append(_with_cop(moment.row) | target)
         except NoSolutionError as error:
             error.run = Run(rows) if rows else None
             raise
@@ -103,3 +108,10 @@ def loop(
     kpis = measure(run, limits, served["refrigerant"], closed_at, figures)
     best = optimum["cop"], optimum["charge_kg"]
     return LoopResult(run, kpis, closed_at, *best, last["status"], last["message"], site)
+
+
+def _with_cop(row: dict[str, float]) -> dict[str, float]:
+    if "cop" in row or not row.keys() >= {"cooling_w", "compressor_power_w"}:
+        return row
+    power = row["compressor_power_w"]
+    return row | {"cop": row["cooling_w"] / power if power > 0 else 0.0}

@@ -19,20 +19,20 @@ JOULES_PER_KWH = 3.6e6
 
 @dataclass(frozen=True)
 class Kpis:
-    """Counted from the moment at which the loop was closed."""
+    """From the moment at which the loop was closed. One is None if the plant lacks its signals."""
 
     settling_time_s: float | None
     """Until the cooled fluid's outlet stays within `settling_band_k` of its setpoint, or else None."""
     integrated_error_k_s: float
     """The integral of that outlet's absolute error."""
-    compressor_energy_kwh: float
-    cooling_energy_kwh: float
-    mean_cop: float
-    final_cop: float
+    compressor_energy_kwh: float | None
+    cooling_energy_kwh: float | None
+    mean_cop: float | None
+    final_cop: float | None
     speed_travel_hz: float
     valve_travel_pct: float
     time_outside_limits_s: float
-    least_superheat_k: float
+    least_superheat_k: float | None
     settling_band_k: float = _SETTLED
     """0.02 K, plus half the site's resolution: a reading cannot tell more."""
 
@@ -45,10 +45,8 @@ def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float, site
     band = _SETTLED + (site.temperature_resolution_k or 0.0) / 2
     unsettled = np.flatnonzero(error > band)
     settled = unsettled[-1] + 1 if unsettled.size else 0
-    power, cooling = (
-        float(total[-1] - total[first]) / JOULES_PER_KWH
-        for total in (run.compressor_energy_j, run.cooling_energy_j)
-    )
+    power = _energy(run, "compressor_energy_j", "compressor_power_w", first)
+    cooling = _energy(run, "cooling_energy_j", "cooling_w", first)
     inputs = np.column_stack([getattr(run, name) for name in MANIPULATED])
     travel = np.abs(np.diff(inputs[max(first - 1, 0) :], axis=0)).sum(axis=0)
     low, high = input_bounds(limits)
@@ -61,18 +59,33 @@ def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float, site
         integrated_error_k_s=float(np.trapezoid(error, time)),
         compressor_energy_kwh=power,
         cooling_energy_kwh=cooling,
-        mean_cop=cooling / power if power else 0.0,
-        final_cop=float(run.cop[-1]),
+        mean_cop=None if power is None or cooling is None else cooling / power if power else 0.0,
+        final_cop=float(run.cop[-1]) if hasattr(run, "cop") else None,
         speed_travel_hz=float(travel[SPEED_AT]),
         valve_travel_pct=float(travel[VALVE_AT]),
         time_outside_limits_s=float(np.diff(time) @ np.asarray(outside)[first + 1 :]),
-        least_superheat_k=float(run.superheat_k[first:].min()),
+        least_superheat_k=float(run.superheat_k[first:].min())
+        if hasattr(run, "superheat_k")
+        else None,
         settling_band_k=band,
     )
 
 
+def _energy(run: Run, total: str, power: str, first: int) -> float | None:
+    """From the plant's own total if it keeps one, as that counts what happens between the rows."""
+    if hasattr(run, total):
+        return float(getattr(run, total)[-1] - getattr(run, total)[first]) / JOULES_PER_KWH
+    if hasattr(run, power):
+        return float(np.trapezoid(getattr(run, power)[first:], run.time_s[first:])) / JOULES_PER_KWH
+    return None
+
+
 def _limited(run: Run, refrigerant: str) -> Array:
+    """A signal that the run lacks is NaN, which breaks no limit."""
     fluid = library.refrigerant(refrigerant)
+
+    def signal(name: str) -> Array:
+        return getattr(run, name, np.full(len(run), np.nan))
 
     def dew(pressure: Array) -> Array:
         return np.asarray(from_si("_c", fluid.dew_point(to_si("_bara", pressure))))
@@ -80,7 +93,7 @@ def _limited(run: Run, refrigerant: str) -> Array:
     low, high = run.evaporator_pressure_bara, run.condenser_pressure_bara
     derived = {
         "pressure_ratio": high / low,
-        "evaporator_approach_k": run.evaporator_secondary_in_c - dew(low),
-        "condenser_approach_k": dew(high) - run.condenser_secondary_in_c,
+        "evaporator_approach_k": signal("evaporator_secondary_in_c") - dew(low),
+        "condenser_approach_k": dew(high) - signal("condenser_secondary_in_c"),
     }
-    return np.column_stack([derived[n] if n in derived else getattr(run, n) for n in LIMITED])
+    return np.column_stack([derived[n] if n in derived else signal(n) for n in LIMITED])

@@ -7,6 +7,7 @@ from typing import Literal, Protocol, get_args
 
 import numpy as np
 
+from ..core.control.measurements import MEASURED
 from ..core.errors import InputError, shown, suggest
 from ..core.fluids import library
 from ..core.numerics.symbolic import Array
@@ -93,6 +94,7 @@ class SimulatedSite:
 
         self.truth = plant.read()
         """The plant's own signals, now."""
+        self._fitted = [name for name in (*MEASURED, *CONDITIONS) if name in self.truth]
         self.commands = {name: self.truth[name] for name in MANIPULATED}
         """What the compressor and the valve were last told."""
         self._drive = self.truth[_VALVE]  # past the backlash; it starts in the middle of that
@@ -122,8 +124,7 @@ class SimulatedSite:
     def readings(self) -> dict[str, float]:
         """What the sensors show now. Each call draws new noise."""
         if self._perfect:
-            names = (_LOW, _HIGH, _OUTLET, "superheat_k", "subcooling_k", *CONDITIONS)
-            return {name: self.truth[name] for name in names}
+            return {name: self.truth[name] for name in self._fitted}
         values = self._delayed() + self._noise * self._random.standard_normal(len(_SENSORS))
         rounded = self._resolution > 0
         steps = self._resolution[rounded]
@@ -131,7 +132,8 @@ class SimulatedSite:
         read = dict(zip(_SENSORS, values.tolist(), strict=True))
         dew, bubble = self._saturation(read)
         suction, liquid = read.pop(_SUCTION), read.pop(_LIQUID)
-        return read | {"superheat_k": suction - dew, "subcooling_k": bubble - liquid}
+        read |= {"superheat_k": suction - dew, "subcooling_k": bubble - liquid}
+        return {name: read[name] for name in self._fitted}
 
     def _saturation(self, signals: Mapping[str, float]) -> tuple[float, float]:
         """The evaporator's dew point and the condenser's bubble point."""
@@ -146,8 +148,9 @@ class SimulatedSite:
 
     def _at_sensors(self, signals: Mapping[str, float]) -> Array:
         dew, bubble = self._saturation(signals)
-        pipes = {_SUCTION: dew + signals["superheat_k"], _LIQUID: bubble - signals["subcooling_k"]}
-        return np.array([pipes[name] if name in pipes else signals[name] for name in _SENSORS])
+        superheat, subcooling = signals.get("superheat_k", 0), signals.get("subcooling_k", 0)
+        pipes = {_SUCTION: dew + superheat, _LIQUID: bubble - subcooling}
+        return np.array([pipes.get(name, signals.get(name, 0.0)) for name in _SENSORS])
 
     def _record(self, before: Mapping[str, float], step: float) -> None:
         """The probes' answer to temperatures that went linearly from `before` to now."""

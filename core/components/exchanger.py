@@ -136,7 +136,8 @@ class Side:
         self.enthalpy = sum(self.mass_of(zone) * zone.enthalpy for zone in zones) / self.mass
         self.wall_lead = WALL_SCALE * profile.wall
         ends = self.isobar.temperature(self.core_start) + self.isobar.temperature(self.core_end)
-        self.wall_energy = spec.wall_heat_capacity_j_k * (ends / 2 + self.wall_lead)
+        self.wall_temperature = ends / 2 + self.wall_lead
+        self.wall_energy = spec.wall_heat_capacity_j_k * self.wall_temperature
         flow_work = isobar.pressure * (spec.volume_m3 + receiver_m3)
         self.energy = self.mass * self.enthalpy - flow_work + self.wall_energy
 

@@ -30,10 +30,19 @@ _log = logging.getLogger("coldloop")
 def c_compiler() -> list[str] | None:
     """The command in $CC, else the first of the usual ones."""
     named = os.environ.get("CC")
-    for command in [shlex.split(named)] if named else [["cc"], ["gcc"], ["clang"]]:
+    for command in [_words(named)] if named else [["cc"], ["gcc"], ["clang"]]:
         if command and shutil.which(command[0]):
             return command
     return None
+
+
+def _words(command: str) -> list[str]:
+    """A program's path may have spaces, and on Windows a backslash is no escape."""
+    if shutil.which(command):
+        return [command]
+    with suppress(ValueError):  # an open quote
+        return shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
+    return []
 
 
 def c_source(*functions: Any) -> str:

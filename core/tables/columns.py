@@ -16,20 +16,21 @@ from .units import leaves_gauge_open
 TIME = "time_s"
 _COLD, _HOT = "evap|suction|chw|chilled|indoor|brine|low", "cond|discharge|outdoor|liquid|high|head"
 _IN, _OUT = r"\bin\b|inlet|enter|return", r"\bout\b|outlet|leav|exit|supply"
+_PRESSURE, _COOLED = r"press|^p\b", "chw|chilled|indoor|brine|evap.*(water|air)|^t (water|air)"
 _CLUES = {  # a header proposes the first signal for which it has a word of every group
     "superheat_k": ("superheat|\\bsh\\b",),
     "subcooling_k": ("subcool|\\bsc\\b",),
-    "compressor_speed_hz": ("speed|freq|rpm|\\bhz\\b",),
-    "valve_opening_pct": ("valve|eev|exv",),
-    "compressor_power_w": ("power",),
-    "cooling_w": ("capacity|cooling|load", "evap|cooling|load"),
-    "evaporator_pressure_bara": ("press", _COLD),
-    "condenser_pressure_bara": ("press", _HOT),
+    "compressor_speed_hz": ("speed|freq|rpm|\\bhz\\b|^n\\b|omega",),
+    "valve_opening_pct": ("valve|eev|exv|opening",),
+    "compressor_power_w": ("power|^[pw] (el|comp)",),
+    "cooling_w": ("capacity|cooling|load|^q\\b", "evap|cool|load"),
+    "evaporator_pressure_bara": (_PRESSURE, _COLD),
+    "condenser_pressure_bara": (_PRESSURE, _HOT),
     "evaporator_secondary_flow_kg_s": ("flow", _COLD),
     "condenser_secondary_flow_kg_s": ("flow", _HOT),
     "refrigerant_flow_kg_s": ("flow", "refrig|mass"),
-    "evaporator_secondary_out_c": ("chw|chilled|indoor|brine|evap.*(water|air)", _OUT),
-    "evaporator_secondary_in_c": ("chw|chilled|indoor|brine|evap.*(water|air)", f"{_IN}|dry"),
+    "evaporator_secondary_out_c": (_COOLED, _OUT),
+    "evaporator_secondary_in_c": (_COOLED, f"{_IN}|dry"),
     "condenser_secondary_out_c": ("outdoor|cond.*(water|air)", _OUT),
     "condenser_secondary_in_c": ("outdoor|cond.*(water|air)", f"{_IN}|dry|temp"),
     "ambient_c": ("ambient",),
@@ -62,17 +63,17 @@ def signal_name(header: str) -> str:
     )
 
 
-def read_map(path: Path, signals: Mapping[str, Signal]) -> ColumnMap:
+def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns") -> ColumnMap:
+    """`section` is the table of names: a log's columns, or an FMU's variables."""
     try:
         table = tomllib.loads(read_text(path))
-        _check_keys(
-            table, {"columns": dict, "constants": dict, "day_first": bool, "hold_values": bool}
-        )
+        settings = {"day_first": bool, "hold_values": bool} if section == "columns" else {}
+        _check_keys(table, {section: dict, "constants": dict, **settings})
         columns = {}
-        for header, entry in table.get("columns", {}).items():
+        for header, entry in table.get(section, {}).items():
             entry = {"signal": entry} if isinstance(entry, str) else entry
             if not isinstance(entry, dict):
-                raise InputError(f'column {shown(header)} needs {{ signal = "...", unit = "..." }}')
+                raise InputError(f'{shown(header)} needs {{ signal = "...", unit = "..." }}')
             _check_keys(entry, {"signal": str, "unit": str})
             columns[header] = _known(entry.get("signal", ""), signals), entry.get("unit", "")
         constants = {
@@ -96,13 +97,15 @@ def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, type]) -> None:
 
 def _known(name: str, signals: Mapping[str, Signal]) -> str:
     if name not in signals:
-        raise InputError(f"{shown(name)} is not a signal of a log: {suggest(name, signals)}")
+        raise InputError(
+            f"{shown(name)} is not a signal that can be mapped: {suggest(name, signals)}"
+        )
     return name
 
 
-def propose_map(headers: Sequence[tuple[str, str]]) -> str:
+def propose_map(headers: Sequence[tuple[str, str]], section: str = "columns") -> str:
     """A map for someone to check. Each header comes with its unit, if the file gives one."""
-    lines, taken = ["[columns]"], set()
+    lines, taken = [f"[{section}]"], set()
     for header, unit in headers:
         words = re.sub(r"[_.]|(?<=[a-z])(?=[A-Z])", " ", header).lower()
         fits = (

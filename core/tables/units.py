@@ -1,5 +1,6 @@
 """Units as people write them, converted by Pint to a signal's own."""
 
+import math
 import re
 from functools import cache
 from typing import Any
@@ -15,6 +16,11 @@ _SPELLINGS = {
     **dict.fromkeys(("btu/h", "btu/hr", "btuh"), "Btu/hour"),
     **dict.fromkeys(("ton", "tons", "tr", "rt"), "12000 Btu/hour"),
     **dict.fromkeys(("%", "pct"), "percent"),
+    **dict.fromkeys(("1", "fraction"), "dimensionless"),
+    # Pint counts a turn as 2π, but a speed in Hz counts it as 1.
+    **dict.fromkeys(("rev/s", "r/s", "rps", "s-1"), "Hz"),
+    **dict.fromkeys(("rev/min", "r/min"), "1/minute"),
+    "rad/s": f"{1 / math.tau} Hz",
     **{"k": "K", "w": "W", "kw": "kW", "hz": "Hz", "rpm": "1/minute", "scfm": "0.075 lb/minute"},
 }
 _PRESSURE = re.compile(r"(psi|bar|kpa|mpa|pa)\(?(a|abs|g|gauge)?\)?")

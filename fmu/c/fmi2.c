@@ -1,6 +1,6 @@
 /* The FMI 2.0 co-simulation layer of coldloop's native FMUs.
  *
- * It holds no physics and no step control. Those are in kernels.c, generated from the same
+ * It holds no physics and no step control. Those are in kernels.h, generated from the same
  * expressions that Python runs, and model.h has the variables and the constants. There is no global
  * state, so instances may run on different threads.
  */
@@ -301,17 +301,20 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], s
     NEED(!count || (references && values));
     for (i = 0; i < count; i++) {
         const Variable *variable;
+        double value = values[i], slack;
         if (references[i] >= VARIABLE_COUNT) return unknown(self, references[i]);
         variable = &VARIABLES[references[i]];
         if (references[i] >= PARAMETER_COUNT)
             return report(self, fmi2Error, "%s is an output, and cannot be set", variable->name);
         if (variable->fixed && self->m.phase == STEPPING)
             return report(self, fmi2Error, "%s cannot be set after initialisation", variable->name);
-        if (!(values[i] >= variable->low && values[i] <= variable->high))
-            return report(self, fmi2Error, "%s = %g is not allowed: expected a number from %g to %g",
-                          variable->name, values[i], variable->low, variable->high);
-        if (self->m.phase != STEPPING && values[i] != self->m.values[references[i]]) self->m.started = 0;
-        self->m.values[references[i]] = values[i];
+        slack = variable->fixed ? 0 : ROUND_OFF * fmax(fabs(variable->low), fabs(variable->high));
+        if (!(value >= variable->low - slack && value <= variable->high + slack))
+            return report(self, fmi2Error, "%s = %.10g is not allowed: expected a number from %g to %g",
+                          variable->name, value, variable->low, variable->high);
+        value = fmin(fmax(value, variable->low), variable->high);
+        if (self->m.phase != STEPPING && value != self->m.values[references[i]]) self->m.started = 0;
+        self->m.values[references[i]] = value;
     }
     return fmi2OK;
 }

@@ -191,3 +191,30 @@ def test_the_controller_fmu_holds_a_plant_fmu_on_its_demand(export, step, tmp_pa
             rig.step(step, *move)
         assert rig.get("cooling_w") == pytest.approx([620], abs=1)
         assert controller.get("charge_kg") == pytest.approx([0.377], rel=0.01)
+
+
+def test_an_input_a_rounding_error_past_its_limit_is_at_the_limit(export, kind, tmp_path):
+    with instance(export("smb", kind), tmp_path) as fmu:
+        fmu.start().step(1, -1e-13, 100 + 1e-13)
+        assert fmu.get(*INPUTS) == [0, 100]
+        with pytest.raises(FMICallException):
+            fmu.step(1, 35, 100 + 1e-6)
+
+
+def test_open_inputs_are_named_and_can_be_switched_off(export, tmp_path):
+    path = export("controller", "python")
+    description = fmpy.read_model_description(path)
+    wired = (*MEASURED[:3], "setpoint_cooling_w")
+    left = [v.name for v in description.modelVariables if v.causality == "input"]
+    left = [name for name in left if name not in wired]
+    with instance(path, tmp_path / "a") as fmu, pytest.raises(FMICallException):
+        fmu.start(**dict.fromkeys(left, 0)).step(5)
+    assert all(f"use_{name}" in fmu.log[-1] for name in left)
+
+    with instance(path, tmp_path / "b") as off, instance(path, tmp_path / "c") as unused:
+        off.fmi.setInteger([off.references[f"use_{name}"] for name in left], [0] * len(left))
+        off.start(**dict.fromkeys(left, 0), setpoint_cooling_w=650).step(5)
+        unused.start(setpoint_cooling_w=650).step(5)
+        assert off.get(*INPUTS) == unused.get(*INPUTS) != off.get(*(f"initial_{n}" for n in INPUTS))
+    sources = {v.causality for each in description.initialUnknowns for v in each.dependencies}
+    assert sources == {"parameter"}

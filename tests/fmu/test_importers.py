@@ -58,9 +58,17 @@ def test_its_own_sources_build_and_run_clean_under_the_sanitizers(export, tmp_pa
         ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
     )
     zipfile.ZipFile(path).extractall(tmp_path / "own")
-    build = ["cc", "-fPIC", f"-I{hosts.HEADERS}", "-DFMI2_OVERRIDE_FUNCTION_PREFIX"]
+    build = [
+        "cc",
+        "-fPIC",
+        f"-I{hosts.HEADERS}",
+        "-DFMI2_OVERRIDE_FUNCTION_PREFIX",
+        "-DCOLDLOOP_KERNELS_APART",
+    ]
     folder = tmp_path / "own/sources"
-    subprocess.run([*build, "-fsanitize=address", "-O1", "-c", "kernels.c"], cwd=folder, check=True)
+    subprocess.run(
+        [*build, "-fsanitize=address", "-O1", "-xc", "-c", "kernels.h"], cwd=folder, check=True
+    )
     link = ["-Wall", "-Werror", "-shared", "fmi2.c", "kernels.o", "-o", "checked.so", "-lm"]
     subprocess.run([*build, *flags, *link], cwd=folder, check=True)
     steps = [(1.0, 35, 48), (0.5, 35, 49)]

@@ -99,7 +99,7 @@ def run_host(command, path, steps, folder, cycles=1, binary=None, **options):
     description = fmpy.read_model_description(path)
     references = {v.name: v.valueReference for v in description.modelVariables}
     root = Path(fmpy.extract(path, folder / "fmu"))
-    binary = binary or next(root.glob("binaries/linux64/*.so"))
+    binary = binary or root / f"binaries/linux64/{description.coSimulation.modelIdentifier}.so"
     arguments = [binary, description.guid, (root / "resources").as_uri(), cycles]
     done = subprocess.run(
         [*command, *map(str, [*arguments, *(references[name] for name in SHOWN)])],
@@ -130,7 +130,7 @@ def shared_python():
 def in_c(path, steps, folder):
     """A native FMU gets an empty environment. One that needs Python gets what its notes ask for."""
     environment = {}
-    if fmpy.read_model_description(path).coSimulation.needsExecutionTool:
+    if "PythonFMU" in fmpy.read_model_description(path).generationTool:
         search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         environment = os.environ | {"LD_PRELOAD": str(shared_python()), "PATH": search}
     return run_host([build_host(folder)], path, steps, folder, env=environment)[0]

@@ -1,0 +1,119 @@
+"""Our FMUs in OMSimulator and PyFMI, and a Modelica plant in our loop: `make test-importers`."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import fmpy
+import numpy as np
+import pytest
+
+from validation.importers import hosts
+from validation.support import INPUTS, MEASURED, ROOT, cli
+
+pytestmark = pytest.mark.importers
+TOOLS = ROOT / ".venv/importers/bin"
+HERE = Path(hosts.__file__).parent
+
+
+def tool(name, *arguments, folder, preload=False, **options):
+    """A pythonfmu FMU finds its packages in the tools' own Python."""
+    environment = {"PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}", "HOME": str(folder)}
+    if preload:
+        environment["LD_PRELOAD"] = str(next(TOOLS.parent.glob("lib/libpython3.*.so")))
+    command = [TOOLS / name, *arguments]
+    done = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr * (name != "python")
+
+
+def in_omsimulator(folder, lines, stop):
+    script = [
+        'oms_newModel("m")',
+        'oms_addSystem("m.s", oms_system_wc)',
+        *lines,
+        f'oms_setStopTime("m", {stop})',
+        'oms_setFixedStepSize("m.s", 5)',
+        'oms_setResultFile("m", "result.csv")',
+        *(f'assert(oms_{call}("m") == 0)' for call in ("instantiate", "initialize", "simulate")),
+        'oms_terminate("m")',
+    ]
+    (folder / "run.lua").write_text("\n".join(script))
+    said = tool("OMSimulator", "run.lua", folder=folder, preload=True)
+    return np.genfromtxt(folder / "result.csv", delimiter=",", names=True, deletechars='"'), said
+
+
+@pytest.mark.parametrize("model", ["reduced", "smb"])
+def test_pyfmi_gives_the_python_models_results(export, model, kind, tmp_path):
+    steps = hosts.FIGURE_3_STEPS[50:90]
+    told = json.dumps([steps, hosts.SHOWN])
+    printed = tool(
+        "python", HERE / "pyfmi_host.py", export(model, kind), folder=tmp_path, input=told
+    )
+    assert np.array(json.loads(printed)) == pytest.approx(hosts.in_python(model, steps), rel=1e-6)
+
+
+def test_in_omsimulator_the_controller_holds_the_plant_with_its_optional_inputs_open(
+    export, kind, tmp_path
+):
+    controller, wired = export("controller", "python"), MEASURED[:3]
+    left = [
+        v.name
+        for v in fmpy.read_model_description(controller).modelVariables
+        if v.causality == "input"
+    ]
+    left = [name for name in left if name not in (*wired, "setpoint_cooling_w")]
+    lines = [
+        f'oms_addSubModel("m.s.plant", "{export("smb", kind)}")',
+        f'oms_addSubModel("m.s.control", "{controller}")',
+        *(f'oms_addConnection("m.s.plant.{name}", "m.s.control.{name}")' for name in wired),
+        *(f'oms_addConnection("m.s.control.{name}", "m.s.plant.{name}")' for name in INPUTS),
+        *(f'oms_setInteger("m.s.control.use_{name}", 0)' for name in left),
+        *(f'oms_setReal("m.s.control.{name}", 0)' for name in left),
+        'oms_setReal("m.s.control.setpoint_cooling_w", 640)',
+    ]
+    result, said = in_omsimulator(tmp_path, lines, 900)
+    cooling = result["m.s.plant.cooling_w"]
+    assert "loop" not in said.lower().replace("coldloop", "")
+    assert (result["time"][-1], abs(cooling[0] - 640) > 20) == (900, True)
+    assert cooling[-20:] == pytest.approx(640, abs=2)
+
+
+@pytest.fixture(scope="module")
+def lumped(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lumped")
+    (folder / "export.mos").write_text(
+        f'loadFile("{HERE / "LumpedChiller.mo"}"); setCommandLineOptions("--fmiFlags=s:cvode");'
+        'buildModelFMU(LumpedChiller, version="2.0", fmuType="cs"); getErrorString();'
+    )
+    said = tool("omc", "export.mos", folder=folder)
+    assert (folder / "LumpedChiller.fmu").exists(), said
+    return folder / "LumpedChiller.fmu"
+
+
+@pytest.mark.parametrize("site", ["ideal", "ordinary"])
+def test_a_modelica_plant_is_held_through_the_map_that_loop_proposes(lumped, url, site, tmp_path):
+    options = ["--fmu", lumped, "--url", url, "--plant", "chiller", "--cooling-w", 5200]
+    refused = cli("loop", *options)
+    assert refused.returncode == 2
+    (tmp_path / "map.toml").write_text(refused.stderr[refused.stderr.index("[variables]") :])
+    more = [
+        "--names",
+        tmp_path / "map.toml",
+        "--site",
+        site,
+        "--open-minutes",
+        3,
+        "--out",
+        tmp_path,
+    ]
+    done = cli("loop", *options, *more)
+    assert done.returncode == 0, done.stderr
+    run = np.genfromtxt(tmp_path / "loop.csv", delimiter=",", names=True)
+    assert abs(run["cooling_w"][30] / 5200 - 1) > 0.05
+    assert run["cooling_w"][-120:] == pytest.approx(5200, rel=0.02)
+    assert run["superheat_k"].min() > 0
+    assert (tmp_path / "loop.png").read_bytes().startswith(b"\x89PNG")
