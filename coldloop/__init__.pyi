@@ -39,3 +39,4 @@ from .core.plants.plantfile import save_plant as save_plant
 from .core.signals import Cycle as Cycle
 from .core.signals import Sample as Sample
 from .fmu.export import export_fmu as export_fmu
+from .fmu.modelica import export_modelica as export_modelica

@@ -1,4 +1,4 @@
-"""The models as FMI 2.0 co-simulation FMUs, and a host for them. Private, like the core.
+"""The models as FMI 2.0 FMUs and Modelica blocks, and a host for FMUs. Private, like the core.
 
 May import: core.
 """

@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 _LICENCES = "documentation/licenses"
-_NOTICE = """This FMU was exported by coldloop. It carries
+_NOTICE = """This was exported by coldloop. It carries
 
 {parts}
 
@@ -29,7 +29,8 @@ def licences(packages: Iterable[str], *others: str) -> dict[str, bytes]:
 
 
 def _is_licence(file: metadata.PackagePath) -> bool:
-    return file.name.startswith("LICENSE") and ".dist-info" in file.parts[0]
+    """In an installed package's metadata, or at the root of a checkout."""
+    return file.name.startswith("LICENSE") and (len(file.parts) == 1 or "-info" in file.parts[0])
 
 
 def write(path: Path, files: Mapping[str, bytes]) -> None:

@@ -15,6 +15,7 @@ from ..core.models.variables import Layout
 from ..core.numerics.cache import digest
 from ..core.numerics.kernel import CODE
 from ..core.optimisation.optimum import default_inputs
+from ..core.plants.plant import Plant
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant
 from . import native_fmu, python_fmu
 from .controller_slave import ControllerSlave
@@ -23,7 +24,7 @@ from .plant_slave import PlantSlave
 from .platforms import compilers
 from .variables import plant_variables
 
-_TITLES = {
+TITLES = {
     "reduced": "reduced model",
     "smb": "switched moving-boundary model",
     "controller": "predictive controller",
@@ -31,11 +32,20 @@ _TITLES = {
 _PACKAGES = "numpy casadi platformdirs"
 
 
-def _identifier(name: str, model: str) -> str:
+def identifier(name: str) -> str:
     """A name in C, which differs between plants so that their FMUs can be built into one program."""
     plain = re.sub(r"[^A-Za-z0-9]+", "_", name)[:24].strip("_")
     exact = plain == name.replace("-", "_") and "_" not in name
-    return "_".join(["coldloop", plain if exact else f"{plain}{digest(name)[:6]}", model])
+    return f"coldloop_{plain}{'' if exact else digest(name)[:6]}"
+
+
+def identify(plant: Plant, model: str, *, native: bool) -> Identity:
+    return Identity(
+        f"{identifier(plant.name)}_{model}",
+        str(uuid.uuid5(uuid.NAMESPACE_OID, f"{CODE}{model}{native}{format_plant(plant)}")),
+        f"{plant.name}: {TITLES[model]} of a {plant.refrigerant} refrigeration plant",
+        float(plant.control.sample_time_s),
+    )
 
 
 def export_fmu(
@@ -52,8 +62,8 @@ def export_fmu(
     such as "linux64", "win64" and "aarch64-darwin". A failure leaves `path` as it was.
     """
     path, plant = Path(path), load_plant(plant)
-    if model not in _TITLES:
-        raise InputError(f"model = {shown(model)} is unknown: {suggest(str(model), _TITLES)}")
+    if model not in TITLES:
+        raise InputError(f"model = {shown(model)} is unknown: {suggest(str(model), TITLES)}")
     if path.suffix != ".fmu":
         raise InputError(f"the output {shown(str(path))} is not allowed: its name must end in .fmu")
     if platforms and not native:
@@ -65,12 +75,7 @@ def export_fmu(
     inputs = default_inputs(plant)
     # Refuse now, and not in the host, if it cannot start.
     cycle = Simulation(plant, "smb" if model == "smb" else "reduced", **inputs).sample()
-    identity = Identity(
-        _identifier(plant.name, model),
-        str(uuid.uuid5(uuid.NAMESPACE_OID, f"{CODE}{model}{native}{format_plant(plant)}")),
-        f"{plant.name}: {_TITLES[model]} of a {plant.refrigerant} refrigeration plant",
-        float(plant.control.sample_time_s),
-    )
+    identity = identify(plant, model, native=native)
     with replacing(path) as scratch:
         if model == "controller":
             starts = vars(cycle) | {"setpoint_cooling_w": round(cycle.cooling_w)}

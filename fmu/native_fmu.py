@@ -12,7 +12,7 @@ from ..core.numerics.compiler import EXACT_FLAGS
 from ..core.plants.plant import Plant
 from ..core.plants.plantfile import format_plant
 from . import archive
-from .c_source import KERNELS, LAYER, sources
+from .c_source import GENERATED, KERNELS, LAYER, sources
 from .description import Identity, describe
 from .platforms import binary_path, compile_in
 from .variables import Variable
@@ -25,7 +25,6 @@ _FLAGS = (
     "-DCOLDLOOP_KERNELS_APART",
     "-DFMI2_OVERRIDE_FUNCTION_PREFIX",
 )
-_GENERATED = "C that CasADi generated from coldloop's equations, under the terms at its top"
 
 
 def pack(
@@ -42,7 +41,7 @@ def pack(
     files = {
         "modelDescription.xml": ElementTree.tostring(description, "UTF-8", xml_declaration=True),
         "documentation/plant.toml": format_plant(plant).encode(),
-        **archive.licences(["coldloop"], f"sources/{KERNELS}: {_GENERATED}"),
+        **archive.licences(["coldloop"], f"sources/{KERNELS}: {GENERATED}"),
         **{f"sources/{name}": text.encode() for name, text in code.items()},
     }
     for name, command in commands.items():

@@ -171,17 +171,27 @@ def serve(
 @app.command()
 def export(
     model: Annotated[Exported, Argument()],
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE.fmu")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.fmu|DIR")],
     plant: PlantOption = DEFAULT_PLANT,
     native: Annotated[bool, Option("--native", help="In C, for a host with no Python.")] = False,
     platform: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="With --native: such as win64 or aarch64-darwin. Repeatable."),
     ] = None,
+    modelica: Annotated[bool, Option("--modelica", help="A Modelica package, and no FMU.")] = False,
 ) -> None:
-    """Write a model or the controller as an FMI 2.0 co-simulation FMU."""
+    """Write a model or the controller as an FMI 2.0 co-simulation FMU, or a Modelica package."""
+    from ..core.errors import InputError
     from ..fmu.export import export_fmu
+    from ..fmu.modelica import export_modelica
 
+    if modelica:
+        if native or platform:
+            raise InputError("--native and --platform are for an FMU: leave them out of --modelica")
+        if model is Exported.controller:
+            raise InputError("the controller has no Modelica block: export its FMU")
+        print(f"Wrote {export_modelica(output, plant, Model(model.value).value) / 'package.mo'}")
+        return
     platforms = [name.strip() for names in platform or () for name in names.split(",")]
     print(f"Wrote {export_fmu(output, plant, model.value, native=native, platforms=platforms)}")
 

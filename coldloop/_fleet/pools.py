@@ -13,7 +13,7 @@ from ..core.errors import InputError, shown
 from ..core.signals import Signal
 
 _WORKERS = Signal("workers", "Processes", 1, 1024, whole=True)
-_CONNECT_TIME = 10  # s
+CONNECT_TIME = 10  # s
 _LEAST_BACKLOG = 32  # batches, so that an adaptive cluster sees work to grow for
 _log = logging.getLogger("coldloop")
 
@@ -94,7 +94,7 @@ def _cluster(address: str) -> Iterator[Pool]:
     try:
         # For an empty address Dask starts a cluster of its own, and for a garbled one it hangs.
         distributed.comm.get_address_host_port(address)
-        client = distributed.Client(address, timeout=_CONNECT_TIME, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_TIME, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"scheduler = {shown(address)} cannot be reached ({error}): "

@@ -33,6 +33,8 @@ class Outcome(NamedTuple):
 
     @staticmethod
     def of(error: Exception) -> "Outcome":
+        if isinstance(error, FailedCaseError):
+            return error.outcome
         if isinstance(error, ColdloopError):
             return Outcome(status_of(error), str(error))
         return Outcome(BROKEN, f"{type(error).__name__}: {error}")
@@ -47,7 +49,7 @@ class Outcome(NamedTuple):
 class FailedCaseError(NoSolutionError):
     def __init__(self, outcome: Outcome) -> None:
         super().__init__(outcome.message)
-        self._status = outcome.status
+        self.outcome = outcome
 
 
 class Work(NamedTuple):

@@ -16,7 +16,7 @@ from .symbolic import Array, Expr
 Definition = tuple[Sequence[Expr], Sequence[Expr]]
 """Input symbols, and the outputs written in them."""
 
-_WORTH_COMPILING = 15_000
+WORTH_COMPILING = 15_000
 """Calls. Interpreting that many takes about half as long as compiling, whatever the size."""
 
 _ALGEBRA = threading.RLock()  # CasADi's symbols may not be built on two threads at once
@@ -83,7 +83,7 @@ class Kernel:
 
     def count(self, calls: int) -> None:
         self.calls += calls
-        if self.calls > _WORTH_COMPILING and not (self._compiled or self.promised):
+        if self.calls > WORTH_COMPILING and not (self._compiled or self.promised):
             self.compile()
 
     def compile(self) -> None:

@@ -1,16 +1,8 @@
-/* The FMI 2.0 co-simulation layer of coldloop's native FMUs.
- *
- * It holds no physics and no step control. Those are in kernels.h, generated from the same
- * expressions that Python runs, and model.h has the variables and the constants. There is no global
- * state, so instances may run on different threads.
- */
-#include <math.h>
+/* The FMI 2.0 co-simulation layer of coldloop's native FMUs. The plant itself is in plant.h. */
 #include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "model.h"
+#include "plant.h"
 
 #include "fmi2Functions.h"
 
@@ -23,11 +15,9 @@ enum { INSTANTIATED = 1, INITIALISING = 2, STEPPING = 4, STEP_FAILED = 8, TERMIN
 typedef struct {
     char guid[40];
     int phase, started;
-    double time, step;
-    double parameters[PARAMETER_COUNT]; /* what the state was reached under */
-    double state[STATE_SIZE];
-    double values[VARIABLE_COUNT]; /* by value reference: the parameters, then the outputs */
-    unsigned long long checksum;   /* of the above, while serialised */
+    double time;
+    Plant plant;
+    unsigned long long checksum; /* of the above, while serialised */
 } Memory;
 
 typedef struct {
@@ -38,7 +28,7 @@ typedef struct {
 } Instance;
 
 static fmi2Status report(Instance *self, fmi2Status status, const char *format, ...) {
-    char text[600];
+    PlantReason text;
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(text, sizeof text, format, arguments);
@@ -69,96 +59,18 @@ static const char *phase_name(int phase) {
 #define NEED(pointer) \
     if (!(pointer)) return report(self, fmi2Error, "%s was given a null pointer", __func__)
 
-/* ---- The model ---- */
-
-static void call(Kernel kernel, const double *a, const double *b, const double *c, double *x, double *y) {
-    const double *inputs[KERNEL_POINTERS] = {a, b, c};
-    double *outputs[KERNEL_POINTERS] = {x, y};
-    double work[KERNEL_WORK];
-    kernel(inputs, outputs, NULL, work, 0);
-}
-
-/* Tick until the integration ends. `old` is null if the parameters have not changed. */
-static void advance(Kernel tick, double *integration, const double *state, const double *parameters,
-                    const double *old, double duration, double step, double tolerance, double ticks) {
-    double next[INTEGRATION_SIZE];
-    memset(next, 0, sizeof next);
-    next[INTEGRATION_PHASE] = old ? PHASE_START : PHASE_WHOLE;
-    next[INTEGRATION_REMAINING] = duration;
-    next[INTEGRATION_STEP] = step;
-    next[INTEGRATION_TOLERANCE] = tolerance;
-    next[INTEGRATION_TICKS] = ticks;
-    memcpy(next + INTEGRATION_STATE, state, STATE_SIZE * sizeof *state);
-    for (;;) {
-        memcpy(integration, next, sizeof next);
-        if (integration[INTEGRATION_STATUS] != STATUS_RUNNING) return;
-        call(tick, integration, parameters, old ? old : parameters, next, NULL);
-    }
-}
-
-static void explain(const double *integration, const double *parameters, char *text, size_t size) {
-    double readings[READING_COUNT], limits[EDGE_COUNT];
-    int i;
-    call(READ, integration + INTEGRATION_STATE, parameters, NULL, readings, limits);
-    snprintf(text, size, "%s", STUCK_MESSAGE);
-    for (i = EDGE_COUNT - 1; i >= 0; i--) {
-        double value = readings[VALIDITY_LIMITS[i].reading];
-        if (!(VALIDITY_LIMITS[i].upper ? value <= limits[i] : value >= limits[i]))
-            snprintf(text, size, VALIDITY_LIMITS[i].message, value, limits[i]);
-    }
-}
-
-static void keep(Memory *m, const double *integration) {
-    double readings[READING_COUNT], limits[EDGE_COUNT];
-    int i;
-    memcpy(m->state, integration + INTEGRATION_STATE, sizeof m->state);
-    memcpy(m->parameters, m->values, sizeof m->parameters);
-    call(READ, m->state, m->parameters, NULL, readings, limits);
-    for (i = PARAMETER_COUNT; i < FIRST_TOTAL; i++) m->values[i] = readings[VARIABLES[i].reading];
-}
-
-/* The checks that involve more than one variable. */
-static fmi2Status check_figures(Instance *self) {
-    const double *v = self->m.values;
-    double most = (v[EVAPORATOR_VOLUME_M3] + v[CONDENSER_VOLUME_M3] + v[RECEIVER_VOLUME_M3]) * MAX_DENSITY;
-    if (v[CHARGE_KG] > most)
-        return report(self, fmi2Error, "charge_kg = %g does not fit: the plant holds at most %.3g kg",
-                      v[CHARGE_KG], most);
-    if (v[COMPRESSOR_CLEARANCE_VOLUME_M3] > v[COMPRESSOR_SWEPT_VOLUME_M3])
-        return report(self, fmi2Error, "compressor.clearance_volume_m3 = %g must not exceed "
-                      "compressor.swept_volume_m3 = %g", v[COMPRESSOR_CLEARANCE_VOLUME_M3],
-                      v[COMPRESSOR_SWEPT_VOLUME_M3]);
-    return fmi2OK;
-}
-
 static fmi2Status start(Instance *self) {
-    Memory *m = &self->m;
-    double integration[INTEGRATION_SIZE];
-    char why[400];
-    size_t i;
-    if (m->started) return fmi2OK;
-    if (check_figures(self) != fmi2OK) return fmi2Error;
-    call(GUESS, m->values, NULL, NULL, integration + INTEGRATION_STATE, NULL);
-    for (i = 0; i < sizeof SETTLERS / sizeof *SETTLERS; i++) {
-        advance(SETTLERS[i], integration, integration + INTEGRATION_STATE, m->values, m->values, FOREVER, SETTLING_STEP,
-                SETTLING_TOLERANCE, TICKS);
-        if (integration[INTEGRATION_STATUS] != STATUS_DONE) {
-            explain(integration, m->values, why, sizeof why);
-            return report(self, fmi2Error, "there is no steady state: %s", why);
-        }
-    }
-    keep(m, integration);
-    m->started = 1;
+    PlantReason why;
+    if (!self->m.started && plant_start(&self->m.plant, why)) return report(self, fmi2Error, "%s", why);
+    self->m.started = 1;
     return fmi2OK;
 }
 
 static void reset(Memory *m) {
-    int i;
     memset(m, 0, sizeof *m);
     memcpy(m->guid, GUID, sizeof GUID);
     m->phase = INSTANTIATED;
-    m->step = FIRST_STEP;
-    for (i = 0; i < PARAMETER_COUNT; i++) m->values[i] = VARIABLES[i].start;
+    plant_reset(&m->plant);
 }
 
 /* ---- An instance's life ---- */
@@ -216,31 +128,14 @@ fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
 }
 
 fmi2Status fmi2DoStep(fmi2Component c, fmi2Real now, fmi2Real duration, fmi2Boolean no_going_back) {
-    double integration[INTEGRATION_SIZE];
-    const double *old = NULL;
-    char why[400];
-    Memory *m;
-    int i;
+    PlantReason why;
+    PlantOutcome outcome;
     ENTER(STEPPING);
-    m = &self->m;
-    if (!(duration >= 0 && duration <= LONGEST_STEP))
-        return report(self, fmi2Error, "the communication step = %g is not allowed: expected a number "
-                      "from 0 to %g s", duration, LONGEST_STEP);
-    if (check_figures(self) != fmi2OK) return fmi2Error;
-    for (i = 0; i < PARAMETER_COUNT; i++)
-        if (m->parameters[i] != m->values[i]) old = m->parameters;
-    m->time = now;
-    if (!old && duration == 0) return fmi2OK;
-    advance(TICK, integration, m->state, m->values, old, duration, m->step, TOLERANCE,
-            TICKS + TICKS_PER_SECOND * fmin(duration, TICKED_SECONDS));
-    if (integration[INTEGRATION_STATUS] != STATUS_DONE) { /* discarded, so that the host keeps its results so far */
-        explain(integration, m->values, why, sizeof why);
-        return report(self, fmi2Discard, "at time_s = %.6g, %s", now + duration - integration[INTEGRATION_REMAINING], why);
-    }
-    keep(m, integration);
-    for (i = FIRST_TOTAL; i < VARIABLE_COUNT; i++) m->values[i] += integration[INTEGRATION_TOTALS + i - FIRST_TOTAL];
-    m->step = integration[INTEGRATION_STEP];
-    m->time = now + duration;
+    self->m.time = now;
+    outcome = plant_step(&self->m.plant, now, duration, why);
+    /* A step beyond the model's range is discarded, so that the host keeps its results so far. */
+    if (outcome) return report(self, outcome == plant_stuck ? fmi2Discard : fmi2Error, "%s", why);
+    self->m.time = now + duration;
     return fmi2OK;
 }
 
@@ -263,13 +158,13 @@ static fmi2Status unknown(Instance *self, fmi2ValueReference reference) {
 }
 
 static fmi2Status get(Instance *self, fmi2ValueReference reference, int whole, double *value) {
-    if (reference >= VARIABLE_COUNT || VARIABLES[reference].whole != whole) return unknown(self, reference);
+    if (reference >= VARIABLE_COUNT || plant_variables[reference].whole != whole) return unknown(self, reference);
     if (reference >= PARAMETER_COUNT && !self->m.started) {
         if (self->m.phase != INITIALISING)
-            return report(self, fmi2Error, "%s has no value before initialisation", VARIABLES[reference].name);
+            return report(self, fmi2Error, "%s has no value before initialisation", plant_variables[reference].name);
         if (start(self) != fmi2OK) return fmi2Error;
     }
-    *value = self->m.values[reference];
+    *value = self->m.plant.values[reference];
     return fmi2OK;
 }
 
@@ -300,21 +195,18 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], s
     ENTER(SETTABLE);
     NEED(!count || (references && values));
     for (i = 0; i < count; i++) {
-        const Variable *variable;
-        double value = values[i], slack;
+        const PlantVariable *variable;
+        PlantReason why;
+        double old;
         if (references[i] >= VARIABLE_COUNT) return unknown(self, references[i]);
-        variable = &VARIABLES[references[i]];
+        variable = &plant_variables[references[i]];
         if (references[i] >= PARAMETER_COUNT)
             return report(self, fmi2Error, "%s is an output, and cannot be set", variable->name);
         if (variable->fixed && self->m.phase == STEPPING)
             return report(self, fmi2Error, "%s cannot be set after initialisation", variable->name);
-        slack = variable->fixed ? 0 : ROUND_OFF * fmax(fabs(variable->low), fabs(variable->high));
-        if (!(value >= variable->low - slack && value <= variable->high + slack))
-            return report(self, fmi2Error, "%s = %.10g is not allowed: expected a number from %g to %g",
-                          variable->name, value, variable->low, variable->high);
-        value = fmin(fmax(value, variable->low), variable->high);
-        if (self->m.phase != STEPPING && value != self->m.values[references[i]]) self->m.started = 0;
-        self->m.values[references[i]] = value;
+        old = self->m.plant.values[references[i]];
+        if (plant_set(&self->m.plant, references[i], values[i], why)) return report(self, fmi2Error, "%s", why);
+        if (self->m.phase != STEPPING && old != self->m.plant.values[references[i]]) self->m.started = 0;
     }
     return fmi2OK;
 }

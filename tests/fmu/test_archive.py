@@ -2,6 +2,7 @@
 
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -58,6 +59,7 @@ def test_each_form_of_resource_uri_is_read_and_a_wrong_one_is_refused(export, he
             assert "resource URI" in fmu.log[-1]
 
 
+@needs_compiler
 def test_the_sources_of_several_fmus_build_into_one_program(export, tmp_path):
     paths = [
         export("smb", "native"),
@@ -73,9 +75,13 @@ def test_the_sources_of_several_fmus_build_into_one_program(export, tmp_path):
     declared = "".join(f"const char *{call};" for call in calls)
     summed = "+".join(f"*{call}" for call in calls)
     (tmp_path / "main.c").write_text(f"{declared} int main(void) {{ return {summed} != 3 * '2'; }}")
-    subprocess.run(
-        ["cc", f"-I{hosts.HEADERS}", "main.c", *sources, "-lm"], cwd=tmp_path, check=True
+    # fmpy has changed its copy of the standard's header to ignore the prefix.
+    header = shutil.copytree(hosts.HEADERS, tmp_path / "include") / "fmi2Functions.h"
+    prefixed = (
+        "JOINED(FMI2_FUNCTION_PREFIX, name)\n#define JOINED(a, b) J(a, b)\n#define J(a, b) a##b"
     )
+    header.write_text(header.read_text().replace("Name(name) name", f"Name(name) {prefixed}"))
+    subprocess.run(["cc", "-Iinclude", "main.c", *sources, "-lm"], cwd=tmp_path, check=True)
     subprocess.run([tmp_path / "a.out"], check=True)
 
 

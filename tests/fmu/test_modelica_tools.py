@@ -1,33 +1,16 @@
 """Our FMUs in OMSimulator and PyFMI, and a Modelica plant in our loop: `make test-importers`."""
 
 import json
-import os
-import subprocess
-from pathlib import Path
 
 import fmpy
 import numpy as np
 import pytest
 
 from validation.importers import hosts
-from validation.support import INPUTS, MEASURED, ROOT, cli
+from validation.importers.tools import HERE, tool
+from validation.support import INPUTS, MEASURED, cli
 
 pytestmark = pytest.mark.importers
-TOOLS = ROOT / ".venv/importers/bin"
-HERE = Path(hosts.__file__).parent
-
-
-def tool(name, *arguments, folder, preload=False, **options):
-    """A pythonfmu FMU finds its packages in the tools' own Python."""
-    environment = {"PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}", "HOME": str(folder)}
-    if preload:
-        environment["LD_PRELOAD"] = str(next(TOOLS.parent.glob("lib/libpython3.*.so")))
-    command = [TOOLS / name, *arguments]
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, **options
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr * (name != "python")
 
 
 def in_omsimulator(folder, lines, stop):
@@ -56,8 +39,9 @@ def test_pyfmi_gives_the_python_models_results(export, model, kind, tmp_path):
     assert np.array(json.loads(printed)) == pytest.approx(hosts.in_python(model, steps), rel=1e-6)
 
 
+@pytest.mark.parametrize("model", ["reduced", "smb"])
 def test_in_omsimulator_the_controller_holds_the_plant_with_its_optional_inputs_open(
-    export, kind, tmp_path
+    export, model, kind, tmp_path
 ):
     controller, wired = export("controller", "python"), MEASURED[:3]
     left = [
@@ -67,7 +51,7 @@ def test_in_omsimulator_the_controller_holds_the_plant_with_its_optional_inputs_
     ]
     left = [name for name in left if name not in (*wired, "setpoint_cooling_w")]
     lines = [
-        f'oms_addSubModel("m.s.plant", "{export("smb", kind)}")',
+        f'oms_addSubModel("m.s.plant", "{export(model, kind)}")',
         f'oms_addSubModel("m.s.control", "{controller}")',
         *(f'oms_addConnection("m.s.plant.{name}", "m.s.control.{name}")' for name in wired),
         *(f'oms_addConnection("m.s.control.{name}", "m.s.plant.{name}")' for name in INPUTS),

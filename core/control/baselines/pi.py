@@ -74,7 +74,7 @@ class ProportionalIntegral:
 
     def __init__(self, plant: Plant, superheat_k: float | None) -> None:
         usual = min(plant.limits.superheat_k or (2.0,)) + SUPERHEAT_MARGIN
-        self._superheat = _SETPOINT.check(usual if superheat_k is None else superheat_k)
+        self.superheat = _SETPOINT.check(usual if superheat_k is None else superheat_k)
         self._plant, self._response = plant, _step_response(plant)
         self._site = vars(plant.site.filled_from(SITES["slow"]))
 
@@ -94,28 +94,37 @@ class ProportionalIntegral:
             return speed.capped(_LAGLESS_GAIN), valve.capped(_LAGLESS_GAIN)
         return speed, valve
 
+    def gains(self, poll: float) -> tuple[Tuning, Tuning, float]:
+        """In parts of each input: the speed's and the valve's
+        tunings for each kelvin below the setpoint, and the valve's move for each of the speed's."""
+        (speed, valve), response = self.tunings(poll), self._response
+        return (
+            speed._replace(proportional=speed.proportional / response.outlet_gain),
+            valve._replace(proportional=valve.proportional / response.superheat_gain),
+            response.valve_by_speed,
+        )
+
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
         if request.pressures is not None:
             raise InputError("the PI loops take a demand alone, with no pressure setpoints")
-        errors = request.measured[_SENSORS] - [request.outlet, self._superheat]
+        errors = request.measured[_SENSORS] - [request.outlet, self.superheat]
         readings = request.measured[_SENSORS]
         last = np.nan_to_num(readings) if law_state is None or stale else law_state
         if np.isnan(readings).any():
             return Proposal(request.applied, last)
-        response, control = self._response, self._plant.control
         elapsed = min(request.elapsed, _LONGEST_POLL)
-        proportional, integral_times = np.array(self.tunings(max(elapsed, control.sample_time_s))).T
-        wanted = proportional * (readings - last + elapsed / integral_times * errors)
-        speed, valve = -wanted / [response.outlet_gain, response.superheat_gain]
+        *tunings, valve_by_speed = self.gains(max(elapsed, self._plant.control.sample_time_s))
+        proportional, integral_times = np.array(tunings).T
+        speed, valve = -proportional * (readings - last + elapsed / integral_times * errors)
 
         # The speed moves no faster than the valve can follow, and the valve follows what it really does.
         largest = largest_moves(self._plant) / request.applied
         low, high = np.divide(self._plant.limits.compressor_speed_hz, request.applied[SPEED_AT]) - 1
-        reach = (largest[VALVE_AT] - np.sign(speed) * valve) / max(response.valve_by_speed, 1e-9)
+        reach = (largest[VALVE_AT] - np.sign(speed) * valve) / max(valve_by_speed, 1e-9)
         reach = min(max(reach, 0), largest[SPEED_AT])
         change = np.zeros_like(request.applied)
         change[SPEED_AT] = speed = np.clip(np.clip(speed, -reach, reach), low, high)
-        change[VALVE_AT] = valve + response.valve_by_speed * speed
+        change[VALVE_AT] = valve + valve_by_speed * speed
         return Proposal(request.applied * (1 + change), readings)
 
 

@@ -283,7 +283,7 @@ def test_a_worker_with_other_code_is_refused():
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
-    monkeypatch.setattr(pools, "_CONNECT_TIME", 0.2)
+    monkeypatch.setattr(pools, "CONNECT_TIME", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

@@ -43,7 +43,9 @@ def sized(refrigerant):
 
 @pytest.mark.parametrize("refrigerant", PURE + BLENDS)
 def test_every_refrigerant_is_sized_checked_optimised_and_controlled(refrigerant, monkeypatch):
-    monkeypatch.setattr("coldloop.core.kernel._WORTH_COMPILING", np.inf)  # each is used only here
+    monkeypatch.setattr(
+        "coldloop.core.numerics.kernel.WORTH_COMPILING", np.inf
+    )  # each is used only here
     new = sized(refrigerant)
     rated = coldloop.steady_cycle(new, **inputs(54, 55))
     assert (rated.cooling_w, rated.superheat_k) == (
@@ -120,7 +122,9 @@ def test_while_a_receiver_holds_liquid_the_charge_changes_nothing():
         held = coldloop.optimize(with_receiver, cooling_w=600, goal="reachable", charge_kg=charge)
         assert (held.cop, held.subcooling_k) == (pytest.approx(bare.cop, rel=1e-6), 0)
         for model in ("reduced", "smb"):
-            simulation = Simulator(with_receiver, model, charge_kg=charge, **inputs(45, 35))
+            simulation = coldloop.Simulation(
+                with_receiver, model, charge_kg=charge, **inputs(45, 35)
+            )
             end = simulation.step(3600, **point)
             assert (end.cop, end.charge_kg) == pytest.approx((bare.cop, charge), rel=1e-5)
     pressure = 1e5 * bare.condenser_pressure_bara

@@ -8,7 +8,7 @@ from validation.support import needs_compiler
 
 SCRIPT = """
 import casadi as ca
-from coldloop.core.kernel import Kernel
+from coldloop.core.numerics.kernel import Kernel
 
 x = ca.SX.sym("x", 2)
 kernel = Kernel("sample", "sample", lambda: ([x], [ca.exp(x) / 3 + x[0] * x[1]]))

@@ -1,0 +1,204 @@
+"""The text of a Modelica package: `package.mo`, filled in from a plant and its FMU's variables."""
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+from string import Template
+
+from ..core.control.baselines.pi import ProportionalIntegral
+from ..core.plants.limits import SPEED, VALVE
+from ..core.plants.plant import Plant
+from ..core.plants.site import SITES
+from ..core.signals import CONDITIONS, OUTPUTS, Cycle, Signal
+from .variables import Variable
+
+MARK = "Written by coldloop. The next export to this folder replaces this file."
+BLOCKS = {"reduced": "Reduced", "smb": "SMB"}
+_MORE_COOLING = 0.05  # what the PI example's step asks for
+
+_BLOCK = """
+  block {block} "The {title}"
+    extends Interfaces.PartialPlant;
+  protected
+    Internal.{block}Object object = Internal.{block}Object(cat(1, first, figures));
+  equation
+    when {{initial(), sample(0, sample_time_s)}} then
+      results = Internal.advance{block}(object, time, {{pre(held[i]) for i in 1:size(held, 1)}});
+    end when;
+    annotation (defaultComponentName="plant", Icon(graphics={{
+      Text(extent={{{{-70,-92}},{{70,-72}}}}, textString="{block}")}}));
+  end {block};
+"""
+
+_EXTERNAL = """
+    class {block}Object
+      extends ExternalObject;
+      function constructor
+        input Real values[:];
+        output {block}Object object;
+      external "C" object = {prefix}_plant_construct(values, size(values, 1))
+        {source};
+      end constructor;
+      function destructor
+        input {block}Object object;
+      external "C" {prefix}_plant_destroy(object)
+        {source};
+      end destructor;
+    end {block}Object;
+
+    impure function advance{block}
+      input {block}Object object;
+      input Real now;
+      input Real inputs[:];
+      output Real results[{count}];
+    external "C" {prefix}_plant_advance(object, now, inputs, size(inputs, 1), results)
+      {source};
+    end advance{block};"""
+
+_SOURCE = (
+    r'annotation (Include="#include \"{}.c\"", IncludeDirectory="modelica://{}/Resources/Include")'
+)
+
+
+def package_text(
+    package: str,
+    plant: Plant,
+    model: str,
+    start: Cycle,
+    variables: Sequence[Variable],
+    prefixes: Mapping[str, str],
+    titles: Mapping[str, str],
+) -> str:
+    """The examples run `model` from `start`. `prefixes` begin the names in each model's C."""
+    inputs, figures, outputs = (
+        [v for v in variables if v.causality == kind] for kind in ("input", "parameter", "output")
+    )
+    conditions = [v for v in inputs if v.name in CONDITIONS]
+    parts = {
+        part: list(members)
+        for part, members in groupby(figures, lambda v: v.name.rpartition(".")[0])
+    }
+    loose = parts.pop("")
+    return Template((Path(__file__).parent / "package.mo").read_text()).substitute(
+        _pi_example(plant, start),
+        package=package,
+        mark=MARK,
+        title=_quoted(f"{plant.name}: a {plant.refrigerant} refrigeration plant"),
+        plant=_quoted(html.escape(f"{plant.name} ({plant.refrigerant})")),
+        block=BLOCKS[model],
+        blocks="".join(_BLOCK.format(block=b, title=titles[m]) for m, b in BLOCKS.items()),
+        externals="\n".join(
+            _EXTERNAL.format(
+                block=block,
+                prefix=prefixes[name],
+                count=len(outputs),
+                source=_SOURCE.format(prefixes[name], package),
+            )
+            for name, block in BLOCKS.items()
+        ),
+        records="".join(map(_record, parts, parts.values())),
+        sample_time=float(plant.control.sample_time_s),
+        parameters=_lines(
+            *(f"{_parameter(v, v.name)};" for v in loose),
+            *(f"parameter {part.capitalize()} {part};" for part in parts),
+            *(f"{_parameter(v, f'initial_{v.name}')} {_group('At the start')};" for v in inputs),
+            *(
+                f'parameter Boolean use_{v.name} = false "Take it from a connector" '
+                f"{_group('Conditions', 'Evaluate=true, choices(checkBox=true), ')};"
+                for v in conditions
+            ),
+        ),
+        connectors=_lines(*_connectors(inputs, outputs)),
+        held=_lines(*(f"Modelica.Blocks.Interfaces.RealInput taken_{v.name};" for v in conditions)),
+        input_count=len(inputs),
+        figure_count=len(figures),
+        output_count=len(outputs),
+        first=_listed(f"initial_{v.name}" for v in inputs),
+        figures=_listed(v.name for v in figures),
+        inputs=_listed(f"taken_{v.name}" if v in conditions else v.name for v in inputs),
+        equations=_lines(
+            *(f"connect({v.name}, taken_{v.name});" for v in conditions),
+            *(
+                f"if not use_{v.name} then taken_{v.name} = initial_{v.name}; end if;"
+                for v in conditions
+            ),
+            *(
+                f"{v.name} = {'integer' if v.signal.whole else 'Internal.number'}(results[{i}]);"
+                for i, v in enumerate(outputs, start=1)
+            ),
+        ),
+    )
+
+
+def _pi_example(plant: Plant, start: Cycle) -> dict[str, str]:
+    ideal = plant.changed({f"site.{key}": value for key, value in vars(SITES["ideal"]).items()})
+    loops = ProportionalIntegral(ideal, None)
+    *tunings, valve_by_speed = loops.gains(plant.control.sample_time_s)
+    speed, valve = (
+        f"k={gain * getattr(start, name):.4g}, Ti={time:.4g}, yMin={low!r}, yMax={high!r}"
+        for name, (gain, time) in zip((SPEED, VALVE), tunings, strict=True)
+        for low, high in [getattr(plant.limits, name)]
+    )
+    drop = start.evaporator_secondary_in_c - start.evaporator_secondary_out_c
+    return {
+        "outlet": f"{start.evaporator_secondary_out_c:.3f}",
+        "outlet_step": f"{-_MORE_COOLING * drop:.2g}",
+        "superheat": f"{max(loops.superheat, start.superheat_k):.4g}",
+        "speed_tuning": speed,
+        "valve_tuning": valve,
+        "valve_by_speed": f"{valve_by_speed * getattr(start, VALVE) / getattr(start, SPEED):.4g}",
+    }
+
+
+def _connectors(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Iterable[str]:
+    """Down the left of the icon, and down its right."""
+    wired = [v for v in outputs if v.name in OUTPUTS]
+    for kind, x, listed in (("Input", -105, inputs), ("Output", 105, wired)):
+        for index, variable in enumerate(listed):
+            y = round(100 - 200 * (index + 0.5) / len(listed))
+            switch = f" if use_{variable.name}" if variable.name in CONDITIONS else ""
+            yield (
+                f"Modelica.Blocks.Interfaces.Real{kind} {_declared(variable.signal)}{switch} "
+                f'"{_quoted(variable.signal.description)}"\n        annotation (Placement('
+                f"transformation(extent={{{{{x - 5},{y - 5}}},{{{x + 5},{y + 5}}}}})));"
+            )
+    for variable in outputs:
+        if variable not in wired:
+            signal = variable.signal
+            typed = f"Integer {signal.name}" if signal.whole else f"Real {_declared(signal)}"
+            yield f'output {typed} "{_quoted(signal.description)}";'
+
+
+def _record(part: str, members: Sequence[Variable]) -> str:
+    name = part.capitalize()
+    fields = _lines(*(f"{_parameter(v, v.name.partition('.')[2])};" for v in members))
+    return f"\n    record {name}\n      extends Modelica.Icons.Record;\n{fields}\n    end {name};\n"
+
+
+def _declared(signal: Signal) -> str:
+    return f'{signal.name}(unit="{signal.unit.fmi_name}")'
+
+
+def _parameter(variable: Variable, name: str) -> str:
+    signal = variable.signal
+    return (
+        f'parameter Real {name}(unit="{signal.unit.fmi_name}", min={signal.low:g}, '
+        f'max={signal.high:g}) = {float(variable.start or 0)!r} "{_quoted(signal.description)}"'
+    )
+
+
+def _group(name: str, more: str = "") -> str:
+    return f'annotation ({more}Dialog(group="{name}"))'
+
+
+def _quoted(text: str) -> str:
+    return text.replace("\\", "\\\\").replace('"', '\\"')
+
+
+def _lines(*lines: str) -> str:
+    return "\n".join(f"      {line}" for line in lines)
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ",\n".join(f"          Internal.number({name})" for name in names)

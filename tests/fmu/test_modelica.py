@@ -1,0 +1,117 @@
+"""The Modelica package: where it is written, and, with `make test-importers`, what `omc` makes of it."""
+
+import subprocess
+
+import fmpy
+import numpy as np
+import pytest
+
+import coldloop
+from validation.importers import hosts
+from validation.importers.tools import standard_library, tool
+from validation.support import cli, plant
+
+ODD_NAME = 'a"b\\<c>$x */'
+BOTH = """
+model Both
+  model Changed
+    extends Chiller.Examples.StepTest(
+      plant(charge_kg={charge}, condenser(ua_two_phase_w_k={ua}), use_condenser_secondary_in_c=true));
+    Modelica.Blocks.Sources.Step weather(offset={inlet}, height=2, startTime=250);
+  equation
+    connect(weather.y, plant.condenser_secondary_in_c);
+  end Changed;
+  Rig.Examples.StepTest smbStep;
+  Rig.Examples.PILoop smbLoop;
+  Changed reducedStep;
+  Chiller.Examples.PILoop reducedLoop;
+end Both;
+"""
+CHILLER = plant("chiller")
+CHANGED = {
+    "charge_kg": 1.02 * CHILLER.charge_kg,
+    "condenser.ua_two_phase_w_k": 0.9 * CHILLER.condenser.ua_two_phase_w_k,
+}
+INLET = CHILLER.conditions.condenser_secondary_in_c
+
+
+def test_the_package_is_the_folder_if_it_can_be_and_nothing_else_is_touched(tmp_path):
+    assert coldloop.export_modelica(tmp_path / "Rig") == tmp_path / "Rig"
+    (tmp_path / "Rig/notes.txt").write_text("mine")
+    assert coldloop.export_modelica(tmp_path / "Rig", model="smb") == tmp_path / "Rig"
+    assert "replaceable SMB plant" in (tmp_path / "Rig/package.mo").read_text()
+    assert (tmp_path / "Rig/notes.txt").read_text() == "mine"
+    for folder in (tmp_path, tmp_path / "my models", tmp_path / "model"):
+        assert coldloop.export_modelica(folder) == folder / "coldloop_seville"
+
+    (tmp_path / "Rig/package.mo").write_text("package Rig end Rig;")
+    with pytest.raises(coldloop.InputError, match="did not write"):
+        coldloop.export_modelica(tmp_path / "Rig")
+    assert (tmp_path / "Rig/package.mo").read_text() == "package Rig end Rig;"
+
+
+@pytest.mark.parametrize(
+    ("words", "said"), [(["controller"], "no Modelica block"), (["smb", "--native"], "for an FMU")]
+)
+def test_what_has_no_package_is_refused(words, said, tmp_path):
+    done = cli("export", *words, "--modelica", "-o", tmp_path / "Rig")
+    assert (done.returncode, said in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    """All four examples in one model, as compiling the C takes most of the time."""
+    folder = tmp_path_factory.mktemp("modelica")
+    coldloop.export_modelica(folder / "Rig", plant().changed({"name": ODD_NAME}), "smb")
+    coldloop.export_modelica(folder / "Chiller", CHILLER, "reduced")
+    charge, ua = CHANGED.values()
+    (folder / "Both.mo").write_text(BOTH.format(charge=charge, ua=ua, inlet=INLET))
+    checked = ("SMB", "Reduced", "Examples.StepTest", "Examples.PILoop")
+    lines = [
+        standard_library(),
+        *(f'loadFile("{name}.mo");' for name in ("Rig/package", "Chiller/package", "Both")),
+        *(f"checkModel({package}.{name});" for package in ("Rig", "Chiller") for name in checked),
+        "print(getClassComment(Rig));",
+        'simulate(Both, stopTime=1800, numberOfIntervals=1800, outputFormat="csv");',
+        "getErrorString();",
+    ]
+    (folder / "run.mos").write_text("\n".join(lines))
+    said = tool("omc", "run.mos", folder=folder)
+    assert (folder / "Both_res.csv").exists(), said
+    rows = np.genfromtxt(folder / "Both_res.csv", delimiter=",", names=True, deletechars='"')
+    after_events = rows[np.append(np.diff(rows["time"]) > 1e-6, True)]
+    return folder, said, after_events[np.round(after_events["time"]) % 5 == 0]
+
+
+@pytest.mark.importers
+def test_in_omc_the_package_checks_and_two_plants_in_one_model_match_fmpy(simulated, export):
+    folder, said, rows = simulated
+    assert said.count("completed successfully") == 8
+    assert ODD_NAME in said
+    assert not any(word in said for word in ("INCONSISTENT", "Error", "initial conditions"))
+    for model, name, figures in (("smb", "seville", {}), ("reduced", "chiller", CHANGED)):
+        path = export(model, "native", name)
+        outputs = [v.variable.name for v in fmpy.read_model_description(path).outputs]
+        with hosts.instance(path, folder / model) as fmu:
+            speed, opening = fmu.start(**figures).get("compressor_speed_hz", "valve_opening_pct")
+            for row in rows[:141]:
+                for each in outputs:
+                    whole, found = each.endswith("mode"), row[f"{model}Step.plant.{each}"]
+                    get = fmu.fmi.getInteger if whole else fmu.fmi.getReal
+                    assert [found] == pytest.approx(get([fmu.references[each]]), 1e-6, 1e-9)
+                if figures and fmu.time == 250:
+                    fmu.set(condenser_secondary_in_c=INLET + 2)
+                faster, closed = 0.05 * (fmu.time >= 100), 0.05 * (fmu.time >= 400)
+                fmu.step(5, speed * (1 + faster), opening * (1 - closed))
+
+    for loop in ("smbLoop", "reducedLoop"):
+        errors = abs(rows[f"{loop}.outletSetpoint.y"] - rows[f"{loop}.plant.evaporator_secondary_out_c"])
+        superheat = rows[f"{loop}.plant.superheat_k"]
+        assert errors[-20:].max() < 0.02 * errors[180]  # at the step
+        assert superheat.min() > 1
+        assert superheat[-1] == pytest.approx(superheat[179], abs=0.01)
+
+    bad = ["./Both", "-override=smbStep.plant.charge_kg=50", "-r=bad.csv"]
+    refused = subprocess.run(bad, cwd=folder, capture_output=True, text=True)
+    assert refused.returncode > 0
+    assert "charge_kg = 50 does not fit" in refused.stdout
