@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-importers test-windows lint check-results renew-results bench clean
+.PHONY: demo test test-importers test-lowest test-windows lint check-results renew-results bench clean
 
 demo: .venv/has-product
 	$(BIN)/coldloop demo
@@ -11,6 +11,12 @@ test: .venv/has-test
 
 test-importers: .venv/has-test .venv/has-importers
 	$(BIN)/pytest -n auto -m importers
+
+test-lowest: | $(BIN)/python
+	$(PYTHON) -m venv --clear .venv/lowest
+	sed -nE 's/^    "(.+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
+	.venv/lowest/bin/python -m pip install --quiet -c .venv/lowest/pins.txt -e '.[test]'
+	.venv/lowest/bin/pytest -n auto
 
 test-windows: .venv/has-test .venv/has-cross
 	$(BIN)/pytest -m wine

@@ -105,7 +105,9 @@ def test_in_omc_the_package_checks_and_two_plants_in_one_model_match_fmpy(simula
                 fmu.step(5, speed * (1 + faster), opening * (1 - closed))
 
     for loop in ("smbLoop", "reducedLoop"):
-        errors = abs(rows[f"{loop}.outletSetpoint.y"] - rows[f"{loop}.plant.evaporator_secondary_out_c"])
+        errors = abs(
+            rows[f"{loop}.outletSetpoint.y"] - rows[f"{loop}.plant.evaporator_secondary_out_c"]
+        )
         superheat = rows[f"{loop}.plant.superheat_k"]
         assert errors[-20:].max() < 0.02 * errors[180]  # at the step
         assert superheat.min() > 1

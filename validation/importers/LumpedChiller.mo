@@ -5,6 +5,7 @@ model LumpedChiller "A 6 kW R134a water chiller, in SI, that shares no equation 
   output Real p_cond(unit = "Pa");
   output Real T_water_out(unit = "K", start = 281.2, fixed = true);
   output Real dT_superheat(unit = "K", start = 8, fixed = true);
+  output Real dT_subcool(unit = "K") = 3;
   output Real Q_cool(unit = "W");
   output Real P_el(unit = "W");
 protected
@@ -18,7 +19,7 @@ equation
   ratio = p_cond / p_evap;
   pumped = n_comp * 6.4e-5 * (1.04 - 0.04 * ratio) * p_evap / (74.3 * (T_evap + dT_superheat));
   passed = 1.85e-6 * opening * sqrt(2 * 1170 * max(p_cond - p_evap, 1));
-  flashed = 1400 * (T_cond - 3 - T_evap) / latent;
+  flashed = 1400 * (T_cond - dT_subcool - T_evap) / latent;
   boiling = waterRate * (1 - exp(-830 * min(wetted, 1) / waterRate)) * (waterIn - T_evap);
   0.15 * der(wetted) = passed * (1 - flashed) - boiling / latent;
   2e-7 * der(p_evap) = passed * flashed + boiling / latent - pumped;
