@@ -15,7 +15,8 @@ test-importers: .venv/has-test .venv/has-importers
 test-lowest: | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/lowest
 	sed -nE 's/^    "(.+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
-	.venv/lowest/bin/python -m pip install --quiet -c .venv/lowest/pins.txt -e '.[test]'
+	.venv/lowest/bin/python -m pip install --quiet -c .venv/lowest/pins.txt -e '.[test]' \
+		'check-jsonschema<0.37'  # later ones need a newer Click than the lowest Typer takes
 	.venv/lowest/bin/pytest -n auto
 
 test-windows: .venv/has-test .venv/has-cross
