@@ -8,6 +8,7 @@ from typing import Any
 from ..core.control.request import Move
 from ..core.errors import ColdloopError, InfeasibleError, InputError, shown, status_of, suggest
 from ..core.optimisation.optimum import Optimum
+from ..core.plants.duty import DUTIES
 from ..core.signals import Signal
 
 Body = dict[str, Any]
@@ -64,7 +65,10 @@ def optimum_reply(optimum: Optimum) -> Body:
     lists = {
         key: ",".join(value) for key, value in vars(optimum).items() if isinstance(value, tuple)
     }
-    return {"valid": True, "status": "ok", "message": message + "."} | vars(optimum) | lists
+    if optimum.run_fraction < 1:
+        message += f". The thermostat runs it for {optimum.run_fraction:.0%} of the time"
+    message = " ".join([f"{message}.", *optimum.warnings])
+    return {"valid": True, "status": "ok", "message": message} | vars(optimum) | lists
 
 
 def move_reply(move: Move) -> Body:
@@ -77,6 +81,7 @@ def refusal(status: str, message: str) -> Body:
 
 def error_reply(error: ColdloopError) -> Body:
     if isinstance(error, InfeasibleError):
-        ends = {"min_cooling_w": error.min_cooling_w, "max_cooling_w": error.max_cooling_w}
+        keys = (f"{end}_{duty.heat}" for duty in DUTIES.values() for end in ("min", "max"))
+        ends = {key: getattr(error, key) for key in keys}
         return refusal(status_of(error), str(error)) | ends
     return refusal(status_of(error), str(error))

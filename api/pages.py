@@ -10,6 +10,7 @@ from typing import Any
 
 from fastapi import FastAPI, Response
 
+from ..core.optimisation.demand import RUN_FRACTION
 from ..core.signals import SIGNALS
 
 _FOLDER = Path(__file__).parent / "page"
@@ -21,7 +22,8 @@ _HEADERS = {
 
 def add_pages(app: FastAPI) -> None:
     """Call it last, as the reference describes the routes that are there."""
-    labels = {name: [signal.label, signal.unit.symbol] for name, signal in SIGNALS.items()}
+    signals = SIGNALS | {RUN_FRACTION.name: RUN_FRACTION}
+    labels = {name: [signal.label, signal.unit.symbol] for name, signal in signals.items()}
     files = {
         "/": ((_FOLDER / "index.html").read_text(encoding="utf-8"), "text/html"),
         "/docs": (_reference(app.openapi()), "text/html"),

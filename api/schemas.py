@@ -7,15 +7,16 @@ from typing import Any, get_args
 
 from ..core.control import request as step
 from ..core.models.steady import CYCLE
-from ..core.optimisation.optimum import DEMAND, Goal
+from ..core.optimisation.demand import DEMANDS, RUN_FRACTION
+from ..core.optimisation.optimum import Goal
+from ..core.plants.duty import DUTIES
 from ..core.plants.limits import MANIPULATED
 from ..core.signals import CONDITIONS, SIGNALS, Signal
 
 Schema = dict[str, Any]
 
 OPTIMIZE_NUMBERS = {
-    "cooling_w": DEMAND,
-    "evaporator_secondary_out_c": SIGNALS["evaporator_secondary_out_c"],
+    **DEMANDS,
     "charge_kg": replace(SIGNALS["charge_kg"], description='The charge, for the goal "reachable"'),
     **CONDITIONS,
 }
@@ -80,6 +81,9 @@ OPTIMIZE_REPLY = _reply(
     },
     global_cop=_number("The COP at this demand with the best charge"),
     global_charge_kg=_number("That charge (kg)"),
+    global_heating_cop=_number("The heating COP there"),
+    run_fraction=_number(f"{RUN_FRACTION.description}. The signals are those while it runs."),
+    warnings={"type": "string", "description": "Such as of frost. They end the message too."},
     solve_ms=_SOLVE_MS,
 )
 STEP_REQUEST = _request(step.FIELDS, STEP_TEXTS, step.REQUIRED)
@@ -104,10 +108,11 @@ REFUSALS = {
 
 REFUSAL = _reply(REFUSALS, [])
 REFUSAL["properties"] |= {
-    f"{end}_cooling_w": {
+    f"{end}_{duty.heat}": {
         "type": ["number", "null"],
-        "description": f'With "infeasible": the {word} demand that can be met, if any can (W)',
+        "description": f'With "infeasible": the {word} {duty.name} that can be met, if any can (W)',
     }
+    for duty in DUTIES.values()
     for end, word in (("min", "least"), ("max", "greatest"))
 }
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..core.control.controller import Controller, held_move
-from ..core.control.measurements import MEASURED
+from ..core.control.request import SENSORS
 from ..core.errors import ColdloopError, InputError, NoSolutionError, shown, suggest
 from ..core.fluids import library
 from ..core.models.steady import steady_cycle
 from ..core.numerics.kernel import compile_in_background
-from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize
-from ..core.plants.plant import Plant, conditions_with
+from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize, optimum_at
+from ..core.plants.plant import Plant, conditions_with, duty_of
 from ..core.signals import CONDITIONS
 from . import bodies
 from .bodies import Body
@@ -40,11 +40,11 @@ class Service:
             inputs = default_inputs(plant)
             with suppress(NoSolutionError, InputError):  # it is still served, and refuses in words
                 cycle = steady_cycle(plant, **inputs)
-                measured = {signal: getattr(cycle, signal) for signal in MEASURED}
-                demand = max(cycle.cooling_w, 0.0)
-                body = {"setpoint_cooling_w": demand, **inputs, **measured}
+                measured = {signal: getattr(cycle, signal) for signal in SENSORS}
+                demand = max(getattr(cycle, heat := duty_of(plant).heat), 0.0)
+                body = {f"setpoint_{heat}": demand, **inputs, **measured}
                 self.step(name, body | {"state": self.step(name, body)["state"]})
-                self.optimize(name, {"cooling_w": demand})
+                self.optimize(name, {heat: demand})
         compile_in_background()
 
     def plant_name(self, asked: str | None) -> str:
@@ -96,8 +96,8 @@ class Service:
                 ends = demand_range(plant, conditions, charge_is_free=goal == "global")
                 for demand in np.linspace(*ends, _CURVE_POINTS).tolist():
                     with suppress(NoSolutionError):
-                        best = optimize(plant, cooling_w=demand, goal=goal, **vars(conditions))
-                        points.append((demand, best.cop))
+                        best = optimum_at(plant, demand, goal, **vars(conditions))
+                        points.append((demand, getattr(best, duty_of(plant).cop)))
             return points
 
         pressures, bubble, dew = library.refrigerant(plant.refrigerant).dome()

@@ -18,6 +18,8 @@ from ._studies.sweeps import sweep as sweep
 from .api.server import serve as serve
 from .core.calibration.calibrate import Calibrated as Calibrated
 from .core.calibration.calibrate import calibrate as calibrate
+from .core.calibration.compressor_fit import CompressorFit as CompressorFit
+from .core.calibration.compressor_fit import compressor as compressor
 from .core.calibration.nameplate import new_plant as new_plant
 from .core.control.controllability import Controllability as Controllability
 from .core.control.controllability import controllability as controllability

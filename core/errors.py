@@ -25,15 +25,23 @@ class NoSolutionError(ColdloopError, RuntimeError):
 class InfeasibleError(NoSolutionError):
     """No cycle within the plant's limits meets the demand.
 
-    The bounds are the demands that can be met. Both are None if the limits allow no cycle at all.
+    The bounds are the demands that can be met, of the kind that was asked for. The others are None,
+    as all are if the limits allow no cycle at all.
     """
 
     def __init__(
-        self, message: str, min_cooling_w: float | None = None, max_cooling_w: float | None = None
+        self,
+        message: str,
+        min_cooling_w: float | None = None,
+        max_cooling_w: float | None = None,
+        min_heating_w: float | None = None,
+        max_heating_w: float | None = None,
     ) -> None:
         super().__init__(message)
         self.min_cooling_w = min_cooling_w
         self.max_cooling_w = max_cooling_w
+        self.min_heating_w = min_heating_w
+        self.max_heating_w = max_heating_w
 
 
 def status_of(error: ColdloopError) -> str:

@@ -4,8 +4,9 @@ The JSON schemas, FMU variables, CSV headers, plot labels and the docs' table al
 """
 
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -28,6 +29,8 @@ class Unit:
 _UNITS = {  # by the end of a name; the first match counts
     "_kj_kg": Unit("kJ/kg", "kJ/kg", {"m": 2, "s": -2}, 1e3),
     "_kg_s": Unit("kg/s", "kg/s", {"kg": 1, "s": -1}),
+    "_m3_s": Unit("m³/s", "m3/s", {"m": 3, "s": -1}),
+    "_j_s": Unit("J s", "J.s", {"kg": 1, "m": 2, "s": -1}),
     "_w_k": Unit("W/K", "W/K", {"kg": 1, "m": 2, "s": -3, "K": -1}),
     "_j_k": Unit("J/K", "J/K", {"kg": 1, "m": 2, "s": -2, "K": -1}),
     "_bara": Unit("bar abs", "bar", {"kg": 1, "m": -1, "s": -2}, 1e5),
@@ -81,7 +84,7 @@ class Signal:
         """For an axis or a table: the name in words, without its unit."""
         ending = next(ending for ending in _UNITS if self.name.endswith(ending))
         words = self.name.removesuffix(ending).replace("_", " ")
-        return "COP" if words == "cop" else words.capitalize()
+        return re.sub(r"\b[Cc]op$", "COP", words.capitalize())
 
     @property
     def allowed(self) -> str:
@@ -124,6 +127,10 @@ def signals_of(group: Any, prefix: str = "") -> dict[str, Signal]:
     }
 
 
+DRY = -90.0
+"""The dew point that stands for dry air, in °C."""
+
+
 @dataclass(frozen=True)
 class Inputs:
     """What a controller moves."""
@@ -140,7 +147,11 @@ class Conditions:
     evaporator_secondary_flow_kg_s: float = number("Mass flow of the cooled fluid", 0, 1e4)
     condenser_secondary_in_c: float = number("Coolant entering the condenser", -90, 120)
     condenser_secondary_flow_kg_s: float = number("Mass flow of the condenser's coolant", 0, 1e4)
-    ambient_c: float = number("Air around the compressor", -90, 120)
+    ambient_c: float = number("Air around the compressor and the lines", -90, 120)
+    _: KW_ONLY
+    evaporator_dew_point_c: float = number(
+        "Dew point of air entering the evaporator; -90 is dry air", DRY, 60, default=DRY
+    )
 
 
 @dataclass(frozen=True)
@@ -154,21 +165,36 @@ class Outputs:
     superheat_k: float = number("Evaporator outlet above its dew point", 0, 400)
     subcooling_k: float = number("Condenser outlet below its bubble point", 0, 400)
     refrigerant_flow_kg_s: float = number("Refrigerant flow through the compressor", 0, 1e5)
-    evaporator_outlet_enthalpy_kj_kg: float = number("Enthalpy at the compressor's suction")
-    condenser_inlet_enthalpy_kj_kg: float = number("Enthalpy at the compressor's discharge")
-    condenser_outlet_enthalpy_kj_kg: float = number("Enthalpy at the valve's inlet")
+    evaporator_outlet_enthalpy_kj_kg: float = number("Enthalpy leaving the evaporator")
+    condenser_inlet_enthalpy_kj_kg: float = number("Enthalpy entering the condenser")
+    condenser_outlet_enthalpy_kj_kg: float = number("Enthalpy leaving the condenser")
     cooling_w: float = number("Heat taken from the cooled fluid")
     condenser_heat_w: float = number("Heat given to the condenser's coolant")
     compressor_power_w: float = number("Power drawn by the compressor", 0)
     cop: float = number("Cooling over compressor power; 0 while the compressor is off")
+    _: KW_ONLY
+    heating_w: float = number("The condenser's heat, as a heat pump's demand", default=0.0)
+    heating_cop: float = number("That over compressor power; 0 while it is off", default=0.0)
+    latent_cooling_w: float = number("The part of the cooling that condenses water", default=0.0)
+    evaporating_c: float = number("Dew point at the evaporating pressure", -150, 250, default=0.0)
+    condensing_c: float = number("Dew point at the condensing pressure", -150, 250, default=0.0)
+    suction_temperature_c: float = number(
+        "Refrigerant leaving the evaporator", -150, 600, default=0.0
+    )
+    discharge_temperature_c: float = number(
+        "Refrigerant leaving the compressor", -150, 600, default=0.0
+    )
+    liquid_temperature_c: float = number(
+        "Refrigerant leaving the condenser", -150, 600, default=0.0
+    )
 
 
 @dataclass(frozen=True)
 class Inventory:
     """Where the refrigerant is."""
 
-    evaporator_charge_kg: float = number("Refrigerant in the evaporator", 0)
-    condenser_charge_kg: float = number("Refrigerant in the condenser", 0)
+    evaporator_charge_kg: float = number("Refrigerant in the evaporator and the suction line", 0)
+    condenser_charge_kg: float = number("Refrigerant in the rest of the plant", 0)
     evaporator_two_phase_share: float = number("Share of the evaporator that is two-phase", 0, 1)
     condenser_vapour_share: float = number("Share of the condenser that holds vapour", 0, 1)
     condenser_two_phase_share: float = number("Share of the condenser that is two-phase", 0, 1)
@@ -213,6 +239,8 @@ class Totals:
     condenser_energy_j: float = number("Heat given to the condenser's coolant so far")
     compressor_energy_j: float = number("Energy drawn by the compressor so far", 0)
     compressor_loss_j: float = number("Heat lost by the compressor's shell so far")
+    _: KW_ONLY
+    line_heat_j: float = number("Heat that the lines have taken from the air so far", default=0.0)
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from ..core.control.controller import Controller
-from ..core.control.measurements import MEASURED, TRACKED
-from ..core.control.request import FIELDS, SETPOINTS, WEIGHTS, Status
+from ..core.control.measurements import TRACKED
+from ..core.control.request import DISCHARGE, FIELDS, SENSORS, SETPOINTS, WEIGHTS, Status
 from ..core.errors import InputError
+from ..core.plants.duty import DUTIES
 from ..core.plants.limits import MANIPULATED
 from ..core.plants.plant import condition_signals
-from ..core.signals import SIGNALS, Signal
+from ..core.signals import DRY, SIGNALS, Signal
+from .references import ADDED, by_reference
 from .slave import Slave
 from .variables import Variable, output
 
@@ -29,9 +31,9 @@ _STATUS = Signal(
 _EARLY = 1e-6  # of a sample: round-off in the host's clock
 
 
-def _switch(name: str) -> Variable:
+def _switch(name: str, *, on: bool = True) -> Variable:
     signal = Signal(f"use_{name}", f"0 to ignore {name}, as when it is not wired", 0, 1, whole=True)
-    return Variable(signal, "parameter", "fixed", 1)
+    return Variable(signal, "parameter", "fixed", int(on))
 
 
 class ControllerSlave(Slave):
@@ -60,7 +62,7 @@ class ControllerSlave(Slave):
                 for name, signal in always.items()
                 if name not in _MOVED
             ),
-            *(optional(FIELDS[name]) for name in (*MEASURED[len(TRACKED) :], *SETPOINTS, *WEIGHTS)),
+            *(optional(FIELDS[name]) for name in (*SENSORS[len(TRACKED) :], *SETPOINTS, *WEIGHTS)),
             *(optional(signal, f"applied_{name}") for name, signal in _MOVED.items()),
             *(
                 Variable(
@@ -73,7 +75,16 @@ class ControllerSlave(Slave):
         self.optional = [
             v.name for v in variables if v.causality == "input" and v.name not in TRACKED
         ]
-        return variables + [_switch(name) for name in self.optional]
+        # An input that was added later is off unless this plant needs it, as older models leave it open.
+        needed = {
+            "evaporator_dew_point_c": self.plant.conditions.evaporator_dew_point_c > DRY,
+            DISCHARGE: self.plant.limits.discharge_temperature_c is not None,
+        }
+        unneeded = [
+            n for n in ADDED["controller"] if not needed.get(n, self.plant.duty == "heating")
+        ]
+        switches = [_switch(name, on=name not in unneeded) for name in self.optional]
+        return by_reference(variables + switches, "controller")
 
     def start(self) -> None:
         self.restore(["", None])
@@ -97,8 +108,9 @@ class ControllerSlave(Slave):
         }
         fields = {name: used[name] for name in FIELDS if name in used}
         fields |= {name: used.get(f"applied_{name}", used[name]) for name in _MOVED}
-        if "setpoint_evaporator_secondary_out_c" in fields:
-            fields.pop("setpoint_cooling_w", None)
+        for duty in DUTIES.values():
+            if f"setpoint_{duty.outlet}" in fields:
+                fields.pop(f"setpoint_{duty.heat}", None)
         try:
             move = self.controller.step(state=self.state, elapsed_s=elapsed, **fields)
         except InputError as error:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+from ..core.control.measurements import TRACKED, tracked
+from ..core.control.request import SENSORS
 from ..core.errors import InputError, shown, suggest
 from ..core.files import replacing
 from ..core.models.dynamics import dynamics
@@ -15,7 +17,7 @@ from ..core.models.variables import Layout
 from ..core.numerics.cache import digest
 from ..core.numerics.kernel import CODE
 from ..core.optimisation.optimum import default_inputs
-from ..core.plants.plant import Plant
+from ..core.plants.plant import Plant, duty_of
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant
 from . import native_fmu, python_fmu
 from .controller_slave import ControllerSlave
@@ -78,8 +80,10 @@ def export_fmu(
     identity = identify(plant, model, native=native)
     with replacing(path) as scratch:
         if model == "controller":
-            starts = vars(cycle) | {"setpoint_cooling_w": round(cycle.cooling_w)}
-            del starts["superheat_k"], starts["subcooling_k"]
+            duty = duty_of(plant)
+            unwired = set(SENSORS) - set(tracked(duty)) - set(TRACKED)
+            starts = {name: value for name, value in vars(cycle).items() if name not in unwired}
+            starts[f"setpoint_{duty.heat}"] = round(getattr(cycle, duty.heat))
             settings = {"starts": starts}
             python_fmu.pack(
                 scratch, plant, identity, ControllerSlave, settings, f"{_PACKAGES} daqp"

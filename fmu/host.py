@@ -11,6 +11,7 @@ import fmpy
 from fmpy.fmi1 import FMICallException
 
 from ..core.errors import InputError, NoSolutionError, shown, suggest
+from ..core.plants.duty import COOLING, Duty
 from .names import Link, Links, link
 from .platforms import binary_path, this_platform
 
@@ -77,7 +78,7 @@ class HostedPlant:
 
 @contextmanager
 def hosted(
-    path: Path, start: Mapping[str, float], names: Path | None = None
+    path: Path, start: Mapping[str, float], names: Path | None = None, duty: Duty = COOLING
 ) -> Iterator[HostedPlant]:
     """Load an FMU, and initialise it with these inputs and parameters. `names` maps its variables."""
     log: list[str] = []
@@ -92,7 +93,7 @@ def hosted(
             if description.fmiVersion != "2.0" or not description.coSimulation:
                 raise ValueError("it must be for FMI 2.0 co-simulation")
         variables = {each.name: each for each in description.modelVariables}
-        links = link(variables, names)
+        links = link(variables, names, duty)
         with _as_input_error(path):
             fmpy.extract(path, folder)
             # On Arm, fmpy looks only in the folder for x86-64.

@@ -8,14 +8,14 @@ from string import Template
 
 from ..core.control.baselines.pi import ProportionalIntegral
 from ..core.plants.limits import SPEED, VALVE
-from ..core.plants.plant import Plant
+from ..core.plants.plant import Plant, duty_of
 from ..core.plants.site import SITES
-from ..core.signals import CONDITIONS, OUTPUTS, Cycle, Signal
+from ..core.signals import CONDITIONS, INPUTS, OUTPUTS, Cycle, Signal
 from .variables import Variable
 
 MARK = "Written by coldloop. The next export to this folder replaces this file."
 BLOCKS = {"reduced": "Reduced", "smb": "SMB"}
-_MORE_COOLING = 0.05  # what the PI example's step asks for
+_MORE_HEAT = 0.05  # what the PI example's step asks for
 
 _BLOCK = """
   block {block} "The {title}"
@@ -81,7 +81,7 @@ def package_text(
     }
     loose = parts.pop("")
     return Template((Path(__file__).parent / "package.mo").read_text()).substitute(
-        _pi_example(plant, start),
+        _pi_example(plant, start) | _wires(plant),
         package=package,
         mark=MARK,
         title=_quoted(f"{plant.name}: a {plant.refrigerant} refrigeration plant"),
@@ -101,7 +101,7 @@ def package_text(
         sample_time=float(plant.control.sample_time_s),
         parameters=_lines(
             *(f"{_parameter(v, v.name)};" for v in loose),
-            *(f"parameter {part.capitalize()} {part};" for part in parts),
+            *(f"parameter {_type(part)} {part};" for part in parts),
             *(f"{_parameter(v, f'initial_{v.name}')} {_group('At the start')};" for v in inputs),
             *(
                 f'parameter Boolean use_{v.name} = false "Take it from a connector" '
@@ -140,10 +140,12 @@ def _pi_example(plant: Plant, start: Cycle) -> dict[str, str]:
         for name, (gain, time) in zip((SPEED, VALVE), tunings, strict=True)
         for low, high in [getattr(plant.limits, name)]
     )
-    drop = start.evaporator_secondary_in_c - start.evaporator_secondary_out_c
+    duty = duty_of(plant)
+    outlet, inlet = getattr(start, duty.outlet), getattr(start, duty.inlet)
     return {
-        "outlet": f"{start.evaporator_secondary_out_c:.3f}",
-        "outlet_step": f"{-_MORE_COOLING * drop:.2g}",
+        "outlet": f"{outlet:.3f}",
+        "outlet_name": duty.outlet,
+        "outlet_step": f"{_MORE_HEAT * (outlet - inlet):.2g}",
         "superheat": f"{max(loops.superheat, start.superheat_k):.4g}",
         "speed_tuning": speed,
         "valve_tuning": valve,
@@ -151,17 +153,37 @@ def _pi_example(plant: Plant, start: Cycle) -> dict[str, str]:
     }
 
 
+def _height(index: int, count: int) -> int:
+    return round(100 - 200 * (index + 0.5) / count)
+
+
+def _wires(plant: Plant) -> dict[str, str]:
+    """Where the examples' wires meet their plant, whose icon is drawn at 0.4 of its size."""
+    inputs, outputs = [*INPUTS, *CONDITIONS], list(OUTPUTS)
+    ends = {
+        "speed": SPEED,
+        "opening": VALVE,
+        "outlet": duty_of(plant).outlet,
+        "superheat": "superheat_k",
+    }
+    return {
+        f"{end}_y": f"{0.4 * _height(side.index(name), len(side)):g}"
+        for end, name in ends.items()
+        for side in [inputs if name in inputs else outputs]
+    }
+
+
 def _connectors(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Iterable[str]:
     """Down the left of the icon, and down its right."""
     wired = [v for v in outputs if v.name in OUTPUTS]
-    for kind, x, listed in (("Input", -105, inputs), ("Output", 105, wired)):
+    for kind, x, listed in (("Input", -104, inputs), ("Output", 104, wired)):
         for index, variable in enumerate(listed):
-            y = round(100 - 200 * (index + 0.5) / len(listed))
+            y = _height(index, len(listed))
             switch = f" if use_{variable.name}" if variable.name in CONDITIONS else ""
             yield (
                 f"Modelica.Blocks.Interfaces.Real{kind} {_declared(variable.signal)}{switch} "
                 f'"{_quoted(variable.signal.description)}"\n        annotation (Placement('
-                f"transformation(extent={{{{{x - 5},{y - 5}}},{{{x + 5},{y + 5}}}}})));"
+                f"transformation(extent={{{{{x - 4},{y - 4}}},{{{x + 4},{y + 4}}}}})));"
             )
     for variable in outputs:
         if variable not in wired:
@@ -170,8 +192,12 @@ def _connectors(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Iter
             yield f'output {typed} "{_quoted(signal.description)}";'
 
 
+def _type(part: str) -> str:
+    return part.title().replace("_", "")
+
+
 def _record(part: str, members: Sequence[Variable]) -> str:
-    name = part.capitalize()
+    name = _type(part)
     fields = _lines(*(f"{_parameter(v, v.name.partition('.')[2])};" for v in members))
     return f"\n    record {name}\n      extends Modelica.Icons.Record;\n{fields}\n    end {name};\n"
 

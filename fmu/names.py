@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core.control.measurements import TRACKED
+from ..core.control.measurements import tracked
 from ..core.errors import InputError, shown, suggest
+from ..core.plants.duty import Duty
 from ..core.signals import INPUTS, SIGNALS
 from ..core.tables.columns import ColumnMap, propose_map, read_map
 from ..core.tables.units import conversion
 
-_NEEDED = (*INPUTS, *TRACKED)
 _SIGNALS = {name: signal for name, signal in SIGNALS.items() if name != "time_s"}
 
 
@@ -28,7 +28,7 @@ class Links(NamedTuple):
     """Signals that the FMU has no variable for."""
 
 
-def link(variables: Mapping[str, Any], names: Path | None) -> Links:
+def link(variables: Mapping[str, Any], names: Path | None, duty: Duty) -> Links:
     """A variable that has a signal's name needs no entry in the map."""
     mapped = read_map(names, _SIGNALS, "variables") if names else ColumnMap()
     numbers = {name: each for name, each in variables.items() if each.type in ("Real", "Integer")}
@@ -47,7 +47,7 @@ def link(variables: Mapping[str, Any], names: Path | None) -> Links:
             raise InputError(f"the FMU's variable {shown(name)}: {error}") from None
         links[signal] = Link(numbers[name], *scale)
 
-    if missing := [name for name in _NEEDED if name not in links]:
+    if missing := [name for name in (*INPUTS, *tracked(duty)) if name not in links]:
         ports = [v for v in numbers.values() if v.causality in ("input", "output")]
         proposal = propose_map([(each.name, _unit(each)) for each in ports], "variables")
         raise InputError(

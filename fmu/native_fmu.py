@@ -15,6 +15,7 @@ from . import archive
 from .c_source import GENERATED, KERNELS, LAYER, sources
 from .description import Identity, describe
 from .platforms import binary_path, compile_in
+from .references import by_reference
 from .variables import Variable
 
 _FLAGS = (
@@ -36,7 +37,7 @@ def pack(
     commands: dict[str, list[str]],
 ) -> None:
     code = sources(model, identity, variables)
-    description = describe(identity, variables, [LAYER])
+    description = describe(identity, by_reference(variables), [LAYER])
     ElementTree.indent(description)
     files = {
         "modelDescription.xml": ElementTree.tostring(description, "UTF-8", xml_declaration=True),

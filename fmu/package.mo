@@ -45,13 +45,13 @@ and its licences and the plant file are in <code>Resources/documentation</code>.
         offset=plant.initial_valve_opening_pct, height=-0.05*plant.initial_valve_opening_pct, startTime=400)
         annotation (Placement(transformation(extent={{-70,-20},{-50,0}})));
     equation
-      connect(speed.y, plant.compressor_speed_hz) annotation (Line(points={{-49,34},{-2,34}}, color={0,0,127}));
+      connect(speed.y, plant.compressor_speed_hz) annotation (Line(points={{-49,34},{-26,34},{-26,$speed_y},{-2,$speed_y}}, color={0,0,127}));
       connect(opening.y, plant.valve_opening_pct)
-        annotation (Line(points={{-49,-10},{-26,-10},{-26,23},{-2,23}}, color={0,0,127}));
+        annotation (Line(points={{-49,-10},{-26,-10},{-26,$opening_y},{-2,$opening_y}}, color={0,0,127}));
       annotation (experiment(StopTime=700, Interval=1));
     end StepTest;
 
-    model PILoop "The speed holds the outlet, whose setpoint falls at 900 s, and the valve holds the superheat"
+    model PILoop "The speed holds the outlet, whose setpoint steps at 900 s, and the valve holds the superheat"
       extends Modelica.Icons.Example;
       replaceable $block plant constrainedby Interfaces.PartialPlant
         annotation (choicesAllMatching=true, Placement(transformation(extent={{0,-40},{80,40}})));
@@ -77,13 +77,13 @@ and its licences and the plant file are in <code>Resources/documentation</code>.
       connect(superheatSetpoint.y, opening.u_s) annotation (Line(points={{-79,-10},{-62,-10}}, color={0,0,127}));
       connect(speedChange.y, opening.u_ff) annotation (Line(points={{-31,-50},{-44,-50},{-44,-22}}, color={0,0,127}));
       connect(speed.y, plant.compressor_speed_hz)
-        annotation (Line(points={{-39,70},{-20,70},{-20,34},{-2,34}}, color={0,0,127}));
+        annotation (Line(points={{-39,70},{-20,70},{-20,$speed_y},{-2,$speed_y}}, color={0,0,127}));
       connect(opening.y, plant.valve_opening_pct)
-        annotation (Line(points={{-39,-10},{-20,-10},{-20,23},{-2,23}}, color={0,0,127}));
-      connect(plant.evaporator_secondary_out_c, speed.u_m)
-        annotation (Line(points={{82,26},{90,26},{90,52},{-50,52},{-50,58}}, color={0,0,127}));
+        annotation (Line(points={{-39,-10},{-20,-10},{-20,$opening_y},{-2,$opening_y}}, color={0,0,127}));
+      connect(plant.$outlet_name, speed.u_m)
+        annotation (Line(points={{82,$outlet_y},{90,$outlet_y},{90,52},{-50,52},{-50,58}}, color={0,0,127}));
       connect(plant.superheat_k, opening.u_m)
-        annotation (Line(points={{82,14},{90,14},{90,-70},{-50,-70},{-50,-22}}, color={0,0,127}));
+        annotation (Line(points={{82,$superheat_y},{90,$superheat_y},{90,-70},{-50,-70},{-50,-22}}, color={0,0,127}));
       annotation (experiment(StopTime=1800, Interval=1), Documentation(info="<html>
 <p>The gains come from the SIMC rule and this plant's step responses, with perfect sensors. As in a good valve
 driver, the valve also follows each change of speed at once.</p>

@@ -5,6 +5,7 @@ from typing import Any
 from ..core.models.simulation import Simulator, Snapshot, checked_values
 from ..core.plants.plant import PLANT_PARAMETERS, Plant
 from ..core.signals import CONDITIONS, INPUTS
+from .references import by_reference
 from .slave import Slave
 from .variables import Variable, plant_variables
 
@@ -15,7 +16,7 @@ class PlantSlave(Slave):
     simulator: Simulator
 
     def list_variables(self) -> list[Variable]:
-        return plant_variables(self.plant, self.settings["inputs"])
+        return by_reference(plant_variables(self.plant, self.settings["inputs"]))
 
     def start(self) -> None:
         initial = {name: self.values[name] for name in _CHANGEABLE}

@@ -1,9 +1,17 @@
-"""An FMU's variables. Each one's place in the list is its value reference."""
+"""An FMU's variables."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from ..core.plants.plant import PLANT_PARAMETERS, Plant, condition_signals, parameters_of
+from ..core.plants.plant import (
+    LINES,
+    PLANT_PARAMETERS,
+    Plant,
+    condition_signals,
+    has_lines,
+    parameters_of,
+)
 from ..core.signals import DETAILS, INPUTS, INVENTORY, OUTPUTS, TOTALS, Signal
 
 ROUND_OFF = 1e-12
@@ -36,9 +44,15 @@ def output(signal: Signal) -> Variable:
 def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]:
     """The same for every model and kind of FMU. The charge is tunable, so that it can leak.
 
-    The native FMU relies on the order: the circuit's PARAMETERS first, and the totals last.
+    The C relies on the order: the circuit's PARAMETERS first, and the totals last.
     """
     starts = {**inputs, **vars(plant.conditions), **parameters_of(plant)}
+    figures = dict(PLANT_PARAMETERS)
+    for name, signal in figures.items():
+        if name.startswith(LINES) and not has_lines(plant):  # its equations leave them out
+            figures[name] = replace(
+                signal, description="Export a plant with lines to set this", high=0
+            )
     return [
         *(
             Variable(signal, "input", "continuous", starts[name])
@@ -48,7 +62,7 @@ def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]
             Variable(
                 signal, "parameter", "tunable" if name == "charge_kg" else "fixed", starts[name]
             )
-            for name, signal in PLANT_PARAMETERS.items()
+            for name, signal in figures.items()
         ),
         *map(output, (OUTPUTS | INVENTORY | DETAILS | TOTALS).values()),
     ]

@@ -3,9 +3,14 @@ import { draw } from "./chart.js";
 import SIGNALS from "./signals.js";
 
 const GOALS = ["reachable", "global"];
+const DUTIES = {
+  cooling: { heat: "cooling_w", cop: "cop", outlet: "evaporator_secondary_out_c" },
+  heating: { heat: "heating_w", cop: "heating_cop", outlet: "condenser_secondary_out_c" },
+};
+const DRY = -90; // the dew point of a plant whose file gives none
 const SHOWN = [
-  "cop", "compressor_power_w", "compressor_speed_hz", "valve_opening_pct", "evaporator_pressure_bara",
-  "condenser_pressure_bara", "evaporator_secondary_out_c", "superheat_k", "subcooling_k", "charge_kg",
+  "compressor_power_w", "compressor_speed_hz", "valve_opening_pct", "evaporator_pressure_bara",
+  "condenser_pressure_bara", "superheat_k", "subcooling_k", "discharge_temperature_c", "charge_kg",
 ];
 const byId = (id) => document.getElementById(id);
 const label = (name) => SIGNALS[name][0] + (SIGNALS[name][1] && ` (${SIGNALS[name][1]})`);
@@ -50,9 +55,9 @@ async function choosePlant() {
   const usual = found.reachable?.length ? found.reachable[found.reachable.length >> 1][0] : demands[0];
   values = { plant: plant.name };
   byId("sliders").replaceChildren(
-    slider("cooling_w", rounded(usual, 2), 0.8 * Math.min(...demands), 1.2 * Math.max(...demands)),
+    slider(DUTIES[plant.duty].heat, rounded(usual, 2), 0.8 * Math.min(...demands), 1.2 * Math.max(...demands)),
     slider("charge_kg", plant.charge_kg, 0.5 * plant.charge_kg, 2 * plant.charge_kg),
-    ...Object.entries(plant.conditions).map(([name, value]) =>
+    ...Object.entries(plant.conditions).filter(([, value]) => value !== DRY).map(([name, value]) =>
       name.endsWith("_c") ? slider(name, value, value - 15, value + 15) : slider(name, value, 0.3 * value, 2 * value)),
   );
   refresh();
@@ -79,9 +84,11 @@ function trouble(error) {
   byId("trouble").textContent = `The service did not answer, so what is shown may be out of date (${error.message}).`;
 }
 
-async function update({ cooling_w, charge_kg, ...common }) {
+async function update({ charge_kg, ...given }) {
+  const duty = Object.values(DUTIES).find(({ heat }) => heat in given);
+  const { [duty.heat]: demand, ...common } = given;
   const key = JSON.stringify([charge_kg, common]);
-  const request = { ...common, cooling_w, charge_kg, goal: "reachable" };
+  const request = { ...given, charge_kg, goal: "reachable" };
   // Not /optimize itself: a refusal is an answer here, and a browser would log its 422 as an error.
   const found = await call("_page/cycles", request);
   if (!found.valid) throw new Error(found.message);
@@ -89,38 +96,40 @@ async function update({ cooling_w, charge_kg, ...common }) {
     const fresh = await call("_page/curves", { ...common, charge_kg });
     curves = { ...fresh, key: fresh.valid ? key : null };
   }
-  showWords(found, cooling_w);
-  showTable(found);
-  showCharts(found);
+  showWords(found, duty, demand);
+  showTable(found, duty);
+  showCharts(found, duty, demand);
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
   const header = token ? ' -H "Authorization: Bearer $COLDLOOP_TOKEN"' : "";
   byId("curl").textContent = `curl -s ${quoted(new URL("optimize", location).href)}${header} -d ${quoted(JSON.stringify(request))}`;
 }
 
-function showWords({ reachable, global }, demand) {
+function showWords({ reachable, global }, duty, demand) {
   const lines = [];
   if (!global.valid) lines.push(`No cycle, with any charge: ${global.message}.`);
   else if (!reachable.valid) lines.push(`No cycle with this charge: ${reachable.message}.`, `With ${rounded(global.charge_kg, 3)} kg the plant can give ${demand} W.`);
   else {
-    const saving = reachable.compressor_power_w - global.compressor_power_w;
-    lines.push(`With this charge the best COP is ${reachable.cop.toFixed(3)}.`);
+    const saving = reachable.run_fraction * reachable.compressor_power_w - global.run_fraction * global.compressor_power_w;
+    lines.push(`With this charge the best COP is ${reachable[duty.cop].toFixed(3)}.`);
     lines.push(saving < 1e-3 * global.compressor_power_w ? "No other charge would do noticeably better."
-      : `With ${rounded(global.charge_kg, 3)} kg it would be ${global.cop.toFixed(3)}, which saves ${rounded(saving, 2)} W.`);
+      : `With ${rounded(global.charge_kg, 3)} kg it would be ${global[duty.cop].toFixed(3)}, which saves ${rounded(saving, 2)} W.`);
+    if (reachable.warnings) lines.push(reachable.warnings);
   }
   byId("message").textContent = lines.join("\n");
   byId("message").className = reachable.valid ? "" : "refused";
 }
 
-function showTable(found) {
+function showTable(found, duty) {
+  const cycling = GOALS.some((goal) => found[goal].run_fraction < 1) ? ["run_fraction"] : [];
   const row = (title, cell) => element("tr", {}, element("th", { scope: "row" }, title),
     ...GOALS.map((goal) => element("td", {}, found[goal].valid ? String(cell(found[goal])) : "–")));
   byId("setpoints").replaceChildren(
-    ...SHOWN.map((name) => row(label(name), (cycle) => rounded(cycle[name], 4))),
+    ...[duty.cop, ...cycling, duty.outlet, ...SHOWN].map((name) => row(label(name), (cycle) => rounded(cycle[name], 4))),
     row("Active limits", (cycle) => cycle.active_limits.replaceAll(",", ", ") || "none"),
   );
 }
 
-function showCharts(found) {
+function showCharts(found, duty, demand) {
   const goals = GOALS.filter((goal) => found[goal].valid).reverse();
   const corners = (c) => {
     const [liquid, low, high] = [c.condenser_outlet_enthalpy_kj_kg, c.evaporator_pressure_bara, c.condenser_pressure_bara];
@@ -133,8 +142,8 @@ function showCharts(found) {
   ], { xLabel: "Enthalpy (kJ/kg)", yLabel: "Pressure (bar abs)", logarithmic: true });
   draw(byId("cop"), [
     ...["global", "reachable"].map((goal) => ({ kind: goal, points: curves[goal] ?? [] })),
-    ...goals.map((goal) => ({ kind: goal, dots: true, points: [[found[goal].cooling_w, found[goal].cop]] })),
-  ], { xLabel: "Cooling (W)", yLabel: "COP" });
+    ...goals.map((goal) => ({ kind: goal, dots: true, points: [[demand, found[goal][duty.cop]]] })),
+  ], { xLabel: label(duty.heat), yLabel: label(duty.cop) });
 }
 
 async function open() {

@@ -54,11 +54,15 @@ def print_optimum(optimum: "Optimum") -> None:
     values = vars(optimum)
     rows = [(name, values[name], SIGNALS[name].unit.symbol) for name in values if name in SIGNALS]
     print_table(("signal", "value", "unit"), rows)
+    if optimum.run_fraction < 1:
+        print(f"\nThese hold while it runs, which is {optimum.run_fraction:.1%} of the time.")
     print(f"\nActive limits: {', '.join(optimum.active_limits) or 'none'}")
     if optimum.outside_calibration:
         print(f"Outside the plant's data in: {', '.join(optimum.outside_calibration)}")
     if optimum.global_cop > optimum.cop * (1 + 1e-5):
         print(f"With {optimum.global_charge_kg:.4g} kg the COP would be {optimum.global_cop:.4f}.")
+    for warning in optimum.warnings:
+        print(f"Warning: {warning}")
 
 
 def print_linear(linear: "LinearModel", *, as_json: bool) -> None:
@@ -80,7 +84,10 @@ def print_linear(linear: "LinearModel", *, as_json: bool) -> None:
 
 
 def print_loop(result: "LoopResult") -> None:
-    kpis, run = result.kpis, result.run
+    from .._runs.kpis import duty_in
+
+    kpis, run, duty = result.kpis, result.run, duty_in(result.run)
+    heat, best = duty.name.capitalize(), getattr(result, f"global_{duty.cop}")
     settling = "never" if kpis.settling_time_s is None else kpis.settling_time_s
 
     def at(name: str, row: int) -> float | None:
@@ -88,13 +95,13 @@ def print_loop(result: "LoopResult") -> None:
 
     rows = [
         (f"Settling time, to {kpis.settling_band_k:g} K", settling, "s"),
-        ("Cooling at the end", at("cooling_w", -1), "W"),
-        ("COP at the start", at("cop", 0), ""),
-        ("COP at the end", kpis.final_cop, ""),
-        (f"COP with the best charge, {result.global_charge_kg:.3g} kg", result.global_cop, ""),
+        (f"{heat} at the end", at(duty.heat, -1), "W"),
+        ("COP at the start", at(duty.cop, 0), ""),
+        ("COP at the end", at(duty.cop, -1), ""),
+        (f"COP with the best charge, {result.global_charge_kg:.3g} kg", best, ""),
         ("Estimated charge", float(run.estimated_charge_kg[-1]), "kg"),
         ("Compressor energy, loop closed", kpis.compressor_energy_kwh, "kWh"),
-        ("Cooling energy, loop closed", kpis.cooling_energy_kwh, "kWh"),
+        (f"{heat} energy, loop closed", getattr(kpis, f"{duty.name}_energy_kwh"), "kWh"),
         ("Integrated error", kpis.integrated_error_k_s, "K s"),
         ("Speed travel", kpis.speed_travel_hz, "Hz"),
         ("Valve travel", kpis.valve_travel_pct, "%"),

@@ -9,19 +9,27 @@ from ..core.errors import InputError
 from .common import DEFAULT_PLANT, JsonOption, app, errors_as_json
 
 OutputOption = Annotated[Path, Option("--output", "-o", metavar="PLANT.toml")]
+_Ends = Annotated[
+    tuple[float, float] | None, Option(metavar="LOW HIGH", help="Dew points to fit over.")
+]
 _FLUID = "air, water, or a glycol such as 'propylene glycol 30%'."
 
 
 @app.command()
 def new(
     refrigerant: Annotated[str, Option(help="Such as R-410A or propane.")],
-    cooling_w: Annotated[float, Option(help="The rated capacity.")],
     evaporating_c: Annotated[float, Option(help="The rated dew point.")],
     condensing_c: Annotated[float, Option(help="The rated dew point.")],
     output: OutputOption,
-    evaporator_secondary: Annotated[str, Option(help=_FLUID)] = "water",
-    condenser_secondary: Annotated[str, Option(help=_FLUID)] = "air",
-    min_speed_hz: float = 25,
+    cooling_w: Annotated[float | None, Option(help="The rated capacity.")] = None,
+    heating_w: Annotated[float | None, Option(help="Or a heat pump's.")] = None,
+    evaporator_secondary: Annotated[
+        str | None, Option(help=f"{_FLUID} Default: water, or air for heating.")
+    ] = None,
+    condenser_secondary: Annotated[
+        str | None, Option(help=f"{_FLUID} Default: air, or water for heating.")
+    ] = None,
+    min_speed_hz: Annotated[float, Option(help="The same as the highest, for a fixed speed.")] = 25,
     max_speed_hz: float = 60,
     name: Annotated[str | None, Option(help="Default: the file's.")] = None,
 ) -> None:
@@ -34,6 +42,7 @@ def new(
     plant = new_plant(
         refrigerant=refrigerant,
         cooling_w=cooling_w,
+        heating_w=heating_w,
         evaporating_c=evaporating_c,
         condensing_c=condensing_c,
         evaporator_secondary=evaporator_secondary,
@@ -70,15 +79,14 @@ def check(
         head = {"valid": True, "status": "ok", "message": "The plant runs."}
         print_json(head | vars(found) | (vars(margins) if margins else {}))
         return
-    print(
-        f"The plant runs. With its own charge it gives {found.min_cooling_w:.5g} to "
-        f"{found.max_cooling_w:.5g} W."
+    duty, figures = "cooling" if found.max_heating_w is None else "heating", vars(found)
+    own, free = (
+        f"{figures[f'{p}min_{duty}_w']:.5g} to {figures[f'{p}max_{duty}_w']:.5g} W"
+        for p in ("", "global_")
     )
+    print(f"The plant runs. With its own charge it gives {own}{' of heat' * (duty == 'heating')}.")
     print(f"  At the least: {found.min_reason}.\n  At the most: {found.max_reason}.")
-    print(
-        f"With other charges it could give {found.global_min_cooling_w:.5g} to "
-        f"{found.global_max_cooling_w:.5g} W."
-    )
+    print(f"With other charges it could give {free}.")
     if margins:
         print("In closed loop, with the rest of the site as in the file, or else ordinary:")
         print(_margin("probe lag", margins.max_temperature_lag_s, LAGS))
@@ -108,13 +116,10 @@ def calibrate(
     from .._reports.calibration import error_rows, parameter_rows, write_report
     from ..core.calibration.calibrate import calibrate as fit
     from ..core.plants.plantfile import save_plant
-    from .console import print_json, print_table, progress_bar
+    from .console import print_json, progress_bar
 
     with errors_as_json(as_json), progress_bar("Fitting") as progress:
-        if output.suffix != ".toml" or output.resolve() == (columns and columns.resolve()):
-            raise InputError(
-                f"the output {output} is not allowed: it must be a .toml file of its own"
-            )
+        _check_output(output, columns)
         result = fit(log, plant, columns=columns, progress=progress)
         write_report(result, page := output.with_suffix(".html"))
         save_plant(
@@ -130,14 +135,83 @@ def calibrate(
         estimates = {name: each._asdict() for name, each in result.estimates.items()}
         print_json(head | {"held_out_errors": result.held_out_errors, "estimates": estimates})
         return
-    for rows in (parameter_rows(result), error_rows(result)):
-        print_table(
-            [key.replace("_", " ").replace("rms", "held-out") for key in rows[0]],
-            ([*r.values()] for r in rows),
-        )
-        print()
+    _print_rows(parameter_rows(result), error_rows(result))
     print(
         *result.notes,
         f"Fitted to {result.points} steady points. Wrote {output} and {page}",
         sep="\n",
     )
+
+
+@app.command()
+def compressor(
+    map_file: Annotated[
+        Path, Argument(metavar="MAP", help="Polynomials or a rating table, as CSV or xlsx.")
+    ],
+    output: OutputOption,
+    superheat_k: Annotated[float, Option(help="At which the map is rated.")],
+    plant: Annotated[
+        str, Option(metavar="P", help="The plant whose compressor it is.")
+    ] = DEFAULT_PLANT,
+    evaporating_c: _Ends = None,
+    condensing_c: _Ends = None,
+    subcooling_k: Annotated[
+        float | None, Option(help="Of its cooling, if it has no mass flow.")
+    ] = None,
+    flow_unit: str = "kg/h",
+    power_unit: str = "kW",
+    cooling_unit: Annotated[str | None, Option(help="Default: the power's.")] = None,
+    speed_unit: str = "rev/s",
+    temperature_unit: Annotated[str, Option(help="The map's: C, or F for AHRI 540.")] = "C",
+    columns: Annotated[
+        Path | None, Option(metavar="MAP.toml", help="For a table's headers.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit a plant's compressor to its maker's map. A report of the errors goes beside the file."""
+    from .._reports.compressor import error_rows, figure_rows, write_report
+    from ..core.calibration.compressor_fit import compressor as fit
+    from ..core.plants.plantfile import save_plant
+    from .console import print_json, progress_bar
+
+    with errors_as_json(as_json), progress_bar("Fitting"):
+        _check_output(output, columns)
+        result = fit(
+            map_file,
+            plant,
+            superheat_k=superheat_k,
+            evaporating_c=evaporating_c,
+            condensing_c=condensing_c,
+            subcooling_k=subcooling_k,
+            flow_unit=flow_unit,
+            power_unit=power_unit,
+            cooling_unit=cooling_unit,
+            speed_unit=speed_unit,
+            temperature_unit=temperature_unit,
+            columns=columns,
+        )
+        write_report(result, page := output.with_suffix(".html"))
+        save_plant(
+            result.plant, output, f"Its compressor is fitted to {map_file.name}. See {page.name}."
+        )
+    if as_json:
+        head = {"valid": True, "status": "ok", "message": " ".join(result.notes)}
+        errors = {"rms_errors": result.rms_errors, "worst_errors": result.worst_errors}
+        print_json(head | errors | {"compressor": vars(result.plant.compressor)})
+        return
+    _print_rows(figure_rows(result), error_rows(result))
+    print(*result.notes, f"Wrote {output} and {page}", sep="\n")
+
+
+def _check_output(output: Path, columns: Path | None) -> None:
+    if output.suffix != ".toml" or output.resolve() == (columns and columns.resolve()):
+        raise InputError(f"the output {output} is not allowed: it must be a .toml file of its own")
+
+
+def _print_rows(*tables: list[dict[str, object]]) -> None:
+    from .console import print_table
+
+    for rows in tables:
+        titles = [key.replace("_", " ").replace("rms", "held-out") for key in rows[0]]
+        print_table(titles, ([*row.values()] for row in rows))
+        print()

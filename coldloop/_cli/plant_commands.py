@@ -48,7 +48,8 @@ def demo(
 def loop(
     fmu: Annotated[Path, Option(metavar="FILE", help="The plant's FMU.")],
     url: Annotated[str, Option(metavar="URL", help="A running service.")],
-    cooling_w: Annotated[float, Option(help="The demand.")],
+    cooling_w: Annotated[float | None, Option(help="The demand.")] = None,
+    heating_w: Annotated[float | None, Option(help="Or a demand for heat.")] = None,
     minutes: Annotated[float, Option(help="Simulated time, in all.")] = 30,
     open_minutes: Annotated[float, Option(help="Time before the loop is closed.")] = 0,
     plant: Annotated[str | None, Option(metavar="NAME", help="A served plant.")] = None,
@@ -72,6 +73,7 @@ def loop(
             fmu,
             url,
             cooling_w=cooling_w,
+            heating_w=heating_w,
             plant=plant,
             start=settings(start),
             minutes=minutes,
@@ -111,6 +113,10 @@ def optimize(
     evaporator_secondary_out_c: Annotated[
         float | None, Option(help="The demand, as the cooled fluid's outlet.")
     ] = None,
+    heating_w: Annotated[float | None, Option(help="Or a demand for heat.")] = None,
+    condenser_secondary_out_c: Annotated[
+        float | None, Option(help="That, as the heated fluid's outlet.")
+    ] = None,
     plant: PlantOption = DEFAULT_PLANT,
     goal: Annotated[Goal, Option(help="With the best charge, or a given one.")] = Goal.overall,
     charge_kg: Annotated[float | None, Option(help="For the goal 'reachable'.")] = None,
@@ -130,6 +136,8 @@ def optimize(
             loaded,
             cooling_w=cooling_w,
             evaporator_secondary_out_c=evaporator_secondary_out_c,
+            heating_w=heating_w,
+            condenser_secondary_out_c=condenser_secondary_out_c,
             goal=goal.value,
             charge_kg=charge_kg,
             **vars(conditions_with(loaded, settings(changes))),

@@ -23,6 +23,7 @@ _SHOWN_FAILURES = 5
 _TITLES = {  # for one plant, its rows are printed too
     "sweep": {
         "cooling_w": "cooling W",
+        "heating_w": "heating W",
         "cop": "COP",
         "compressor_speed_hz": "Hz",
         "valve_opening_pct": "valve %",
@@ -143,12 +144,13 @@ def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
     from .._reports.plots import save
     from .._reports.sweep_plots import draw_cycles, draw_sweep, some_cycles
     from .._studies.fleet import find_plants
+    from ..core.plants.plant import duty_of
     from ..core.plants.plantfile import load_plant
 
     (plant,) = map(load_plant, find_plants(plants).values())
     found = [row for row in rows if row["status"] == "ok"]
     save(draw_sweep(plant, found), out / _SWEEP_PICTURE)
-    save(draw_cycles(plant, some_cycles(found)), out / _CYCLES_PICTURE)
+    save(draw_cycles(plant, some_cycles(found, duty_of(plant).heat)), out / _CYCLES_PICTURE)
 
 
 def _end(tally: _Tally) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._runs.kpis import duty_in
 from .._runs.run import Run
 from ..core.errors import InputError, shown
 from ..core.files import replacing
@@ -106,16 +107,17 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
     run = result.run
     site = "its own" if result.site == "file" else f"the {result.site}"
     title = f"The service controls the plant's FMU over HTTP, behind {site} site"
-    shown = [name for name in (*PANELS[:-1], "charge_kg") if hasattr(run, name)]
+    duty = duty_in(run)
+    shown = [n for n in (duty.outlet, duty.cop, *PANELS[2:-1], "charge_kg") if hasattr(run, n)]
     figure, axes = draw_runs({"": run}, title, shown)
     if result.site != "ideal":
         _draw_readings(run, axes)
     closed = run.time_s >= result.closed_at_s
-    minutes, outlet = run.time_s[closed] / 60, axes["evaporator_secondary_out_c"]
-    outlet.plot(minutes, run.setpoint_evaporator_secondary_out_c[closed], label="setpoint", **GUIDE)
+    minutes, outlet = run.time_s[closed] / 60, axes[duty.outlet]
+    outlet.plot(minutes, getattr(run, f"setpoint_{duty.outlet}")[closed], label="setpoint", **GUIDE)
     outlet.legend(fontsize=9, loc="upper right", ncols=3)
-    if cop := axes.get("cop"):
-        cop.axhline(result.global_cop, label="with the best charge", **GUIDE)
+    if cop := axes.get(duty.cop):
+        cop.axhline(getattr(result, f"global_{duty.cop}"), label="with the best charge", **GUIDE)
         cop.legend(fontsize=9, loc="lower right")
     if charge := axes.get("charge_kg"):
         charge.lines[0].set_label("true")

@@ -7,19 +7,24 @@ from matplotlib.figure import Figure
 from .._fleet.work import Row
 from .._studies.sweeps import COMPARED, CORNERS, USUAL
 from ..core.fluids import library
-from ..core.plants.plant import Plant
+from ..core.plants.plant import Plant, duty_of
 from .plots import COLOURS, panels
+from .plots import label as axis_label
 
 
 def draw_sweep(plant: Plant, rows: Sequence[Row]) -> Figure:
-    figure, axes = panels(COMPARED, "Cooling (W)", f"{plant.name}: the best cycle for each demand")
+    duty = duty_of(plant)
+    shown = (duty.cop, *COMPARED[1:])
+    figure, axes = panels(
+        shown, axis_label(duty.heat), f"{plant.name}: the best cycle for each demand"
+    )
     series = (("optimum", "", "-"), ("least superheat", USUAL, "--"))
     for colour, (label, prefix, dashes) in zip(COLOURS, series, strict=False):
         found = [row for row in rows if row[prefix + "cop"] is not None]
-        for name in COMPARED:
-            demands, values = ([row[key] for row in found] for key in ("cooling_w", prefix + name))
+        for name in shown:
+            demands, values = ([row[key] for row in found] for key in (duty.heat, prefix + name))
             axes[name].plot(demands, values, dashes, color=colour, label=label)
-    axes["cop"].legend(fontsize=9)
+    axes[duty.cop].legend(fontsize=9)
     return figure
 
 
@@ -50,6 +55,6 @@ def draw_cycles(plant: Plant, cycles: Mapping[str, Row]) -> Figure:
     return figure
 
 
-def some_cycles(rows: Sequence[Row]) -> dict[str, Row]:
+def some_cycles(rows: Sequence[Row], heat: str = "cooling_w") -> dict[str, Row]:
     chosen = (rows[round(part * (len(rows) - 1))] for part in (0.25, 0.6, 1))
-    return {f"{row['cooling_w']:.0f} W": row for row in chosen}
+    return {f"{row[heat]:.0f} W": row for row in chosen}

@@ -6,6 +6,7 @@ from ..core.control.controller import Controller, plant_of
 from ..core.control.measurements import TRACKED
 from ..core.control.request import Status, parse_request
 from ..core.optimisation.optimum import Optimum
+from ..core.plants.duty import COOLING
 from ..core.plants.site import SITES, Site
 from ..core.signals import CONDITIONS, INPUTS
 from .kpis import Kpis, measure
@@ -47,10 +48,16 @@ def close_loop(
 
     rows, statuses = [], []
     for row, target, reply in moments(behind, decide, script, schedule, plant.charge_kg):
-        told = {name: row[name] for name in (*INPUTS, *CONDITIONS)} | dict(target)
-        outlet = parse_request(plant, told, None).outlet
-        rows.append(row | {"setpoint_evaporator_secondary_out_c": outlet})
+        told = {name: row[name] for name in (*INPUTS, *CONDITIONS) if name in row} | dict(target)
+        asked = parse_request(plant, told, None)
+        latent = (
+            row.get("latent_cooling_w", 0.0) if asked.by_heat and asked.duty == COOLING else 0.0
+        )
+        outlet = asked.outlet + (latent / asked.capacity_rate if latent else 0.0)
+        rows.append(row | {f"setpoint_{asked.duty.outlet}": outlet})
         statuses += [reply["status"]] if reply else []
     run = Run(rows)
-    kpis = measure(run, plant.limits, plant.refrigerant, schedule.closed_at, site)
+    kpis = measure(
+        run, plant.limits, plant.refrigerant, schedule.closed_at, site, plant.compressor.envelope
+    )
     return Outcome(run, kpis, statuses)

@@ -9,8 +9,10 @@ from typing import Any
 
 from ..api.client import Client
 from ..core.errors import InputError, NoSolutionError
-from ..core.optimisation.optimum import DEMAND
+from ..core.optimisation.demand import DEMANDS
+from ..core.plants.duty import COOLING, HEATING
 from ..core.plants.limits import Limits
+from ..core.plants.plant import frozen
 from ..core.plants.site import Site
 from ..core.signals import CONDITIONS, Signal
 from ..fmu.host import hosted
@@ -27,7 +29,7 @@ _OPEN_MINUTES = Signal("open_minutes", "Time before the loop is closed", 0, 1e6)
 class LoopResult:
     run: Run
     """The FMU's true signals, and each reading with `measured_` before its name. It also has
-    `commanded_valve_opening_pct`, `setpoint_evaporator_secondary_out_c` and `estimated_charge_kg`.
+    `commanded_valve_opening_pct`, the outlet's `setpoint_` and `estimated_charge_kg`.
     """
     kpis: Kpis
     closed_at_s: float
@@ -38,13 +40,15 @@ class LoopResult:
     """Of the service's last reply."""
     message: str
     site: SiteName = "ideal"
+    global_heating_cop: float = 0.0
 
 
 def loop(
     fmu: str | os.PathLike[str],
     url: str,
     *,
-    cooling_w: float,
+    cooling_w: float | None = None,
+    heating_w: float | None = None,
     minutes: float = 30.0,
     open_minutes: float = 0.0,
     plant: str | None = None,
@@ -62,13 +66,19 @@ def loop(
     `seed`, stands between the two; "file" is the served plant's own. If the FMU or the service gives
     up on the way, the `NoSolutionError` has the results so far as its `run`.
 
-    An FMU from elsewhere needs only the two inputs, both pressures and the cooled fluid's outlet.
+    An FMU from elsewhere needs only the two inputs, both pressures and the useful side's outlet.
     `names` is a TOML file that maps its variables to signals.
     """
-    demand, end = DEMAND.check(cooling_w), 60 * _MINUTES.check(minutes)
+    if (cooling_w is None) == (heating_w is None):
+        raise InputError("give exactly one of cooling_w and heating_w")
+    duty, heat = (COOLING, cooling_w) if heating_w is None else (HEATING, heating_w)
+    demand, end = {duty.heat: DEMANDS[duty.heat].check(heat)}, 60 * _MINUTES.check(minutes)
     closed_at, seed = 60 * _OPEN_MINUTES.check(open_minutes), int(SEED.check(seed))
     mapped = None if names is None else Path(names)
-    with closing(Client(url, plant)) as service, hosted(Path(fmu), start or {}, mapped) as model:
+    with (
+        closing(Client(url, plant)) as service,
+        hosted(Path(fmu), start or {}, mapped, duty) as model,
+    ):
         served = service.plant()
         figures = site_named(site, Site(**served.get("site", {})))
         sample_time = served["control"]["sample_time_s"]
@@ -81,8 +91,14 @@ def loop(
             )
         behind = SimulatedSite(model, figures, served["refrigerant"], seed)
         conditions = {name: behind.truth[name] for name in CONDITIONS if name in behind.truth}
-        optimum = service.optimize(cooling_w=demand, **conditions)
-        target = {"setpoint_evaporator_secondary_out_c": optimum["evaporator_secondary_out_c"]}
+        optimum = service.optimize(**demand, **conditions)
+        target = {f"setpoint_{duty.outlet}": optimum[duty.outlet]}
+        # Nothing here stops a fixed-speed plant, and it should not be asked for all that it can give.
+        asked = (
+            {f"setpoint_{n}": w for n, w in demand.items()}
+            if optimum["run_fraction"] < 1
+            else target
+        )
 
         def decide(**request: Any) -> Reply:
             reply = service.step(**request)
@@ -93,7 +109,7 @@ def loop(
         rows: list[dict[str, float]] = []
         try:
             for moment in moments(
-                behind, decide, lambda _: ({}, target), schedule, served["charge_kg"]
+                behind, decide, lambda _: ({}, asked), schedule, served["charge_kg"]
             ):
                 if progress:
                     progress(len(rows) / schedule.steps)
@@ -105,13 +121,25 @@ def loop(
     run, last = Run(rows), moment.reply
     assert last, "the schedule has a closed step"
     limits = Limits(**{name: pair and tuple(pair) for name, pair in served["limits"].items()})
-    kpis = measure(run, limits, served["refrigerant"], closed_at, figures)
+    kpis = measure(
+        run,
+        limits,
+        served["refrigerant"],
+        closed_at,
+        figures,
+        frozen(served["compressor"]["envelope"]),
+    )
     best = optimum["cop"], optimum["charge_kg"]
-    return LoopResult(run, kpis, closed_at, *best, last["status"], last["message"], site)
+    return LoopResult(
+        run, kpis, closed_at, *best, last["status"], last["message"], site, optimum["heating_cop"]
+    )
 
 
 def _with_cop(row: dict[str, float]) -> dict[str, float]:
-    if "cop" in row or not row.keys() >= {"cooling_w", "compressor_power_w"}:
-        return row
-    power = row["compressor_power_w"]
-    return row | {"cop": row["cooling_w"] / power if power > 0 else 0.0}
+    power = row.get("compressor_power_w")
+    cops = {
+        duty.cop: row[duty.heat] / power if power > 0 else 0.0
+        for duty in (COOLING, HEATING)
+        if power is not None and duty.heat in row
+    }
+    return row | {name: cop for name, cop in cops.items() if name not in row}

@@ -1,15 +1,17 @@
 """How well a closed loop did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.fluids import library
 from ..core.numerics.symbolic import Array
 from ..core.optimisation.bounds import input_bounds, output_bounds
-from ..core.plants.limits import LIMITED, MANIPULATED, SPEED_AT, VALVE_AT, Limits
+from ..core.plants.dew_points import by_pressures
+from ..core.plants.duty import DUTIES, Duty
+from ..core.plants.envelope import Envelope
+from ..core.plants.limits import LIMITED, MANIPULATED, SPEED_AT, VALVE_AT, WITHIN_ENVELOPE, Limits
 from ..core.plants.site import Site
-from ..core.signals import from_si, to_si
 from .run import Run
 
 _SETTLED = 0.02  # K from the setpoint, with a probe that does not round
@@ -22,7 +24,7 @@ class Kpis:
     """From the moment at which the loop was closed. One is None if the plant lacks its signals."""
 
     settling_time_s: float | None
-    """Until the cooled fluid's outlet stays within `settling_band_k` of its setpoint, or else None."""
+    """Until the useful side's outlet stays within `settling_band_k` of its setpoint, or else None."""
     integrated_error_k_s: float
     """The integral of that outlet's absolute error."""
     compressor_energy_kwh: float | None
@@ -35,13 +37,28 @@ class Kpis:
     least_superheat_k: float | None
     settling_band_k: float = _SETTLED
     """0.02 K, plus half the site's resolution: a reading cannot tell more."""
+    heating_energy_kwh: float | None = None
+    final_heating_cop: float | None = None
 
 
-def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float, site: Site) -> Kpis:
-    """The run needs `setpoint_evaporator_secondary_out_c` beside the plant's signals."""
+def duty_in(run: Run) -> Duty:
+    """The one whose outlet has a setpoint."""
+    return next(duty for duty in DUTIES.values() if hasattr(run, f"setpoint_{duty.outlet}"))
+
+
+def measure(
+    run: Run,
+    limits: Limits,
+    refrigerant: str,
+    closed_at_s: float,
+    site: Site,
+    envelope: Envelope | None = None,
+) -> Kpis:
+    """The run needs its outlet's setpoint beside the plant's signals."""
     first = int(np.searchsorted(run.time_s, closed_at_s))
     time = run.time_s[first:]
-    error = np.abs(run.evaporator_secondary_out_c - run.setpoint_evaporator_secondary_out_c)[first:]
+    outlet = duty_in(run).outlet
+    error = np.abs(getattr(run, outlet) - getattr(run, f"setpoint_{outlet}"))[first:]
     band = _SETTLED + (site.temperature_resolution_k or 0.0) / 2
     unsettled = np.flatnonzero(error > band)
     settled = unsettled[-1] + 1 if unsettled.size else 0
@@ -50,9 +67,10 @@ def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float, site
     inputs = np.column_stack([getattr(run, name) for name in MANIPULATED])
     travel = np.abs(np.diff(inputs[max(first - 1, 0) :], axis=0)).sum(axis=0)
     low, high = input_bounds(limits)
-    outside = (output_bounds(limits).margins(_limited(run, refrigerant)) < -_ON_THE_LIMIT).any(
-        axis=1
-    )
+    if envelope and not limits.envelope_margin_k:
+        limits = replace(limits, envelope_margin_k=WITHIN_ENVELOPE)
+    margins = output_bounds(limits).margins(_limited(run, refrigerant, envelope))
+    outside = (margins < -_ON_THE_LIMIT).any(axis=1)
     outside |= ((inputs < low) | (inputs > high)).any(axis=1)
     return Kpis(
         settling_time_s=float(time[settled] - time[0]) if settled < len(time) else None,
@@ -68,6 +86,8 @@ def measure(run: Run, limits: Limits, refrigerant: str, closed_at_s: float, site
         if hasattr(run, "superheat_k")
         else None,
         settling_band_k=band,
+        heating_energy_kwh=_energy(run, "condenser_energy_j", "heating_w", first),
+        final_heating_cop=float(run.heating_cop[-1]) if hasattr(run, "heating_cop") else None,
     )
 
 
@@ -80,20 +100,18 @@ def _energy(run: Run, total: str, power: str, first: int) -> float | None:
     return None
 
 
-def _limited(run: Run, refrigerant: str) -> Array:
+def _limited(run: Run, refrigerant: str, envelope: Envelope | None) -> Array:
     """A signal that the run lacks is NaN, which breaks no limit."""
     fluid = library.refrigerant(refrigerant)
 
     def signal(name: str) -> Array:
         return getattr(run, name, np.full(len(run), np.nan))
 
-    def dew(pressure: Array) -> Array:
-        return np.asarray(from_si("_c", fluid.dew_point(to_si("_bara", pressure))))
-
     low, high = run.evaporator_pressure_bara, run.condenser_pressure_bara
-    derived = {
+    derived = by_pressures(fluid, envelope, low, high)
+    derived |= {
         "pressure_ratio": high / low,
-        "evaporator_approach_k": signal("evaporator_secondary_in_c") - dew(low),
-        "condenser_approach_k": dew(high) - signal("condenser_secondary_in_c"),
+        "evaporator_approach_k": signal("evaporator_secondary_in_c") - derived["evaporating_c"],
+        "condenser_approach_k": derived["condensing_c"] - signal("condenser_secondary_in_c"),
     }
     return np.column_stack([derived[n] if n in derived else signal(n) for n in LIMITED])

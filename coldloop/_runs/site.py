@@ -7,13 +7,14 @@ from typing import Literal, Protocol, get_args
 
 import numpy as np
 
-from ..core.control.measurements import MEASURED
+from ..core.control.request import DISCHARGE, SENSORS
 from ..core.errors import InputError, shown, suggest
 from ..core.fluids import library
 from ..core.numerics.symbolic import Array
+from ..core.plants.dew_points import PIPES, from_pipes, saturation
 from ..core.plants.limits import MANIPULATED
 from ..core.plants.site import OUTLET_NOISE, SITES, Site
-from ..core.signals import CONDITIONS, Signal, from_si, to_si
+from ..core.signals import CONDITIONS, DRY, Signal
 
 SiteName = Literal["ideal", "ordinary", "slow", "file"]
 SEED = Signal("seed", "Of the random draws", 0, 2**32 - 1, whole=True)
@@ -22,8 +23,11 @@ LONGEST_STEP = 2.5  # s for which the plant runs unwatched, where anything lags 
 _ARRIVED = 1e-4  # % of opening. A valve this near to where it is going is there.
 _VALVE, _OUTLET = "valve_opening_pct", "evaporator_secondary_out_c"
 _LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
-_SUCTION, _LIQUID = "suction_temperature_c", "liquid_temperature_c"
-_SENSORS = (_LOW, _HIGH, _OUTLET, _SUCTION, _LIQUID, *CONDITIONS)
+_DEW_POINT = "evaporator_dew_point_c"
+_RARE = (_DEW_POINT, "condenser_secondary_out_c", DISCHARGE)
+"""Sensors that most loops do without. Their noise is drawn apart, so that it leaves the others' alone."""
+_USUAL = (_LOW, _HIGH, _OUTLET, *PIPES.values(), *(n for n in CONDITIONS if n not in _RARE))
+_SENSORS = (*_USUAL, *_RARE)
 _TEMPERATURES = np.array([name.endswith("_c") for name in _SENSORS])
 _PRESSURES = np.array([name.endswith("_bara") for name in _SENSORS])
 
@@ -83,18 +87,19 @@ class SimulatedSite:
         self._backlash, self._valve_lag = figures["valve_backlash_pct"], figures["valve_lag_s"]
         self._noise = _TEMPERATURES * figures["temperature_noise_k"]
         self._noise = self._noise + _PRESSURES * figures["pressure_noise_bar"]
-        self._noise[_SENSORS.index(_OUTLET)] *= OUTLET_NOISE
+        self._noise[[name.endswith("_out_c") for name in _SENSORS]] *= OUTLET_NOISE
         self._resolution = _TEMPERATURES * figures["temperature_resolution_k"]
         self._resolution = self._resolution + _PRESSURES * figures["pressure_resolution_bar"]
         self._longest = longest_step if self._lag or self._delay or self._valve_lag else math.inf
         self._perfect = not (
             self._lag or self._delay or self._noise.any() or self._resolution.any()
         )
-        self._random = np.random.default_rng(seed)
+        self._random, self._rare = np.random.default_rng(seed), np.random.default_rng([seed, 1])
 
         self.truth = plant.read()
         """The plant's own signals, now."""
-        self._fitted = [name for name in (*MEASURED, *CONDITIONS) if name in self.truth]
+        known = self.truth.keys() | from_pipes(self._fluid, self.truth).keys()
+        self._fitted = [name for name in (*SENSORS, *CONDITIONS) if name in known]
         self.commands = {name: self.truth[name] for name in MANIPULATED}
         """What the compressor and the valve were last told."""
         self._drive = self.truth[_VALVE]  # past the backlash; it starts in the middle of that
@@ -124,32 +129,31 @@ class SimulatedSite:
     def readings(self) -> dict[str, float]:
         """What the sensors show now. Each call draws new noise."""
         if self._perfect:
-            return {name: self.truth[name] for name in self._fitted}
-        values = self._delayed() + self._noise * self._random.standard_normal(len(_SENSORS))
+            read = self.truth | from_pipes(self._fluid, self.truth)
+            return {name: read[name] for name in self._fitted}
+        draws = self._random.standard_normal(len(_USUAL)), self._rare.standard_normal(len(_RARE))
+        values = self._delayed() + self._noise * np.concatenate(draws)
         rounded = self._resolution > 0
         steps = self._resolution[rounded]
         values[rounded] = np.round(values[rounded] / steps) * steps
         read = dict(zip(_SENSORS, values.tolist(), strict=True))
-        dew, bubble = self._saturation(read)
-        suction, liquid = read.pop(_SUCTION), read.pop(_LIQUID)
-        read |= {"superheat_k": suction - dew, "subcooling_k": bubble - liquid}
+        read |= from_pipes(self._fluid, read)
+        if self.truth.get(_DEW_POINT, DRY) == DRY or read[_DEW_POINT] < DRY:
+            read[_DEW_POINT] = DRY
         return {name: read[name] for name in self._fitted}
 
-    def _saturation(self, signals: Mapping[str, float]) -> tuple[float, float]:
-        """The evaporator's dew point and the condenser's bubble point."""
-        domain = self._fluid.domain  # noise can take a reading out of it
-        low, high = (
-            min(max(to_si(name, signals[name]), domain.min_pressure), domain.max_pressure)
-            for name in (_LOW, _HIGH)
-        )
-        return from_si("_c", self._fluid.dew_point(low)), from_si(
-            "_c", self._fluid.bubble_point(high)
-        )
-
     def _at_sensors(self, signals: Mapping[str, float]) -> Array:
-        dew, bubble = self._saturation(signals)
-        superheat, subcooling = signals.get("superheat_k", 0), signals.get("subcooling_k", 0)
-        pipes = {_SUCTION: dew + superheat, _LIQUID: bubble - subcooling}
+        dew, bubble = (
+            saturation(self._fluid, signals[_LOW]),
+            saturation(self._fluid, signals[_HIGH], bubble=True),
+        )
+        pipes = {
+            pipe: saturated + sign * signals[name]
+            for (name, pipe), saturated, sign in zip(
+                PIPES.items(), (dew, bubble), (1, -1), strict=True
+            )
+            if name in signals
+        }
         return np.array([pipes.get(name, signals.get(name, 0.0)) for name in _SENSORS])
 
     def _record(self, before: Mapping[str, float], step: float) -> None:

@@ -13,10 +13,12 @@ from .._runs.run import Progress
 from ..core.errors import ColdloopError, InfeasibleError, NoSolutionError
 from ..core.models.variables import parameter_vector
 from ..core.numerics.symbolic import Array
+from ..core.optimisation.demand import demand_of
 from ..core.optimisation.optimum import optimize, solve
 from ..core.optimisation.problem import STRICT, Problem
-from ..core.plants.plant import Plant
+from ..core.plants.plant import Plant, with_duty
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.signals import CONDITIONS, Conditions
 from ..core.tables.reader import TableLike
 from .profile import Load, Profile, hours_of, read_profile
 
@@ -59,7 +61,7 @@ def charge_advice(
 ) -> ChargeAdvice:
     """`profile` is a CSV file's path, or its rows, with one row for each hour.
 
-    A row has `cooling_w` or `evaporator_secondary_out_c`, any conditions, and optionally `hour`, by
+    A row has a demand as `optimize` takes it, any conditions, and optionally `hour`, by
     which to name it. An hour with no demand costs nothing.
     """
     plant = load_plant(plant)
@@ -134,7 +136,7 @@ def _advise(hours: list[tuple[float, Load]], plant: Plant) -> Steps[ChargeAdvice
 
 def _charge_range(plant: Plant, loads: list[Load]) -> Steps[tuple[float, float]]:
     """A little wider than the charges that the loads would each choose."""
-    by_demand = sorted(loads, key=lambda load: load.cooling_w)
+    by_demand = sorted(loads, key=lambda load: load.demand.watts)
     places = np.unique(np.linspace(0, len(loads) - 1, _SAMPLED).round().astype(int))
     outcomes = yield Work(_own_charge, [by_demand[at].keywords for at in places], batch=20, share=0)
     wanted = [plant.charge_kg, *filter(None, (each.needed() for each in outcomes))]
@@ -147,22 +149,22 @@ def _own_charge(plant: Plant, **load: Any) -> float | None:
     return None
 
 
-def _powers(
-    plant: Plant, charges: list[float], cooling_w: float, **conditions: float
-) -> list[float | None]:
+def _powers(plant: Plant, charges: list[float], **load: float) -> list[float | None]:
     """None where the demand cannot be met. Each charge starts from the last cycle that met it."""
     found: list[float | None] = []
-    start = None
+    conditions = {name: load[name] for name in CONDITIONS}
+    demand, start = demand_of(plant, Conditions(**conditions), load), None
+    plant = with_duty(plant, demand.duty)
     for charge in charges:
         parameters = parameter_vector(plant, conditions, {"charge_kg": charge})
-        problem = Problem(plant, parameters, charge_is_free=False)
+        problem = Problem(plant, parameters, charge_is_free=False, sensible=demand.by_outlet)
         found.append(None)
         with suppress(NoSolutionError):
             if problem.may_be_wet:  # the quick search keeps some superheat
-                solution = solve(problem, cooling_w, "")
+                solution = solve(problem, demand.watts, "")
             else:
-                near = problem.guess(cooling_w, 0.2, 0.1) if start is None else start
-                solution = problem.best_near(near, cooling_w, STRICT, strict=True)
+                near = problem.guess(demand.watts, 0.2, 0.1) if start is None else start
+                solution = problem.best_near(near, demand.watts, STRICT, strict=True)
             if solution.feasible:
-                start, found[-1] = solution.unknowns, solution.power
+                start, found[-1] = solution.unknowns, solution.run_fraction * solution.power
     return found

@@ -11,9 +11,9 @@ from .._runs.run import Progress, Values
 from ..core.control.controller import Controller
 from ..core.errors import ColdloopError
 from ..core.models.simulation import Simulator
-from ..core.optimisation.optimum import demand_range, optimize
+from ..core.optimisation.optimum import demand_range, optimum_at
 from ..core.plants.limits import MANIPULATED
-from ..core.plants.plant import Plant
+from ..core.plants.plant import Plant, duty_of
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.plants.site import SITES, Site
 
@@ -71,18 +71,19 @@ def loop_margins(
 def _holds(controller: Controller, true: Plant, site: Site) -> bool:
     low, high = demand_range(true, true.conditions, charge_is_free=False)
     demands = low + np.array(_PARTS) * (high - low)
-    length = max(_PART_TIME, 60 * true.control.sample_time_s)
+    heat, length = duty_of(true).heat, max(_PART_TIME, 60 * true.control.sample_time_s)
 
     def script(time: float) -> tuple[Values, Values]:
-        return {}, {"setpoint_cooling_w": float(demands[int(time >= length)])}
+        return {}, {f"setpoint_{heat}": float(demands[int(time >= length)])}
 
-    start = optimize(true, cooling_w=float(demands[-1]), goal="reachable")
+    cycles = [optimum_at(true, demand, "reachable") for demand in demands.tolist()]
+    start, running = cycles[-1], demands / [each.run_fraction for each in cycles]
     plant = Simulator(true, "smb", **{name: getattr(start, name) for name in MANIPULATED})
     run, _, statuses = close_loop(controller, plant, script, len(demands) * length / 60, site=site)
     part = (run.time_s > length).astype(int)
     judged = run.time_s > (part + 1) * length - _JUDGED_TIME
     return bool(
-        np.abs(run.cooling_w / demands[part] - 1)[judged].max() < _BAND
+        np.abs(getattr(run, heat) / running[part] - 1)[judged].max() < _BAND
         and run.superheat_k.min() > 0
         and "degraded" not in np.array(statuses)[judged]
     )

@@ -7,19 +7,21 @@ from typing import Any, NamedTuple
 
 from .._fleet.work import OK, Plan, Row, Work
 from ..core.errors import InputError
-from ..core.optimisation.optimum import DEMAND, demand_of, optimize, require_flows
-from ..core.plants.plant import Plant, conditions_with
-from ..core.signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Signal
+from ..core.optimisation.demand import DEMANDS, DUTY_OF, Demand, demand_of, require_flows
+from ..core.optimisation.optimum import Optimum, optimize
+from ..core.plants.duty import DUTIES
+from ..core.plants.plant import Plant, conditions_with, duty_of
+from ..core.signals import CONDITIONS, INPUTS, Conditions, Signal
 from ..core.tables.reader import TableLike, rows_of
 
-_OUTLET = "evaporator_secondary_out_c"
-_READ = {"hour": Signal("hour", "The row's name", 0, 1e9), "cooling_w": DEMAND}
-_READ |= {_OUTLET: SIGNALS[_OUTLET]} | CONDITIONS
+_READ = {"hour": Signal("hour", "The row's name", 0, 1e9)} | DEMANDS | CONDITIONS
 _FOUND = (
     *INPUTS,
     *("evaporator_pressure_bara", "condenser_pressure_bara", "superheat_k", "subcooling_k"),
     *("compressor_power_w", "cop", "global_cop", "global_charge_kg"),
+    *("heating_w", "heating_cop", "run_fraction"),
 )
+_MEANS = ("cooling_w", "heating_w", "compressor_power_w")
 COLUMNS = ("hour", "cooling_w", *CONDITIONS, *_FOUND, "active_limits")
 TAKES = ("profile",)
 _log = logging.getLogger("coldloop")
@@ -29,12 +31,18 @@ Profile = list[tuple[str, dict[str, float]]]
 
 
 class Load(NamedTuple):
-    cooling_w: float
+    demand: Demand
     conditions: Conditions
 
     @property
     def keywords(self) -> dict[str, float]:
-        return {"cooling_w": self.cooling_w, **vars(self.conditions)}
+        """Those of `optimize`."""
+        return {self.demand.name: self.demand.value, **vars(self.conditions)}
+
+
+def over_time(cycle: Optimum) -> Row:
+    """Its signals, with heat and power as means over the time that it runs and rests."""
+    return vars(cycle) | {name: cycle.run_fraction * getattr(cycle, name) for name in _MEANS}
 
 
 def read_profile(profile: TableLike, given: Mapping[str, float]) -> Profile:
@@ -59,10 +67,15 @@ def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
     for index, (where, row) in enumerate(profile):
         try:
             conditions = conditions_with(plant, {n: row[n] for n in CONDITIONS if n in row})
-            if "cooling_w" not in row and _OUTLET not in row:
-                raise InputError(f"it has no cooling_w or {_OUTLET}: for no demand, write 0 W")
-            demand, _ = demand_of(plant, conditions, row.get("cooling_w"), row.get(_OUTLET))
-            if demand > 0:
+            if not row.keys() & DEMANDS.keys():
+                duty = duty_of(plant)
+                raise InputError(
+                    f"it has no {duty.heat} or {duty.outlet}: for no demand, write 0 W"
+                )
+            asked = {name: row[name] for name in DEMANDS if name in row}
+            # A table for both duties has 0 W for the one that is not wanted.
+            wanted = {n: v for n, v in asked.items() if v or n == DUTY_OF[n].outlet}
+            if wanted and (demand := demand_of(plant, conditions, wanted)).watts > 0:
                 require_flows(conditions)
                 hours.append((row.get("hour", float(index)), Load(demand, conditions)))
         except InputError as error:
@@ -74,26 +87,33 @@ def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
 
 def plan(plant: Plant, profile: Profile) -> Plan:
     yield from ()
-    cases = [{"hour": hour, **load.keywords} for hour, load in hours_of(profile, plant)]
+    cases = [
+        {"hour": hour, load.demand.duty.heat: load.demand.watts, **load.keywords}
+        for hour, load in hours_of(profile, plant)
+    ]
     return Work(_best_cycle, cases, batch=48, share=1.0)
 
 
 def _best_cycle(plant: Plant, hour: float, **load: Any) -> Row:
+    for duty in DUTIES.values():
+        if duty.outlet in load:  # its watts are only for the row
+            del load[duty.heat]
     best = optimize(plant, goal="reachable", **load)
-    return {name: getattr(best, name) for name in _FOUND} | {
+    found = over_time(best)
+    return {name: found[name] for name in ("cooling_w", *_FOUND)} | {
         "active_limits": ",".join(best.active_limits)
     }
 
 
 def summary(rows: Sequence[Row]) -> Row:
     met = [row for row in rows if row["status"] == OK]
-    cooling, used = (
-        sum(row[name] for row in met) / 1e3 for name in ("cooling_w", "compressor_power_w")
-    )
+    cooling, heating, used = (sum(row[name] for row in met) / 1e3 for name in _MEANS)
     return {
         "hours_met": len(met),
         "hours_not_met": len(rows) - len(met),
         "cooling_energy_kwh": cooling,
         "compressor_energy_kwh": used,
         "mean_cop": cooling / used,
+        "heating_energy_kwh": heating,
+        "mean_heating_cop": heating / used,
     }

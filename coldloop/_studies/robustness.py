@@ -11,8 +11,9 @@ from .._runs.site import site_named
 from ..core.control.controller import Controller
 from ..core.control.estimation.factors import UNCERTAIN
 from ..core.models.simulation import Simulator
-from ..core.optimisation.optimum import default_inputs, demand_range, optimize
-from ..core.plants.plant import Plant, conditions_with, parameters_of
+from ..core.optimisation.optimum import default_inputs, demand_range, optimum_at
+from ..core.plants.duty import DUTIES
+from ..core.plants.plant import Plant, conditions_with, duty_of, parameters_of
 from ..core.plants.site import SITES, Site
 from ..core.signals import Signal, signals_of
 
@@ -25,6 +26,7 @@ COLUMNS = (
     *("run", *_FACTORS, *signals_of(Site), "first_cooling_w", "setpoint_cooling_w"),
     *("settled", "cooling_error_pct", "controller_status", *_KPIS, "best_cop"),
     *("charge_kg", "estimated_charge_kg"),
+    *("first_heating_w", "setpoint_heating_w", "heating_error_pct"),
 )
 TAKES = ("conditions", "runs", "seed", "error_pct", "site")
 DRAWN = "random"
@@ -86,17 +88,21 @@ def trial(
         if name.endswith("_c")
         else value * random.uniform(0.85, 1.15)
         for name, value in vars(true.conditions).items()
+        if name != "evaporator_dew_point_c"
     }
     ranges = [
         demand_range(true, conditions_with(true, c), charge_is_free=False) for c in ({}, after)
     ]
     first, last = (low + random.uniform(0.1, 0.9) * (high - low) for low, high in ranges)
 
-    stretch = max((poll_s or model.control.sample_time_s) / _LONGEST_POLL, 1)
+    heat, stretch = (
+        duty_of(model).heat,
+        max((poll_s or model.control.sample_time_s) / _LONGEST_POLL, 1),
+    )
 
     def script(time: float) -> tuple[Mapping[str, float], Mapping[str, float]]:
         changes, demand = (after, last) if time >= stretch * _CHANGE else ({}, first)
-        return changes, {"setpoint_cooling_w": demand}
+        return changes, {f"setpoint_{heat}": demand}
 
     simulation = Simulator(true, "smb", time_s=0.0, **default_inputs(model))
     run, kpis, statuses = outcome = close_loop(
@@ -110,13 +116,14 @@ def trial(
     )
     judged = run.time_s > stretch * _END - (_END - _JUDGED)
     band = _SETTLED if site == SITES["ideal"] else _SETTLED_ON_SITE
-    error = 100 * float(np.abs(run.cooling_w[judged] / last - 1).max())
-    best = optimize(true, cooling_w=last, goal="reachable", **vars(conditions_with(true, after)))
+    best = optimum_at(true, last, "reachable", **vars(conditions_with(true, after)))
+    # While a fixed-speed plant runs, it should give what its best cycle does.
+    error = 100 * float(np.abs(getattr(run, heat)[judged] * best.run_fraction / last - 1).max())
     row = {name: asdict(kpis)[name] for name in _KPIS} | {
-        "first_cooling_w": first,
-        "setpoint_cooling_w": last,
+        f"first_{heat}": first,
+        f"setpoint_{heat}": last,
         "settled": bool(error < band and run.superheat_k[judged].min() > 0),
-        "cooling_error_pct": error,
+        f"{model.duty}_error_pct": error,
         "controller_status": statuses[-1],
         "best_cop": best.cop,
         "charge_kg": true.charge_kg,
@@ -127,11 +134,14 @@ def trial(
 
 def summary(rows: Sequence[Row]) -> Row:
     ran = [row for row in rows if row["status"] == OK]
+    error = next(
+        f"{name}_error_pct" for name in DUTIES if ran[0].get(f"{name}_error_pct") is not None
+    )
     return {
         "runs_settled": sum(row["settled"] for row in ran),
         "runs_unsettled": sum(not row["settled"] for row in ran),
         "runs_failed": len(rows) - len(ran),
-        "worst_cooling_error_pct": max(row["cooling_error_pct"] for row in ran),
+        f"worst_{error}": max(row[error] for row in ran),
         "worst_cop_loss_pct": max(100 * (1 - row["final_cop"] / row["best_cop"]) for row in ran),
         "least_superheat_k": min(row["least_superheat_k"] for row in ran),
         "most_time_outside_limits_s": max(row["time_outside_limits_s"] for row in ran),

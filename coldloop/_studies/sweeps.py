@@ -9,10 +9,11 @@ import numpy as np
 from .._fleet.work import OK, Plan, Row, Work
 from .._runs.run import Progress
 from ..core.errors import InfeasibleError
-from ..core.optimisation.optimum import Optimum, demand_range, optimize
-from ..core.plants.plant import Plant, conditions_with
+from ..core.optimisation.optimum import Optimum, demand_range, optimum_at
+from ..core.plants.plant import Plant, conditions_with, duty_of
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.signals import Signal
+from .profile import over_time
 
 USUAL_POINTS = 25
 POINTS = Signal("points", "Number of demands", 2, 10_000, whole=True)
@@ -32,7 +33,15 @@ CORNERS = tuple(
     for place in ("condenser_outlet", "evaporator_outlet", "condenser_inlet")
 )
 _OF_THE_BEST = ("cooling_w", *COMPARED, "compressor_power_w", *CORNERS)
-COLUMNS = (*_OF_THE_BEST, "active_limits", "saving_w", *(USUAL + name for name in COMPARED))
+_OF_BOTH = ("heating_w", "heating_cop", "run_fraction")
+COLUMNS = (
+    *_OF_THE_BEST,
+    "active_limits",
+    "saving_w",
+    *(USUAL + name for name in COMPARED),
+    *_OF_BOTH,
+    USUAL + "heating_cop",
+)
 TAKES = ("conditions", "points")
 
 
@@ -65,25 +74,24 @@ def _ends(plant: Plant, **conditions: float) -> tuple[float, float]:
     return demand_range(plant, conditions_with(plant, conditions), charge_is_free=True)
 
 
-def _point(plant: Plant, cooling_w: float, **conditions: Any) -> SweepPoint:
+def _point(plant: Plant, heat: float, **conditions: Any) -> SweepPoint:
     least = (plant.limits.superheat_k or (0.0,))[0]
     pinned = plant.changed({"limits.superheat_k": (least, least + 1e-3)})
-    best = optimize(plant, cooling_w=cooling_w, **conditions)
+    best = optimum_at(plant, heat, **conditions)
     try:
-        usual = optimize(pinned, cooling_w=cooling_w, **conditions)
+        usual = optimum_at(pinned, heat, **conditions)
     except InfeasibleError:
         return SweepPoint(best, None, None)
-    return SweepPoint(
-        best, usual, round(usual.compressor_power_w - best.compressor_power_w, 3) + 0.0
-    )
+    saving = over_time(usual)["compressor_power_w"] - over_time(best)["compressor_power_w"]
+    return SweepPoint(best, usual, round(saving, 3) + 0.0)
 
 
 def row_of(point: SweepPoint) -> Row:
     best, usual = point.optimum, point.least_superheat
     return (
-        {name: getattr(best, name) for name in _OF_THE_BEST}
+        {name: over_time(best)[name] for name in (*_OF_THE_BEST, *_OF_BOTH)}
         | {"active_limits": ",".join(best.active_limits), "saving_w": point.saving_w}
-        | {USUAL + name: usual and getattr(usual, name) for name in COMPARED}
+        | {USUAL + name: usual and getattr(usual, name) for name in (*COMPARED, "heating_cop")}
     )
 
 
@@ -91,11 +99,13 @@ def plan(plant: Plant, conditions: Mapping[str, float], points: int) -> Plan:
     (ends,) = yield Work(_ends, [conditions], batch=1, share=0.2)
     least, most = ends.needed()
     demands = np.linspace(least, most, points).tolist()
-    return Work(_row, [{"cooling_w": each, **conditions} for each in demands], batch=13, share=0.8)
+    return Work(
+        _row, [{duty_of(plant).heat: each, **conditions} for each in demands], batch=13, share=0.8
+    )
 
 
 def _row(plant: Plant, **case: Any) -> Row:
-    return row_of(_point(plant, **case))
+    return row_of(_point(plant, case.pop(duty_of(plant).heat), **case))
 
 
 def summary(rows: Sequence[Row]) -> Row:
@@ -108,4 +118,6 @@ def summary(rows: Sequence[Row]) -> Row:
         "best_cop": best["cop"],
         "best_cop_cooling_w": best["cooling_w"],
         "largest_saving_w": max(savings, default=None),
+        "min_heating_w": rows[0]["heating_w"],
+        "max_heating_w": rows[-1]["heating_w"],
     }

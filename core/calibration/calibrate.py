@@ -9,11 +9,13 @@ import numpy as np
 
 from ..components.compressor import START_SPEED
 from ..errors import InputError, NoSolutionError
+from ..fluids import library
 from ..numerics.symbolic import Array
-from ..plants.plant import Plant, condition_signals
+from ..plants.dew_points import PIPES, from_pipes
+from ..plants.plant import Plant, condition_signals, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..plants.sections import Calibration
-from ..signals import INPUTS, SIGNALS, signals_of
+from ..signals import DRY, INPUTS, SIGNALS, signals_of
 from ..tables.columns import ColumnMap, propose_map, read_map
 from ..tables.reader import Table, read_table
 from .fit import Estimate, fit_steady, predicted
@@ -22,7 +24,8 @@ from .stretches import is_log, steady_points
 from .walls import fit_walls
 
 _FEWEST, _MOST = 3, 160  # points
-_ONE_BY_ONE, _FOLDS = 12, 4  # up to so many points, each is held out alone
+_ONE_BY_ONE, _FOLDS = 20, 4  # up to so many points, each is held out alone
+_RESTING = 0.25  # of its usual power or lift, under which a compressor is not running
 _MARGIN = 0.02  # of the range of the data, or of its values, that still counts as covered
 
 
@@ -34,7 +37,10 @@ class Calibrated:
     estimates: dict[str, Estimate]
     """By the figure's dotted name."""
     held_out_errors: dict[str, float]
-    """RMS, each point predicted by a fit without it: in K for temperatures, and else in %."""
+    """RMS, each point predicted by a fit without it: in K for temperatures, and else in %.
+
+    That of the latent cooling is in % of the whole cooling.
+    """
     measured: dict[str, Array]
     held_out: dict[str, Array]
     """The predictions behind those errors, with NaN where there is none."""
@@ -95,20 +101,29 @@ def calibrate(
 def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -> Table:
     """With no map and too few known headers, the error proposes a map."""
     signals = {
-        name: SIGNALS[name] for name in ("time_s", *INPUTS, *PREDICTED) if name != "charge_kg"
+        name: SIGNALS[name]
+        for name in ("time_s", *INPUTS, *PREDICTED, *PIPES.values())
+        if name != "charge_kg"
     }
     signals |= {name: replace(signals[name], low=-5) for name in ("superheat_k", "subcooling_k")}
     signals |= condition_signals(plant)
     known = read_map(Path(columns), signals) if columns else ColumnMap()
     table = read_table(path, signals, known, strict=False)
     filled = {name: values for name, values in table.columns.items() if not np.isnan(values).all()}
+    filled |= from_pipes(library.refrigerant(plant.refrigerant), filled)
+    if has_fixed_speed(plant) and "compressor_speed_hz" not in filled:
+        filled["compressor_speed_hz"] = plant.limits.compressor_speed_hz[0] * _running(
+            filled, len(table.lines)
+        )
     for needed in (
         ("compressor_speed_hz",),
         (OPENING, "superheat_k"),
-        PRESSURES + OUTLETS + DUTIES,
+        (*PRESSURES, *OUTLETS, *DUTIES, "heating_w"),
     ):
         if not filled.keys() & set(needed):
-            advice = "a fixed speed goes under [constants] in the column map"
+            advice = (
+                "a fixed speed goes in the plant's [limits], or under [constants] in the column map"
+            )
             if table.others and not columns:
                 advice = (
                     "check this map, save it, and pass it as "
@@ -122,6 +137,17 @@ def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -
                 "leave the column out"
             )
     return table._replace(columns=filled)
+
+
+def _running(columns: Points, count: int) -> Array:
+    """1 in each row in which a fixed-speed compressor runs, by its power or else by its pressures."""
+    if "compressor_power_w" in columns:
+        effort = columns["compressor_power_w"]
+    elif set(PRESSURES) <= columns.keys():
+        effort = columns[PRESSURES[1]] - columns[PRESSURES[0]]
+    else:
+        return np.ones(count)
+    return np.where(np.isnan(effort), np.nan, effort > _RESTING * np.nanpercentile(effort, 95))
 
 
 def _usable(columns: Points) -> dict[str, Array]:
@@ -164,7 +190,10 @@ def rms_errors(measured: Points, predictions: Points) -> dict[str, float]:
     for name, values in predictions.items():
         misses = values - measured[name]
         if not name.endswith(("_c", "_k")):
-            misses = 100 * misses / np.where(measured[name] == 0, np.nan, measured[name])
+            whole = measured.get(
+                "cooling_w" if name == "latent_cooling_w" else name, measured[name]
+            )
+            misses = 100 * misses / np.where(whole == 0, np.nan, whole)
         if not np.isnan(misses).all():
             errors[name] = float(np.sqrt(np.nanmean(misses**2)))
     return errors
@@ -190,7 +219,7 @@ def _notes(plant: Plant, table: Table) -> list[str]:
     if table.others:
         notes.append(f"Not used: {', '.join(header for header, _ in table.others)}.")
     for name, value in vars(plant.conditions).items():
-        if name not in table.columns:
+        if name not in table.columns and value != DRY:
             notes.append(
                 f"{name} is not in the data, so the fit rests on the plant file's {value:g}."
             )

@@ -1,6 +1,7 @@
 """Fit a plant's figures to steady points, and find which of them the points determine."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from ..errors import NoSolutionError
 from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array, Flags
 from ..plants.plant import PLANT_PARAMETERS, Plant, parameters_of
-from .prediction import PREDICTED, Points, Predictor
+from ..signals import DRY
+from .prediction import DUTIES, PREDICTED, Points, Predictor
 
 _RATIOS = (  # fitted as logarithms of their ratio to the start
     "charge_kg",
@@ -19,6 +21,8 @@ _RATIOS = (  # fitted as logarithms of their ratio to the start
     "compressor.fixed_power_w",
     "compressor.isentropic_power_factor",
     "compressor.heat_loss_w_k",
+    "compressor.built_in_volume_ratio",
+    "compressor.leakage_area_m2",
     "valve.open_area_m2",
     "valve.opening_exponent",
     "evaporator.ua_two_phase_w_k",
@@ -29,8 +33,11 @@ _RATIOS = (  # fitted as logarithms of their ratio to the start
 )
 _ERRORS = {"superheat_k": 0.5, "subcooling_k": 0.5}  # K. Temperatures have 2 % of their change.
 _PRESSURE_ERROR, _OTHER_ERROR, _CHARGE_ERROR = 0.01, 0.02, 0.05
+_DISCHARGE_ERROR = 2.0  # K
 _LEAST_ERROR = 0.05  # of those, however well a signal fits
 _DETERMINED = 0.1  # the most that a figure's standard error may be, as a part of it
+_POOR, _CLEARLY_BETTER = 0.5, 0.85  # errors, and a part of the first fit's
+_USUAL_RATIO, _USUAL_LEAK = 2.0, 0.15  # a scroll's; the leak's area is a part of the open valve's
 _LOST = 30.0  # errors: what a point with no cycle costs in each signal
 
 
@@ -62,6 +69,8 @@ class _Fitter:
             "evaporator.flow_exponent": 0.5,
             "condenser.flow_exponent": 0.5,
         }
+        if (points.get("evaporator_dew_point_c", np.zeros(0)) > DRY).any():
+            units["wet_coil.inner_resistance_share"] = 0.0
         self.names, self._units = list(units), np.array(list(units.values()))
         self.start = np.array([start[name] for name in self.names])
         ranges = np.array(
@@ -72,6 +81,8 @@ class _Fitter:
                 self._units, (ranges - self.start) / self._units, np.log(ranges / self.start)
             )
         self.bounds = np.clip(ends, -3, 3)
+        if (ratio := "compressor.built_in_volume_ratio") in units:
+            self.bounds[0, self.names.index(ratio)] = -np.log(start[ratio])
 
         measured, each = self.predict.measured, np.arange(self.predict.count)[:, None]
         self.compared = ~np.isnan(measured)
@@ -91,6 +102,14 @@ class _Fitter:
                     inlet, getattr(plant.conditions, inlet)
                 )
                 errors[:, place] = np.fmax(_OTHER_ERROR * np.abs(change), 0.05)
+            if name == "latent_cooling_w":  # it is often none, so judge it by the whole
+                whole = np.fmax(
+                    points.get("cooling_w", 0.0),
+                    self.predict.measured[:, place].max(initial=1, where=self.compared[:, place]),
+                )
+                errors[:, place] = _OTHER_ERROR * whole
+            if name == "discharge_temperature_c":
+                errors[:, place] = _DISCHARGE_ERROR
             errors[:, place] = _ERRORS.get(name, errors[:, place])
         return np.asarray(np.fmax(errors, 1e-9))
 
@@ -173,11 +192,40 @@ class _Fitter:
             )
 
 
+def _first_fit(plant: Plant, points: Points) -> tuple[_Fitter, Array, float]:
+    """With every figure free. Also gives the RMS of its misses in heat and power, in errors."""
+    fitter = _Fitter(plant, points)
+    x, _ = fitter.solve(np.zeros(len(fitter.names)), np.ones(len(fitter.names), dtype=bool))
+    judged = fitter.compared & np.isin(PREDICTED, (*DUTIES, "heating_w"))
+    return (
+        fitter,
+        x,
+        float(np.sqrt(np.sum(fitter.misses(x)[0][judged] ** 2) / max(judged.sum(), 1))),
+    )
+
+
+def _best_form(plant: Plant, points: Points) -> tuple[_Fitter, Array]:
+    """A compressor with valves that fits poorly is tried as a scroll, which must do clearly better."""
+    fitter, x, miss = _first_fit(plant, points)
+    compressor = plant.compressor
+    if miss > _POOR and not compressor.built_in_volume_ratio and "compressor_power_w" in points:
+        scroll = {
+            "compressor.built_in_volume_ratio": _USUAL_RATIO,
+            "compressor.leakage_area_m2": compressor.leakage_area_m2
+            or _USUAL_LEAK * plant.valve.open_area_m2,
+        }
+        with suppress(NoSolutionError):
+            other, other_x, other_miss = _first_fit(plant.changed(scroll), points)
+            if other_miss < _CLEARLY_BETTER * miss:
+                return other, other_x
+    return fitter, x
+
+
 def fit_steady(plant: Plant, points: Points) -> Fit:
     """A figure that the points cannot tell from its start, and leave uncertain, stays as it was."""
-    fitter = _Fitter(plant, points)
-    x, free = np.zeros(len(fitter.names)), np.ones(len(fitter.names), dtype=bool)
-    x, _ = fitter.solve(x, free)
+    fitter, x = _best_form(plant, points)
+    given, free = parameters_of(plant), np.ones(len(fitter.names), dtype=bool)
+    new = fitter.start != [given[name] for name in fitter.names]
     fitter.rescale(x)
     best, covariance = fitter.solve(x, free)
     spreads = np.sqrt(np.diag(covariance))
@@ -185,7 +233,7 @@ def fit_steady(plant: Plant, points: Points) -> Fit:
     x = best.copy()
     while True:  # hold the vaguest at its start, and see what that makes of the others
         now = np.sqrt(np.maximum(np.diag(covariance), 0))
-        idle = free & (np.abs(x) < 2 * now) & ((spreads > _DETERMINED) | (fitter.start == 0))
+        idle = free & ~new & (np.abs(x) < 2 * now) & ((spreads > _DETERMINED) | (fitter.start == 0))
         if not idle.any():
             break
         held = int(np.argmax(idle * now))
@@ -198,7 +246,14 @@ def fit_steady(plant: Plant, points: Points) -> Fit:
     low, high = (
         fitter.values(np.clip(best + 2 * way * spreads, *fitter.bounds)) for way in (-1, 1)
     )
-    columns = fitter.values(x), low, high, fitter.start, spreads <= _DETERMINED, free
+    columns = (
+        fitter.values(x),
+        low,
+        high,
+        np.where(new, 0, fitter.start),
+        spreads <= _DETERMINED,
+        free,
+    )
     rows = zip(*(each.tolist() for each in columns), strict=True)
     estimates = {name: Estimate(*row) for name, row in zip(fitter.names, rows, strict=True)}
     return Fit({name: each.value for name, each in estimates.items() if each.fitted}, estimates)

@@ -7,17 +7,19 @@ from scipy.optimize import least_squares
 
 from ..errors import InputError, NoSolutionError
 from ..fluids import library
-from ..fluids.refrigerant import Isobar, Refrigerant
+from ..fluids.refrigerant import isobar_at
 from ..numerics.symbolic import Array
-from ..optimisation.optimum import DEMAND
+from ..optimisation.demand import DEMANDS
+from ..plants.duty import COOLING, HEATING
 from ..plants.limits import Limits
-from ..plants.plant import Plant, check_subcritical, parameters_of
+from ..plants.plant import Plant, check_subcritical, duty_of, parameters_of
 from ..plants.sections import Compressor, Exchanger, Valve
 from ..signals import SIGNALS, Conditions, from_si, signals_of, to_si
 from .prediction import PREDICTED, PRESSURES, Predictor
 
 _SUPERHEAT, _SUBCOOLING = 5.0, 3.0  # K
 _RATED_SPEED, _RATED_OPENING = 0.9, 55.0  # of the highest speed, and %
+_REJECTED = 1.3  # the condenser's heat over the evaporator's
 _LEAST_LIFT = 10.0  # K
 _SIZED = (
     ("compressor.swept_volume_m3", "compressor.clearance_volume_m3"),
@@ -30,21 +32,30 @@ _SIZED = (
 def new_plant(
     *,
     refrigerant: str,
-    cooling_w: float,
+    cooling_w: float | None = None,
+    heating_w: float | None = None,
     evaporating_c: float,
     condensing_c: float,
-    evaporator_secondary: str = "water",
-    condenser_secondary: str = "air",
+    evaporator_secondary: str | None = None,
+    condenser_secondary: str | None = None,
     min_speed_hz: float = 25.0,
     max_speed_hz: float = 60.0,
     name: str = "plant",
 ) -> Plant:
-    """A plant that gives `cooling_w` at these dew points, at 90 % of its highest speed.
+    """A plant that gives `cooling_w` or `heating_w` at these dew points, at 90 % of its highest speed.
 
-    It then has 5 K of superheat and 3 K of subcooling, and its valve is 55 % open.
+    It then has 5 K of superheat and 3 K of subcooling, and its valve is 55 % open. Unless you say
+    otherwise, its useful side has water and its other side air. Two equal speeds are a fixed one.
     """
     fluid = library.refrigerant(refrigerant)
-    duty = replace(DEMAND, low=10).check(cooling_w)
+    if (cooling_w is None) == (heating_w is None):
+        raise InputError("give exactly one of cooling_w and heating_w")
+    use, given = (COOLING, cooling_w) if heating_w is None else (HEATING, heating_w)
+    rated = replace(DEMANDS[use.heat], low=10).check(given)
+    duty = rated if use == COOLING else rated / _REJECTED
+    usual = ("water", "air")[:: use.sign]
+    evaporator_secondary = usual[0] if evaporator_secondary is None else evaporator_secondary
+    condenser_secondary = usual[1] if condenser_secondary is None else condenser_secondary
     celsius = SIGNALS["ambient_c"]
     cold, hot = (
         celsius.check(evaporating_c, "evaporating_c"),
@@ -61,16 +72,16 @@ def new_plant(
             f"evaporating_c = {cold:g} is not allowed: expected {coldest:.1f} °C or more for "
             f"{refrigerant}, and at least {_LEAST_LIFT:g} K under condensing_c = {hot:g}"
         )
-    if slowest >= fastest:
-        raise InputError(f"min_speed_hz = {slowest:g} must be below max_speed_hz = {fastest:g}")
+    if slowest > fastest:
+        raise InputError(f"min_speed_hz = {slowest:g} must not exceed max_speed_hz = {fastest:g}")
 
-    low, high = (_isobar(fluid, each) for each in (cold, hot))
+    low, high = (isobar_at(fluid, each) for each in (cold, hot))
     speed = max(_RATED_SPEED * fastest, slowest)
     flow = duty / (low.dew_enthalpy - high.bubble_enthalpy)
     swept = float(flow / low.dew_density / speed / 0.85)
     evaporator, cooled_in, cooled_flow = _exchanger(evaporator_secondary, duty, cold, 0.0, 1)
     condenser, coolant_in, coolant_flow = _exchanger(
-        condenser_secondary, 1.3 * duty, hot, high.glide / 2, -1
+        condenser_secondary, _REJECTED * duty, hot, high.glide / 2, -1
     )
     freezing = from_si("_c", library.secondary(evaporator_secondary).min_temperature)
     if (outlet := cooled_in - 5) < freezing + 1:
@@ -84,6 +95,7 @@ def new_plant(
     )
     plant = Plant(
         name=name,
+        duty=use.name,
         refrigerant=refrigerant,
         charge_kg=float(0.2 * condenser.volume_m3 * high.bubble_density),
         compressor=Compressor(
@@ -115,18 +127,11 @@ def new_plant(
             ),
         ),
     )
-    return _sized(plant, speed, [suction, discharge, duty, _RATED_OPENING])
+    return _sized(plant, speed, [suction, discharge, rated, _RATED_OPENING])
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.4g}")
-
-
-def _isobar(fluid: Refrigerant, dew_c: float) -> Isobar:
-    pressures = np.geomspace(fluid.domain.min_pressure, fluid.domain.max_pressure, 2000)
-    return Isobar(
-        fluid, np.interp(to_si("_c", dew_c), fluid.dew_point(pressures), np.log(pressures))
-    )
 
 
 def _exchanger(
@@ -134,7 +139,7 @@ def _exchanger(
 ) -> tuple[Exchanger, float, float]:
     """With its secondary fluid's inlet and flow. That fluid changes by 5 K, and comes in 10 K away."""
     fluid = library.secondary(secondary)
-    is_air, inlet = secondary.strip().lower() == "air", round(float(dew_c + sign * (10 + glide)), 1)
+    is_air, inlet = fluid.is_air, round(float(dew_c + sign * (10 + glide)), 1)
     kelvin = min(max(to_si("_c", inlet), fluid.min_temperature), fluid.max_temperature)
     ua = duty / 5
     exchanger = Exchanger(
@@ -153,7 +158,9 @@ def _sized(plant: Plant, speed: float, wanted: list[float]) -> Plant:
     """Scale the compressor, both exchangers and the valve until the rated point is a steady cycle."""
     rated = {"compressor_speed_hz": speed, "superheat_k": _SUPERHEAT, "subcooling_k": _SUBCOOLING}
     predict = Predictor(plant, {name: np.array([value]) for name, value in rated.items()})
-    places = [PREDICTED.index(name) for name in (*PRESSURES, "cooling_w", "valve_opening_pct")]
+    places = [
+        PREDICTED.index(name) for name in (*PRESSURES, duty_of(plant).heat, "valve_opening_pct")
+    ]
 
     def figures(logarithms: Array) -> dict[str, float]:
         pairs = zip(_SIZED, np.exp(logarithms).tolist(), strict=True)

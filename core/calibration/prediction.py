@@ -38,6 +38,9 @@ PREDICTED = (
     *DUTIES,
     "cop",
     "refrigerant_flow_kg_s",
+    "heating_w",
+    "latent_cooling_w",
+    "discharge_temperature_c",
     "superheat_k",
     "subcooling_k",
     OPENING,
@@ -82,7 +85,7 @@ class Predictor:
     """It starts each solve from the last, so that a fit's small changes take few iterations."""
 
     def __init__(self, plant: Plant, points: Points) -> None:
-        self._layout, self.count = Layout.of(plant), len(points["compressor_speed_hz"])
+        self._layout, self.count = Layout.of(plant).physics, len(points["compressor_speed_hz"])
         self._parameters = np.tile(parameter_vector(plant, {OPENING: 50.0}), (self.count, 1))
         for name in points.keys() & PARAMETER_AT.keys():
             self._parameters[:, PARAMETER_AT[name]] = np.where(

@@ -1,4 +1,4 @@
-"""The compressor: a piston machine with clearance, a fixed loss and a shell that loses heat."""
+"""The compressor: a positive-displacement machine with leaks, losses and a shell that loses heat."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,12 @@ import casadi as ca
 from ..fluids.refrigerant import Isobar, Point
 from ..numerics.symbolic import Expr, at_least, at_most, positive, switch
 from ..plants.sections import Compressor
+from .valve import orifice_flow
 
 START_SPEED = 1.0  # Hz. The fixed power and the shell's loss fade in up to this speed.
 _NO_FLOW = 1e-12  # kg/s. Keeps heat per unit mass defined when nothing flows.
 _ENTHALPY_CORNER = 50.0  # J/kg
+_RATED_LOAD = 1e6  # Pa of mean effective pressure, at which the windings' loss is stated
 
 
 class Compression(NamedTuple):
@@ -33,6 +35,39 @@ def displacement(compressor: Compressor, low: Isobar, high: Isobar) -> Expr:
     return compressor.swept_volume_m3 * positive(1 - lost)
 
 
+class Pumping(NamedTuple):
+    drawn: Expr
+    delivered: Expr
+    """What is left of that after the leaks."""
+
+
+def pumped(
+    compressor: Compressor, speed: Expr, low: Isobar, suction: Point, high: Isobar
+) -> Pumping:
+    """m = N·V·ρ − A_leak·sqrt(2 ρ Δp) − ρ·V_leak, and never below zero."""
+    density, lift = low.density(suction), ca.fmax(high.pressure - low.pressure, 0)
+    drawn = speed * displacement(compressor, low, high) * density
+    leak = (
+        orifice_flow(compressor.leakage_area_m2, density, lift) + density * compressor.leakage_m3_s
+    )
+    return Pumping(drawn, drawn * positive(1 - leak / (drawn + _NO_FLOW)))
+
+
+def mismatch_work(compressor: Compressor, low: Isobar, suction: Point, high: Isobar) -> Expr:
+    """What each kg takes beyond its isentropic work, if the built-in ratio is not the plant's.
+
+    An ideal gas is compressed to the built-in volume, and meets the discharge pressure at that volume.
+    """
+    k, ratio = low.dew_cv_over_cp, high.pressure / low.pressure
+    volumes = ca.fmax(compressor.built_in_volume_ratio, 1)
+    reached = volumes ** (1 / k)
+    excess = (reached / volumes - ratio ** (1 - k)) / (1 - k) + (ratio - reached) / volumes
+    paid = (compressor.built_in_volume_ratio > 0) - compressor.over_compression_relief * (
+        (compressor.built_in_volume_ratio > 0) * (ratio < reached)
+    )
+    return paid * excess * low.pressure / low.density(suction)
+
+
 def compress(
     compressor: Compressor,
     speed: Expr,
@@ -42,19 +77,29 @@ def compress(
     ambient: Expr,
     blow_through: Expr,
 ) -> Compression:
-    """m = N·V·ρ;  W = a + f·N + b·m·(h_is − h);  h_out = h + (W − UA·(T_is − T_ambient)) / m.
+    """W = a + f·N + f₂·N² + windings + b·m·(h_is − h);  h_out = h + (W − UA·(T_is − T_ambient)) / m.
 
-    As the flow dies the last has no bound, so it is held between saturated liquid and the top of
-    the property fits. The shell then loses whatever the refrigerant does not carry away.
+    Gas that leaks has been compressed too. As the flow dies h_out has no bound, so it is held between
+    saturated liquid and the top of the property fits. The shell then loses whatever the refrigerant
+    does not carry away.
     `blow_through` is flow that the pressures alone push through the machine.
     """
-    flow = speed * displacement(compressor, low, high) * low.density(suction) + blow_through
+    drawn, flow = (each + blow_through for each in pumped(compressor, speed, low, suction, high))
     enthalpy = low.enthalpy(suction)
     isentropic = high.enthalpy_at_entropy(low.entropy(suction))
     work = positive(isentropic - enthalpy, _ENTHALPY_CORNER)
+    work += mismatch_work(compressor, low, suction, high)
+    load = (
+        displacement(compressor, low, high)
+        / compressor.swept_volume_m3
+        * low.density(suction)
+        * work
+    )
     on = running(speed)
     losses = compressor.fixed_power_w + compressor.friction_per_turn_j * speed
-    power = on * (losses + compressor.isentropic_power_factor * flow * work)
+    losses += compressor.viscous_friction_j_s * speed**2
+    losses += compressor.winding_loss_w * (load / _RATED_LOAD) ** 2
+    power = on * (losses + compressor.isentropic_power_factor * drawn * work)
 
     isentropic_temperature = high.dew_temperature + (isentropic - high.dew_enthalpy) / high.dew_cp
     loss = on * compressor.heat_loss_w_k * (isentropic_temperature - ambient)

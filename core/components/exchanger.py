@@ -17,6 +17,7 @@ import casadi as ca
 from ..fluids.refrigerant import Isobar, Point, Refrigerant
 from ..numerics.symbolic import Expr, at_most, positive, switch
 from ..plants.sections import Exchanger
+from .wet_coil import Condensation, Moisture, condensation
 from .zones import Stream, mean_void, zone_flux
 
 FULL = 0.995
@@ -69,13 +70,16 @@ class Heat(NamedTuple):
     core_flux: Expr
     outlet_flux: Expr
     total: Expr
+    latent: Expr
+    """The part of the total that comes from condensing water."""
 
 
 class Side:
     """One exchanger in one state.
 
     A receiver takes liquid before any outlet zone forms, so it shifts that zone along `outlet` by its
-    own volume. `region`, if given, pins a `Region` and leaves its corners unrounded.
+    own volume. `lines_m3` are the volumes of the pipes before and after it, which hold what is at its
+    ends. `region`, if given, pins a `Region` and leaves its corners unrounded.
     """
 
     def __init__(
@@ -86,6 +90,7 @@ class Side:
         *,
         evaporates: bool,
         receiver_m3: Expr = 0.0,
+        lines_m3: tuple[Expr, Expr] = (0.0, 0.0),
         region: Expr | None = None,
     ) -> None:
         self.spec, self.profile, self.evaporates = spec, profile, evaporates
@@ -131,6 +136,10 @@ class Side:
             *(self.inlet_zone, self.core, self.outlet_zone),
             Zone(pooled, isobar.bubble_density, isobar.bubble_enthalpy, 0.0),
             Zone(receiver - pooled, isobar.dew_density, isobar.dew_enthalpy, 0.0),
+            *(
+                self._single_phase(volume / spec.volume_m3, end, 0.0)
+                for volume, end in zip(lines_m3, (self._in_inlet_zone(0.0), self.exit), strict=True)
+            ),
         )
         self.mass = sum(self.mass_of(zone) for zone in zones)
         self.enthalpy = sum(self.mass_of(zone) * zone.enthalpy for zone in zones) / self.mass
@@ -138,7 +147,8 @@ class Side:
         ends = self.isobar.temperature(self.core_start) + self.isobar.temperature(self.core_end)
         self.wall_temperature = ends / 2 + self.wall_lead
         self.wall_energy = spec.wall_heat_capacity_j_k * self.wall_temperature
-        flow_work = isobar.pressure * (spec.volume_m3 + receiver_m3)
+        self.volume = spec.volume_m3 + receiver_m3 + sum(lines_m3)
+        flow_work = isobar.pressure * self.volume
         self.energy = self.mass * self.enthalpy - flow_work + self.wall_energy
 
     def mass_of(self, zone: Zone) -> Expr:
@@ -158,8 +168,11 @@ class Side:
         others = sum(zone.share * zone.ua for zone in (self.inlet_zone, self.outlet_zone))
         return WALL_COUPLING * (self.core.share * self.core.ua + stopped * others) * self.wall_lead
 
-    def heat(self, stream: Stream, inflow: Expr, outflow: Expr) -> Heat:
-        """The secondary meets the outlet zone first. In the core it sees the wall. Flows are > 0."""
+    def heat(self, stream: Stream, inflow: Expr, outflow: Expr, moisture: Moisture | None) -> Heat:
+        """The secondary meets the outlet zone first. In the core it sees the wall. Flows are > 0.
+
+        Only the core is cold enough to condense water.
+        """
         isobar, temperature = self.isobar, self.isobar.temperature
 
         def single_phase(zone: Zone, stream: Stream, start: Point, end: Point, flow: Expr) -> Expr:
@@ -175,8 +188,11 @@ class Side:
         outlet_flux = single_phase(self.outlet_zone, stream, *outlet_ends, outflow)
         total = self.outlet_zone.share * outlet_flux
 
+        met, wet = stream.after(total), Condensation()
+        if moisture:
+            wet = condensation(met, self.core.ua, self.core.share, self.wall_temperature, moisture)
         core_flux = zone_flux(
-            stream.after(total),
+            met._replace(temperature=met.temperature + wet.warming),
             self.core.ua,
             self.core.share,
             temperature(self.core_start) + self.wall_lead,
@@ -184,10 +200,14 @@ class Side:
             isobar.glide / isobar.latent_heat / outflow,
         )
         total += self.core.share * core_flux
+        latent = self.core.share * wet.flux
 
         inlet_ends = self._in_inlet_zone(0.0), self._in_inlet_zone(1.0)
-        inlet_flux = single_phase(self.inlet_zone, stream.after(total), *inlet_ends, inflow)
-        return Heat(inlet_flux, core_flux, outlet_flux, total + self.inlet_zone.share * inlet_flux)
+        inlet_flux = single_phase(
+            self.inlet_zone, stream.after(total - latent), *inlet_ends, inflow
+        )
+        total += self.inlet_zone.share * inlet_flux
+        return Heat(inlet_flux, core_flux, outlet_flux, total, latent)
 
     def shares(self) -> tuple[Expr, Expr, Expr]:
         """Inlet phase, two-phase and outlet phase, with a single-phase core counted as such."""

@@ -7,11 +7,19 @@ LAMINAR_DROP = 1e3  # Pa. Below it flow is linear in the drop, so the slope at z
 CRACKING_DROP = 2e4  # Pa that open a compressor's check valves
 
 
-def valve_flow(valve: Valve, opening: Expr, inlet_density: Expr, pressure_drop: Expr) -> Expr:
-    """Mass flow through the expansion valve: m = A · openingⁿ · sqrt(2 ρ Δp), either way."""
+def orifice_flow(area: Expr, inlet_density: Expr, pressure_drop: Expr) -> Expr:
+    """m = A · sqrt(2 ρ Δp), either way."""
     signed_root = pressure_drop / (pressure_drop**2 + LAMINAR_DROP**2) ** 0.25
-    area = valve.open_area_m2 * opening**valve.opening_exponent
     return area * (2 * inlet_density) ** 0.5 * signed_root
+
+
+def valve_flow(
+    valve: Valve, opening: Expr, inlet_density: Expr, pressure_drop: Expr, resistance: Expr = 0.0
+) -> Expr:
+    """Through the expansion valve, whose area is A · openingⁿ, behind a line's Δp / m²."""
+    area = valve.open_area_m2 * opening**valve.opening_exponent
+    area /= (1 + 2 * inlet_density * resistance * area**2) ** 0.5
+    return orifice_flow(area, inlet_density, pressure_drop)
 
 
 def blow_through(valve: Valve, suction_density: Expr, suction_excess: Expr) -> Expr:

@@ -5,10 +5,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..errors import NoSolutionError
+from ..errors import InputError, NoSolutionError
 from ..numerics.symbolic import Array
+from ..plants.duty import COOLING
 from ..plants.limits import MANIPULATED
 from ..plants.plant import Plant
+from ..signals import DRY
 from .request import Request
 from .state.format import Version1State
 from .state.quantisation import Quantiser
@@ -36,8 +38,9 @@ class ControlLaw(Protocol):
     def quantisers(self) -> Sequence[Quantiser]:
         """How each number in its state is stored."""
 
-    needs: tuple[str, ...]
-    """The sensors that it cannot start without."""
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The sensors that it cannot start without."""
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
         """`stale` says that the plant has been stopped or unwatched since `law_state` was made."""
@@ -46,6 +49,19 @@ class ControlLaw(Protocol):
 
     def upgrade(self, old: Version1State) -> Array:
         """Its state, from one of version 1. Raises ValueError if that is not its own."""
+
+
+def require_sensible(request: Request) -> None:
+    """For a law that knows the heat only by the outlet's temperature."""
+    if (
+        request.by_heat
+        and request.duty == COOLING
+        and request.conditions.evaporator_dew_point_c > DRY + 2
+    ):
+        raise InputError(
+            "setpoint_cooling_w is not allowed in damp air, as this baseline cannot tell the latent "
+            "heat: give setpoint_evaporator_secondary_out_c"
+        )
 
 
 def largest_moves(plant: Plant) -> Array:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import compress
 from typing import Any, Literal, NamedTuple, assert_never, get_args
 
@@ -11,17 +12,18 @@ import numpy as np
 from ..components.compressor import START_SPEED
 from ..errors import InputError, NoSolutionError, shown, suggest
 from ..optimisation.bounds import input_bounds
-from ..optimisation.optimum import require_flows
+from ..optimisation.demand import require_flows
+from ..plants.duty import DUTIES
 from ..plants.limits import MANIPULATED, SPEED_AT
-from ..plants.plant import Plant
+from ..plants.plant import Plant, duty_of, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .baselines.fbff import FeedbackFeedforward
 from .baselines.pi import ProportionalIntegral
 from .control_law import SOLVER_FAILURES, ControlLaw, largest_moves
-from .measurements import MEASURED
+from .measurements import measured
 from .pnmpc.law import Pnmpc
-from .request import FIELDS, Move, Request, Status, parse_request
-from .safety.plausibility import broken_protection, check_readings
+from .request import FIELDS, Move, Request, Status, duty_asked, parse_request
+from .safety.plausibility import broken_protection, check_readings, frost_in
 from .state.format import ControllerState, StateFormat, UnusableStateError
 from .state.quantisation import DITHERS
 
@@ -55,6 +57,11 @@ class Controller:
         superheat_k: float | None = None,
     ) -> None:
         self._plant = load_plant(plant)
+        self._settings: dict[str, Any] = {
+            "kind": kind,
+            "projection": projection,
+            "superheat_k": superheat_k,
+        }
         if kind not in get_args(Kind):
             raise InputError(
                 f"kind = {shown(kind)} is unknown: {suggest(str(kind), get_args(Kind))}"
@@ -81,8 +88,16 @@ class Controller:
     def step(self, *, state: str | None = "", **fields: float | None) -> Move:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
         started = time.perf_counter()
-        request, memory, restart = self._read(state, fields)
-        return self._move(self._answer(request, memory, restart), started)
+        own = self._for(fields)
+        return own._move(own._answer(*own._read(state, fields)), started)
+
+    def _for(self, fields: Mapping[str, Any]) -> "Controller":
+        return self if duty_asked(fields).name == self._plant.duty else self._for_other_duty
+
+    @cached_property
+    def _for_other_duty(self) -> "Controller":
+        (other,) = set(DUTIES.values()) - {duty_of(self._plant)}
+        return Controller(with_duty(self._plant, other), **self._settings)
 
     def _read(
         self, state: Any, fields: Mapping[str, Any]
@@ -146,7 +161,9 @@ class Controller:
 
         fitted = ~np.isnan(request.measured) | (memory.fitted if memory else False)
         lost = [
-            name for name in compress(MEASURED, fitted.tolist()) if name not in request.readings
+            name
+            for name in compress(measured(request.duty), fitted.tolist())
+            if name not in request.readings
         ]
         lost += request.lost_conditions
         blind_time = (memory.blind_time + request.elapsed) if memory and lost else 0.0
@@ -184,11 +201,12 @@ class Controller:
             return _Answer(inputs, memory, "degraded", proposal.trouble)
         if within != applied:
             return _Answer(inputs, memory, "saturated", _OUTSIDE)
+        frost = frost_in(plant, request.readings, request.conditions)
         if proposal.shortfall:
-            return _Answer(inputs, memory, "saturated", proposal.shortfall)
+            return _Answer(inputs, memory, "saturated", f"{proposal.shortfall} {frost}".strip())
         if alarm := broken_protection(plant, request.readings):
             return _Answer(inputs, memory, "saturated", alarm)
-        return _Answer(inputs, memory, "ok", "The move is within every limit.")
+        return _Answer(inputs, memory, "ok", f"The move is within every limit. {frost}".strip())
 
 
 # Users get a `Controller`, so what only coldloop needs is a function, and not a method.
@@ -202,6 +220,6 @@ def held_move(
     controller: Controller, reason: str, *, state: str | None = "", **fields: Any
 ) -> Move:
     """The answer of a step that could not be worked out."""
-    started = time.perf_counter()
+    started, controller = time.perf_counter(), controller._for(fields)
     request, memory, _ = controller._read(state, fields)
     return controller._move(controller._held(request, memory, "failed", reason), started)

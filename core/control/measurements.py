@@ -1,6 +1,9 @@
 """What a controller measures, and how far it trusts the model in each."""
 
+from functools import cache
 from typing import Literal, NamedTuple
+
+from ..plants.duty import Duty
 
 SIDES = ("evaporator", "condenser")
 INLETS = tuple(f"{side}_secondary_in_c" for side in SIDES)
@@ -62,6 +65,22 @@ MEASUREMENTS = (
     Measurement("superheat_k", "from saturation", "evaporator", 0.5, 2.25, swing=2.5),
     Measurement("subcooling_k", "from saturation", "condenser", 0.2, 0.75, 3.0),
 )
+"""For cooling. For heating, the condenser's outlet takes the place of the evaporator's."""
 MEASURED = tuple(each.name for each in MEASUREMENTS)
 TRACKED = tuple(each.name for each in MEASUREMENTS if each.tracked)
 OUTLET, SUPERHEAT = MEASURED.index("evaporator_secondary_out_c"), MEASURED.index("superheat_k")
+
+
+@cache
+def measurements(duty: Duty) -> tuple[Measurement, ...]:
+    useful = MEASUREMENTS[OUTLET]._replace(name=duty.outlet, side=duty.side)
+    return (*MEASUREMENTS[:OUTLET], useful, *MEASUREMENTS[OUTLET + 1 :])
+
+
+@cache
+def measured(duty: Duty) -> tuple[str, ...]:
+    return tuple(each.name for each in measurements(duty))
+
+
+def tracked(duty: Duty) -> tuple[str, ...]:
+    return measured(duty)[: len(TRACKED)]

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from ..errors import InputError, shown, suggest
+from ..fluids import library
 from ..numerics.symbolic import Array
-from ..optimisation.optimum import DEMAND, capacity_rate
+from ..optimisation.demand import DEMANDS, capacity_rate
+from ..plants.dew_points import PIPES, from_pipes
+from ..plants.duty import COOLING, HEATING, Duty
 from ..plants.limits import MANIPULATED
 from ..plants.plant import Plant, condition_signals, conditions_with
 from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
-from .measurements import MEASURED, TRACKED
+from .measurements import MEASURED, TRACKED, measured
 from .sensor_faults import likely_cause
 
 
@@ -28,13 +31,22 @@ SETPOINTS = {
     f"setpoint_{signal.name}": replace(
         signal, name=f"setpoint_{signal.name}", description=f"Wanted: {signal.description.lower()}"
     )
-    for signal in (DEMAND, *(SIGNALS[name] for name in TRACKED))
+    for signal in (
+        DEMANDS[COOLING.heat],
+        *map(SIGNALS.__getitem__, TRACKED),
+        DEMANDS[HEATING.heat],
+        DEMANDS[HEATING.outlet],
+    )
 }
+_FOR_HEATING = (f"setpoint_{HEATING.heat}", f"setpoint_{HEATING.outlet}")
+DISCHARGE = "discharge_temperature_c"
+SENSORS = (*MEASURED, HEATING.outlet, DISCHARGE)
 REQUIRED = tuple(MANIPULATED)
 FIELDS = {
     **{name: SIGNALS[name] for name in TRACKED},
     # These read below zero on a saturated line, and far below while a probe lags behind a pressure.
     **{name: replace(SIGNALS[name], low=-30) for name in MEASURED[len(TRACKED) :]},
+    **{name: SIGNALS[name] for name in (*SENSORS[len(MEASURED) :], *PIPES.values())},
     **INPUTS,
     **SETPOINTS,
     **WEIGHTS,
@@ -67,16 +79,17 @@ class Move(_Manipulated):
 
 
 class Request(NamedTuple):
+    duty: Duty
     measured: Array
-    """MEASURED, with NaN for a sensor that is absent."""
+    """Those of the duty, with NaN for a sensor that is absent."""
     readings: dict[str, float]
-    """The same, of the sensors that gave a value."""
+    """Of the SENSORS that gave a value."""
     applied: Array
     conditions: Conditions
     capacity_rate: float
     outlet: float
-    """The wanted outlet temperature of the cooled fluid, however the demand was put."""
-    by_cooling: bool
+    """The wanted outlet temperature on the useful side, however the demand was put."""
+    by_heat: bool
     """Whether it was put in watts."""
     pressures: tuple[float, float] | None
     """The two pressure references, if the caller gave them."""
@@ -89,15 +102,25 @@ class Request(NamedTuple):
     """Those of the last step, or of this one if it is the first."""
 
     @property
+    def inlet(self) -> float:
+        inlet: float = getattr(self.conditions, self.duty.inlet)
+        return inlet
+
+    @property
     def drop(self) -> float:
-        """The wanted fall in the cooled fluid's temperature."""
-        return self.conditions.evaporator_secondary_in_c - self.outlet
+        """The wanted change in the useful side's fluid: a fall for cooling, and a rise for heating."""
+        return self.duty.sign * (self.inlet - self.outlet)
 
     def at_inlet(self, inlet: float) -> "Request":
-        """The same demand, if the cooled fluid truly enters at this temperature."""
-        conditions = Conditions(**vars(self.conditions) | {"evaporator_secondary_in_c": inlet})
-        outlet = inlet - self.drop if self.by_cooling else self.outlet
+        """The same demand, if that fluid truly enters at this temperature."""
+        conditions = Conditions(**vars(self.conditions) | {self.duty.inlet: inlet})
+        outlet = inlet - self.duty.sign * self.drop if self.by_heat else self.outlet
         return self._replace(conditions=conditions, outlet=outlet)
+
+
+def duty_asked(fields: Mapping[str, Any]) -> Duty:
+    heat, outlet = _FOR_HEATING
+    return COOLING if fields.get(heat) is None and fields.get(outlet) is None else HEATING
 
 
 def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | None) -> Request:
@@ -111,32 +134,40 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     lost = tuple(name for name in CONDITIONS if name in fields and name not in values)
     if lost and last is None:
         raise InputError(f"{lost[0]} has no value, and there is no state to bridge it from")
-    values |= {name: getattr(last, name) for name in lost}
+    for name in lost:  # rounding may have taken it past the end of its range
+        signal = condition_signals(plant)[name]
+        values[name] = min(max(getattr(last, name), signal.low), signal.high)
     for name in REQUIRED:
         if name not in values:
             raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
     conditions = conditions_with(plant, {n: values[n] for n in CONDITIONS if n in values})
-    rate = capacity_rate(plant, conditions)
+    duty = duty_asked(values)
+    rate = capacity_rate(plant, conditions, duty)
+    for name, value in from_pipes(library.refrigerant(plant.refrigerant), values).items():
+        values[name] = FIELDS[name].check(
+            value, f"{name}, from {PIPES[name]} = {values[PIPES[name]]:g},"
+        )
 
-    cooling, low, high, outlet = map(values.get, SETPOINTS)
-    pressures = None if low is None or high is None else (low, high)
-    if cooling is not None and (low, high, outlet) == (None, None, None):
-        outlet = conditions.evaporator_secondary_in_c - (cooling / rate if rate else 0.0)
-    elif outlet is None or cooling is not None or (low is None) != (high is None):
-        named = ", ".join(name for name in SETPOINTS if name in values) or "no setpoint"
+    named = [name for name in SETPOINTS if name in values]
+    heat, outlet = values.get(f"setpoint_{duty.heat}"), values.get(f"setpoint_{duty.outlet}")
+    low, high = (values.get(f"setpoint_{name}") for name in TRACKED[:2])
+    pressures = None if low is None or high is None or duty != COOLING else (low, high)
+    if heat is not None and len(named) == 1:
+        outlet = getattr(conditions, duty.inlet) - duty.sign * (heat / rate if rate else 0.0)
+    elif outlet is None or len(named) != (3 if pressures else 1):
         raise InputError(
-            f"{named} is not a target: give setpoint_cooling_w alone, or "
+            f"{', '.join(named) or 'no setpoint'} is not a target: give setpoint_cooling_w alone, or "
             "setpoint_evaporator_secondary_out_c alone or with both setpoint_evaporator_pressure_bara "
-            "and setpoint_condenser_pressure_bara"
+            f"and setpoint_condenser_pressure_bara; or for heating, one of {' and '.join(_FOR_HEATING)}"
         )
 
     def vector(names: Any) -> Array:
         return np.array([values.get(name, math.nan) for name in names])
 
     elapsed = values.get("elapsed_s", plant.control.sample_time_s)
-    readings = {name: values[name] for name in MEASURED if name in values}
-    told = vector(MEASURED), readings, vector(MANIPULATED), conditions, rate
-    wanted = outlet, cooling is not None, pressures, vector(WEIGHTS)
+    readings = {name: values[name] for name in SENSORS if name in values}
+    told = duty, vector(measured(duty)), readings, vector(MANIPULATED), conditions, rate
+    wanted = outlet, heat is not None, pressures, vector(WEIGHTS)
     return Request(*told, *wanted, elapsed, lost, last or conditions)
 
 

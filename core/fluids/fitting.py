@@ -10,7 +10,7 @@ import CoolProp.CoolProp as cp
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..errors import InputError, shown, suggest
+from ..errors import InputError, shown
 from ..numerics.symbolic import Array
 from .refrigerant import Curve, Domain, Isobar, Point, Refrigerant, Surface
 from .secondary import Secondary
@@ -24,6 +24,11 @@ RELATIVE_TOLERANCE = 1e-3
 CURVE_DEGREE = 13
 VAPOUR_DEGREES = (9, 7)  # in pressure, and in the distance from saturation
 LIQUID_DEGREES = (11, 8)
+BLENDS = {  # shares of the mass, from ASHRAE 34. CoolProp has each pair's parameters, but not the name.
+    "R514A": {"R1336mzz(Z)": 0.747, "R1130(E)": 0.253},
+    "R515A": {"R1234ze(E)": 0.88, "R227EA": 0.12},
+    "R515B": {"R1234ze(E)": 0.911, "R227EA": 0.089},
+}
 
 
 class _Sample(NamedTuple):
@@ -66,15 +71,16 @@ def _coolprop_name(name: str) -> str:
 
     blends = cp.get_global_param_string("predefined_mixtures").split(",")
     known = {blend.removesuffix(".mix"): blend for blend in blends if blend.endswith(".mix")}
+    known |= {blend: blend for blend in BLENDS}
     for fluid in cp.get_global_param_string("fluids_list").split(","):
         known |= dict.fromkeys([fluid, *cp.get_aliases(fluid)], fluid)
     by_plain: dict[str, str] = {plain(alias): fluid for alias, fluid in known.items()}
     if plain(name) not in by_plain:
-        numbered = sorted(alias for alias in known if re.match(r"R\d", alias))
-        hint = suggest(name, numbered)
-        if not hint.endswith("?"):
-            hint = "expected a name such as R134a, R404A, R290 or R1234ze(E)"
-        raise InputError(f"refrigerant = {shown(name)} is not known to CoolProp: {hint}")
+        # A name that is one letter away is another fluid, so none is suggested.
+        raise InputError(
+            f"refrigerant = {shown(name)} is not known to CoolProp: expected its whole name, such as "
+            "R134a, R404A, R290 or R1234ze(E). No other fluid can stand in for it"
+        )
     return by_plain[plain(name)]
 
 
@@ -84,10 +90,20 @@ class _Fluid:
     def __init__(self, name: str) -> None:
         known_as = _coolprop_name(name)
         try:
-            self._state = cp.AbstractState("HEOS", known_as)
-            self._critical_pressure = float(self._state.p_critical())
+            self._state = cp.AbstractState("HEOS", "&".join(BLENDS.get(known_as, [known_as])))
+            if known_as in BLENDS:
+                self._state.set_mass_fractions(list(BLENDS[known_as].values()))
+            self._critical_pressure = self._critical()
         except ValueError as error:
             raise InputError(f"refrigerant = {shown(name)} fails in CoolProp: {error}") from None
+
+    def _critical(self) -> float:
+        """A blend's equations may have other critical points, colder than the true one."""
+        try:
+            return float(self._state.p_critical())
+        except ValueError:
+            points = (each for each in self._state.all_critical_points() if each.stable)
+            return float(max(points, key=lambda each: each.T).p)
 
     def _sample(self) -> _Sample:
         s = self._state

@@ -123,7 +123,7 @@ class Isobar:
 
     def __init__(self, fluid: Refrigerant, log_pressure: Expr) -> None:
         x = fluid.domain.pressure_coordinate(log_pressure)
-        self.domain = fluid.domain
+        self._fluid, self._log_pressure, self.domain = fluid, log_pressure, fluid.domain
         self.pressure = ca.exp(log_pressure)
         self.bubble_temperature = polynomial(fluid.bubble_temperature, x)
         self.dew_temperature = polynomial(fluid.dew_temperature, x)
@@ -143,6 +143,10 @@ class Isobar:
         self._vapour_enthalpy = [polynomial(c, x) for c in fluid.vapour_enthalpy]
         self._liquid_temperature = [polynomial(c, x) for c in fluid.liquid_temperature]
         self._liquid_density = [polynomial(c, x) for c in fluid.liquid_density]
+
+    def scaled(self, factor: Expr) -> "Isobar":
+        """At this many times the pressure."""
+        return Isobar(self._fluid, self._log_pressure + ca.log(factor))
 
     def point(self, enthalpy: Expr) -> Point:
         """The state with this enthalpy, with both corners rounded."""
@@ -197,3 +201,9 @@ class Isobar:
         dry = polynomial(self._vapour_enthalpy, self.domain.entropy_coordinate(ca.fmax(above, 0)))
         wet = self.latent_heat / (self.dew_entropy - self.bubble_entropy)
         return self.dew_enthalpy + above * ca.if_else(above > 0, dry, wet)
+
+
+def isobar_at(fluid: Refrigerant, dew_c: Any) -> Isobar:
+    """At a dew point in °C, or at each of an array of them."""
+    pressures = np.geomspace(fluid.domain.min_pressure, fluid.domain.max_pressure, 2000)
+    return Isobar(fluid, np.interp(dew_c + 273.15, fluid.dew_point(pressures), np.log(pressures)))

@@ -1,5 +1,6 @@
 """The fluid on the other side of an exchanger."""
 
+import re
 from dataclasses import dataclass
 
 from ..numerics.symbolic import Expr, polynomial
@@ -13,6 +14,10 @@ class Secondary:
     min_temperature: float
     max_temperature: float
     cp: tuple[float, ...]
+
+    @property
+    def is_air(self) -> bool:
+        return re.sub(r"^heos::|[\s_-]", "", self.name.lower()) == "air"
 
     def specific_heat(self, temperature: Expr) -> Expr:
         span = self.max_temperature - self.min_temperature

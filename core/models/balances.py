@@ -95,7 +95,7 @@ def _switched(now: Circuit, before: Circuit) -> list[Balance]:
         Balance(passed - pumped, now.evaporator.side.mass - cold_before.mass),
         *exchanger(now.evaporator, cold_before, pumped, now.evaporator.exit_enthalpy),
         _charge(now),
-        *exchanger(now.condenser, hot_before, passed, now.evaporator.inlet_enthalpy),
+        *exchanger(now.condenser, hot_before, passed, now.drained),
     ]
 
 

@@ -1,12 +1,17 @@
 """The four components joined in a loop, and the signals that can be read off it."""
 
+from functools import reduce
+
 import casadi as ca
 
 from ..components.compressor import compress, running
 from ..components.exchanger import Side
+from ..components.lines import at_compressor, at_valve, enthalpy_gain, resistance
 from ..components.valve import blow_through, typical_flow, valve_flow
+from ..components.wet_coil import Moisture
 from ..components.zones import Stream
-from ..numerics.symbolic import Expr, at_least, column, switch
+from ..numerics.symbolic import Expr, at_least, at_most, column, switch
+from ..plants.envelope import depths
 from ..plants.sections import Compressor, Valve
 from ..signals import CONDITIONS, INPUTS, from_si
 from .variables import Parameters, State
@@ -16,21 +21,31 @@ _CREEP = 1e-3  # always, which keeps transfer units finite
 _CONVECTION = 0.3  # with the compressor off, which lets an exchanger reach one temperature
 _REVERSAL = 2e3  # Pa of pressure difference over which the valve's upstream side changes
 _ROUND_OFF = 1e-7  # K
+_ENVELOPE_CORNER = 0.05  # K over which an envelope's corners are rounded, inwards
 
 
 class Passage:
     """An exchanger with what flows through it."""
 
     def __init__(
-        self, side: Side, stream: Stream, inflow: Expr, enthalpy: Expr, outflow: Expr, floor: Expr
+        self,
+        side: Side,
+        stream: Stream,
+        inflow: Expr,
+        enthalpy: Expr,
+        outflow: Expr,
+        floor: Expr,
+        moisture: Moisture | None = None,
     ) -> None:
         self.side, self.stream, self.inlet_enthalpy = side, stream, enthalpy
         self.inflow = inflow
         self.stirred_inflow = at_least(inflow, floor, floor)
         self.stirred_outflow = at_least(outflow, floor, floor)
-        self.heat = side.heat(stream, self.stirred_inflow, self.stirred_outflow)
+        self.heat = side.heat(stream, self.stirred_inflow, self.stirred_outflow, moisture)
         self.exit_enthalpy = side.isobar.enthalpy(side.exit)
-        self.secondary_out = stream.temperature - self.heat.total / stream.capacity_rate
+        self.secondary_out = (
+            stream.temperature - (self.heat.total - self.heat.latent) / stream.capacity_rate
+        )
 
 
 class Circuit:
@@ -45,36 +60,49 @@ class Circuit:
         speed = parameters.si("compressor_speed_hz")
         valve = Valve(**parameters.figures("valve"))
         drop = hot.isobar.pressure - cold.isobar.pressure
-        self.compression = compress(
+        compressor, ambient = (
             Compressor(**parameters.figures("compressor")),
-            speed,
-            cold.isobar,
-            cold.exit,
-            hot.isobar,
             parameters.si("ambient_c"),
-            blow_through(valve, cold.isobar.density(cold.exit), -drop),
         )
+        lines, has_lines = parameters.lines(), parameters.layout.has_lines
+        low, suction, high = cold.isobar, cold.exit, hot.isobar
+        if has_lines:
+            low, suction, high = at_compressor(
+                lines, compressor, speed, low, suction, high, ambient
+            )
+        pushed = blow_through(valve, cold.isobar.density(cold.exit), -drop)
+        self.compression = compress(compressor, speed, low, suction, high, ambient, pushed)
+        pumped, discharge = self.compression.flow, self.compression.discharge_enthalpy
+        self.discharge_temperature = high.temperature(high.point(discharge))
+        self.shell_loss = self.compression.power - pumped * (discharge - low.enthalpy(suction))
+
+        density, warmed, cooled = hot.isobar.density(hot.exit), 0.0, 0.0
+        if has_lines:
+            density, warmed = at_valve(lines.liquid, pumped, hot.isobar, hot.exit, ambient)
+            cp = 1 / high.vapour_slope(high.point(discharge).excess)
+            cooled = -enthalpy_gain(
+                lines.discharge, pumped, self.discharge_temperature, cp, ambient
+            )
 
         # Backwards, the valve draws on the evaporator's mean state.
         forward = switch(0.5 + drop / _REVERSAL)
-        density = forward * hot.isobar.density(hot.exit)
-        density += (1 - forward) * cold.mass / cold.spec.volume_m3
-        self.valve_flow = valve_flow(valve, parameters.si("valve_opening_pct"), density, drop)
-        valve_enthalpy = forward * hot.isobar.enthalpy(hot.exit) + (1 - forward) * cold.enthalpy
+        density = forward * density + (1 - forward) * cold.mass / cold.volume
+        opening = parameters.si("valve_opening_pct")
+        self.valve_flow = valve_flow(valve, opening, density, drop, resistance(lines.liquid))
+        self.drained = forward * hot.isobar.enthalpy(hot.exit) + (1 - forward) * cold.enthalpy
+        """The enthalpy with which the valve's flow leaves the condenser."""
+        throttled = self.drained + forward * warmed
 
         self.typical_flow = typical_flow(valve)
         self.stopped = 1 - running(speed)
         floor = self.typical_flow * (_CREEP + _CONVECTION * self.stopped)
-        pumped, discharge = self.compression.flow, self.compression.discharge_enthalpy
+        cooled_fluid, coolant = parameters.stream("evaporator"), parameters.stream("condenser")
         self.evaporator = Passage(
-            cold, parameters.stream("evaporator"), self.valve_flow, valve_enthalpy, pumped, floor
+            cold, cooled_fluid, self.valve_flow, throttled, pumped, floor, parameters.moisture()
         )
-        self.condenser = Passage(
-            hot, parameters.stream("condenser"), pumped, discharge, self.valve_flow, floor
-        )
-        self.shell_loss = self.compression.power - pumped * (
-            discharge - self.evaporator.exit_enthalpy
-        )
+        self.condenser = Passage(hot, coolant, pumped, discharge - cooled, self.valve_flow, floor)
+        gained = low.enthalpy(suction) - self.evaporator.exit_enthalpy - cooled
+        self.line_heat = pumped * gained + self.valve_flow * forward * warmed
 
     def signals(self) -> dict[str, Expr]:
         """Outputs, inventory, details and whatever a limit can name, each in its name's unit."""
@@ -96,6 +124,14 @@ class Circuit:
             "condenser_heat_w": -condenser.heat.total,
             "compressor_power_w": power,
             "cop": ca.if_else(power > 0, evaporator.heat.total / power, 0),
+            "heating_w": -condenser.heat.total,
+            "heating_cop": ca.if_else(power > 0, -condenser.heat.total / power, 0),
+            "latent_cooling_w": evaporator.heat.latent,
+            "evaporating_c": cold.isobar.dew_temperature,
+            "condensing_c": hot.isobar.dew_temperature,
+            "suction_temperature_c": cold.isobar.temperature(cold.exit),
+            "discharge_temperature_c": self.discharge_temperature,
+            "liquid_temperature_c": hot.isobar.temperature(hot.exit),
             "evaporator_charge_kg": cold.mass,
             "condenser_charge_kg": hot.mass,
             "evaporator_two_phase_share": cold.shares()[1],
@@ -117,7 +153,13 @@ class Circuit:
             "condenser_approach_k": hot.isobar.dew_temperature - condenser.stream.temperature,
         }
         parameters = {name: self.parameters.values[name] for name in (*INPUTS, *CONDITIONS)}
-        return parameters | {name: from_si(name, value) for name, value in si.items()}
+        signals = parameters | {name: from_si(name, value) for name, value in si.items()}
+        envelope = self.parameters.layout.envelope
+        inside = (
+            depths(envelope, signals["evaporating_c"], signals["condensing_c"]) if envelope else [0]
+        )
+        signals["envelope_margin_k"] = reduce(lambda a, b: at_most(a, b, _ENVELOPE_CORNER), inside)
+        return signals
 
     def readings(self) -> dict[str, Expr]:
         """The same for people and hosts: where there is no superheat or subcooling, exactly 0."""
@@ -141,4 +183,4 @@ class Circuit:
     def powers(self) -> Expr:
         """The rates of the signal table's totals."""
         heats = self.evaporator.heat.total, -self.condenser.heat.total
-        return column([*heats, self.compression.power, self.shell_loss])
+        return column([*heats, self.compression.power, self.shell_loss, self.line_heat])

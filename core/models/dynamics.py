@@ -116,9 +116,9 @@ class Dynamics:
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout = model, layout
         self.tick, self.read, self.guess = (
-            _tick(model, layout),
-            _read(model, layout),
-            _guess(layout),
+            _tick(model, layout.physics),
+            _read(model, layout.physics),
+            _guess(layout.physics),
         )
 
     def advance(

@@ -56,7 +56,7 @@ def steady_cycle(
     state = _by_newton(model, parameters)
     if state is None:
         state = model.settle(parameters)
-    if _discharge_room(model.layout)(state, parameters)[0] < 0:
+    if _discharge_room(model.layout.physics)(state, parameters)[0] < 0:
         raise NoSolutionError(
             "there is no steady cycle: so little refrigerant flows that the compressor's "
             "discharge would be hotter than its properties reach"

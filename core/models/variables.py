@@ -8,14 +8,18 @@ import casadi as ca
 import numpy as np
 
 from ..components.exchanger import ExchangerState, Side
+from ..components.lines import Lines
+from ..components.wet_coil import Moisture
 from ..components.zones import Stream
 from ..fluids import library
 from ..fluids.refrigerant import Refrigerant
 from ..fluids.secondary import Secondary
 from ..numerics.symbolic import Array, Expr, column, symbols
+from ..plants.duty import COOLING, Duty
+from ..plants.envelope import Envelope
 from ..plants.limits import MANIPULATED
-from ..plants.plant import PLANT_PARAMETERS, Plant, parameters_of
-from ..plants.sections import Arrangement, Exchanger
+from ..plants.plant import LINES, PLANT_PARAMETERS, Plant, duty_of, has_lines, parameters_of
+from ..plants.sections import Arrangement, Exchanger, Line
 from ..signals import CONDITIONS, INPUTS, to_si
 
 PARAMETERS = (*INPUTS, *CONDITIONS, *PLANT_PARAMETERS)
@@ -35,13 +39,26 @@ class Layout(NamedTuple):
     refrigerant: Refrigerant
     evaporator: tuple[Arrangement, Secondary]
     condenser: tuple[Arrangement, Secondary]
+    has_lines: bool = False
+    """Without lines the equations are much shorter, and their figures have no effect."""
+    duty: Duty = COOLING
+    envelope: Envelope | None = None
+
+    @property
+    def physics(self) -> "Layout":
+        """Without what only the optimiser and the controller need, so that more plants share it."""
+        return self._replace(duty=COOLING, envelope=None)
 
     @staticmethod
     def of(plant: Plant) -> "Layout":
-        sides = (plant.evaporator, plant.condenser)
+        cold, hot = plant.evaporator, plant.condenser
         return Layout(
             library.refrigerant(plant.refrigerant),
-            *((side.arrangement, library.secondary(side.secondary)) for side in sides),
+            (cold.arrangement, library.secondary(cold.secondary)),
+            (hot.arrangement, library.secondary(hot.secondary)),
+            has_lines(plant),
+            duty_of(plant),
+            plant.compressor.envelope,
         )
 
 
@@ -103,6 +120,15 @@ class Parameters:
             n.removeprefix(prefix): self.si(n) for n in PLANT_PARAMETERS if n.startswith(prefix)
         }
 
+    def lines(self) -> Lines:
+        return Lines(*(Line(**self.figures(n)) if self.layout.has_lines else Line() for n in LINES))
+
+    def moisture(self) -> Moisture | None:
+        """Of the evaporator's fluid, if that is air."""
+        if not self.layout.evaporator[1].is_air:
+            return None
+        return Moisture(self.si("evaporator_dew_point_c"), **self.figures("wet_coil"))
+
     def side(self, name: str, profile: ExchangerState, region: Expr | None = None) -> Side:
         arrangement, secondary = getattr(self.layout, name)
         figures = self.figures(name)
@@ -111,13 +137,15 @@ class Parameters:
             figures[key] *= rated ** figures["flow_exponent"] if key.startswith("ua_") else 1
         spec = Exchanger(arrangement=arrangement, secondary=secondary.name, **figures)
         receiver = self.si("receiver.volume_m3") if name == "condenser" else 0.0
-        fluid = self.layout.refrigerant
+        fluid, (suction, discharge, liquid) = self.layout.refrigerant, self.lines()
+        lines = (discharge, liquid) if name == "condenser" else (Line(), suction)
         return Side(
             spec,
             fluid,
             profile,
             evaporates=name == "evaporator",
             receiver_m3=receiver,
+            lines_m3=(lines[0].volume_m3, lines[1].volume_m3),
             region=region,
         )
 

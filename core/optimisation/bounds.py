@@ -9,6 +9,9 @@ from ..numerics.symbolic import Array, Flags, Places
 from ..plants.limits import LIMITED, MANIPULATED, PROTECTIVE, Limits
 
 _SUPERHEAT = LIMITED.index("superheat_k")
+_LEAST_MARGIN = (
+    0.2  # K, for the other limits: a maker's are not to be ridden, even on an ideal site
+)
 _TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % of a pressure
 
 
@@ -21,19 +24,21 @@ class Bounds(NamedTuple):
     scale: Array
     protective: Flags
     """Whether breaking it harms the plant. The others are good practice."""
+    back_off: Array
+    """What a controller adds to each for every K of its margin of superheat."""
 
     def margins(self, limited: Array) -> Array:
         """Along the last axis. A negative margin is a broken limit."""
         margins: Array = (limited.take(self.output, -1) - self.value) * (self.sign / self.scale)
         return margins
 
-    def with_superheat_margin(self, margin: float) -> "Bounds":
-        """With the lowest superheat raised, though never past the middle of its range."""
+    def backed_off(self, margin: float) -> "Bounds":
+        """For this margin of superheat, though that never goes past the middle of its range."""
+        value = self.value + self.back_off * max(margin, _LEAST_MARGIN)
         (rows,) = (self.output == _SUPERHEAT).nonzero()
-        if len(rows) < 2 or not margin:
-            return self
-        value, (low, high) = self.value.copy(), rows.tolist()
-        value[low] += min(margin, (value[high] - value[low]) / 2)
+        if len(rows) == 2:
+            low, high = self.value[rows].tolist()
+            value[rows[0]] = low + min(margin, (high - low) / 2)
         return self._replace(value=value)
 
     def describe(self, row: int, *, kept: bool) -> str:
@@ -49,11 +54,12 @@ def output_bounds(limits: Limits) -> Bounds:
         for end, way, limit in zip(("low", "high"), (1, -1), getattr(limits, name) or ()):  # noqa: B905
             size = _TEMPERATURE_SCALES.get(name[-2:], limit)
             if size > 0 and not (name == "superheat_k" and limit == 0 and end == "low"):
-                rows.append(
-                    (index, way, limit, size, name in PROTECTIVE and PROTECTIVE[name].end == end)
-                )
-    output, sign, value, scale, protective = np.reshape(rows, (-1, len(Bounds._fields))).T
-    return Bounds(output.astype(np.intp), sign, value, scale, protective.astype(bool))
+                role = PROTECTIVE.get(name)
+                protects = role is not None and role.end in (end, "both")
+                back_off = way * role.back_off if role and protects else 0.0
+                rows.append((index, way, limit, size, protects, back_off))
+    output, sign, value, scale, protective, back_off = np.reshape(rows, (-1, len(Bounds._fields))).T
+    return Bounds(output.astype(np.intp), sign, value, scale, protective.astype(bool), back_off)
 
 
 @lru_cache(maxsize=256)

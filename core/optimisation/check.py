@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 from ..errors import InfeasibleError
 from ..models.variables import parameter_vector
+from ..plants.plant import Plant, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from .optimum import active_limits, demand_range, feasible_range, optimize
+from .explanations import active_limits
+from .optimum import Goal, demand_range, feasible_range, optimum_at
 from .problem import Problem
 
 
 @dataclass(frozen=True)
 class PlantCheck:
-    """In the plant file's conditions."""
+    """In the plant file's conditions. The cooling of a heat pump is that at the ends of its heating."""
 
     min_cooling_w: float
     max_cooling_w: float
@@ -21,6 +23,11 @@ class PlantCheck:
     global_min_cooling_w: float
     global_max_cooling_w: float
     """With whatever charge suits each."""
+    min_heating_w: float | None = None
+    max_heating_w: float | None = None
+    global_min_heating_w: float | None = None
+    global_max_heating_w: float | None = None
+    """The same, if its duty is heating."""
 
 
 def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
@@ -31,7 +38,7 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
     try:
         low, high = feasible_range(problem)
     except InfeasibleError as error:
-        better = optimize(plant, cooling_w=(lowest + 2 * highest) / 3).charge_kg
+        better = optimum_at(plant, (lowest + 2 * highest) / 3).charge_kg
         raise InfeasibleError(
             f"charge_kg = {plant.charge_kg:g} is in the way, as the plant runs with {better:.3g} kg. "
             f"With its own, {error}"
@@ -41,4 +48,17 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
         or "no limit binds, but the charge does"
         for end in (low, high)
     )
-    return PlantCheck(low.cooling, high.cooling, least, most, lowest, highest)
+    if has_fixed_speed(plant):
+        least = "its thermostat stops it"
+    if plant.duty == "cooling":
+        return PlantCheck(low.heat, high.heat, least, most, lowest, highest)
+    own = [_mean_cooling(plant, end.heat, "reachable") for end in (low, high)]
+    free = [_mean_cooling(plant, end, "global") for end in (lowest, highest)]
+    return PlantCheck(
+        own[0], own[1], least, most, free[0], free[1], low.heat, high.heat, lowest, highest
+    )
+
+
+def _mean_cooling(plant: Plant, heating: float, goal: Goal) -> float:
+    best = optimum_at(plant, heating, goal)
+    return best.run_fraction * best.cooling_w

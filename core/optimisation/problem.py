@@ -29,8 +29,9 @@ from ..numerics import sqp, sqp_iteration
 from ..numerics.kernel import Definition, kernel
 from ..numerics.sqp_iteration import MET
 from ..numerics.symbolic import Array, Expr, Places, column, solve_scaled, symbols
+from ..plants.duty import COOLING
 from ..plants.limits import LIMITED, MANIPULATED, SPEED, VALVE, VALVE_AT, Limits
-from ..plants.plant import Plant, kept_limits
+from ..plants.plant import Plant, has_fixed_speed, kept_limits
 from .bounds import Bounds, input_bounds, output_bounds
 
 # The unknowns, as places in the state followed by the logarithms of the inputs. The free come first.
@@ -47,18 +48,19 @@ _PLACES = np.array(_ORDER)
 _EVAPORATOR_OUTLET, _CONDENSER_OUTLET = map(_ORDER.index, _OUTLETS)
 
 # The outputs:
-COOLING, POWER, _SPARE_CHARGE, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM = range(7)
+HEAT, POWER, _COP, _SPARE_CHARGE, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM = range(8)
 _LIMITED = slice(_ROOM + 1, _ROOM + 1 + len(LIMITED))
 
 # The constraints' rows: two equations, five bounds of the model, and both ends of each limit.
 _DEMAND_ROW, _CHARGE_ROW, _FIRST_LIMIT = 0, 1, 7
-_ROWS = [COOLING, _SPARE_CHARGE, _LOG_OPENING, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM]
+_ROWS = [HEAT, _SPARE_CHARGE, _LOG_OPENING, _LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM]
 _ROWS += [output for output in range(_LIMITED.start, _LIMITED.stop) for _ in ("low", "high")]
 _NO_OFFSETS = np.zeros(len(LIMITED))
 SHAPE = sqp_iteration.Shape(len(_ORDER), len(_FREE), _LIMITED.stop, _ROWS, equalities=2)
 
 _LEAST_INPUTS = np.array([each.least / 10 for each in MANIPULATED.values()])  # to take logarithms
 _WIDEST_ZONE, _FURTHEST_SHORT = 0.99, 0.9  # how far an outlet variable may go, each way
+_COP_WORTH = 0.3  # so that a usual COP is worth about what a usual power costs
 _PAST, _SHORT = (0.15, 0.5), (-0.02, -0.2)  # an outlet's starts: near its corner, and far
 
 
@@ -90,8 +92,8 @@ def _with_inputs(parameters: Parameters, inputs: dict[str, Expr]) -> Parameters:
 
 @kernel
 def _tick(layout: Layout) -> Definition:
-    """`sqp_iteration.tick`, with the parameters and the branch as its arguments."""
-    x, branch, parameters = symbols("x", len(_ORDER)), symbols("branch", 2), Parameters.new(layout)
+    """`sqp_iteration.tick`, with the parameters, and the branch and `sensible`, as its arguments."""
+    x, branch, parameters = symbols("x", len(_ORDER)), symbols("branch", 3), Parameters.new(layout)
     arguments = [parameters.vector, column(branch)]
     table = ca.Function(
         "table", [column(x), *arguments], [_table(x, parameters, branch)], {"cse": True}
@@ -104,13 +106,18 @@ def _table(x: list[Expr], parameters: Parameters, branch: list[Expr]) -> Expr:
     placed = dict(zip(_ORDER, x, strict=True))
     state = State.of([placed.get(index, 0.0) for index in range(STATE_SIZE)])
     inputs = {name: ca.exp(placed[index]) for name, index in _INPUT_AT.items()}
-    circuit = Circuit(_with_inputs(parameters, inputs), state, tuple(branch))
+    *regions, sensible = branch
+    circuit, duty = (
+        Circuit(_with_inputs(parameters, inputs), state, tuple(regions)),
+        parameters.layout.duty,
+    )
     residuals, signals = static_residuals(circuit), circuit.signed_signals()
     equations = residuals[[i for i in range(STATE_SIZE) if i not in (*WALL_ROWS, CHARGE_ROW)]]
     outputs = column(
         [
-            signals["cooling_w"],
+            signals[duty.heat] - sensible * (duty == COOLING) * signals["latent_cooling_w"],
             signals["compressor_power_w"],
+            signals[duty.cop],
             residuals[CHARGE_ROW],
             placed[_INPUT_AT[VALVE]],
             state.evaporator.log_pressure,
@@ -167,7 +174,8 @@ class Solution(NamedTuple):
     branch: Branch
     cost: float
     """With the price of whatever it misses."""
-    cooling: float
+    heat: float
+    """That of the plant's duty, while it runs."""
     power: float
     limited: Array
     """The outputs that can be limited, with their offsets."""
@@ -175,6 +183,7 @@ class Solution(NamedTuple):
     meets_demand: bool
     keeps_limits: bool
     physical: bool
+    run_fraction: float = 1.0
 
     @property
     def _placed(self) -> Array:
@@ -192,12 +201,12 @@ class Solution(NamedTuple):
 
     @property
     def valve_gain(self) -> float:
-        """∂ ln cooling / ∂ ln opening in steady state, with the speed and the charge held."""
+        """∂ ln heat / ∂ ln opening in steady state, with the speed and the charge held."""
         by_outlets = self.slopes[:, : len(_OUTLETS)].tolist()
         (q1, q2), (m1, m2), (a1, a2) = (
-            by_outlets[row] for row in (COOLING, _SPARE_CHARGE, _LOG_OPENING)
+            by_outlets[row] for row in (HEAT, _SPARE_CHARGE, _LOG_OPENING)
         )
-        spread = (a1 * m2 - a2 * m1) * self.cooling
+        spread = (a1 * m2 - a2 * m1) * self.heat
         return float((q1 * m2 - q2 * m1) / spread) if spread else 0.0
 
     @property
@@ -242,7 +251,11 @@ def program_template(layout: Layout, limits: Limits, penalties: Penalties) -> Ar
 
 
 class Problem:
-    """A plant in given conditions. `offsets` are added to the outputs that can be limited."""
+    """A plant in given conditions, for its duty. `offsets` are added to the outputs that can be limited.
+
+    If `sensible`, a demand leaves out the heat of condensing water, as one for an outlet does. A
+    controller gives its `superheat_margin`, and so backs off from the limits.
+    """
 
     def __init__(
         self,
@@ -251,12 +264,19 @@ class Problem:
         *,
         charge_is_free: bool,
         offsets: Array = _NO_OFFSETS,
-        superheat_margin: float = 0.0,
+        superheat_margin: float | None = None,
+        sensible: bool = False,
     ) -> None:
         self.layout, self.limits, self.parameters = Layout.of(plant), kept_limits(plant), parameters
-        self.bounds = output_bounds(self.limits).with_superheat_margin(superheat_margin)
+        self.bounds, self.cycles, self._sensible = (
+            output_bounds(self.limits),
+            has_fixed_speed(plant),
+            sensible,
+        )
+        if superheat_margin is not None:
+            self.bounds = self.bounds.backed_off(superheat_margin)
         conductance = float(parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]])
-        self.typical_cooling = 10.0 * conductance  # at 10 K
+        self.typical_heat = 10.0 * conductance  # at 10 K
         self._offsets, self.charge_is_free, self.tick = (
             offsets,
             charge_is_free,
@@ -280,25 +300,31 @@ class Problem:
 
     def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
         outlets = (evaporator_outlet, condenser_outlet)
-        return rough_cycle(self.layout)(self.parameters, self.scale(cooling), outlets)[-1]
+        return rough_cycle(self.layout.physics)(self.parameters, self.scale(cooling), outlets)[-1]
 
     def best(
         self, branch: Branch, start: Array, demand: float, penalties: Penalties = STRICT
     ) -> Solution | None:
-        """Least power, and so highest COP, for the cooling nearest to this demand."""
+        """Least power, and so highest COP, for the heat nearest to this demand.
+
+        At a fixed speed it is the highest COP that gives at least the demand, run for part of the time.
+        """
+        if not self.cycles:
+            factor = 2 / max(self.scale(demand), self.typical_heat)
+            return self._solve(branch, start, POWER, factor, penalties, demand)
+        running = self._solve(branch, start, _COP, -_COP_WORTH, penalties, None)
+        if running and 0 <= demand <= running.heat:
+            return running._replace(run_fraction=demand / running.heat)
+        if running and demand < 0:
+            return running._replace(run_fraction=0.0, meets_demand=False)
         return self._solve(
-            branch,
-            start,
-            POWER,
-            2 / max(self.scale(demand), self.typical_cooling),
-            penalties,
-            demand,
+            branch, running.unknowns if running else start, _COP, -_COP_WORTH, penalties, demand
         )
 
     def extreme(self, branch: Branch, start: Array, *, most: bool) -> Solution | None:
-        """The most or the least cooling within the limits."""
-        factor = (-1 if most else 1) / self.typical_cooling
-        return self._solve(branch, start, COOLING, factor, STRICT, None)
+        """The most or the least heat within the limits."""
+        factor = (-1 if most else 1) / self.typical_heat
+        return self._solve(branch, start, HEAT, factor, STRICT, None)
 
     def best_near(
         self, start: Array, demand: float, penalties: Penalties, *, strict: bool
@@ -347,7 +373,7 @@ class Problem:
 
     def scale(self, demand: float) -> float:
         """The demand, or the nearest that is of this plant's size."""
-        return min(max(demand, 0.05 * self.typical_cooling), 3 * self.typical_cooling)
+        return min(max(demand, 0.05 * self.typical_heat), 3 * self.typical_heat)
 
     def _solve(
         self,
@@ -362,7 +388,7 @@ class Problem:
         factors, constants, paid = program[at.factors], program[at.constants], program[at.penalties]
         program[at.cost.start + output] = factor
         if demand is not None:
-            scale = max(self.scale(demand), self.typical_cooling)
+            scale = max(self.scale(demand), self.typical_heat)
             factors[_DEMAND_ROW], paid[_DEMAND_ROW] = 1 / scale, penalties.demand
             constants[_DEMAND_ROW] = -min(max(demand / scale, -1), 10)
         if self.charge_is_free:
@@ -374,7 +400,9 @@ class Problem:
         low[_EVAPORATOR_OUTLET], high[_EVAPORATOR_OUTLET] = dry_or_wet
         low[_CONDENSER_OUTLET], high[_CONDENSER_OUTLET] = self.regions[branch.condenser]
 
-        result = sqp.minimise(self.tick, SHAPE, program, start, self.parameters, branch)
+        result = sqp.minimise(
+            self.tick, SHAPE, program, start, self.parameters, (*branch, self._sensible)
+        )
         if result is None:
             return None
         outputs, misses = result.table[SHAPE.dependent :, 0], result.misses
@@ -382,7 +410,7 @@ class Problem:
             result.x,
             branch,
             result.cost,
-            float(outputs[COOLING]),
+            float(outputs[HEAT]),
             float(outputs[POWER]),
             outputs[_LIMITED] + self._offsets,
             result.table[SHAPE.dependent :, 1:],

@@ -12,6 +12,7 @@ from ..signals import number
 
 Range = tuple[float, float]
 SPEED, VALVE = "compressor_speed_hz", "valve_opening_pct"
+WITHIN_ENVELOPE = (0.0, 400.0)
 
 
 class Manipulated(NamedTuple):
@@ -28,9 +29,11 @@ class Manipulated(NamedTuple):
 class Protective(NamedTuple):
     """The end of a limit that protects the plant. Any other end is only good practice."""
 
-    end: Literal["low", "high"]
+    end: Literal["low", "high", "both"]
     clearly_past: float | None = None
     """How far past it a reading must be to raise an alarm. The default is 2 %."""
+    back_off: float = 0.0
+    """How far inside it a controller aims, as a part of its margin of superheat."""
 
 
 def optional_range(description: str, low: float, high: float, role: Any = None) -> Any:
@@ -47,7 +50,7 @@ class Limits:
     valve_opening_pct: Range = number(
         "Valve opening", 0, 100, role=Manipulated("max_valve_step_pct")
     )
-    superheat_k: Range | None = optional_range("Superheat", 0, 400, Protective("low", 0.5))
+    superheat_k: Range | None = optional_range("Superheat", 0, 400, Protective("low", 0.5, 1.0))
     evaporator_pressure_bara: Range | None = optional_range(
         "Evaporating pressure", 0, 250, Protective("low")
     )
@@ -65,6 +68,24 @@ class Limits:
     )
     evaporator_secondary_out_c: Range | None = optional_range(
         "Cooled fluid's outlet", -150, 250, Protective("low", 0.2)
+    )
+    condenser_secondary_out_c: Range | None = optional_range(
+        "Coolant's outlet", -150, 600, Protective("high", 0.2)
+    )
+    discharge_temperature_c: Range | None = optional_range(
+        "Refrigerant leaving the compressor", -150, 600, Protective("high", 1.0, 2.0)
+    )
+    evaporating_c: Range | None = optional_range(
+        "Evaporating dew point", -150, 250, Protective("both", 0.5, 0.5)
+    )
+    condensing_c: Range | None = optional_range(
+        "Condensing dew point", -150, 250, Protective("both", 0.5, 0.5)
+    )
+    envelope_margin_k: Range | None = optional_range(
+        "Distance inside the compressor's envelope; default, from 0",
+        0,
+        400,
+        Protective("low", 0.5, 0.5),
     )
 
 

@@ -11,16 +11,31 @@ from typing import Any, get_args
 from ..errors import InputError, shown, suggest
 from ..fluids import library
 from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, from_si, signals_of
-from .limits import Limits
-from .sections import Arrangement, Calibration, Compressor, Control, Exchanger, Receiver, Valve
+from .duty import DUTIES, Duty, DutyName
+from .envelope import check_envelope
+from .limits import WITHIN_ENVELOPE, Limits
+from .sections import (
+    Arrangement,
+    Calibration,
+    Compressor,
+    Control,
+    Exchanger,
+    Line,
+    Receiver,
+    Valve,
+    WetCoil,
+)
 from .site import Site
 
+LINES = ("suction_line", "discharge_line", "liquid_line")
 COMPONENTS = {
     "compressor": Compressor,
     "valve": Valve,
     "evaporator": Exchanger,
     "condenser": Exchanger,
     "receiver": Receiver,
+    "wet_coil": WetCoil,
+    **dict.fromkeys(LINES, Line),
 }
 SECTIONS = COMPONENTS | {
     "conditions": Conditions,
@@ -35,6 +50,9 @@ PLANT_PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
     for name, signal in signals_of(kind, f"{section}.").items()
 }
 """The charge and the components' figures, by dotted name."""
+VOLUMES = tuple(name for name in PLANT_PARAMETERS if name.endswith(".volume_m3"))
+"""Those that hold refrigerant."""
+_WETTER = 2.0  # K by which probes may put a dew point above its own air
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +62,17 @@ class Plant:
     name: str
     refrigerant: str
     charge_kg: float
+    duty: DutyName = "cooling"
+    """What the studies, the page and the FMUs ask of it. A request may ask for either."""
     compressor: Compressor
     valve: Valve
     evaporator: Exchanger
     condenser: Exchanger
     receiver: Receiver = field(default_factory=Receiver)
+    wet_coil: WetCoil = field(default_factory=WetCoil)
+    suction_line: Line = field(default_factory=Line)
+    discharge_line: Line = field(default_factory=Line)
+    liquid_line: Line = field(default_factory=Line)
     conditions: Conditions
     limits: Limits
     control: Control = field(default_factory=Control)
@@ -58,6 +82,10 @@ class Plant:
     def __post_init__(self) -> None:
         _check_text("name", self.name)
         _check_text("refrigerant", self.refrigerant)
+        if self.duty not in tuple(DUTIES):
+            raise InputError(
+                f"duty = {shown(self.duty)} is unknown: {suggest(str(self.duty), DUTIES)}"
+            )
         for name, signal in CONDITIONS.items():
             signal.check(getattr(self.conditions, name), f"conditions.{name}")
         for name, value in self._parameters.items():
@@ -71,7 +99,13 @@ class Plant:
             for name, signal in signals_of(SECTIONS[section]).items():
                 if (pair := getattr(getattr(self, section), name)) is not None:
                     _check_range(f"{section}.{name}", signal, pair)
-        _check_below(self.compressor, "compressor", "clearance_volume_m3", "swept_volume_m3")
+        _check_compressor(self.compressor, self.limits)
+        for name in LINES:
+            if (line := getattr(self, name)).pressure_drop_bar and not line.rated_flow_kg_s:
+                raise InputError(
+                    f"{name}.pressure_drop_bar = {line.pressure_drop_bar:g} needs "
+                    f"{name}.rated_flow_kg_s: the refrigerant's flow at which it holds"
+                )
         _check_below(self.control, "control", "control_horizon", "prediction_horizon")
         library.refrigerant(self.refrigerant)
         for side in ("evaporator", "condenser"):
@@ -87,7 +121,7 @@ class Plant:
 
     def changed(self, changes: Mapping[str, Any]) -> "Plant":
         """A copy with other figures, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
-        known = [*PLANT_PARAMETERS] + [
+        known = [*PLANT_PARAMETERS, "duty", "compressor.envelope"] + [
             name
             for section in ("conditions", "limits", "control", "site", "calibration")
             for name in signals_of(SECTIONS[section], f"{section}.")
@@ -98,8 +132,9 @@ class Plant:
                 raise InputError(f"{shown(name)} is not a plant's figure: {suggest(name, known)}")
             section, _, key = name.partition(".")
             if key:
-                value = tuple(value) if isinstance(value, list) else value
-                value = replace(updates.get(section, getattr(self, section)), **{key: value})
+                value = replace(
+                    updates.get(section, getattr(self, section)), **{key: frozen(value)}
+                )
             updates[section] = value
         return replace(self, **updates)
 
@@ -117,11 +152,21 @@ class Plant:
 
     @cached_property
     def _kept_limits(self) -> Limits:
-        freezing = self._condition_signals["evaporator_secondary_in_c"].low
-        low, high = self.limits.evaporator_secondary_out_c or (-150.0, 250.0)
-        if freezing <= max(low, CONDITIONS["evaporator_secondary_in_c"].low):
-            return self.limits
-        return replace(self.limits, evaporator_secondary_out_c=(freezing, max(high, freezing)))
+        limits, freezing = self.limits, self._condition_signals["evaporator_secondary_in_c"].low
+        low, high = limits.evaporator_secondary_out_c or (-150.0, 250.0)
+        if freezing > max(low, CONDITIONS["evaporator_secondary_in_c"].low):
+            limits = replace(limits, evaporator_secondary_out_c=(freezing, max(high, freezing)))
+        if self.compressor.envelope and not limits.envelope_margin_k:
+            limits = replace(limits, envelope_margin_k=WITHIN_ENVELOPE)
+        return limits
+
+    @cached_property
+    def _has_lines(self) -> bool:
+        return any(getattr(self, name) != Line() for name in LINES)
+
+    @cached_property
+    def _for_other_duty(self) -> "Plant":
+        return replace(self, duty=next(name for name in DUTIES if name != self.duty))
 
     @cached_property
     def _condition_signals(self) -> dict[str, Signal]:
@@ -133,13 +178,38 @@ class Plant:
         return signals
 
 
+def frozen(value: Any) -> Any:
+    """With tuples for lists, down to a list of pairs."""
+    if not isinstance(value, list | tuple):
+        return value
+    return tuple(tuple(each) if isinstance(each, list) else each for each in value)
+
+
+def duty_of(plant: Plant) -> Duty:
+    return DUTIES[plant.duty]
+
+
+def with_duty(plant: Plant, duty: Duty) -> Plant:
+    return plant if plant.duty == duty.name else plant._for_other_duty
+
+
+def has_lines(plant: Plant) -> bool:
+    return plant._has_lines
+
+
+def has_fixed_speed(plant: Plant) -> bool:
+    """Its own thermostat then starts and stops it."""
+    slowest, fastest = plant.limits.compressor_speed_hz
+    return slowest == fastest
+
+
 def parameters_of(plant: Plant) -> dict[str, float]:
     """The values of PLANT_PARAMETERS. A zone with no conductance of its own has the two-phase one."""
     return plant._parameters
 
 
 def kept_limits(plant: Plant) -> Limits:
-    """The file's limits, and one more: a liquid may not be cooled to its freezing point."""
+    """The file's limits, its envelope, and one more: a liquid may not be cooled until it freezes."""
     return plant._kept_limits
 
 
@@ -151,12 +221,20 @@ def condition_signals(plant: Plant) -> dict[str, Signal]:
 def conditions_with(plant: Plant, changes: Mapping[str, Any]) -> Conditions:
     """The file's conditions, but for those given."""
     checked = check_conditions(changes, plant._condition_signals)
-    return Conditions(**vars(plant.conditions) | checked)
+    found = Conditions(**vars(plant.conditions) | checked)
+    dew, air = found.evaporator_dew_point_c, found.evaporator_secondary_in_c
+    given = dew != plant.conditions.evaporator_dew_point_c  # the file's own just saturates cold air
+    if given and dew > air + _WETTER and library.secondary(plant.evaporator.secondary).is_air:
+        raise InputError(
+            f"evaporator_dew_point_c = {dew:g} is not allowed: expected at most the air's own "
+            f"{air:g} °C. It is a temperature, and not a relative humidity"
+        )
+    return found
 
 
 def check_charge(plant: Plant, charge_kg: float) -> float:
     """Refuse a charge that would fill the plant even as the coldest liquid."""
-    volume = plant.evaporator.volume_m3 + plant.condenser.volume_m3 + plant.receiver.volume_m3
+    volume = sum(plant._parameters[name] for name in VOLUMES)
     most = volume * library.refrigerant(plant.refrigerant).max_density
     if PLANT_PARAMETERS["charge_kg"].check(charge_kg) > most:
         raise InputError(
@@ -204,6 +282,19 @@ def _check_below(section: object, prefix: str, lower: str, upper: str) -> None:
     low, high = getattr(section, lower), getattr(section, upper)
     if low > high:
         raise InputError(f"{prefix}.{lower} = {low:g} must not exceed {prefix}.{upper} = {high:g}")
+
+
+def _check_compressor(compressor: Compressor, limits: Limits) -> None:
+    _check_below(compressor, "compressor", "clearance_volume_m3", "swept_volume_m3")
+    if 0 < (ratio := compressor.built_in_volume_ratio) < 1:
+        raise InputError(
+            f"compressor.built_in_volume_ratio = {ratio:g} is not allowed: expected 1 or more, or "
+            "0 for none"
+        )
+    if compressor.envelope is not None:
+        check_envelope(compressor.envelope)
+    elif limits.envelope_margin_k:
+        raise InputError("limits.envelope_margin_k needs compressor.envelope")
 
 
 def _check_exchanger(side: str, exchanger: Exchanger) -> None:

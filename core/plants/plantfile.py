@@ -10,7 +10,8 @@ from typing import Any
 from .. import DEFAULT_PLANT as DEFAULT_PLANT
 from ..errors import InputError, shown, suggest
 from ..files import read_text, replacing
-from .plant import SECTIONS, Plant
+from ..signals import DRY
+from .plant import LINES, SECTIONS, Plant, frozen
 
 FORMAT = 1
 _BUILT_IN = Path(__file__).parent
@@ -56,7 +57,7 @@ def parse_plant(text: str) -> Plant:
         if not isinstance(values := table[section], dict):
             raise InputError(f"{section} = {shown(values)} is not allowed: expected [{section}]")
         _check_keys(kind, values, f"{section}.")
-        table[section] = kind(**{k: tuple(v) if type(v) is list else v for k, v in values.items()})
+        table[section] = kind(**{k: frozen(v) for k, v in values.items()})
     return Plant(**table)
 
 
@@ -81,6 +82,11 @@ def format_plant(plant: Plant) -> str:
         ]
 
     whole = asdict(plant)
+    # What a plant does not have is left out.
+    whole["duty"] = None if plant.duty == "cooling" else plant.duty
+    if plant.conditions.evaporator_dew_point_c == DRY:
+        del whole["conditions"]["evaporator_dew_point_c"]
+    whole |= {n: {} for n in ("wet_coil", *LINES) if getattr(plant, n) == SECTIONS[n]()}
     parts = [[f"format = {FORMAT}", *lines(whole)]]
     parts += [[f"[{name}]", *listed] for name in SECTIONS if (listed := lines(whole[name]))]
     return "\n\n".join("\n".join(part) for part in parts) + "\n"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..signals import number
+from .envelope import Envelope
 from .limits import Range, optional_range
 
 Arrangement = Literal["counterflow", "crossflow"]
@@ -18,6 +19,27 @@ class Compressor:
     isentropic_power_factor: float = number("Power per unit of isentropic work (b)", 0.1, 10)
     heat_loss_w_k: float = number("Conductance from the discharge to the ambient air", 0, 1e6)
     friction_per_turn_j: float = number("Loss that grows with speed", 0, 1e6, default=0.0)
+    viscous_friction_j_s: float = number("Loss that grows with its square", 0, 1e6, default=0.0)
+    winding_loss_w: float = number(
+        "Loss that grows with the torque's square, at 10 bar of mean effective pressure",
+        0,
+        1e7,
+        default=0.0,
+    )
+    built_in_volume_ratio: float = number(
+        "Of a scroll or a screw; 0 where valves set the ratio", 0, 20, default=0.0
+    )
+    over_compression_relief: float = number(
+        "Part of the loss from too high a built-in ratio that relief valves spare",
+        0,
+        1,
+        default=0.0,
+    )
+    leakage_area_m2: float = number("Of a leak from discharge to suction", 0, 1, default=0.0)
+    leakage_m3_s: float = number(
+        "Suction gas that is lost whatever the pressures", 0, 10, default=0.0
+    )
+    envelope: Envelope | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +77,26 @@ class Receiver:
     volume_m3: float = number(
         "Volume of a liquid receiver after the condenser", 0, 100, default=0.0
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class WetCoil:
+    inner_resistance_share: float = number(
+        "Part of an air evaporator's resistance that lies inside its outer surface",
+        0.01,
+        0.9,
+        default=0.25,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    pressure_drop_bar: float = number(
+        "At the rated flow; it goes with the square", 0, 20, default=0.0
+    )
+    rated_flow_kg_s: float = number("Refrigerant flow at which that holds", 0, 1e5, default=0.0)
+    ua_w_k: float = number("Conductance to the ambient air", 0, 1e6, default=0.0)
+    volume_m3: float = number("Volume inside the pipe", 0, 100, default=0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

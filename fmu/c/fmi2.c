@@ -158,13 +158,14 @@ static fmi2Status unknown(Instance *self, fmi2ValueReference reference) {
 }
 
 static fmi2Status get(Instance *self, fmi2ValueReference reference, int whole, double *value) {
-    if (reference >= VARIABLE_COUNT || plant_variables[reference].whole != whole) return unknown(self, reference);
-    if (reference >= PARAMETER_COUNT && !self->m.started) {
+    int place = reference < VARIABLE_COUNT ? plant_places[reference] : -1;
+    if (place < 0 || plant_variables[place].whole != whole) return unknown(self, reference);
+    if (place >= PARAMETER_COUNT && !self->m.started) {
         if (self->m.phase != INITIALISING)
-            return report(self, fmi2Error, "%s has no value before initialisation", plant_variables[reference].name);
+            return report(self, fmi2Error, "%s has no value before initialisation", plant_variables[place].name);
         if (start(self) != fmi2OK) return fmi2Error;
     }
-    *value = self->m.plant.values[reference];
+    *value = self->m.plant.values[place];
     return fmi2OK;
 }
 
@@ -198,15 +199,17 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], s
         const PlantVariable *variable;
         PlantReason why;
         double old;
+        int place;
         if (references[i] >= VARIABLE_COUNT) return unknown(self, references[i]);
-        variable = &plant_variables[references[i]];
-        if (references[i] >= PARAMETER_COUNT)
+        place = plant_places[references[i]];
+        variable = &plant_variables[place];
+        if (place >= PARAMETER_COUNT)
             return report(self, fmi2Error, "%s is an output, and cannot be set", variable->name);
         if (variable->fixed && self->m.phase == STEPPING)
             return report(self, fmi2Error, "%s cannot be set after initialisation", variable->name);
-        old = self->m.plant.values[references[i]];
-        if (plant_set(&self->m.plant, references[i], values[i], why)) return report(self, fmi2Error, "%s", why);
-        if (self->m.phase != STEPPING && old != self->m.plant.values[references[i]]) self->m.started = 0;
+        old = self->m.plant.values[place];
+        if (plant_set(&self->m.plant, place, values[i], why)) return report(self, fmi2Error, "%s", why);
+        if (self->m.phase != STEPPING && old != self->m.plant.values[place]) self->m.started = 0;
     }
     return fmi2OK;
 }

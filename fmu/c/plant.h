@@ -18,7 +18,7 @@ typedef struct {
     double step;
     double parameters[PARAMETER_COUNT]; /* what the state was reached under */
     double state[STATE_SIZE];
-    double values[VARIABLE_COUNT]; /* by value reference: the parameters, then the outputs */
+    double values[VARIABLE_COUNT]; /* the parameters, then the outputs */
 } Plant;
 
 /* A call that is not done leaves the plant as it was, and the reason in `why`. */
@@ -74,7 +74,12 @@ static void plant_keep(Plant *plant, const double *integration) {
 /* The checks that involve more than one variable. */
 static PlantOutcome plant_check(const Plant *plant, PlantReason why) {
     const double *v = plant->values;
-    double most = (v[EVAPORATOR_VOLUME_M3] + v[CONDENSER_VOLUME_M3] + v[RECEIVER_VOLUME_M3]) * MAX_DENSITY;
+    double most = 0;
+    size_t i;
+    for (i = 0; i < sizeof plant_volumes / sizeof *plant_volumes; i++) most += v[plant_volumes[i]] * MAX_DENSITY;
+    if (v[COMPRESSOR_BUILT_IN_VOLUME_RATIO] > 0 && v[COMPRESSOR_BUILT_IN_VOLUME_RATIO] < 1)
+        return REFUSE("compressor.built_in_volume_ratio = %g is not allowed: expected 1 or more, or 0 for none",
+                      v[COMPRESSOR_BUILT_IN_VOLUME_RATIO]);
     if (v[CHARGE_KG] > most)
         return REFUSE("charge_kg = %g does not fit: the plant holds at most %.3g kg", v[CHARGE_KG], most);
     if (v[COMPRESSOR_CLEARANCE_VOLUME_M3] > v[COMPRESSOR_SWEPT_VOLUME_M3])
@@ -90,13 +95,13 @@ static void plant_reset(Plant *plant) {
     for (i = 0; i < PARAMETER_COUNT; i++) plant->values[i] = plant_variables[i].start;
 }
 
-static PlantOutcome plant_set(Plant *plant, size_t reference, double value, PlantReason why) {
-    const PlantVariable *variable = &plant_variables[reference];
+static PlantOutcome plant_set(Plant *plant, size_t place, double value, PlantReason why) {
+    const PlantVariable *variable = &plant_variables[place];
     double slack = variable->fixed ? 0 : ROUND_OFF * fmax(fabs(variable->low), fabs(variable->high));
     if (!(value >= variable->low - slack && value <= variable->high + slack))
         return REFUSE("%s = %.10g is not allowed: expected a number from %g to %g", variable->name, value,
                       variable->low, variable->high);
-    plant->values[reference] = fmin(fmax(value, variable->low), variable->high);
+    plant->values[place] = fmin(fmax(value, variable->low), variable->high);
     return plant_done;
 }
 

@@ -39,9 +39,9 @@ class Landscape:
     def __call__(self, outlets):
         x = self.problem.guess(self.demand, *outlets)
         for _ in range(25):
-            table = self.linearise(x, (1, outlets[1] > 0))
+            table = self.linearise(x, (1, outlets[1] > 0, 0))
             dependent, outputs = np.split(table, [len(x) - 3])
-            cooling, slope = outputs[steady.COOLING, [0, 3]]
+            cooling, slope = outputs[steady.HEAT, [0, 3]]
             faster = np.clip((self.demand - cooling) / slope, -0.3, 0.3)
             step = np.r_[0, 0, faster, dependent[:, 0] + faster * dependent[:, 3]]
             size = np.abs(step).max()

@@ -9,8 +9,8 @@ import numpy as np
 import coldloop
 from coldloop._runs.closed_loop import Outcome, close_loop
 from coldloop.core.models.simulation import Simulator
-from coldloop.core.optimisation.optimum import default_inputs, demand_range
-from coldloop.core.plants.plant import conditions_with
+from coldloop.core.optimisation.optimum import default_inputs, demand_range, optimum_at
+from coldloop.core.plants.plant import conditions_with, duty_of
 from coldloop.core.plants.site import SITES
 from validation.support import PLANT_FILES, WALLS
 
@@ -84,12 +84,13 @@ def three_parts(name, site, poll=5, kind="pnmpc", *, told=False, seed=0, running
     """Each part lasts 60 polls, and at least 20 minutes."""
     model, true = plants(name)
     site, length = SITES.get(site, site), max(60 * poll, 1200)
+    duty = duty_of(model)
     demands = np.array([demand_at(name, part) for part in PARTS])
     if told:
         model = replace(model, site=site)
 
     def script(time):
-        return {}, {"setpoint_cooling_w": demands[min(int(time // length), len(PARTS) - 1)]}
+        return {}, {f"setpoint_{duty.heat}": demands[min(int(time // length), len(PARTS) - 1)]}
 
     controller, minutes = coldloop.Controller(model, kind), len(PARTS) * length / 60
     outcome = close_loop(
@@ -98,16 +99,17 @@ def three_parts(name, site, poll=5, kind="pnmpc", *, told=False, seed=0, running
     run = outcome.run
     part = np.maximum(np.ceil(run.time_s / length - 1e-9) - 1, 0).astype(int)
     late = run.time_s > (part + 1) * length - LATE
-    error = 100 * np.abs(run.cooling_w / demands[part] - 1)
-    best = np.array([coldloop.optimize(true, cooling_w=d, goal="reachable").cop for d in demands])
+    error = 100 * np.abs(getattr(run, duty.heat) / demands[part] - 1)
+    best = np.array([getattr(optimum_at(true, d, "reachable"), duty.cop) for d in demands])
+    cop = getattr(run, duty.cop)
     spare = run.superheat_k - true.limits.superheat_k[0]
     return Held(
         late_error=error[late].max(),
         mean_error=error.mean(),
         wet_s=wet_time(run),
         under_limit_k=-spare[np.argmax(spare > 0) :].min(),
-        late_cop=run.cop[late].mean(),
-        cop_loss=100 * (1 - run.cop / best[part])[late].mean(),
+        late_cop=cop[late].mean(),
+        cop_loss=100 * (1 - cop / best[part])[late].mean(),
         outcome=outcome,
     )
 

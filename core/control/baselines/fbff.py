@@ -19,9 +19,9 @@ from ...numerics.symbolic import Array
 from ...optimisation.bounds import input_bounds
 from ...optimisation.optimum import Optimum, optimize
 from ...plants.limits import SPEED_AT, VALVE_AT
-from ...plants.plant import Plant
+from ...plants.plant import Plant, has_fixed_speed
 from ...signals import INPUTS, Conditions
-from ..control_law import Proposal, largest_moves
+from ..control_law import Proposal, largest_moves, require_sensible
 from ..measurements import TRACKED
 from ..pnmpc.planner import error_scales
 from ..pnmpc.prediction import predict
@@ -93,6 +93,10 @@ class FeedbackFeedforward:
     needs: tuple[str, ...] = TRACKED
 
     def __init__(self, plant: Plant, projection: Sequence[Sequence[float]] | None) -> None:
+        if plant.duty != "cooling" or has_fixed_speed(plant):
+            raise InputError(
+                "the kind 'fbff' is for cooling at a variable speed: use 'pnmpc' or 'pi'"
+            )
         try:
             matrix = np.array(PAPER_PROJECTION if projection is None else projection, dtype=float)
             usable = matrix.shape == (2, 3) and np.linalg.matrix_rank(matrix) == 2
@@ -115,6 +119,7 @@ class FeedbackFeedforward:
         return old.numbers.reshape(len(self.quantisers))
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
+        require_sensible(request)
         plant, measured = self._plant, request.measured[: len(TRACKED)]
         held = np.zeros(len(INPUTS)) if law_state is None or stale else law_state
         if np.isnan(measured).any():

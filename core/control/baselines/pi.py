@@ -14,11 +14,11 @@ from ...models.simulation import Simulation
 from ...numerics.symbolic import Array
 from ...optimisation.optimum import default_inputs
 from ...plants.limits import SPEED, SPEED_AT, VALVE, VALVE_AT
-from ...plants.plant import Plant
+from ...plants.plant import Plant, duty_of
 from ...plants.site import SITES
 from ...signals import Signal
-from ..control_law import Proposal, largest_moves
-from ..measurements import MEASURED, OUTLET, SUPERHEAT
+from ..control_law import Proposal, largest_moves, require_sensible
+from ..measurements import OUTLET, SUPERHEAT, measured
 from ..request import FIELDS, Request
 from ..state.format import Version1State
 from ..state.quantisation import Quantiser
@@ -69,10 +69,9 @@ class _Response(NamedTuple):
 class ProportionalIntegral:
     """Its stored numbers are the two last readings. With no [site], it is tuned for a slow one."""
 
-    needs: tuple[str, ...] = tuple(MEASURED[index] for index in _SENSORS)
-    quantisers = tuple(Quantiser(FIELDS[name].low, FIELDS[name].high, 1e-6) for name in needs)
-
     def __init__(self, plant: Plant, superheat_k: float | None) -> None:
+        self.needs = tuple(measured(duty_of(plant))[index] for index in _SENSORS)
+        self.quantisers = tuple(Quantiser(FIELDS[n].low, FIELDS[n].high, 1e-6) for n in self.needs)
         usual = min(plant.limits.superheat_k or (2.0,)) + SUPERHEAT_MARGIN
         self.superheat = _SETPOINT.check(usual if superheat_k is None else superheat_k)
         self._plant, self._response = plant, _step_response(plant)
@@ -107,6 +106,7 @@ class ProportionalIntegral:
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
         if request.pressures is not None:
             raise InputError("the PI loops take a demand alone, with no pressure setpoints")
+        require_sensible(request)
         errors = request.measured[_SENSORS] - [request.outlet, self.superheat]
         readings = request.measured[_SENSORS]
         last = np.nan_to_num(readings) if law_state is None or stale else law_state
@@ -137,7 +137,9 @@ def _step_response(plant: Plant) -> _Response:
         moved = {name: inputs[name] * (1 + _STEPS[name])}
         samples = [simulation.sample()]
         samples += [simulation.step(step, **moved) for step in np.diff(_TIMES, prepend=0).tolist()]
-        found = np.array([(each.evaporator_secondary_out_c, each.superheat_k) for each in samples])
+        found = np.array(
+            [(getattr(each, duty_of(plant).outlet), each.superheat_k) for each in samples]
+        )
         response: Array = (found[1:] - found[0]) / _STEPS[name]
         return response
 

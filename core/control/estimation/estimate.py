@@ -71,7 +71,7 @@ class Estimate(NamedTuple):
     leads: Expr
     """How far each true inlet temperature has run ahead of its probe."""
     wall: Expr
-    """The evaporator's heat capacity beyond the plant file's, in s: J/K for each W/K of conductance."""
+    """The useful side's heat capacity beyond the plant file's, in s: J/K for each W/K of conductance."""
     warming: Expr
     """How fast its wall warms, in K/s, as a probe would show that."""
     deviations: Deviations

@@ -16,7 +16,7 @@ from ...numerics.integrator import Status
 from ...numerics.symbolic import Array
 from ...signals import to_si
 from ..measurements import INLETS, MEASURED
-from ..monitored_outputs import MONITORED, monitor
+from ..monitored_outputs import MONITORED, monitor, monitored
 from ..request import Request
 from . import kernels
 from .estimate import ESTIMATE, unsettle
@@ -50,7 +50,7 @@ class Estimator:
     def __init__(self, model: Dynamics, nominal: Array, settings: Array) -> None:
         self._model, self._nominal, self._settings = model, nominal, settings
         self._monitor, self._linearise = monitor(model.layout), kernels.linearise(model.layout)
-        self._rates = np.zeros(_COUNT)
+        self._duty, self._rates = model.layout.duty, np.zeros(_COUNT)
 
     @property
     def state(self) -> Array:
@@ -66,11 +66,15 @@ class Estimator:
         """MEASURED, without the offsets. Superheat and subcooling go below zero."""
         return self._monitor(self.state, self.parameters)[0][:_COUNT]
 
+    def modelled_output(self, name: str) -> float:
+        outputs = self._monitor(self.state, self.parameters)[0]
+        return float(outputs[monitored(self._duty).index(name)])
+
     def start(self, estimate: Array) -> None:
         """From the steady state of these inputs, with no measurement taken in yet."""
         self.estimate = estimate.copy()
         self.estimate[_AT.applied] = self._nominal[MANIPULATED_AT]
-        (self.parameters,) = kernels.corrected_parameters()(self.estimate, self._nominal)
+        (self.parameters,) = kernels.corrected_parameters(self._duty)(self.estimate, self._nominal)
         self.state[:] = self._model.settle(self.parameters, 3 * _TICKS)
 
     def resume(self, earlier: Array, first: Array, measured: Array) -> None:
@@ -98,7 +102,7 @@ class Estimator:
     def carry(self, earlier: Array, last: Array, measured: Array, elapsed: float) -> None:
         """Run the model and its probes for `elapsed` seconds. `last` is the last step's nominal."""
         elapsed = max(elapsed, _INSTANT)
-        estimate, final, parameters = kernels.begin()(
+        estimate, final, parameters = kernels.begin(self._duty)(
             earlier, self._nominal, last, measured, elapsed, self._settings
         )
         (outputs,) = self._monitor(estimate[_AT.state], parameters)
@@ -116,7 +120,7 @@ class Estimator:
             if end.status != Status.DONE:
                 raise NoSolutionError(self._model.explain(end, parameters))
             (outputs,) = self._monitor(end.state, parameters)
-            estimate, self._rates = kernels.follow()(
+            estimate, self._rates = kernels.follow(self._duty)(
                 estimate, earlier_outputs, earlier_parameters, outputs, parameters, end.state, step
             )
         self.estimate, self.parameters = estimate, parameters
@@ -126,7 +130,9 @@ class Estimator:
 
         def fitted(part: float) -> Array:
             (linear,) = self._linearise(self.state, self.parameters)
-            return kernels.fit()(self.estimate, linear, self.parameters, measured, part)[0]
+            return kernels.fit(self._duty)(self.estimate, linear, self.parameters, measured, part)[
+                0
+            ]
 
         for _ in range(_START_UPDATES):
             earlier = self.estimate[_AT.log_factors]
@@ -137,18 +143,18 @@ class Estimator:
 
     def correct(self, request: Request, elapsed: float, detuning: float) -> Diagnostics:
         """Take in one reading. `detuning` slows every correction by that factor."""
-        self.estimate, self.parameters, diagnostics = kernels.correct()(
+        self.estimate, self.parameters, diagnostics = kernels.correct(self._duty)(
             self.estimate,
             *self._linearise(self.state, self.parameters),
             *(self.parameters, self._nominal, request.measured, self._rates),
-            *(max(elapsed, _INSTANT), request.capacity_rate, request.by_cooling),
+            *(max(elapsed, _INSTANT), request.capacity_rate, request.by_heat),
             *(detuning, self._settings),
         )
         return DIAGNOSTICS.unpack(diagnostics.tolist())
 
     def _take_if_balanced(self, estimate: Array) -> None:
         """Bring the state's fast parts into balance. If they have none, keep the estimate as it is."""
-        (parameters,) = kernels.corrected_parameters()(estimate, self._nominal)
+        (parameters,) = kernels.corrected_parameters(self._duty)(estimate, self._nominal)
         end = self._model.advance(
             estimate[_AT.state], parameters, 0.0, old=parameters, ticks=_TICKS
         )

@@ -1,7 +1,7 @@
 """An extended Kalman filter on the model, augmented by what a real site adds to it.
 
 Its states are an offset on each measurement, the valve's lost motion, the lead of each inlet
-temperature over its probe, the probes' lag and delay, and the heat capacity of the evaporator's wall.
+temperature over its probe, the probes' lag and delay, and the heat capacity of the useful side's wall.
 The model's own state follows from those. Only the covariance's diagonal is kept, as `state` has no
 room for more. Three things make that safe:
 
@@ -17,8 +17,9 @@ import casadi as ca
 from ...models.variables import MANIPULATED_AT
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Expr, clip, column, filter_gain, solve_positive
+from ...plants.duty import Duty
 from ...plants.limits import VALVE_AT
-from ..measurements import COARSE, INLETS, MEASUREMENTS, OUTLET, SUPERHEAT
+from ..measurements import COARSE, INLETS, MEASUREMENTS, OUTLET, SUPERHEAT, measurements
 from .estimate import (
     ACTIVITY_TIME,
     CALM_WEATHER,
@@ -163,6 +164,7 @@ class Prior(NamedTuple):
 
 
 def prior(
+    duty: Duty,
     estimate: Estimate,
     slopes: Slopes,
     rates: Expr,
@@ -194,7 +196,7 @@ def prior(
     # A lead is news, so only the pressures can have shown it yet.
     observation[:, at.leads] = ca.diag(1 - lags) @ Slopes.by_inlets(slopes.measured)
     observation[:, at.lag], observation[:, at.delay] = -lags * rates, -rates
-    # Heat that warms the wall is taken from the cooled fluid too.
+    # Heat that warms the wall leaves its fluid that much colder.
     observation[OUTLET, at.wall] = -transfer_units * estimate.warming
 
     shape_errors = _DELAY_DOUBT * ca.fabs(probes.delayed)
@@ -210,8 +212,8 @@ def prior(
     # A lasting error is the same in many readings, which therefore do not average it out.
     model_variances = shape_errors**2 + lasting * ca.fmax(ACTIVITY_TIME / elapsed, 1)
     # The condenser has slow dynamics of its own, which would pass for a probe's.
-    for place in times:
-        observation[:, place] *= ca.DM([each.side == "evaporator" for each in MEASUREMENTS])
+    for place in (at.lag, at.delay):
+        observation[:, place] *= ca.DM([each.side == "evaporator" for each in measurements(duty)])
     return Prior(variances, observation, model_variances, timing)
 
 

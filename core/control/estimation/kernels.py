@@ -20,8 +20,9 @@ from ...models.variables import (
 from ...numerics.kernel import Definition, kernel
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Expr, column, filter_gain, solve_scaled
+from ...plants.duty import Duty
 from ..measurements import INLETS, MEASURED, MEASUREMENTS, OUTLET, SIDES, SUPERHEAT
-from ..monitored_outputs import MONITORED, monitored_outputs
+from ..monitored_outputs import MONITORED, monitored, monitored_outputs
 from . import kalman, probes
 from .estimate import ACTIVITY_TIME, ESTIMATE, SETTINGS, Estimate
 from .factors import MEMBERSHIP, UNCERTAIN, VALVE_FACTOR, refit
@@ -37,10 +38,6 @@ _LEAST_DROP = 0.5  # K, as the scale of the outlet's errors
 _STEEPEST = 3.0  # K of superheat for each K at an inlet. Near flooding the model's slope says more.
 _COUNT, _CAUSES = len(MEASURED), len(UNCERTAIN) + len(INLETS)
 _INLETS_AT = [PARAMETER_AT[name] for name in INLETS]
-_WALL_AT, _CONDUCTANCE_AT = (
-    PARAMETER_AT["evaporator.wall_heat_capacity_j_k"],
-    PARAMETER_AT["evaporator.ua_two_phase_w_k"],
-)
 _FROM_SATURATION = ca.DM([each.kind == "from saturation" for each in MEASUREMENTS])
 
 
@@ -84,21 +81,32 @@ def _vectors(**sizes: int) -> list[Expr]:
     return [ca.SX.sym(name, size) for name, size in sizes.items()]
 
 
-def _parameters(estimate: Estimate, nominal: Expr) -> Expr:
+def _wall_and_conductance(duty: Duty) -> tuple[int, int]:
+    """The places of the useful side's."""
+    return (
+        PARAMETER_AT[f"{duty.side}.wall_heat_capacity_j_k"],
+        PARAMETER_AT[f"{duty.side}.ua_two_phase_w_k"],
+    )
+
+
+def _parameters(duty: Duty, estimate: Estimate, nominal: Expr) -> Expr:
     """The plant file's figures and the measured conditions, as the estimate corrects them."""
+    wall_at, conductance_at = _wall_and_conductance(duty)
     parameters = nominal * ca.exp(MEMBERSHIP @ estimate.log_factors)
     parameters[_INLETS_AT] += estimate.inlets.excess + estimate.leads
-    parameters[_WALL_AT] = ca.fmax(
-        parameters[_WALL_AT] + estimate.wall * nominal[_CONDUCTANCE_AT], 0
-    )
+    parameters[wall_at] = ca.fmax(parameters[wall_at] + estimate.wall * nominal[conductance_at], 0)
     return parameters
 
 
-def _sensed(outputs: Expr, parameters: Expr, offsets: Expr) -> Expr:
+def _sensed(duty: Duty, outputs: Expr, parameters: Expr, offsets: Expr) -> Expr:
     signals = dict(
-        zip((*PARAMETERS, *MONITORED), ca.vertsplit(column([parameters, outputs])), strict=True)
+        zip(
+            (*PARAMETERS, *monitored(duty)),
+            ca.vertsplit(column([parameters, outputs])),
+            strict=True,
+        )
     )
-    return probes.sensed(signals, offsets)
+    return probes.sensed(duty, signals, offsets)
 
 
 @kernel
@@ -125,20 +133,20 @@ def linearise(layout: Layout) -> Definition:
     return [state.vector, parameters.vector], [LINEAR.column(linear)]
 
 
-def _slopes(linear: Linear, parameters: Expr, offsets: Expr) -> Slopes:
+def _slopes(duty: Duty, linear: Linear, parameters: Expr, offsets: Expr) -> Slopes:
     by_cause = ca.reshape(linear.output_slopes, len(MONITORED), _CAUSES)
     inlets = ca.horzcat(
         ca.DM(len(PARAMETERS), len(UNCERTAIN)), ca.DM.eye(len(PARAMETERS))[:, _INLETS_AT]
     )
     at, seeds = column([linear.monitored_outputs, parameters]), ca.vertcat(by_cause, inlets)
-    sensed = ca.jtimes(_sensed(linear.monitored_outputs, parameters, offsets), at, seeds)
+    sensed = ca.jtimes(_sensed(duty, linear.monitored_outputs, parameters, offsets), at, seeds)
     return Slopes(
         ca.reshape(linear.state_slopes, STATE_SIZE, _CAUSES), by_cause[:_COUNT, :], sensed
     )
 
 
 @kernel
-def begin() -> Definition:
+def begin(duty: Duty) -> Definition:
     """(estimate, nominal, last nominal, measured, elapsed, settings)
     → estimate, parameters, last parameters.
 
@@ -147,7 +155,7 @@ def begin() -> Definition:
     (flat, estimate), (told, settings) = ESTIMATE.symbols("estimate"), SETTINGS.symbols("site")
     inputs = _vectors(nominal=len(PARAMETERS), last=len(PARAMETERS), measured=_COUNT, elapsed=1)
     nominal, last, measured, elapsed = inputs
-    earlier = _parameters(estimate, last)
+    earlier = _parameters(duty, estimate, last)
     known = estimate.applied > 0
     earlier[MANIPULATED_AT] = ca.if_else(known, estimate.applied, nominal[MANIPULATED_AT])
     estimate = estimate._replace(probes=probes.resolve(estimate.probes, measured))
@@ -156,20 +164,20 @@ def begin() -> Definition:
     )
     return [flat, *inputs, told], [
         ESTIMATE.column(estimate),
-        _parameters(estimate, nominal),
+        _parameters(duty, estimate, nominal),
         earlier,
     ]
 
 
 @kernel
-def corrected_parameters() -> Definition:
+def corrected_parameters(duty: Duty) -> Definition:
     """(estimate, nominal) → parameters."""
     (flat, estimate), (nominal,) = ESTIMATE.symbols("estimate"), _vectors(nominal=len(PARAMETERS))
-    return [flat, nominal], [_parameters(estimate, nominal)]
+    return [flat, nominal], [_parameters(duty, estimate, nominal)]
 
 
 @kernel
-def follow() -> Definition:
+def follow(duty: Duty) -> Definition:
     """(estimate, outputs and parameters before a step, the same and the state after it, step)
     → estimate, rates.
     """
@@ -182,17 +190,15 @@ def follow() -> Definition:
         z=STATE_SIZE,
         step=1,
     )
-    change = _sensed(new, new_parameters, estimate.offsets) - _sensed(
-        old, old_parameters, estimate.offsets
+    change = _sensed(duty, new, new_parameters, estimate.offsets) - _sensed(
+        duty, old, old_parameters, estimate.offsets
     )
     followed, rates = probes.follow(estimate.probes, change, step)
 
     def wall(outputs: Expr, parameters: Expr, state: Expr) -> Expr:
-        dew = (
-            parameters[PARAMETER_AT["evaporator_secondary_in_c"]]
-            - outputs[MONITORED.index("evaporator_approach_k")]
-        )
-        return dew + WALL_SCALE * state[STATE_AT.evaporator.wall]
+        approach = outputs[MONITORED.index(f"{duty.side}_approach_k")]
+        dew = parameters[PARAMETER_AT[duty.inlet]] - duty.sign * approach
+        return dew + WALL_SCALE * state[getattr(STATE_AT, duty.side).wall]
 
     late = followed.lag + followed.delay
     warmed = wall(new, new_parameters, state) - wall(old, old_parameters, estimate.state)
@@ -236,7 +242,7 @@ def _traded(
 
 
 @kernel
-def fit() -> Definition:
+def fit(duty: Duty) -> Definition:
     """(estimate, Linear, parameters, measured, part) → estimate, with the plant taken to be steady."""
     (flat, estimate), (model, linear) = ESTIMATE.symbols("estimate"), LINEAR.symbols("linear")
     parameters, measured, part = inputs = _vectors(
@@ -245,16 +251,16 @@ def fit() -> Definition:
     modelled = linear.monitored_outputs[:_COUNT]
     informative = _informative(measured, modelled, 3 * estimate.probes.noise)
     estimate = estimate._replace(offsets=ca.if_else(informative, measured - modelled, 0))
-    slopes = _slopes(linear, parameters, ESTIMATE.unpack(flat).offsets)
+    slopes = _slopes(duty, linear, parameters, ESTIMATE.unpack(flat).offsets)
     traded = _traded(estimate, slopes, modelled, informative, parameters, part, 1.0)
     return [flat, model, *inputs], [ESTIMATE.column(traded)]
 
 
 @kernel
-def correct() -> Definition:
+def correct(duty: Duty) -> Definition:
     """One reading's whole effect. A sensor that is NaN keeps its offset.
 
-    (estimate, Linear, parameters, nominal, measured, rates, elapsed, capacity rate, by cooling, patience,
+    (estimate, Linear, parameters, nominal, measured, rates, elapsed, capacity rate, by heat, detuning,
     settings) → estimate, parameters, Diagnostics.
     """
     (flat, estimate), (model, linear) = ESTIMATE.symbols("estimate"), LINEAR.symbols("linear")
@@ -262,26 +268,25 @@ def correct() -> Definition:
     inputs = _vectors(
         parameters=len(PARAMETERS), nominal=len(PARAMETERS), measured=_COUNT, rates=_COUNT
     )
-    inputs += _vectors(elapsed=1, capacity_rate=1, by_cooling=1, detuning=1)
-    parameters, nominal, measured, rates, elapsed, capacity_rate, by_cooling, detuning = inputs
+    inputs += _vectors(elapsed=1, capacity_rate=1, by_heat=1, detuning=1)
+    parameters, nominal, measured, rates, elapsed, capacity_rate, by_heat, detuning = inputs
     modelled, slopes = (
         linear.monitored_outputs[:_COUNT],
-        _slopes(linear, parameters, estimate.offsets),
+        _slopes(duty, linear, parameters, estimate.offsets),
     )
-    drop = (
-        parameters[PARAMETER_AT["evaporator_secondary_in_c"]]
-        - modelled[OUTLET]
-        - estimate.offsets[OUTLET]
+    wall_at, conductance_at = _wall_and_conductance(duty)
+    drop = duty.sign * (
+        parameters[PARAMETER_AT[duty.inlet]] - modelled[OUTLET] - estimate.offsets[OUTLET]
     )
     sizes = {"outlet": ca.fmax(drop, _LEAST_DROP), "from saturation": 1}
     scales = column(sizes.get(each.kind, modelled[i]) for i, each in enumerate(MEASUREMENTS))
     before = kalman.prior(
-        estimate, slopes, rates, scales, nominal[_CONDUCTANCE_AT] / capacity_rate, elapsed
+        duty, estimate, slopes, rates, scales, nominal[conductance_at] / capacity_rate, elapsed
     )
 
-    # Cooling is the difference of two readings, which an inlet that wanders moves alike.
-    outlet_unread = estimate.leads + by_cooling * estimate.inlets.excess
-    trails = probes.trails(estimate.probes, linear.dew_slopes, estimate.leads, outlet_unread)
+    # Heat is the difference of two readings, which an inlet that wanders moves alike.
+    outlet_unread = estimate.leads + by_heat * estimate.inlets.excess
+    trails = probes.trails(duty, estimate.probes, linear.dew_slopes, estimate.leads, outlet_unread)
     present, noise, timing = measured - trails, estimate.probes.noise, ca.sqrt(before.timing)
     informative = _informative(present, modelled, 3 * noise + 2 * timing)
     expected = modelled + estimate.offsets
@@ -315,7 +320,7 @@ def correct() -> Definition:
     )
 
     estimate = estimate._replace(
-        wall=ca.fmax(estimate.wall, -nominal[_WALL_AT] / nominal[_CONDUCTANCE_AT])
+        wall=ca.fmax(estimate.wall, -nominal[wall_at] / nominal[conductance_at])
     )
 
     # With a tracked sensor gone, the factors would slide back to their usual values.
@@ -338,7 +343,7 @@ def correct() -> Definition:
     )
     results = [
         ESTIMATE.column(estimate),
-        _parameters(estimate, nominal),
+        _parameters(duty, estimate, nominal),
         DIAGNOSTICS.column(diagnostics),
     ]
     return [flat, model, *inputs, told], results

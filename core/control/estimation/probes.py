@@ -10,7 +10,8 @@ from collections.abc import Mapping
 import casadi as ca
 
 from ...numerics.symbolic import Expr, column
-from ..measurements import MEASURED, MEASUREMENTS, SIDES, Measurement
+from ...plants.duty import Duty
+from ..measurements import MEASURED, MEASUREMENTS, SIDES, Measurement, measurements
 from .estimate import LAGGING, ROUNDED, SMALLEST_STEPS, WRAP, Probes
 
 _NOISE_RATE = 0.08  # about the most by which one reading changes the logarithm of a noise
@@ -24,7 +25,7 @@ def _sign(each: Measurement) -> int:
     return -1 if each.kind == "from saturation" and each.side == "condenser" else 1
 
 
-def sensed(signals: Mapping[str, Expr], offsets: Expr) -> Expr:
+def sensed(duty: Duty, signals: Mapping[str, Expr], offsets: Expr) -> Expr:
     """What is delayed and lags in each measurement. No probe sees superheat or subcooling below 0."""
 
     def one(each: Measurement, offset: Expr) -> Expr:
@@ -33,7 +34,7 @@ def sensed(signals: Mapping[str, Expr], offsets: Expr) -> Expr:
             return ca.fmax(value + offset, 0) - signals[f"{each.side}_approach_k"]
         return value - signals[f"{each.side}_secondary_in_c"] if each.lags else value
 
-    return column(map(one, MEASUREMENTS, ca.vertsplit(offsets)))
+    return column(map(one, measurements(duty), ca.vertsplit(offsets)))
 
 
 def follow(probes: Probes, change: Expr, step: Expr) -> tuple[Probes, Expr]:
@@ -48,7 +49,7 @@ def follow(probes: Probes, change: Expr, step: Expr) -> tuple[Probes, Expr]:
     return probes._replace(delayed=delayed, lagged=lagged), rates
 
 
-def trails(probes: Probes, dew_slopes: Expr, unread: Expr, outlet_unread: Expr) -> Expr:
+def trails(duty: Duty, probes: Probes, dew_slopes: Expr, unread: Expr, outlet_unread: Expr) -> Expr:
     """How far each reading trails the model's present value.
 
     `dew_slopes` are in K per bar, and `unread` is how far each inlet is past what its probe shows.
@@ -56,7 +57,7 @@ def trails(probes: Probes, dew_slopes: Expr, unread: Expr, outlet_unread: Expr) 
     found = ca.SX(probes.delayed)
     found[LAGGING] = probes.lagged
     for index in LAGGING:
-        each = MEASUREMENTS[index]
+        each = measurements(duty)[index]
         side = SIDES.index(each.side)
         if each.kind == "outlet":
             found[index] -= outlet_unread[side]

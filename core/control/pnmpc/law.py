@@ -10,7 +10,7 @@ from ...models.variables import MANIPULATED_AT, PARAMETER_AT, Layout, parameter_
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Array, Expr
 from ...plants.limits import MANIPULATED, SPEED_AT
-from ...plants.plant import Plant
+from ...plants.plant import Plant, duty_of, has_fixed_speed
 from ...signals import CONDITIONS
 from ..control_law import SOLVER_FAILURES, Proposal
 from ..estimation.estimate import (
@@ -23,7 +23,7 @@ from ..estimation.estimate import (
 )
 from ..estimation.estimator import Estimator, estimated_charge
 from ..estimation.kernels import DIAGNOSTICS, Diagnostics
-from ..measurements import MEASURED, OUTLET, SUPERHEAT, TRACKED
+from ..measurements import OUTLET, SUPERHEAT, measured, tracked
 from ..request import Request
 from ..safety.oscillation import (
     FIRST_HEALTH,
@@ -41,7 +41,8 @@ from ..safety.superheat_margin import (
     next_margin,
     with_play,
 )
-from ..state.format import Version1State
+from ..safety.unmeasured import DISCHARGE_QUANTISER, next_discharge_offset, output_offsets
+from ..state.format import ROUGH, Version1State
 from ..state.quantisation import FLAG
 from .planner import BackOff, Planner
 from .prediction import predict
@@ -52,7 +53,7 @@ _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing 
 _TOO_LATE = 160.0  # s of lag and delay: twice those of a slow site
 _MISSING_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
 _NEAR_SPEED_LIMIT = 0.5  # Hz
-_INLET_AT = PARAMETER_AT["evaporator_secondary_in_c"]
+_ROUGH_AT = [PARAMETER_AT[name] for name in ROUGH]
 _CONDITIONS_AT = np.array([PARAMETER_AT[name] for name in CONDITIONS])
 
 
@@ -62,25 +63,25 @@ class _Safety(NamedTuple):
     margin: Margin
     health: Health
     relaxed: Any
+    discharge: Any
 
 
 _NO_DIAGNOSTICS = DIAGNOSTICS.unpack([0.0] * len(DIAGNOSTICS.items))
-_SAFETY = Packing(_Safety(MARGIN_QUANTISERS, HEALTH_QUANTISERS, FLAG))
+_SAFETY = Packing(_Safety(MARGIN_QUANTISERS, HEALTH_QUANTISERS, FLAG, DISCHARGE_QUANTISER))
 _SIZE, _AT = len(ESTIMATE.items), ESTIMATE.at
 
 
 class Pnmpc:
     quantisers = (*ESTIMATE.items, *_SAFETY.items)
-    needs: tuple[str, ...] = TRACKED
 
     def __init__(self, plant: Plant) -> None:
         self._plant, self._model = plant, dynamics("reduced", Layout.of(plant))
-        self._planner = Planner(plant)
+        self._planner, self.needs = Planner(plant), tracked(duty_of(plant))
         settings = settings_of(plant.site, plant.control.sample_time_s)
         self._settings, self._backlash = SETTINGS.pack(settings), settings.backlash
         self._first = first_estimate(plant.site, settings)
         self._largest_noises = largest_noises(plant.site)
-        self._first_safety = _Safety(FIRST_MARGIN, FIRST_HEALTH, 0)
+        self._first_safety = _Safety(FIRST_MARGIN, FIRST_HEALTH, 0, 0)
 
     def charge(self, law_state: Array | None) -> float:
         nominal = float(self._plant.charge_kg)
@@ -102,13 +103,17 @@ class Pnmpc:
         if law_state is None or restart:
             _check_pressures(request, estimator.modelled().tolist())
             estimator.fit(request.measured)
-            (margin, health, relaxed), diagnostics = self._first_safety, None
+            (margin, health, relaxed, _), discharge, diagnostics = self._first_safety, None, None
         else:
-            margin, health, relaxed = _SAFETY.unpack(law_state[_SIZE:].tolist())
+            margin, health, relaxed, discharge = _SAFETY.unpack(law_state[_SIZE:].tolist())
             diagnostics = estimator.correct(request, elapsed, 1 + health.detuning)
             _check_pressures(request, diagnostics.predicted)
         estimate, as_read = estimator.estimate.tolist(), request
-        request = request.at_inlet(float(estimator.parameters[_INLET_AT]))
+        request = request.at_inlet(float(estimator.parameters[PARAMETER_AT[request.duty.inlet]]))
+        discharge = next_discharge_offset(
+            discharge, self._plant, estimator, request.readings, elapsed
+        )
+        offsets = output_offsets(self._plant, estimator, discharge)
 
         # 2. Choose a steady target, with a margin of superheat.
         evidence = _evidence(estimate, diagnostics)
@@ -118,29 +123,29 @@ class Pnmpc:
         target, shown = None, diagnostics.predicted[SUPERHEAT] if diagnostics else 0.0
         if request.pressures is None:
             aim = self._aimed_margin(request, margin, evidence, shown)
-            target = steady_target(self._plant, estimator, request, aim, relaxed=relaxed)
+            target = steady_target(self._plant, estimator, offsets, request, aim, relaxed=relaxed)
+            request = request._replace(outlet=target.outlet)
         shortfall = target.shortfall if target else ""
 
         # 3. Judge whether the loop is well.
         if diagnostics:
             health = FIRST_HEALTH._replace(detuning=health.detuning) if stale else health
             readings = watched_readings(as_read, estimate, diagnostics, self._largest_noises)
-            in_reach = bool(target and not shortfall)
+            in_reach = bool(target and not shortfall and not has_fixed_speed(self._plant))
             health, miss = next_health(health, request, readings, elapsed, in_reach=in_reach)
             if health.missing > _MISSING_TIME + 2 * evidence.late:
                 shortfall = (
-                    f"The cooling has stayed off the demand for minutes, and is now {miss:+.0%} "
-                    "off. Either the limits on one move hold it back, or the compressor or the "
-                    "valve does not follow."
+                    f"The {request.duty.name} has stayed off the demand for minutes, and is now "
+                    f"{miss:+.0%} off. Either the limits on one move hold it back, or the "
+                    "compressor or the valve does not follow."
                 )
 
         # 4. Predict, and plan the moves.
         step = max(control.sample_time_s, request.elapsed * (request.elapsed <= _LONGEST_STEP))
         prediction = predict(self._model, estimator.state, estimator.parameters, control, step)
-        offsets = estimator.output_offsets()
         back_off = BackOff(margin.superheat, shown, margin.unproven, 1 + health.detuning)
         move = self._planner.choose(request, prediction, offsets, back_off, target)
-        safety = _Safety(margin, health, bool(target and target.relaxed))
+        safety = _Safety(margin, health, bool(target and target.relaxed), discharge)
         law_state = np.concatenate([estimator.estimate, _SAFETY.pack(safety)])
         trouble = self._trouble(health, evidence)
         return Proposal(request.applied + move, law_state, shortfall, restart, trouble)
@@ -162,6 +167,7 @@ class Pnmpc:
         if not stale:
             last = nominal.copy()
             last[_CONDITIONS_AT] = list(vars(request.last_conditions).values())
+            last[_ROUGH_AT] = nominal[_ROUGH_AT]
             with suppress(*SOLVER_FAILURES):  # the model's own state is then lost, but no more
                 estimator.carry(earlier, last, request.measured, request.elapsed)
                 return ""
@@ -178,13 +184,14 @@ class Pnmpc:
         """With the speed at a limit the valve alone must meet the demand, so it then has no play."""
         limits = self._plant.limits
         (slowest, fastest), speed = limits.compressor_speed_hz, request.applied[SPEED_AT]
-        if limits.superheat_k and min(speed - slowest, fastest - speed) > _NEAR_SPEED_LIMIT:
+        free = min(speed - slowest, fastest - speed) > _NEAR_SPEED_LIMIT
+        if limits.superheat_k and (free or has_fixed_speed(self._plant)):
             return with_play(margin, evidence, superheat - min(limits.superheat_k))
         return float(margin.superheat)
 
     def _trouble(self, health: Health, evidence: Evidence) -> str:
         if swing := health.lasting_oscillation():
-            name, period = swing
+            name, period = measured(duty_of(self._plant))[swing[0]], swing[1]
             return (
                 f"{name} keeps swinging, about once in {period:.0f} s, so the moves have been "
                 "made calmer. Check the valve, the probes, and whatever else acts on the plant."
@@ -212,5 +219,6 @@ def _evidence(estimate: Expr, diagnostics: Diagnostics | None) -> Evidence:
 
 
 def _check_pressures(request: Request, predicted: list[float]) -> None:
-    drop = request.conditions.evaporator_secondary_in_c - predicted[OUTLET]
-    check_not_gauge(request.readings, dict(zip(MEASURED, predicted, strict=True)), drop)
+    duty = request.duty
+    drop = duty.sign * (request.inlet - predicted[OUTLET])
+    check_not_gauge(request.readings, dict(zip(measured(duty), predicted, strict=True)), duty, drop)

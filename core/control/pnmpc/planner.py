@@ -18,10 +18,10 @@ from ...numerics.sqp_iteration import FAR
 from ...numerics.symbolic import Array
 from ...optimisation.bounds import input_bounds, output_bounds
 from ...plants.limits import MANIPULATED, SPEED_AT, VALVE_AT
-from ...plants.plant import Plant, kept_limits
+from ...plants.plant import Plant, duty_of, kept_limits
 from ..control_law import largest_moves
 from ..measurements import MEASUREMENTS, SUPERHEAT, TRACKED
-from ..monitored_outputs import LIMITED_AT, MONITORED
+from ..monitored_outputs import MONITORED, limited_at
 from ..request import Request
 from .prediction import Prediction
 from .target import Target
@@ -59,10 +59,10 @@ class BackOff(NamedTuple):
 
 
 def error_scales(plant: Plant, request: Request, references: Array) -> Array:
-    """Each pressure's reference, and the fall in temperature, which makes that error the cooling's."""
+    """Each pressure's reference, and the change in temperature, which makes that error the heat's."""
     typical = 10 * plant.evaporator.ua_two_phase_w_k / request.capacity_rate
     low, high, outlet = references.tolist()
-    drop = request.conditions.evaporator_secondary_in_c - outlet
+    drop = request.duty.sign * (request.inlet - outlet)
     return np.array([low, high, max(drop, _LEAST_DROP * typical)])
 
 
@@ -83,9 +83,10 @@ class Planner:
         held = np.kron(np.tri(horizon, moves), np.eye(_INPUTS))  # sums of the moves so far
         self._sums = held[: _INPUTS * moves] * self._unit
         self._following = held.T @ held
-        self._by_limit = np.eye(len(MONITORED))[LIMITED_AT[self._bounds.output]]
+        self._limited_at = limited_at(duty_of(plant))
+        self._by_limit = np.eye(len(MONITORED))[self._limited_at[self._bounds.output]]
         self._by_limit *= (self._bounds.sign / self._bounds.scale)[:, None]
-        of_superheat = LIMITED_AT[self._bounds.output] == SUPERHEAT
+        of_superheat = self._limited_at[self._bounds.output] == SUPERHEAT
         self._floods = np.flatnonzero(of_superheat & self._bounds.protective).tolist()
         self._other_harms = np.flatnonzero(~of_superheat & self._bounds.protective)
 
@@ -104,8 +105,8 @@ class Planner:
         jacobian = prediction.jacobian * self._unit
         free = prediction.free[:, :_TRACKED] + offsets[:_TRACKED]
         hessian, gradient = self._cost(request, free, jacobian, applied, target, back_off)
-        bounds = self._bounds.with_superheat_margin(_KEPT_MARGIN * back_off.superheat_margin)
-        margins = bounds.margins((prediction.free + offsets).take(LIMITED_AT, 1))
+        bounds = self._bounds.backed_off(_KEPT_MARGIN * back_off.superheat_margin)
+        margins = bounds.margins((prediction.free + offsets).take(self._limited_at, 1))
         if target:
             # For a minute, more speed can cut the cooling by emptying the evaporator. Do not use that.
             headroom = (target.inputs + _SPARE_SPEED * self._middle - applied)[SPEED_AT]

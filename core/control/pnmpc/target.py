@@ -1,22 +1,24 @@
 """The steady cycle to steer to: the best that the estimated plant can reach with its charge."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...numerics.sqp_iteration import MET
-from ...numerics.symbolic import Array
-from ...optimisation.optimum import active_limits
+from ...numerics.symbolic import Array, Places
+from ...optimisation.explanations import active_limits
 from ...optimisation.problem import Penalties, Problem, Solution, unknowns_of
+from ...plants.duty import Duty
 from ...plants.limits import LIMITED
 from ...plants.plant import Plant
+from ...signals import DRY
 from ..estimation.estimator import Estimator
-from ..measurements import OUTLET, TRACKED
-from ..monitored_outputs import LIMITED_AT
+from ..measurements import OUTLET, tracked
+from ..monitored_outputs import limited_at
 from ..request import Request
 
 _RELAXED = Penalties(practice=2.0)
-_TRACKED_AT = np.array([LIMITED.index(name) for name in TRACKED])
 
 
 class Target(NamedTuple):
@@ -31,10 +33,23 @@ class Target(NamedTuple):
     """Whether it is a real cycle that keeps the limits which protect the plant."""
     shortfall: str
     """Why the demand or a limit is not met. Empty if all are."""
+    outlet: float
+    """The one that meets the demand. On a wet coil, part of a demand in watts is latent."""
+
+
+@cache
+def _tracked_at(duty: Duty) -> Places:
+    return np.array([LIMITED.index(name) for name in tracked(duty)])
 
 
 def steady_target(
-    plant: Plant, estimator: Estimator, request: Request, margin: float, *, relaxed: bool
+    plant: Plant,
+    estimator: Estimator,
+    offsets: Array,
+    request: Request,
+    margin: float,
+    *,
+    relaxed: bool,
 ) -> Target:
     """Limits come before the demand, and the demand before the COP. Superheat keeps a `margin`.
 
@@ -42,15 +57,16 @@ def steady_target(
     stay there until the demand can be met within them again. Chasing a condensing pressure that
     the weather forbids would otherwise run the compressor flat out.
     """
-    offsets = estimator.output_offsets()
+    duty = request.duty
     problem = Problem(
         plant,
         estimator.parameters,
         charge_is_free=False,
-        offsets=offsets[LIMITED_AT],
+        offsets=offsets[limited_at(duty)],
         superheat_margin=margin,
+        sensible=not request.by_heat,
     )
-    demand = request.capacity_rate * (request.drop + float(offsets[OUTLET]))
+    demand = request.capacity_rate * (request.drop + duty.sign * float(offsets[OUTLET]))
     start = unknowns_of(estimator.state, request.applied)
 
     solution = problem.best_near(
@@ -58,30 +74,43 @@ def steady_target(
     )
     if not (solution.keeps_limits or relaxed):
         solution = problem.best_near(start, demand, _RELAXED, strict=False)
-    shortfall = _shortfall(problem, solution, request)
-    references = solution.limited[_TRACKED_AT]
+    shortfall = _shortfall(problem, solution, request, solution.heat - demand)
+    references = solution.limited[_tracked_at(duty)]
     safe, relaxed = solution.physical, not solution.keeps_limits
     if relaxed:
         safe &= not problem.bounds.protective[problem.bounds.margins(solution.limited) < -MET].any()
+    damp = request.conditions.evaporator_dew_point_c > DRY and solution.meets_demand
+    outlet = float(references[OUTLET]) if damp and not problem.cycles else request.outlet
     return Target(
-        references, solution.inputs, solution.limited, solution.valve_gain, relaxed, safe, shortfall
+        references,
+        solution.inputs,
+        solution.limited,
+        solution.valve_gain,
+        relaxed,
+        safe,
+        shortfall,
+        outlet,
     )
 
 
-def _shortfall(problem: Problem, solution: Solution, request: Request) -> str:
+def _shortfall(problem: Problem, solution: Solution, request: Request, surplus: float) -> str:
+    duty = request.duty
     if request.drop < 0:
-        return (
-            f"setpoint_evaporator_secondary_out_c = {request.outlet:g} is above the fluid's inlet, "
-            "so the move aims at the least cooling that the limits allow."
+        aim = (
+            "its thermostat must stop it"
+            if problem.cycles
+            else f"the move aims at the least {duty.name} that the limits allow"
         )
+        side = "above" if duty.sign > 0 else "below"
+        return f"setpoint_{duty.outlet} = {request.outlet:g} is {side} the fluid's inlet, so {aim}."
     if not solution.physical:
         return "No steady cycle exists within the inputs' limits here, so the speed will not rise."
     if not solution.meets_demand:
-        fall = request.conditions.evaporator_secondary_in_c - solution.limited[_TRACKED_AT[OUTLET]]
+        wanted = request.capacity_rate * request.drop
         reasons = ", ".join(words for _, words in active_limits(problem, solution))
         return (
-            f"The demand of {request.capacity_rate * request.drop:.5g} W is out of reach, so the "
-            f"move aims at {request.capacity_rate * fall:.5g} W "
+            f"The demand of {wanted:.5g} W is out of reach, so the "
+            f"move aims at {wanted + surplus:.5g} W "
             f"({reasons or 'the nearest that this charge allows'})."
         )
     if not solution.keeps_limits:

@@ -51,16 +51,12 @@ class Health(NamedTuple):
     detuning: Expr
     """How much slower than usual the loop has been made: 0 for not at all."""
     missing: Expr
-    """For how long the cooling has been clearly off the demand."""
+    """For how long the heat has been clearly off the demand."""
 
-    def lasting_oscillation(self) -> tuple[str, float] | None:
-        """The measurement that keeps swinging most quickly, if any does, and its period."""
+    def lasting_oscillation(self) -> tuple[int, float] | None:
+        """The place of the measurement that keeps swinging most quickly, if any does, and its period."""
         each = zip(OSCILLATING, self.oscillations.turns, self.oscillations.spacing, strict=True)
-        lasting = [
-            (MEASUREMENTS[index].name, 2 * spacing)
-            for index, turns, spacing in each
-            if abs(turns) >= _TURNS
-        ]
+        lasting = [(index, 2 * spacing) for index, turns, spacing in each if abs(turns) >= _TURNS]
         return min(lasting, key=lambda swing: swing[1], default=None)
 
 
@@ -94,17 +90,17 @@ class Reading(NamedTuple):
 def watched_readings(
     request: Request, estimate: Expr, diagnostics: Diagnostics, largest_noises: list[float]
 ) -> list[Reading]:
-    """Of OSCILLATING. The outlet is watched as the fall in the cooled fluid's temperature."""
+    """Of OSCILLATING. The outlet is watched as the change in its fluid's temperature."""
     at, readings = ESTIMATE.at, []
-    inlet = request.conditions.evaporator_secondary_in_c
-    if not request.by_cooling:
-        inlet += estimate[at.inlets.excess][SIDES.index("evaporator")]
+    inlet, sign = request.inlet, request.duty.sign
+    if not request.by_heat:
+        inlet += estimate[at.inlets.excess][SIDES.index(request.duty.side)]
     for index in OSCILLATING:
         kind, scale = MEASUREMENTS[index].kind, diagnostics.scales[index]
         bias, noise = estimate[at.biases][index], estimate[at.probes.noise][index]
         smooth, rest = diagnostics.predicted[index] + bias, diagnostics.innovations[index] - bias
         if kind == "outlet":
-            smooth, rest = inlet - smooth, -rest
+            smooth, rest = sign * (inlet - smooth), -sign * rest
         if kind != "from saturation":
             smooth = math.log(max(smooth, _LEAST_DROP))
         readings.append(Reading(smooth, rest / scale, min(noise, largest_noises[index]) / scale))
@@ -135,7 +131,7 @@ def _next_oscillation(
 def next_health(
     health: Health, request: Request, readings: Sequence[Reading], elapsed: float, *, in_reach: bool
 ) -> tuple[Health, float]:
-    """The loop's health after these readings, and its error in cooling as a part of the demand."""
+    """The loop's health after these readings, and its error in heat as a part of the demand."""
     wanted, drop = math.log(max(request.drop, _LEAST_DROP)), readings[OSCILLATING.index(OUTLET)]
     miss = math.expm1(drop.smooth - wanted)
     demand = wanted + sum(map(math.log, request.pressures or ())) / 2

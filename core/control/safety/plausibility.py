@@ -6,19 +6,19 @@ from functools import lru_cache
 from ...errors import InputError
 from ...fluids import library
 from ...optimisation.bounds import output_bounds
+from ...optimisation.explanations import frost_warning
+from ...plants.dew_points import BY_PRESSURES, by_pressures, saturation
+from ...plants.duty import COOLING, Duty
 from ...plants.limits import LIMITED, PROTECTIVE, Limits
-from ...plants.plant import Plant, kept_limits
-from ...signals import Conditions, from_si, to_si
+from ...plants.plant import Plant, duty_of, kept_limits
+from ...signals import DRY, Conditions
 from ..sensor_faults import ATMOSPHERE, likely_cause, pressure_range
 
-_LOW, _HIGH, _OUTLET = (
-    "evaporator_pressure_bara",
-    "condenser_pressure_bara",
-    "evaporator_secondary_out_c",
-)
+_LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
 _INLETS = (("evaporator_secondary_in_c", _LOW, 1), ("condenser_secondary_in_c", _HIGH, -1))
 _SLACK = 6.0  # K by which walls and slow sensors may seem to break the second law
 _WIDEST_APPROACH = 30.0  # K
+_DESUPERHEATING = 10.0  # K by which hot gas can take a slow coolant past the condensing point
 _USUAL_SWING = 12.0  # K from the plant file's condition
 
 
@@ -43,11 +43,17 @@ def check_readings(plant: Plant, readings: Mapping[str, float], conditions: Cond
     dew, fluid = {}, library.refrigerant(plant.refrigerant)
     for inlet_name, name, sign in _INLETS:
         if name in readings:
-            dew[name] = from_si("_c", fluid.dew_point(to_si(name, readings[name])))
+            dew[name] = saturation(fluid, readings[name])
             _check_inlet(plant, inlet_name, conditions, dew[name], sign)
-    if _OUTLET in readings:
-        inlet = conditions.evaporator_secondary_in_c
-        _check_outlet(readings[_OUTLET], inlet, dew.get(_LOW, inlet - _WIDEST_APPROACH))
+    duty = duty_of(plant)
+    if duty.outlet in readings:
+        inlet, pressure = getattr(conditions, duty.inlet), f"{duty.side}_pressure_bara"
+        _check_outlet(
+            duty,
+            readings[duty.outlet],
+            inlet,
+            dew.get(pressure, inlet - duty.sign * _WIDEST_APPROACH),
+        )
 
 
 def _check_inlet(plant: Plant, name: str, conditions: Conditions, dew: float, sign: int) -> None:
@@ -66,33 +72,32 @@ def _check_inlet(plant: Plant, name: str, conditions: Conditions, dew: float, si
         )
 
 
-def _check_outlet(outlet: float, inlet: float, dew: float) -> None:
+def _check_outlet(duty: Duty, outlet: float, inlet: float, dew: float) -> None:
     low, high = min(inlet, dew) - _SLACK, max(inlet, dew) + _SLACK
+    high += 0 if duty == COOLING else _DESUPERHEATING
     if not low <= outlet <= high:
         fahrenheit = low <= _celsius(outlet) <= high
-        cause = (
-            "this looks like Fahrenheit" if fahrenheit else "check it and evaporator_secondary_in_c"
-        )
+        cause = "this looks like Fahrenheit" if fahrenheit else f"check it and {duty.inlet}"
         raise InputError(
-            f"{_OUTLET} = {outlet:g} is not allowed: it must lie between the fluid's inlet at "
+            f"{duty.outlet} = {outlet:g} is not allowed: it must lie between the fluid's inlet at "
             f"{inlet:g} °C and the refrigerant at {dew:.1f} °C; {cause}"
         )
 
 
 def check_not_gauge(
-    readings: Mapping[str, float], predicted: Mapping[str, float], drop: float
+    readings: Mapping[str, float], predicted: Mapping[str, float], duty: Duty, drop: float
 ) -> None:
-    """Refuse pressures that are an atmosphere short of the model's, while the cooling is as predicted.
+    """Refuse pressures that are an atmosphere short of the model's, while the heat is as predicted.
 
     A starved evaporator has a low pressure too, but it also cools less.
     """
-    if not readings.keys() >= {_LOW, _HIGH, _OUTLET}:
+    if not readings.keys() >= {_LOW, _HIGH, duty.outlet}:
         return
 
     def miss(name: str, added: float) -> float:
         return abs((readings[name] + added) / predicted[name] - 1)
 
-    cools = abs(readings[_OUTLET] - predicted[_OUTLET]) < 0.1 * drop
+    cools = abs(readings[duty.outlet] - predicted[duty.outlet]) < 0.1 * drop
     if (
         cools
         and miss(_LOW, 0) > 0.15
@@ -101,16 +106,29 @@ def check_not_gauge(
     ):
         raise InputError(
             f"{_LOW} = {readings[_LOW]:g} is one atmosphere under the {predicted[_LOW]:.3g} that this "
-            "cooling needs; this looks like gauge pressure, so add 1.013 bar"
+            f"{duty.name} needs; this looks like gauge pressure, so add 1.013 bar"
         )
 
 
 def broken_protection(plant: Plant, readings: Mapping[str, float]) -> str:
     """Words for a reading that is clearly past a limit which protects the plant, if there is one."""
-    for name, sign, limit, slack in _protections(kept_limits(plant)):
+    protections = _protections(kept_limits(plant))
+    if _LOW in readings and _HIGH in readings and any(p[0] in BY_PRESSURES for p in protections):
+        fluid, envelope = library.refrigerant(plant.refrigerant), plant.compressor.envelope
+        readings = {**readings, **by_pressures(fluid, envelope, readings[_LOW], readings[_HIGH])}
+    for name, sign, limit, slack in protections:
         if sign * (limit - readings.get(name, limit)) > slack:
             return f"{name} = {readings[name]:.4g} is past its limit of {limit:g}."
     return ""
+
+
+def frost_in(plant: Plant, readings: Mapping[str, float], conditions: Conditions) -> str:
+    if _LOW not in readings or (
+        conditions.evaporator_dew_point_c == DRY and plant.duty == "cooling"
+    ):
+        return ""
+    evaporating = saturation(library.refrigerant(plant.refrigerant), readings[_LOW])
+    return frost_warning(plant, conditions, evaporating)
 
 
 @lru_cache(maxsize=256)
@@ -119,6 +137,6 @@ def _protections(limits: Limits) -> list[tuple[str, float, float, float]]:
     rows = zip(*(each.tolist() for each in output_bounds(limits)), strict=True)
     return [
         (LIMITED[output], sign, limit, PROTECTIVE[LIMITED[output]].clearly_past or 0.02 * limit)
-        for output, sign, limit, _, protective in rows
+        for output, sign, limit, _, protective, _ in rows
         if protective
     ]

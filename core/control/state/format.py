@@ -30,6 +30,8 @@ LONGEST = 200  # characters
 _PREFIX, _OLD_PREFIX = "2.", "1."
 _TAG, _OLD_HEAD, _CHECK = struct.Struct("<H"), struct.Struct("<I3B"), struct.Struct("<I")
 _OLD_SENSORS = _OLD_CONDITIONS = 5
+ROUGH = {"ambient_c": 1.875, "evaporator_dew_point_c": 1.25}
+"""The conditions that are kept only to bridge a lost sensor, and their steps in K."""
 
 
 class ControllerState(NamedTuple):
@@ -68,15 +70,15 @@ class _Head(NamedTuple):
 def _condition_quantiser(name: str) -> Quantiser:
     low, high = CONDITIONS[name].low, CONDITIONS[name].high
     if name.endswith("_flow_kg_s"):
-        return Quantiser(low, high, 1e-6, 1.2e-4)
-    return Quantiser(low, high, 0.25 if name == "ambient_c" else 5e-4)
+        return Quantiser(low, high, 1e-6, 2.4e-4)
+    return Quantiser(low, high, ROUGH.get(name, 8.1e-4))
 
 
 _HEAD = Packing(
     _Head(
         conditions=[_condition_quantiser(name) for name in CONDITIONS],
         fitted=[FLAG] * len(MEASURED),
-        blind_time=Quantiser(0, 63.75, 0.25),  # past the time for bridging, no more needs counting
+        blind_time=Quantiser(0, 63, 1),  # past the time for bridging, no more needs counting
         stopped=FLAG,
         turn=Quantiser(0, DITHERS - 1, 1),
     )
@@ -93,7 +95,8 @@ class StateFormat:
         quantisers: Sequence[Quantiser],
         upgrade: Callable[[Version1State], Array],
     ) -> None:
-        # Of the plant's name and refrigerant only, so that a state outlives a retuned plant file.
+        # Of the plant's name, refrigerant and duty only, so that a state outlives a retuned plant file.
+        law += "" if plant.duty == "cooling" else f" {plant.duty}"
         self._old_tag = zlib.crc32(f"{plant.name}\n{plant.refrigerant}\n{law}".encode())
         self._tag = _TAG.pack(self._old_tag & 0xFFFF)
         self._packer, self._upgrade = BitPacker([*_HEAD.items, *quantisers]), upgrade
@@ -115,14 +118,14 @@ class StateFormat:
             return self._decode_old(_opened(text.removeprefix(_OLD_PREFIX), b""))
         body = _opened(text.removeprefix(_PREFIX), text[: len(_PREFIX)].encode(errors="replace"))
         if not body.startswith(self._tag):
-            raise UnusableStateError("came from another plant")
+            raise UnusableStateError("came from another plant, or another duty")
         if len(body) != _TAG.size + self._packer.size:
             raise UnusableStateError("was damaged")
         numbers, at = self._packer.decode(body[_TAG.size :]), _HEAD.at
         head = numbers[: len(_HEAD.items)].tolist()
         return ControllerState(
             numbers[len(head) :],
-            Conditions(*head[at.conditions]),
+            Conditions(**dict(zip(CONDITIONS, head[at.conditions], strict=True))),
             numbers[at.fitted] > 0,
             head[at.blind_time],
             bool(head[at.stopped]),

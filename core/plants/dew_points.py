@@ -1,0 +1,47 @@
+"""What follows from pressures and pipe temperatures alone, with no model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..fluids.refrigerant import Refrigerant
+from ..signals import from_si, to_si
+from .envelope import Envelope, depths
+
+PIPES = {"superheat_k": "suction_temperature_c", "subcooling_k": "liquid_temperature_c"}
+"""Each may be given as its pipe's temperature."""
+BY_PRESSURES = ("evaporating_c", "condensing_c", "envelope_margin_k")
+
+
+def saturation(fluid: Refrigerant, pressure_bara: Any, *, bubble: bool = False) -> Any:
+    """In °C, of a pressure or an array of them. One beyond the fits counts as at their edge."""
+    pressure, domain = to_si("_bara", pressure_bara), fluid.domain
+    if isinstance(pressure, float):
+        pressure = min(max(pressure, domain.min_pressure), domain.max_pressure)
+    else:
+        pressure = np.clip(pressure, domain.min_pressure, domain.max_pressure)
+    return from_si("_c", (fluid.bubble_point if bubble else fluid.dew_point)(pressure))
+
+
+def by_pressures(
+    fluid: Refrigerant, envelope: Envelope | None, low: Any, high: Any
+) -> dict[str, Any]:
+    """BY_PRESSURES."""
+    dews = saturation(fluid, low), saturation(fluid, high)
+    inside = np.min(depths(envelope, *dews), axis=0) if envelope else 0 * dews[0]
+    return dict(zip(BY_PRESSURES, (*dews, inside), strict=True))
+
+
+def from_pipes(fluid: Refrigerant, signals: Mapping[str, Any]) -> dict[str, Any]:
+    """Superheat and subcooling, where they are not given, but a pipe's temperature and pressure are."""
+    found = {}
+    for (name, pipe), side, sign in zip(
+        PIPES.items(), ("evaporator", "condenser"), (1, -1), strict=True
+    ):
+        pressure = f"{side}_pressure_bara"
+        if name not in signals and pipe in signals and pressure in signals:
+            found[name] = sign * (
+                signals[pipe] - saturation(fluid, signals[pressure], bubble=sign < 0)
+            )
+    return found

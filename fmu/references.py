@@ -1,0 +1,42 @@
+"""Value references, which never change once released."""
+
+from collections.abc import Sequence
+
+from .variables import Variable
+
+_LINE = ("pressure_drop_bar", "rated_flow_kg_s", "ua_w_k", "volume_m3")
+_CONTROLLER_INPUTS = (
+    "evaporator_dew_point_c",
+    "condenser_secondary_out_c",
+    "discharge_temperature_c",
+    "setpoint_heating_w",
+    "setpoint_condenser_secondary_out_c",
+)
+ADDED = {
+    "plant": (
+        "evaporator_dew_point_c",
+        *("heating_w", "heating_cop", "latent_cooling_w", "evaporating_c", "condensing_c"),
+        *(
+            "suction_temperature_c",
+            "discharge_temperature_c",
+            "liquid_temperature_c",
+            "line_heat_j",
+        ),
+        *("compressor.viscous_friction_j_s", "compressor.winding_loss_w"),
+        *("compressor.built_in_volume_ratio", "compressor.over_compression_relief"),
+        *(
+            "compressor.leakage_area_m2",
+            "compressor.leakage_m3_s",
+            "wet_coil.inner_resistance_share",
+        ),
+        *(f"{line}_line.{key}" for line in ("suction", "discharge", "liquid") for key in _LINE),
+    ),
+    "controller": (*_CONTROLLER_INPUTS, *(f"use_{name}" for name in _CONTROLLER_INPUTS)),
+}
+"""The variables that follow the first ones, in this order. A new variable goes at the end."""
+
+
+def by_reference(variables: Sequence[Variable], kind: str = "plant") -> list[Variable]:
+    """Each one's place in this list is its value reference."""
+    places = {name: place for place, name in enumerate(ADDED[kind])}
+    return sorted(variables, key=lambda variable: places.get(variable.name, -1))
