@@ -36,6 +36,26 @@ def plant(name="seville"):
     return coldloop.load_plant(PLANT_FILES[name])
 
 
+@cache
+def equipped():
+    """The heat pump in damp, mild air, with a scroll and with long lines: all the optional physics."""
+    lines = {"suction": (0.3, 6.0, 2e-3), "discharge": (0.4, 3.0, 6e-4), "liquid": (0.3, 3.0, 3e-4)}
+    changes = {
+        f"{name}_line.{key}": value
+        for name, figures in lines.items()
+        for key, value in zip(
+            ("pressure_drop_bar", "ua_w_k", "volume_m3", "rated_flow_kg_s"),
+            (*figures, 0.022),
+            strict=True,
+        )
+    }
+    scroll = {"built_in_volume_ratio": 2.4, "over_compression_relief": 0.5, "winding_loss_w": 150.0}
+    scroll |= {"leakage_area_m2": 2e-7, "leakage_m3_s": 3e-5, "viscous_friction_j_s": 0.02}
+    air = {"conditions.evaporator_secondary_in_c": 18.0, "conditions.evaporator_dew_point_c": 16.0}
+    changes |= {f"compressor.{key}": value for key, value in scroll.items()} | air
+    return coldloop.load_plant("heat-pump").changed(changes | {"charge_kg": 0.75})
+
+
 def inputs(speed, opening):
     return {"compressor_speed_hz": speed, "valve_opening_pct": opening}
 

@@ -134,7 +134,8 @@ def _polynomials(
         if None in numbers:
             place = numbers.index(None)
             raise InputError(
-                f"{path}: coefficient {place + 1} of {shown(label)} is {shown(cells[place])}: expected a number"
+                f"{path}: coefficient {place + 1} of {shown(label)} is {shown(cells[place])}: "
+                "expected a number"
             )
         if len(numbers) not in TERMS:
             raise InputError(

@@ -9,9 +9,6 @@ from ..numerics.symbolic import Array, Flags, Places
 from ..plants.limits import LIMITED, MANIPULATED, PROTECTIVE, Limits
 
 _SUPERHEAT = LIMITED.index("superheat_k")
-_LEAST_MARGIN = (
-    0.2  # K, for the other limits: a maker's are not to be ridden, even on an ideal site
-)
 _TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % of a pressure
 
 
@@ -25,20 +22,20 @@ class Bounds(NamedTuple):
     protective: Flags
     """Whether breaking it harms the plant. The others are good practice."""
     back_off: Array
-    """What a controller adds to each for every K of its margin of superheat."""
+    """What a controller adds to each."""
 
     def margins(self, limited: Array) -> Array:
         """Along the last axis. A negative margin is a broken limit."""
         margins: Array = (limited.take(self.output, -1) - self.value) * (self.sign / self.scale)
         return margins
 
-    def backed_off(self, margin: float) -> "Bounds":
-        """For this margin of superheat, though that never goes past the middle of its range."""
-        value = self.value + self.back_off * max(margin, _LEAST_MARGIN)
+    def backed_off(self, margin: float, part: float = 1.0) -> "Bounds":
+        """By a part of `back_off` and of the margin of superheat, which stops mid-way up its range."""
+        value = self.value + part * self.back_off
         (rows,) = (self.output == _SUPERHEAT).nonzero()
         if len(rows) == 2:
             low, high = self.value[rows].tolist()
-            value[rows[0]] = low + min(margin, (high - low) / 2)
+            value[rows[0]] = low + min(part * margin, (high - low) / 2)
         return self._replace(value=value)
 
     def describe(self, row: int, *, kept: bool) -> str:

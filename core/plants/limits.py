@@ -33,7 +33,7 @@ class Protective(NamedTuple):
     clearly_past: float | None = None
     """How far past it a reading must be to raise an alarm. The default is 2 %."""
     back_off: float = 0.0
-    """How far inside it a controller aims, as a part of its margin of superheat."""
+    """K by which a controller aims inside it, as it belongs to the compressor's maker."""
 
 
 def optional_range(description: str, low: float, high: float, role: Any = None) -> Any:
@@ -50,7 +50,7 @@ class Limits:
     valve_opening_pct: Range = number(
         "Valve opening", 0, 100, role=Manipulated("max_valve_step_pct")
     )
-    superheat_k: Range | None = optional_range("Superheat", 0, 400, Protective("low", 0.5, 1.0))
+    superheat_k: Range | None = optional_range("Superheat", 0, 400, Protective("low", 0.5))
     evaporator_pressure_bara: Range | None = optional_range(
         "Evaporating pressure", 0, 250, Protective("low")
     )
@@ -73,7 +73,7 @@ class Limits:
         "Coolant's outlet", -150, 600, Protective("high", 0.2)
     )
     discharge_temperature_c: Range | None = optional_range(
-        "Refrigerant leaving the compressor", -150, 600, Protective("high", 1.0, 2.0)
+        "Refrigerant leaving the compressor", -150, 600, Protective("high", 1.0, 1.5)
     )
     evaporating_c: Range | None = optional_range(
         "Evaporating dew point", -150, 250, Protective("both", 0.5, 0.5)

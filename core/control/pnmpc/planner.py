@@ -36,6 +36,7 @@ _PROTECTIVE_PENALTY = 1e3  # linear, so the limit holds exactly whenever it can
 _PENALTY = 1e3  # quadratic, on every output limit
 _WEAK_GAIN, _FOLLOWING_WEIGHT = 0.1, 100.0
 _SPARE_SPEED = 0.1  # of the middle of its range: how far the speed may rise past a target's
+_CREEPING_TIME = 120.0  # s
 _LEAST_DROP = 0.1  # of the plant's typical drop, as the scale of the outlet's error
 _KEPT_MARGIN = 0.5  # of the target's margin of superheat, which every plan must keep on its way
 # A dry evaporator does not show how near it is to flooding. So a plan may spend only this part of the
@@ -105,11 +106,16 @@ class Planner:
         jacobian = prediction.jacobian * self._unit
         free = prediction.free[:, :_TRACKED] + offsets[:_TRACKED]
         hessian, gradient = self._cost(request, free, jacobian, applied, target, back_off)
-        bounds = self._bounds.backed_off(_KEPT_MARGIN * back_off.superheat_margin)
+        bounds = self._bounds.backed_off(back_off.superheat_margin, _KEPT_MARGIN)
         margins = bounds.margins((prediction.free + offsets).take(self._limited_at, 1))
         if target:
             # For a minute, more speed can cut the cooling by emptying the evaporator. Do not use that.
             headroom = (target.inputs + _SPARE_SPEED * self._middle - applied)[SPEED_AT]
+            if target.at_makers_limit:
+                # Much speed changes such a limit little, so a hasty approach would hunt.
+                headroom = (target.inputs - applied)[SPEED_AT] * min(
+                    request.elapsed / _CREEPING_TIME, 1
+                )
             above[SPEED_AT] = min(max(headroom, 0), above[SPEED_AT]) if target.safe else 0
             # Do not fight for a limit that the target itself cannot keep.
             margins -= np.minimum(self._bounds.margins(target.limited), 0)

@@ -18,6 +18,7 @@ from ..measurements import OUTLET, tracked
 from ..monitored_outputs import limited_at
 from ..request import Request
 
+_NEAR = 0.01  # of a limit's scale
 _RELAXED = Penalties(practice=2.0)
 
 
@@ -35,6 +36,8 @@ class Target(NamedTuple):
     """Why the demand or a limit is not met. Empty if all are."""
     outlet: float
     """The one that meets the demand. On a wet coil, part of a demand in watts is latent."""
+    at_makers_limit: bool
+    """Whether the envelope, a dew point or the discharge temperature holds it back."""
 
 
 @cache
@@ -81,16 +84,10 @@ def steady_target(
         safe &= not problem.bounds.protective[problem.bounds.margins(solution.limited) < -MET].any()
     damp = request.conditions.evaporator_dew_point_c > DRY and solution.meets_demand
     outlet = float(references[OUTLET]) if damp and not problem.cycles else request.outlet
-    return Target(
-        references,
-        solution.inputs,
-        solution.limited,
-        solution.valve_gain,
-        relaxed,
-        safe,
-        shortfall,
-        outlet,
-    )
+    makers = problem.bounds.back_off.nonzero()[0]
+    pressed = bool(makers.size and problem.bounds.margins(solution.limited)[makers].min() < _NEAR)
+    inputs, limited, gain = solution.inputs, solution.limited, solution.valve_gain
+    return Target(references, inputs, limited, gain, relaxed, safe, shortfall, outlet, pressed)
 
 
 def _shortfall(problem: Problem, solution: Solution, request: Request, surplus: float) -> str:

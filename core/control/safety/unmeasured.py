@@ -14,6 +14,7 @@ from ..state.quantisation import Quantiser
 
 DISCHARGE_QUANTISER = Quantiser(-31, 31, 0.5)
 _DISCHARGE_TIME = 90.0  # s. The probe and the compressor's metal lag, and the model does not.
+_PLAY = 0.2, 0.8  # K under and over the reading within which the offset rests, and so the speed
 _BY_PRESSURES_AT = [MONITORED.index(name) for name in BY_PRESSURES]
 
 
@@ -28,7 +29,10 @@ def next_discharge_offset(
     if DISCHARGE not in readings or not plant.limits.discharge_temperature_c:
         return offset or 0.0
     miss = readings[DISCHARGE] - estimator.modelled_output(DISCHARGE)
-    return miss if offset is None else miss + (offset - miss) * math.exp(-elapsed / _DISCHARGE_TIME)
+    if offset is None:
+        return miss
+    wanted = min(max(offset, miss - _PLAY[0]), miss + _PLAY[1])
+    return wanted + (offset - wanted) * math.exp(-elapsed / _DISCHARGE_TIME)
 
 
 def output_offsets(plant: Plant, estimator: Estimator, discharge: float) -> Array:

@@ -1,0 +1,58 @@
+"""Sizing and fitting heat pumps, fixed speeds and wet coils, and the blends that CoolProp has no name for."""
+
+from itertools import product
+
+import pytest
+
+import coldloop
+from coldloop.core.fluids import library
+from validation.support import inputs
+
+RATED = {"refrigerant": "R290", "evaporating_c": 0, "condensing_c": 45}
+
+
+def test_a_fixed_speed_heat_pump_is_sized_for_its_heat():
+    plant = coldloop.new_plant(**RATED, heating_w=1e4, min_speed_hz=50, max_speed_hz=50)
+    assert (plant.duty, plant.evaporator.secondary) == ("heating", "air")
+    cycle = coldloop.steady_cycle(plant, **inputs(50, 55))
+    assert (cycle.heating_w, cycle.condensing_c) == pytest.approx((1e4, 45), rel=2e-3)
+    found = coldloop.check_plant(plant)
+    assert (found.min_heating_w, found.max_heating_w) == (0, pytest.approx(1e4, rel=0.03))
+
+
+def test_a_wet_coil_is_fitted_from_pipe_temperatures_with_no_speed_column(tmp_path):
+    start = coldloop.new_plant(**RATED, heating_w=1e4, min_speed_hz=50, max_speed_hz=50)
+    hidden = {"wet_coil.inner_resistance_share": 0.4, "evaporator.ua_two_phase_w_k": 1000.0}
+    names = (
+        *("evaporator_secondary_in_c", "evaporator_dew_point_c", "condenser_secondary_in_c"),
+        *("evaporator_pressure_bara", "condenser_pressure_bara", "heating_w", "compressor_power_w"),
+        *("suction_temperature_c", "liquid_temperature_c", "evaporator_secondary_out_c"),
+    )
+    rows = [names]
+    for air, depression, water in product((14, 20), (1, 4, 15), (30, 40)):
+        weather = dict(zip(names, (air, air - depression, water), strict=False))
+        cycle = coldloop.optimize(start.changed(hidden), heating_w=0, goal="reachable", **weather)
+        rows.append([f"{getattr(cycle, name):.6g}" for name in names])
+    rows.append([*rows[-1][:6], "12", *rows[-1][7:]])  # at rest
+    (tmp_path / "points.csv").write_text("\n".join(map(",".join, rows)))
+    result = coldloop.calibrate(tmp_path / "points.csv", start)
+    assert result.points == 12
+    assert {name: result.estimates[name].value for name in hidden} == pytest.approx(
+        hidden, rel=0.02
+    )
+
+
+@pytest.mark.parametrize(("name", "boiling_c"), [("R-515B", -19.0), ("R514A", 29.0)])
+def test_two_newer_blends_boil_where_ashrae_34_says(name, boiling_c):
+    assert library.refrigerant(name).dew_point(101325.0) - 273.15 == pytest.approx(
+        boiling_c, abs=0.5
+    )
+    plant = coldloop.new_plant(refrigerant=name, cooling_w=2e5, evaporating_c=5, condensing_c=38)
+    assert 3 < coldloop.optimize(plant, cooling_w=1.5e5).cop < 8
+
+
+@pytest.mark.parametrize("name", ["R516B", "R134b", "R404"])
+def test_no_other_fluid_is_suggested(name):
+    with pytest.raises(coldloop.InputError, match="not known") as refusal:
+        library.refrigerant(name)
+    assert "did you mean" not in str(refusal.value)
