@@ -64,7 +64,7 @@ def reachable():
 def estimate():
     ours = next(iter(loops.CONTROLLERS))
     for name, value in parameters_of(plant()).items():
-        if ".ua_" in name and name != "evaporator.ua_liquid_w_k":
+        if ".ua_" in name and value and name != "evaporator.ua_liquid_w_k":
             errors = [
                 loops.settle(
                     ours, charge, 600, plant().changed({name: factor * value})

@@ -75,7 +75,7 @@ def conductances(base, evaporator, condenser):
     return {
         name: value * factors[name.split(".")[0]]
         for name, value in parameters_of(base).items()
-        if ".ua_" in name
+        if ".ua_" in name and name.split(".")[0] in factors
     }
 
 

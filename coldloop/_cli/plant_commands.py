@@ -229,6 +229,7 @@ def simulate(
 def linearize(
     model: Annotated[Model, Argument()],
     cooling_w: Annotated[float | None, Option(help="At the reachable optimum for this.")] = None,
+    heating_w: Annotated[float | None, Option(help="Or for this.")] = None,
     compressor_speed_hz: Annotated[float | None, Option(help="Or at this speed...")] = None,
     valve_opening_pct: Annotated[float | None, Option(help="...and this opening.")] = None,
     plant: PlantOption = DEFAULT_PLANT,
@@ -254,7 +255,7 @@ def linearize(
         }
         given = settings(changes) | {name: v for name, v in inputs.items() if v is not None}
         values = checked_values(loaded := load_plant(plant), given)
-        linear = find(loaded, model.value, cooling_w=cooling_w, disturbances=disturbances, **values)
+        linear = find(loaded, model.value, cooling_w=cooling_w, heating_w=heating_w, disturbances=disturbances, **values)
         if output:
             linear.to_mat(output)
     print_linear(linear, as_json=as_json)

@@ -56,20 +56,22 @@ def linearize(
     model: Model = "reduced",
     *,
     cooling_w: float | None = None,
+    heating_w: float | None = None,
     disturbances: bool = False,
     **values: float,
 ) -> LinearModel:
-    """About the reachable optimum for `cooling_w`, or else about the steady state of both inputs.
+    """About the reachable optimum for a demand in watts, or else about the steady state of both inputs.
 
     `values` holds those inputs, and any conditions or `charge_kg` that are not the plant file's.
     With `disturbances`, the conditions are inputs of the linear model too.
     """
     plant = load_plant(plant)
     equations, point = dynamics(check_model(model), Layout.of(plant)), checked_values(plant, values)
-    if len(point.keys() & INPUTS.keys()) != (len(INPUTS) if cooling_w is None else 0):
-        raise InputError(f"give either cooling_w, or both of {' and '.join(INPUTS)}")
-    if cooling_w is not None:
-        best = optimize(plant, cooling_w=cooling_w, goal="reachable", **point)
+    asked = cooling_w is not None or heating_w is not None
+    if len(point.keys() & INPUTS.keys()) != (0 if asked else len(INPUTS)):
+        raise InputError(f"give either cooling_w or heating_w, or both of {' and '.join(INPUTS)}")
+    if asked:
+        best = optimize(plant, cooling_w=cooling_w, heating_w=heating_w, goal="reachable", **point)
         point |= {name: getattr(best, name) for name in INPUTS}
     parameters = parameter_vector(plant, point)
     state, inputs = equations.settle(parameters), (*INPUTS, *(CONDITIONS if disturbances else ()))

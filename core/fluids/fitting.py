@@ -17,7 +17,7 @@ from .secondary import Secondary
 
 ATMOSPHERE = 101_325.0
 LOWEST_PRESSURE = 1e3  # Pa; deeper than any compressor pulls
-HIGHEST_REDUCED_PRESSURES = (0.95, 0.9, 0.85, 0.8, 0.7)  # some blends' flashes fail near the top
+HIGHEST_REDUCED_PRESSURES = (0.95, 0.9, 0.85, 0.8, 0.7, 0.6)  # some blends' flashes fail higher
 HOTTEST_SUPERHEAT = 330.0  # K; a starved compressor's discharge comes near this
 TEMPERATURE_TOLERANCE = 0.02  # K
 RELATIVE_TOLERANCE = 1e-3

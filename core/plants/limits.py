@@ -13,6 +13,7 @@ from ..signals import number
 Range = tuple[float, float]
 SPEED, VALVE = "compressor_speed_hz", "valve_opening_pct"
 WITHIN_ENVELOPE = (0.0, 400.0)
+_INSIDE = 1.2  # K. At a small opening, a valve's backlash alone moves a dew point by most of this.
 
 
 class Manipulated(NamedTuple):
@@ -76,16 +77,16 @@ class Limits:
         "Refrigerant leaving the compressor", -150, 600, Protective("high", 1.0, 1.5)
     )
     evaporating_c: Range | None = optional_range(
-        "Evaporating dew point", -150, 250, Protective("both", 0.5, 0.5)
+        "Evaporating dew point", -150, 250, Protective("both", 0.5, _INSIDE)
     )
     condensing_c: Range | None = optional_range(
-        "Condensing dew point", -150, 250, Protective("both", 0.5, 0.5)
+        "Condensing dew point", -150, 250, Protective("both", 0.5, _INSIDE)
     )
     envelope_margin_k: Range | None = optional_range(
         "Distance inside the compressor's envelope; default, from 0",
         0,
         400,
-        Protective("low", 0.5, 0.5),
+        Protective("low", 0.5, _INSIDE),
     )
 
 

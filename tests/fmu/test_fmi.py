@@ -1,5 +1,6 @@
 """What both kinds of FMU promise their host."""
 
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -209,7 +210,8 @@ def test_open_inputs_are_named_and_can_be_switched_off(export, tmp_path):
     left = [name for name in left if name not in wired]
     with instance(path, tmp_path / "a") as fmu, pytest.raises(FMICallException):
         fmu.start(**dict.fromkeys(left, 0)).step(5)
-    assert all(f"use_{name}" in fmu.log[-1] for name in left)
+    on = {v.name for v in description.modelVariables if v.start == "1"}
+    assert set(re.findall(r"use_\w+", fmu.log[-1])) == on & {f"use_{name}" for name in left}
 
     with instance(path, tmp_path / "b") as off, instance(path, tmp_path / "c") as unused:
         off.fmi.setInteger([off.references[f"use_{name}"] for name in left], [0] * len(left))

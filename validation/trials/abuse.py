@@ -3,6 +3,7 @@
 import numpy as np
 
 import coldloop
+from coldloop.core.signals import DRY
 from validation.support import inputs, plant
 
 PLANTS = ("seville", "chiller", "coldroom")
@@ -18,6 +19,8 @@ def draw(random, base, *, running):
     """A quarter of the draws are stops. Valves shut, and pumps and fans stop, with them or not."""
     values = inputs(random.uniform(*base.limits.compressor_speed_hz), random.uniform(10, 100))
     for name, value in vars(base.conditions).items():
+        if value == DRY:
+            continue
         is_flow = name.endswith("_kg_s")
         values[name] = (
             value * random.uniform(0.6, 1.4) if is_flow else value + random.uniform(-8, 8)

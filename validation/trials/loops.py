@@ -62,7 +62,7 @@ def brute_force(charge, demand):
         limited = [
             (key, pair)
             for key, pair in vars(plant().limits).items()
-            if hasattr(found and found[0], key)
+            if pair and hasattr(found and found[0], key)
         ]
         kept = [c for c in found if all(lo <= getattr(c, key) <= hi for key, (lo, hi) in limited)]
         return max((each.cop for each in kept), default=0.0)

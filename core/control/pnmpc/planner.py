@@ -36,7 +36,7 @@ _PROTECTIVE_PENALTY = 1e3  # linear, so the limit holds exactly whenever it can
 _PENALTY = 1e3  # quadratic, on every output limit
 _WEAK_GAIN, _FOLLOWING_WEIGHT = 0.1, 100.0
 _SPARE_SPEED = 0.1  # of the middle of its range: how far the speed may rise past a target's
-_CREEPING_TIME = 120.0  # s
+_CREEPING_TIMES = 120.0, 600.0  # s in which the speed nears a maker's limit: from afar, and at it
 _LEAST_DROP = 0.1  # of the plant's typical drop, as the scale of the outlet's error
 _KEPT_MARGIN = 0.5  # of the target's margin of superheat, which every plan must keep on its way
 # A dry evaporator does not show how near it is to flooding. So a plan may spend only this part of the
@@ -113,9 +113,8 @@ class Planner:
             headroom = (target.inputs + _SPARE_SPEED * self._middle - applied)[SPEED_AT]
             if target.at_makers_limit:
                 # Much speed changes such a limit little, so a hasty approach would hunt.
-                headroom = (target.inputs - applied)[SPEED_AT] * min(
-                    request.elapsed / _CREEPING_TIME, 1
-                )
+                part = request.elapsed / self._creeping_time(margins[0])
+                headroom = (target.inputs - applied)[SPEED_AT] * min(part, 1)
             above[SPEED_AT] = min(max(headroom, 0), above[SPEED_AT]) if target.safe else 0
             # Do not fight for a limit that the target itself cannot keep.
             margins -= np.minimum(self._bounds.margins(target.limited), 0)
@@ -137,6 +136,10 @@ class Planner:
         if np.count_nonzero(slopes.dot(plan) < -margins.ravel()):  # else no limit has a say
             plan = self._within_limits(hessian, gradient, upper, lower, slopes, margins)
         return plan[:_INPUTS] * self._middle
+
+    def _creeping_time(self, margins: Array) -> float:
+        kelvins = (margins * self._bounds.scale)[self._bounds.back_off != 0].min()
+        return float(np.interp(-kelvins, (-4, -2), _CREEPING_TIMES))
 
     def _safe_slowing(self, margins: Array, slopes: Array, back_off: BackOff) -> float:
         """How far the speed may fall in this move, if the valve has closed only as far as is proven.

@@ -17,10 +17,10 @@ def test_it_follows_its_own_model_through_a_small_step(name, model):
 
 @pytest.mark.parametrize("model", ["reduced", "smb"])
 def test_its_steady_gains_are_the_slopes_of_the_steady_cycle(model):
-    point = POINTS["water-chiller"]
+    point = POINTS["water-chiller"] | {"evaporator_dew_point_c": 0.0}
     linear = coldloop.linearize("water-chiller", model, disturbances=True, **point)
     gains = linear.D - linear.C @ np.linalg.solve(linear.A, linear.B)
-    assert len(linear.inputs) == 7
+    assert len(linear.inputs) == 8
     for name, column in zip(linear.inputs, gains.T, strict=True):
         value = getattr(linear.operating_point, name)
         up, down = (

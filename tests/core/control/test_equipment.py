@@ -45,7 +45,7 @@ def test_the_heat_pump_meets_the_figures_asked_of_the_chillers():
         (
             "ordinary",
             MODEL.compressor.envelope,
-            {"evaporator_secondary_in_c": -25, "condenser_secondary_in_c": 23},
+            {"evaporator_secondary_in_c": -26, "condenser_secondary_in_c": 23},
         ),
     ],
 )
@@ -53,7 +53,7 @@ def test_asked_for_too_much_it_stays_inside_its_envelope(site, envelope, weather
     model = MODEL.changed({"compressor.envelope": envelope})
     run, _, statuses = held(model, TRUE, {"setpoint_heating_w": 9000}, weather, 50, site)
     inside = np.min(depths(model.compressor.envelope, run.evaporating_c, run.condensing_c), axis=0)
-    assert 0 < inside.min() <= inside[LATE].max() < 1.5
+    assert 0 < inside.min() <= inside[LATE].max() < 2.2
     assert run.superheat_k.min() > 0
     assert set(statuses[LATE]) == {"saturated"}
 

@@ -12,7 +12,7 @@ TEXT = PLANT_FILES["seville"].read_text()
     [
         ("swept_volume_m3", "swept_volum_m3", ["compressor.swept_volum_m3", "swept_volume_m3?"]),
         ("[valve]", "[valv]", ["valv", "valve?"]),
-        ('"R404A"', '"R404X"', ["refrigerant", "R404X", "R404A?"]),
+        ('"R404A"', '"R404X"', ["refrigerant", "R404X", "No other fluid"]),
         ('"R404A"', "404", ["refrigerant", "404", "text"]),
         ('"Air"', '"Custard"', ["condenser.secondary", "Custard"]),
         ('"Air"', '"REFPROP::Air"', ["condenser.secondary"]),
