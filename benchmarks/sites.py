@@ -13,7 +13,7 @@ import numpy as np
 import coldloop
 from coldloop.core.plants.site import SITES
 from validation.trials import sites
-from validation.trials.sites import PLANTS
+from validation.trials.sites import PLANTS, WITH_HEAT_PUMP
 
 from .control import each
 from .work import head, row
@@ -62,7 +62,7 @@ def late(held):
 
 def held():
     rows = {f"`{site}`, {poll} s": three_parts(site, poll) for site, poll in product(SITES, POLLS)}
-    table("late error", rows, late)
+    table("late error", rows, late, WITH_HEAT_PUMP)
 
 
 def baseline():
@@ -76,7 +76,12 @@ def baseline():
         f"`{site}`, `{kind}`{', told' * told}": three_parts(site, kind=kind, told=told)
         for site, kind, told in product(SITES, ("pnmpc", "pi"), (False, True))
     }
-    table("mean error; late error; least superheat over its limit; COP lost", rows, cell)
+    table(
+        "mean error; late error; least superheat over its limit; COP lost",
+        rows,
+        cell,
+        WITH_HEAT_PUMP,
+    )
 
 
 def finite_volume():

@@ -255,7 +255,14 @@ def linearize(
         }
         given = settings(changes) | {name: v for name, v in inputs.items() if v is not None}
         values = checked_values(loaded := load_plant(plant), given)
-        linear = find(loaded, model.value, cooling_w=cooling_w, heating_w=heating_w, disturbances=disturbances, **values)
+        linear = find(
+            loaded,
+            model.value,
+            cooling_w=cooling_w,
+            heating_w=heating_w,
+            disturbances=disturbances,
+            **values,
+        )
         if output:
             linear.to_mat(output)
     print_linear(linear, as_json=as_json)

@@ -100,7 +100,7 @@ def _best_cycle(plant: Plant, hour: float, **load: Any) -> Row:
             del load[duty.heat]
     best = optimize(plant, goal="reachable", **load)
     found = over_time(best)
-    return {name: found[name] for name in ("cooling_w", *_FOUND)} | {
+    return {name: found[name] for name in ("cooling_w", *_FOUND) if name not in load} | {
         "active_limits": ",".join(best.active_limits)
     }
 

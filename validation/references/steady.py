@@ -77,7 +77,7 @@ def along(plant, line, flow, pressure, enthalpy, parts=20):
 
 
 def wet_fluxes(plant, air, rate, boiling):
-    """The whole and the latent heat of a crossflow coil, from its surface's balance. None if it is dry."""
+    """The whole and the latent heat of a crossflow coil, from its surface's balance. None if dry."""
     dew = plant.conditions.evaporator_dew_point_c + KELVIN
     ua, inner = plant.evaporator.ua_two_phase_w_k, plant.wet_coil.inner_resistance_share
     whole, outer = (rate * (1 - math.exp(-each / rate)) for each in (ua, ua / (1 - inner)))

@@ -17,6 +17,7 @@ from validation.support import PLANT_FILES, WALLS
 from ..references.finite_volume import RunningFiniteVolumes
 
 PLANTS = ("seville", "water-chiller", "propane-chiller", "cold-room")
+WITH_HEAT_PUMP = (*PLANTS, "heat-pump")
 VARIANTS = {  # the finite-volume plant takes no receiver or blend, and needs a subcooled outlet
     "seville, 0.6 kg": {"charge_kg": 0.6},
     "cold-room, R404A, no receiver": {"receiver.volume_m3": 0},

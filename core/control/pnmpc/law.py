@@ -42,7 +42,7 @@ from ..safety.superheat_margin import (
     with_play,
 )
 from ..safety.unmeasured import DISCHARGE_QUANTISER, next_discharge_offset, output_offsets
-from ..state.format import ROUGH, Version1State
+from ..state.format import CONDITION_STEPS, Version1State
 from ..state.quantisation import FLAG
 from .planner import BackOff, Planner
 from .prediction import predict
@@ -53,7 +53,6 @@ _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing 
 _TOO_LATE = 160.0  # s of lag and delay: twice those of a slow site
 _MISSING_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
 _NEAR_SPEED_LIMIT = 0.5  # Hz
-_ROUGH_AT = [PARAMETER_AT[name] for name in ROUGH]
 _CONDITIONS_AT = np.array([PARAMETER_AT[name] for name in CONDITIONS])
 
 
@@ -166,8 +165,8 @@ class Pnmpc:
         earlier = law_state[:_SIZE]
         if not stale:
             last = nominal.copy()
-            last[_CONDITIONS_AT] = list(vars(request.last_conditions).values())
-            last[_ROUGH_AT] = nominal[_ROUGH_AT]
+            change = last[_CONDITIONS_AT] - list(vars(request.last_conditions).values())
+            last[_CONDITIONS_AT] -= change * (np.abs(change) > CONDITION_STEPS)
             with suppress(*SOLVER_FAILURES):  # the model's own state is then lost, but no more
                 estimator.carry(earlier, last, request.measured, request.elapsed)
                 return ""

@@ -30,8 +30,7 @@ LONGEST = 200  # characters
 _PREFIX, _OLD_PREFIX = "2.", "1."
 _TAG, _OLD_HEAD, _CHECK = struct.Struct("<H"), struct.Struct("<I3B"), struct.Struct("<I")
 _OLD_SENSORS = _OLD_CONDITIONS = 5
-ROUGH = {"ambient_c": 1.875, "evaporator_dew_point_c": 1.25}
-"""The conditions that are kept only to bridge a lost sensor, and their steps in K."""
+_ROUGH = {"ambient_c": 1.875, "evaporator_dew_point_c": 1.25}  # K: enough to bridge a lost sensor
 
 
 class ControllerState(NamedTuple):
@@ -71,9 +70,11 @@ def _condition_quantiser(name: str) -> Quantiser:
     low, high = CONDITIONS[name].low, CONDITIONS[name].high
     if name.endswith("_flow_kg_s"):
         return Quantiser(low, high, 1e-6, 2.4e-4)
-    return Quantiser(low, high, ROUGH.get(name, 8.1e-4))
+    return Quantiser(low, high, _ROUGH.get(name, 8.1e-4))
 
 
+CONDITION_STEPS = np.array([_condition_quantiser(name).step for name in CONDITIONS])
+"""A condition that seems to have changed by less may only have been rounded."""
 _HEAD = Packing(
     _Head(
         conditions=[_condition_quantiser(name) for name in CONDITIONS],

@@ -86,7 +86,8 @@ def test_a_variable_speed_map_is_fitted(count, tmp_path):
 def test_the_command_reads_ahris_units_and_draws_its_errors(tmp_path):
     rows = polynomials(10, lambda points: 1.8 * points + 32, (3412.14, 1e3, 2.20462))
     coldloop.save_plant(FIXED, tmp_path / "a.toml")
-    options = "--plant a.toml --superheat-k 10 --evaporating-c -10 10 --condensing-c 30 55 -o b.toml --json"
+    options = "--plant a.toml --superheat-k 10 --evaporating-c -10 10 --condensing-c 30 55"
+    options += " -o b.toml --json"
     units = "--temperature-unit F --flow-unit lb/h --power-unit W --cooling-unit Btu/h"
     done = cli("compressor", saved(tmp_path, rows), *f"{options} {units}".split(), cwd=tmp_path)
     assert json.loads(done.stdout)["rms_errors"]["compressor_power_w"] < 3

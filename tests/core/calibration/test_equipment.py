@@ -1,4 +1,4 @@
-"""Sizing and fitting heat pumps, fixed speeds and wet coils, and the blends that CoolProp has no name for."""
+"""Sizing and fitting heat pumps, fixed speeds and wet coils, and blends that CoolProp does not list."""
 
 from itertools import product
 

@@ -54,7 +54,9 @@ def test_the_demand_is_met_though_the_model_is_wrong(errors, sensors, site):
     simulation = coldloop.Simulation(true, **INITIAL_POINTS["IP1"])
     controller = coldloop.Controller(replace(plant(), site=site))
     samples, _ = ideal_loop(controller, simulation, 600, sensors, setpoint_cooling_w=600)
-    assert samples[-1].cooling_w == pytest.approx(600, abs=0.05)
+    late = [each.cooling_w for each in samples[300:]]
+    assert np.mean(late) == pytest.approx(600, abs=0.05)
+    assert np.std(late) < 0.1  # `state` is rounded, which is a faint noise
     assert min(each.superheat_k for each in samples) > 2
     worst = max(abs(each.cooling_w - 600) for each in samples[60:])
     if worst > 5 and (errors, sensors, site) == ((0.85, 0.85), MEASURED[:3], Site()):
