@@ -18,12 +18,12 @@ from .common import DEFAULT_PLANT, Settings, errors_as_json, settings
 if TYPE_CHECKING:
     from .._fleet.work import Row
     from .._studies.fleet import Kind
+    from ..core.plants.plant import Plant
 
 _SHOWN_FAILURES = 5
 _TITLES = {  # for one plant, its rows are printed too
     "sweep": {
         "cooling_w": "cooling W",
-        "heating_w": "heating W",
         "cop": "COP",
         "compressor_speed_hz": "Hz",
         "valve_opening_pct": "valve %",
@@ -42,6 +42,11 @@ _TITLES = {  # for one plant, its rows are printed too
         "hours_not_met": "hours not met",
         "unmet_hours": "which",
     },
+}
+_FOR_HEATING = {
+    "cooling_w": ("heating_w", "heating W"),
+    "cop": ("heating_cop", "heating COP"),
+    "least_superheat_cop": ("least_superheat_heating_cop", "at least superheat"),
 }
 _NOTES = {"sweep": "A dash: no cycle meets that demand at the least superheat.\n\n"}
 _MARKS = {"is_present": "present", "is_best": "best"}
@@ -109,7 +114,7 @@ def run_study(kind: "Kind", options: Options, **own: Any) -> None:
     if options.as_json:
         print_json({"plants": summaries, "rows": tally.rows})
     elif tally.statuses["ok"] or len(summaries) > 1:
-        _print(kind, summaries, tally.rows)
+        _print(kind, plants, summaries, tally.rows)
         if out:
             print(f"\nThe rows are in {table_path(kind, out)}" + ", beside two pictures" * drawn)
         else:
@@ -117,7 +122,7 @@ def run_study(kind: "Kind", options: Options, **own: Any) -> None:
     _end(tally)
 
 
-def _print(kind: "Kind", summaries: list["Row"], rows: list["Row"]) -> None:
+def _print(kind: "Kind", plants: list[str], summaries: list["Row"], rows: list["Row"]) -> None:
     from .console import print_table
 
     def cell(row: "Row", key: str) -> object:
@@ -130,6 +135,8 @@ def _print(kind: "Kind", summaries: list["Row"], rows: list["Row"]) -> None:
         print_table(figures, ([each[name] for name in figures] for each in summaries))
         return
     if titles := _TITLES.get(kind):
+        if _only(plants).duty == "heating":
+            titles = dict(_FOR_HEATING.get(key, (key, title)) for key, title in titles.items())
         print_table(list(titles.values()), ([cell(row, key) for key in titles] for row in rows))
         print(f"\n{_NOTES.get(kind, '')}", end="")
     print_table(("", ""), ((name, summaries[0][name]) for name in figures[2:]))
@@ -140,15 +147,20 @@ def _print(kind: "Kind", summaries: list["Row"], rows: list["Row"]) -> None:
         print(f"{unmet[0]['message']}.\n`coldloop charge` tells if another charge would meet more.")
 
 
-def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
-    from .._reports.plots import save
-    from .._reports.sweep_plots import draw_cycles, draw_sweep, some_cycles
+def _only(plants: list[str]) -> "Plant":
     from .._studies.fleet import find_plants
-    from ..core.plants.plant import duty_of
     from ..core.plants.plantfile import load_plant
 
     (plant,) = map(load_plant, find_plants(plants).values())
-    found = [row for row in rows if row["status"] == "ok"]
+    return plant
+
+
+def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
+    from .._reports.plots import save
+    from .._reports.sweep_plots import draw_cycles, draw_sweep, some_cycles
+    from ..core.plants.plant import duty_of
+
+    plant, found = _only(plants), [row for row in rows if row["status"] == "ok"]
     save(draw_sweep(plant, found), out / _SWEEP_PICTURE)
     save(draw_cycles(plant, some_cycles(found, duty_of(plant).heat)), out / _CYCLES_PICTURE)
 

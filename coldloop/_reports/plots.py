@@ -115,7 +115,7 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
     closed = run.time_s >= result.closed_at_s
     minutes, outlet = run.time_s[closed] / 60, axes[duty.outlet]
     outlet.plot(minutes, getattr(run, f"setpoint_{duty.outlet}")[closed], label="setpoint", **GUIDE)
-    outlet.legend(fontsize=9, loc="upper right", ncols=3)
+    outlet.legend(fontsize=9, loc="upper right" if duty.sign > 0 else "lower right", ncols=3)
     if cop := axes.get(duty.cop):
         cop.axhline(getattr(result, f"global_{duty.cop}"), label="with the best charge", **GUIDE)
         cop.legend(fontsize=9, loc="lower right")

@@ -94,11 +94,8 @@ def loop(
         optimum = service.optimize(**demand, **conditions)
         target = {f"setpoint_{duty.outlet}": optimum[duty.outlet]}
         # Nothing here stops a fixed-speed plant, and it should not be asked for all that it can give.
-        asked = (
-            {f"setpoint_{n}": w for n, w in demand.items()}
-            if optimum["run_fraction"] < 1
-            else target
-        )
+        cycles = optimum["run_fraction"] < 1
+        asked = {f"setpoint_{name}": watts for name, watts in demand.items()} if cycles else target
 
         def decide(**request: Any) -> Reply:
             reply = service.step(**request)
@@ -118,6 +115,8 @@ def loop(
             error.run = Run(rows) if rows else None
             raise
 
+    if cycles:  # it holds its best superheat, and so has no outlet to reach but the one that gives
+        rows = [row | dict.fromkeys(target, rows[-1][duty.outlet]) for row in rows]
     run, last = Run(rows), moment.reply
     assert last, "the schedule has a closed step"
     limits = Limits(**{name: pair and tuple(pair) for name, pair in served["limits"].items()})

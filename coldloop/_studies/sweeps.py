@@ -120,4 +120,5 @@ def summary(rows: Sequence[Row]) -> Row:
         "largest_saving_w": max(savings, default=None),
         "min_heating_w": rows[0]["heating_w"],
         "max_heating_w": rows[-1]["heating_w"],
+        "best_heating_cop": max(row["heating_cop"] for row in found),
     }

@@ -8,6 +8,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import coldloop
 from coldloop._runs.local_service import local_service
 from coldloop.core.plants.plantfile import format_plant
 from validation.support import plant
@@ -75,3 +76,20 @@ def test_the_page_asks_for_the_token_and_does_not_show_it(browser):
         page.keyboard.press("Enter")
         expect(page.locator("#curl")).to_contain_text("$COLDLOOP_TOKEN")
         assert "s3cret" not in page.locator("main").text_content()
+
+
+def test_the_page_asks_a_heat_pump_for_heat_and_shows_how_long_a_fixed_speed_runs(
+    browser, tmp_path
+):
+    fixed = coldloop.load_plant("heat-pump").changed({"limits.compressor_speed_hz": (60, 60)})
+    coldloop.save_plant(fixed, tmp_path / "fixed.toml")
+    best = coldloop.optimize(fixed, heating_w=3000, goal="reachable")
+    with local_service(["--plant", str(tmp_path / "fixed.toml")]) as (url, *_):
+        page = browser.new_page()
+        page.goto(url)
+        page.fill("#heating_w", "3000")
+        cells = page.locator("#setpoints td")
+        expect(cells.nth(2)).to_have_text(f"{best.run_fraction:.4g}")
+        expect(cells.first).to_have_text(f"{best.heating_cop:.4g}")
+        page.fill("#evaporator_secondary_in_c", "0")
+        expect(page.locator("#message")).to_contain_text("frost")
