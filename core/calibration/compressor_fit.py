@@ -10,17 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..components.compressor import compress
 from ..errors import InputError, NoSolutionError, shown
 from ..fluids import library
-from ..fluids.refrigerant import Point, Refrigerant, isobar_at
 from ..numerics.symbolic import Array
 from ..plants.limits import SPEED
-from ..plants.plant import Plant, check_subcritical, has_fixed_speed
+from ..plants.plant import Plant, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..plants.sections import Compressor
-from ..signals import SIGNALS, Signal, from_si, to_si
-from ..tables.units import conversion
+from ..signals import SIGNALS, Signal
 from .compressor_map import (
     AXES,
     COOLING,
@@ -31,24 +27,15 @@ from .compressor_map import (
     Polynomials,
     read_compressor_map,
 )
+from .compressor_rating import ADVICE, FEWEST, LEAST_LIFT, Rating
 
 _SUPERHEAT = Signal("superheat_k", "At which the map is rated", 0, 80)
 _SUBCOOLING = Signal("subcooling_k", "At which its cooling is rated", 0, 40)
-_GRID, _HELD_OUT, _FOLDS, _FEWEST = (
-    7,
-    500,
-    5,
-    8,
-)  # points along an axis; drawn between them; of a table
-_LEAST_LIFT = 10.0  # K. No compressor is rated nearer than this.
-_RATING_AMBIENT = 35.0  # °C
+_GRID, _HELD_OUT, _FOLDS = 7, 500, 5  # points along an axis; drawn between them; of a table
 _RATIOS = (0.0, 1.7, 2.5, 4.0)  # built-in ones to start from
 _WORTH_A_RATIO = 0.8  # of the cost without one
 _PULL = 0.01  # towards the start, so that what the map cannot tell apart stays usual
 _WORST_RMS = 6.0  # %
-_LEAST_EFFICIENCY = 0.3  # at a map's best point
-_FLOW_UNITS = ("kg/h", "g/s", "kg/s", "lb/h", "kg/min")
-_ADVICE = "check the map's refrigerant, and the units of its power, flow, speed and temperatures"
 
 
 @dataclass(frozen=True)
@@ -105,9 +92,9 @@ def compressor(
             "the plant the one speed at which the map holds, such as [50, 50]"
         )
 
-    def checked(points: Points) -> _Rated:
+    def checked(points: Points) -> Rating:
         try:
-            return _Rated(fluid, points, superheat, subcooling, flow_unit)
+            return Rating(fluid, points, superheat, subcooling, flow_unit)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -130,7 +117,7 @@ def compressor(
     if max(rms[FLOW], rms[POWER]) > _WORST_RMS:
         raise NoSolutionError(
             f"no compressor fits {path}: the best misses its flow by {rms[FLOW]:.1f} % and its power by "
-            f"{rms[POWER]:.1f} % RMS. Narrow the ranges to the maker's envelope, and {_ADVICE}"
+            f"{rms[POWER]:.1f} % RMS. Narrow the ranges to the maker's envelope, and {ADVICE}"
         )
     size = figures["swept_volume_m3"] / plant.compressor.swept_volume_m3
     figures.setdefault("heat_loss_w_k", size * plant.compressor.heat_loss_w_k)
@@ -141,7 +128,7 @@ def compressor(
     return CompressorFit(changed, rms, worst, judged.points, held_out, _notes(judged, size))
 
 
-def _notes(rated: "_Rated", size: float) -> tuple[str, ...]:
+def _notes(rated: Rating, size: float) -> tuple[str, ...]:
     notes = []
     if DISCHARGE not in rated.points:
         notes.append(
@@ -172,7 +159,7 @@ def _range(name: str, given: Any, *, needed: bool) -> tuple[float, float]:
 
 
 def _lifted(table: Array) -> Points:
-    points = table[table[:, 1] - table[:, 0] >= _LEAST_LIFT]
+    points = table[table[:, 1] - table[:, 0] >= LEAST_LIFT]
     return dict(zip(AXES, points.T, strict=True))
 
 
@@ -192,123 +179,15 @@ def _within(table: Points, box: dict[str, tuple[float, float]]) -> Points:
         [(table[n] >= low - 1e-6) & (table[n] <= high + 1e-6) for n, (low, high) in box.items()],
         axis=0,
     )
-    if inside.sum() < _FEWEST + _FEWEST // 3:
+    if inside.sum() < FEWEST + FEWEST // 3:
         raise InputError(
             f"only {inside.sum()} of the table's {len(inside)} points lie within the ranges and the "
-            f"plant's speeds of {list(box[SPEED])} Hz: at least {_FEWEST + _FEWEST // 3} are needed"
+            f"plant's speeds of {list(box[SPEED])} Hz: at least {FEWEST + FEWEST // 3} are needed"
         )
     return {name: values[inside] for name, values in table.items()}
 
 
-def _flat(values: Any) -> Array:
-    return np.array(values, dtype=float).ravel()
-
-
-class _Rated:
-    """A map's points, each with its states. It refuses what no compressor could do."""
-
-    def __init__(
-        self,
-        fluid: Refrigerant,
-        points: Points,
-        superheat: float,
-        subcooling: float | None,
-        flow_unit: str,
-    ) -> None:
-        self.points, self.count = dict(points), len(points[SPEED])
-        if self.count < _FEWEST:
-            raise InputError(
-                f"its ranges must have condensing_c {_LEAST_LIFT:g} K or more above evaporating_c"
-            )
-        check_subcritical(fluid.name, "condensing_c", points["condensing_c"].max())
-        if (coldest := points["evaporating_c"].min()) < from_si(
-            "_c", fluid.dew_point(fluid.domain.min_pressure)
-        ):
-            raise InputError(
-                f"evaporating_c = {coldest:g} is colder than {fluid.name}'s properties reach"
-            )
-        if POWER not in points:
-            raise InputError("it has no row or column for the power: label one 'power' or 'W_dot'")
-        if FLOW not in points and (COOLING not in points or subcooling is None):
-            raise InputError(
-                "it has no row or column for the mass flow: label one 'mass flow' or 'm_dot', or give "
-                "the subcooling_k at which its cooling is rated"
-            )
-        for name in (FLOW, POWER, COOLING):
-            if name in points and points[name].min() <= 0:
-                raise InputError(
-                    f"{name} is {points[name].min():.3g} at {self._place(int(points[name].argmin()))}: "
-                    f"expected more than 0. Narrow the ranges to the maker's envelope, and {_ADVICE}"
-                )
-
-        low, high = self._low, self._high = [isobar_at(fluid, points[name]) for name in AXES[:2]]
-        excess, deficit = superheat * low.dew_cp, 0.0
-        for _ in range(8):
-            excess = superheat / low.vapour_slope(excess)
-            deficit = (subcooling or 0.0) / high.liquid_slope(deficit)
-        self._suction = Point(1.0, excess)
-        effect = _flat(low.enthalpy(self._suction) - high.bubble_enthalpy + deficit)
-        flow = self.points.setdefault(FLOW, points.get(COOLING, effect) / effect)
-        if COOLING in points:
-            _check_flow_unit(float(np.median(points[COOLING] / (flow * effect))), flow_unit)
-
-        work = _flat(high.enthalpy_at_entropy(low.entropy(self._suction))) - _flat(
-            low.enthalpy(self._suction)
-        )
-        efficiency = flow * work / points[POWER]
-        if not _LEAST_EFFICIENCY <= efficiency.max() <= 1:
-            fault = "above one" if efficiency.max() > 1 else "too low for its best point"
-            raise InputError(
-                f"its isentropic efficiency is {efficiency.max():.3g} at "
-                f"{self._place(int(efficiency.argmax()))}, which is {fault}: {_ADVICE}"
-            )
-        self.density, self.lift = (
-            _flat(low.density(self._suction)),
-            _flat(high.pressure - low.pressure),
-        )
-        self.compared = [name for name in (FLOW, POWER, DISCHARGE) if name in self.points]
-
-    def _place(self, index: int) -> str:
-        return ", ".join(f"{name} = {self.points[name][index]:.3g}" for name in AXES)
-
-    def predicted(self, figures: dict[str, float]) -> Points:
-        given: dict[str, Any] = {"heat_loss_w_k": 0.0} | figures
-        low, high, ambient = self._low, self._high, to_si("_c", _RATING_AMBIENT)
-        found = compress(
-            Compressor(**given), self.points[SPEED], low, self._suction, high, ambient, 0.0
-        )
-        discharge = from_si("_c", high.temperature(high.point(found.discharge_enthalpy)))
-        values = {FLOW: found.flow, POWER: found.power, DISCHARGE: discharge}
-        return {name: _flat(values[name]) for name in self.compared}
-
-    def misses(self, predicted: Points) -> Points:
-        """As parts of the map's values, and in hundreds of K."""
-        return {
-            name: (values - self.points[name]) / (100 if name == DISCHARGE else self.points[name])
-            for name, values in predicted.items()
-        }
-
-
-def _check_flow_unit(ratio: float, unit: str) -> None:
-    """`ratio` is the map's cooling over what its flow can carry. Subcooling explains up to a fifth."""
-
-    def agrees(other: str) -> bool:
-        factor = conversion(other, SIGNALS[FLOW])[0] / conversion(unit, SIGNALS[FLOW])[0]
-        return 0.85 < ratio / factor < 1.25
-
-    if not agrees(unit):
-        better = next(
-            (
-                f"the flow's unit looks like {each}, not {unit}"
-                for each in _FLOW_UNITS
-                if agrees(each)
-            ),
-            _ADVICE,
-        )
-        raise InputError(f"its cooling is {ratio:.3g} times what its mass flow can carry: {better}")
-
-
-def _fit(rated: _Rated) -> dict[str, float]:
+def _fit(rated: Rating) -> dict[str, float]:
     """Each figure is fitted in a unit of about its own size: (unit, start, low, high)."""
     points, speed = rated.points, float(rated.points[SPEED].max())
     flow, power = (float(np.median(points[name])) for name in (FLOW, POWER))
@@ -367,5 +246,5 @@ def _fit(rated: _Rated) -> dict[str, float]:
 
     cost, best = min(map(attempt, _RATIOS), key=lambda each: each[0])
     if not np.isfinite(cost):
-        raise NoSolutionError(f"the fit did not converge: {_ADVICE}")
+        raise NoSolutionError(f"the fit did not converge: {ADVICE}")
     return best

@@ -84,15 +84,8 @@ def read_compressor_map(
     if columns is None and header is None:
         return _polynomials(path, lines, delimiter, units)
     known = read_map(columns, _SIGNALS) if columns else ColumnMap()
-    table = read_table(
-        path, _SIGNALS, known if columns else _guessed(header, lines, units), strict=False
-    )
-    for name, values in table.columns.items():
-        if table.dropped.get(name):
-            line = table.lines[int(np.isnan(values).argmax())]
-            raise InputError(
-                f"{path}, line {line}: {name} is not {_SIGNALS[name].allowed}: check its unit"
-            )
+    known = known if columns else _guessed(header, lines, units)
+    table = read_table(path, _SIGNALS, known, strict=True, makers=True)
     # A maker leaves blank what lies outside the envelope.
     filled = ~np.isnan([v for name, v in table.columns.items() if name != DISCHARGE]).any(axis=0)
     whole = {name: values[filled] for name, values in table.columns.items()}

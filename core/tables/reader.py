@@ -18,6 +18,7 @@ from .units import conversion
 TableLike = str | os.PathLike[str] | Iterable[Mapping[str, float]]
 
 _LAST_HEADER_LINE = 50
+_DASHES = "-\u2013\u2014"
 
 
 class Table(NamedTuple):
@@ -61,16 +62,24 @@ def rows_of(table: TableLike, signals: Mapping[str, Signal]) -> list[tuple[str, 
 
 
 def read_table(
-    path: Path, signals: Mapping[str, Signal], known: ColumnMap, *, strict: bool
+    path: Path,
+    signals: Mapping[str, Signal],
+    known: ColumnMap,
+    *,
+    strict: bool,
+    makers: bool = False,
 ) -> Table:
-    """Unless `strict`, other columns are passed over and unusable cells dropped, as a log needs."""
+    """Unless `strict`, other columns are passed over and unusable cells dropped, as a log needs.
+
+    One of the `makers` tables may have other columns even so, and a dash for an empty cell.
+    """
     lines, delimiter = read_grid(path)
     numbers, found = _columns(path, lines, signals, known)
     chosen: dict[str, _Column] = {}
     others = []
     for column in found:
         name, unit = known.columns.get(column.header, (signal_name(column.header), ""))
-        if name not in signals and strict:
+        if name not in signals and strict and not makers:
             raise InputError(
                 f"{path}: column {shown(column.header)} is unknown: {suggest(name, signals)}"
             )
@@ -93,7 +102,7 @@ def read_table(
             values = _values(column, signals[name], mark, known)
         except InputError as error:
             raise InputError(f"{path}, column {shown(column.header)}: {error}") from None
-        filled = np.array([bool(text) for _, text in column.cells])
+        filled = np.array([bool(text.strip(_DASHES * makers)) for _, text in column.cells])
         unusable = filled & ~((values >= signals[name].low) & (values <= signals[name].high))
         if strict and unusable.any():
             (line, text), value = column.cells[unusable.argmax()], values[unusable.argmax()]
@@ -132,7 +141,7 @@ def _columns(
             )
     units = [""] * len(headers)
     if body and not any(cell[:1].isdigit() or NUMBER.fullmatch(cell) for cell in body[0].cells):
-        units, body = [cell.strip("[]()") for cell in body[0].cells] + units, body[1:]
+        units, body = [cell.strip("[]()" + _DASHES) for cell in body[0].cells] + units, body[1:]
     if not body:
         raise InputError(f"{path} has no rows under its header")
     for number, cells in body:

@@ -13,6 +13,7 @@ _SPELLINGS = {
     **dict.fromkeys(("c", "degc", "°c", "ºc", "℃", "celsius"), "degC"),
     **dict.fromkeys(("f", "degf", "°f", "ºf", "℉", "fahrenheit"), "degF"),
     **dict.fromkeys(("lb/h", "lbm/h", "lb/hr", "lbm/hr"), "lb/hour"),
+    **{unit: unit for unit in ("kg/h", "kg/min", "g/s")},
     **dict.fromkeys(("btu/h", "btu/hr", "btuh"), "Btu/hour"),
     **dict.fromkeys(("ton", "tons", "tr", "rt"), "12000 Btu/hour"),
     **dict.fromkeys(("%", "pct"), "percent"),

@@ -105,11 +105,11 @@ def test_the_command_reads_ahris_units_and_draws_its_errors(tmp_path):
 
 
 def test_a_rating_table_with_no_flow_and_with_blanks(tmp_path):
-    lines = ["Te (°C);Tc (°C);Speed (rpm);Capacity (W);Power;Current"]
+    lines = ["Te (°C);Tc (°C);Speed (rpm);Capacity (W);Power;Current", "-;-;-;-;KW;A"]
     for e, c, n in grid((25, 50, 70)).tolist():
         cooling, power, _ = rated(e, c, n)
         lines.append(
-            f"{e};{c};{60 * n};" + (";;" if c - e > 60 else f"{1e3 * cooling:.0f};{power:.2f};7")
+            f"{e};{c};{60 * n};" + ("-;;" if c - e > 60 else f"{1e3 * cooling:.0f};{power:.2f};7")
         )
     (tmp_path / "table.csv").write_text("\n".join(lines).replace(".", ","))
     with pytest.raises(coldloop.InputError, match="subcooling_k"):
