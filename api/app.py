@@ -18,6 +18,7 @@ from ..core.control.request import FIELDS
 from ..core.errors import ColdloopError
 from ..core.plants.plant import Plant
 from ..core.signals import Signal
+from ..core.supervision import request as supervision
 from . import bodies, pages, schemas
 from .bodies import Body, error_reply, refusal
 from .lane import BusyError, Lane
@@ -40,6 +41,8 @@ class _Route(NamedTuple):
     late: Callable[[str, Body], Body]
     lane: Lane
     deadline: float
+    always: Mapping[str, Any] = {}
+    """Keys that even a refusal has."""
 
 
 def _respond(body: Body) -> JSONResponse:
@@ -97,6 +100,13 @@ def create_app(
         _OTHER_DEADLINE,
     )
 
+    supervising = optimising._replace(
+        numbers=supervision.FIELDS,
+        texts=schemas.STEP_TEXTS,
+        work=service.supervise,
+        always={"changed": False},
+    )
+
     async def answer(request: Request, route: _Route) -> JSONResponse:
         started, raw, plant = time.perf_counter(), b"", ""
         try:
@@ -118,7 +128,7 @@ def create_app(
             _log.exception("a request failed")
             reply = refusal("error", "the service failed on this request; its log says how")
         telemetry.record(request.scope["path"], plant, raw, reply, time.perf_counter() - started)
-        return _respond(reply)
+        return _respond(reply | {k: v for k, v in route.always.items() if k not in reply})
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -137,13 +147,18 @@ def create_app(
 
     @app.post("/pnmpc-step", openapi_extra=schemas.STEP_OPERATION)
     async def pnmpc_step(request: Request) -> JSONResponse:
-        """The next compressor speed and valve opening. Call it once in each sample time."""
+        """The next compressor speed, valve opening and free flows. Call it once in each sample time."""
         return await answer(request, stepping)
 
     @app.post("/optimize", openapi_extra=schemas.OPTIMIZE_OPERATION)
     async def optimize(request: Request) -> JSONResponse:
-        """The steady cycle with the highest COP for a demand: its setpoints and inputs."""
+        """The steady cycle with the least total power for a demand: its setpoints and inputs."""
         return await answer(request, optimising)
+
+    @app.post("/supervise", openapi_extra=schemas.SUPERVISE_OPERATION)
+    async def supervise(request: Request) -> JSONResponse:
+        """Setpoints for a plant that keeps its own controllers. Call it every 1 to 15 minutes."""
+        return await answer(request, supervising)
 
     @app.post("/_page/curves", include_in_schema=False)
     async def curves(request: Request) -> JSONResponse:

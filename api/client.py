@@ -37,6 +37,9 @@ class Client:
     def step(self, **request: Any) -> dict[str, Any]:
         return self._call("/pnmpc-step", {"plant": self._plant, **request})
 
+    def supervise(self, **request: Any) -> dict[str, Any]:
+        return self._call("/supervise", {"plant": self._plant, **request})
+
     def _call(self, route: str, body: dict[str, Any] | None = None) -> dict[str, Any]:
         try:
             response = self._http.request("POST" if body else "GET", self._url + route, json=body)
@@ -51,6 +54,6 @@ class Client:
             return reply
         message = reply.get("message", f"HTTP status {response.status_code}")
         if reply.get("status") == "infeasible":
-            raise InfeasibleError(message, reply["min_cooling_w"], reply["max_cooling_w"])
+            raise InfeasibleError(message, **{k: v for k, v in reply.items() if k.endswith("_w")})
         bad = reply.get("status") in ("bad_input", "unauthorized", None)
         raise (InputError if bad else NoSolutionError)(message)

@@ -10,8 +10,10 @@ from ..core.models.steady import CYCLE
 from ..core.optimisation.demand import DEMANDS, RUN_FRACTION
 from ..core.optimisation.optimum import Goal
 from ..core.plants.duty import DUTIES
-from ..core.plants.limits import MANIPULATED
+from ..core.plants.flows import FLOW_PCT
+from ..core.plants.limits import FLOWS, MANIPULATED
 from ..core.signals import CONDITIONS, SIGNALS, Signal
+from ..core.supervision import request as supervision
 
 Schema = dict[str, Any]
 
@@ -70,6 +72,7 @@ def _number(description: str) -> Schema:
 
 
 _SOLVE_MS = _number("Time spent solving (ms)")
+_STATE = {"type": "string", "maxLength": 200, "description": "Send it with the next call"}
 OPTIMIZE_REQUEST = _request(OPTIMIZE_NUMBERS, OPTIMIZE_TEXTS, ())
 OPTIMIZE_REPLY = _reply(
     ["ok"],
@@ -82,6 +85,7 @@ OPTIMIZE_REPLY = _reply(
     global_cop=_number("The COP at this demand with the best charge"),
     global_charge_kg=_number("That charge (kg)"),
     global_heating_cop=_number("The heating COP there"),
+    global_system_cop=_number("And the system COP"),
     run_fraction=_number(f"{RUN_FRACTION.description}. The signals are those while it runs."),
     warnings={"type": "string", "description": "Such as of frost. They end the message too."},
     solve_ms=_SOLVE_MS,
@@ -89,8 +93,21 @@ OPTIMIZE_REPLY = _reply(
 STEP_REQUEST = _request(step.FIELDS, STEP_TEXTS, step.REQUIRED)
 STEP_REPLY = _reply(
     get_args(step.Status),
-    [*MANIPULATED, "charge_kg"],
-    state={"type": "string", "maxLength": 200, "description": "Send it with the next call"},
+    [*MANIPULATED, *FLOWS, *FLOW_PCT.values(), "charge_kg"],
+    state=_STATE,
+    solve_ms=_SOLVE_MS,
+)
+SUPERVISE_REQUEST = _request(supervision.FIELDS, STEP_TEXTS, ())
+SUPERVISE_REPLY = _reply(
+    get_args(supervision.Status),
+    [*FLOW_PCT.values(), "charge_kg"],
+    changed={"type": "boolean", "description": "Whether to write the setpoints"},
+    **{
+        f"setpoint_{name}": _number(f"To hold: {_described(SIGNALS[name])}")
+        for name in ("superheat_k", "condensing_c", "evaporating_c")
+    },
+    expected_saving_pct=_number("Of the total power, by this change (%)"),
+    state=_STATE,
     solve_ms=_SOLVE_MS,
 )
 REFUSALS = {
@@ -107,6 +124,7 @@ REFUSALS = {
 """Each status of a refusal, and its HTTP code."""
 
 REFUSAL = _reply(REFUSALS, [])
+REFUSAL["properties"]["changed"] = {"type": "boolean", "description": "From /supervise: false"}
 REFUSAL["properties"] |= {
     f"{end}_{duty.heat}": {
         "type": ["number", "null"],
@@ -134,15 +152,15 @@ def _operation(request: Schema, reply: Schema, example: Mapping[str, Any]) -> Sc
 
 
 OPTIMIZE_OPERATION = _operation(OPTIMIZE_REQUEST, OPTIMIZE_REPLY, {"cooling_w": 600})
-STEP_OPERATION = _operation(
-    STEP_REQUEST,
-    STEP_REPLY,
-    {
-        "evaporator_pressure_bara": 0.947,
-        "condenser_pressure_bara": 14.9,
-        "evaporator_secondary_out_c": -22.25,
-        "compressor_speed_hz": 38,
-        "valve_opening_pct": 44.4,
-        "setpoint_cooling_w": 600,
-    },
+_READINGS = {
+    "evaporator_pressure_bara": 0.947,
+    "condenser_pressure_bara": 14.9,
+    "evaporator_secondary_out_c": -22.25,
+    "compressor_speed_hz": 38,
+    "valve_opening_pct": 44.4,
+    "setpoint_cooling_w": 600,
+}
+STEP_OPERATION = _operation(STEP_REQUEST, STEP_REPLY, _READINGS)
+SUPERVISE_OPERATION = _operation(
+    SUPERVISE_REQUEST, SUPERVISE_REPLY, _READINGS | {"superheat_k": 13.8}
 )

@@ -1,6 +1,6 @@
 """The served plants, and the answer to each kind of request."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -14,8 +14,12 @@ from ..core.fluids import library
 from ..core.models.steady import steady_cycle
 from ..core.numerics.kernel import compile_in_background
 from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize, optimum_at
+from ..core.optimisation.practice import fan_powers
+from ..core.plants.flows import full_flow
+from ..core.plants.limits import FLOWS
 from ..core.plants.plant import Plant, conditions_with, duty_of
 from ..core.signals import CONDITIONS
+from ..core.supervision.supervisor import supervise
 from . import bodies
 from .bodies import Body
 
@@ -62,6 +66,9 @@ class Service:
     def step(self, name: str, body: Body) -> Body:
         return bodies.move_reply(self._controllers[name].step(**body))
 
+    def supervise(self, name: str, body: Body) -> Body:
+        return dict(vars(supervise(self.plants[name], **body)))
+
     def late_step(self, name: str, body: Body) -> Body:
         move = held_move(self._controllers[name], "the step ran past its deadline", **body)
         return bodies.move_reply(move)
@@ -81,22 +88,24 @@ class Service:
         return _FINE | {
             "reachable": reply(goal="reachable"),
             "global": reply(goal="global", charge_kg=None),
+            "fan": _fan_curve(self.plants[name], lambda **flow: reply(goal="reachable", **flow)),
         }
 
     def curves(self, name: str, body: Body) -> Body:
         """For the page: the saturation dome, and the best COP against the demand for each goal."""
         plant = self.plants[name]
-        conditions = conditions_with(plant, {k: v for k, v in body.items() if k in CONDITIONS})
+        given = {name: value for name, value in body.items() if name in CONDITIONS}
+        conditions = conditions_with(plant, given)
         if body.get("charge_kg") is not None:
             plant = plant.changed({"charge_kg": body["charge_kg"]})
 
         def curve(goal: Goal) -> list[Any]:
             points = []
             with suppress(NoSolutionError):
-                ends = demand_range(plant, conditions, charge_is_free=goal == "global")
+                ends = demand_range(plant, conditions, charge_is_free=goal == "global", held=given)
                 for demand in np.linspace(*ends, _CURVE_POINTS).tolist():
                     with suppress(NoSolutionError):
-                        best = optimum_at(plant, demand, goal, **vars(conditions))
+                        best = optimum_at(plant, demand, goal, **given)
                         points.append((demand, getattr(best, duty_of(plant).cop)))
             return points
 
@@ -107,3 +116,19 @@ class Service:
             "global": curve("global"),
             "reachable": curve("reachable"),
         }
+
+
+def _fan_curve(plant: Plant, best: Callable[..., Body]) -> Body | None:
+    """Each consumer's power against the flow on the side that is not the useful one."""
+    ((name, side),) = (each for each in FLOWS.items() if each[1] != duty_of(plant).side)
+    ends, full = getattr(plant.limits, name), full_flow(plant, name)
+    if not (ends or getattr(plant, side).auxiliary_power_w):
+        return None
+    points = []
+    low, high = ends or (0.3 * full, full)
+    for flow in np.linspace(low, high, _CURVE_POINTS).tolist():
+        if (cycle := best(**{name: flow}))["valid"]:
+            powers = {"compressor": cycle["compressor_power_w"], **fan_powers(plant, cycle)}
+            means = {consumer: cycle["run_fraction"] * power for consumer, power in powers.items()}
+            points.append({"flow": cycle[f"{side}_flow_pct"], **means})
+    return {"signal": f"{side}_flow_pct", "points": points}

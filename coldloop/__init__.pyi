@@ -40,5 +40,7 @@ from .core.plants.plantfile import load_plant as load_plant
 from .core.plants.plantfile import save_plant as save_plant
 from .core.signals import Cycle as Cycle
 from .core.signals import Sample as Sample
+from .core.supervision.request import Setpoints as Setpoints
+from .core.supervision.supervisor import supervise as supervise
 from .fmu.export import export_fmu as export_fmu
 from .fmu.modelica import export_modelica as export_modelica

@@ -187,6 +187,15 @@ class Outputs:
     liquid_temperature_c: float = number(
         "Refrigerant leaving the condenser", -150, 600, default=0.0
     )
+    auxiliary_power_w: float = number("Power drawn by the fans and pumps", 0, default=0.0)
+    total_power_w: float = number("That and the compressor's", 0, default=0.0)
+    system_cop: float = number(
+        "The useful heat over that; 0 while the compressor is off", default=0.0
+    )
+    evaporator_flow_pct: float = number(
+        "Cooled fluid's flow, over the plant file's", 0, default=100.0
+    )
+    condenser_flow_pct: float = number("Coolant's flow, over the plant file's", 0, default=100.0)
 
 
 @dataclass(frozen=True)

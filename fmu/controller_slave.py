@@ -1,5 +1,6 @@
 """PNMPC as a pythonfmu FMU, with the names of /pnmpc-step."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -8,7 +9,8 @@ from ..core.control.measurements import TRACKED
 from ..core.control.request import DISCHARGE, FIELDS, SENSORS, SETPOINTS, WEIGHTS, Status
 from ..core.errors import InputError
 from ..core.plants.duty import DUTIES
-from ..core.plants.limits import MANIPULATED
+from ..core.plants.flows import FLOW_PCT, in_percent
+from ..core.plants.limits import FLOWS, MANIPULATED
 from ..core.plants.plant import condition_signals
 from ..core.signals import DRY, SIGNALS, Signal
 from .references import ADDED, by_reference
@@ -19,6 +21,13 @@ UNUSED = -999.0
 """The start value of an optional variable, which stands for its being left out."""
 
 _MOVED = {name: SIGNALS[name] for name in MANIPULATED}
+_NEXT = {
+    name: replace(
+        SIGNALS[name], name=f"next_{name}", description=f"To apply: {SIGNALS[name].label.lower()}"
+    )
+    for name in FLOWS
+}
+_TOLD = [SIGNALS[name] for name in FLOW_PCT.values()]
 STATUSES = get_args(Status)
 _VALID = Signal("valid", "1 if the move may be acted on, else 0", 0, 1, whole=True)
 _STATUS = Signal(
@@ -71,6 +80,7 @@ class ControllerSlave(Slave):
                 for name, signal in _MOVED.items()
             ),
             *map(first, (*_MOVED.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
+            *map(first, (*_TOLD, *_NEXT.values())),
         ]
         self.optional = [
             v.name for v in variables if v.causality == "input" and v.name not in TRACKED
@@ -95,6 +105,11 @@ class ControllerSlave(Slave):
             for n, signal in _MOVED.items()
         }
         self.values |= first | {"charge_kg": self.plant.charge_kg, "valid": 1, "status": 0}
+        self._tell(vars(self.plant.conditions))
+
+    def _tell(self, flows: Mapping[str, float]) -> None:
+        self.values |= {signal.name: flows[name] for name, signal in _NEXT.items()}
+        self.values |= in_percent(self.plant, flows)
 
     def advance(self, step: float) -> None:
         sample = self.plant.control.sample_time_s
@@ -108,6 +123,7 @@ class ControllerSlave(Slave):
         }
         fields = {name: used[name] for name in FIELDS if name in used}
         fields |= {name: used.get(f"applied_{name}", used[name]) for name in _MOVED}
+        fields = {name: self.values[_NEXT[name].name] for name in FLOWS} | fields
         for duty in DUTIES.values():
             if f"setpoint_{duty.outlet}" in fields:
                 fields.pop(f"setpoint_{duty.heat}", None)
@@ -122,6 +138,7 @@ class ControllerSlave(Slave):
             raise InputError(f"{error}{advice if switches else ''}") from None
         self.state, self.last_time = move.state, self.time
         self.values |= {name: getattr(move, name) for name in (*_MOVED, "charge_kg")}
+        self._tell(vars(move))
         self.values |= {"valid": int(move.valid), "status": STATUSES.index(move.status)}
 
     def hidden_state(self) -> Any:

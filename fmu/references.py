@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from .variables import Variable
 
 _LINE = ("pressure_drop_bar", "rated_flow_kg_s", "ua_w_k", "volume_m3")
+_SIDES = ("evaporator", "condenser")
+_AUXILIARY = ("auxiliary_power_w", "auxiliary_exponent", "full_flow_kg_s")
+_FLOWS_PCT = tuple(f"{side}_flow_pct" for side in _SIDES)
 _CONTROLLER_INPUTS = (
     "evaporator_dew_point_c",
     "condenser_secondary_out_c",
@@ -30,8 +33,15 @@ ADDED = {
             "wet_coil.inner_resistance_share",
         ),
         *(f"{line}_line.{key}" for line in ("suction", "discharge", "liquid") for key in _LINE),
+        *("auxiliary_power_w", "total_power_w", "system_cop", *_FLOWS_PCT),
+        *(f"{side}.{key}" for side in _SIDES for key in _AUXILIARY),
     ),
-    "controller": (*_CONTROLLER_INPUTS, *(f"use_{name}" for name in _CONTROLLER_INPUTS)),
+    "controller": (
+        *_CONTROLLER_INPUTS,
+        *(f"use_{name}" for name in _CONTROLLER_INPUTS),
+        *_FLOWS_PCT,
+        *(f"next_{side}_secondary_flow_kg_s" for side in _SIDES),
+    ),
 }
 """The variables that follow the first ones, in this order. A new variable goes at the end."""
 

@@ -1,5 +1,5 @@
 // Lines and dots on two axes, in SVG.
-const WIDTH = 420, HEIGHT = 290, LEFT = 52, RIGHT = 14, TOP = 10, BOTTOM = 42;
+const WIDTH = 420, HEIGHT = 290, LEFT = 60, RIGHT = 14, TOP = 10, BOTTOM = 42;
 
 function add(parent, tag, attributes, text = "") {
   const element = document.createElementNS(parent.namespaceURI, tag);
@@ -28,7 +28,7 @@ function axis(values, logarithmic, from, to) {
   };
 }
 
-// Each series has a `kind` (its CSS class), `points` as [x, y], and may be `dots`.
+// Each series has a `kind` (its CSS class), `points` as [x, y], and may be `dots` or `filled`.
 export function draw(svg, series, { xLabel, yLabel, logarithmic = false }) {
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${WIDTH} ${HEIGHT}`);
@@ -47,9 +47,9 @@ export function draw(svg, series, { xLabel, yLabel, logarithmic = false }) {
   }
   add(svg, "text", { x: (LEFT + WIDTH - RIGHT) / 2, y: HEIGHT - 6, ...middle }, xLabel);
   add(svg, "text", { transform: `translate(12 ${(HEIGHT - BOTTOM) / 2}) rotate(-90)`, ...middle }, yLabel);
-  for (const { kind, points, dots } of series) {
+  for (const { kind, points, dots, filled } of series) {
     const placed = points.map(([a, b]) => [x.at(a), y.at(b)]);
     if (dots) placed.forEach(([cx, cy]) => add(svg, "circle", { class: kind, cx, cy, r: 4.5 }));
-    else add(svg, "polyline", { class: kind, points: placed.join(" ") });
+    else add(svg, filled ? "polygon" : "polyline", { class: kind, points: placed.join(" ") });
   }
 }

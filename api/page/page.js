@@ -12,6 +12,8 @@ const SHOWN = [
   "compressor_power_w", "compressor_speed_hz", "valve_opening_pct", "evaporator_pressure_bara",
   "condenser_pressure_bara", "superheat_k", "subcooling_k", "discharge_temperature_c", "charge_kg",
 ];
+const WITH_FANS = ["system_cop", "total_power_w", "evaporator_flow_pct", "condenser_flow_pct"];
+const CONSUMERS = ["compressor", "evaporator", "condenser"];
 const byId = (id) => document.getElementById(id);
 const label = (name) => SIGNALS[name][0] + (SIGNALS[name][1] && ` (${SIGNALS[name][1]})`);
 const rounded = (value, figures) => +value.toPrecision(figures);
@@ -57,7 +59,7 @@ async function choosePlant() {
   byId("sliders").replaceChildren(
     slider(DUTIES[plant.duty].heat, rounded(usual, 2), 0.8 * Math.min(...demands), 1.2 * Math.max(...demands)),
     slider("charge_kg", plant.charge_kg, 0.5 * plant.charge_kg, 2 * plant.charge_kg),
-    ...Object.entries(plant.conditions).filter(([, value]) => value !== DRY).map(([name, value]) =>
+    ...Object.entries(plant.conditions).filter(([name, value]) => value !== DRY && !plant.limits[name]).map(([name, value]) =>
       name.endsWith("_c") ? slider(name, value, value - 15, value + 15) : slider(name, value, 0.3 * value, 2 * value)),
   );
   refresh();
@@ -99,6 +101,7 @@ async function update({ charge_kg, ...given }) {
   showWords(found, duty, demand);
   showTable(found, duty);
   showCharts(found, duty, demand);
+  showFan(found);
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
   const header = token ? ' -H "Authorization: Bearer $COLDLOOP_TOKEN"' : "";
   byId("curl").textContent = `curl -s ${quoted(new URL("optimize", location).href)}${header} -d ${quoted(JSON.stringify(request))}`;
@@ -109,9 +112,9 @@ function showWords({ reachable, global }, duty, demand) {
   if (!global.valid) lines.push(`No cycle, with any charge: ${global.message}.`);
   else if (!reachable.valid) lines.push(`No cycle with this charge: ${reachable.message}.`, `With ${rounded(global.charge_kg, 3)} kg the plant can give ${demand} W.`);
   else {
-    const saving = reachable.run_fraction * reachable.compressor_power_w - global.run_fraction * global.compressor_power_w;
+    const saving = reachable.run_fraction * reachable.total_power_w - global.run_fraction * global.total_power_w;
     lines.push(`With this charge the best COP is ${reachable[duty.cop].toFixed(3)}.`);
-    lines.push(saving < 1e-3 * global.compressor_power_w ? "No other charge would do noticeably better."
+    lines.push(saving < 1e-3 * global.total_power_w ? "No other charge would do noticeably better."
       : `With ${rounded(global.charge_kg, 3)} kg it would be ${global[duty.cop].toFixed(3)}, which saves ${rounded(saving, 2)} W.`);
     if (reachable.warnings) lines.push(reachable.warnings);
   }
@@ -124,7 +127,7 @@ function showTable(found, duty) {
   const row = (title, cell) => element("tr", {}, element("th", { scope: "row" }, title),
     ...GOALS.map((goal) => element("td", {}, found[goal].valid ? String(cell(found[goal])) : "–")));
   byId("setpoints").replaceChildren(
-    ...[duty.cop, ...cycling, duty.outlet, ...SHOWN].map((name) => row(label(name), (cycle) => rounded(cycle[name], 4))),
+    ...[duty.cop, ...cycling, ...(found.fan ? WITH_FANS : []), duty.outlet, ...SHOWN].map((name) => row(label(name), (cycle) => rounded(cycle[name], 4))),
     row("Active limits", (cycle) => cycle.active_limits.replaceAll(",", ", ") || "none"),
   );
 }
@@ -144,6 +147,20 @@ function showCharts(found, duty, demand) {
     ...["global", "reachable"].map((goal) => ({ kind: goal, points: curves[goal] ?? [] })),
     ...goals.map((goal) => ({ kind: goal, dots: true, points: [[demand, found[goal][duty.cop]]] })),
   ], { xLabel: label(duty.heat), yLabel: label(duty.cop) });
+}
+
+// Each consumer is a band on top of the last, so the upper edge is the total.
+function showFan({ fan, reachable }) {
+  byId("fan").parentElement.hidden = !fan?.points.length;
+  if (!fan) return;
+  const edge = (count) => fan.points.map((point) =>
+    [point.flow, CONSUMERS.slice(0, count).reduce((sum, name) => sum + point[name], 0)]);
+  const best = reachable.valid ? [[reachable[fan.signal], reachable.run_fraction * reachable.total_power_w]] : [];
+  draw(byId("fan"), [
+    ...CONSUMERS.map((kind, index) => ({ kind, filled: true, points: [...edge(index + 1), ...edge(index).reverse()] })),
+    { kind: "total", points: edge(CONSUMERS.length) },
+    { kind: "reachable", dots: true, points: best },
+  ], { xLabel: label(fan.signal), yLabel: label("total_power_w") });
 }
 
 async function open() {

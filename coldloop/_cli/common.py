@@ -40,6 +40,12 @@ class Site(StrEnum):
     file = "file"
 
 
+class Head(StrEnum):
+    fixed = "fixed"
+    floating = "floating"
+    flow = "flow"
+
+
 class Goal(StrEnum):
     overall = "global"
     reachable = "reachable"

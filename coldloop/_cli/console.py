@@ -59,8 +59,9 @@ def print_optimum(optimum: "Optimum") -> None:
     print(f"\nActive limits: {', '.join(optimum.active_limits) or 'none'}")
     if optimum.outside_calibration:
         print(f"Outside the plant's data in: {', '.join(optimum.outside_calibration)}")
-    if optimum.global_cop > optimum.cop * (1 + 1e-5):
-        print(f"With {optimum.global_charge_kg:.4g} kg the COP would be {optimum.global_cop:.4f}.")
+    if (best := optimum.global_system_cop) > optimum.system_cop * (1 + 1e-5):
+        kind = "system COP" if optimum.auxiliary_power_w else "COP"
+        print(f"With {optimum.global_charge_kg:.4g} kg the {kind} would be {best:.4f}.")
     for warning in optimum.warnings:
         print(f"Warning: {warning}")
 
@@ -93,6 +94,11 @@ def print_loop(result: "LoopResult") -> None:
     def at(name: str, row: int) -> float | None:
         return float(getattr(run, name)[row]) if hasattr(run, name) else None
 
+    with_fans = [
+        ("Total power at the start", at("total_power_w", 0), "W"),
+        ("Total power at the end", at("total_power_w", -1), "W"),
+        ("Total energy, loop closed", kpis.total_energy_kwh, "kWh"),
+    ] * bool(at("auxiliary_power_w", 0))
     rows = [
         (f"Settling time, to {kpis.settling_band_k:g} K", settling, "s"),
         (f"{heat} at the end", at(duty.heat, -1), "W"),
@@ -102,6 +108,8 @@ def print_loop(result: "LoopResult") -> None:
         ("Estimated charge", float(run.estimated_charge_kg[-1]), "kg"),
         ("Compressor energy, loop closed", kpis.compressor_energy_kwh, "kWh"),
         (f"{heat} energy, loop closed", getattr(kpis, f"{duty.name}_energy_kwh"), "kWh"),
+        *with_fans,
+        ("Changes of the setpoints", result.changes, ""),
         ("Integrated error", kpis.integrated_error_k_s, "K s"),
         ("Speed travel", kpis.speed_travel_hz, "Hz"),
         ("Valve travel", kpis.valve_travel_pct, "%"),
@@ -111,5 +119,5 @@ def print_loop(result: "LoopResult") -> None:
     print_table(
         ("", "", ""), [(words, value, unit) for words, value, unit in rows if value is not None]
     )
-    if result.status != "ok":
+    if result.status != "ok" or result.changes is not None:
         print(f"\n{result.status}: {result.message}")

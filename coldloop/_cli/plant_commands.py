@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -13,6 +13,7 @@ from .common import (
     Exported,
     FolderOption,
     Goal,
+    Head,
     JsonOption,
     Model,
     PlantOption,
@@ -50,7 +51,9 @@ def loop(
     url: Annotated[str, Option(metavar="URL", help="A running service.")],
     cooling_w: Annotated[float | None, Option(help="The demand.")] = None,
     heating_w: Annotated[float | None, Option(help="Or a demand for heat.")] = None,
-    minutes: Annotated[float, Option(help="Simulated time, in all.")] = 30,
+    minutes: Annotated[
+        float | None, Option(help="Simulated time. Default: 30, or 180 to supervise.")
+    ] = None,
     open_minutes: Annotated[float, Option(help="Time before the loop is closed.")] = 0,
     plant: Annotated[str | None, Option(metavar="NAME", help="A served plant.")] = None,
     start: Annotated[
@@ -58,9 +61,21 @@ def loop(
     ] = None,
     site: SiteOption = Site.ideal,
     seed: Annotated[int, Option(help="Of the site's noise.")] = 0,
-    poll_s: Annotated[float | None, Option(help="Between calls. Default: a sample.")] = None,
+    poll_s: Annotated[
+        float | None, Option(help="Between calls. Default: a sample, or 300 to supervise.")
+    ] = None,
     names: Annotated[
         Path | None, Option(metavar="MAP.toml", help="Each variable's signal and unit.")
+    ] = None,
+    supervise: Annotated[
+        bool, Option("--supervise", help="Let /supervise lead local controllers.")
+    ] = False,
+    local: Annotated[
+        Head | None, Option(help="Local controllers, and what their fan holds.")
+    ] = None,
+    superheat_k: Annotated[float | None, Option(help="Their first setpoint. Default: 7.")] = None,
+    condensing_c: Annotated[
+        float | None, Option(help="Likewise. Default: the plant's first.")
     ] = None,
     out: FolderOption = Path("out"),
 ) -> None:
@@ -82,6 +97,10 @@ def loop(
             seed=seed,
             poll_s=poll_s,
             names=names,
+            supervise=supervise,
+            local=local.value if local else None,
+            superheat_k=superheat_k,
+            condensing_c=condensing_c,
             progress=progress,
         )
         save_loop(result, out)
@@ -123,24 +142,23 @@ def optimize(
     changes: ConditionsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the steady cycle with the highest COP for a demand."""
+    """Find the steady cycle with the least total power for a demand."""
     from ..api.bodies import optimum_reply
     from ..core.optimisation.optimum import optimize as find
-    from ..core.plants.plant import conditions_with
-    from ..core.plants.plantfile import load_plant
+    from ..core.plants.plant import check_conditions
     from .console import print_json, print_optimum
 
     with errors_as_json(as_json):
-        loaded = load_plant(plant)
+        given: dict[str, Any] = check_conditions(settings(changes))
         optimum = find(
-            loaded,
+            plant,
             cooling_w=cooling_w,
             evaporator_secondary_out_c=evaporator_secondary_out_c,
             heating_w=heating_w,
             condenser_secondary_out_c=condenser_secondary_out_c,
             goal=goal.value,
             charge_kg=charge_kg,
-            **vars(conditions_with(loaded, settings(changes))),
+            **given,
         )
     if as_json:
         print_json(optimum_reply(optimum))
@@ -163,7 +181,7 @@ def serve(
         bool, Option("--allow-no-token", help="Even beyond loopback.")
     ] = False,
 ) -> None:
-    """Serve /optimize and /pnmpc-step. With COLDLOOP_TOKEN set, calls need that token."""
+    """Serve the HTTP routes. With COLDLOOP_TOKEN set, calls need that token."""
     from ..api.server import serve as run_service
 
     run_service(

@@ -46,14 +46,25 @@ def sweep(
 def profile(
     profile: Profile,
     plant: Plants = None,
+    price_per_kwh: Annotated[float | None, Option(help="In any currency.")] = None,
+    superheat_k: Annotated[float, Option(help="That ordinary practice holds.")] = 7,
+    condensing_c: Annotated[
+        float | None, Option(help="Its fixed head. Default: the plant's at full load.")
+    ] = None,
     changes: ConditionsOption = None,
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the best cycle in each hour of a load profile, and the energy of the hours that it meets."""
-    run_study("profile", Options(plant, changes, out, workers, scheduler, as_json), profile=profile)
+    """Find the best cycle in each hour of a load profile, and what it saves over ordinary practice."""
+    practice = {
+        "superheat_k": superheat_k,
+        "condensing_c": condensing_c,
+        "price_per_kwh": price_per_kwh,
+    }
+    options = Options(plant, changes, out, workers, scheduler, as_json)
+    run_study("profile", options, profile=profile, **practice)
 
 
 @app.command()

@@ -50,7 +50,8 @@ _FOR_HEATING = {
 }
 _NOTES = {"sweep": "A dash: no cycle meets that demand at the least superheat.\n\n"}
 _MARKS = {"is_present": "present", "is_best": "best"}
-_SWEEP_PICTURE, _CYCLES_PICTURE = "sweep.png", "cycles.png"
+_PICTURES = {"sweep": ("sweep.png", "cycles.png"), "profile": ("profile.png",)}
+_OF_POLICIES = {"energy_kwh": "kWh", "seasonal_cop": "seasonal COP", "cost": "cost"}
 
 
 class Options(NamedTuple):
@@ -104,19 +105,16 @@ def run_study(kind: "Kind", options: Options, **own: Any) -> None:
 
     names = list(dict.fromkeys(name for each in tally.summaries for name in each))
     summaries = [{name: each.get(name) for name in names} for each in tally.summaries]
-    drawn = bool(kind == "sweep" and out and len(summaries) == 1 and tally.statuses["ok"])
-    if drawn and out:
-        _draw_sweep(plants, tally.rows, out)
-    elif kind == "sweep" and out:
-        for name in (_SWEEP_PICTURE, _CYCLES_PICTURE):  # an earlier sweep's
-            with suppress(OSError):
-                (out / name).unlink()
+    drawn = _draw(kind, plants, tally, out) if out else ()
     if options.as_json:
         print_json({"plants": summaries, "rows": tally.rows})
     elif tally.statuses["ok"] or len(summaries) > 1:
         _print(kind, plants, summaries, tally.rows)
         if out:
-            print(f"\nThe rows are in {table_path(kind, out)}" + ", beside two pictures" * drawn)
+            print(
+                f"\nThe rows are in {table_path(kind, out)}"
+                + f", beside {' and '.join(drawn)}" * bool(drawn)
+            )
         else:
             print("\nWith --out DIR, every row goes to a file.")
     _end(tally)
@@ -131,6 +129,10 @@ def _print(kind: "Kind", plants: list[str], summaries: list["Row"], rows: list["
         return shorten(row[key], 40, placeholder=" ...") if key == "unmet_hours" else row[key]
 
     figures = [name for name in summaries[0] if name != "message"]
+    if "hours_compared" in figures:  # what follows it has a table of its own, or else its energies
+        first = figures.index("hours_compared")
+        energies = [name for name in figures[first:] if name.endswith(("_compared", "_kwh"))]
+        figures = figures[:first] + energies * (len(summaries) > 1)
     if len(summaries) > 1:
         print_table(figures, ([each[name] for name in figures] for each in summaries))
         return
@@ -140,6 +142,8 @@ def _print(kind: "Kind", plants: list[str], summaries: list["Row"], rows: list["
         print_table(list(titles.values()), ([cell(row, key) for key in titles] for row in rows))
         print(f"\n{_NOTES.get(kind, '')}", end="")
     print_table(("", ""), ((name, summaries[0][name]) for name in figures[2:]))
+    if kind == "profile":
+        _print_policies(summaries[0])
     if kind == "profile" and (unmet := [row for row in rows if row["status"] != "ok"]):
         print(
             f"\nThe energies leave out the hours not met. The first is hour {unmet[0]['hour']:g}:"
@@ -155,14 +159,64 @@ def _only(plants: list[str]) -> "Plant":
     return plant
 
 
-def _draw_sweep(plants: list[str], rows: list["Row"], out: Path) -> None:
+def _draw(kind: "Kind", plants: list[str], tally: _Tally, out: Path) -> tuple[str, ...]:
+    """Gives the pictures' names. There are none unless the study is of one plant."""
+    names, found = _PICTURES.get(kind, ()), [row for row in tally.rows if row["status"] == "ok"]
+    for name in names:  # an earlier study's
+        with suppress(OSError):
+            (out / name).unlink()
+    if not (
+        names
+        and found
+        and len(tally.summaries) == 1
+        and tally.summaries[0].get("hours_compared", 1)
+    ):
+        return ()
     from .._reports.plots import save
+    from .._reports.policy_plots import draw_months
     from .._reports.sweep_plots import draw_cycles, draw_sweep, some_cycles
+    from .._studies.policies import compared
     from ..core.plants.plant import duty_of
 
-    plant, found = _only(plants), [row for row in rows if row["status"] == "ok"]
-    save(draw_sweep(plant, found), out / _SWEEP_PICTURE)
-    save(draw_cycles(plant, some_cycles(found, duty_of(plant).heat)), out / _CYCLES_PICTURE)
+    plant = _only(plants)
+    if kind == "profile":
+        figures = [draw_months(plant.name, compared(found))]
+    else:
+        figures = [
+            draw_sweep(plant, found),
+            draw_cycles(plant, some_cycles(found, duty_of(plant).heat)),
+        ]
+    for figure, name in zip(figures, names, strict=True):
+        save(figure, out / name)
+    return names
+
+
+def _print_policies(summary: "Row") -> None:
+    from .console import print_table
+
+    if not summary["hours_compared"]:
+        print("\nOrdinary practice meets none of these hours, so there is nothing to compare.")
+        return
+    shown = {
+        key: title for key, title in _OF_POLICIES.items() if summary[f"optimum_{key}"] is not None
+    }
+    fixed, approach = summary["fixed_condensing_c"], summary["floating_approach_k"]
+    titles = {"fixed_head": "ordinary practice"}
+    if approach:
+        titles = {
+            "fixed_head": f"a fixed head, at {fixed:g} °C",
+            "floating_head": f"a floating head, {approach:g} K over the coolant",
+        }
+    rows = []
+    for policy in (*titles, "optimum"):
+        saving = 100 * (1 - summary["optimum_energy_kwh"] / summary[f"{policy}_energy_kwh"])
+        figures = (summary[f"{policy}_{key}"] for key in shown)
+        rows.append((titles.get(policy, "the optimum"), *figures, round(saving, 1)))
+    print(
+        f"\nIn the {summary['hours_compared']} hours that ordinary practice meets too, with "
+        f"{summary['usual_superheat_k']:g} K of superheat:"
+    )
+    print_table(("", *shown.values(), "the optimum saves, %"), rows)
 
 
 def _end(tally: _Tally) -> None:

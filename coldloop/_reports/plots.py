@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -11,6 +12,7 @@ from .._runs.kpis import duty_in
 from .._runs.run import Run
 from ..core.errors import InputError, shown
 from ..core.files import replacing
+from ..core.plants.flows import FLOW_PCT
 from ..core.signals import SIGNALS
 
 if TYPE_CHECKING:
@@ -29,6 +31,11 @@ PANELS = (
     "subcooling_k",
 )
 _DASHES = ("-", "--", "-.", ":", "-")  # so that runs which coincide both show
+_WHO = {
+    "service": "The service controls the plant's FMU over HTTP",
+    "local": "Local controllers run the plant's FMU",
+    "supervised": "The service supervises local controllers over HTTP",
+}
 _FORMATS = (".png", ".svg", ".pdf")
 _LEAST_SPAN = {"subcooling_k": 0.5, "superheat_k": 0.5}  # K, so that round-off is not blown up
 
@@ -106,9 +113,13 @@ def _draw_readings(run: Run, axes: Mapping[str, Axes]) -> None:
 def plot_loop(result: "LoopResult", path: Path) -> None:
     run = result.run
     site = "its own" if result.site == "file" else f"the {result.site}"
-    title = f"The service controls the plant's FMU over HTTP, behind {site} site"
+    title = f"{_WHO[result.control]}, behind {site} site"
     duty = duty_in(run)
     shown = [n for n in (duty.outlet, duty.cop, *PANELS[2:-1], "charge_kg") if hasattr(run, n)]
+    moved = [
+        name for name in FLOW_PCT.values() if hasattr(run, name) and np.ptp(getattr(run, name))
+    ]
+    shown += [*moved, "total_power_w"] * bool(moved and hasattr(run, "total_power_w"))
     figure, axes = draw_runs({"": run}, title, shown)
     if result.site != "ideal":
         _draw_readings(run, axes)

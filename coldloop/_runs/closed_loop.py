@@ -7,6 +7,7 @@ from ..core.control.measurements import TRACKED
 from ..core.control.request import Status, parse_request
 from ..core.optimisation.optimum import Optimum
 from ..core.plants.duty import COOLING
+from ..core.plants.flows import free_flows
 from ..core.plants.site import SITES, Site
 from ..core.signals import CONDITIONS, INPUTS
 from .kpis import Kpis, measure
@@ -41,7 +42,7 @@ def close_loop(
     plant = plant_of(controller)
     sample_time = plant.control.sample_time_s
     schedule = Schedule(60 * minutes, 60 * open_minutes, poll_s or sample_time, sample_time)
-    behind = SimulatedSite(running, site, plant.refrigerant, seed)
+    behind = SimulatedSite(running, site, plant.refrigerant, seed, flows=free_flows(plant))
 
     def decide(**request: Any) -> Reply:
         return vars(controller.step(**request))

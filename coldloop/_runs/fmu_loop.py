@@ -1,22 +1,24 @@
 """The main job: fmpy steps a plant's FMU while a running service controls it over HTTP."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..api.client import Client
 from ..core.errors import InputError, NoSolutionError
 from ..core.optimisation.demand import DEMANDS
+from ..core.optimisation.practice import USUAL_SUPERHEAT
 from ..core.plants.duty import COOLING, HEATING
-from ..core.plants.limits import Limits
-from ..core.plants.plant import frozen
-from ..core.plants.site import Site
+from ..core.plants.flows import free_flows
+from ..core.plants.plant import with_duty
+from ..core.plants.plantfile import plant_from
 from ..core.signals import CONDITIONS, Signal
 from ..fmu.host import hosted
 from .kpis import Kpis, measure
+from .local_controllers import USUAL_PERIOD, Head, LocalControllers, Supervised
 from .polling import POLL, Reply, Schedule, moments
 from .run import Progress, Run
 from .site import SEED, SimulatedSite, SiteName, site_named
@@ -41,6 +43,9 @@ class LoopResult:
     message: str
     site: SiteName = "ideal"
     global_heating_cop: float = 0.0
+    changes: int | None = None
+    """How often a supervisor changed the setpoints, if there was one."""
+    control: Literal["service", "local", "supervised"] = "service"
 
 
 def loop(
@@ -49,7 +54,7 @@ def loop(
     *,
     cooling_w: float | None = None,
     heating_w: float | None = None,
-    minutes: float = 30.0,
+    minutes: float | None = None,
     open_minutes: float = 0.0,
     plant: str | None = None,
     start: Mapping[str, float] | None = None,
@@ -57,6 +62,10 @@ def loop(
     seed: int = 0,
     poll_s: float | None = None,
     names: str | os.PathLike[str] | None = None,
+    supervise: bool = False,
+    local: Head | None = None,
+    superheat_k: float | None = None,
+    condensing_c: float | None = None,
     progress: Progress | None = None,
 ) -> LoopResult:
     """Ask `/optimize` for the setpoint, then `/pnmpc-step` for a move in every sample, or every `poll_s`.
@@ -68,10 +77,20 @@ def loop(
 
     An FMU from elsewhere needs only the two inputs, both pressures and the useful side's outlet.
     `names` is a TOML file that maps its variables to signals.
+
+    With `local`, the plant's own controllers run it in place of `/pnmpc-step`. They hold `superheat_k`,
+    and a head pressure from `condensing_c` that is "fixed" or "floating", or else the fan's "flow". To
+    `supervise` is to let `/supervise` change those setpoints. The run lasts 30 minutes, or then 180.
     """
     if (cooling_w is None) == (heating_w is None):
         raise InputError("give exactly one of cooling_w and heating_w")
     duty, heat = (COOLING, cooling_w) if heating_w is None else (HEATING, heating_w)
+    local = local or ("fixed" if supervise else None)
+    if not local and (superheat_k, condensing_c) != (None, None):
+        raise InputError(
+            "superheat_k and condensing_c are for local controllers: ask for local too"
+        )
+    minutes = (180.0 if supervise else 30.0) if minutes is None else minutes
     demand, end = {duty.heat: DEMANDS[duty.heat].check(heat)}, 60 * _MINUTES.check(minutes)
     closed_at, seed = 60 * _OPEN_MINUTES.check(open_minutes), int(SEED.check(seed))
     mapped = None if names is None else Path(names)
@@ -79,26 +98,34 @@ def loop(
         closing(Client(url, plant)) as service,
         hosted(Path(fmu), start or {}, mapped, duty) as model,
     ):
-        served = service.plant()
-        figures = site_named(site, Site(**served.get("site", {})))
-        sample_time = served["control"]["sample_time_s"]
-        poll = sample_time if poll_s is None else POLL.check(poll_s)
+        served = with_duty(plant_from(service.plant()), duty)
+        figures, sample_time = site_named(site, served.site), served.control.sample_time_s
+        poll = sample_time if poll_s is None or supervise else POLL.check(poll_s)
         schedule = Schedule(end, closed_at, poll, sample_time)
         if schedule.first_closed >= schedule.steps:
             raise InputError(
                 f"minutes = {minutes:g} is too short: it must pass open_minutes = {open_minutes:g} "
                 f"by a sample of {schedule.step:g} s"
             )
-        behind = SimulatedSite(model, figures, served["refrigerant"], seed)
-        conditions = {name: behind.truth[name] for name in CONDITIONS if name in behind.truth}
-        optimum = service.optimize(**demand, **conditions)
+        flows = free_flows(served, by_outlet=bool(local))
+        behind = SimulatedSite(model, figures, served.refrigerant, seed, flows=flows)
+        given = CONDITIONS.keys() & behind.truth.keys() - flows.keys()
+        optimum = service.optimize(**demand, **{name: behind.truth[name] for name in given})
         target = {f"setpoint_{duty.outlet}": optimum[duty.outlet]}
-        # Nothing here stops a fixed-speed plant, and it should not be asked for all that it can give.
-        cycles = optimum["run_fraction"] < 1
-        asked = {f"setpoint_{name}": watts for name, watts in demand.items()} if cycles else target
+        # No outlet is right if its flow is chosen, or for a fixed speed, which nothing here stops.
+        floats = optimum["run_fraction"] < 1 or duty.flow in flows
+        asked = {f"setpoint_{name}": watts for name, watts in demand.items()} if floats else target
+        control: Callable[..., Reply] = service.step
+        if local:
+            held = USUAL_SUPERHEAT if superheat_k is None else superheat_k
+            control = own = LocalControllers(served, figures, local, held, condensing_c)
+            if supervise:
+                control = Supervised(
+                    own, service.supervise, USUAL_PERIOD if poll_s is None else poll_s
+                )
 
         def decide(**request: Any) -> Reply:
-            reply = service.step(**request)
+            reply = control(**request)
             if not reply["valid"]:
                 raise NoSolutionError(f"at time_s = {behind.truth['time_s']:g}: {reply['message']}")
             return reply
@@ -106,7 +133,7 @@ def loop(
         rows: list[dict[str, float]] = []
         try:
             for moment in moments(
-                behind, decide, lambda _: ({}, asked), schedule, served["charge_kg"]
+                behind, decide, lambda _: ({}, asked), schedule, served.charge_kg
             ):
                 if progress:
                     progress(len(rows) / schedule.steps)
@@ -115,23 +142,18 @@ def loop(
             error.run = Run(rows) if rows else None
             raise
 
-    if cycles:  # it holds its best superheat, and so has no outlet to reach but the one that gives
+    if floats:
         rows = [row | dict.fromkeys(target, rows[-1][duty.outlet]) for row in rows]
-    run, last = Run(rows), moment.reply
+    run, last, changes = Run(rows), moment.reply, None
     assert last, "the schedule has a closed step"
-    limits = Limits(**{name: pair and tuple(pair) for name, pair in served["limits"].items()})
+    if isinstance(control, Supervised):
+        last, changes = control.replies[-1], sum(reply["changed"] for reply in control.replies)
     kpis = measure(
-        run,
-        limits,
-        served["refrigerant"],
-        closed_at,
-        figures,
-        frozen(served["compressor"]["envelope"]),
+        run, served.limits, served.refrigerant, closed_at, figures, served.compressor.envelope
     )
-    best = optimum["cop"], optimum["charge_kg"]
-    return LoopResult(
-        run, kpis, closed_at, *best, last["status"], last["message"], site, optimum["heating_cop"]
-    )
+    best, said = (optimum["cop"], optimum["charge_kg"]), (last["status"], last["message"])
+    result = LoopResult(run, kpis, closed_at, *best, *said, site, optimum["heating_cop"], changes)
+    return replace(result, control="supervised" if supervise else "local") if local else result
 
 
 def _with_cop(row: dict[str, float]) -> dict[str, float]:

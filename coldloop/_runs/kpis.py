@@ -39,6 +39,9 @@ class Kpis:
     """0.02 K, plus half the site's resolution: a reading cannot tell more."""
     heating_energy_kwh: float | None = None
     final_heating_cop: float | None = None
+    total_energy_kwh: float | None = None
+    """With the fans and pumps."""
+    final_system_cop: float | None = None
 
 
 def duty_in(run: Run) -> Duty:
@@ -64,6 +67,7 @@ def measure(
     settled = unsettled[-1] + 1 if unsettled.size else 0
     power = _energy(run, "compressor_energy_j", "compressor_power_w", first)
     cooling = _energy(run, "cooling_energy_j", "cooling_w", first)
+    auxiliary = _energy(run, "auxiliary_energy_j", "auxiliary_power_w", first)
     inputs = np.column_stack([getattr(run, name) for name in MANIPULATED])
     travel = np.abs(np.diff(inputs[max(first - 1, 0) :], axis=0)).sum(axis=0)
     low, high = input_bounds(limits)
@@ -88,6 +92,8 @@ def measure(
         settling_band_k=band,
         heating_energy_kwh=_energy(run, "condenser_energy_j", "heating_w", first),
         final_heating_cop=float(run.heating_cop[-1]) if hasattr(run, "heating_cop") else None,
+        total_energy_kwh=None if power is None or auxiliary is None else power + auxiliary,
+        final_system_cop=float(run.system_cop[-1]) if hasattr(run, "system_cop") else None,
     )
 
 

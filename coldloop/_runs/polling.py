@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..core.plants.limits import MANIPULATED
 from ..core.signals import Signal
 from .run import Values
 from .site import SimulatedSite
@@ -68,7 +67,7 @@ def moments(
             if running and index >= schedule.first_closed:
                 past = {"state": reply["state"] if reply else "", "elapsed_s": schedule.poll}
                 reply = decide(**readings | site.commands, **target, **past)
-                changes = {**changes, **{name: reply[name] for name in MANIPULATED}}
+                changes = {**changes, **{name: reply[name] for name in site.commands}}
         applied = site.step(schedule.step, changes) if running else {}
         row = now | applied | {f"measured_{name}": value for name, value in readings.items()}
         row["commanded_valve_opening_pct"] = site.commands["valve_opening_pct"]

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal, Protocol, get_args
 
 import numpy as np
@@ -71,6 +71,7 @@ class SimulatedSite:
 
     Temperatures lag, and pressures and flows do not. Every reading is then delayed, and gets its
     noise and its rounding. Superheat and subcooling are worked out from the readings, as a BMS does.
+    `flows` are those that the controller moves.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class SimulatedSite:
         refrigerant: str,
         seed: int = 0,
         longest_step: float = LONGEST_STEP,
+        flows: Collection[str] = (),
     ) -> None:
         self._plant, self._fluid = plant, library.refrigerant(refrigerant)
         figures = vars(site.filled_from(SITES["ideal"]))
@@ -100,8 +102,10 @@ class SimulatedSite:
         """The plant's own signals, now."""
         known = self.truth.keys() | from_pipes(self._fluid, self.truth).keys()
         self._fitted = [name for name in (*SENSORS, *CONDITIONS) if name in known]
-        self.commands = {name: self.truth[name] for name in MANIPULATED}
-        """What the compressor and the valve were last told."""
+        self.commands = {
+            name: self.truth[name] for name in (*MANIPULATED, *flows) if name in self.truth
+        }
+        """What the compressor, the valve, and the fans and pumps were last told."""
         self._drive = self.truth[_VALVE]  # past the backlash; it starts in the middle of that
         self._stem = self._drive  # and past the lag too
         self._history = deque([(self.truth["time_s"], self._at_sensors(self.truth))])

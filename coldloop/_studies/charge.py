@@ -15,10 +15,12 @@ from ..core.models.variables import parameter_vector
 from ..core.numerics.symbolic import Array
 from ..core.optimisation.demand import demand_of
 from ..core.optimisation.optimum import optimize, solve
-from ..core.optimisation.problem import STRICT, Problem
-from ..core.plants.plant import Plant, with_duty
+from ..core.optimisation.problem import Problem
+from ..core.optimisation.program import STRICT
+from ..core.plants.flows import free_flows
+from ..core.plants.plant import Plant, conditions_with, with_duty
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..core.signals import CONDITIONS, Conditions
+from ..core.signals import CONDITIONS
 from ..core.tables.reader import TableLike
 from .profile import Load, Profile, hours_of, read_profile
 
@@ -35,7 +37,7 @@ _SAMPLED = 40  # loads whose own best charges set the range of the search
 class ChargeOption:
     charge_kg: float
     energy_kwh: float
-    """The compressor's, over the hours whose demand it meets."""
+    """With the fans and pumps, over the hours whose demand it meets."""
     unmet_hours: tuple[float, ...]
     """The profile's hours in which no cycle within the limits meets the demand."""
     saving_kwh: float
@@ -152,12 +154,15 @@ def _own_charge(plant: Plant, **load: Any) -> float | None:
 def _powers(plant: Plant, charges: list[float], **load: float) -> list[float | None]:
     """None where the demand cannot be met. Each charge starts from the last cycle that met it."""
     found: list[float | None] = []
-    conditions = {name: load[name] for name in CONDITIONS}
-    demand, start = demand_of(plant, Conditions(**conditions), load), None
+    conditions = {name: load[name] for name in CONDITIONS if name in load}
+    demand, start = demand_of(plant, conditions_with(plant, conditions), load), None
     plant = with_duty(plant, demand.duty)
+    flows = free_flows(plant, load, by_outlet=demand.by_outlet)
     for charge in charges:
         parameters = parameter_vector(plant, conditions, {"charge_kg": charge})
-        problem = Problem(plant, parameters, charge_is_free=False, sensible=demand.by_outlet)
+        problem = Problem(
+            plant, parameters, charge_is_free=False, sensible=demand.by_outlet, flows=flows
+        )
         found.append(None)
         with suppress(NoSolutionError):
             if problem.may_be_wet:  # the quick search keeps some superheat

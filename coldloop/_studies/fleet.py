@@ -14,11 +14,14 @@ from .._fleet.work import OK, Row
 from .._runs.run import Progress, Values, growing_csv
 from .._runs.site import SEED, SiteName, check_site_name
 from ..core.errors import InputError, shown, suggest
+from ..core.optimisation.practice import HELD_SUPERHEAT, USUAL_SUPERHEAT
 from ..core.plants.plant import Plant, check_conditions
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
+from ..core.signals import SIGNALS
 from ..core.tables.reader import TableLike
 from . import charge, robustness, sweeps
 from . import profile as profiles
+from .policies import PRICE, Practice
 
 Kind = Literal["sweep", "profile", "charge", "robustness"]
 _KINDS: dict[str, ModuleType] = {
@@ -39,6 +42,9 @@ def study(
     seed: int = 0,
     error_pct: float = 15.0,
     site: SiteName | Literal["random"] = "random",
+    superheat_k: float = USUAL_SUPERHEAT,
+    condensing_c: float | None = None,
+    price_per_kwh: float | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -49,8 +55,10 @@ def study(
 
     `plants` are plants, or folders of plant files. A "sweep" takes `points`; "profile" and "charge"
     take a `profile`, or a folder with one for each plant; "robustness" takes `runs`, `seed`,
-    `error_pct` and `site`. Every row has `plant`, `status` and `message`, and None for what a failed
-    case lacks.
+    `error_pct` and `site`. A "profile" is compared with ordinary practice at `superheat_k`, whose fixed
+    head is `condensing_c`, and has costs if given `price_per_kwh`.
+
+    Every row has `plant`, `status` and `message`, and None for what a failed case lacks.
 
     The cases run on every core, or in `workers` processes, or on the Dask cluster at `scheduler`. With
     `out`, the rows also go to a CSV file in that folder, and what is already done there is not redone.
@@ -70,6 +78,11 @@ def study(
         "seed": int(SEED.check(seed)),
         "error_pct": robustness.ERROR.check(error_pct),
         "site": site,
+        "practice": Practice(
+            HELD_SUPERHEAT.check(superheat_k),
+            None if condensing_c is None else SIGNALS["condensing_c"].check(condensing_c),
+            None if price_per_kwh is None else PRICE.check(price_per_kwh),
+        ),
     }
 
     def planner(name: str, plant: Plant) -> Any:

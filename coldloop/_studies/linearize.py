@@ -16,6 +16,7 @@ from ..core.models.steady import CYCLE
 from ..core.models.variables import PARAMETER_AT, STATE_AT, Layout, parameter_vector
 from ..core.numerics.symbolic import Array
 from ..core.optimisation.optimum import optimize
+from ..core.plants.limits import FLOWS
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.signals import CONDITIONS, INPUTS, OUTPUTS, Cycle
 
@@ -72,7 +73,7 @@ def linearize(
         raise InputError(f"give either cooling_w or heating_w, or both of {' and '.join(INPUTS)}")
     if asked:
         best = optimize(plant, cooling_w=cooling_w, heating_w=heating_w, goal="reachable", **point)
-        point |= {name: getattr(best, name) for name in INPUTS}
+        point |= {name: getattr(best, name) for name in (*INPUTS, *FLOWS)}
     parameters = parameter_vector(plant, point)
     state, inputs = equations.settle(parameters), (*INPUTS, *(CONDITIONS if disturbances else ()))
     *matrices, states, slopes = state_space(model, equations.layout, state, parameters, inputs)

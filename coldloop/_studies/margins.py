@@ -12,7 +12,7 @@ from ..core.control.controller import Controller
 from ..core.errors import ColdloopError
 from ..core.models.simulation import Simulator
 from ..core.optimisation.optimum import demand_range, optimum_at
-from ..core.plants.limits import MANIPULATED
+from ..core.plants.limits import FLOWS, MANIPULATED
 from ..core.plants.plant import Plant, duty_of
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.plants.site import SITES, Site
@@ -78,7 +78,9 @@ def _holds(controller: Controller, true: Plant, site: Site) -> bool:
 
     cycles = [optimum_at(true, demand, "reachable") for demand in demands.tolist()]
     start, running = cycles[-1], demands / [each.run_fraction for each in cycles]
-    plant = Simulator(true, "smb", **{name: getattr(start, name) for name in MANIPULATED})
+    plant = Simulator(
+        true, "smb", **{name: getattr(start, name) for name in (*MANIPULATED, *FLOWS)}
+    )
     run, _, statuses = close_loop(controller, plant, script, len(demands) * length / 60, site=site)
     part = (run.time_s > length).astype(int)
     judged = run.time_s > (part + 1) * length - _JUDGED_TIME

@@ -10,9 +10,11 @@ from ..core.errors import InputError
 from ..core.optimisation.demand import DEMANDS, DUTY_OF, Demand, demand_of, require_flows
 from ..core.optimisation.optimum import Optimum, optimize
 from ..core.plants.duty import DUTIES
+from ..core.plants.flows import FLOW_PCT, free_flows
 from ..core.plants.plant import Plant, conditions_with, duty_of
 from ..core.signals import CONDITIONS, INPUTS, Conditions, Signal
 from ..core.tables.reader import TableLike, rows_of
+from . import policies
 
 _READ = {"hour": Signal("hour", "The row's name", 0, 1e9)} | DEMANDS | CONDITIONS
 _FOUND = (
@@ -21,9 +23,13 @@ _FOUND = (
     *("compressor_power_w", "cop", "global_cop", "global_charge_kg"),
     *("heating_w", "heating_cop", "run_fraction"),
 )
-_MEANS = ("cooling_w", "heating_w", "compressor_power_w")
-COLUMNS = ("hour", "cooling_w", *CONDITIONS, *_FOUND, "active_limits")
-TAKES = ("profile",)
+WITH_FANS = ("total_power_w", "system_cop", *FLOW_PCT.values())
+_MEANS = ("cooling_w", "heating_w", "compressor_power_w", "total_power_w")
+COLUMNS = (
+    *("hour", "cooling_w", *CONDITIONS, *_FOUND, "active_limits", *WITH_FANS, "month"),
+    *("fixed_head_power_w", "floating_head_power_w", *policies.SETTINGS),
+)
+TAKES = ("profile", "practice")
 _log = logging.getLogger("coldloop")
 
 Profile = list[tuple[str, dict[str, float]]]
@@ -33,11 +39,14 @@ Profile = list[tuple[str, dict[str, float]]]
 class Load(NamedTuple):
     demand: Demand
     conditions: Conditions
+    free: tuple[str, ...]
+    """The flows that have limits, and that the profile does not give."""
 
     @property
     def keywords(self) -> dict[str, float]:
         """Those of `optimize`."""
-        return {self.demand.name: self.demand.value, **vars(self.conditions)}
+        given = {n: value for n, value in vars(self.conditions).items() if n not in self.free}
+        return {self.demand.name: self.demand.value, **given}
 
 
 def over_time(cycle: Optimum) -> Row:
@@ -77,7 +86,8 @@ def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
             wanted = {n: v for n, v in asked.items() if v or n == DUTY_OF[n].outlet}
             if wanted and (demand := demand_of(plant, conditions, wanted)).watts > 0:
                 require_flows(conditions)
-                hours.append((row.get("hour", float(index)), Load(demand, conditions)))
+                load = Load(demand, conditions, tuple(free_flows(plant, row)))
+                hours.append((row.get("hour", float(index)), load))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
     if not hours:
@@ -85,29 +95,34 @@ def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
     return hours
 
 
-def plan(plant: Plant, profile: Profile) -> Plan:
-    yield from ()
+def plan(plant: Plant, profile: Profile, practice: policies.Practice) -> Plan:
+    hours = hours_of(profile, plant)
+    settings = yield from policies.tuned(plant, [load.keywords for _, load in hours], practice)
     cases = [
-        {"hour": hour, load.demand.duty.heat: load.demand.watts, **load.keywords}
-        for hour, load in hours_of(profile, plant)
+        {"hour": hour, "month": policies.month_of(hour), load.demand.duty.heat: load.demand.watts}
+        | load.keywords
+        | settings
+        for hour, load in hours
     ]
-    return Work(_best_cycle, cases, batch=48, share=1.0)
+    return Work(_best_cycle, cases, batch=24, share=0.95)
 
 
-def _best_cycle(plant: Plant, hour: float, **load: Any) -> Row:
+def _best_cycle(plant: Plant, hour: float, month: int, **load: Any) -> Row:
+    settings = {name: load.pop(name) for name in policies.SETTINGS}
     for duty in DUTIES.values():
         if duty.outlet in load:  # its watts are only for the row
             del load[duty.heat]
     best = optimize(plant, goal="reachable", **load)
     found = over_time(best)
-    return {name: found[name] for name in ("cooling_w", *_FOUND) if name not in load} | {
-        "active_limits": ",".join(best.active_limits)
-    }
+    names = ("cooling_w", *_FOUND, *WITH_FANS, *FLOW_PCT)
+    row = {name: found[name] for name in names if name not in load}
+    row["active_limits"] = ",".join(best.active_limits)
+    return row | policies.ordinary_powers(plant, load, settings)
 
 
 def summary(rows: Sequence[Row]) -> Row:
     met = [row for row in rows if row["status"] == OK]
-    cooling, heating, used = (sum(row[name] for row in met) / 1e3 for name in _MEANS)
+    cooling, heating, used, total = (sum(row[name] for row in met) / 1e3 for name in _MEANS)
     return {
         "hours_met": len(met),
         "hours_not_met": len(rows) - len(met),
@@ -116,4 +131,5 @@ def summary(rows: Sequence[Row]) -> Row:
         "mean_cop": cooling / used,
         "heating_energy_kwh": heating,
         "mean_heating_cop": heating / used,
-    }
+        "total_energy_kwh": total,
+    } | policies.comparison(met)

@@ -13,6 +13,7 @@ from ..core.control.estimation.factors import UNCERTAIN
 from ..core.models.simulation import Simulator
 from ..core.optimisation.optimum import default_inputs, demand_range, optimum_at
 from ..core.plants.duty import DUTIES
+from ..core.plants.flows import free_flows
 from ..core.plants.plant import Plant, conditions_with, duty_of, parameters_of
 from ..core.plants.site import SITES, Site
 from ..core.signals import Signal, signals_of
@@ -27,6 +28,7 @@ COLUMNS = (
     *("settled", "cooling_error_pct", "controller_status", *_KPIS, "best_cop"),
     *("charge_kg", "estimated_charge_kg"),
     *("first_heating_w", "setpoint_heating_w", "heating_error_pct"),
+    *("final_system_cop", "best_system_cop"),
 )
 TAKES = ("conditions", "runs", "seed", "error_pct", "site")
 DRAWN = "random"
@@ -67,7 +69,7 @@ def drawn_site(stated: Site, error_pct: float, random: np.random.Generator) -> S
 
 def _moved(plant: Plant, conditions: Mapping[str, float]) -> Plant:
     """The same machine in other conditions: a rated flow that the file leaves out must not follow."""
-    rated = {name: value for name, value in parameters_of(plant).items() if ".rated_flow" in name}
+    rated = {name: value for name, value in parameters_of(plant).items() if "_flow_" in name}
     return plant.changed(rated | {f"conditions.{name}": v for name, v in conditions.items()})
 
 
@@ -88,7 +90,7 @@ def trial(
         if name.endswith("_c")
         else value * random.uniform(0.85, 1.15)
         for name, value in vars(true.conditions).items()
-        if name != "evaporator_dew_point_c"
+        if name != "evaporator_dew_point_c" and name not in free_flows(model)
     }
     ranges = [
         demand_range(true, conditions_with(true, c), charge_is_free=False) for c in ({}, after)
@@ -116,7 +118,7 @@ def trial(
     )
     judged = run.time_s > stretch * _END - (_END - _JUDGED)
     band = _SETTLED if site == SITES["ideal"] else _SETTLED_ON_SITE
-    best = optimum_at(true, last, "reachable", **vars(conditions_with(true, after)))
+    best = optimum_at(true, last, "reachable", **after)
     # While a fixed-speed plant runs, it should give what its best cycle does.
     error = 100 * float(np.abs(getattr(run, heat)[judged] * best.run_fraction / last - 1).max())
     row = {name: asdict(kpis)[name] for name in _KPIS} | {
@@ -126,6 +128,8 @@ def trial(
         f"{model.duty}_error_pct": error,
         "controller_status": statuses[-1],
         "best_cop": best.cop,
+        "final_system_cop": kpis.final_system_cop,
+        "best_system_cop": best.system_cop,
         "charge_kg": true.charge_kg,
         "estimated_charge_kg": float(run.estimated_charge_kg[-1]),
     }
@@ -142,7 +146,9 @@ def summary(rows: Sequence[Row]) -> Row:
         "runs_unsettled": sum(not row["settled"] for row in ran),
         "runs_failed": len(rows) - len(ran),
         f"worst_{error}": max(row[error] for row in ran),
-        "worst_cop_loss_pct": max(100 * (1 - row["final_cop"] / row["best_cop"]) for row in ran),
+        "worst_cop_loss_pct": max(
+            100 * (1 - row["final_system_cop"] / row["best_system_cop"]) for row in ran
+        ),
         "least_superheat_k": min(row["least_superheat_k"] for row in ran),
         "most_time_outside_limits_s": max(row["time_outside_limits_s"] for row in ran),
     }

@@ -1,7 +1,7 @@
 """The optimum over all feasible demands, beside the practice of holding the least superheat."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from .._fleet.work import OK, Plan, Row, Work
 from .._runs.run import Progress
 from ..core.errors import InfeasibleError
 from ..core.optimisation.optimum import Optimum, demand_range, optimum_at
+from ..core.optimisation.practice import holding
 from ..core.plants.plant import Plant, conditions_with, duty_of
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.signals import Signal
-from .profile import over_time
+from .profile import WITH_FANS, over_time
 
 USUAL_POINTS = 25
 POINTS = Signal("points", "Number of demands", 2, 10_000, whole=True)
@@ -41,6 +42,7 @@ COLUMNS = (
     *(USUAL + name for name in COMPARED),
     *_OF_BOTH,
     USUAL + "heating_cop",
+    *WITH_FANS,
 )
 TAKES = ("conditions", "points")
 
@@ -71,25 +73,26 @@ def sweep(
 
 
 def _ends(plant: Plant, **conditions: float) -> tuple[float, float]:
-    return demand_range(plant, conditions_with(plant, conditions), charge_is_free=True)
+    return demand_range(
+        plant, conditions_with(plant, conditions), charge_is_free=True, held=conditions
+    )
 
 
 def _point(plant: Plant, heat: float, **conditions: Any) -> SweepPoint:
-    least = (plant.limits.superheat_k or (0.0,))[0]
-    pinned = plant.changed({"limits.superheat_k": (least, least + 1e-3)})
+    pinned = replace(plant, limits=holding(plant.limits, (plant.limits.superheat_k or (0.0,))[0]))
     best = optimum_at(plant, heat, **conditions)
     try:
         usual = optimum_at(pinned, heat, **conditions)
     except InfeasibleError:
         return SweepPoint(best, None, None)
-    saving = over_time(usual)["compressor_power_w"] - over_time(best)["compressor_power_w"]
+    saving = over_time(usual)["total_power_w"] - over_time(best)["total_power_w"]
     return SweepPoint(best, usual, round(saving, 3) + 0.0)
 
 
 def row_of(point: SweepPoint) -> Row:
     best, usual = point.optimum, point.least_superheat
     return (
-        {name: over_time(best)[name] for name in (*_OF_THE_BEST, *_OF_BOTH)}
+        {name: over_time(best)[name] for name in (*_OF_THE_BEST, *_OF_BOTH, *WITH_FANS)}
         | {"active_limits": ",".join(best.active_limits), "saving_w": point.saving_w}
         | {USUAL + name: usual and getattr(usual, name) for name in (*COMPARED, "heating_cop")}
     )

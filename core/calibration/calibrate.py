@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..errors import InputError, NoSolutionError
 from ..fluids import library
 from ..numerics.symbolic import Array
 from ..plants.dew_points import PIPES, from_pipes
+from ..plants.flows import FLOW_PCT, full_flow
 from ..plants.plant import Plant, condition_signals, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..plants.sections import Calibration
@@ -102,7 +104,7 @@ def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -
     """With no map and too few known headers, the error proposes a map."""
     signals = {
         name: SIGNALS[name]
-        for name in ("time_s", *INPUTS, *PREDICTED, *PIPES.values())
+        for name in ("time_s", *INPUTS, *PREDICTED, *PIPES.values(), *FLOW_PCT.values())
         if name != "charge_kg"
     }
     signals |= {name: replace(signals[name], low=-5) for name in ("superheat_k", "subcooling_k")}
@@ -111,6 +113,7 @@ def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -
     table = read_table(path, signals, known, strict=False)
     filled = {name: values for name, values in table.columns.items() if not np.isnan(values).all()}
     filled |= from_pipes(library.refrigerant(plant.refrigerant), filled)
+    filled = _with_fans(plant, filled)
     if has_fixed_speed(plant) and "compressor_speed_hz" not in filled:
         filled["compressor_speed_hz"] = plant.limits.compressor_speed_hz[0] * _running(
             filled, len(table.lines)
@@ -118,7 +121,7 @@ def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -
     for needed in (
         ("compressor_speed_hz",),
         (OPENING, "superheat_k"),
-        (*PRESSURES, *OUTLETS, *DUTIES, "heating_w"),
+        (*PRESSURES, *OUTLETS, *DUTIES, "heating_w", "total_power_w"),
     ):
         if not filled.keys() & set(needed):
             advice = (
@@ -137,6 +140,18 @@ def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -
                 "leave the column out"
             )
     return table._replace(columns=filled)
+
+
+def _with_fans(plant: Plant, columns: dict[str, Array]) -> dict[str, Array]:
+    """With flows in kg/s, and with the total power only where it cannot be split."""
+    found = dict(columns)
+    for name, pct in FLOW_PCT.items():
+        if pct in found:
+            found.setdefault(name, found.pop(pct) / 100 * full_flow(plant, name))
+    for known, other in permutations(("compressor_power_w", "auxiliary_power_w")):
+        if known in found and "total_power_w" in found:
+            found.setdefault(other, found.pop("total_power_w") - found[known])
+    return found
 
 
 def _running(columns: Points, count: int) -> Array:

@@ -10,9 +10,10 @@ from scipy.optimize import least_squares
 from ..errors import NoSolutionError
 from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array, Flags
+from ..plants.limits import FLOWS
 from ..plants.plant import PLANT_PARAMETERS, Plant, parameters_of
 from ..signals import DRY
-from .prediction import DUTIES, PREDICTED, Points, Predictor
+from .prediction import DUTIES, METERS, PREDICTED, Points, Predictor
 
 _RATIOS = (  # fitted as logarithms of their ratio to the start
     "charge_kg",
@@ -38,6 +39,7 @@ _LEAST_ERROR = 0.05  # of those, however well a signal fits
 _DETERMINED = 0.1  # the most that a figure's standard error may be, as a part of it
 _POOR, _CLEARLY_BETTER = 0.5, 0.85  # errors, and a part of the first fit's
 _USUAL_RATIO, _USUAL_LEAK = 2.0, 0.15  # a scroll's; the leak's area is a part of the open valve's
+_USUAL_FANS = 0.2  # of the total power
 _LOST = 30.0  # errors: what a point with no cycle costs in each signal
 
 
@@ -71,6 +73,10 @@ class _Fitter:
         }
         if (points.get("evaporator_dew_point_c", np.zeros(0)) > DRY).any():
             units["wet_coil.inner_resistance_share"] = 0.0
+        for meter in points.keys() & METERS:
+            size = float(np.nanmean(points[meter])) * (_USUAL_FANS if "total" in meter else 1)
+            for side in FLOWS.values() if size > 0 else ():
+                units |= {f"{side}.auxiliary_power_w": size, f"{side}.auxiliary_exponent": 1.0}
         self.names, self._units = list(units), np.array(list(units.values()))
         self.start = np.array([start[name] for name in self.names])
         ranges = np.array(

@@ -21,6 +21,11 @@ _SUPERHEAT, _SUBCOOLING = 5.0, 3.0  # K
 _RATED_SPEED, _RATED_OPENING = 0.9, 55.0  # of the highest speed, and %
 _REJECTED = 1.3  # the condenser's heat over the evaporator's
 _LEAST_LIFT = 10.0  # K
+_FANS, _PUMP = (
+    {1: 0.04, -1: 0.025},
+    0.01,
+)  # of the heat: an evaporator's, a condenser's, and either's
+_AIR_EXPONENT, _LIQUID_EXPONENT = 0.6, 0.4
 _SIZED = (
     ("compressor.swept_volume_m3", "compressor.clearance_volume_m3"),
     ("evaporator.ua_two_phase_w_k", "evaporator.ua_vapour_w_k"),
@@ -150,6 +155,8 @@ def _exchanger(
         ua_vapour_w_k=ua * (0.4 if is_air else 0.25),
         ua_liquid_w_k=None if sign > 0 else ua * 0.5,
         wall_heat_capacity_j_k=_rounded(duty),
+        flow_exponent=_AIR_EXPONENT if is_air else _LIQUID_EXPONENT,
+        auxiliary_power_w=_rounded(duty * (_FANS[sign] if is_air else _PUMP)),
     )
     return exchanger, inlet, _rounded(duty / 5 / fluid.specific_heat(kelvin))
 

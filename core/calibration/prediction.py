@@ -25,13 +25,14 @@ from ..models.variables import (
 )
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array, Flags, Places, column
-from ..optimisation.problem import rough_cycle
+from ..optimisation.program import rough_cycle
 from ..plants.plant import Plant
 
 OPENING = "valve_opening_pct"
 PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
 OUTLETS = ("evaporator_secondary_out_c", "condenser_secondary_out_c")
 DUTIES = ("cooling_w", "compressor_power_w")
+METERS = ("auxiliary_power_w", "total_power_w")
 PREDICTED = (
     *PRESSURES,
     *OUTLETS,
@@ -41,6 +42,7 @@ PREDICTED = (
     "heating_w",
     "latent_cooling_w",
     "discharge_temperature_c",
+    *METERS,
     "superheat_k",
     "subcooling_k",
     OPENING,

@@ -1,6 +1,6 @@
 """What every control law has in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import InputError, NoSolutionError
 from ..numerics.symbolic import Array
 from ..plants.duty import COOLING
-from ..plants.limits import MANIPULATED
+from ..plants.flows import free_flows, full_flow, within_reach
+from ..plants.limits import MANIPULATED, Range
 from ..plants.plant import Plant
 from ..signals import DRY
 from .request import Request
@@ -31,6 +32,8 @@ class Proposal(NamedTuple):
     """Completes 'The state ...', if the law's state could not be used."""
     trouble: str = ""
     """Why the loop is not well, if the law knows."""
+    flows: Mapping[str, float] = {}
+    """The next value of each free flow that it moves, within its limits and its rate."""
 
 
 class ControlLaw(Protocol):
@@ -62,6 +65,21 @@ def require_sensible(request: Request) -> None:
             "setpoint_cooling_w is not allowed in damp air, as this baseline cannot tell the latent "
             "heat: give setpoint_evaporator_secondary_out_c"
         )
+
+
+def part_of_a_move(plant: Plant, request: Request) -> float:
+    """A call that comes early may move only in proportion, or repeats would beat the rate limits."""
+    return float(min(request.elapsed / plant.control.sample_time_s, 1))
+
+
+def reachable_flows(plant: Plant, request: Request) -> dict[str, Range]:
+    """Where this call can take each free flow. One that gave no value is held."""
+    held = request.unreported + request.lost_conditions
+    part = plant.control.max_flow_step_pct / 100 * part_of_a_move(plant, request)
+    return {
+        name: within_reach(ends, getattr(request.conditions, name), part * full_flow(plant, name))
+        for name, ends in free_flows(plant, held, by_outlet=not request.by_heat).items()
+    }
 
 
 def largest_moves(plant: Plant) -> Array:

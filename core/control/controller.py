@@ -14,18 +14,20 @@ from ..errors import InputError, NoSolutionError, shown, suggest
 from ..optimisation.bounds import input_bounds
 from ..optimisation.demand import require_flows
 from ..plants.duty import DUTIES
-from ..plants.limits import MANIPULATED, SPEED_AT
+from ..plants.flows import in_percent
+from ..plants.limits import FLOWS, MANIPULATED, SPEED_AT
 from ..plants.plant import Plant, duty_of, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .baselines.fbff import FeedbackFeedforward
 from .baselines.pi import ProportionalIntegral
-from .control_law import SOLVER_FAILURES, ControlLaw, largest_moves
+from .control_law import SOLVER_FAILURES, ControlLaw, Proposal, largest_moves, part_of_a_move
 from .measurements import measured
 from .pnmpc.law import Pnmpc
 from .request import FIELDS, Move, Request, Status, duty_asked, parse_request
 from .safety.plausibility import broken_protection, check_readings, frost_in
-from .state.format import ControllerState, StateFormat, UnusableStateError
+from .state.format import ControllerState, StateFormat
 from .state.quantisation import DITHERS
+from .state.sealing import UnusableStateError, given_state
 
 Kind = Literal["pnmpc", "fbff", "pi"]
 
@@ -39,6 +41,7 @@ class _Answer(NamedTuple):
     memory: ControllerState | None
     status: Status
     message: str
+    flows: Mapping[str, float] = {}
 
 
 class Controller:
@@ -89,7 +92,8 @@ class Controller:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
         started = time.perf_counter()
         own = self._for(fields)
-        return own._move(own._answer(*own._read(state, fields)), started)
+        request, memory, restart = own._read(state, fields)
+        return own._move(request, own._answer(request, memory, restart), started)
 
     def _for(self, fields: Mapping[str, Any]) -> "Controller":
         return self if duty_asked(fields).name == self._plant.duty else self._for_other_duty
@@ -102,14 +106,10 @@ class Controller:
     def _read(
         self, state: Any, fields: Mapping[str, Any]
     ) -> tuple[Request, ControllerState | None, str]:
-        if not isinstance(state, str | None):
-            raise InputError(
-                f"state = {shown(state)} is not allowed: expected the last reply's text"
-            )
         memory, restart = None, ""
-        if state and state.strip():
+        if text := given_state(state):
             try:
-                memory = self._states.decode(state.strip())
+                memory = self._states.decode(text)
             except UnusableStateError as error:
                 restart = str(error)
         return (
@@ -118,8 +118,10 @@ class Controller:
             restart,
         )
 
-    def _move(self, answer: _Answer, started: float) -> Move:
+    def _move(self, request: Request, answer: _Answer, started: float) -> Move:
         inputs: dict[str, Any] = dict(zip(MANIPULATED, answer.inputs, strict=True))
+        inputs |= {name: getattr(request.conditions, name) for name in FLOWS} | dict(answer.flows)
+        inputs |= in_percent(self._plant, inputs)
         memory = answer.memory
         return Move(
             **inputs,
@@ -181,32 +183,40 @@ class Controller:
             proposal.law_state, request.conditions, fitted, blind_time, turn=turn
         )
 
-        # A call that comes early may move only in proportion, or repeats would beat the rate limits.
-        largest = self._largest_moves * min(request.elapsed / plant.control.sample_time_s, 1)
+        largest = self._largest_moves * part_of_a_move(plant, request)
         move = np.minimum(np.maximum(proposal.inputs - request.applied, -largest), largest)
         inputs = self._within((request.applied + move).tolist())
         if blind_time > BRIDGE_TIME:
             reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)
+        status, message = self._verdict(request, proposal, restart, lost)
+        return _Answer(inputs, memory, status, message, proposal.flows)
+
+    def _verdict(
+        self, request: Request, proposal: Proposal, restart: str, lost: list[str]
+    ) -> tuple[Status, str]:
+        plant, applied = self._plant, request.applied.tolist()
         if restart := restart or proposal.restart:
-            return _Answer(
-                inputs, memory, "restarted", f"The state {restart}, so the estimator started again."
-            )
+            return "restarted", f"The state {restart}, so the estimator started again."
         if lost:
-            message = (
+            return "degraded", (
                 f"{', '.join(lost)} gave no value, and is bridged for up to {BRIDGE_TIME:g} s."
             )
-            return _Answer(inputs, memory, "degraded", message)
         if proposal.trouble:
-            return _Answer(inputs, memory, "degraded", proposal.trouble)
-        if within != applied:
-            return _Answer(inputs, memory, "saturated", _OUTSIDE)
+            return "degraded", proposal.trouble
+        if self._within(applied) != applied:
+            return "saturated", _OUTSIDE
         frost = frost_in(plant, request.readings, request.conditions)
         if proposal.shortfall:
-            return _Answer(inputs, memory, "saturated", f"{proposal.shortfall} {frost}".strip())
+            return "saturated", f"{proposal.shortfall} {frost}".strip()
         if alarm := broken_protection(plant, request.readings):
-            return _Answer(inputs, memory, "saturated", alarm)
-        return _Answer(inputs, memory, "ok", f"The move is within every limit. {frost}".strip())
+            return "saturated", alarm
+        unmoved = "".join(
+            f" {name} is held, as the request does not report it."
+            for name in request.unreported
+            if getattr(plant.limits, name)
+        )
+        return "ok", f"The move is within every limit.{unmoved} {frost}".strip()
 
 
 # Users get a `Controller`, so what only coldloop needs is a function, and not a method.
@@ -222,4 +232,4 @@ def held_move(
     """The answer of a step that could not be worked out."""
     started, controller = time.perf_counter(), controller._for(fields)
     request, memory, _ = controller._read(state, fields)
-    return controller._move(controller._held(request, memory, "failed", reason), started)
+    return controller._move(request, controller._held(request, memory, "failed", reason), started)

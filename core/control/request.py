@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, make_dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..numerics.symbolic import Array
 from ..optimisation.demand import DEMANDS, capacity_rate
 from ..plants.dew_points import PIPES, from_pipes
 from ..plants.duty import COOLING, HEATING, Duty
-from ..plants.limits import MANIPULATED
+from ..plants.limits import FLOWS, MANIPULATED
 from ..plants.plant import Plant, condition_signals, conditions_with
 from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
 from .measurements import MEASURED, TRACKED, measured
@@ -57,15 +57,8 @@ FIELDS = {
 Status = Literal["ok", "saturated", "degraded", "restarted", "off", "no_data", "failed"]
 
 
-if TYPE_CHECKING:
-    _Manipulated = Inputs
-else:  # a condition that is manipulated becomes a field too
-    _others = [(name, float) for name in MANIPULATED if name not in INPUTS]
-    _Manipulated = make_dataclass("Manipulated", _others, bases=(Inputs,), frozen=True)
-
-
 @dataclass(frozen=True, kw_only=True)
-class Move(_Manipulated):
+class Move(Inputs):
     """A controller's answer: the absolute inputs to apply until the next step."""
 
     valid: bool
@@ -76,6 +69,11 @@ class Move(_Manipulated):
     charge_kg: float
     """Its estimate of the charge."""
     solve_ms: float
+    evaporator_secondary_flow_kg_s: float = 0.0
+    condenser_secondary_flow_kg_s: float = 0.0
+    """The next flows. One that is not free stays as it was."""
+    evaporator_flow_pct: float = 100.0
+    condenser_flow_pct: float = 100.0
 
 
 class Request(NamedTuple):
@@ -100,6 +98,8 @@ class Request(NamedTuple):
     """Those that came as None, and have their last known values."""
     last_conditions: Conditions
     """Those of the last step, or of this one if it is the first."""
+    unreported: tuple[str, ...] = ()
+    """The flows that the request has no key for."""
 
     @property
     def inlet(self) -> float:
@@ -168,7 +168,8 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     readings = {name: values[name] for name in SENSORS if name in values}
     told = duty, vector(measured(duty)), readings, vector(MANIPULATED), conditions, rate
     wanted = outlet, heat is not None, pressures, vector(WEIGHTS)
-    return Request(*told, *wanted, elapsed, lost, last or conditions)
+    unreported = tuple(name for name in FLOWS if name not in fields)
+    return Request(*told, *wanted, elapsed, lost, last or conditions, unreported)
 
 
 def _checked(plant: Plant, name: str, value: Any) -> float:

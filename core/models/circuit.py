@@ -109,6 +109,7 @@ class Circuit:
         evaporator, condenser = self.evaporator, self.condenser
         cold, hot, power = evaporator.side, condenser.side, self.compression.power
         vapour, two_phase, liquid = hot.shares()
+        auxiliary = sum(map(self.parameters.auxiliary_power, State._fields))
         si = {
             "evaporator_pressure_bara": cold.isobar.pressure,
             "condenser_pressure_bara": hot.isobar.pressure,
@@ -132,6 +133,9 @@ class Circuit:
             "suction_temperature_c": cold.isobar.temperature(cold.exit),
             "discharge_temperature_c": self.discharge_temperature,
             "liquid_temperature_c": hot.isobar.temperature(hot.exit),
+            "auxiliary_power_w": auxiliary,
+            "total_power_w": power + auxiliary,
+            **{f"{side}_flow_pct": self.parameters.flow_part(side) for side in State._fields},
             "evaporator_charge_kg": cold.mass,
             "condenser_charge_kg": hot.mass,
             "evaporator_two_phase_share": cold.shares()[1],
@@ -152,6 +156,8 @@ class Circuit:
             "evaporator_approach_k": evaporator.stream.temperature - cold.isobar.dew_temperature,
             "condenser_approach_k": hot.isobar.dew_temperature - condenser.stream.temperature,
         }
+        useful = si[self.parameters.layout.duty.heat]
+        si["system_cop"] = ca.if_else(power > 0, useful / (power + auxiliary), 0)
         parameters = {name: self.parameters.values[name] for name in (*INPUTS, *CONDITIONS)}
         signals = parameters | {name: from_si(name, value) for name, value in si.items()}
         envelope = self.parameters.layout.envelope

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from ..components.auxiliary import auxiliary_power
 from ..components.exchanger import ExchangerState, Side
 from ..components.lines import Lines
 from ..components.wet_coil import Moisture
@@ -17,7 +18,7 @@ from ..fluids.secondary import Secondary
 from ..numerics.symbolic import Array, Expr, column, symbols
 from ..plants.duty import COOLING, Duty
 from ..plants.envelope import Envelope
-from ..plants.limits import MANIPULATED
+from ..plants.limits import FLOWS, MANIPULATED
 from ..plants.plant import LINES, PLANT_PARAMETERS, Plant, duty_of, has_lines, parameters_of
 from ..plants.sections import Arrangement, Exchanger, Line
 from ..signals import CONDITIONS, INPUTS, to_si
@@ -43,11 +44,13 @@ class Layout(NamedTuple):
     """Without lines the equations are much shorter, and their figures have no effect."""
     duty: Duty = COOLING
     envelope: Envelope | None = None
+    flows: tuple[str, ...] = ()
+    """Those that have limits, and so may be chosen."""
 
     @property
     def physics(self) -> "Layout":
         """Without what only the optimiser and the controller need, so that more plants share it."""
-        return self._replace(duty=COOLING, envelope=None)
+        return self._replace(envelope=None, flows=())
 
     @staticmethod
     def of(plant: Plant) -> "Layout":
@@ -59,6 +62,7 @@ class Layout(NamedTuple):
             has_lines(plant),
             duty_of(plant),
             plant.compressor.envelope,
+            tuple(name for name in FLOWS if getattr(plant.limits, name)),
         )
 
 
@@ -119,6 +123,14 @@ class Parameters:
         return {
             n.removeprefix(prefix): self.si(n) for n in PLANT_PARAMETERS if n.startswith(prefix)
         }
+
+    def flow_part(self, side: str) -> Expr:
+        """Of its full flow."""
+        return self.si(f"{side}_secondary_flow_kg_s") / self.si(f"{side}.full_flow_kg_s")
+
+    def auxiliary_power(self, side: str) -> Expr:
+        power, exponent = (self.si(f"{side}.auxiliary_{key}") for key in ("power_w", "exponent"))
+        return auxiliary_power(power, exponent, self.flow_part(side))
 
     def lines(self) -> Lines:
         return Lines(*(Line(**self.figures(n)) if self.layout.has_lines else Line() for n in LINES))

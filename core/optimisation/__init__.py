@@ -1,4 +1,4 @@
-"""The steady cycle with the highest COP for a demand.
+"""The steady cycle with the least total power for a demand.
 
 May import: components, errors, fluids, models, numerics, plants, signals.
 """

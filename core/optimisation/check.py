@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..errors import InfeasibleError
 from ..models.variables import parameter_vector
+from ..plants.flows import free_flows
 from ..plants.plant import Plant, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .explanations import active_limits
@@ -34,7 +35,7 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
     """Raises `InfeasibleError`, naming what is in the way, if no cycle keeps the plant's limits."""
     plant = load_plant(plant)
     lowest, highest = demand_range(plant, plant.conditions, charge_is_free=True)
-    problem = Problem(plant, parameter_vector(plant), charge_is_free=False)
+    problem = Problem(plant, parameter_vector(plant), charge_is_free=False, flows=free_flows(plant))
     try:
         low, high = feasible_range(problem)
     except InfeasibleError as error:

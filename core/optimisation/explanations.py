@@ -28,7 +28,8 @@ def conflict(problem: Problem, nearest: Solution | None) -> str:
 def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]:
     """Each limit that binds: its key, and some words."""
     found = []
-    for name, value in zip(MANIPULATED, solution.inputs.tolist(), strict=True):
+    inputs = dict(zip(MANIPULATED, solution.inputs.tolist(), strict=True))
+    for name, value in (inputs | (problem.chosen_flows(solution) if problem.flows else {})).items():
         low, high = getattr(problem.limits, name)
         ends = {
             low: "at its lower limit of",

@@ -1,7 +1,7 @@
-"""The cycle with the highest COP that meets a demand within every limit."""
+"""The cycle with the least total power that meets a demand within every limit."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -13,7 +13,8 @@ from ..models.steady import CYCLE
 from ..models.variables import PARAMETER_AT, Layout, Parameters, new_state, parameter_vector
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import column, symbols
-from ..plants.limits import MANIPULATED
+from ..plants.flows import free_flows
+from ..plants.limits import FAN, MANIPULATED
 from ..plants.plant import (
     Plant,
     check_charge,
@@ -27,11 +28,11 @@ from ..signals import Conditions, Cycle
 from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
 from .explanations import active_limits, conflict, frost_warning
-from .problem import STRICT, Branch, Problem, Solution, cheapest
+from .problem import Branch, Problem, Solution, cheapest, on_end
+from .program import STRICT
 
 Goal = Literal["global", "reachable"]
 
-_ON_END = 1 + 1e-9
 _SLOWER_FLOWS = (0.6, 0.4, 0.25, 0.15, 0.1, 0.05, 0.025)  # of the coolant, to try in cold weather
 _DEMAND_FIRST = STRICT._replace(demand=STRICT.physical)  # for a range that ends with no limit
 
@@ -53,6 +54,7 @@ class Optimum(Cycle):
     """The share of the time that a fixed-speed plant runs. The signals are those while it does."""
     global_heating_cop: float = 0.0
     warnings: tuple[str, ...] = ()
+    global_system_cop: float = 0.0
 
 
 @kernel
@@ -80,10 +82,11 @@ def optimize(
     charge_kg: float | None = None,
     **conditions: float,
 ) -> Optimum:
-    """The cycle with the highest COP for a demand, given as heat or as an outlet temperature.
+    """The cycle with the least total power for a demand, given as heat or as an outlet temperature.
 
     The goal "global" chooses the charge too. "reachable" keeps it at `charge_kg`, or else at the
-    plant file's. Raises `InfeasibleError`, with the demands that can be met, if this one cannot.
+    plant file's. A secondary flow that has limits is chosen, unless it is given.
+    Raises `InfeasibleError`, with the demands that can be met, if this one cannot.
     """
     started = time.perf_counter()
     plant = load_plant(plant)
@@ -93,20 +96,25 @@ def optimize(
     demand = demand_of(plant, present, dict(zip(DEMANDS, given, strict=True)))
     plant, charge = with_duty(plant, demand.duty), _charge(plant, goal, charge_kg)
 
+    flows = free_flows(plant, conditions, by_outlet=demand.by_outlet)
+
     def posed(*, free: bool = goal == "global", **changes: float) -> Problem:
         parameters = parameter_vector(plant, vars(present), charge, changes)
-        return Problem(plant, parameters, charge_is_free=free, sensible=demand.by_outlet)
+        return Problem(
+            plant, parameters, charge_is_free=free, sensible=demand.by_outlet, flows=flows
+        )
 
     try:
         solution = solve(problem := posed(), demand.watts, demand.words)
     except InfeasibleError as error:
-        error.args = (f"{error}{_cold_weather_cure(plant, present, posed, demand.watts)}",)
+        if FAN not in flows:
+            error.args = (f"{error}{_cold_weather_cure(plant, present, posed, demand.watts)}",)
         raise
-    cycle = overall = _signals(problem, solution)
+    cycle = overall = signals_at(problem, solution)
     if goal == "reachable":
         free = posed(free=True)
         found = [free.best(branch, solution.unknowns, demand.watts) for branch in _branches(free)]
-        overall = _signals(free, _best_feasible(found) or solution)
+        overall = signals_at(free, _best_feasible(found) or solution)
     frost = frost_warning(plant, present, cycle["evaporating_c"])
     return Optimum(
         **cycle,
@@ -118,6 +126,7 @@ def optimize(
         run_fraction=solution.run_fraction,
         global_heating_cop=overall["heating_cop"],
         warnings=(frost,) if frost else (),
+        global_system_cop=overall["system_cop"],
     )
 
 
@@ -145,19 +154,22 @@ def _cold_weather_cure(
 
 
 def demand_range(
-    plant: Plant, conditions: Conditions, *, charge_is_free: bool
+    plant: Plant, conditions: Conditions, *, charge_is_free: bool, held: Collection[str] = ()
 ) -> tuple[float, float]:
-    """The least and the most heat of the plant's duty, within the limits."""
+    """The least and the most heat of the plant's duty, within the limits. Free flows may be `held`."""
     _require_running(plant, conditions)
     problem = Problem(
-        plant, parameter_vector(plant, vars(conditions)), charge_is_free=charge_is_free
+        plant,
+        parameter_vector(plant, vars(conditions)),
+        charge_is_free=charge_is_free,
+        flows=free_flows(plant, held),
     )
     least, most = feasible_range(problem)
     return least.heat, most.heat
 
 
 def default_inputs(plant: Plant) -> dict[str, float]:
-    """Those of the best cycle half way up the demands that the plant's own charge can meet."""
+    """Those of the best cycle half way up the demands that the plant's own charge and flows can meet."""
     problem = Problem(plant, parameter_vector(plant), charge_is_free=False)
     try:
         least, most = feasible_range(problem)
@@ -261,12 +273,12 @@ def feasible_range(problem: Problem) -> tuple[Solution, Solution]:
     return least._replace(heat=lowest), most._replace(heat=most.heat - hair)
 
 
-def _signals(problem: Problem, solution: Solution) -> dict[str, float]:
+def signals_at(problem: Problem, solution: Solution) -> dict[str, float]:
     parameters = problem.parameters.copy()
     for name, value in zip(MANIPULATED, solution.inputs.tolist(), strict=True):
-        low, high = getattr(problem.limits, name)  # exp(log(x)) is not quite x
-        parameters[PARAMETER_AT[name]] = (
-            low if value < low * _ON_END else high if value * _ON_END > high else value
-        )
+        parameters[PARAMETER_AT[name]] = on_end(value, getattr(problem.limits, name))
+    if problem.flows:
+        for name, flow in problem.chosen_flows(solution).items():
+            parameters[PARAMETER_AT[name]] = flow
     (values,) = _report(problem.layout.physics)(solution.state, parameters, solution.branch)
     return dict(zip(CYCLE, values.tolist(), strict=True))

@@ -12,6 +12,7 @@ from ..signals import number
 
 Range = tuple[float, float]
 SPEED, VALVE = "compressor_speed_hz", "valve_opening_pct"
+FAN = "condenser_secondary_flow_kg_s"
 WITHIN_ENVELOPE = (0.0, 400.0)
 _INSIDE = 1.2  # K. At a small opening, a valve's backlash alone moves a dew point by most of this.
 
@@ -25,6 +26,12 @@ class Manipulated(NamedTuple):
     """The reduced model needs this much of it, even while an operator shuts it."""
     weights: tuple[float, float] = (1.0, 20.0)
     """On its moves: with the paper's three references, and from a demand alone."""
+
+
+class Flow(NamedTuple):
+    """A secondary flow. With limits it is chosen, and without them it is a condition like any other."""
+
+    side: str
 
 
 class Protective(NamedTuple):
@@ -88,12 +95,19 @@ class Limits:
         400,
         Protective("low", 0.5, _INSIDE),
     )
+    evaporator_secondary_flow_kg_s: Range | None = optional_range(
+        "Cooled fluid's flow, if it is free to choose", 1e-6, 1e4, Flow("evaporator")
+    )
+    condenser_secondary_flow_kg_s: Range | None = optional_range(
+        "Coolant's flow, if it is free to choose", 1e-6, 1e4, Flow("condenser")
+    )
 
 
 _ROLES = {each.name: each.metadata["role"] for each in fields(Limits)}
 MANIPULATED = {name: role for name, role in _ROLES.items() if isinstance(role, Manipulated)}
 PROTECTIVE = {name: role for name, role in _ROLES.items() if isinstance(role, Protective)}
-LIMITED = tuple(name for name in _ROLES if name not in MANIPULATED)
+FLOWS = {name: role.side for name, role in _ROLES.items() if isinstance(role, Flow)}
+LIMITED = tuple(name for name in _ROLES if name not in MANIPULATED and name not in FLOWS)
 """The outputs that a plant file can limit."""
 SPEED_AT, VALVE_AT = map(list(MANIPULATED).index, (SPEED, VALVE))
 """Their places in a vector of MANIPULATED."""

@@ -145,7 +145,7 @@ class Plant:
             section, key = name.split(".")
             component = getattr(self, section)
             value = getattr(component, key)
-            if value is None and key == "rated_flow_kg_s":
+            if value is None and key.endswith("_flow_kg_s"):
                 value = max(getattr(self.conditions, f"{section}_secondary_flow_kg_s"), 1e-9)
             values[name] = component.ua_two_phase_w_k if value is None else value
         return values

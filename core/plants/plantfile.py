@@ -47,6 +47,12 @@ def parse_plant(text: str) -> Plant:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
+    return plant_from(table)
+
+
+def plant_from(table: dict[str, Any]) -> Plant:
+    """From a file's tables, or from what `/plants` says of it."""
+    table = dict(table)
     version = table.pop("format", FORMAT)
     if version != FORMAT or isinstance(version, bool):
         raise InputError(f"format = {shown(version)} is unknown: this version reads {FORMAT}")

@@ -70,6 +70,11 @@ class Exchanger:
         1e4,
         default=None,
     )
+    auxiliary_power_w: float = number("Drawn by its fan or pump at full flow", 0, 1e8, default=0.0)
+    auxiliary_exponent: float = number("Power of the secondary flow in that", 0.5, 4, default=3.0)
+    full_flow_kg_s: float | None = number(
+        "Secondary flow that is 100 %; default, the file's", 1e-9, 1e4, default=None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +113,7 @@ class Control:
     control_horizon: int = number("Moves planned", 1, 50, default=3, whole=True)
     max_speed_step_hz: float = number("Largest change of speed in a move", 1e-3, 500, default=2.0)
     max_valve_step_pct: float = number("Largest change of opening", 1e-3, 100, default=1.0)
+    max_flow_step_pct: float = number("Largest change of a free flow", 1e-3, 100, default=2.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,16 +12,17 @@ from scipy.optimize import differential_evolution, minimize
 from scipy.stats import qmc
 
 from coldloop.core.models.variables import parameter_vector
-from coldloop.core.optimisation import problem as steady
+from coldloop.core.optimisation import program as steady
+from coldloop.core.optimisation.problem import Problem
 
 BOX = np.array([(0.0, 0.95), (-0.8, 0.95)])
 HOPELESS = 1e3
-SHAPE = steady.SHAPE
+SHAPE = steady.shape_of(0)
 
 
 class Landscape:
     def __init__(self, plant, demand):
-        self.problem = steady.Problem(plant, parameter_vector(plant), charge_is_free=True)
+        self.problem = Problem(plant, parameter_vector(plant), charge_is_free=True)
         self.demand, self.speeds = demand, np.log(plant.limits.compressor_speed_hz)
         self.best = 0.0  # the highest COP yet of a cycle that keeps every limit
         self.program = steady.program_template(

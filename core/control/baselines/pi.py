@@ -13,10 +13,10 @@ from ...errors import InputError, NoSolutionError
 from ...models.simulation import Simulation
 from ...numerics.symbolic import Array
 from ...optimisation.optimum import default_inputs
+from ...optimisation.practice import HELD_SUPERHEAT
 from ...plants.limits import SPEED, SPEED_AT, VALVE, VALVE_AT
 from ...plants.plant import Plant, duty_of
 from ...plants.site import SITES
-from ...signals import Signal
 from ..control_law import Proposal, largest_moves, require_sensible
 from ..measurements import OUTLET, SUPERHEAT, measured
 from ..request import FIELDS, Request
@@ -24,7 +24,6 @@ from ..state.format import Version1State
 from ..state.quantisation import Quantiser
 
 SUPERHEAT_MARGIN = 3.0  # K over the plant's lower limit
-_SETPOINT = Signal("superheat_k", "Superheat to hold", 0.5, 100)
 _SENSORS = [OUTLET, SUPERHEAT]
 _STEPS = {SPEED: 0.05, VALVE: -0.05}  # towards more superheat
 _TIMES = np.geomspace(0.5, 3000, 40)  # s, at which a step response is read
@@ -73,7 +72,7 @@ class ProportionalIntegral:
         self.needs = tuple(measured(duty_of(plant))[index] for index in _SENSORS)
         self.quantisers = tuple(Quantiser(FIELDS[n].low, FIELDS[n].high, 1e-6) for n in self.needs)
         usual = min(plant.limits.superheat_k or (2.0,)) + SUPERHEAT_MARGIN
-        self.superheat = _SETPOINT.check(usual if superheat_k is None else superheat_k)
+        self.superheat = HELD_SUPERHEAT.check(usual if superheat_k is None else superheat_k)
         self._plant, self._response = plant, _step_response(plant)
         self._site = vars(plant.site.filled_from(SITES["slow"]))
 

@@ -141,13 +141,16 @@ class Pnmpc:
 
         # 4. Predict, and plan the moves.
         step = max(control.sample_time_s, request.elapsed * (request.elapsed <= _LONGEST_STEP))
-        prediction = predict(self._model, estimator.state, estimator.parameters, control, step)
+        flows, parameters = target.flows if target else {}, estimator.parameters.copy()
+        for name, flow in flows.items():
+            parameters[PARAMETER_AT[name]] = flow
+        prediction = predict(self._model, estimator.state, parameters, control, step)
         back_off = BackOff(margin.superheat, shown, margin.unproven, 1 + health.detuning)
         move = self._planner.choose(request, prediction, offsets, back_off, target)
         safety = _Safety(margin, health, bool(target and target.relaxed), discharge)
         law_state = np.concatenate([estimator.estimate, _SAFETY.pack(safety)])
         trouble = self._trouble(health, evidence)
-        return Proposal(request.applied + move, law_state, shortfall, restart, trouble)
+        return Proposal(request.applied + move, law_state, shortfall, restart, trouble, flows)
 
     def _recall(
         self,

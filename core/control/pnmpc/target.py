@@ -8,18 +8,19 @@ import numpy as np
 from ...numerics.sqp_iteration import MET
 from ...numerics.symbolic import Array, Places
 from ...optimisation.explanations import active_limits
-from ...optimisation.problem import Penalties, Problem, Solution, unknowns_of
+from ...optimisation.problem import Problem, Solution
+from ...optimisation.program import RELAXED, Penalties, unknowns_of
 from ...plants.duty import Duty
 from ...plants.limits import LIMITED
 from ...plants.plant import Plant
 from ...signals import DRY
+from ..control_law import reachable_flows
 from ..estimation.estimator import Estimator
 from ..measurements import OUTLET, tracked
 from ..monitored_outputs import limited_at
 from ..request import Request
 
 _NEAR = 0.01  # of a limit's scale
-_RELAXED = Penalties(practice=2.0)
 
 
 class Target(NamedTuple):
@@ -38,6 +39,8 @@ class Target(NamedTuple):
     """The one that meets the demand. On a wet coil, part of a demand in watts is latent."""
     at_makers_limit: bool
     """Whether the envelope, a dew point or the discharge temperature holds it back."""
+    flows: dict[str, float]
+    """Those that are free. They go there in this move."""
 
 
 @cache
@@ -59,6 +62,9 @@ def steady_target(
     If no cycle keeps every limit, those that do not protect the plant drop behind the demand, and
     stay there until the demand can be met within them again. Chasing a condensing pressure that
     the weather forbids would otherwise run the compressor flat out.
+
+    A free flow is chosen only among those that this move can reach. It thus walks to its optimum, and
+    the speed and the valve are always aimed at a cycle that the present flows allow.
     """
     duty = request.duty
     problem = Problem(
@@ -68,15 +74,16 @@ def steady_target(
         offsets=offsets[limited_at(duty)],
         superheat_margin=margin,
         sensible=not request.by_heat,
+        flows=reachable_flows(plant, request),
     )
     demand = request.capacity_rate * (request.drop + duty.sign * float(offsets[OUTLET]))
-    start = unknowns_of(estimator.state, request.applied)
+    start = problem.with_given_flows(unknowns_of(estimator.state, request.applied))
 
     solution = problem.best_near(
-        start, demand, _RELAXED if relaxed else Penalties(), strict=not relaxed
+        start, demand, RELAXED if relaxed else Penalties(), strict=not relaxed
     )
     if not (solution.keeps_limits or relaxed):
-        solution = problem.best_near(start, demand, _RELAXED, strict=False)
+        solution = problem.best_near(start, demand, RELAXED, strict=False)
     shortfall = _shortfall(problem, solution, request, solution.heat - demand)
     references = solution.limited[_tracked_at(duty)]
     safe, relaxed = solution.physical, not solution.keeps_limits
@@ -87,7 +94,10 @@ def steady_target(
     makers = problem.bounds.back_off.nonzero()[0]
     pressed = bool(makers.size and problem.bounds.margins(solution.limited)[makers].min() < _NEAR)
     inputs, limited, gain = solution.inputs, solution.limited, solution.valve_gain
-    return Target(references, inputs, limited, gain, relaxed, safe, shortfall, outlet, pressed)
+    flows = problem.chosen_flows(solution) if problem.flows else {}
+    return Target(
+        references, inputs, limited, gain, relaxed, safe, shortfall, outlet, pressed, flows
+    )
 
 
 def _shortfall(problem: Problem, solution: Solution, request: Request, surplus: float) -> str:

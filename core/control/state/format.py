@@ -1,19 +1,15 @@
 """All that a controller remembers between steps, as a string that fits a BMS point.
 
-A state is its version and a full stop, and then bytes in URL-safe base64, which end in a CRC-32.
-
-Version 2 has a tag of the plant and the law (2 bytes), and then `_Head` and the law's own numbers,
-each in the bits that its `Quantiser` needs. Its CRC covers the version too. To add a number or to
-change a quantiser is to make a new version.
+Version 2 is `sealed`. It holds `_Head` and the law's own numbers, each in the bits that its `Quantiser`
+needs. To add a number or to change a quantiser is to make a new version.
 
 Version 1, which is only read, is little-endian: the tag (4 bytes), three bytes of flags, and 32-bit
-floats. Those are the time without a sensor, five conditions, and then the law's own numbers.
+floats. Its CRC leaves out the version.
+The floats are the time without a sensor, five conditions, and then the law's own numbers.
 """
 
-import base64
 import math
 import struct
-import zlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -25,10 +21,11 @@ from ...plants.plant import Plant
 from ...signals import CONDITIONS, Conditions
 from ..measurements import MEASURED
 from .quantisation import DITHERS, FLAG, BitPacker, Quantiser
+from .sealing import UnusableStateError, checked, plant_tag, sealed, unsealed
 
 LONGEST = 200  # characters
 _PREFIX, _OLD_PREFIX = "2.", "1."
-_TAG, _OLD_HEAD, _CHECK = struct.Struct("<H"), struct.Struct("<I3B"), struct.Struct("<I")
+_OLD_HEAD = struct.Struct("<I3B")
 _OLD_SENSORS = _OLD_CONDITIONS = 5
 _ROUGH = {"ambient_c": 1.875, "evaporator_dew_point_c": 1.25}  # K: enough to bridge a lost sensor
 
@@ -52,10 +49,6 @@ class Version1State(NamedTuple):
     numbers: Array
     outliers: Flags
     relaxed: bool
-
-
-class UnusableStateError(Exception):
-    """Its text completes 'The state ...'."""
 
 
 class _Head(NamedTuple):
@@ -96,10 +89,7 @@ class StateFormat:
         quantisers: Sequence[Quantiser],
         upgrade: Callable[[Version1State], Array],
     ) -> None:
-        # Of the plant's name, refrigerant and duty only, so that a state outlives a retuned plant file.
-        law += "" if plant.duty == "cooling" else f" {plant.duty}"
-        self._old_tag = zlib.crc32(f"{plant.name}\n{plant.refrigerant}\n{law}".encode())
-        self._tag = _TAG.pack(self._old_tag & 0xFFFF)
+        self._tag = plant_tag(plant, law)
         self._packer, self._upgrade = BitPacker([*_HEAD.items, *quantisers]), upgrade
 
     def encode(self, memory: ControllerState) -> str:
@@ -108,21 +98,14 @@ class StateFormat:
             *memory.fitted.tolist(),
             *(memory.blind_time, memory.stopped, memory.turn),
         )
-        body = self._tag + self._packer.encode(
-            np.concatenate([head, memory.law_state]), memory.turn
-        )
-        packed = body + _CHECK.pack(zlib.crc32(_PREFIX.encode() + body))
-        return _PREFIX + base64.urlsafe_b64encode(packed).decode().rstrip("=")
+        body = self._packer.encode(np.concatenate([head, memory.law_state]), memory.turn)
+        return sealed(_PREFIX, self._tag, body)
 
     def decode(self, text: str) -> ControllerState:
         if text.startswith(_OLD_PREFIX):
-            return self._decode_old(_opened(text.removeprefix(_OLD_PREFIX), b""))
-        body = _opened(text.removeprefix(_PREFIX), text[: len(_PREFIX)].encode(errors="replace"))
-        if not body.startswith(self._tag):
-            raise UnusableStateError("came from another plant, or another duty")
-        if len(body) != _TAG.size + self._packer.size:
-            raise UnusableStateError("was damaged")
-        numbers, at = self._packer.decode(body[_TAG.size :]), _HEAD.at
+            return self._decode_old(checked(text.removeprefix(_OLD_PREFIX), b""))
+        numbers = self._packer.decode(unsealed(text, _PREFIX, self._tag, self._packer.size))
+        at = _HEAD.at
         head = numbers[: len(_HEAD.items)].tolist()
         return ControllerState(
             numbers[len(head) :],
@@ -136,7 +119,7 @@ class StateFormat:
     def _decode_old(self, body: bytes) -> ControllerState:
         try:
             tag, fitted, outliers, flags = _OLD_HEAD.unpack_from(body)
-            if tag != self._old_tag:
+            if tag != self._tag:
                 raise UnusableStateError("came from another plant")
             blind_time, *numbers = np.frombuffer(body, "<f4", offset=_OLD_HEAD.size).tolist()
             conditions, own = numbers[:_OLD_CONDITIONS], np.array(numbers[_OLD_CONDITIONS:])
@@ -152,15 +135,3 @@ class StateFormat:
 
 def _bits(byte: int) -> Flags:
     return np.array([byte >> place & 1 for place in range(_OLD_SENSORS)], dtype=bool)
-
-
-def _opened(text: str, covered: bytes) -> bytes:
-    """The bytes before the CRC, if that is right for `covered` and those."""
-    try:
-        packed = base64.urlsafe_b64decode(text + "==")
-    except ValueError:
-        packed = b""
-    body, check = packed[: -_CHECK.size], packed[-_CHECK.size :]
-    if not body or check != _CHECK.pack(zlib.crc32(covered + body)):
-        raise UnusableStateError("was damaged")
-    return body

@@ -1,0 +1,133 @@
+"""A simulated plant's own controllers, as sites have them, and a supervisor that writes their setpoints.
+
+The valve holds a superheat and the speed an outlet, by the PI baseline. The fan holds a condensing
+temperature, by a third PI loop.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, get_args
+
+from ..core.control.controller import Controller
+from ..core.errors import InputError, shown, suggest
+from ..core.fluids import library
+from ..core.optimisation.practice import HELD_SUPERHEAT, USUAL_SUPERHEAT, controls_head
+from ..core.plants.dew_points import saturation
+from ..core.plants.flows import FLOW_PCT, free_flows, full_flow, within_reach
+from ..core.plants.limits import FAN
+from ..core.plants.plant import Plant
+from ..core.plants.site import Site
+from ..core.signals import SIGNALS, Signal
+from .polling import Reply
+
+Head = Literal["fixed", "floating", "flow"]
+"""What the fan holds: a condensing temperature, its distance above the coolant's inlet, or its flow."""
+PERIOD = Signal("poll_s", "Time between calls to the supervisor", 60, 900)
+USUAL_PERIOD = 300.0  # s
+
+_INLET = "condenser_secondary_in_c"
+_GAIN = 0.7  # of the approach: about what the condensing temperature does for the flow's logarithm
+_LEAST_APPROACH = 3.0  # K
+_PROPORTIONAL, _INTEGRAL_TIME = 0.3, 120.0  # for a process of gain 1, and s
+
+
+class LocalControllers:
+    """Call it in each sample, as `/pnmpc-step`. `condensing_c` defaults to the first reading."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        site: Site,
+        head: Head = "fixed",
+        superheat_k: float = USUAL_SUPERHEAT,
+        condensing_c: float | None = None,
+    ) -> None:
+        if head not in get_args(Head):
+            raise InputError(
+                f"local = {shown(head)} is unknown: {suggest(str(head), get_args(Head))}"
+            )
+        self._plant, self._holds_head = (
+            replace(plant, site=site),
+            controls_head(plant) and head != "flow",
+        )
+        if condensing_c is not None:
+            SIGNALS["condensing_c"].check(condensing_c)
+            if not self._holds_head:
+                raise InputError(
+                    f"condensing_c = {condensing_c:g} cannot be held: that needs a cooling plant with "
+                    f"limits on {FAN}, and a fixed or a floating head"
+                )
+        self._floats, self._condensing, self._inlet = head == "floating", condensing_c, math.nan
+        self._flows: dict[str, float] = {}
+        self._error: float | None = None
+        self._hold(HELD_SUPERHEAT.check(superheat_k))
+
+    def _hold(self, superheat_k: float) -> None:
+        self._superheat, self._loops = (
+            superheat_k,
+            Controller(self._plant, "pi", superheat_k=superheat_k),
+        )
+
+    @property
+    def in_force(self) -> dict[str, float]:
+        found = {"setpoint_superheat_k": self._superheat}
+        if self._holds_head and self._condensing is not None:
+            found["setpoint_condensing_c"] = self._condensing
+        return found
+
+    def write(self, setpoints: Reply) -> None:
+        """As `/supervise` gives them."""
+        self._hold(setpoints["setpoint_superheat_k"])
+        self._condensing, self._error = setpoints["setpoint_condensing_c"], None
+        self._flows = {
+            n: setpoints[p] / 100 * full_flow(self._plant, n) for n, p in FLOW_PCT.items()
+        }
+
+    def __call__(self, **request: Any) -> Reply:
+        plant, reply = self._plant, dict(vars(self._loops.step(**request)))
+        wanted = {name: reply[name] for name in FLOW_PCT} | self._flows
+        if self._holds_head:
+            wanted[FAN] = reply[FAN] * math.exp(self._fan_change(request))
+        for name, ends in free_flows(plant).items():
+            step = plant.control.max_flow_step_pct / 100 * full_flow(plant, name)
+            low, high = within_reach(ends, reply[name], step)
+            reply[name] = min(max(wanted[name], low), high)
+        return reply | self.in_force
+
+    def _fan_change(self, request: Reply) -> float:
+        """Of its flow's logarithm."""
+        fluid = library.refrigerant(self._plant.refrigerant)
+        condensing = saturation(fluid, request["condenser_pressure_bara"])
+        inlet = request.get(_INLET, getattr(self._plant.conditions, _INLET))
+        if self._condensing is None:
+            self._condensing = condensing
+        if self._floats and not math.isnan(self._inlet):
+            self._condensing += inlet - self._inlet
+        error = condensing - self._condensing
+        change = error * request["elapsed_s"] / _INTEGRAL_TIME
+        change += 0.0 if self._error is None else _PROPORTIONAL * (error - self._error)
+        self._error, self._inlet = error, inlet
+        return float(change / (_GAIN * max(condensing - inlet, _LEAST_APPROACH)))
+
+
+class Supervised:
+    """Local controllers whose setpoints `ask` may change, once in each period. It is `/supervise`."""
+
+    def __init__(self, local: LocalControllers, ask: Callable[..., Reply], period_s: float) -> None:
+        self._local, self._ask, self._period = local, ask, PERIOD.check(period_s)
+        self._since = self._period
+        self.replies: list[Reply] = []
+
+    def __call__(self, **request: Any) -> Reply:
+        if self._since > self._period - 1e-6:
+            past = {
+                "state": self.replies[-1]["state"] if self.replies else "",
+                "elapsed_s": self._since,
+            }
+            self.replies.append(self._ask(**request | self._local.in_force | past))
+            self._since = 0.0
+            if self.replies[-1]["changed"]:
+                self._local.write(self.replies[-1])
+        self._since += request["elapsed_s"]
+        return {**self._local(**request), "charge_kg": self.replies[-1]["charge_kg"]}

@@ -1,0 +1,94 @@
+"""The cycles of ordinary practice: the valve holds a superheat, and the fan a head pressure."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..components.auxiliary import auxiliary_power
+from ..errors import NoSolutionError
+from ..models.variables import parameter_vector
+from ..plants.flows import full_flow
+from ..plants.limits import FAN, FLOWS, Limits, Range
+from ..plants.plant import Plant, kept_limits
+from ..signals import Conditions, Signal
+from .demand import Demand
+from .optimum import feasible_range, signals_at
+from .problem import Problem, Solution
+from .program import STRICT
+
+USUAL_SUPERHEAT = 7.0  # K
+HELD_SUPERHEAT = Signal("superheat_k", "That the valve holds", 0.5, 100)
+_NO_FANS = {f"{side}.auxiliary_power_w": 0.0 for side in FLOWS.values()}
+
+
+def holding(limits: Limits, superheat_k: float) -> Limits:
+    return replace(limits, superheat_k=(superheat_k, superheat_k + 1e-3))
+
+
+def fan_powers(plant: Plant, flows: Mapping[str, float]) -> dict[str, float]:
+    """Of each side's fan or pump."""
+    found = {}
+    for name, side in FLOWS.items():
+        spec, part = getattr(plant, side), flows[name] / full_flow(plant, name)
+        found[side] = float(auxiliary_power(spec.auxiliary_power_w, spec.auxiliary_exponent, part))
+    return found
+
+
+def controls_head(plant: Plant) -> bool:
+    """Whether it has a fan or a pump with which to hold a head pressure."""
+    return plant.duty == "cooling" and getattr(plant.limits, FAN) is not None
+
+
+def design_condensing(plant: Plant, superheat_k: float) -> float:
+    """In °C, at full load in the file's conditions. A fixed head pressure is commonly set there."""
+    limits = holding(kept_limits(plant), superheat_k)
+    problem = Problem(plant, parameter_vector(plant), charge_is_free=False, limits=limits)
+    return signals_at(problem, feasible_range(problem)[1])["condensing_c"]
+
+
+def ordinary_power(
+    plant: Plant,
+    conditions: Conditions,
+    demand: Demand,
+    superheat_k: float,
+    head: Mapping[str, float],
+) -> float | None:
+    """The mean total power, or None if such control cannot meet the demand within the limits.
+
+    `head` has a setpoint for `condensing_c` or `condenser_approach_k`, or is empty if nothing moves the
+    fan. The fan runs as fast as it can without going under that, or else at its lowest.
+    """
+    parameters = parameter_vector(plant, vars(conditions), _NO_FANS)
+
+    def power(limits: Limits, flows: Mapping[str, Range]) -> float | None:
+        problem = Problem(
+            plant,
+            parameters,
+            charge_is_free=False,
+            sensible=demand.by_outlet,
+            flows=flows,
+            limits=limits,
+        )
+        found = best_from_cold(problem, demand.watts)
+        if not (found and found.feasible):
+            return None
+        fans = fan_powers(plant, vars(conditions) | problem.chosen_flows(found))
+        return found.run_fraction * (found.power + sum(fans.values()))
+
+    limits = raised = holding(kept_limits(plant), superheat_k)
+    if not head:
+        return power(limits, {})
+    for name, setpoint in head.items():
+        low, high = getattr(limits, name) or (setpoint, 250.0)
+        changes: dict[str, Any] = {name: (min(max(low, setpoint), high), high)}
+        raised = replace(raised, **changes)
+    slowest, fastest = getattr(plant.limits, FAN)
+    return power(raised, {FAN: (slowest, fastest)}) or power(limits, {FAN: (slowest, slowest)})
+
+
+def best_from_cold(problem: Problem, demand: float) -> Solution | None:
+    """With superheat. It is quicker than a search of every branch, but may break a limit."""
+    try:
+        return problem.best_near(problem.guess(demand, 0.2, 0.1), demand, STRICT, strict=False)
+    except NoSolutionError:
+        return None

@@ -1,0 +1,90 @@
+"""All that the supervisor remembers between calls, and its `state` string.
+
+That is "s1." and then bytes, sealed as a controller's are. To add a number or to change a quantiser
+is to make a new version.
+"""
+
+from typing import Any, NamedTuple
+
+from ..control.state.quantisation import DITHERS, FLAG, BitPacker, Quantiser
+from ..control.state.sealing import plant_tag, sealed, unsealed
+from ..numerics.packing import Packing
+from ..plants.limits import FLOWS
+from ..plants.plant import Plant
+from .search import SUPERHEAT
+from .snapshot import FACTORS
+from .window import EMPTY_WINDOW, WINDOW_QUANTISERS, Window
+
+CHOSEN = (SUPERHEAT, *FLOWS)
+"""What it chooses. The dew points follow from these."""
+WRITTEN = (*CHOSEN, "condensing_c", "evaporating_c")
+BARRIER_TIME = 86400.0  # s
+_PREFIX = "s1."
+
+
+class Trial(NamedTuple):
+    """The plant just before a change that has not been judged yet."""
+
+    open: Any
+    chosen: Any
+    power_ratio: Any
+    """Its total power over the model's."""
+
+
+class Barrier(NamedTuple):
+    """Each of CHOSEN may not go past a value again, in the way that made things worse."""
+
+    values: Any
+    ways: Any
+    """+1 for up, -1 for down, and 0 for no barrier."""
+    time_left: Any
+
+
+class Memory(NamedTuple):
+    window: Window
+    log_factors: Any
+    exponents: Any
+    written: Any
+    has_written: Any
+    wait: Any
+    """Seconds until it may make another change."""
+    trial: Trial
+    trial_age: Any
+    barrier: Barrier
+    dips: Any
+    """The recent count of readings with far too little superheat."""
+    turn: Any
+
+
+_DEW_POINT, _FLOW = Quantiser(-150, 250, 0.01), Quantiser(0, 1e4, 1e-7, 3e-4)
+_CHOSEN = [Quantiser(0, 160, 0.01), *[_FLOW] * len(FLOWS)]
+_MEMORY = Packing(
+    Memory(
+        window=WINDOW_QUANTISERS,
+        log_factors=[Quantiser(-1.4, 1.4, 2e-4)] * len(FACTORS),
+        exponents=[Quantiser(-1, 1, 2e-3)] * len(FLOWS),
+        written=[*_CHOSEN, _DEW_POINT, _DEW_POINT],
+        has_written=FLAG,
+        wait=Quantiser(0, 4095, 1),
+        trial=Trial(FLAG, _CHOSEN, Quantiser(0, 100, 1e-4, 2e-4)),
+        trial_age=Quantiser(0, 8191, 1),
+        barrier=Barrier(
+            _CHOSEN, [Quantiser(-1, 1, 1)] * len(CHOSEN), Quantiser(0, BARRIER_TIME, 1)
+        ),
+        dips=Quantiser(0, 2.5, 0.01),
+        turn=Quantiser(0, DITHERS - 1, 1),
+    )
+)
+_PACKER = BitPacker(_MEMORY.items)
+FIRST_MEMORY = _MEMORY.unpack([0.0] * len(_MEMORY.items))._replace(window=EMPTY_WINDOW)
+
+
+def encode(plant: Plant, memory: Memory) -> str:
+    turn = int(memory.turn + 1) % DITHERS
+    body = _PACKER.encode(_MEMORY.pack(memory._replace(turn=turn)), turn)
+    return sealed(_PREFIX, plant_tag(plant, "supervisor"), body)
+
+
+def decode(plant: Plant, text: str) -> Memory:
+    body = unsealed(text, _PREFIX, plant_tag(plant, "supervisor"), _PACKER.size)
+    return _MEMORY.unpack(_PACKER.decode(body).round(12).tolist())

@@ -1,0 +1,121 @@
+"""What a corrected model says of the present setpoints, the best ones, and a step towards those."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..errors import NoSolutionError
+from ..models.variables import parameter_vector
+from ..optimisation.bounds import output_bounds
+from ..optimisation.demand import Demand
+from ..optimisation.optimum import signals_at
+from ..optimisation.practice import best_from_cold, holding
+from ..optimisation.problem import Problem, Solution
+from ..optimisation.program import RELAXED, Penalties
+from ..plants.flows import full_flow, within_reach
+from ..plants.limits import FLOWS, VALVE, Limits, Range
+from ..plants.plant import Plant, kept_limits
+from ..signals import CONDITIONS
+
+SUPERHEAT = "superheat_k"
+SUPERHEAT_STEP = 1.5  # K
+_FLOW_STEP = 0.15  # of the full flow
+_WORTH = 0.003  # of the total power, between the present setpoints and the best
+_SPARE_OPENING = 0.08  # of the valve's range at its top, so that its own loop can still act
+_CLEARLY_SHORT = 0.015  # of the demand
+_CLEARLY_BROKEN = 0.01  # of a limit's scale
+
+
+class Outlook(NamedTuple):
+    """A steady cycle of the corrected model."""
+
+    signals: dict[str, float]
+    solution: Solution
+
+    @property
+    def power_per_heat(self) -> float:
+        return self.solution.power / self.solution.heat
+
+    def saving_over(self, other: "Outlook") -> float:
+        return 1 - self.power_per_heat / other.power_per_heat
+
+
+class Search:
+    """`figures` correct the plant's, and `readings` has the conditions."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        figures: Mapping[str, float],
+        readings: Mapping[str, float],
+        demand: Demand,
+    ) -> None:
+        self._plant, self._demand = plant, demand
+        self._given = {**figures, **{name: readings[name] for name in CONDITIONS}}
+
+    def at(self, setpoints: Mapping[str, float]) -> Outlook:
+        """With a superheat and both flows held, as the plant's own controllers would, whatever breaks."""
+        own = self._plant.limits
+        inputs = Limits(
+            compressor_speed_hz=own.compressor_speed_hz, valve_opening_pct=own.valve_opening_pct
+        )
+        problem = self._problem(holding(inputs, setpoints[SUPERHEAT]), {}, setpoints)
+        found = best_from_cold(problem, self._demand.watts)
+        if not (found and found.physical and found.heat > 0):
+            raise NoSolutionError("the model has no steady cycle at these setpoints")
+        return Outlook(signals_at(problem, found), found)
+
+    def best(self, ranges: Mapping[str, Range], near: Outlook) -> Outlook:
+        """Within `ranges` for the superheat and the free flows."""
+        low, high = getattr(self._plant.limits, VALVE)
+        limits = replace(
+            kept_limits(self._plant),
+            superheat_k=ranges[SUPERHEAT],
+            valve_opening_pct=(low, high - _SPARE_OPENING * (high - low)),
+        )
+        flows = {name: ranges[name] for name in FLOWS if name in ranges}
+        problem, start = self._problem(limits, flows, near.signals), near.solution.unknowns
+        found = problem.best_near(start, self._demand.watts, Penalties(), strict=True)
+        if not found.keeps_limits:
+            found = problem.best_near(start, self._demand.watts, RELAXED, strict=False)
+        if not (found.physical and found.heat > 0):
+            raise NoSolutionError("the model has no steady cycle within the inputs' limits")
+        return Outlook(signals_at(problem, found), found)
+
+    def step(self, ranges: Mapping[str, Range], now: Outlook, superheat: float) -> Outlook:
+        """The best within one step."""
+        near = {SUPERHEAT: within_reach(ranges[SUPERHEAT], superheat, SUPERHEAT_STEP)}
+        for name in ranges.keys() & FLOWS.keys():
+            step = _FLOW_STEP * full_flow(self._plant, name)
+            near[name] = within_reach(ranges[name], now.signals[name], step)
+        return self.best(near, now)
+
+    def reason_to_leave(self, now: Outlook, best: Outlook) -> str:
+        """Empty if there is none."""
+        bounds = output_bounds(kept_limits(self._plant))
+        ours, better = (bounds.margins(each.solution.limited) for each in (now, best))
+        for row in ((ours < -_CLEARLY_BROKEN) & (better > ours + _CLEARLY_BROKEN)).nonzero()[0]:
+            return bounds.describe(int(row), kept=False).replace("cannot keep", "is past")
+        miss, least = (
+            abs(each.solution.run_fraction * each.solution.heat / self._demand.watts - 1)
+            for each in (now, best)
+        )
+        if miss > least + _CLEARLY_SHORT:
+            return f"the demand is missed by {miss:.0%}"
+        saving = best.saving_over(now)
+        worth = saving > _WORTH and least < miss + _WORTH
+        return f"the best cycle takes {saving:.1%} less power" if worth else ""
+
+    def _problem(
+        self, limits: Limits, flows: Mapping[str, Range], at: Mapping[str, float]
+    ) -> Problem:
+        parameters = parameter_vector(self._plant, self._given, {name: at[name] for name in FLOWS})
+        return Problem(
+            self._plant,
+            parameters,
+            charge_is_free=False,
+            superheat_margin=0.0,
+            sensible=self._demand.by_outlet,
+            flows=flows,
+            limits=limits,
+        )
