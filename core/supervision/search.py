@@ -11,7 +11,7 @@ from ..optimisation.demand import Demand
 from ..optimisation.optimum import signals_at
 from ..optimisation.practice import best_from_cold, holding
 from ..optimisation.problem import Problem, Solution
-from ..optimisation.program import RELAXED, Penalties
+from ..optimisation.program import RELAXED
 from ..plants.flows import full_flow, within_reach
 from ..plants.limits import FLOWS, VALVE, Limits, Range
 from ..plants.plant import Plant, kept_limits
@@ -21,8 +21,8 @@ SUPERHEAT = "superheat_k"
 SUPERHEAT_STEP = 1.5  # K
 _FLOW_STEP = 0.15  # of the full flow
 _WORTH = 0.003  # of the total power, between the present setpoints and the best
-_SPARE_OPENING = 0.08  # of the valve's range at its top, so that its own loop can still act
-_CLEARLY_SHORT = 0.015  # of the demand
+_WIDE_OPEN = 0.97  # of the valve's upper limit
+_CLEARLY_SHORT = 0.03  # of the demand: more than a rounded outlet reading can mislead
 _CLEARLY_BROKEN = 0.01  # of a limit's scale
 
 
@@ -66,45 +66,60 @@ class Search:
         return Outlook(signals_at(problem, found), found)
 
     def best(self, ranges: Mapping[str, Range], near: Outlook) -> Outlook:
-        """Within `ranges` for the superheat and the free flows."""
-        low, high = getattr(self._plant.limits, VALVE)
-        limits = replace(
-            kept_limits(self._plant),
-            superheat_k=ranges[SUPERHEAT],
-            valve_opening_pct=(low, high - _SPARE_OPENING * (high - low)),
-        )
+        """Within `ranges`. The plant's own loop will meet the demand before any limit of good practice."""
+        limits = replace(kept_limits(self._plant), superheat_k=ranges[SUPERHEAT])
         flows = {name: ranges[name] for name in FLOWS if name in ranges}
         problem, start = self._problem(limits, flows, near.signals), near.solution.unknowns
-        found = problem.best_near(start, self._demand.watts, Penalties(), strict=True)
-        if not found.keeps_limits:
-            found = problem.best_near(start, self._demand.watts, RELAXED, strict=False)
+        found = problem.best_near(start, self._demand.watts, RELAXED, strict=False)
         if not (found.physical and found.heat > 0):
             raise NoSolutionError("the model has no steady cycle within the inputs' limits")
         return Outlook(signals_at(problem, found), found)
 
-    def step(self, ranges: Mapping[str, Range], now: Outlook, superheat: float) -> Outlook:
-        """The best within one step."""
-        near = {SUPERHEAT: within_reach(ranges[SUPERHEAT], superheat, SUPERHEAT_STEP)}
+    def step(
+        self, ranges: Mapping[str, Range], now: Outlook, setpoint: float
+    ) -> tuple[Outlook, float]:
+        """The best within one step, and the superheat to ask for in place of `setpoint`.
+
+        A valve that is wide open leaves the superheat above its setpoint, which then need not rise.
+        """
+        low, high = within_reach(ranges[SUPERHEAT], now.signals[SUPERHEAT], SUPERHEAT_STEP)
+        if self.wide_open(now):
+            low = min(low, within_reach(ranges[SUPERHEAT], setpoint, SUPERHEAT_STEP)[0])
+        near = {SUPERHEAT: (low, high)}
         for name in ranges.keys() & FLOWS.keys():
             step = _FLOW_STEP * full_flow(self._plant, name)
             near[name] = within_reach(ranges[name], now.signals[name], step)
-        return self.best(near, now)
+        found = self.best(near, now)
+        superheat = min(max(found.signals[SUPERHEAT], low), high)
+        if self.wide_open(found):
+            superheat = min(superheat, max(setpoint, ranges[SUPERHEAT][0]))
+        return found, superheat
 
-    def reason_to_leave(self, now: Outlook, best: Outlook) -> str:
-        """Empty if there is none."""
+    def content_with(self, now: Outlook) -> "Search":
+        """For the heat that this cycle gives, so that a saving is not just less of it."""
+        watts = now.solution.run_fraction * now.solution.heat
+        return Search(self._plant, self._given, self._given, self._demand._replace(watts=watts))
+
+    def wide_open(self, cycle: Outlook) -> bool:
+        return cycle.signals[VALVE] > _WIDE_OPEN * max(self._plant.limits.valve_opening_pct)
+
+    def need(self, now: Outlook, best: Outlook) -> str:
+        """Why the present setpoints must be left, whatever that costs. Empty if they need not."""
         bounds = output_bounds(kept_limits(self._plant))
         ours, better = (bounds.margins(each.solution.limited) for each in (now, best))
         for row in ((ours < -_CLEARLY_BROKEN) & (better > ours + _CLEARLY_BROKEN)).nonzero()[0]:
             return bounds.describe(int(row), kept=False).replace("cannot keep", "is past")
-        miss, least = (
-            abs(each.solution.run_fraction * each.solution.heat / self._demand.watts - 1)
-            for each in (now, best)
-        )
-        if miss > least + _CLEARLY_SHORT:
-            return f"the demand is missed by {miss:.0%}"
+        if self._miss(now) > self._miss(best) + _CLEARLY_SHORT:
+            return f"the demand is missed by {self._miss(now):.0%}"
+        return ""
+
+    def gain(self, now: Outlook, best: Outlook) -> str:
+        """Empty if it is not worth a change."""
         saving = best.saving_over(now)
-        worth = saving > _WORTH and least < miss + _WORTH
-        return f"the best cycle takes {saving:.1%} less power" if worth else ""
+        return f"the best cycle takes {saving:.1%} less power" if saving > _WORTH else ""
+
+    def _miss(self, cycle: Outlook) -> float:
+        return abs(cycle.solution.run_fraction * cycle.solution.heat / self._demand.watts - 1)
 
     def _problem(
         self, limits: Limits, flows: Mapping[str, Range], at: Mapping[str, float]

@@ -41,7 +41,7 @@ _ERRORS = {  # a part of the reading, and an amount
     **dict.fromkeys(POWERS, (0.01, 1.0)),
 }
 _SATURATED = 0.3  # K. Subcooling that reads less may be none at all.
-_CHARGE_SPREAD = 0.25
+_CHARGE_SPREAD, _HELD = 0.25, 1e-4
 _UNLIKELY = (
     36.0  # the sum of squares, in spreads and errors, past which the readings are not believed
 )
@@ -91,8 +91,10 @@ def fit_snapshot(
     saturated = np.array([n == "subcooling_k" and readings[n] < _SATURATED for n in names])
     usual, spreads = np.zeros(len(FACTORS)), np.array([each.spread for each in FACTORS])
     spreads[_CHARGE] = _CHARGE_SPREAD
+    if not readings.keys() & {"compressor_power_w", "total_power_w"}:
+        spreads[_NAMES.index("compressor_power")] = _HELD  # or a heat pump's outlet would decide it
     if earlier:
-        usual[_SWEPT], spreads[_SWEPT] = earlier[_SWEPT], 1e-4
+        usual[_SWEPT], spreads[_SWEPT] = earlier[_SWEPT], _HELD
 
     @lru_cache(maxsize=1)
     def evaluate(*x: float) -> tuple[Array, Array, Array]:

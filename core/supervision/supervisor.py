@@ -31,7 +31,7 @@ from .memory import (
     encode,
 )
 from .request import FIELDS, USUAL_ELAPSED, Report, Setpoints, Status, parse_report
-from .search import SUPERHEAT, SUPERHEAT_STEP, Outlook, Search
+from .search import SUPERHEAT, SUPERHEAT_STEP, Search
 from .snapshot import charge_of, corrected, fit_snapshot, learnt_exponents, total_power
 from .window import DEMAND, EMPTY_WINDOW, OUTLET, STEADY_TIME, next_window
 
@@ -39,11 +39,11 @@ _WAIT, _WAIT_AFTER_UNDOING = 1200.0, 2400.0  # s. Together they allow four chang
 _LAPSE = 3600.0  # s without a call, or without a verdict on a change, after which the past is stale
 _MARGIN = 1.0  # K above the superheat's limit, for the errors of the valve's own loop
 _NO_LIMIT = (4.0, 30.0)  # K, for a plant whose file has no limits on its superheat
-_FOLLOWED = 0.7  # K within which the superheat is taken to be at the last setpoint
+_FOLLOWED = 1.2  # K within which the superheat is taken to be at the last setpoint
 _DIP, _DIPS, _DIP_TIME = 1.0, 1.5, 1800.0  # K under the limit; how many count; s in which they fade
 _LEAST_SUPERHEAT = 1.0  # K. The model cannot be fitted to less.
-_WORSE = 0.007  # of the total power
-_LEAST_CHANGES = 0.1, 0.01  # K of superheat, and a part of a flow
+_WORSE = 0.01  # of the total power
+_LEAST_CHANGES = 0.4, 0.03  # K of superheat, and a part of a flow
 
 
 class _Answer(NamedTuple):
@@ -216,7 +216,7 @@ class _Decision:
         )
         self._memory = self._memory._replace(exponents=exponents)
         moved = _differing(self._now, before)
-        if excess < _WORSE or not moved:
+        if excess < _WORSE or not (moved and memory.trial.to_save):
             return None
         blamed = [name for name in moved if name in FLOWS] or moved
         ways = {name: 1 if self._now[name] > before[name] else -1 for name in blamed}
@@ -281,25 +281,24 @@ class _Decision:
         self._memory = self._memory._replace(log_factors=snapshot.log_factors.tolist())
         search, ranges = self._search(snapshot.log_factors), self._ranges()
         now = search.at(self._now)
-        reason = search.reason_to_leave(now, search.best(ranges, now))
-        step = search.step(ranges, now, self._now[SUPERHEAT]) if reason else now
-        setpoints = _within(step, ranges)
-        if not (reason and _differing(setpoints, self._now)):
+        reason = need = search.need(now, search.best(ranges, now))
+        if not need:
+            search = search.content_with(now)
+            reason = search.gain(now, search.best(ranges, now))
+        step, superheat = search.step(ranges, now, self._setpoint) if reason else (now, self._setpoint)
+        setpoints = step.signals | {SUPERHEAT: superheat}
+        standing = self._now | ({SUPERHEAT: self._setpoint} if search.wide_open(now) else {})
+        if not (reason and _differing(setpoints, standing)):
             unreported = "".join(
                 f". {name} is held, as the request does not report it"
                 for name in free_flows(plant, self._report.flows, by_outlet=self._demand.by_outlet)
             )
             return self._held(f"no other setpoints are clearly better{unreported}")
         ratio = total_power(snapshot, means) / snapshot.cycle["total_power_w"]
-        trial = Trial(True, [self._now[name] for name in CHOSEN], ratio)
+        trial = Trial(True, not need, [self._now[name] for name in CHOSEN], ratio)
         memory = self._written(setpoints)._replace(wait=_WAIT, trial=trial, trial_age=0.0)
         message = f"Write these setpoints, because {reason}."
         return _Answer(memory, message, changed=True, saving=step.saving_over(now))
-
-
-def _within(cycle: Outlook, ranges: Mapping[str, Range]) -> dict[str, float]:
-    low, high = ranges[SUPERHEAT]
-    return cycle.signals | {SUPERHEAT: min(max(cycle.signals[SUPERHEAT], low), high)}
 
 
 def _differing(one: Mapping[str, float], other: Mapping[str, float]) -> list[str]:
