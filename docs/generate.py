@@ -8,9 +8,12 @@ from pathlib import Path
 
 import coldloop
 from coldloop._reports import plots
+from coldloop._reports.policy_plots import draw_months
 from coldloop._studies import paper
+from coldloop._studies.policies import compared
 from coldloop.core import signals
 from coldloop.core.plants import plant
+from examples.make_year import hours
 from validation.doc_examples import run_examples
 
 DOCS = Path(__file__).parent
@@ -61,6 +64,10 @@ def main():
         run_examples(DOCS / "tutorial.md", Path(folder))
         for name in ("sweep", "loop"):
             shutil.copy(Path(folder, name, f"{name}.png"), DOCS / f"images/tutorial-{name}.png")
+        run_examples(DOCS / "how-to/supervise.md", own := Path(folder, "supervise"))
+        shutil.copy(own / "out/loop.png", DOCS / "images/supervise.png")
+        year = list(coldloop.study("profile", "air-chiller", profile=hours(), price_per_kwh=0.25))
+        plots.save(draw_months("air-chiller", compared(year)), DOCS / "images/profile.png")
         parity = re.search(
             r'base64,([^"]+)', Path(folder, "fitted.html").read_text(encoding="utf-8")
         )

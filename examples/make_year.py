@@ -1,4 +1,4 @@
-"""An invented year for `air-chiller`, hour by hour: python examples/make_year.py year.csv
+"""An invented year for `air-chiller`, hour by hour: python examples/make_year.py year.csv [STEP]
 
 The air has a mean of 12 °C, and swings by 9 K over the year and 4 K over a day. The load follows it.
 """
@@ -8,8 +8,8 @@ import math
 import sys
 
 
-def hours():
-    for hour in range(8760):
+def hours(step=1):
+    for hour in range(0, 8760, step):
         season = math.cos(math.tau * (hour - 4800) / 8760)
         air = 12 + 9 * season + 4 * math.cos(math.tau * (hour - 15) / 24)
         yield {
@@ -23,4 +23,4 @@ if __name__ == "__main__":
     with open(sys.argv[1], "w", newline="", encoding="utf-8") as file:  # noqa: PTH123
         writer = csv.DictWriter(file, next(hours()))
         writer.writeheader()
-        writer.writerows(hours())
+        writer.writerows(hours(*map(int, sys.argv[2:])))

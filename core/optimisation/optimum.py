@@ -12,7 +12,7 @@ from ..models.circuit import Circuit
 from ..models.steady import CYCLE
 from ..models.variables import PARAMETER_AT, Layout, Parameters, new_state, parameter_vector
 from ..numerics.kernel import Definition, kernel
-from ..numerics.symbolic import column, symbols
+from ..numerics.symbolic import Array, column, symbols
 from ..plants.flows import free_flows
 from ..plants.limits import FAN, MANIPULATED
 from ..plants.plant import (
@@ -34,6 +34,7 @@ from .program import STRICT
 Goal = Literal["global", "reachable"]
 
 _SLOWER_FLOWS = (0.6, 0.4, 0.25, 0.15, 0.1, 0.05, 0.025)  # of the coolant, to try in cold weather
+_USUAL_FLOW = 0.7  # of its highest: where the search for a free flow starts
 _DEMAND_FIRST = STRICT._replace(demand=STRICT.physical)  # for a range that ends with no limit
 
 
@@ -97,9 +98,10 @@ def optimize(
     plant, charge = with_duty(plant, demand.duty), _charge(plant, goal, charge_kg)
 
     flows = free_flows(plant, conditions, by_outlet=demand.by_outlet)
+    usual = {name: max(low, _USUAL_FLOW * high) for name, (low, high) in flows.items()}
 
     def posed(*, free: bool = goal == "global", **changes: float) -> Problem:
-        parameters = parameter_vector(plant, vars(present), charge, changes)
+        parameters = parameter_vector(plant, vars(present), charge, usual, changes)
         return Problem(
             plant, parameters, charge_is_free=free, sensible=demand.by_outlet, flows=flows
         )
@@ -113,7 +115,7 @@ def optimize(
     cycle = overall = signals_at(problem, solution)
     if goal == "reachable":
         free = posed(free=True)
-        found = [free.best(branch, solution.unknowns, demand.watts) for branch in _branches(free)]
+        found = _each_branch(free, demand.watts, solution.unknowns)
         overall = signals_at(free, _best_feasible(found) or solution)
     frost = frost_warning(plant, present, cycle["evaporating_c"])
     return Optimum(
@@ -144,7 +146,7 @@ def _cold_weather_cure(
         return ""
     for part in _SLOWER_FLOWS:
         flow = float(f"{part * present.condenser_secondary_flow_kg_s:.2g}")
-        if _best_feasible(_from_cold(posed(condenser_secondary_flow_kg_s=flow), demand)):
+        if _best_feasible(_each_branch(posed(condenser_secondary_flow_kg_s=flow), demand)):
             return (
                 ". The coolant is so cold that the condensing pressure falls too far. The cure is "
                 "head-pressure control: slow the condenser's fan or pump, as "
@@ -201,17 +203,27 @@ def _branches(problem: Problem) -> list[Branch]:
     return [Branch(dry, each) for dry in outlets for each in problem.regions]
 
 
-def _from_cold(problem: Problem, demand: float, *, far: bool = False) -> list[Solution | None]:
-    starts = ((each, problem.cold_start(each, demand, far=far)) for each in _branches(problem))
-    return [problem.best(branch, start, demand) for branch, start in starts]
+def _each_branch(
+    problem: Problem, demand: float, start: Array | None = None, *, far: bool = False
+) -> list[Solution | None]:
+    """From `start`, or else from cold. With free flows, a branch starts where the last ended."""
+    found: list[Solution | None] = []
+    for branch in _branches(problem)[:: -1 if problem.flows else 1]:
+        last = found[-1] if found and problem.flows and not far else None
+        if last and last.feasible and last.branch.superheated == branch.superheated:
+            own = last.unknowns
+        else:
+            own = problem.cold_start(branch, demand, far=far) if start is None else start
+        found.append(problem.best(branch, own, demand))
+    return found
 
 
 def solve(problem: Problem, demand: float, asked: str) -> Solution:
     """The best over all branches. Only if none has a cycle is the feasible range worked out."""
-    found = _from_cold(problem, demand)
+    found = _each_branch(problem, demand)
     if all(found) and (best := _best_feasible(found)):
         return best
-    found += _from_cold(problem, demand, far=True)
+    found += _each_branch(problem, demand, far=True)
     if best := _best_feasible(found):
         return best
 

@@ -7,11 +7,12 @@ from typing import Any
 from ..components.auxiliary import auxiliary_power
 from ..errors import NoSolutionError
 from ..models.variables import parameter_vector
+from ..plants.duty import HEATING
 from ..plants.flows import full_flow
 from ..plants.limits import FAN, FLOWS, Limits, Range
 from ..plants.plant import Plant, kept_limits
 from ..signals import Conditions, Signal
-from .demand import Demand
+from .demand import Demand, capacity_rate
 from .optimum import feasible_range, signals_at
 from .problem import Problem, Solution
 from .program import STRICT
@@ -58,9 +59,10 @@ def ordinary_power(
     `head` has a setpoint for `condensing_c` or `condenser_approach_k`, or is empty if nothing moves the
     fan. The fan runs as fast as it can without going under that, or else at its lowest.
     """
-    parameters = parameter_vector(plant, vars(conditions), _NO_FANS)
 
     def power(limits: Limits, flows: Mapping[str, Range]) -> float | None:
+        starts = {FAN: _rough_flow(plant, conditions, demand, head, flows[FAN])} if flows else {}
+        parameters = parameter_vector(plant, vars(conditions), _NO_FANS, starts)
         problem = Problem(
             plant,
             parameters,
@@ -84,6 +86,16 @@ def ordinary_power(
         raised = replace(raised, **changes)
     slowest, fastest = getattr(plant.limits, FAN)
     return power(raised, {FAN: (slowest, fastest)}) or power(limits, {FAN: (slowest, slowest)})
+
+
+def _rough_flow(
+    plant: Plant, conditions: Conditions, demand: Demand, head: Mapping[str, float], ends: Range
+) -> float:
+    """From which to search: the coolant takes 1.2 times the cooling, and warms by 0.8 of the approach."""
+    ((name, setpoint),) = head.items()
+    approach = setpoint - conditions.condenser_secondary_in_c * (name == "condensing_c")
+    part = 1.5 * demand.watts / (capacity_rate(plant, conditions, HEATING) * max(approach, 1))
+    return float(min(max(part * getattr(conditions, FAN), ends[0]), ends[1]))
 
 
 def best_from_cold(problem: Problem, demand: float) -> Solution | None:

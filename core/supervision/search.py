@@ -66,7 +66,7 @@ class Search:
         return Outlook(signals_at(problem, found), found)
 
     def best(self, ranges: Mapping[str, Range], near: Outlook) -> Outlook:
-        """Within `ranges`. The plant's own loop will meet the demand before any limit of good practice."""
+        """Within `ranges`. The plant's own loop puts the demand before limits of good practice."""
         limits = replace(kept_limits(self._plant), superheat_k=ranges[SUPERHEAT])
         flows = {name: ranges[name] for name in FLOWS if name in ranges}
         problem, start = self._problem(limits, flows, near.signals), near.solution.unknowns

@@ -285,7 +285,9 @@ class _Decision:
         if not need:
             search = search.content_with(now)
             reason = search.gain(now, search.best(ranges, now))
-        step, superheat = search.step(ranges, now, self._setpoint) if reason else (now, self._setpoint)
+        step, superheat = (
+            search.step(ranges, now, self._setpoint) if reason else (now, self._setpoint)
+        )
         setpoints = step.signals | {SUPERHEAT: superheat}
         standing = self._now | ({SUPERHEAT: self._setpoint} if search.wide_open(now) else {})
         if not (reason and _differing(setpoints, standing)):

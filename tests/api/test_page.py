@@ -93,3 +93,17 @@ def test_the_page_asks_a_heat_pump_for_heat_and_shows_how_long_a_fixed_speed_run
         expect(cells.first).to_have_text(f"{best.heating_cop:.4g}")
         page.fill("#evaporator_secondary_in_c", "0")
         expect(page.locator("#message")).to_contain_text("frost")
+
+
+def test_the_page_splits_the_total_power_by_consumer_against_the_fans_speed(browser):
+    best = coldloop.optimize("air-chiller", cooling_w=22e3, goal="reachable")
+    with local_service(["--plant", "air-chiller"]) as (url, *_):
+        page = browser.new_page()
+        page.goto(url)
+        page.fill("#cooling_w", "22000")
+        fan = page.locator("#setpoints tr", has_text="Condenser flow").locator("td").first
+        expect(fan).to_have_text(f"{best.condenser_flow_pct:.4g}")
+        expect(page.locator("#fan polygon")).to_have_count(3)
+        edge = page.locator("#fan polyline").get_attribute("points").split()
+        lowest = max(float(point.split(",")[1]) for point in edge)
+        assert 0 <= float(page.locator("#fan circle").get_attribute("cy")) - lowest < 1
