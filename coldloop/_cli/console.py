@@ -85,10 +85,11 @@ def print_linear(linear: "LinearModel", *, as_json: bool) -> None:
 
 
 def print_loop(result: "LoopResult") -> None:
-    from .._runs.kpis import duty_in
+    from .._runs.kpis import cop_in, duty_in
 
     kpis, run, duty = result.kpis, result.run, duty_in(result.run)
-    heat, best = duty.name.capitalize(), getattr(result, f"global_{duty.cop}")
+    heat, cop = duty.name.capitalize(), cop_in(run)
+    best, words = getattr(result, f"global_{cop}"), "System COP" if cop == "system_cop" else "COP"
     settling = "never" if kpis.settling_time_s is None else kpis.settling_time_s
 
     def at(name: str, row: int) -> float | None:
@@ -102,10 +103,14 @@ def print_loop(result: "LoopResult") -> None:
     rows = [
         (f"Settling time, to {kpis.settling_band_k:g} K", settling, "s"),
         (f"{heat} at the end", at(duty.heat, -1), "W"),
-        ("COP at the start", at(duty.cop, 0), ""),
-        ("COP at the end", at(duty.cop, -1), ""),
-        (f"COP with the best charge, {result.global_charge_kg:.3g} kg", best, ""),
-        ("Estimated charge", float(run.estimated_charge_kg[-1]), "kg"),
+        (f"{words} at the start", at(cop, 0), ""),
+        (f"{words} at the end", at(cop, -1), ""),
+        (f"{words} with the best charge, {result.global_charge_kg:.3g} kg", best, ""),
+        (
+            "Estimated charge",
+            None if result.control == "local" else at("estimated_charge_kg", -1),
+            "kg",
+        ),
         ("Compressor energy, loop closed", kpis.compressor_energy_kwh, "kWh"),
         (f"{heat} energy, loop closed", getattr(kpis, f"{duty.name}_energy_kwh"), "kWh"),
         *with_fans,
@@ -116,8 +121,6 @@ def print_loop(result: "LoopResult") -> None:
         ("Least superheat", kpis.least_superheat_k, "K"),
         ("Time outside limits", kpis.time_outside_limits_s, "s"),
     ]
-    print_table(
-        ("", "", ""), [(words, value, unit) for words, value, unit in rows if value is not None]
-    )
+    print_table(("", "", ""), [row for row in rows if row[1] is not None])
     if result.status != "ok" or result.changes is not None:
         print(f"\n{result.status}: {result.message}")

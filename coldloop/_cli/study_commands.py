@@ -47,7 +47,9 @@ def profile(
     profile: Profile,
     plant: Plants = None,
     price_per_kwh: Annotated[float | None, Option(help="In any currency.")] = None,
-    superheat_k: Annotated[float, Option(help="That ordinary practice holds.")] = 7,
+    superheat_k: Annotated[
+        float | None, Option(help="That ordinary practice holds. Default: 7.")
+    ] = None,
     condensing_c: Annotated[
         float | None, Option(help="Its fixed head. Default: the plant's at full load.")
     ] = None,

@@ -51,6 +51,7 @@ _FOR_HEATING = {
 _NOTES = {"sweep": "A dash: no cycle meets that demand at the least superheat.\n\n"}
 _MARKS = {"is_present": "present", "is_best": "best"}
 _PICTURES = {"sweep": ("sweep.png", "cycles.png"), "profile": ("profile.png",)}
+_COMPARED = ("_compared", "_kwh", "_cost")  # of a profile's summary, for a fleet
 _OF_POLICIES = {"energy_kwh": "kWh", "seasonal_cop": "seasonal COP", "cost": "cost"}
 
 
@@ -129,12 +130,14 @@ def _print(kind: "Kind", plants: list[str], summaries: list["Row"], rows: list["
         return shorten(row[key], 40, placeholder=" ...") if key == "unmet_hours" else row[key]
 
     figures = [name for name in summaries[0] if name != "message"]
-    if "hours_compared" in figures:  # what follows it has a table of its own, or else its energies
-        first = figures.index("hours_compared")
-        energies = [name for name in figures[first:] if name.endswith(("_compared", "_kwh"))]
-        figures = figures[:first] + energies * (len(summaries) > 1)
+    first = figures.index("hours_compared") if "hours_compared" in figures else len(figures)
+    figures, policies = figures[:first], [n for n in figures[first:] if n.endswith(_COMPARED)]
     if len(summaries) > 1:
         print_table(figures, ([each[name] for name in figures] for each in summaries))
+        if policies := [name for name in policies if any(each[name] for each in summaries)]:
+            print()
+            columns = ["plant", *policies]
+            print_table(columns, ([each[name] for name in columns] for each in summaries))
         return
     if titles := _TITLES.get(kind):
         if _only(plants).duty == "heating":

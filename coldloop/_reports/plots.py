@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._runs.kpis import duty_in
+from .._runs.kpis import cop_in, duty_in
 from .._runs.run import Run
 from ..core.errors import InputError, shown
 from ..core.files import replacing
@@ -114,8 +114,8 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
     run = result.run
     site = "its own" if result.site == "file" else f"the {result.site}"
     title = f"{_WHO[result.control]}, behind {site} site"
-    duty = duty_in(run)
-    shown = [n for n in (duty.outlet, duty.cop, *PANELS[2:-1], "charge_kg") if hasattr(run, n)]
+    duty, judged = duty_in(run), cop_in(run)
+    shown = [n for n in (duty.outlet, judged, *PANELS[2:-1], "charge_kg") if hasattr(run, n)]
     moved = [
         name for name in FLOW_PCT.values() if hasattr(run, name) and np.ptp(getattr(run, name))
     ]
@@ -127,13 +127,15 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
     minutes, outlet = run.time_s[closed] / 60, axes[duty.outlet]
     outlet.plot(minutes, getattr(run, f"setpoint_{duty.outlet}")[closed], label="setpoint", **GUIDE)
     outlet.legend(fontsize=9, loc="upper right" if duty.sign > 0 else "lower right", ncols=3)
-    if cop := axes.get(duty.cop):
-        cop.axhline(getattr(result, f"global_{duty.cop}"), label="with the best charge", **GUIDE)
+    if cop := axes.get(judged):
+        cop.axhline(getattr(result, f"global_{judged}"), label="with the best charge", **GUIDE)
         cop.legend(fontsize=9, loc="lower right")
     if charge := axes.get("charge_kg"):
         charge.lines[0].set_label("true")
         charge.axhline(result.global_charge_kg, label="best charge", **GUIDE)
-        charge.plot(minutes, run.estimated_charge_kg[closed], color=COLOURS[1], label="estimate")
+        if result.control != "local":
+            estimates = run.estimated_charge_kg[closed]
+            charge.plot(minutes, estimates, color=COLOURS[1], label="estimate")
         charge.legend(fontsize=9, loc="center right")
     if result.closed_at_s:
         for each in axes.values():

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -46,6 +46,7 @@ class LoopResult:
     changes: int | None = None
     """How often a supervisor changed the setpoints, if there was one."""
     control: Literal["service", "local", "supervised"] = "service"
+    global_system_cop: float = 0.0
 
 
 def loop(
@@ -151,9 +152,17 @@ def loop(
     kpis = measure(
         run, served.limits, served.refrigerant, closed_at, figures, served.compressor.envelope
     )
-    best, said = (optimum["cop"], optimum["charge_kg"]), (last["status"], last["message"])
-    result = LoopResult(run, kpis, closed_at, *best, *said, site, optimum["heating_cop"], changes)
-    return replace(result, control="supervised" if supervise else "local") if local else result
+    return LoopResult(
+        run=run,
+        kpis=kpis,
+        closed_at_s=closed_at,
+        **{f"global_{n}": optimum[n] for n in ("cop", "heating_cop", "system_cop", "charge_kg")},
+        status=last["status"],
+        message=last["message"],
+        site=site,
+        changes=changes,
+        control="supervised" if supervise else "local" if local else "service",
+    )
 
 
 def _with_cop(row: dict[str, float]) -> dict[str, float]:

@@ -49,6 +49,12 @@ def duty_in(run: Run) -> Duty:
     return next(duty for duty in DUTIES.values() if hasattr(run, f"setpoint_{duty.outlet}"))
 
 
+def cop_in(run: Run) -> str:
+    """The COP by which to judge it: with the fans and pumps, if it has any."""
+    has_fans = hasattr(run, "system_cop") and np.any(getattr(run, "auxiliary_power_w", 0))
+    return "system_cop" if has_fans else duty_in(run).cop
+
+
 def measure(
     run: Run,
     limits: Limits,

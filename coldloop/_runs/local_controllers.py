@@ -12,7 +12,12 @@ from typing import Any, Literal, get_args
 from ..core.control.controller import Controller
 from ..core.errors import InputError, shown, suggest
 from ..core.fluids import library
-from ..core.optimisation.practice import HELD_SUPERHEAT, USUAL_SUPERHEAT, controls_head
+from ..core.optimisation.practice import (
+    HELD_SUPERHEAT,
+    USUAL_SUPERHEAT,
+    check_condensing,
+    controls_head,
+)
 from ..core.plants.dew_points import saturation
 from ..core.plants.flows import FLOW_PCT, free_flows, full_flow, within_reach
 from ..core.plants.limits import FAN
@@ -52,11 +57,10 @@ class LocalControllers:
             controls_head(plant) and head != "flow",
         )
         if condensing_c is not None:
-            SIGNALS["condensing_c"].check(condensing_c)
-            if not self._holds_head:
+            check_condensing(plant, SIGNALS["condensing_c"].check(condensing_c))
+            if head == "flow":
                 raise InputError(
-                    f"condensing_c = {condensing_c:g} cannot be held: that needs a cooling plant with "
-                    f"limits on {FAN}, and a fixed or a floating head"
+                    "condensing_c is for a fixed or a floating head, and not for local = 'flow'"
                 )
         self._floats, self._condensing, self._inlet = head == "floating", condensing_c, math.nan
         self._flows: dict[str, float] = {}

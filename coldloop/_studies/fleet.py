@@ -14,7 +14,7 @@ from .._fleet.work import OK, Row
 from .._runs.run import Progress, Values, growing_csv
 from .._runs.site import SEED, SiteName, check_site_name
 from ..core.errors import InputError, shown, suggest
-from ..core.optimisation.practice import HELD_SUPERHEAT, USUAL_SUPERHEAT
+from ..core.optimisation.practice import HELD_SUPERHEAT
 from ..core.plants.plant import Plant, check_conditions
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
 from ..core.signals import SIGNALS
@@ -42,7 +42,7 @@ def study(
     seed: int = 0,
     error_pct: float = 15.0,
     site: SiteName | Literal["random"] = "random",
-    superheat_k: float = USUAL_SUPERHEAT,
+    superheat_k: float | None = None,
     condensing_c: float | None = None,
     price_per_kwh: float | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -79,7 +79,7 @@ def study(
         "error_pct": robustness.ERROR.check(error_pct),
         "site": site,
         "practice": Practice(
-            HELD_SUPERHEAT.check(superheat_k),
+            None if superheat_k is None else HELD_SUPERHEAT.check(superheat_k),
             None if condensing_c is None else SIGNALS["condensing_c"].check(condensing_c),
             None if price_per_kwh is None else PRICE.check(price_per_kwh),
         ),

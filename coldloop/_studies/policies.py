@@ -1,6 +1,7 @@
 """What ordinary practice would use for a load profile, beside the optimum."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -8,8 +9,16 @@ import numpy as np
 
 from .._fleet.work import Row, Steps, Work
 from ..core.errors import InfeasibleError
+from ..core.numerics.symbolic import Array
 from ..core.optimisation.demand import demand_of
-from ..core.optimisation.practice import controls_head, design_condensing, ordinary_power
+from ..core.optimisation.practice import (
+    HELD_SUPERHEAT,
+    USUAL_SUPERHEAT,
+    check_condensing,
+    controls_head,
+    design_condensing,
+    ordinary_power,
+)
 from ..core.plants.limits import FAN
 from ..core.plants.plant import Plant, conditions_with, with_duty
 from ..core.signals import CONDITIONS, Signal
@@ -29,7 +38,7 @@ _SAMPLED = 48  # hours on which it is
 class Practice(NamedTuple):
     """What the user says of it."""
 
-    superheat_k: float
+    superheat_k: float | None
     condensing_c: float | None
     price_per_kwh: float | None
 
@@ -40,22 +49,34 @@ def month_of(hour: float) -> int:
 
 
 def tuned(plant: Plant, loads: Sequence[Row], practice: Practice) -> Steps[Row]:
-    """SETTINGS. The floating head gets the one approach that meets the most hours on the least energy."""
+    """SETTINGS. The floating head gets the one approach that takes the least energy."""
     superheat, fixed, approach = practice.superheat_k, practice.condensing_c, None
+    low, high = plant.limits.superheat_k or (HELD_SUPERHEAT.low, HELD_SUPERHEAT.high)
+    if superheat is None:
+        superheat = min(max(USUAL_SUPERHEAT, low), high)
+    replace(HELD_SUPERHEAT, low=low, high=high).check(superheat)
+    if fixed is not None:
+        check_condensing(plant, fixed)
     if controls_head(plant) and (free := [load for load in loads if FAN not in load]):
         places = np.unique(np.linspace(0, len(free) - 1, _SAMPLED).round().astype(int))
         cases = [{"superheat_k": superheat, **free[at]} for at in places]
         outcomes = yield Work(_by_approach, cases, batch=4, share=0.05)
         powers = np.array([each.needed() for each in outcomes], dtype=float)
-        met = (~np.isnan(powers)).sum(axis=0)
-        (most,) = (met == met.max()).nonzero()
-        shared = powers[:, most][~np.isnan(powers[:, most]).any(axis=1)]
-        approach = _APPROACHES[most[shared.sum(axis=0).argmin()]]
+        approach = _APPROACHES[_most_frugal(powers)]
         if fixed is None:
             (design,) = yield Work(_design, [{"superheat_k": superheat}], batch=1, share=0.0)
             fixed = design.needed()
     settings = fixed if approach else None, approach, superheat, practice.price_per_kwh
     return dict(zip(SETTINGS, settings, strict=True))
+
+
+def _most_frugal(powers: Array) -> int:
+    """Of [hour, setting], with NaN for a miss. Each is set against the best, on the hours it meets."""
+    met = ~np.isnan(powers)
+    least = np.where(met, powers, np.inf).min(axis=1, keepdims=True)
+    used, needed = (np.where(met, each, 0).sum(axis=0) for each in (powers, least))
+    enough = (2 * met.sum(axis=0) >= met.sum(axis=0).max()) & (needed > 0)
+    return int(np.where(enough, used / (needed + 1e-9), np.inf).argmin())
 
 
 def _design(plant: Plant, superheat_k: float) -> float:

@@ -5,13 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 from ..components.auxiliary import auxiliary_power
-from ..errors import NoSolutionError
+from ..errors import InputError, NoSolutionError
+from ..fluids import library
 from ..models.variables import parameter_vector
+from ..plants.dew_points import saturation
 from ..plants.duty import HEATING
 from ..plants.flows import full_flow
-from ..plants.limits import FAN, FLOWS, Limits, Range
+from ..plants.limits import FAN, FLOWS, LIMITED, SPEED_AT, Limits, Range
 from ..plants.plant import Plant, kept_limits
-from ..signals import Conditions, Signal
+from ..signals import SIGNALS, Conditions, Signal
 from .demand import Demand, capacity_rate
 from .optimum import feasible_range, signals_at
 from .problem import Problem, Solution
@@ -40,6 +42,20 @@ def controls_head(plant: Plant) -> bool:
     return plant.duty == "cooling" and getattr(plant.limits, FAN) is not None
 
 
+def check_condensing(plant: Plant, condensing_c: float) -> None:
+    """Refuse a setpoint for the head that this plant cannot hold."""
+    if not controls_head(plant):
+        raise InputError(
+            f"condensing_c = {condensing_c:g} cannot be held: that needs a cooling plant with "
+            f"limits on {FAN}"
+        )
+    fluid, signal = library.refrigerant(plant.refrigerant), SIGNALS["condensing_c"]
+    low, high = (
+        saturation(fluid, float(p)) for p in plant.limits.condenser_pressure_bara or (0, 250)
+    )
+    replace(signal, low=round(low, 1), high=round(high, 1)).check(condensing_c)
+
+
 def design_condensing(plant: Plant, superheat_k: float) -> float:
     """In °C, at full load in the file's conditions. A fixed head pressure is commonly set there."""
     limits = holding(kept_limits(plant), superheat_k)
@@ -60,7 +76,8 @@ def ordinary_power(
     fan. The fan runs as fast as it can without going under that, or else at its lowest.
     """
 
-    def power(limits: Limits, flows: Mapping[str, Range]) -> float | None:
+    def power(limits: Limits, flows: Mapping[str, Range], *, under: bool = False) -> float | None:
+        """If `under`, the head may not pass its setpoint."""
         starts = {FAN: _rough_flow(plant, conditions, demand, head, flows[FAN])} if flows else {}
         parameters = parameter_vector(plant, vars(conditions), _NO_FANS, starts)
         problem = Problem(
@@ -74,6 +91,13 @@ def ordinary_power(
         found = best_from_cold(problem, demand.watts)
         if not (found and found.feasible):
             return None
+        # No head-pressure controller starves its fan to shed the load of a compressor at its lowest.
+        sheds = found.inputs[SPEED_AT] < limits.compressor_speed_hz[0] + 1e-6 and not problem.cycles
+        above = any(
+            found.limited[LIMITED.index(name)] > setpoint for name, setpoint in head.items()
+        )
+        if sheds or (under and above):
+            return None
         fans = fan_powers(plant, vars(conditions) | problem.chosen_flows(found))
         return found.run_fraction * (found.power + sum(fans.values()))
 
@@ -85,7 +109,9 @@ def ordinary_power(
         changes: dict[str, Any] = {name: (min(max(low, setpoint), high), high)}
         raised = replace(raised, **changes)
     slowest, fastest = getattr(plant.limits, FAN)
-    return power(raised, {FAN: (slowest, fastest)}) or power(limits, {FAN: (slowest, slowest)})
+    return power(raised, {FAN: (slowest, fastest)}) or power(
+        limits, {FAN: (slowest, slowest)}, under=True
+    )
 
 
 def _rough_flow(

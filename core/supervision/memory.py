@@ -29,6 +29,8 @@ class Trial(NamedTuple):
     to_save: Any
     """Or else it was made for a limit or for the demand, and may cost power."""
     chosen: Any
+    setpoint: Any
+    """Of the superheat."""
     power_ratio: Any
     """Its total power over the model's."""
 
@@ -68,7 +70,7 @@ _MEMORY = Packing(
         written=[*_CHOSEN, _DEW_POINT, _DEW_POINT],
         has_written=FLAG,
         wait=Quantiser(0, 4095, 1),
-        trial=Trial(FLAG, FLAG, _CHOSEN, Quantiser(0, 100, 1e-4, 2e-4)),
+        trial=Trial(FLAG, FLAG, _CHOSEN, _CHOSEN[0], Quantiser(0, 100, 1e-4, 2e-4)),
         trial_age=Quantiser(0, 8191, 1),
         barrier=Barrier(
             _CHOSEN, [Quantiser(-1, 1, 1)] * len(CHOSEN), Quantiser(0, BARRIER_TIME, 1)

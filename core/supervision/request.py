@@ -77,6 +77,8 @@ def parse_report(plant: Plant, fields: Mapping[str, Any]) -> Report:
         name: _OWN[name].check(v) for name, v in fields.items() if name in _OWN and v is not None
     }
     others = {name: value for name, value in fields.items() if name not in _OWN}
+    if sum(fields.get(key) is not None for key in _DEMANDS) != 1:
+        raise InputError(f"exactly one of {', '.join(_DEMANDS)} is needed")
     opening = others.get(VALVE)
     request = step.parse_request(
         plant, others | {VALVE: 50.0 if opening is None else opening}, None
@@ -101,5 +103,7 @@ def parse_report(plant: Plant, fields: Mapping[str, Any]) -> Report:
     }
     readings |= {name: own[name] for name in POWERS if name in own}
     in_force = {name: own[key] for key, name in IN_FORCE.items() if key in own}
-    flows = free_flows(plant, request.unreported, by_outlet=demand.by_outlet)
+    flows = free_flows(plant, by_outlet=demand.by_outlet)
+    for name in flows.keys() & request.unreported:
+        raise InputError(f"{name} is missing: a flow that has limits must be reported")
     return Report(readings, sensors, demand, in_force, flows)

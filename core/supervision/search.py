@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import NoSolutionError
 from ..models.variables import parameter_vector
 from ..optimisation.bounds import output_bounds
@@ -76,9 +78,9 @@ class Search:
         return Outlook(signals_at(problem, found), found)
 
     def step(
-        self, ranges: Mapping[str, Range], now: Outlook, setpoint: float
+        self, ranges: Mapping[str, Range], now: Outlook, best: Outlook, setpoint: float
     ) -> tuple[Outlook, float]:
-        """The best within one step, and the superheat to ask for in place of `setpoint`.
+        """The best within one step towards `best`, and the superheat to ask for in place of `setpoint`.
 
         A valve that is wide open leaves the superheat above its setpoint, which then need not rise.
         """
@@ -88,7 +90,9 @@ class Search:
         near = {SUPERHEAT: (low, high)}
         for name in ranges.keys() & FLOWS.keys():
             step = _FLOW_STEP * full_flow(self._plant, name)
-            near[name] = within_reach(ranges[name], now.signals[name], step)
+            reach = within_reach(ranges[name], now.signals[name], step)
+            first, last = sorted(np.clip([now.signals[name], best.signals[name]], *reach).tolist())
+            near[name] = first, last
         found = self.best(near, now)
         superheat = min(max(found.signals[SUPERHEAT], low), high)
         if self.wide_open(found):
@@ -103,8 +107,12 @@ class Search:
     def wide_open(self, cycle: Outlook) -> bool:
         return cycle.signals[VALVE] > _WIDE_OPEN * max(self._plant.limits.valve_opening_pct)
 
-    def need(self, now: Outlook, best: Outlook) -> str:
+    def need(self, now: Outlook, best: Outlook, ranges: Mapping[str, Range]) -> str:
         """Why the present setpoints must be left, whatever that costs. Empty if they need not."""
+        for name in ranges.keys() & FLOWS.keys():
+            low, high = getattr(self._plant.limits, name)
+            if not (1 - _CLEARLY_BROKEN) * low < now.signals[name] < (1 + _CLEARLY_BROKEN) * high:
+                return f"{name} is outside its limits"
         bounds = output_bounds(kept_limits(self._plant))
         ours, better = (bounds.margins(each.solution.limited) for each in (now, best))
         for row in ((ours < -_CLEARLY_BROKEN) & (better > ours + _CLEARLY_BROKEN)).nonzero()[0]:

@@ -53,8 +53,8 @@ class Snapshot(NamedTuple):
     log_factors: Array
     cycle: dict[str, float]
     """PREDICTED, as the corrected model has them."""
-    likely: bool
-    """Whether a plant so unlike its file is more likely than a wrong reading."""
+    doubt: str
+    """Why a wrong reading is more likely than a plant so unlike its file. Empty if it is not."""
 
 
 def corrected(
@@ -131,7 +131,19 @@ def fit_snapshot(
     telling = [place for place, name in enumerate(names) if name in _TELLING]
     telling += [len(names) + place for place in (_CHARGE, _SWEPT, *_CONDUCTANCES)]
     cycle = dict(zip(PREDICTED, values.tolist(), strict=True))
-    return Snapshot(found.x, cycle, bool(np.sum(misses[telling] ** 2) < _UNLIKELY))
+    return Snapshot(found.x, cycle, _doubt(readings, cycle, float(np.sum(misses[telling] ** 2))))
+
+
+def _doubt(readings: Mapping[str, float], cycle: Mapping[str, float], squares: float) -> str:
+    for name in POWERS:
+        if name in readings and cycle[name] and not 1 / 2 < readings[name] / cycle[name] < 2:
+            return (
+                f"{name} = {readings[name]:g} is far from the model's. Check the meter and its unit"
+            )
+    return (squares > _UNLIKELY) * (
+        "the pressures and the outlet are too far from the plant file's model. Check for gauge "
+        "pressures and wrong flows, or fit the file to the plant's log"
+    )
 
 
 def total_power(snapshot: Snapshot, readings: Mapping[str, float]) -> float:

@@ -15,7 +15,7 @@ from ..control.state.sealing import UnusableStateError, given_state
 from ..errors import InputError, shown, suggest
 from ..fluids import library
 from ..plants.dew_points import saturation
-from ..plants.flows import free_flows, in_percent
+from ..plants.flows import in_percent, within_reach
 from ..plants.limits import FLOWS, SPEED, Range
 from ..plants.plant import Plant, duty_of, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
@@ -78,7 +78,7 @@ def supervise(
     shown_now = _standing(plant, answer.memory, None if answer.changed else report)
     status = "restarted" if restart and answer.status == "ok" else answer.status
     return Setpoints(
-        valid=status not in ("no_data", "failed"),
+        valid=status in ("ok", "restarted"),
         status=status,
         message=restart + answer.message,
         changed=answer.changed,
@@ -161,12 +161,10 @@ class _Decision:
         self._demand = report.demand._replace(watts=self._means[DEMAND])
         self._now = {name: self._means[name] for name in CHOSEN}
         """The superheat here is its setpoint, where the plant follows that."""
-        standing = _standing(plant, memory, report)
-        self._setpoint = standing[SUPERHEAT]
-        told = memory.has_written or SUPERHEAT in report.in_force
-        if told and abs(self._now[SUPERHEAT] - self._setpoint) < _FOLLOWED:
+        self._setpoint = _standing(plant, memory, report)[SUPERHEAT]
+        self._told = memory.has_written or SUPERHEAT in report.in_force
+        if self._told and abs(self._now[SUPERHEAT] - self._setpoint) < _FOLLOWED:
             self._now[SUPERHEAT] = self._setpoint
-        self._standing = standing
 
     def answer(self, mover: str, *, dipped: bool) -> _Answer:
         memory, plant = self._memory, self._plant
@@ -202,7 +200,7 @@ class _Decision:
         before = dict(zip(CHOSEN, memory.trial.chosen, strict=True))
         self._memory = memory._replace(trial=memory.trial._replace(open=False))
         after = fit_snapshot(plant, means, memory.exponents, memory.log_factors)
-        if not after.likely:
+        if after.doubt:
             return None
         heat = after.cycle[duty_of(plant).heat]
         unchanged = self._search(memory.log_factors, heat).at(before)
@@ -221,20 +219,24 @@ class _Decision:
         blamed = [name for name in moved if name in FLOWS] or moved
         ways = {name: 1 if self._now[name] > before[name] else -1 for name in blamed}
         message = f"The last change took {excess:.1%} more power, so it is taken back."
-        return self._undone(unchanged.signals | before, ways, message, excess / (1 + excess))
+        setpoints = unchanged.signals | before | {SUPERHEAT: memory.trial.setpoint}
+        return self._undone(setpoints, ways, message, excess / (1 + excess))
 
     def _with_more_superheat(self) -> _Answer:
         """The valve's own loop cannot hold so little. This does not wait for a steady plant."""
         memory, (low, high) = self._memory, _superheat_limits(self._plant)
+        if not self._told:
+            return self._held(
+                "the superheat keeps dipping, and setpoint_superheat_k is needed to raise it"
+            )
         wanted = max(self._setpoint + SUPERHEAT_STEP, low + _MARGIN)
         if memory.trial.open:
-            wanted = max(wanted, memory.trial.chosen[CHOSEN.index(SUPERHEAT)])
+            wanted = max(wanted, memory.trial.setpoint)
         if min(wanted, high) < self._setpoint + _LEAST_CHANGES[0]:
             return self._held("the superheat keeps dipping, though its setpoint is at its highest")
         message = "The superheat keeps dipping far under its limit, so its setpoint is raised."
-        return self._undone(
-            self._standing | {SUPERHEAT: min(wanted, high)}, {SUPERHEAT: -1}, message, 0.0
-        )
+        present = _standing(self._plant, FIRST_MEMORY, self._report)  # the fan may have moved since
+        return self._undone(present | {SUPERHEAT: min(wanted, high)}, {SUPERHEAT: -1}, message, 0.0)
 
     def _undone(
         self, setpoints: Mapping[str, float], ways: Mapping[str, int], message: str, saving: float
@@ -252,9 +254,11 @@ class _Decision:
         return _Answer(memory, message, changed=True, saving=saving)
 
     def _written(self, setpoints: Mapping[str, float]) -> Memory:
-        return self._memory._replace(
-            written=[setpoints[name] for name in WRITTEN], has_written=True
-        )
+        flows = {
+            n: within_reach(ends, setpoints[n], 0)[0] for n, ends in self._report.flows.items()
+        }
+        written = [flows.get(name, setpoints[name]) for name in WRITTEN]
+        return self._memory._replace(written=written, has_written=True)
 
     def _ranges(self) -> dict[str, Range]:
         low, high = _superheat_limits(self._plant)
@@ -272,32 +276,27 @@ class _Decision:
     def _next_step(self) -> _Answer:
         plant, means = self._plant, self._means
         snapshot = fit_snapshot(plant, means, self._memory.exponents)
-        if not snapshot.likely:
-            return self._held(
-                "the pressures and the outlet are too far from the plant file's model. Check for gauge "
-                "pressures and wrong flows, or fit the file to the plant's log",
-                "no_data",
-            )
+        if snapshot.doubt:
+            return self._held(snapshot.doubt, "no_data")
         self._memory = self._memory._replace(log_factors=snapshot.log_factors.tolist())
         search, ranges = self._search(snapshot.log_factors), self._ranges()
         now = search.at(self._now)
-        reason = need = search.need(now, search.best(ranges, now))
+        # A valve that holds another superheat than it is told gets the same step, from its own setpoint.
+        biased = SUPERHEAT in self._report.in_force and not search.wide_open(now)
+        bias, (low, high) = biased * (self._setpoint - self._now[SUPERHEAT]), ranges[SUPERHEAT]
+        ranges[SUPERHEAT] = min(max(low, low - bias), high), high
+        reason = need = search.need(now, best := search.best(ranges, now), ranges)
         if not need:
             search = search.content_with(now)
-            reason = search.gain(now, search.best(ranges, now))
-        step, superheat = (
-            search.step(ranges, now, self._setpoint) if reason else (now, self._setpoint)
-        )
-        setpoints = step.signals | {SUPERHEAT: superheat}
-        standing = self._now | ({SUPERHEAT: self._setpoint} if search.wide_open(now) else {})
+            reason = search.gain(now, best := search.best(ranges, now))
+        step, superheat = search.step(ranges, now, best, self._setpoint) if reason else (now, 0.0)
+        setpoints = step.signals | {SUPERHEAT: min(max(superheat + bias, low), high)}
+        known = biased or search.wide_open(now)
+        standing = self._now | ({SUPERHEAT: self._setpoint} if known else {})
         if not (reason and _differing(setpoints, standing)):
-            unreported = "".join(
-                f". {name} is held, as the request does not report it"
-                for name in free_flows(plant, self._report.flows, by_outlet=self._demand.by_outlet)
-            )
-            return self._held(f"no other setpoints are clearly better{unreported}")
+            return self._held("no other setpoints are clearly better")
         ratio = total_power(snapshot, means) / snapshot.cycle["total_power_w"]
-        trial = Trial(True, not need, [self._now[name] for name in CHOSEN], ratio)
+        trial = Trial(True, not need, [self._now[n] for n in CHOSEN], standing[SUPERHEAT], ratio)
         memory = self._written(setpoints)._replace(wait=_WAIT, trial=trial, trial_age=0.0)
         message = f"Write these setpoints, because {reason}."
         return _Answer(memory, message, changed=True, saving=step.saving_over(now))

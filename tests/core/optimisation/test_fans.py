@@ -109,6 +109,16 @@ def test_each_policy_of_a_profile_is_the_cycle_that_its_controllers_would_hold()
             assert row["total_power_w"] < expected
 
 
+def test_no_policy_starves_its_fan_to_shed_load_and_its_settings_are_checked():
+    def row(**options):
+        hours = [{"cooling_w": 19e3, AIR: 10}, {"cooling_w": 25e3, AIR: 20}]
+        return next(coldloop.study("profile", PLANT, profile=hours, workers=1, **options))
+
+    assert (row()["status"], row()["floating_head_power_w"]) == ("ok", None)
+    assert "superheat_k = 1 is not allowed" in row(superheat_k=1)["message"]
+    assert "condensing_c = 95 is not allowed" in row(condensing_c=95)["message"]
+
+
 def test_calibration_fits_a_metered_fan(tmp_path):
     true = PLANT.changed(
         {"condenser.auxiliary_power_w": 1500.0, "condenser.auxiliary_exponent": 2.5}

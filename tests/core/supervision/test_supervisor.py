@@ -111,7 +111,8 @@ def test_nothing_changes_while_the_plant_swings():
         ({AIR: None}, AIR),
         ({FAN: 0}, FAN),
         ({"total_power_w": "high"}, "total_power_w"),
-        ({"setpoint_cooling_w": None}, "no setpoint"),
+        ({"total_power_w": 5.2}, "total_power_w = 5.2"),
+        ({"setpoint_cooling_w": None}, "exactly one of"),
         ({"compressor_speed_hz": 0}, "compressor is off"),
     ],
 )
@@ -122,14 +123,37 @@ def test_bad_or_missing_readings_change_nothing_and_say_why(spoilt, words):
     assert [plant.call().changed for _ in range(3)] == [False, False, True]
 
 
-def test_a_flow_that_is_not_reported_is_not_moved():
-    plant = settled()
-    for _ in range(16):
-        request = {name: value for name, value in plant.request().items() if name != FAN}
-        reply = coldloop.supervise(MODEL, **request, elapsed_s=300)
-        plant.state, plant.superheat = reply.state, reply.setpoint_superheat_k
-    assert (reply.setpoint_superheat_k, reply.condenser_flow_pct) == (4, 100)
-    assert f"{FAN} is held" in reply.message
+def test_a_dip_lowers_no_setpoint_and_leaves_the_fan_where_it_now_is():
+    plant = settled(calls=1)
+    assert not any(plant.call(superheat_k=0.5).changed for _ in range(3))
+    reply = plant.call(superheat_k=0.5, setpoint_superheat_k=12, **{FAN: 9.5})
+    assert (reply.changed, reply.setpoint_superheat_k, reply.condenser_flow_pct) == (
+        True,
+        13.5,
+        100,
+    )
+
+    plant = settled(calls=14)
+    plant.flows[FAN], plant.weather[AIR] = 7.0, 33
+    reply = [plant.call(superheat_k=0.5) for _ in range(2)][-1]
+    assert reply.condenser_flow_pct == pytest.approx(plant.cycle.condenser_flow_pct, abs=0.1)
+    assert reply.setpoint_condensing_c == pytest.approx(plant.cycle.condensing_c, abs=0.1)
+
+
+@pytest.mark.parametrize(("in_force", "wanted"), [(12, 10.5), (4, 4)])
+def test_a_step_is_from_the_setpoint_in_force_whatever_the_valve_makes_of_that(in_force, wanted):
+    (change,) = changes(settled(calls=3, setpoint_superheat_k=in_force))
+    assert change.setpoint_superheat_k == pytest.approx(wanted, abs=0.02)
+
+
+def test_a_free_flow_must_be_reported_and_is_brought_within_its_limits():
+    plant = settled(model=MODEL.changed({f"limits.{FAN}": (6.5, 7.748)}))
+    request = {name: value for name, value in plant.request().items() if name != FAN}
+    assert f"{FAN} is missing" in coldloop.supervise(plant.model, **request).message
+    plant.superheat, plant.flows[FAN] = 4, 5.5
+    assert [plant.call().condenser_flow_pct for _ in range(3)][-1] == pytest.approx(
+        650 / 7.748, abs=0.1
+    )
 
 
 def test_an_unknown_key_is_an_error_and_a_controllers_state_is_a_restart():
