@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-importers test-lowest test-windows lint check-results renew-results bench clean
+.PHONY: demo test test-long test-importers test-lowest test-windows lint check-results renew-results bench clean
 
 demo: .venv/has-product
 	$(BIN)/coldloop demo
@@ -9,8 +9,11 @@ demo: .venv/has-product
 test: .venv/has-test
 	$(BIN)/pytest -n auto
 
+test-long: .venv/has-test
+	$(BIN)/pytest -n auto --dist load -m long
+
 test-importers: .venv/has-test .venv/has-importers
-	$(BIN)/pytest -n auto -m importers
+	$(BIN)/pytest -n auto --dist load -m importers
 
 test-lowest: | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/lowest

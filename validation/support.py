@@ -1,5 +1,6 @@
 """Plants and small helpers that the tests and the benchmarks share."""
 
+import os
 import subprocess
 import sys
 from functools import cache
@@ -29,6 +30,13 @@ INPUTS = ("compressor_speed_hz", "valve_opening_pct")
 WALLS = {"evaporator.wall_heat_capacity_j_k": 1500.0, "condenser.wall_heat_capacity_j_k": 6000.0}
 
 needs_compiler = pytest.mark.skipif(c_compiler() is None, reason="needs a C compiler")
+UNCOMPILED = os.environ | {"CC": "none"}
+"""The environment for a short-lived service, which would spend its whole life compiling."""
+
+
+def mostly_long(cases, quick):
+    """All but the `quick` ones are left to `make test-long`."""
+    return [each if each in quick else pytest.param(each, marks=pytest.mark.long) for each in cases]
 
 
 @cache

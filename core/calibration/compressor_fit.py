@@ -109,7 +109,9 @@ def compressor(
             others = checked(
                 {name: np.delete(values, fold) for name, values in judged.points.items()}
             )
-            for name, values in judged.predicted(_fit(others)).items():
+            for name, values in judged.predicted(
+                _fit(others, [figures["built_in_volume_ratio"]])
+            ).items():
                 held_out[name][fold] = values[fold]
 
     misses = {name: 100 * miss for name, miss in judged.misses(held_out).items()}
@@ -187,7 +189,7 @@ def _within(table: Points, box: dict[str, tuple[float, float]]) -> Points:
     return {name: values[inside] for name, values in table.items()}
 
 
-def _fit(rated: Rating) -> dict[str, float]:
+def _fit(rated: Rating, ratios: Sequence[float] = _RATIOS) -> dict[str, float]:
     """Each figure is fitted in a unit of about its own size: (unit, start, low, high)."""
     points, speed = rated.points, float(rated.points[SPEED].max())
     flow, power = (float(np.median(points[name])) for name in (FLOW, POWER))
@@ -244,7 +246,7 @@ def _fit(rated: Rating) -> dict[str, float]:
         cost = found.cost / (_WORTH_A_RATIO if ratio else 1) if found.success else np.inf
         return cost, figures(np.where(found.x < 1e-5, 0.0, found.x))
 
-    cost, best = min(map(attempt, _RATIOS), key=lambda each: each[0])
+    cost, best = min(map(attempt, ratios), key=lambda each: each[0])
     if not np.isfinite(cost):
         raise NoSolutionError(f"the fit did not converge: {ADVICE}")
     return best

@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 import coldloop
 from coldloop._runs.local_service import local_service
 from coldloop.core.plants.plantfile import format_plant
-from validation.support import plant
+from validation.support import UNCOMPILED, plant
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = [
@@ -33,7 +33,7 @@ def browser():
 
 def test_an_engineer_explores_a_plant_on_a_phone_by_keyboard(browser, tmp_path):
     (file := tmp_path / "odd.toml").write_text(format_plant(plant().changed({"name": NAME})))
-    with local_service(["--plant", "seville", "--plant", str(file)]) as (url, *_):
+    with local_service(["--plant", "seville", "--plant", str(file)], UNCOMPILED) as (url, *_):
         page, trouble = browser.new_page(viewport={"width": 360, "height": 740}), []
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on(
@@ -69,7 +69,7 @@ def test_an_engineer_explores_a_plant_on_a_phone_by_keyboard(browser, tmp_path):
 
 
 def test_the_page_asks_for_the_token_and_does_not_show_it(browser):
-    with local_service(environment=os.environ | {"COLDLOOP_TOKEN": "s3cret"}) as (url, *_):
+    with local_service(environment=UNCOMPILED | {"COLDLOOP_TOKEN": "s3cret"}) as (url, *_):
         page = browser.new_page()
         page.goto(url)
         page.fill("#token", "s3cret")
@@ -84,7 +84,7 @@ def test_the_page_asks_a_heat_pump_for_heat_and_shows_how_long_a_fixed_speed_run
     fixed = coldloop.load_plant("heat-pump").changed({"limits.compressor_speed_hz": (60, 60)})
     coldloop.save_plant(fixed, tmp_path / "fixed.toml")
     best = coldloop.optimize(fixed, heating_w=3000, goal="reachable")
-    with local_service(["--plant", str(tmp_path / "fixed.toml")]) as (url, *_):
+    with local_service(["--plant", str(tmp_path / "fixed.toml")], UNCOMPILED) as (url, *_):
         page = browser.new_page()
         page.goto(url)
         page.fill("#heating_w", "3000")
@@ -97,7 +97,7 @@ def test_the_page_asks_a_heat_pump_for_heat_and_shows_how_long_a_fixed_speed_run
 
 def test_the_page_splits_the_total_power_by_consumer_against_the_fans_speed(browser):
     best = coldloop.optimize("air-chiller", cooling_w=22e3, goal="reachable")
-    with local_service(["--plant", "air-chiller"]) as (url, *_):
+    with local_service(["--plant", "air-chiller"], UNCOMPILED) as (url, *_):
         page = browser.new_page()
         page.goto(url)
         page.fill("#cooling_w", "22000")

@@ -20,7 +20,7 @@ from coldloop._fleet.runner import Runner
 from coldloop._fleet.work import Work, run_batch, version
 from coldloop._studies import robustness
 from tests.coldloop.fleet.cluster import dask_cluster, wait_until
-from validation.support import ROOT, cli, conductances, plant
+from validation.support import ROOT, cli, conductances, mostly_long, plant
 
 PROFILE = ROOT / "examples/profile.csv"
 STUDIES = {
@@ -156,7 +156,7 @@ def test_a_case_that_kills_its_worker_or_raises_takes_no_other_with_it(batch):
     assert "died" in rows[2]["message"]
 
 
-@pytest.mark.parametrize("blow", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("blow", mostly_long(["SIGINT", "SIGTERM", "SIGKILL"], ["SIGINT"]))
 def test_a_stopped_study_goes_on_from_where_it_was(serial, fleet, tmp_path, monkeypatch, blow):
     study = start("robustness", "--plant", fleet, "--runs", 500, "--out", tmp_path, "--workers", 2)
     wait_until(lambda: len(rows_in(tmp_path / "robustness.partial.csv")) >= 3)

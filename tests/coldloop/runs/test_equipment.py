@@ -5,7 +5,7 @@ import pytest
 
 import coldloop
 from coldloop._runs.local_service import local_service
-from validation.support import INPUTS, MEASURED, pick
+from validation.support import INPUTS, MEASURED, UNCOMPILED, pick
 
 HEAT_PUMP = coldloop.load_plant("heat-pump")
 WORSE = {"evaporator.ua_two_phase_w_k": 850.0}
@@ -16,7 +16,7 @@ def test_the_service_holds_a_heat_pumps_fmu(speeds, tmp_path):
     plant = HEAT_PUMP.changed({"limits.compressor_speed_hz": speeds})
     coldloop.save_plant(plant, tmp_path / "plant.toml")
     fmu = coldloop.export_fmu(tmp_path / "plant.fmu", plant, "smb")
-    with local_service(["--plant", str(tmp_path / "plant.toml")]) as (url, *_):
+    with local_service(["--plant", str(tmp_path / "plant.toml")], UNCOMPILED) as (url, *_):
         result = coldloop.loop(fmu, url, heating_w=6500, minutes=15, site="ordinary", start=WORSE)
     best = coldloop.optimize(plant.changed(WORSE), heating_w=6500, goal="reachable")
     assert (result.status, result.kpis.settling_time_s < 300) == ("ok", True)

@@ -10,7 +10,7 @@ import pytest
 import coldloop
 from coldloop._runs.local_service import local_service
 from coldloop.api import schemas
-from validation.support import INPUTS, MEASURED, cli, pick
+from validation.support import INPUTS, MEASURED, UNCOMPILED, cli, pick
 
 FAN = "condenser_secondary_flow_kg_s"
 REAL = {"condenser_secondary_in_c": 20, "evaporator.ua_two_phase_w_k": 3600, "charge_kg": 4.7}
@@ -20,7 +20,7 @@ START = {"compressor_speed_hz": 36, "valve_opening_pct": 42}
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     fmu = coldloop.export_fmu(tmp_path_factory.mktemp("fans") / "plant.fmu", "air-chiller", "smb")
-    with local_service(["--plant", "air-chiller"]) as (url, *_):
+    with local_service(["--plant", "air-chiller"], UNCOMPILED) as (url, *_):
         yield fmu, url
 
 

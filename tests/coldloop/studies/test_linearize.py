@@ -5,12 +5,12 @@ import pytest
 from scipy.io import loadmat
 
 import coldloop
-from validation.support import cli, inputs
+from validation.support import cli, inputs, mostly_long
 from validation.trials.linear import POINTS, worst_error
 
 
 @pytest.mark.parametrize("model", ["reduced", "smb"])
-@pytest.mark.parametrize("name", POINTS)
+@pytest.mark.parametrize("name", mostly_long(POINTS, ["seville", "water-chiller"]))
 def test_it_follows_its_own_model_through_a_small_step(name, model):
     assert worst_error(name, model, 0.001) < 0.05
 
@@ -58,5 +58,5 @@ def test_the_json_and_the_mat_file_hold_the_same_model(tmp_path):
     "told", [{}, {"compressor_speed_hz": 40}, {"cooling_w": 600, **inputs(40, 50)}]
 )
 def test_the_point_is_a_demand_or_both_inputs(told):
-    with pytest.raises(coldloop.InputError, match="either cooling_w, or both"):
+    with pytest.raises(coldloop.InputError, match="either cooling_w or heating_w, or both"):
         coldloop.linearize(**told)

@@ -10,7 +10,7 @@ from coldloop.core.fluids.refrigerant import Isobar
 from coldloop.core.models.simulation import Simulator
 from coldloop.core.optimisation.optimum import default_inputs
 from validation.references.steady import prop
-from validation.support import cli, inputs, pick, plant
+from validation.support import cli, inputs, mostly_long, pick, plant
 
 PURE = (
     "R134a",
@@ -41,7 +41,7 @@ def sized(refrigerant):
     )
 
 
-@pytest.mark.parametrize("refrigerant", PURE + BLENDS)
+@pytest.mark.parametrize("refrigerant", mostly_long(PURE + BLENDS, ("R744", "R-449A")))
 def test_every_refrigerant_is_sized_checked_optimised_and_controlled(refrigerant, monkeypatch):
     monkeypatch.setattr(
         "coldloop.core.numerics.kernel.WORTH_COMPILING", np.inf
