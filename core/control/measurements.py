@@ -69,6 +69,7 @@ MEASUREMENTS = (
 MEASURED = tuple(each.name for each in MEASUREMENTS)
 TRACKED = tuple(each.name for each in MEASUREMENTS if each.tracked)
 OUTLET, SUPERHEAT = MEASURED.index("evaporator_secondary_out_c"), MEASURED.index("superheat_k")
+SUBCOOLING = MEASURED.index("subcooling_k")
 
 
 @cache

@@ -84,7 +84,6 @@ def lumped(tmp_path_factory):
 def test_a_modelica_plant_is_held_through_the_map_that_loop_proposes(
     lumped, url, site, lost, tmp_path
 ):
-    """Without its subcooling it floods on the way there, as the docs warn."""
     options = ["--fmu", lumped, "--url", url, "--plant", "chiller", "--cooling-w", 5200]
     refused = cli("loop", *options)
     assert refused.returncode == 2
@@ -105,5 +104,5 @@ def test_a_modelica_plant_is_held_through_the_map_that_loop_proposes(
     run = np.genfromtxt(tmp_path / "loop.csv", delimiter=",", names=True)
     assert abs(run["cooling_w"][30] / 5200 - 1) > 0.05
     assert run["cooling_w"][-120:] == pytest.approx(5200, rel=0.02)
-    assert run["superheat_k"][-120 if lost else 0 :].min() > 2
+    assert run["superheat_k"].min() > 2
     assert (tmp_path / "loop.png").read_bytes().startswith(b"\x89PNG")

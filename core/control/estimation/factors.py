@@ -18,6 +18,9 @@ from ...numerics.symbolic import Expr, clip, column, solve_positive
 
 _LARGEST_CHANGE = 0.05  # of any unknown, in one update of the factors
 _PAST_CORNER = 5e-4
+# The charge's spread with no subcooling reading. Any error that lowers the condensing pressure could then
+# pass for a lost charge. The model's valve would get flash gas and seem weak, so the real one would hunt.
+_UNSEEN_CHARGE_SPREAD = 0.25
 
 
 class Uncertain(NamedTuple):
@@ -58,8 +61,14 @@ def within_range(log_factors: Expr) -> Expr:
     return clip(log_factors, -largest, largest)
 
 
+def prior_spreads(subcooling_is_read: Expr) -> Expr:
+    unseen = ca.if_else(subcooling_is_read, _CHARGE.spread, _UNSEEN_CHARGE_SPREAD)
+    return column(unseen if each is _CHARGE else each.spread for each in UNCERTAIN)
+
+
 def refit(
     log_factors: Expr,
+    spreads: Expr,
     offsets: Expr,
     weights: Expr,
     slopes: Expr,
@@ -75,7 +84,7 @@ def refit(
     are 1 / sensor error².
     """
     weighted = slopes.T @ ca.diag(weights)
-    prior = ca.diag(ca.DM([each.spread**-2 for each in UNCERTAIN]))
+    prior = ca.diag(spreads**-2)
     change = part * solve_positive(
         weighted @ slopes + damping * prior, weighted @ offsets - prior @ log_factors
     )

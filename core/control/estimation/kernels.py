@@ -21,11 +21,11 @@ from ...numerics.kernel import Definition, kernel
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Expr, column, filter_gain, solve_scaled
 from ...plants.duty import Duty
-from ..measurements import INLETS, MEASURED, MEASUREMENTS, OUTLET, SIDES, SUPERHEAT
+from ..measurements import INLETS, MEASURED, MEASUREMENTS, OUTLET, SIDES, SUBCOOLING, SUPERHEAT
 from ..monitored_outputs import MONITORED, monitored, monitored_outputs
 from . import kalman, probes
 from .estimate import ACTIVITY_TIME, ESTIMATE, SETTINGS, Estimate
-from .factors import MEMBERSHIP, UNCERTAIN, VALVE_FACTOR, refit
+from .factors import MEMBERSHIP, UNCERTAIN, VALVE_FACTOR, prior_spreads, refit
 from .kalman import Slopes
 
 _FACTOR_TIME = 60.0  # s in which offsets are traded for factors
@@ -223,6 +223,7 @@ def _informative(readings: Expr, modelled: Expr, doubt: Expr) -> Expr:
 def _traded(
     estimate: Estimate,
     slopes: Slopes,
+    measured: Expr,
     modelled: Expr,
     informative: Expr,
     parameters: Expr,
@@ -233,7 +234,10 @@ def _traded(
     by_factor, shift = Slopes.by_factors(slopes.measured), Slopes.by_factors(slopes.state)
     weights = informative / _sensor_errors(modelled) ** 2
     factors, offsets, state = estimate.log_factors, estimate.offsets, estimate.state
-    change = refit(factors, offsets, weights, by_factor, shift, state, parameters, part, damping)
+    spreads = prior_spreads(ca.fabs(measured[SUBCOOLING]) < ca.inf)
+    change = refit(
+        factors, spreads, offsets, weights, by_factor, shift, state, parameters, part, damping
+    )
     return estimate._replace(
         state=state + shift @ change,
         log_factors=factors + change,
@@ -252,7 +256,7 @@ def fit(duty: Duty) -> Definition:
     informative = _informative(measured, modelled, 3 * estimate.probes.noise)
     estimate = estimate._replace(offsets=ca.if_else(informative, measured - modelled, 0))
     slopes = _slopes(duty, linear, parameters, ESTIMATE.unpack(flat).offsets)
-    traded = _traded(estimate, slopes, modelled, informative, parameters, part, 1.0)
+    traded = _traded(estimate, slopes, measured, modelled, informative, parameters, part, 1.0)
     return [flat, model, *inputs], [ESTIMATE.column(traded)]
 
 
@@ -327,7 +331,7 @@ def correct(duty: Duty) -> Definition:
     whole = ca.logic_all(column(used[i] for i, each in enumerate(MEASUREMENTS) if each.tracked))
     slowing = 1 + kalman.weather_activity(estimate) + ca.sumsqr(estimate.moves / _CALM_MOVES)
     part = whole * filter_gain(elapsed, _FACTOR_TIME * slowing)
-    estimate = _traded(estimate, slopes, modelled, used, parameters, part, _DAMPING)
+    estimate = _traded(estimate, slopes, measured, modelled, used, parameters, part, _DAMPING)
 
     steepness = ca.fmin(ca.fabs(Slopes.by_inlets(slopes.measured)[SUPERHEAT, :].T), _STEEPEST)
     late = estimate.probes.lag + estimate.probes.delay

@@ -11,6 +11,7 @@ import coldloop
 from coldloop._runs.closed_loop import close_loop
 from coldloop.core.control.baselines.pi import simc
 from coldloop.core.control.safety import oscillation
+from coldloop.core.optimisation.optimum import demand_range
 from coldloop.core.plants.limits import VALVE
 from coldloop.core.plants.site import SITES
 from validation.support import cli, plant, reading
@@ -157,3 +158,32 @@ def test_a_loop_that_cannot_hold_has_no_margins():
         "max_temperature_lag_s": None,
         "max_delay_s": None,
     }
+
+
+@pytest.mark.parametrize(("name", "holds"), [("chiller", True), ("water-chiller", False)])
+def test_with_no_subcooling_sensor_a_far_better_condenser_is_held_or_reported(name, holds):
+    """Its low pressure passes for a lost charge, the more easily the less liquid the plant holds."""
+
+    class WithoutSubcooling(coldloop.Controller):
+        def step(self, *, subcooling_k=None, **fields):
+            return super().step(**fields)
+
+    model, true = sites.plants(name)
+    true = true.changed(
+        {
+            "condenser.ua_two_phase_w_k": 1.3 * true.condenser.ua_two_phase_w_k,
+            "valve.open_area_m2": 0.85 * true.valve.open_area_m2,
+        }
+    )
+    demand = np.mean(demand_range(true, true.conditions, charge_is_free=False))
+    outcome = close_loop(
+        WithoutSubcooling(model),
+        sites.smb(model, true),
+        lambda _: ({}, {"setpoint_cooling_w": demand}),
+        30,
+        site=SITES["ordinary"],
+    )
+    assert outcome.statuses[-1] == ("ok" if holds else "degraded")
+    if holds:
+        assert sites.wet_time(outcome.run) == 0
+        assert outcome.run.cooling_w[-60:] == pytest.approx(demand, rel=0.015)
