@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.special import chdtri
 
 from ..errors import NoSolutionError
 from ..models.variables import PARAMETER_AT
@@ -37,9 +38,11 @@ _PRESSURE_ERROR, _OTHER_ERROR, _CHARGE_ERROR = 0.01, 0.02, 0.05
 _DISCHARGE_ERROR = 2.0  # K
 _LEAST_ERROR = 0.05  # of those, however well a signal fits
 _DETERMINED = 0.1  # the most that a figure's standard error may be, as a part of it
+_CHANCE = 0.001  # that a figure is fitted for nothing but noise
 _POOR, _CLEARLY_BETTER = 0.5, 0.85  # errors, and a part of the first fit's
 _USUAL_RATIO, _USUAL_LEAK = 2.0, 0.15  # a scroll's; the leak's area is a part of the open valve's
 _USUAL_FANS = 0.2  # of the total power
+_ROBUST = 2.0  # errors, past which a miss counts for less than its square
 _LOST = 30.0  # errors: what a point with no cycle costs in each signal
 
 
@@ -177,7 +180,7 @@ class _Fitter:
             jac=jacobian,
             bounds=(low, high),
             loss="soft_l1",
-            f_scale=2.0,
+            f_scale=_ROBUST,
             ftol=1e-6,
             max_nfev=200,
         )
@@ -187,6 +190,11 @@ class _Fitter:
         x[free] = found.x
         slopes: Array = np.asarray(found.jac)
         return x, np.asarray(np.linalg.inv(slopes.T @ slopes + 1e-9 * np.eye(len(found.x))))
+
+    def cost(self, x: Array) -> float:
+        """What `solve` makes least, as a chi-square."""
+        residuals = np.r_[self.misses(x)[0][self.compared], x]
+        return float(2 * _ROBUST**2 * np.sum(np.sqrt(1 + (residuals / _ROBUST) ** 2) - 1))
 
     def rescale(self, x: Array) -> None:
         """Take each signal's error from how well it fits. Few points cannot show that it is small."""
@@ -227,6 +235,25 @@ def _best_form(plant: Plant, points: Points) -> tuple[_Fitter, Array]:
     return fitter, x
 
 
+def _without_refuted_holds(
+    fitter: _Fitter, x: Array, free: Flags, best: Array, spreads: Array
+) -> tuple[Array, Flags]:
+    """The fit with the others held, less any holds that a likelihood-ratio test refutes.
+
+    Figures that are vague one by one may not be so together. A flow's exponent is never freed for
+    that: at a steady flow it only scales the conductances, and would be wrong at any other.
+    """
+    least, free = fitter.cost(best), free.copy()
+    pulls = np.abs(best) / spreads * ["flow_exponent" not in name for name in fitter.names]
+    while True:
+        if free.any():
+            x, _ = fitter.solve(np.where(free, x, 0), free)
+        held = np.count_nonzero(~free)
+        if not pulls[~free].any() or fitter.cost(x) - least <= chdtri(held, _CHANCE):
+            return x, free
+        free[np.argmax(pulls * ~free)] = True
+
+
 def fit_steady(plant: Plant, points: Points) -> Fit:
     """A figure that the points cannot tell from its start, and leave uncertain, stays as it was."""
     fitter, x = _best_form(plant, points)
@@ -246,8 +273,7 @@ def fit_steady(plant: Plant, points: Points) -> Fit:
         gain = covariance[:, held] / covariance[held, held]
         x, covariance = x - gain * x[held], covariance - np.outer(gain, covariance[held])
         free[held], x[held] = False, 0
-    if free.any():
-        x, _ = fitter.solve(np.where(free, x, 0), free)
+    x, free = _without_refuted_holds(fitter, x, free, best, spreads)
 
     low, high = (
         fitter.values(np.clip(best + 2 * way * spreads, *fitter.bounds)) for way in (-1, 1)

@@ -51,6 +51,7 @@ PREDICTED = (
 _CLEAR_SUPERHEAT, _CLEAR_SUBCOOLING = 1.0, 0.5  # K. Less may be a two-phase outlet.
 _EQUATIONS = [row for row in range(STATE_SIZE) if row != CHARGE_ROW]
 _ITERATIONS, _LONGEST_STEP, _CONVERGED = 60, 0.15, 1e-8
+_GUESSED_LOADS = 7.0, 3.0, 1.0  # W for each W/K of the evaporator. A low flow gives the lower ones.
 
 Points = Mapping[str, Array]
 """Signals, each with a value or NaN for every point."""
@@ -118,8 +119,10 @@ class Predictor:
         )
 
         x, done = self._solve(self._unknowns.copy(), parameters, used, targets)
-        if not done.all():
-            x[~done] = [self._guess(row) for row in parameters[~done]]
+        for load in _GUESSED_LOADS:
+            if done.all():
+                break
+            x[~done] = [self._guess(row, load) for row in parameters[~done]]
             x, done = self._solve(x, parameters, used, targets)
         self._unknowns[done] = x[done]
 
@@ -134,8 +137,8 @@ class Predictor:
             values[point], slopes[point] = rows[len(_EQUATIONS) :], total[len(_EQUATIONS) :]
         return Prediction(values, slopes)
 
-    def _guess(self, parameters: Array) -> Array:
-        cooling = 7.0 * parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]]
+    def _guess(self, parameters: Array, load: float) -> Array:
+        cooling = load * parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]]
         subcooled = (
             0.1
             + parameters[PARAMETER_AT["receiver.volume_m3"]]

@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import numpy as np
 import pytest
 
 import coldloop
@@ -18,6 +19,35 @@ def test_a_fixed_speed_heat_pump_is_sized_for_its_heat():
     assert (cycle.heating_w, cycle.condensing_c) == pytest.approx((1e4, 45), rel=2e-3)
     found = coldloop.check_plant(plant)
     assert (found.min_heating_w, found.max_heating_w) == (0, pytest.approx(1e4, rel=0.03))
+
+
+def test_a_coil_is_fitted_from_a_guess_with_three_times_its_air(tmp_path):
+    """At the real flow, each conductance of the guess is then about half of the real one."""
+    start = coldloop.new_plant(
+        refrigerant="R410A", cooling_w=8800, evaporating_c=7, condensing_c=45,
+        evaporator_secondary="air", min_speed_hz=58, max_speed_hz=58,
+    )  # fmt: skip
+    true = start.changed(
+        {
+            name: 1.9 * getattr(start.evaporator, name.split(".")[1])
+            for name in ("evaporator.ua_two_phase_w_k", "evaporator.ua_vapour_w_k")
+        }
+    )
+    names = (
+        *("evaporator_secondary_in_c", "evaporator_dew_point_c", "condenser_secondary_in_c"),
+        *("evaporator_secondary_flow_kg_s", "evaporator_pressure_bara", "condenser_pressure_bara"),
+        *("cooling_w", "compressor_power_w", "superheat_k", "subcooling_k"),
+    )
+    rows = [names]
+    for air, depression, outdoors in product((21, 27), (8, 25), (21, 28, 35)):
+        weather = dict(zip(names, (air, air - depression, outdoors, 0.58), strict=False))
+        cycle = coldloop.steady_cycle(true, **inputs(58, 50), **weather)
+        rows.append([f"{getattr(cycle, name):.6g}" for name in names])
+    (tmp_path / "points.csv").write_text("\n".join(map(",".join, rows)))
+    result = coldloop.calibrate(tmp_path / "points.csv", start)
+    assert not np.isnan(result.held_out["cooling_w"]).any()
+    assert result.held_out_errors["evaporator_pressure_bara"] < 0.2
+    assert result.plant.evaporator.flow_exponent == start.evaporator.flow_exponent
 
 
 def test_a_wet_coil_is_fitted_from_pipe_temperatures_with_no_speed_column(tmp_path):
