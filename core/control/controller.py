@@ -184,8 +184,8 @@ class Controller:
         )
 
         largest = self._largest_moves * part_of_a_move(plant, request)
-        move = np.minimum(np.maximum(proposal.inputs - request.applied, -largest), largest)
-        inputs = self._within((request.applied + move).tolist())
+        moves = zip(applied, proposal.inputs.tolist(), largest.tolist(), strict=True)
+        inputs = self._within([now + min(max(to - now, -most), most) for now, to, most in moves])
         if blind_time > BRIDGE_TIME:
             reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)

@@ -31,11 +31,10 @@ class Domain:
 
     def pressure_coordinate(self, log_pressure: Expr) -> Expr:
         """Linear in sqrt(ln(P_crit / P)), in which the saturation curves have no steep end."""
-        low, high, here = (
-            (math.log(self.critical_pressure) - value) ** 0.5
-            for value in (math.log(self.min_pressure), math.log(self.max_pressure), log_pressure)
-        )
-        return 2 * (here - low) / (high - low) - 1
+        top = math.log(self.critical_pressure)
+        low = (top - math.log(self.min_pressure)) ** 0.5
+        high = (top - math.log(self.max_pressure)) ** 0.5
+        return 2 * ((top - log_pressure) ** 0.5 - low) / (high - low) - 1
 
     def excess_coordinate(self, excess: Expr) -> Expr:
         """Stretches the region near the dew point, where vapour is least ideal."""

@@ -50,7 +50,7 @@ class Layout(NamedTuple):
     @property
     def physics(self) -> "Layout":
         """Without what only the optimiser and the controller need, so that more plants share it."""
-        return self._replace(envelope=None, flows=())
+        return self._replace(envelope=None, flows=()) if self.envelope or self.flows else self
 
     @staticmethod
     def of(plant: Plant) -> "Layout":

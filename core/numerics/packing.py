@@ -1,6 +1,7 @@
 """Named records as flat vectors, which is how kernels and the controller's state take them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, Generic
 
 import casadi as ca
@@ -13,9 +14,24 @@ def _is_record(value: object) -> bool:
     return hasattr(value, "_fields")
 
 
-def _leaves(record: Any) -> Iterator[Any]:
-    for field in record:
-        yield from _leaves(field) if _is_record(field) else [field]
+def _flattener(places: Any) -> Callable[[Any], list[Any]]:
+    """Gives a record's leaves. Its shape is looked at once, as every control step needs them."""
+    inner = [(i, _flattener(field)) for i, field in enumerate(places) if _is_record(field)][::-1]
+
+    def leaves(record: Any) -> list[Any]:
+        found = list(record)
+        for index, flatten in inner:
+            found[index : index + 1] = flatten(found[index])
+        return found
+
+    return leaves
+
+
+def _reader(places: Any) -> Callable[[Any], Any]:
+    """Gives the record in a vector, likewise."""
+    kind = type(places)
+    fields = [_reader(field) if _is_record(field) else itemgetter(field) for field in places]
+    return lambda vector: tuple.__new__(kind, [read(vector) for read in fields])
 
 
 def _mapped(record: Any, change: Any) -> Any:
@@ -33,6 +49,8 @@ class Packing(Generic[Record]):
         """What the template holds for each number."""
         self.at: Record = _mapped(template, self._place)
         """An index for each number, and a slice for each vector."""
+        self._leaves, self._read = _flattener(self.at), _reader(self.at)
+        self._places = self._leaves(self.at)
 
     def _place(self, field: Any) -> int | slice:
         start = len(self.items)
@@ -40,13 +58,13 @@ class Packing(Generic[Record]):
         return slice(start, len(self.items)) if isinstance(field, list) else start
 
     def unpack(self, vector: Expr) -> Record:
-        record: Record = _mapped(self.at, vector.__getitem__)
+        record: Record = self._read(vector)
         return record
 
     def pack(self, record: Record) -> Array:
         """One number may stand for a whole vector."""
         vector = np.empty(len(self.items))
-        for place, value in zip(_leaves(self.at), _leaves(record), strict=True):
+        for place, value in zip(self._places, self._leaves(record), strict=True):
             vector[place] = value
         return vector
 
@@ -57,6 +75,6 @@ class Packing(Generic[Record]):
 
     def column(self, record: Record) -> Expr:
         """`pack`, for expressions."""
-        vector = column(_leaves(record))
+        vector = column(self._leaves(record))
         assert vector.numel() == len(self.items), "a field has the wrong length"
         return vector

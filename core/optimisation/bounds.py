@@ -32,11 +32,11 @@ class Bounds(NamedTuple):
     def backed_off(self, margin: float, part: float = 1.0) -> "Bounds":
         """By a part of `back_off` and of the margin of superheat, which stops mid-way up its range."""
         value = self.value + part * self.back_off
-        (rows,) = (self.output == _SUPERHEAT).nonzero()
-        if len(rows) == 2:
-            low, high = self.value[rows].tolist()
-            value[rows[0]] = low + min(part * margin, (high - low) / 2)
-        return self._replace(value=value)
+        if (outputs := self.output.tolist()).count(_SUPERHEAT) == 2:
+            row = outputs.index(_SUPERHEAT)
+            low, high = self.value[row : row + 2].tolist()
+            value[row] = low + min(part * margin, (high - low) / 2)
+        return Bounds(self.output, self.sign, value, self.scale, self.protective, self.back_off)
 
     def describe(self, row: int, *, kept: bool) -> str:
         side = "lower" if self.sign[row] > 0 else "upper"

@@ -277,7 +277,7 @@ class Problem:
         if self.charge_is_free:
             paid[HELD_CHARGE_ROW] = 0
         if self._offsets is not NO_OFFSETS:
-            constants[rows_of(self.bounds)] = self.bounds.margins(self._offsets)
+            constants[rows_of(self.limits)] = self.bounds.margins(self._offsets)
         low, high = program[at.low], program[at.high]
         dry_or_wet = (0, _WIDEST_ZONE) if branch.superheated else (-_FURTHEST_SHORT, 0)
         low[EVAPORATOR_OUTLET], high[EVAPORATOR_OUTLET] = dry_or_wet

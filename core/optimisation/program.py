@@ -29,7 +29,7 @@ from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array, Expr, Places, column, solve_scaled, symbols
 from ..plants.duty import COOLING
 from ..plants.limits import LIMITED, MANIPULATED, SPEED, VALVE, VALVE_AT, Limits
-from .bounds import Bounds, input_bounds, output_bounds
+from .bounds import input_bounds, output_bounds
 
 # The unknowns, as places in the state followed by the logarithms of the inputs. The free come first.
 # The logarithms of any free flows are put in after those.
@@ -185,11 +185,13 @@ def with_flows(unknowns: Array, flows: Sequence[float]) -> Array:
 def parts_of(unknowns: Array) -> tuple[Array, Array, Array]:
     """The state, the inputs and the free flows."""
     at, placed = flows_at(len(unknowns) - len(_ORDER)), np.zeros(STATE_SIZE + len(MANIPULATED))
-    placed[_FREE], placed[_PLACES[at.start :]] = unknowns[: at.start], unknowns[at.stop :]
+    placed[_PLACES] = np.concatenate([unknowns[: at.start], unknowns[at.stop :]])
     return placed[:STATE_SIZE], np.exp(placed[STATE_SIZE:]), np.exp(unknowns[at])
 
 
-def rows_of(bounds: Bounds) -> Places:
+@lru_cache(maxsize=256)
+def rows_of(limits: Limits) -> Places:
+    bounds = output_bounds(limits)
     rows: Places = FIRST_LIMIT + 2 * bounds.output + (bounds.sign < 0)
     return rows
 
@@ -210,7 +212,7 @@ def program_template(layout: Layout, limits: Limits, penalties: Penalties) -> Ar
     program.constants[physical], program.penalties[physical] = -signs * ends, penalties.physical
 
     bounds = output_bounds(limits)
-    rows = rows_of(bounds)
+    rows = rows_of(limits)
     program.factors[rows] = bounds.sign / bounds.scale
     program.constants[rows] = bounds.margins(NO_OFFSETS)
     program.penalties[rows] = np.where(bounds.protective, penalties.protective, penalties.practice)

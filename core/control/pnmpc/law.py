@@ -11,7 +11,6 @@ from ...numerics.packing import Packing
 from ...numerics.symbolic import Array, Expr
 from ...plants.limits import MANIPULATED, SPEED_AT
 from ...plants.plant import Plant, duty_of, has_fixed_speed
-from ...signals import CONDITIONS
 from ..control_law import SOLVER_FAILURES, Proposal
 from ..estimation.estimate import (
     ESTIMATE,
@@ -53,7 +52,6 @@ _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing 
 _TOO_LATE = 160.0  # s of lag and delay: twice those of a slow site
 _MISSING_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
 _NEAR_SPEED_LIMIT = 0.5  # Hz
-_CONDITIONS_AT = np.array([PARAMETER_AT[name] for name in CONDITIONS])
 
 
 class _Safety(NamedTuple):
@@ -123,7 +121,8 @@ class Pnmpc:
         if request.pressures is None:
             aim = self._aimed_margin(request, margin, evidence, shown)
             target = steady_target(self._plant, estimator, offsets, request, aim, relaxed=relaxed)
-            request = request._replace(outlet=target.outlet)
+            if target.outlet != request.outlet:
+                request = request._replace(outlet=target.outlet)
         shortfall = target.shortfall if target else ""
 
         # 3. Judge whether the loop is well.
@@ -168,8 +167,10 @@ class Pnmpc:
         earlier = law_state[:_SIZE]
         if not stale:
             last = nominal.copy()
-            change = last[_CONDITIONS_AT] - list(vars(request.last_conditions).values())
-            last[_CONDITIONS_AT] -= change * (np.abs(change) > CONDITION_STEPS)
+            for name, step in CONDITION_STEPS.items():
+                then = getattr(request.last_conditions, name)
+                if abs(change := getattr(request.conditions, name) - then) > step:
+                    last[PARAMETER_AT[name]] -= change
             with suppress(*SOLVER_FAILURES):  # the model's own state is then lost, but no more
                 estimator.carry(earlier, last, request.measured, request.elapsed)
                 return ""

@@ -149,7 +149,8 @@ class Planner:
         """
         for row in self._floods:
             by_speed, by_valve = slopes[row, SPEED_AT], slopes[row, VALVE_AT] / self._unit[VALVE_AT]
-            if by_speed > 0 and margins[self._other_harms].min(initial=0) > -_CLEARLY_BROKEN:
+            harmed = min(margins.take(self._other_harms).tolist(), default=0) <= -_CLEARLY_BROKEN
+            if by_speed > 0 and not harmed:
                 room = margins[row] + min(by_valve, 0) * back_off.unproven_closing
                 return float(max(room, 0) / by_speed)
         return math.inf

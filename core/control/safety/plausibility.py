@@ -112,8 +112,8 @@ def check_not_gauge(
 
 def broken_protection(plant: Plant, readings: Mapping[str, float]) -> str:
     """Words for a reading that is clearly past a limit which protects the plant, if there is one."""
-    protections = _protections(kept_limits(plant))
-    if _LOW in readings and _HIGH in readings and any(p[0] in BY_PRESSURES for p in protections):
+    protections, by_pressure = _protections(kept_limits(plant))
+    if by_pressure and _LOW in readings and _HIGH in readings:
         fluid, envelope = library.refrigerant(plant.refrigerant), plant.compressor.envelope
         readings = {**readings, **by_pressures(fluid, envelope, readings[_LOW], readings[_HIGH])}
     for name, sign, limit, slack in protections:
@@ -132,11 +132,12 @@ def frost_in(plant: Plant, readings: Mapping[str, float], conditions: Conditions
 
 
 @lru_cache(maxsize=256)
-def _protections(limits: Limits) -> list[tuple[str, float, float, float]]:
-    """Each one's signal, sign and value, and how far past it is clearly past."""
+def _protections(limits: Limits) -> tuple[list[tuple[str, float, float, float]], bool]:
+    """Each one's signal, sign, value and clear excess, and whether any is of BY_PRESSURES."""
     rows = zip(*(each.tolist() for each in output_bounds(limits)), strict=True)
-    return [
+    found = [
         (LIMITED[output], sign, limit, PROTECTIVE[LIMITED[output]].clearly_past or 0.02 * limit)
         for output, sign, limit, _, protective, _ in rows
         if protective
     ]
+    return found, any(name in BY_PRESSURES for name, *_ in found)

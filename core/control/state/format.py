@@ -66,7 +66,7 @@ def _condition_quantiser(name: str) -> Quantiser:
     return Quantiser(low, high, _ROUGH.get(name, 8.1e-4))
 
 
-CONDITION_STEPS = np.array([_condition_quantiser(name).step for name in CONDITIONS])
+CONDITION_STEPS = {name: _condition_quantiser(name).step for name in CONDITIONS}
 """A condition that seems to have changed by less may only have been rounded."""
 _HEAD = Packing(
     _Head(
