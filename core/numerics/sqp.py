@@ -39,7 +39,9 @@ def minimise(
     at, free, search = shape.search, shape.free, inputs[0]
     search[at.x], search[at.radius] = start, FIRST_RADIUS
     hessian, penalties = search[at.hessian].reshape(free, free), program[shape.program.penalties]
-    quadratic = hessian, gradient, rows.T, upper, lower
+    used = int(penalties.nonzero()[0][-1]) + 1  # most plants set none of the last limits
+    penalties, prices = penalties[:used], search[at.multipliers][:used]
+    quadratic = hessian, gradient, rows.T[:used], upper[: free + used], lower[: free + used]
     now, following, ticks = search.data, after.data, 0  # cheaper than NumPy's own
     while (phase := now[at.phase]) <= _ASKING:
         if phase == _ASKING:
@@ -52,7 +54,7 @@ def minimise(
                 direction, multipliers, flag = _elastic_step(*quadratic, penalties)
                 if flag != 1:
                     break
-            search[at.direction], search[at.multipliers] = direction, multipliers
+            search[at.direction], prices[:] = direction, multipliers
         call()
         now[:] = following
         ticks += 1
