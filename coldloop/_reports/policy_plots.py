@@ -31,9 +31,8 @@ def draw_months(name: str, rows: Sequence[Row]) -> Figure:
     energy.set(ylabel="Energy (kWh)", ylim=(0, 1.2 * energy.get_ylim()[1]))
     energy.legend(ncols=3, loc="upper center", fontsize=9)
     if price:
-        energy.secondary_yaxis("right", (lambda e: e * price, lambda c: c / price)).set_ylabel(
-            "Cost"
-        )
+        cost = energy.secondary_yaxis("right", functions=(lambda e: e * price, lambda c: c / price))
+        cost.set_ylabel("Cost")
     cop.set(ylabel="System COP", xlim=(-0.6, len(months) - 0.4))
     cop.set_xticks(places, [calendar.month_abbr[month] for month in months])
     for axes in (energy, cop):

@@ -5,12 +5,22 @@ import pytest
 
 from docs.generate import signals_page
 from validation.doc_examples import blocks, run_examples
-from validation.support import ROOT
+from validation.support import ROOT, mostly_long
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if blocks(page)]
+SLOW = (
+    "simulate",
+    "run-studies",
+    "supervise",
+    "linearise",
+    "model-your-equipment",
+    "fit-a-compressor",
+)
+QUICK = [page for page in WITH_EXAMPLES if page.stem not in SLOW]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", mostly_long(WITH_EXAMPLES, QUICK), ids=lambda p: p.name)
 def test_the_examples_run(page, url, tmp_path):
     if "curl" in page.read_text() and not shutil.which("curl"):
         pytest.skip("needs curl")

@@ -107,6 +107,7 @@ def test_two_processes_give_the_serial_rows(serial, fleet, kind):
     assert list(coldloop.study(kind, fleet, workers=2, **STUDIES[kind])) == serial[kind]
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_serial_rows_though_a_worker_is_killed(serial, fleet, tmp_path):
     with dask_cluster(tmp_path) as cluster:
         for kind, own in STUDIES.items():

@@ -66,6 +66,7 @@ def test_a_discharge_probe_keeps_a_worn_compressor_under_its_limit():
     assert set(statuses[LATE]) == {"saturated"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("demand", ["setpoint_cooling_w", "setpoint_heating_w"])
 def test_with_lines_and_a_wet_coil_it_holds_the_whole_heat(demand):
     true = equipped().changed({"evaporator.ua_two_phase_w_k": 860.0, "suction_line.ua_w_k": 9.0})

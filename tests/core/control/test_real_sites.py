@@ -62,6 +62,7 @@ def test_backlash_causes_no_lasting_hunt():
     assert sites.swing(held.outcome.run) < 0.1
 
 
+@pytest.mark.long
 def test_over_hours_on_an_ordinary_site_the_valve_comes_to_rest_and_no_alarm_is_false():
     run, _, statuses = sites.steady_hours("propane-chiller", 4)
     later = run.time_s > 3600
