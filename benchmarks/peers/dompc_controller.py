@@ -72,7 +72,7 @@ class DoMpcController:
         cost = stage_cost(plant, model.aux["tracked"], model.tvp["references"], model.u["move"])
         mpc.set_objective(lterm=cost, mterm=ca.DM(0))
         mpc.set_rterm(move=0)
-        for row, (output, sign, value, scale, _) in enumerate(
+        for row, (output, sign, value, scale, *_) in enumerate(
             zip(*output_bounds(kept_limits(plant)), strict=True)
         ):
             excess = sign * (value - model.aux["limited"][output]) / scale
