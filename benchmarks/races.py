@@ -3,6 +3,7 @@
 The two sides take turns over the same cases, so that a slow spell of the machine hits both.
 """
 
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import coldloop
 from coldloop._studies.paper import FIGURE_3
 from coldloop.core.control.measurements import TRACKED
 from coldloop.core.models.simulation import Simulator
+from coldloop.core.plants.site import SITES
 from validation.support import INPUTS, MEASURED, inputs, pick, plant
 
 from .peers.dompc_controller import DoMpcController, stage_cost
@@ -65,7 +67,8 @@ def _closed_loop(model, goals, decide):
     for goal in (each for each in goals for _ in range(30)):
         before = np.array([*pick(simulation.sample(), INPUTS).values()])
         after = decide(simulation, before, goal)
-        now = simulation.step(5, **inputs(*after.tolist()))
+        simulation.step(5, inputs(*after.tolist()))
+        now = simulation.sample()
         cost += stage_cost(model, [*pick(now, TRACKED).values()], goal, after - before)
         moves.append(after)
     return cost, np.array(moves)
@@ -73,7 +76,7 @@ def _closed_loop(model, goals, decide):
 
 def control_step():
     """The references are steady cycles of this plant, so no fixed offset hides a gap in the cost."""
-    model = plant().changed(_SUBCOOLED)
+    model = replace(plant().changed(_SUBCOOLED), site=SITES["ideal"])  # as the peer has the state
     cycles = [coldloop.steady_cycle(model, **inputs(*at)) for at in ((33, 50), (44, 45), (38, 46))]
     goals = [[*pick(cycle, TRACKED).values()] for cycle in cycles]
     start = Simulator(model, "reduced", **inputs(38, 46)).state, (38, 46)

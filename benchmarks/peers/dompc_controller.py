@@ -77,7 +77,7 @@ class DoMpcController:
         ):
             excess = sign * (value - model.aux["limited"][output]) / scale
             mpc.set_nl_cons(f"limit{row}", excess, 0, True, penalty_term_cons=_PENALTY)
-        largest = largest_moves(control)
+        largest = largest_moves(plant)
         for end, inputs, sign in zip(
             ("lower", "upper"), input_bounds(plant.limits), (-1, 1), strict=True
         ):
