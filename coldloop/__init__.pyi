@@ -1,4 +1,5 @@
 from ._demo import demo as demo
+from ._reports.audit import audit as audit
 from ._reports.reproduce import reproduce as reproduce
 from ._runs.fmu_loop import LoopResult as LoopResult
 from ._runs.fmu_loop import loop as loop
@@ -16,7 +17,10 @@ from ._studies.margins import loop_margins as loop_margins
 from ._studies.sweeps import SweepPoint as SweepPoint
 from ._studies.sweeps import sweep as sweep
 from .api.server import serve as serve
+from .core.audit.auditor import Audit as Audit
+from .core.audit.findings import Finding as Finding
 from .core.calibration.calibrate import Calibrated as Calibrated
+from .core.calibration.calibrate import RefusedFitError as RefusedFitError
 from .core.calibration.calibrate import calibrate as calibrate
 from .core.calibration.compressor_fit import CompressorFit as CompressorFit
 from .core.calibration.compressor_fit import compressor as compressor

@@ -1,14 +1,24 @@
 import os
+import shutil
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
 
 import httpx
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 import coldloop
 from coldloop._runs.local_service import local_service
 from validation.support import PLANT_FILES
+
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
@@ -31,3 +41,11 @@ def http(url):
 def fmus(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fmus")
     return {m: coldloop.export_fmu(folder / f"{m}.fmu", model=m) for m in ("reduced", "smb")}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if BROWSER is None:
+        pytest.skip("needs chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=BROWSER, args=QUIET)

@@ -9,7 +9,7 @@ import sys
 from ..core.errors import ColdloopError, InputError
 
 # Importing these registers their commands.
-from . import own_plant_commands, paper_commands, plant_commands, study_commands  # noqa: F401
+from . import log_commands, own_plant_commands, paper_commands, plant_commands, study_commands  # noqa: F401
 from .common import app
 
 

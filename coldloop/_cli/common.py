@@ -53,6 +53,7 @@ class Goal(StrEnum):
 
 PlantOption = Annotated[str, Option(metavar="P", help="A built-in plant's name, or a plant file.")]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
+OutputOption = Annotated[Path, Option("--output", "-o", metavar="PLANT.toml")]
 FolderOption = Annotated[Path, Option(metavar="DIR", help="Where the files go.")]
 SiteOption = Annotated[
     Site, Option(help="The probes and the valve's drive to simulate. 'file' is the plant's [site].")
@@ -70,6 +71,11 @@ def settings(pairs: Settings) -> dict[str, Any]:
         except ValueError:
             raise InputError(f"--set {shown(pair)} is not allowed: expected NAME=NUMBER") from None
     return values
+
+
+def check_output(output: Path, columns: Path | None) -> None:
+    if output.suffix != ".toml" or output.resolve() == (columns and columns.resolve()):
+        raise InputError(f"the output {output} is not allowed: it must be a .toml file of its own")
 
 
 @contextmanager

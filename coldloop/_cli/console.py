@@ -31,6 +31,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     Console(markup=False, highlight=False, emoji=False, width=width).print(table)
 
 
+def print_rows(*tables: Sequence[Mapping[str, object]]) -> None:
+    for rows in filter(None, tables):
+        titles = [key.replace("_", " ").replace("rms", "held-out") for key in rows[0]]
+        print_table(titles, ([*row.values()] for row in rows))
+        print()
+
+
 def print_json(body: Mapping[str, Any]) -> None:
     print(json.dumps(body, indent=2, allow_nan=False))
 

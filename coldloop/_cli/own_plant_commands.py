@@ -1,4 +1,4 @@
-"""The commands that make, check and fit a plant file."""
+"""The commands that make and check a plant file, and fit its compressor."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..core.errors import InputError
-from .common import DEFAULT_PLANT, JsonOption, app, errors_as_json
+from .common import DEFAULT_PLANT, JsonOption, OutputOption, app, check_output, errors_as_json
 
-OutputOption = Annotated[Path, Option("--output", "-o", metavar="PLANT.toml")]
 _Ends = Annotated[
     tuple[float, float] | None, Option(metavar="LOW HIGH", help="Dew points to fit over.")
 ]
@@ -103,47 +102,6 @@ def _margin(name: str, longest: float | None, tried: tuple[int, ...]) -> str:
 
 
 @app.command()
-def calibrate(
-    log: Annotated[Path, Argument(help="A trend log or test points, as CSV or xlsx.")],
-    output: OutputOption,
-    plant: Annotated[str, Option(metavar="START", help="The plant to start from.")] = DEFAULT_PLANT,
-    columns: Annotated[
-        Path | None, Option(metavar="MAP.toml", help="Each column's signal and unit.")
-    ] = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Fit a plant to its log. A report with parity plots goes beside the fitted file."""
-    from .._reports.calibration import error_rows, parameter_rows, write_report
-    from ..core.calibration.calibrate import calibrate as fit
-    from ..core.plants.plantfile import save_plant
-    from .console import print_json, progress_bar
-
-    with errors_as_json(as_json), progress_bar("Fitting") as progress:
-        _check_output(output, columns)
-        result = fit(log, plant, columns=columns, progress=progress)
-        write_report(result, page := output.with_suffix(".html"))
-        save_plant(
-            result.plant, output, f"Fitted to {result.points} steady points. See {page.name}."
-        )
-    if as_json:
-        head = {
-            "valid": True,
-            "status": "ok",
-            "message": " ".join(result.notes),
-            "points": result.points,
-        }
-        estimates = {name: each._asdict() for name, each in result.estimates.items()}
-        print_json(head | {"held_out_errors": result.held_out_errors, "estimates": estimates})
-        return
-    _print_rows(parameter_rows(result), error_rows(result))
-    print(
-        *result.notes,
-        f"Fitted to {result.points} steady points. Wrote {output} and {page}",
-        sep="\n",
-    )
-
-
-@app.command()
 def compressor(
     map_file: Annotated[
         Path, Argument(metavar="MAP", help="Polynomials or a rating table, as CSV or xlsx.")
@@ -172,10 +130,10 @@ def compressor(
     from .._reports.compressor import error_rows, figure_rows, write_report
     from ..core.calibration.compressor_fit import compressor as fit
     from ..core.plants.plantfile import save_plant
-    from .console import print_json, progress_bar
+    from .console import print_json, print_rows, progress_bar
 
     with errors_as_json(as_json), progress_bar("Fitting"):
-        _check_output(output, columns)
+        check_output(output, columns)
         result = fit(
             map_file,
             plant,
@@ -199,19 +157,5 @@ def compressor(
         errors = {"rms_errors": result.rms_errors, "worst_errors": result.worst_errors}
         print_json(head | errors | {"compressor": vars(result.plant.compressor)})
         return
-    _print_rows(figure_rows(result), error_rows(result))
+    print_rows(figure_rows(result), error_rows(result))
     print(*result.notes, f"Wrote {output} and {page}", sep="\n")
-
-
-def _check_output(output: Path, columns: Path | None) -> None:
-    if output.suffix != ".toml" or output.resolve() == (columns and columns.resolve()):
-        raise InputError(f"the output {output} is not allowed: it must be a .toml file of its own")
-
-
-def _print_rows(*tables: list[dict[str, object]]) -> None:
-    from .console import print_table
-
-    for rows in tables:
-        titles = [key.replace("_", " ").replace("rms", "held-out") for key in rows[0]]
-        print_table(titles, ([*row.values()] for row in rows))
-        print()

@@ -60,9 +60,14 @@ def draw_parity(result: Calibrated) -> Figure:
 
 def write_report(result: Calibrated, path: Path) -> None:
     report = Report(f"Calibration of {result.plant.name}")
+    if result.refusal:
+        report.section("This fit is refused", f"{result.refusal} Do not control a plant with it.")
     report.section(
-        "The data", " ".join([f"{result.points} steady points were used.", *result.notes])
+        "The data", " ".join([f"{result.points} operating points were used.", *result.notes])
     )
+    if not result.held_out_errors:
+        report.write(path)
+        return
     report.section("Held-out points", "Each point is predicted by a fit that did not see it.")
     report.table(f"{path.stem}_errors", error_rows(result))
     report.picture(draw_parity(result), "Predicted against measured, for each signal")

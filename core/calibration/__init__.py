@@ -1,4 +1,5 @@
 """A plant's own model: sized from its nameplate, and fitted to its logs.
 
-May import: components, errors, fluids, models, numerics, optimisation, plants, signals, tables.
+May import: components, errors, fluids, logs, models, numerics, optimisation, plants, signals,
+tables.
 """

@@ -1,33 +1,35 @@
 """From a log or a table of test points to a fitted plant, and how far to trust it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import permutations
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..components.compressor import START_SPEED
-from ..errors import InputError, NoSolutionError
-from ..fluids import library
+from ..errors import InputError, NoSolutionError, shown
+from ..logs.averaging import Averages, average, spread_over
+from ..logs.log import Log, Points, read_log
+from ..logs.resolution import resolutions
+from ..logs.screening import THROUGHOUT, Defect, screen
+from ..logs.series import LogLike
 from ..numerics.symbolic import Array
-from ..plants.dew_points import PIPES, from_pipes
-from ..plants.flows import FLOW_PCT, full_flow
-from ..plants.plant import Plant, condition_signals, has_fixed_speed
+from ..optimisation.practice import USUAL_SUPERHEAT
+from ..plants.limits import SPEED, VALVE
+from ..plants.plant import Plant, duty_of
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..plants.sections import Calibration
-from ..signals import DRY, INPUTS, SIGNALS, signals_of
-from ..tables.columns import ColumnMap, propose_map, read_map
-from ..tables.reader import Table, read_table
-from .fit import Estimate, fit_steady, predicted
-from .prediction import DUTIES, OPENING, OUTLETS, PREDICTED, PRESSURES, Points
-from .stretches import is_log, steady_points
-from .walls import fit_walls
+from ..signals import signals_of
+from .fit import Estimate, Fit, fit_steady, predicted
+from .suspects import Vetted, vet
+from .transients import LAG, as_steady, can_simulate, fit_runs, fit_steps
+from .verdict import rms_errors, too_large, unphysical
 
-_FEWEST, _MOST = 3, 160  # points
+_FEWEST, _MOST, _MOST_SIMULATED = 3, 160, 32  # points
 _ONE_BY_ONE, _FOLDS = 20, 4  # up to so many points, each is held out alone
-_RESTING = 0.25  # of its usual power or lift, under which a compressor is not running
+_MOSTLY = 0.75  # of the points. If more are sound, the others are not worth simulating.
+_POWERS = ("compressor_power_w", "total_power_w")
 _MARGIN = 0.02  # of the range of the data, or of its values, that still counts as covered
 
 
@@ -47,152 +49,197 @@ class Calibrated:
     held_out: dict[str, Array]
     """The predictions behind those errors, with NaN where there is none."""
     notes: tuple[str, ...]
+    defects: tuple[Defect, ...] = ()
+    """The readings that were left out. The notes tell of them too."""
+    refusal: str = ""
+    """Why the fit must not be used, if so."""
+
+
+class RefusedFitError(NoSolutionError):
+    """The fitted plant would be wrong. `result` has the fit, for a report."""
+
+    def __init__(self, message: str, result: Calibrated | None = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 def calibrate(
-    log: str | os.PathLike[str],
+    log: LogLike,
     plant: PlantLike = DEFAULT_PLANT,
     *,
     columns: str | os.PathLike[str] | None = None,
     progress: Callable[[float], None] | None = None,
+    force: bool = False,
 ) -> Calibrated:
-    """Fit `plant` to a CSV or xlsx file. `columns` is a TOML map, for headers that are not signals."""
-    plant = load_plant(plant)
-    table = read_log(Path(log), plant, columns)
-    from_log = is_log(table.columns)
-    points = _usable(steady_points(table.columns) if from_log else table.columns)
-    count = len(points["compressor_speed_hz"])
-    if count < _FEWEST:
-        kind = "steady stretches of 25 minutes" if from_log else "usable points"
-        raise InputError(
-            f"{log} has {count} {kind}, and at least {_FEWEST} are needed: each with the compressor "
-            "running, and with the valve's opening or 1 K of superheat"
-        )
+    """Fit `plant` to a file, a folder or a list of them. `columns` is a TOML map of their headers.
 
+    Raises `RefusedFitError` for a fit that must not be used. With `force` it is returned, marked.
+    """
+    plant, tell = load_plant(plant), progress or (lambda _: None)
+    raw = read_log(log, plant, columns, lambda part: tell(0.2 * part))
+    read, defects = screen(raw)
+    notes, reasons = list(read.notes), _mostly_lost(plant, raw, read, defects)
+    averages = operating_points(read, plant, _MOST, notes)
+    if len(averages.first) < _FEWEST and not reasons:
+        raise InputError(
+            f"the log gives {len(averages.first)} operating points, and at least {_FEWEST} are needed: "
+            "each with the compressor running, and with the valve open or 1 K of superheat"
+        )
+    result, hint = Calibrated(plant, 0, {}, {}, {}, {}, ()), ""
+    try:
+        if len(averages.first) >= _FEWEST:
+            steadied, walls = _steadied(plant, read, averages, notes, reasons)
+            vetted = vet(read, plant, steadied)
+            defects, hint = defects + vetted.defects, vetted.verdict.hint
+            reasons += filter(None, [vetted.verdict.reason])
+            notes += filter(None, [vetted.note])
+            result = _fitted(plant, read, vetted, walls, notes, reasons, tell)
+    except NoSolutionError as error:
+        reasons.append(f"No plant could be fitted: {str(error).rstrip('.')}.")
+    refusal = " ".join([*reasons, hint] if reasons else []).strip()
+    notes = [each.message for each in defects] + notes
+    result = replace(result, notes=tuple(notes), defects=tuple(defects), refusal=refusal)
+    if not refusal:
+        return result
+    result = replace(result, plant=result.plant.changed({"calibration.forced": True}))
+    if force and result.points:
+        return result
+    raise RefusedFitError(f"the fit is refused. {refusal}", result)
+
+
+def operating_points(log: Log, plant: Plant, most: int, notes: list[str]) -> Averages:
+    """A plant that shows neither its valve nor its superheat is taken to hold a usual superheat."""
+    averages = average(log, plant, most)
+    if averages.points.keys() & {VALVE, "superheat_k"}:
+        return averages
+    notes.append(
+        f"With neither the valve's opening nor the superheat, {USUAL_SUPERHEAT:g} K of superheat is "
+        "taken. Another value goes under [constants] in the column map."
+    )
+    held = np.full(len(averages.first), USUAL_SUPERHEAT)
+    return averages._replace(points={**averages.points, "superheat_k": held})
+
+
+def _mostly_lost(plant: Plant, raw: Log, screened: Log, defects: list[Defect]) -> list[str]:
+    def count(log: Log, name: str) -> int:
+        return int(np.count_nonzero(log.running & ~np.isnan(log.columns[name])))
+
+    lost = [
+        each.message
+        for name, each in {each.signals[0]: each for each in defects}.items()
+        if count(screened, name) < (1 - THROUGHOUT) * count(raw, name)
+    ]
+    lost += [
+        f"{name} (column {shown(header)}) holds no value."
+        for name, header in raw.empty.items()
+        if name in (*_POWERS, *_heats(plant)) or name.endswith("_in_c")
+    ]
+    advice = (
+        "Mend that sensor. Or, to fit without it, list its header under ignore in the column map."
+    )
+    return [f"{each} {advice}" for each in lost]
+
+
+def _heats(plant: Plant) -> tuple[str, ...]:
+    return duty_of(plant).heat, duty_of(plant).outlet
+
+
+def _with(plant: Plant, figures: Mapping[str, float], digits: int) -> Plant:
+    return plant.changed({name: float(f"{value:.{digits}g}") for name, value in figures.items()})
+
+
+def _steadied(
+    plant: Plant, log: Log, averages: Averages, notes: list[str], reasons: list[str]
+) -> tuple[Averages, dict[str, Estimate]]:
+    """Where averaging is not sound, the dynamic model says what the steady cycle would be.
+
+    That also gives the walls.
+    """
+    if averages.sound.mean() > _MOSTLY:
+        return averages.only(averages.sound), {}
+    part = f"In {1 - averages.sound.mean():.0%} of the points the plant is far from steady"
+    if can_simulate(log):
+        few = averages.only(spread_over(len(averages.first), _MOST_SIMULATED))
+        with suppress(NoSolutionError, InputError):
+            model, walls = fit_runs(plant, log, few)
+            if len((found := as_steady(model, log, few)).first) >= _FEWEST:
+                notes.append(f"{part}, so the dynamic model was fitted there.")
+                return found, walls
+    (reasons if averages.starting.mean() > 0.5 else notes).append(
+        f"{part}, but they were only averaged. The dynamic model needs the valve's opening, and a row "
+        "at least every two minutes."
+    )
+    return averages, {}
+
+
+def _fitted(
+    plant: Plant,
+    log: Log,
+    vetted: Vetted,
+    walls: dict[str, Estimate],
+    notes: list[str],
+    reasons: list[str],
+    progress: Callable[[float], None],
+) -> Calibrated:
+    """Adds to the notes, and to the reasons to refuse."""
+    points = dict(vetted.averages.points)
+    if (count := len(points[SPEED])) < _FEWEST:
+        raise NoSolutionError(f"only {count} points are left")
+    if {"cooling_w", "compressor_power_w"} <= points.keys():
+        power = points["compressor_power_w"]
+        points["cop"] = points["cooling_w"] / np.where(power > 0, power, np.nan)
     fit = fit_steady(plant, points)
-    held_out = _cross_validate(plant, points, progress or (lambda _: None))
+    held_out = _cross_validate(plant, points, progress)
     lost = np.isnan(np.column_stack(list(held_out.values()))).all(axis=1)
     if lost.mean() > 0.5:
         raise NoSolutionError(
-            f"the model finds no cycle for {lost.sum()} of the {count} points: check the units, and "
+            f"the model finds no cycle for {lost.sum()} of the {count} points. Check the units, and "
             "that the starting plant has this one's refrigerant and about its size"
         )
-    fitted = plant.changed({name: float(f"{value:.5g}") for name, value in fit.figures.items()})
-    walls = fit_walls(fitted, table.columns) if from_log else {}
-    fitted = fitted.changed(
-        {name: float(f"{w.value:.3g}") for name, w in walls.items() if w.fitted}
-    )
-    notes = _notes(plant, table) + [f"No cycle was found for {lost.sum()} points."] * bool(
-        lost.any()
-    )
-    if not walls:
+    notes += [f"No cycle was found for {lost.sum()} points."] * bool(lost.any())
+    errors = rms_errors(points, held_out)
+    reasons += unphysical(log, plant, points, fit.figures) + too_large(log, plant, points, errors)
+    try:
+        fitted = _with(plant, fit.figures, 5)
+    except InputError:
+        raise NoSolutionError("its figures contradict each other") from None
+    timed = {} if reasons else walls or fit_steps(fitted, log)
+    site = {f"site.{key}": value for key, value in resolutions(log).items()}
+    found = site | {name: each.value for name, each in timed.items() if each.fitted}
+    stated = {f"site.{key}" for key, value in vars(plant.site).items() if value is not None}
+    fitted = _with(fitted, {name: found[name] for name in found.keys() - stated}, 3)
+    notes += [
+        f"Nothing in the log measures the {what}, so the plant's rests largely on the starting file."
+        for what, names in (("power", _POWERS), (plant.duty, _heats(plant)))
+        if not points.keys() & set(names)
+    ]
+    notes += _undetermined(fit, timed)
+    notes += [
+        f"The log shows {name} = {found[name]:.3g}." for name in (*site, LAG) if name in found
+    ]
+    fitted = replace(fitted, calibration=_coverage(points))
+    return Calibrated(fitted, count, fit.estimates | timed, errors, points, held_out, ())
+
+
+def _undetermined(fit: Fit, timed: Mapping[str, Estimate]) -> list[str]:
+    vague = [name for name, each in (fit.estimates | dict(timed)).items() if not each.determined]
+    notes = [f"The data do not determine {', '.join(vague)}."] * bool(vague)
+    if not timed:
         notes.append(
             "The walls were not fitted: that needs a log with the valve's signal and clean steps."
         )
-    return Calibrated(
-        plant=replace(fitted, calibration=_coverage(points)),
-        points=count,
-        estimates=fit.estimates | walls,
-        held_out_errors=rms_errors(points, held_out),
-        measured=points,
-        held_out=held_out,
-        notes=tuple(notes),
-    )
-
-
-def read_log(path: Path, plant: Plant, columns: str | os.PathLike[str] | None) -> Table:
-    """With no map and too few known headers, the error proposes a map."""
-    signals = {
-        name: SIGNALS[name]
-        for name in ("time_s", *INPUTS, *PREDICTED, *PIPES.values(), *FLOW_PCT.values())
-        if name != "charge_kg"
-    }
-    signals |= {name: replace(signals[name], low=-5) for name in ("superheat_k", "subcooling_k")}
-    signals |= condition_signals(plant)
-    known = read_map(Path(columns), signals) if columns else ColumnMap()
-    table = read_table(path, signals, known, strict=False)
-    filled = {name: values for name, values in table.columns.items() if not np.isnan(values).all()}
-    filled |= from_pipes(library.refrigerant(plant.refrigerant), filled)
-    filled = _with_fans(plant, filled)
-    if has_fixed_speed(plant) and "compressor_speed_hz" not in filled:
-        filled["compressor_speed_hz"] = plant.limits.compressor_speed_hz[0] * _running(
-            filled, len(table.lines)
-        )
-    for needed in (
-        ("compressor_speed_hz",),
-        (OPENING, "superheat_k"),
-        (*PRESSURES, *OUTLETS, *DUTIES, "heating_w", "total_power_w"),
-    ):
-        if not filled.keys() & set(needed):
-            advice = (
-                "a fixed speed goes in the plant's [limits], or under [constants] in the column map"
-            )
-            if table.others and not columns:
-                advice = (
-                    "check this map, save it, and pass it as "
-                    f"--columns\n\n{propose_map(table.others)}"
-                )
-            raise InputError(f"{path} has no values for {' or '.join(needed)}: {advice}")
-    for name, dropped in table.dropped.items():
-        if dropped > 0.5 * len(table.lines):
-            raise InputError(
-                f"{path}: most cells of {name} are not {signals[name].allowed}: check its unit, or "
-                "leave the column out"
-            )
-    return table._replace(columns=filled)
-
-
-def _with_fans(plant: Plant, columns: dict[str, Array]) -> dict[str, Array]:
-    """With flows in kg/s, and with the total power only where it cannot be split."""
-    found = dict(columns)
-    for name, pct in FLOW_PCT.items():
-        if pct in found:
-            found.setdefault(name, found.pop(pct) / 100 * full_flow(plant, name))
-    for known, other in permutations(("compressor_power_w", "auxiliary_power_w")):
-        if known in found and "total_power_w" in found:
-            found.setdefault(other, found.pop("total_power_w") - found[known])
-    return found
-
-
-def _running(columns: Points, count: int) -> Array:
-    """1 in each row in which a fixed-speed compressor runs, by its power or else by its pressures."""
-    if "compressor_power_w" in columns:
-        effort = columns["compressor_power_w"]
-    elif set(PRESSURES) <= columns.keys():
-        effort = columns[PRESSURES[1]] - columns[PRESSURES[0]]
-    else:
-        return np.ones(count)
-    return np.where(np.isnan(effort), np.nan, effort > _RESTING * np.nanpercentile(effort, 95))
-
-
-def _usable(columns: Points) -> dict[str, Array]:
-    points = {name: values for name, values in columns.items() if name != "time_s"}
-    speed = points["compressor_speed_hz"]
-    nothing = np.full(len(speed), np.nan)
-    keep = (speed >= START_SPEED) & (
-        (points.get(OPENING, nothing) > 0) | (points.get("superheat_k", nothing) >= 1)
-    )
-    for name in points:
-        keep &= ~(name.endswith("secondary_flow_kg_s") & (points[name] <= 0))
-    if {"cooling_w", "compressor_power_w"} <= points.keys():
-        points["cop"] = points["cooling_w"] / np.where(
-            points["compressor_power_w"] > 0, points["compressor_power_w"], np.nan
-        )
-    chosen = np.flatnonzero(keep)
-    if len(chosen) > _MOST:
-        chosen = chosen[np.linspace(0, len(chosen) - 1, _MOST).astype(int)]
-    return {name: values[chosen] for name, values in points.items()}
+    return notes
 
 
 def _cross_validate(
     plant: Plant, points: Points, progress: Callable[[float], None]
 ) -> dict[str, Array]:
     """Blocks of neighbours are held out together, as neighbours in a log are much alike."""
-    count = len(points["compressor_speed_hz"])
+    count = len(points[SPEED])
     folds = np.array_split(np.arange(count), count if count <= _ONE_BY_ONE else _FOLDS)
     parts: list[dict[str, Array]] = []
     for fold in folds:
-        progress((1 + len(parts)) / (2 + len(folds)))
+        progress(0.5 + 0.4 * len(parts) / len(folds))
         figures = fit_steady(
             plant, {name: np.delete(v, fold) for name, v in points.items()}
         ).figures
@@ -200,22 +247,8 @@ def _cross_validate(
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def rms_errors(measured: Points, predictions: Points) -> dict[str, float]:
-    errors = {}
-    for name, values in predictions.items():
-        misses = values - measured[name]
-        if not name.endswith(("_c", "_k")):
-            whole = measured.get(
-                "cooling_w" if name == "latent_cooling_w" else name, measured[name]
-            )
-            misses = 100 * misses / np.where(whole == 0, np.nan, whole)
-        if not np.isnan(misses).all():
-            errors[name] = float(np.sqrt(np.nanmean(misses**2)))
-    return errors
-
-
 def _coverage(points: Points) -> Calibration:
-    ranges = {}
+    ranges: dict[str, Any] = {}
     for name, signal in signals_of(Calibration).items():
         if name in points and not np.isnan(points[name]).all():
             low, high = np.nanmin(points[name]), np.nanmax(points[name])
@@ -223,19 +256,3 @@ def _coverage(points: Points) -> Calibration:
             ends = np.clip([low - margin, high + margin], signal.low, signal.high)
             ranges[name] = float(f"{ends[0]:.4g}"), float(f"{ends[1]:.4g}")
     return Calibration(**ranges)
-
-
-def _notes(plant: Plant, table: Table) -> list[str]:
-    notes = [
-        f"{count} cells of {name} were no usable number."
-        for name, count in table.dropped.items()
-        if count
-    ]
-    if table.others:
-        notes.append(f"Not used: {', '.join(header for header, _ in table.others)}.")
-    for name, value in vars(plant.conditions).items():
-        if name not in table.columns and value != DRY:
-            notes.append(
-                f"{name} is not in the data, so the fit rests on the plant file's {value:g}."
-            )
-    return notes

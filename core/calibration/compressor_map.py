@@ -12,8 +12,9 @@ from ..errors import InputError, shown
 from ..numerics.symbolic import Array
 from ..plants.limits import SPEED
 from ..signals import SIGNALS
+from ..tables.cells import NUMBER, decimal_mark, to_number
 from ..tables.columns import ColumnMap, read_map, signal_name, split_unit
-from ..tables.grid import NUMBER, Line, decimal_mark, read_grid, to_number
+from ..tables.grid import Line, read_grid
 from ..tables.reader import read_table
 from ..tables.units import conversion
 
@@ -79,13 +80,13 @@ def read_compressor_map(
             conversion(unit, SIGNALS[name])
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    lines, delimiter = read_grid(path)
+    lines = (grid := read_grid(path)).lines()
     header = next((n for n in lines if set(AXES[:2]) <= set(map(_quantity, n.cells))), None)
     if columns is None and header is None:
-        return _polynomials(path, lines, delimiter, units)
+        return _polynomials(path, lines, grid.delimiter, units)
     known = read_map(columns, _SIGNALS) if columns else ColumnMap()
     known = known if columns else _guessed(header, lines, units)
-    table = read_table(path, _SIGNALS, known, strict=True, makers=True)
+    table = read_table(path, _SIGNALS, known, makers=True)
     # A maker leaves blank what lies outside the envelope.
     filled = ~np.isnan([v for name, v in table.columns.items() if name != DISCHARGE]).any(axis=0)
     whole = {name: values[filled] for name, values in table.columns.items()}
@@ -109,7 +110,7 @@ def _polynomials(
     path: Path, lines: list[Line], delimiter: str, units: Mapping[str, str]
 ) -> Polynomials:
     """Each quantity has a row of coefficients after its label, or a column of them under it."""
-    mark = decimal_mark(path, delimiter, ((n, cell) for n, cells in lines for cell in cells))
+    mark = decimal_mark(str(path), delimiter, (cell for line in lines for cell in line.cells))
     series = [line.cells for line in lines]
     for start, line in enumerate(lines):
         if sum(bool(_quantity(cell)) for cell in line.cells) > 1:

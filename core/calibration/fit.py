@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ from scipy.optimize import least_squares
 from scipy.special import chdtri
 
 from ..errors import NoSolutionError
+from ..logs.log import DUTIES, METERS, Points
 from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array, Flags
+from ..plants.dew_points import PIPES
 from ..plants.limits import FLOWS
 from ..plants.plant import PLANT_PARAMETERS, Plant, parameters_of
 from ..signals import DRY
-from .prediction import DUTIES, METERS, PREDICTED, Points, Predictor
+from .comparison import Comparison, Misses
+from .prediction import PREDICTED, Predictor
 
 _RATIOS = (  # fitted as logarithms of their ratio to the start
     "charge_kg",
@@ -33,17 +37,14 @@ _RATIOS = (  # fitted as logarithms of their ratio to the start
     "condenser.ua_two_phase_w_k",
     "condenser.ua_liquid_w_k",
 )
-_ERRORS = {"superheat_k": 0.5, "subcooling_k": 0.5}  # K. Temperatures have 2 % of their change.
-_PRESSURE_ERROR, _OTHER_ERROR, _CHARGE_ERROR = 0.01, 0.02, 0.05
-_DISCHARGE_ERROR = 2.0  # K
-_LEAST_ERROR = 0.05  # of those, however well a signal fits
+_LEAST_ERROR = 0.05  # of a signal's usual error, however well a signal fits
 _DETERMINED = 0.1  # the most that a figure's standard error may be, as a part of it
 _CHANCE = 0.001  # that a figure is fitted for nothing but noise
 _POOR, _CLEARLY_BETTER = 0.5, 0.85  # errors, and a part of the first fit's
 _USUAL_RATIO, _USUAL_LEAK = 2.0, 0.15  # a scroll's; the leak's area is a part of the open valve's
 _USUAL_FANS = 0.2  # of the total power
+_TOLERANCES = 1e-6, 1e-4, 2e-3  # of the cost. Large misses make a robust fit crawl, to no purpose.
 _ROBUST = 2.0  # errors, past which a miss counts for less than its square
-_LOST = 30.0  # errors: what a point with no cycle costs in each signal
 
 
 class Estimate(NamedTuple):
@@ -63,11 +64,12 @@ class Fit(NamedTuple):
     estimates: dict[str, Estimate]
 
 
-class _Fitter:
+class Fitter:
     """Each figure has a weak pull to its start, of one unit, so that none can run away."""
 
     def __init__(self, plant: Plant, points: Points) -> None:
-        self.predict, start = Predictor(plant, points), parameters_of(plant)
+        self.compare, start = Comparison(plant, points), parameters_of(plant)
+        self._bias: Mapping[str, Array] = {}
         duty = 10 * start["evaporator.ua_two_phase_w_k"]
         units = {name: 0.0 for name in _RATIOS if start[name] > 0} | {
             "compressor.friction_per_turn_j": 0.05 * duty / max(plant.limits.compressor_speed_hz),
@@ -93,36 +95,8 @@ class _Fitter:
         if (ratio := "compressor.built_in_volume_ratio") in units:
             self.bounds[0, self.names.index(ratio)] = -np.log(start[ratio])
 
-        measured, each = self.predict.measured, np.arange(self.predict.count)[:, None]
-        self.compared = ~np.isnan(measured)
-        self.compared[:, -1] = True  # the charge is the same at every point
-        self.compared[each, self.predict.closures] = False
-        self.compared[:, PREDICTED.index("cop")] = False  # it follows from two others
-        self.errors = self._usual_errors(plant, points)
-
-    def _usual_errors(self, plant: Plant, points: Points) -> Array:
-        errors = _OTHER_ERROR * np.abs(self.predict.measured)
-        errors[:, :2] *= _PRESSURE_ERROR / _OTHER_ERROR
-        errors[:, -1] = _CHARGE_ERROR * plant.charge_kg
-        for place, name in enumerate(PREDICTED):
-            if name.endswith("_out_c"):
-                inlet = name.replace("_out_", "_in_")
-                change = self.predict.measured[:, place] - points.get(
-                    inlet, getattr(plant.conditions, inlet)
-                )
-                errors[:, place] = np.fmax(_OTHER_ERROR * np.abs(change), 0.05)
-            if name == "latent_cooling_w":  # it is often none, so judge it by the whole
-                whole = np.fmax(
-                    points.get("cooling_w", 0.0),
-                    self.predict.measured[:, place].max(initial=1, where=self.compared[:, place]),
-                )
-                errors[:, place] = _OTHER_ERROR * whole
-            if name == "discharge_temperature_c":
-                errors[:, place] = _DISCHARGE_ERROR
-            errors[:, place] = _ERRORS.get(name, errors[:, place])
-        return np.asarray(np.fmax(errors, 1e-9))
-
     def values(self, x: Array) -> Array:
+        x = x[: len(self.names)]
         return np.asarray(
             np.where(self._units, self.start + self._units * x, self.start * np.exp(x))
         )
@@ -130,26 +104,24 @@ class _Fitter:
     def figures(self, x: Array) -> dict[str, float]:
         return dict(zip(self.names, self.values(x).tolist(), strict=True))
 
-    def misses(self, x: Array) -> tuple[Array, Array]:
-        """[point, PREDICTED] in errors, and their slopes by x."""
-        figures = self.figures(x)
-        values, slopes = self.predict(figures)
-        wanted = self.predict.measured.copy()
-        wanted[:, -1] = figures["charge_kg"]
-        slopes[:, -1, PARAMETER_AT["charge_kg"]] -= ~np.isnan(values[:, -1])
-        for place in map(
-            PREDICTED.index, _ERRORS
-        ):  # a sensor cannot see how far past zero they are
-            slopes[values[:, place] < 0, place], values[:, place] = (
-                0,
-                np.maximum(values[:, place], 0),
-            )
-        by_x = slopes[:, :, [PARAMETER_AT[name] for name in self.names]] * np.where(
-            self._units, self._units, self.values(x)
-        )
-        return np.nan_to_num((values - wanted) / self.errors, nan=_LOST), by_x / self.errors[
-            ..., None
-        ]
+    def slopes(self, x: Array) -> tuple[Misses, Array]:
+        """And their slopes by x. With a bias, that has one more element than `names`."""
+        size = x[len(self.names) :].sum()
+        misses = self.compare(self.figures(x), {n: size * v for n, v in self._bias.items()})
+        by_x = misses.by_parameters[..., [PARAMETER_AT[name] for name in self.names]]
+        by_x *= np.where(self._units, self._units, self.values(x))
+        if self._bias:
+            by_x = np.dstack([by_x, misses.by_readings(self._bias)])
+        return misses, by_x
+
+    def misses(self, x: Array) -> Array:
+        return self.slopes(x)[0].values
+
+    def with_bias(self, shifts: Mapping[str, Array]) -> "Fitter":
+        """One that also fits a multiple of these shifts of the readings."""
+        other = copy(self)
+        other._bias, other.bounds = shifts, np.c_[self.bounds, [-3, 3]]  # noqa: SLF001
+        return other
 
     def solve(self, x: Array, free: Flags) -> tuple[Array, Array]:
         """The best x with only these free, and their covariance."""
@@ -159,7 +131,8 @@ class _Fitter:
             if part.tobytes() not in last:
                 whole = x.copy()
                 whole[free] = part
-                misses, slopes = (each[self.compared] for each in self.misses(whole))
+                found, by_x = self.slopes(whole)
+                misses, slopes = found.values[self.compare.compared], by_x[self.compare.compared]
                 last.clear()
                 last[part.tobytes()] = (
                     np.r_[misses, part],
@@ -174,18 +147,23 @@ class _Fitter:
             return evaluate(part)[1].copy()
 
         low, high = self.bounds[:, free]
-        found = least_squares(
-            residuals,
-            np.clip(x[free], low + 1e-3, high - 1e-3),
-            jac=jacobian,
-            bounds=(low, high),
-            loss="soft_l1",
-            f_scale=_ROBUST,
-            ftol=1e-6,
-            max_nfev=200,
-        )
-        if not found.success:
-            raise NoSolutionError(f"the fit did not converge: {found.message}")
+        start = np.clip(x[free], low + 1e-3, high - 1e-3)
+        for tolerance in _TOLERANCES:
+            found = least_squares(
+                residuals,
+                start,
+                jac=jacobian,
+                bounds=(low, high),
+                loss="soft_l1",
+                f_scale=_ROBUST,
+                ftol=tolerance,
+                max_nfev=100,
+            )
+            if found.success:
+                break
+            start = found.x
+        else:
+            raise NoSolutionError("the fit does not converge")
         x = x.copy()
         x[free] = found.x
         slopes: Array = np.asarray(found.jac)
@@ -193,32 +171,36 @@ class _Fitter:
 
     def cost(self, x: Array) -> float:
         """What `solve` makes least, as a chi-square."""
-        residuals = np.r_[self.misses(x)[0][self.compared], x]
+        residuals = np.r_[self.misses(x)[self.compare.compared], x]
         return float(2 * _ROBUST**2 * np.sum(np.sqrt(1 + (residuals / _ROBUST) ** 2) - 1))
 
     def rescale(self, x: Array) -> None:
         """Take each signal's error from how well it fits. Few points cannot show that it is small."""
-        misses = self.misses(x)[0]
-        for place in np.flatnonzero(self.compared.any(axis=0)):
-            own = np.abs(misses[self.compared[:, place], place])
-            self.errors[:, place] *= max(
+        misses, compared = self.misses(x), self.compare.compared
+        for place in np.flatnonzero(compared.any(axis=0)):
+            own = np.abs(misses[compared[:, place], place])
+            self.compare.errors[:, place] *= max(
                 1.48 * float(np.median(own)), _LEAST_ERROR, min(3 / len(own), 1)
             )
 
 
-def _first_fit(plant: Plant, points: Points) -> tuple[_Fitter, Array, float]:
-    """With every figure free. Also gives the RMS of its misses in heat and power, in errors."""
-    fitter = _Fitter(plant, points)
+def _first_fit(plant: Plant, points: Points) -> tuple[Fitter, Array, float]:
+    """With every figure free. Also gives the RMS of its capped misses in heat and power, in errors."""
+    fitter = Fitter(plant, points)
     x, _ = fitter.solve(np.zeros(len(fitter.names)), np.ones(len(fitter.names), dtype=bool))
-    judged = fitter.compared & np.isin(PREDICTED, (*DUTIES, "heating_w"))
+    judged = fitter.compare.compared & np.isin(PREDICTED, (*DUTIES, "heating_w"))
     return (
         fitter,
         x,
-        float(np.sqrt(np.sum(fitter.misses(x)[0][judged] ** 2) / max(judged.sum(), 1))),
+        float(
+            np.sqrt(
+                np.sum(np.minimum(fitter.misses(x)[judged] ** 2, _ROBUST**2)) / max(judged.sum(), 1)
+            )
+        ),
     )
 
 
-def _best_form(plant: Plant, points: Points) -> tuple[_Fitter, Array]:
+def best_form(plant: Plant, points: Points) -> tuple[Fitter, Array]:
     """A compressor with valves that fits poorly is tried as a scroll, which must do clearly better."""
     fitter, x, miss = _first_fit(plant, points)
     compressor = plant.compressor
@@ -236,7 +218,7 @@ def _best_form(plant: Plant, points: Points) -> tuple[_Fitter, Array]:
 
 
 def _without_refuted_holds(
-    fitter: _Fitter, x: Array, free: Flags, best: Array, spreads: Array
+    fitter: Fitter, x: Array, free: Flags, best: Array, spreads: Array
 ) -> tuple[Array, Flags]:
     """The fit with the others held, less any holds that a likelihood-ratio test refutes.
 
@@ -256,7 +238,7 @@ def _without_refuted_holds(
 
 def fit_steady(plant: Plant, points: Points) -> Fit:
     """A figure that the points cannot tell from its start, and leave uncertain, stays as it was."""
-    fitter, x = _best_form(plant, points)
+    fitter, x = best_form(plant, points)
     given, free = parameters_of(plant), np.ones(len(fitter.names), dtype=bool)
     new = fitter.start != [given[name] for name in fitter.names]
     fitter.rescale(x)
@@ -296,6 +278,6 @@ def predicted(plant: Plant, points: Points, figures: Mapping[str, float]) -> dic
     predict = Predictor(plant, points)
     values = predict(figures).values
     values[np.arange(predict.count)[:, None], predict.closures] = np.nan
-    for place in map(PREDICTED.index, _ERRORS):
+    for place in map(PREDICTED.index, PIPES):
         values[:, place] = np.maximum(values[:, place], 0)
     return {name: values[:, place] for place, name in enumerate(PREDICTED) if name in points}

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 from ..errors import InputError, NoSolutionError
 from ..fluids import library
 from ..fluids.refrigerant import isobar_at
+from ..logs.log import PRESSURES
 from ..numerics.symbolic import Array
 from ..optimisation.demand import DEMANDS
 from ..plants.duty import COOLING, HEATING
@@ -15,7 +16,7 @@ from ..plants.limits import Limits
 from ..plants.plant import Plant, check_subcritical, duty_of, parameters_of
 from ..plants.sections import Compressor, Exchanger, Valve
 from ..signals import SIGNALS, Conditions, from_si, signals_of, to_si
-from .prediction import PREDICTED, PRESSURES, Predictor
+from .prediction import PREDICTED, Predictor
 
 _SUPERHEAT, _SUBCOOLING = 5.0, 3.0  # K
 _RATED_SPEED, _RATED_OPENING = 0.9, 55.0  # of the highest speed, and %

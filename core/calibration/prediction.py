@@ -11,6 +11,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from ..logs.log import RESULTS, Points
 from ..models.balances import CHARGE_ROW, static_residuals
 from ..models.circuit import Circuit
 from ..models.variables import (
@@ -26,35 +27,17 @@ from ..models.variables import (
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array, Flags, Places, column
 from ..optimisation.program import rough_cycle
+from ..plants.limits import VALVE
 from ..plants.plant import Plant
 
-OPENING = "valve_opening_pct"
-PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
-OUTLETS = ("evaporator_secondary_out_c", "condenser_secondary_out_c")
-DUTIES = ("cooling_w", "compressor_power_w")
-METERS = ("auxiliary_power_w", "total_power_w")
-PREDICTED = (
-    *PRESSURES,
-    *OUTLETS,
-    *DUTIES,
-    "cop",
-    "refrigerant_flow_kg_s",
-    "heating_w",
-    "latent_cooling_w",
-    "discharge_temperature_c",
-    *METERS,
-    "superheat_k",
-    "subcooling_k",
-    OPENING,
-    "charge_kg",
-)
+PREDICTED = (*RESULTS, VALVE, "charge_kg")
 _CLEAR_SUPERHEAT, _CLEAR_SUBCOOLING = 1.0, 0.5  # K. Less may be a two-phase outlet.
 _EQUATIONS = [row for row in range(STATE_SIZE) if row != CHARGE_ROW]
 _ITERATIONS, _LONGEST_STEP, _CONVERGED = 60, 0.15, 1e-8
 _GUESSED_LOADS = 7.0, 3.0, 1.0  # W for each W/K of the evaporator. A low flow gives the lower ones.
 
-Points = Mapping[str, Array]
-"""Signals, each with a value or NaN for every point."""
+Changes = Mapping[str, Array | float]
+"""Each for all points, or with a value for every point."""
 
 
 @kernel
@@ -62,7 +45,7 @@ def _rows(layout: Layout) -> Definition:
     """(state and log opening, given) → the equations and PREDICTED, and their slopes by both."""
     parameters, state, opening = Parameters.new(layout), new_state(), ca.SX.sym("opening")
     circuit = Circuit(
-        replace(parameters, values={**parameters.values, OPENING: ca.exp(opening)}), state
+        replace(parameters, values={**parameters.values, VALVE: ca.exp(opening)}), state
     )
     signals, unknowns = circuit.signed_signals(), column([state.vector, opening])
     rows = column([static_residuals(circuit)[_EQUATIONS], *(signals[name] for name in PREDICTED)])
@@ -82,6 +65,8 @@ class Prediction(NamedTuple):
     """[point, PREDICTED], NaN for a point whose cycle was not found."""
     slopes: Array
     """[point, PREDICTED, PARAMETERS]"""
+    by_closures: Array
+    """[point, PREDICTED, 2]: the slopes by the two readings that close each point."""
 
 
 class Predictor:
@@ -89,7 +74,7 @@ class Predictor:
 
     def __init__(self, plant: Plant, points: Points) -> None:
         self._layout, self.count = Layout.of(plant).physics, len(points["compressor_speed_hz"])
-        self._parameters = np.tile(parameter_vector(plant, {OPENING: 50.0}), (self.count, 1))
+        self._parameters = np.tile(parameter_vector(plant, {VALVE: 50.0}), (self.count, 1))
         for name in points.keys() & PARAMETER_AT.keys():
             self._parameters[:, PARAMETER_AT[name]] = np.where(
                 np.isnan(points[name]), self._parameters[:, PARAMETER_AT[name]], points[name]
@@ -107,11 +92,15 @@ class Predictor:
         """[point, 2]: the places in PREDICTED that are given, and so not predicted."""
         self._unknowns = np.full((self.count, STATE_SIZE + 1), np.nan)
 
-    def __call__(self, figures: Mapping[str, float]) -> Prediction:
+    def __call__(self, figures: Changes, shifts: Changes | None = None) -> Prediction:
+        """`shifts` are added to the readings, as if to correct their sensors."""
         parameters, each = self._parameters.copy(), np.arange(self.count)[:, None]
         for name, value in figures.items():
             parameters[:, PARAMETER_AT[name]] = value
-        wanted = self.measured.copy()
+        for name, shift in (shifts or {}).items():
+            if name in PARAMETER_AT:
+                parameters[:, PARAMETER_AT[name]] += shift
+        wanted = self.shifted(shifts)
         wanted[:, -1] = parameters[:, PARAMETER_AT["charge_kg"]]
         targets = np.hstack([np.zeros((self.count, len(_EQUATIONS))), wanted[each, self.closures]])
         used = np.hstack(
@@ -128,14 +117,26 @@ class Predictor:
 
         values = np.full((self.count, len(PREDICTED)), np.nan)
         slopes = np.zeros((self.count, len(PREDICTED), len(PARAMETERS)))
-        for point in np.flatnonzero(done):
-            rows, by_x = _rows(self._layout)(x[point], parameters[point])
-            (by_given,) = _slopes(self._layout)(x[point], parameters[point])
-            forced = by_given[used[point]]
-            forced[-1, PARAMETER_AT["charge_kg"]] -= self.closures[point, 1] == len(PREDICTED) - 1
-            total = by_given - by_x @ np.linalg.solve(by_x[used[point]], forced)
-            values[point], slopes[point] = rows[len(_EQUATIONS) :], total[len(_EQUATIONS) :]
-        return Prediction(values, slopes)
+        by_closures = np.zeros((self.count, len(PREDICTED), 2))
+        if done.any():
+            at, rest = (x[done], parameters[done]), slice(len(_EQUATIONS), None)
+            rows, by_x = map(np.array, zip(*map(_rows(self._layout), *at), strict=True))
+            by_given = np.array([found for (found,) in map(_slopes(self._layout), *at)])
+            closing = each[: len(rows)], used[done]
+            by_targets = by_x[:, rest] @ np.linalg.inv(by_x[closing])
+            forced = by_given[closing]
+            forced[:, -1, PARAMETER_AT["charge_kg"]] -= self.closures[done, 1] == len(PREDICTED) - 1
+            values[done], slopes[done] = rows[:, rest], by_given[:, rest] - by_targets @ forced
+            by_closures[done] = by_targets[..., -2:]
+        return Prediction(values, slopes, by_closures)
+
+    def shifted(self, shifts: Changes | None) -> Array:
+        """[point, PREDICTED]"""
+        readings = self.measured.copy()
+        for name, shift in (shifts or {}).items():
+            if name in PREDICTED:
+                readings[:, PREDICTED.index(name)] += shift
+        return readings
 
     def _guess(self, parameters: Array, load: float) -> Array:
         cooling = load * parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]]

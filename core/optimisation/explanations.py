@@ -9,6 +9,7 @@ from ..plants.plant import Plant
 from ..signals import DRY, Conditions
 from .problem import Problem, Solution
 
+FORCED = "This plant's fit was refused, and written with --force: its figures may be far off."
 _ACTIVE = 1e-6  # a scaled margin under this is a limit that binds
 _WINTER_DEPRESSION = 3.0  # K from outdoor air down to its dew point, at about 80 % humidity
 

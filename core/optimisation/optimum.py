@@ -27,7 +27,7 @@ from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import Conditions, Cycle
 from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
-from .explanations import active_limits, conflict, frost_warning
+from .explanations import FORCED, active_limits, conflict, frost_warning
 from .problem import Branch, Problem, Solution, cheapest, on_end
 from .program import STRICT
 
@@ -127,7 +127,7 @@ def optimize(
         solve_ms=1e3 * (time.perf_counter() - started),
         run_fraction=solution.run_fraction,
         global_heating_cop=overall["heating_cop"],
-        warnings=(frost,) if frost else (),
+        warnings=tuple(filter(None, (frost, FORCED * bool(plant.calibration.forced)))),
         global_system_cop=overall["system_cop"],
     )
 

@@ -99,6 +99,10 @@ class Plant:
             for name, signal in signals_of(SECTIONS[section]).items():
                 if (pair := getattr(getattr(self, section), name)) is not None:
                     _check_range(f"{section}.{name}", signal, pair)
+        if not isinstance(forced := self.calibration.forced, bool | None):
+            raise InputError(
+                f"calibration.forced = {shown(forced)} is not allowed: expected true or false"
+            )
         _check_compressor(self.compressor, self.limits)
         for name in LINES:
             if (line := getattr(self, name)).pressure_drop_bar and not line.rated_flow_kg_s:
@@ -121,7 +125,7 @@ class Plant:
 
     def changed(self, changes: Mapping[str, Any]) -> "Plant":
         """A copy with other figures, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
-        known = [*PLANT_PARAMETERS, "duty", "compressor.envelope"] + [
+        known = [*PLANT_PARAMETERS, "duty", "compressor.envelope", "calibration.forced"] + [
             name
             for section in ("conditions", "limits", "control", "site", "calibration")
             for name in signals_of(SECTIONS[section], f"{section}.")

@@ -130,8 +130,14 @@ class Calibration:
     condenser_secondary_flow_kg_s: Range | None = optional_range("Flows of the coolant", 0, 1e4)
     superheat_k: Range | None = optional_range("Superheats in the data", 0, 400)
     subcooling_k: Range | None = optional_range("Subcoolings in the data", 0, 400)
+    forced: bool | None = None
+    """True if the fit was refused, and written even so."""
 
     def outside(self, cycle: Mapping[str, float]) -> tuple[str, ...]:
         """The signals of a cycle that the data did not cover."""
-        pairs = ((name, pair, cycle[name]) for name, pair in vars(self).items() if pair)
+        pairs = (
+            (name, pair, cycle[name])
+            for name, pair in vars(self).items()
+            if isinstance(pair, tuple)
+        )
         return tuple(name for name, (low, high), value in pairs if not low <= value <= high)

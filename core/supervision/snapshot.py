@@ -99,7 +99,7 @@ def fit_snapshot(
     @lru_cache(maxsize=1)
     def evaluate(*x: float) -> tuple[Array, Array, Array]:
         figures = corrected(plant, x, exponents)
-        (values,), (slopes,) = predict(figures)
+        (values,), (slopes,), _ = predict(figures)
         sizes = np.zeros(len(PARAMETERS))
         sizes[[PARAMETER_AT[name] for name in figures]] = list(figures.values())
         weights = ~(saturated & (values[places] < _SATURATED)) / errors

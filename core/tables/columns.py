@@ -3,17 +3,29 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, shown, suggest
 from ..files import read_text
+from ..numerics.symbolic import Array, Flags
 from ..signals import Signal
 from .units import leaves_gauge_open
 
 TIME = "time_s"
+_SETTINGS = {
+    "day_first": bool,
+    "hold_values": bool,
+    "decimal_mark": str,
+    "missing": list,
+    "value_column": str,
+    "ignore": list,
+}
+_MARKER = Signal("missing", "A number that stands for no value", -1e300, 1e300)
 _COLD, _HOT = "evap|suction|chw|chilled|indoor|brine|low", "cond|discharge|outdoor|liquid|high|head"
 _IN, _OUT = r"\bin\b|inlet|enter|return", r"\bout\b|outlet|leav|exit|supply"
 _PRESSURE, _COOLED = r"press|^p\b", "chw|chilled|indoor|brine|evap.*(water|air)|^t (water|air)"
@@ -55,6 +67,26 @@ class ColumnMap:
     day_first: bool | None = None
     hold_values: bool = False
     """Whether an empty cell means that the value has not changed."""
+    decimal_mark: str = ""
+    missing: tuple[float, ...] = ()
+    """Numbers that stand for no value."""
+    value_column: str = ""
+    """The header over a long log's values."""
+    ignore: tuple[str, ...] = ()
+    """Headers to leave out, even though they name signals."""
+    stages: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """Header → the signal's value in stage 0, 1 and so on."""
+
+    def require_headers(self, where: str, headers: Collection[str]) -> None:
+        for header in (*self.columns, *self.ignore):
+            if header not in headers:
+                hint = suggest(header, filter(None, headers))
+                raise InputError(f"{where} has no column {shown(header)}: {hint}")
+
+    def held(self, values: Array, filled: Flags) -> Array:
+        if not self.hold_values:
+            return values
+        return values[np.maximum.accumulate(np.where(filled, np.arange(len(values)), 0))]
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -77,15 +109,27 @@ def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns"
     """`section` is the table of names: a log's columns, or an FMU's variables."""
     try:
         table = tomllib.loads(read_text(path))
-        settings = {"day_first": bool, "hold_values": bool} if section == "columns" else {}
+        settings = _SETTINGS if section == "columns" else {}
         _check_keys(table, {section: dict, "constants": dict, **settings})
-        columns = {}
+        if table.get("decimal_mark", ".") not in (".", ","):
+            mark = shown(table["decimal_mark"])
+            raise InputError(f'decimal_mark = {mark} is not allowed: expected "." or ","')
+        chosen = {key: table[key] for key in settings if key in table}
+        chosen["missing"] = tuple(map(_MARKER.check, chosen.get("missing", ())))
+        chosen["ignore"] = tuple(map(str, chosen.get("ignore", ())))
+        columns, stages = {}, {}
         for header, entry in table.get(section, {}).items():
             entry = {"signal": entry} if isinstance(entry, str) else entry
             if not isinstance(entry, dict):
                 raise InputError(f'{shown(header)} needs {{ signal = "...", unit = "..." }}')
-            _check_keys(entry, {"signal": str, "unit": str})
-            columns[header] = _known(entry.get("signal", ""), signals), entry.get("unit", "")
+            _check_keys(
+                entry, {"signal": str, "unit": str} | ({"stages": list} if settings else {})
+            )
+            name = _known(entry.get("signal", ""), signals)
+            columns[header] = name, entry.get("unit", "")
+            if "stages" in entry:
+                where = f"a stage of {shown(header)}"
+                stages[header] = tuple(signals[name].check(v, where) for v in entry["stages"])
         constants = {
             n: signals[_known(n, signals)].check(v) for n, v in table.get("constants", {}).items()
         }
@@ -93,7 +137,7 @@ def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns"
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return ColumnMap(columns, constants, table.get("day_first"), table.get("hold_values", False))
+    return ColumnMap(columns, constants, stages=stages, **chosen)
 
 
 def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, type]) -> None:
@@ -101,8 +145,8 @@ def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, type]) -> None:
         if key not in kinds:
             raise InputError(f"{shown(key)} is not a known key: {suggest(key, kinds)}")
         if not isinstance(value, kinds[key]):
-            words = {dict: "a table", bool: "true or false", str: "text"}[kinds[key]]
-            raise InputError(f"{key} = {shown(value)} is not allowed: expected {words}")
+            words = {dict: "a table", bool: "true or false", str: "text", list: "a list"}
+            raise InputError(f"{key} = {shown(value)} is not allowed: expected {words[kinds[key]]}")
 
 
 def _known(name: str, signals: Mapping[str, Signal]) -> str:

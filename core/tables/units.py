@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError, shown
 from ..signals import Signal
 
-_ATMOSPHERE = 1.01325  # bar
+ATMOSPHERE = 1.01325  # bar
 _SPELLINGS = {
     **dict.fromkeys(("c", "degc", "°c", "ºc", "℃", "celsius"), "degC"),
     **dict.fromkeys(("f", "degf", "°f", "ºf", "℉", "fahrenheit"), "degF"),
@@ -74,4 +74,4 @@ def conversion(unit: str, signal: Signal) -> tuple[float, float]:
             "volume flow, give the mass of one unit, such as '0.278 kg/s' for m³/h of water"
         ) from None
     is_difference = signal.name.endswith("_k")
-    return one - zero, 0.0 if is_difference else zero + _ATMOSPHERE * gauge
+    return one - zero, 0.0 if is_difference else zero + ATMOSPHERE * gauge

@@ -5,30 +5,15 @@ import os
 import shutil
 import subprocess
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import coldloop
 from coldloop._runs.local_service import local_service
 from coldloop.core.plants.plantfile import format_plant
 from validation.support import UNCOMPILED, plant
 
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-]
 NAME = "<script>alert('x')</script>"
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs chromium on the PATH")
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
 
 
 def test_an_engineer_explores_a_plant_on_a_phone_by_keyboard(browser, tmp_path):

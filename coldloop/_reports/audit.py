@@ -1,0 +1,143 @@
+"""An audit, and its page for the plant's owner."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter
+
+from ..core.audit.auditor import Audit, Trends, examine, trends_of
+from ..core.audit.findings import WORDING, plain
+from ..core.logs.series import LogLike
+from ..core.numerics.symbolic import Array
+from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.signals import SIGNALS
+from ..core.tables.times import DAY, HOUR
+from .page import Report
+from .plots import COLOURS, GUIDE, panels
+
+PAGE = "audit.html"
+_BARS = ((3 * DAY, HOUR, "hour"), (90 * DAY, DAY, "day"), (np.inf, 7 * DAY, "week"))
+
+
+def audit(
+    log: LogLike,
+    plant: PlantLike = DEFAULT_PLANT,
+    *,
+    columns: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Audit:
+    """Compare a log with its plant's file. With `out`, a page for the owner goes into that folder."""
+    plant = load_plant(plant)
+    result = examine(log, plant, columns, progress or (lambda _: None))
+    if out is not None:
+        _write(result, plant.name, Path(out, PAGE))
+    return result
+
+
+def summary(result: Audit) -> str:
+    spare = result.energy_kwh - result.best_energy_kwh
+    return (
+        f"In {result.hours:,.0f} hours the plant used {result.energy_kwh:,.1f} kWh. With no fault and "
+        f"the best settings, {result.best_energy_kwh:,.1f} kWh would have done the same work: "
+        f"{spare / result.energy_kwh:.1%} less."
+    )
+
+
+def finding_rows(result: Audit) -> list[dict[str, object]]:
+    trends = trends_of(result)
+    words = trends.log.calendar.words
+    return [
+        {
+            "finding": WORDING[each.cause].title + f": {each.signal}" * bool(each.signal),
+            "since": words(start),
+            "until": "the end" if each.until is None else words(end),
+            "cost, %": round(each.cost_pct, 1),
+            "cost, kWh": round(each.cost_kwh, 1),
+            "column": trends.log.headers.get(each.signal, ""),
+        }
+        for each, (start, end) in zip(result.findings, trends.spans, strict=True)
+    ]
+
+
+def _write(result: Audit, name: str, path: Path) -> None:
+    report, trends, rows = (
+        Report(f"Energy audit of {name}"),
+        trends_of(result),
+        finding_rows(result),
+    )
+    report.section("In short", summary(result))
+    lasting = [each for each in result.findings if each.until is None]
+    first = f"{WORDING[lasting[0].cause].title}. {lasting[0].advice}" if lasting else ""
+    report.section(
+        "What to do first", first or "Nothing: the log ends with no fault and no poor setting."
+    )
+    if rows:
+        report.section(
+            "Findings", "Each cost is a share of the energy that was used while the finding lasted."
+        )
+        report.table("audit_findings", rows)
+    for number, (each, row) in enumerate(zip(result.findings, rows, strict=True), start=1):
+        report.section(
+            f"{number}. {row['finding']}", f"Since {row['since']}. {each.evidence} {each.advice}"
+        )
+    report.section("Energy", "The orange part is what faults and settings cost.")
+    report.picture(_draw_energy(trends), "The energy used, and the least that would have done")
+    report.section(
+        "Trends",
+        "Each reading less what a sound plant would show at the same speed, superheat and weather. A "
+        "sound plant stays near zero. Dashed lines mark where findings begin.",
+    )
+    report.picture(_draw_differences(trends), "Each reading against a sound plant's, over time")
+    report.section("The data", " ".join(result.notes) or "Every row and column was used.")
+    report.write(path)
+
+
+def _along_time(axes: Axes, trends: Trends, seconds: Array) -> Array:
+    """Matplotlib counts its dates in days from 1970."""
+    calendar = trends.log.calendar
+    if calendar.dated:
+        axes.xaxis_date()
+        formatter: Formatter = ConciseDateFormatter(  # type: ignore[no-untyped-call]
+            axes.xaxis.get_major_locator(), show_offset=calendar.has_year
+        )
+        axes.xaxis.set_major_formatter(formatter)
+    return seconds / (DAY if calendar.dated else HOUR)
+
+
+def _draw_energy(trends: Trends) -> Figure:
+    times = trends.log.times
+    width, word = next(each[1:] for each in _BARS if times[-1] - times[0] < each[0])
+    bins = (times // width - times[0] // width).astype(int)
+    figure = Figure(figsize=(10, 3), layout="constrained")
+    axes = figure.subplots()
+    edges = _along_time(axes, trends, width * (times[0] // width + np.arange(bins[-1] + 2)))
+    for energy, colour, name in (
+        (trends.used_kwh, 1, "used"),
+        (trends.best_kwh, 0, "would have done"),
+    ):
+        axes.stairs(np.bincount(bins, energy), edges, fill=True, color=COLOURS[colour], label=name)
+    axes.set(ylabel=f"kWh in each {word}", xlabel="" if trends.log.calendar.dated else "Hours")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def _draw_differences(trends: Trends) -> Figure:
+    names = list(trends.expected)
+    figure, by_name = panels(names, "" if trends.log.calendar.dated else "Hours", "")
+    for name, axes in by_name.items():
+        at = _along_time(axes, trends, np.r_[trends.times, [start for start, _ in trends.spans]])
+        axes.axhline(0, color="0.6", linewidth=1)
+        difference = trends.measured[name] - trends.expected[name]
+        axes.plot(at[: len(difference)], difference, ".", color=COLOURS[0], markersize=4)
+        for start in at[len(difference) :]:
+            axes.axvline(start, **GUIDE)
+        unit = "K" if name.endswith("_c") else SIGNALS[name].unit.symbol.removesuffix(" abs")
+        axes.set_title(f"{plain(name).capitalize()}, difference ({unit})", loc="left", fontsize=10)
+    return figure

@@ -1,0 +1,252 @@
+"""The few changes, each with its date, that best explain why a log differs from its plant's model.
+
+Every effect is always present at a small, unknown size, as no plant matches its file. On top of that,
+changes are added one at a time, for as long as they are worth their price: the effect and the ramp in
+time that explain most.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..calibration.comparison import Comparison, Misses
+from ..calibration.prediction import Changes
+from ..logs.averaging import spread_over
+from ..logs.log import Points
+from ..models.variables import PARAMETER_AT
+from ..numerics.symbolic import Array
+from ..plants.plant import Plant, parameters_of
+from ..tables.times import HOUR
+from .causes import Effect
+
+_RAMPS = HOUR * np.array([0, 6, 12, 24, 72, 336, 1440, 4320, 8760])
+_ONSETS, _MOST_CHANGES, _TRIED = 90, 8, 4
+_FAULT = 4.0  # times its least size: the spread of a fault's
+_PRICE, _PRICE_UNDATED = (
+    30.0,
+    10.0,
+)  # in chi-square, of one more change, and of one with no date to choose
+_LEAST_GAIN = 0.1  # of the misses' chi-square, for a change with a date
+_INDEPENDENT = 100  # points. More are as good as so many, since a model's errors are no noise.
+_ROBUST, _ITERATIONS = 3.0, 8
+_USUAL_RUNS = 20  # of the model, for a bar that cannot know how many there will be
+_LEAST_SCATTER = 0.15  # of a signal's usual error
+_CLOSE, _CLOSE_PART = 8.0, 0.01  # in chi-square, and of what it explains: a rival that is as good
+
+
+class Change(NamedTuple):
+    effect: int
+    start: float
+    """Minus infinity if it was there all along."""
+    length: float
+
+    def shape(self, times: Array) -> Array:
+        return np.clip((times - self.start) / max(self.length, 1e-6), 0, 1)
+
+
+class Explanation(NamedTuple):
+    changes: tuple[Change, ...]
+    sizes: Array
+    """Of each effect all along, and then of each change."""
+    cost: float
+    misses: Misses
+
+
+class Diagnosis:
+    def __init__(
+        self,
+        plant: Plant,
+        points: Points,
+        times: Array,
+        effects: list[Effect],
+        progress: Callable[[float], None],
+    ) -> None:
+        self.compare, self._figures = Comparison(plant, points), parameters_of(plant)
+        self.effects, self.times = effects, times
+        self._progress, self._runs = progress, 0
+        self._weight = min(_INDEPENDENT / len(times), 1.0)
+        self._base = tuple(Change(at, -np.inf, 0) for at in range(len(effects)))
+        self.rivals: dict[Change, list[tuple[Effect, float]]] = {}
+        """For a change, the other effects that would explain as much, each with its size."""
+        self.best = self._solved((), np.zeros(len(effects)))
+        self._rescale()
+        for _ in range(_MOST_CHANGES):
+            if not self._extend():
+                break
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        """With one for each effect's size all along."""
+        return *self._base, *self.best.changes
+
+    @property
+    def sizes(self) -> Array:
+        return self.best.sizes
+
+    def levels(self, changes: Sequence[Change], sizes: Array) -> Array:
+        """[effect, point]: each one's size."""
+        levels = np.zeros((len(self.effects), len(self.times)))
+        for change, size in zip(changes, sizes, strict=True):
+            levels[change.effect] += size * change.shape(self.times)
+        return levels
+
+    def applied(self, levels: Array) -> tuple[Changes, Changes]:
+        """The plant's figures at each point, and the corrections to its readings."""
+        figures: dict[str, Array] = {}
+        shifts: dict[str, Array] = {}
+        for effect, level in zip(self.effects, levels, strict=True):
+            for name, power in effect.figures.items():
+                figures[name] = figures.get(name, self._figures[name]) * np.exp(power * level / 100)
+            for name, shift in effect.shifts.items():
+                shifts[name] = shifts.get(name, 0.0) + shift * level
+        return figures, shifts
+
+    def _slopes(self, misses: Misses, levels: Array) -> Array:
+        """[effect, point, signal]"""
+        figures, slopes = self.applied(levels)[0], []
+        for effect in self.effects:
+            slope = misses.by_readings(effect.shifts)
+            for name, power in effect.figures.items():
+                by_log = misses.by_parameters[..., PARAMETER_AT[name]] * np.c_[figures[name]]
+                slope = slope + power / 100 * by_log
+            slopes.append(slope)
+        return np.array(slopes)
+
+    def _spreads(self, changes: Sequence[Change]) -> Array:
+        usual = [effect.usual for effect in self.effects]
+        return np.array(usual + [self._fault_spread(each.effect) for each in changes])
+
+    def _fault_spread(self, at: int) -> float:
+        effect = self.effects[at]
+        return _FAULT * min(effect.least, 4 * effect.usual)
+
+    def _linear(self, found: Explanation) -> tuple[Array, Array, Array, Array]:
+        """With robust weights: the misses, their slopes by effects and sizes, and the normal matrix."""
+        weights = np.sqrt(self._weight) * (1 + (found.misses.values / _ROBUST) ** 2) ** -0.25
+        terms = (*self._base, *found.changes)
+        slopes = self._slopes(found.misses, self.levels(terms, found.sizes)) * weights
+        by_size = np.array([slopes[c.effect] * c.shape(self.times)[:, None] for c in terms])
+        flat = by_size.reshape(len(terms), -1)
+        normal = flat @ flat.T + np.diag(self._spreads(found.changes) ** -2.0)
+        return found.misses.values * weights, slopes, by_size, normal
+
+    def _at(self, changes: tuple[Change, ...], sizes: Array) -> Explanation:
+        self._runs += 1
+        self._progress(self._runs / (self._runs + _USUAL_RUNS))
+        misses = self.compare(*self.applied(self.levels((*self._base, *changes), sizes)))
+        loss = 2 * _ROBUST**2 * np.sum(np.sqrt(1 + (misses.values / _ROBUST) ** 2) - 1)
+        cost = self._weight * loss + np.sum((sizes / self._spreads(changes)) ** 2)
+        return Explanation(changes, sizes, float(cost), misses)
+
+    def _solved(self, changes: tuple[Change, ...], sizes: Array) -> Explanation:
+        """Gauss and Newton's method, with each step halved until it gains."""
+        found, spreads = self._at(changes, sizes), self._spreads(changes)
+        for _ in range(_ITERATIONS):
+            values, _, by_size, normal = self._linear(found)
+            gradient = np.tensordot(by_size, values) + found.sizes / spreads**2
+            step = -np.linalg.solve(normal, gradient)
+            if -gradient @ step < 0.2 + 0.002 * found.cost:
+                break
+            step /= max(np.abs(step / spreads)[len(self._base) :].max(initial=0), 1)
+            tried = (self._at(changes, found.sizes + step / part) for part in (1, 3, 10))
+            if (better := next((each for each in tried if each.cost < found.cost), None)) is None:
+                break
+            found = better
+        return found
+
+    def _rescale(self) -> None:
+        """Take each signal's error from how much its miss changes from one point to the next."""
+        compared, values = self.compare.compared, self.best.misses.values
+        for place in np.flatnonzero(compared.sum(axis=0) > 8):
+            scatter = 1.05 * np.median(np.abs(np.diff(values[compared[:, place], place])))
+            self.compare.errors[:, place] *= max(2 * float(scatter), _LEAST_SCATTER)
+        self.best = self._solved((), self.best.sizes)
+
+    def _candidates(self, found: Explanation) -> list[tuple[float, Change]]:
+        """Each effect's best ramp, after what it would gain in the linearised problem."""
+        values, slopes, by_size, normal = self._linear(found)
+        gradient = np.tensordot(by_size, values) + found.sizes / self._spreads(found.changes) ** 2
+        inverse, times = np.linalg.inv(normal), self.times
+        price = self._price(found)
+        middles = (times[1:] + times[:-1]) / 2
+        lengths = _RAMPS[1.5 * (times[-1] - times[0]) > _RAMPS]
+
+        def best(at: int, starts: Array) -> tuple[float, Change]:
+            ramps = [Change(at, -np.inf, 0), *(Change(at, s, n) for s in starts for n in lengths)]
+            shapes = np.array([each.shape(times) for each in ramps])
+            shared = shapes @ np.einsum("ps,kps->pk", slopes[at], by_size)
+            pull = shapes @ (slopes[at] * values).sum(axis=1) - shared @ inverse @ gradient
+            stiffness = shapes**2 @ (slopes[at] ** 2).sum(axis=1) + self._fault_spread(at) ** -2
+            gains = pull**2 / (stiffness - ((shared @ inverse) * shared).sum(axis=1))
+            gains[0] -= _PRICE_UNDATED
+            gains[1:] -= price
+            return float(gains.max()), ramps[int(gains.argmax())]
+
+        found_for, reach = [], len(middles) // _ONSETS + 1
+        for at in range(len(self.effects)):
+            gain, change = best(at, middles[spread_over(len(middles), _ONSETS)])
+            if reach > 1 and np.isfinite(change.start):
+                near = int(np.searchsorted(middles, change.start))
+                gain, change = best(at, middles[max(near - reach, 0) : near + reach + 1])
+            found_for.append((gain, change))
+        return sorted(found_for, reverse=True)
+
+    def _extend(self) -> bool:
+        now = self.best
+        ranked = self._candidates(now)
+        chosen = [
+            c for gain, c in ranked if gain > max(-_PRICE_UNDATED / 2, 0.3 * ranked[0][0] - _CLOSE)
+        ]
+        firsts = list({self.effects[c.effect].subject: c for c in chosen[::-1]}.values())
+        subjects = [
+            self.effects[c.effect].subject for c in sorted(firsts, key=chosen.index)[:_TRIED]
+        ]
+        tried = [
+            self._solved((*now.changes, change), np.r_[now.sizes, 0])
+            for change in chosen
+            if self.effects[change.effect].subject in subjects
+        ]
+        if not tried:
+            return False
+        tried.sort(key=self._merit)
+        gain = now.cost - tried[0].cost
+        if self._merit(tried[0]) > now.cost:
+            return False
+        self.best = self._redated(tried[0])
+        subject = self.effects[self.best.changes[-1].effect].subject
+        self.rivals[self.best.changes[-1]] = [
+            (effect, float(each.sizes[-1]))
+            for each in tried[1:]
+            if (effect := self.effects[each.changes[-1].effect]).subject != subject
+            and each.cost - tried[0].cost < _CLOSE + _CLOSE_PART * min(gain, 10 * tried[0].cost)
+        ]
+        return True
+
+    def _merit(self, found: Explanation) -> float:
+        """Plants get worse more often than better, so a fault is believed before an improvement."""
+        last = found.changes[-1]
+        price = self._price(self.best) if np.isfinite(last.start) else _PRICE_UNDATED
+        return found.cost + price + _CLOSE * (not self.effects[last.effect].cause(found.sizes[-1]))
+
+    def _price(self, found: Explanation) -> float:
+        return max(_PRICE, _LEAST_GAIN * found.cost)
+
+    def _redated(self, found: Explanation) -> Explanation:
+        """The last change's best ramp, now that the problem is linearised where it is nearly solved."""
+        *earlier, last = found.changes
+        values, slopes, _, _ = self._linear(found)
+        slope, size = slopes[last.effect], found.sizes[-1]
+        weights = (slope**2).sum(axis=1)
+        wanted = size * last.shape(self.times) - (slope * values).sum(axis=1) / (weights + 1e-12)
+        if not np.isfinite(last.start):
+            return found
+        starts = self.times[np.abs(self.times - last.start) < max(2 * last.length, 36 * HOUR)]
+        starts = starts[spread_over(len(starts), _ONSETS)] - 1
+        lengths = {*_RAMPS[:4], *(last.length * part for part in (0.5, 0.75, 1, 1.5, 2))}
+        ramps = [Change(last.effect, start, length) for start in starts for length in lengths]
+        ramp = min(
+            [last, *ramps], key=lambda each: weights @ (size * each.shape(self.times) - wanted) ** 2
+        )
+        other = self._solved((*earlier, ramp), found.sizes)
+        return other if other.cost < found.cost else found

@@ -1,0 +1,34 @@
+"""The energy in each row of a log: as metered where it was, and else by the model."""
+
+import numpy as np
+
+from ..calibration.prediction import PREDICTED
+from ..logs.log import Log, Points
+from ..numerics.symbolic import Array, Places
+from ..plants.limits import SPEED
+
+_JOULES = 3.6e6  # in a kWh
+_PARTS = ("compressor_power_w", "auxiliary_power_w")
+
+
+def nearest_points(log: Log, times: Array) -> Places:
+    """For each row."""
+    return np.searchsorted((times[1:] + times[:-1]) / 2, log.times)
+
+
+def row_energies(
+    log: Log, nearest: Places, cycles: Array, read: Points, true: Points
+) -> tuple[Array, float]:
+    """In kWh, and the part of it that no meter showed. `true` has the corrected points."""
+    speed = np.nan_to_num(log.columns[SPEED] / read[SPEED][nearest]) * log.running
+    energy, unmetered = np.zeros(len(log.times)), 0.0
+    for name in ("total_power_w",) if "total_power_w" in log.columns else _PARTS:
+        modelled = np.nan_to_num(cycles[nearest, PREDICTED.index(name)])
+        modelled *= log.running if name == _PARTS[1] else speed
+        metered = np.full(len(speed), np.nan)
+        if name in read:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                metered = log.columns[name] * np.nan_to_num(true[name] / read[name], nan=1)[nearest]
+        energy += np.where(np.isnan(metered), modelled, metered) * log.durations / _JOULES
+        unmetered += float(np.isnan(metered) * modelled @ log.durations) / _JOULES
+    return energy, unmetered / float(energy.sum())

@@ -1,0 +1,142 @@
+"""Sensors that the others contradict for a time, found by how much better the model fits without them."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import NoSolutionError
+from ..logs.averaging import Averages, spread_over
+from ..logs.balances import within_balances
+from ..logs.log import Log
+from ..logs.screening import THROUGHOUT, Defect
+from ..numerics.symbolic import Flags
+from ..plants.plant import Plant, duty_of
+from .comparison import Bias, biases
+from .prediction import PREDICTED
+from .steady_errors import Verdict, steady_error
+from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
+from .verdict import LARGEST_ERRORS, rms_errors, unphysical
+
+_FEWEST = 10  # points, for a search in time
+_ROUNDS, _EDGES = 6, 41  # searches, and the starts and ends that each tries
+_TOLERABLE = (
+    0.03  # of the heat or the power, by which a fit to the whole log may differ from one to a part
+)
+_DISAGREES, _UNLIKE = (
+    "disagrees with the other sensors",
+    "does not behave as it does at other times",
+)
+
+
+class Vetted(NamedTuple):
+    averages: Averages
+    defects: list[Defect]
+    verdict: Verdict
+    note: str = ""
+
+
+def vet(log: Log, plant: Plant, averages: Averages) -> Vetted:
+    averages, defects, reason = within_balances(log, plant, averages)
+    for _ in range(_ROUNDS):
+        if reason or (fit := TrialFit(plant, averages.points)).lost.mean() > THROUGHOUT:
+            return Vetted(averages, defects, Verdict(reason))
+        sensors = [each for each in biases(plant, averages.points) if each.sensor in log.sensors]
+        flags = np.zeros(len(fit.lost), dtype=bool)
+        if spare := _spare_and_wrong(fit):
+            defects += averages.defects(log, ~flags, spare, _DISAGREES)
+            kept = {name: v for name, v in averages.points.items() if name not in spare}
+            averages = averages._replace(points=kept)
+        elif found := _worst_span(fit, sensors) if log.timed and len(flags) >= _FEWEST else None:
+            flags[found.span] = True
+            flags, apart = _wrong_part(log, averages, fit, found, flags)
+            if apart is not None:
+                change = _change(log, averages, flags, found)
+                if apart > _TOLERABLE:
+                    advice = (
+                        "Fit the part that you trust, and audit the whole log against that plant."
+                    )
+                    return Vetted(averages, defects, Verdict(f"{change} {advice}"))
+                note = f"{change} The fit takes both, and is within {apart:.1%} of either."
+                return Vetted(averages, defects, steady_error(log, fit, sensors), note)
+            what = _DISAGREES if found.signals else _UNLIKE
+            defects += averages.defects(log, flags, found.signals, what)
+            averages = _left_out(log, averages, flags, found.signals)
+        elif log.timed and 0 < (odd := fit.misses.odd_points()).mean() < 0.5:
+            defects += averages.defects(log, odd, (), _UNLIKE)
+            averages = averages.only(~odd)
+        else:
+            return Vetted(averages, defects, steady_error(log, fit, sensors))
+    return Vetted(averages, defects, Verdict("Each sensor that is left out shows up another."))
+
+
+def _spare_and_wrong(fit: TrialFit) -> tuple[str, ...]:
+    """Those that the fit can do without, if the useful heat is measured in another way."""
+    duty, points = duty_of(fit.plant), fit.points
+    found = {n: fit.misses.predicted[:, PREDICTED.index(n)] for n in SPARE if n in points}
+    errors = rms_errors(points, found) if points.keys() & {duty.heat, duty.outlet} else {}
+    return tuple(name for name, error in errors.items() if error > LARGEST_ERRORS[name])
+
+
+def _worst_span(fit: TrialFit, sensors: list[Bias]) -> Omission | None:
+    """Of what explains enough, a sensor that can be spared goes first, and the whole plant last."""
+    count, enough = len(fit.lost), EXPLAINS * fit.squares
+    edges = spread_over(count + 1, _EDGES)
+    starts, ends = (edges[each] for each in np.triu_indices(len(edges), 1))
+    found = [fit.without(each, starts, ends) for each in sensors]
+    spare = [each for each in found if each.signals[0] in SPARE and each.squares < enough]
+    every = fit.without(None, starts, ends)
+    best = min(spare or found, key=lambda each: each.score, default=every)
+    better = every.score < best.score and every.squares < EXPLAINS * best.squares
+    if better and not spare and every.size > every.least:
+        best = every
+    near = np.arange(-(reach := count // _EDGES + 1), reach + 1)
+    pairs = np.meshgrid(best.span.start + near, best.span.stop + near)
+    starts, ends = (np.clip(each.ravel(), 0, count) for each in pairs)
+    best = fit.without(best.bias, starts[starts < ends], ends[starts < ends])
+    throughout = best.span.stop - best.span.start > THROUGHOUT * count
+    return best if best.squares < enough and best.size > best.least and not throughout else None
+
+
+def _wrong_part(
+    log: Log, averages: Averages, fit: TrialFit, found: Omission, flags: Flags
+) -> tuple[Flags, float | None]:
+    """If a span reaches an end of the log, the rest could as well be the part that is wrong.
+
+    Where both parts make a sound plant, this also gives how far the fit to the whole is from either.
+    """
+
+    def sound_without(part: Flags) -> dict[str, float] | None:
+        rest = _left_out(log, averages, part, found.signals)
+        with suppress(NoSolutionError):
+            if (~part).sum() >= 4 and len(rest.first) >= 3:
+                other = TrialFit(fit.plant, rest.points)
+                close = other.squares * len(part) / len(rest.first) < 3 * found.squares
+                if close and not other.lost.any():
+                    wrong = unphysical(log, fit.plant, rest.points, other.figures)
+                    return None if wrong else other.figures
+        return None
+
+    if not (flags[0] or flags[-1]) or set(found.signals) & set(SPARE):
+        return flags, None
+    one, other = sound_without(flags), sound_without(~flags)
+    if one and (other or found.size < 2 * found.least):
+        return flags, max(fit.moved_by(one), fit.moved_by(other or one))
+    return ~flags if other else flags, None
+
+
+def _left_out(log: Log, averages: Averages, flags: Flags, signals: tuple[str, ...]) -> Averages:
+    """The windows on either side go too, as they may hold the defect's beginning and end."""
+    flags = np.convolve(flags, [1, 1, 1], "same") > 0
+    if not signals:
+        return averages.only(~flags)
+    blank = {name: np.where(flags, np.nan, averages.points[name]) for name in signals}
+    return averages._replace(points={**averages.points, **blank}).usable(log)
+
+
+def _change(log: Log, averages: Averages, flags: Flags, found: Omission) -> str:
+    at = log.times[averages.first[np.argmax(flags != flags[0])]]
+    return (
+        f"{log.named(*found.signals) if found.signals else 'The plant'} changes at about "
+        f"{log.calendar.words(at)}, and the log cannot show whether it is right before or after."
+    )

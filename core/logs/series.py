@@ -1,0 +1,279 @@
+"""From files, folders and sheets to each signal's values over its own times."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, shown
+from ..numerics.symbolic import Array, Flags
+from ..signals import SIGNALS, Signal
+from ..tables.cells import NUMBER, Cells, decimal_mark, distinct, quantities
+from ..tables.columns import TIME, ColumnMap
+from ..tables.grid import WORKBOOKS, read_grids
+from ..tables.header import DASHES, twice
+from ..tables.times import DAY, HOUR, Calendar, Stamps, clock_changes, from_counts, read_times
+from .shapes import STRAY_ROWS, Axis, Point, points_in
+
+LogLike = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+MOST_BYTES = 300_000_000
+_PACKED = 6  # times its size, that a workbook counts
+_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".prn", *WORKBOOKS)
+_MARKERS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -32768, -3276.8, -327.68, -32767)
+_HIGH_MARKERS = (999, 999.9, 9999, 9999.9, 99999, 32767, 3276.7, 327.67, 65535, 6553.5, 655.35)
+_WORDS = dict.fromkeys(("off", "false", "inactive", "stopped"), "0")
+_WORDS |= dict.fromkeys(("on", "true", "active", "running"), "1")
+_CLASHING = 0.05  # of a signal's times. More with two values are two plants, and no overlap.
+
+
+class Series(NamedTuple):
+    times: Array
+    """Rising. Test points are an hour apart."""
+    values: Array
+    """NaN where a cell held no usable number."""
+    header: str
+
+
+class Export(NamedTuple):
+    series: dict[str, Series]
+    calendar: Calendar
+    timed: bool
+    others: list[tuple[str, str]]
+    """The headers that name no signal, each with its unit."""
+    skipped: Counter[str]
+
+
+def paths_of(log: LogLike) -> list[Path]:
+    given = [Path(log)] if isinstance(log, str | os.PathLike) else [Path(each) for each in log]
+    paths = []
+    for path in given:
+        inside = sorted(path.rglob("*")) if os.path.isdir(path) else None  # noqa: PTH112
+        paths += (
+            [path]
+            if inside is None
+            else [
+                each
+                for each in inside
+                if each.suffix.lower() in _ENDINGS and each.name[0] not in ".~" and each.is_file()
+            ]
+        )
+        if inside is not None and not paths:
+            raise InputError(
+                f"{path} holds no log: expected files that end in {', '.join(_ENDINGS)}"
+            )
+    if not paths:
+        raise InputError("no log was given: expected a file, a folder, or a list of them")
+    return paths
+
+
+def read_export(
+    log: LogLike,
+    signals: Mapping[str, Signal],
+    known: ColumnMap,
+    progress: Callable[[float], None],
+) -> Export:
+    paths, skipped = paths_of(log), Counter[str]()
+    size = sum(
+        p.stat().st_size * (_PACKED if p.suffix.lower() in WORKBOOKS else 1)
+        for p in filter(os.path.isfile, paths)
+    )
+    if size > MOST_BYTES:
+        raise InputError(
+            f"the log has {size / 1e6:.0f} MB, and at most {MOST_BYTES / 1e6:.0f} MB can be read (a "
+            f"workbook counts {_PACKED} times): export fewer points, or a shorter time"
+        )
+    points: list[Point] = []
+    for done, path in enumerate(paths):
+        progress(0.5 * done / len(paths))
+        for grid in read_grids(path):
+            points += points_in(grid, signals, known, skipped)
+    if not points:
+        raise InputError(f"{paths[0]} has no rows under a header: expected a table of signals")
+    known.require_headers(
+        str(paths[0]) if len(paths) == 1 else "the log",
+        [each.header for p in points for each in (p.column, p.axis.times) if each],
+    )
+    used = [p for p in points if p.column.meaning(known)[0] in signals]
+    others = {p.column[:2]: None for p in points if p.column.meaning(known)[0] not in signals}
+    axes = list(dict.fromkeys(point.axis for point in used))
+    marks = _marks(used, known)
+    times, calendar = _times(axes, marks, known, skipped)
+
+    parts: dict[str, list[Series]] = defaultdict(list)
+    headers: dict[tuple[str, str], str] = {}
+    for done, (column, axis, rows) in enumerate(used):
+        progress(0.5 + 0.5 * done / len(used))
+        (name, unit), where = column.meaning(known), axis.grid.where
+        if headers.setdefault((where, name), column.header) != column.header:
+            raise twice(where, name, headers[where, name], column.header)
+        try:
+            values, filled = _values(
+                column.cells, unit, signals[name], marks[where], known, column.header
+            )
+        except InputError as error:
+            raise InputError(f"{where}, column {shown(column.header)}: {error}") from None
+        own = times[axis][rows]
+        kept = filled & ~np.isnan(own)
+        skipped[f"cells of {column.header} that hold no usable number"] += int(
+            np.isnan(values[kept]).sum()
+        )
+        parts[name].append(Series(own[kept], values[kept], column.header))
+    series = {name: _joined(name, each, calendar, skipped) for name, each in parts.items()}
+    timed = any(axis.times for axis in axes)
+    return Export(series, calendar, timed, list(others), +skipped)
+
+
+def _marks(points: list[Point], known: ColumnMap) -> dict[str, str]:
+    """Each file's decimal mark. One that is in doubt takes that of the others, if they agree."""
+    by_file: dict[tuple[str, str], list[Cells]] = defaultdict(list)
+    for column, axis, _ in points:
+        by_file[axis.grid.where, axis.grid.delimiter].append(column.cells)
+    marks, doubts = {}, {}
+    for (where, delimiter), columns in by_file.items():
+        try:
+            cells = chain.from_iterable(each.tolist() for each in columns)
+            marks[where] = known.decimal_mark or decimal_mark(where, delimiter, cells)
+        except InputError as error:
+            doubts[where] = error
+    for where, doubt in doubts.items():
+        if len(set(marks.values())) != 1:
+            raise doubt
+        marks[where] = next(iter(marks.values()))
+    return marks
+
+
+def _times(
+    axes: list[Axis], marks: Mapping[str, str], known: ColumnMap, skipped: Counter[str]
+) -> tuple[dict[Axis, Array], Calendar]:
+    found: dict[Axis, Array] = {}
+    written: dict[Axis, Stamps] = {}
+    calendars, count = set[bool | None](), 0
+    for axis in axes:
+        if axis.times is None:
+            found[axis] = HOUR * np.arange(
+                count, count := count + len(axis.grid.numbers), dtype=float
+            )
+            calendars.add(None)
+        elif np.mean([bool(NUMBER.fullmatch(c)) for c in axis.times.cells[:100] if c] or 0) > 0.5:
+            found[axis], dated = _counted(axis, marks[axis.grid.where], known)
+            calendars.add(dated)
+        else:
+            written[axis] = Stamps.of(axis.times.cells)
+            calendars.add(True)
+    if len(calendars) > 1:
+        raise InputError(
+            "the files cannot be joined, as only some have dates: "
+            + ", ".join(dict.fromkeys(axis.grid.where for axis in axes))
+        )
+    calendar = Calendar(dated=True in calendars)
+    if written:
+        first = next(iter(written))
+        try:
+            read, calendar = read_times(list(written.values()), known.day_first)
+        except InputError as error:
+            header = first.times and first.times.header
+            raise InputError(f"{first.grid.where}, column {shown(header)}: {error}") from None
+        found |= zip(written, read, strict=True)
+    strays: dict[str, int] = {}
+    for axis, times in found.items():
+        if axis.times:
+            unread = np.isnan(times) & axis.times.cells.astype(bool)
+            if unread.sum() > max(0.1 * len(times), 5) or np.isnan(times).all():
+                raise InputError(
+                    f"{axis.grid.where}, column {shown(axis.times.header)}: "
+                    f"{shown(axis.times.cells[unread.argmax()])} is not a date and time: write it as "
+                    "2026-06-30 14:05"
+                )
+            strays[axis.grid.where] = int(unread.sum())
+    skipped[STRAY_ROWS] += sum(strays.values())
+    return found, calendar
+
+
+def _counted(axis: Axis, mark: str, known: ColumnMap) -> tuple[Array, bool]:
+    """Times that are plain numbers, and whether they stand for dates."""
+    assert axis.times, "it was told by them"
+    column = axis.times
+    unit = column.meaning(known)[1] or "s" * (TIME in column.header.lower().replace(" ", "_"))
+    try:
+        written, seconds = quantities(column.cells, unit, SIGNALS[TIME], mark)
+    except InputError as error:
+        raise InputError(f"{axis.grid.where}, column {shown(column.header)}: {error}") from None
+    dates = from_counts(written)
+    if dates is not None and (not unit or np.nanmedian(seconds) > 10_000 * DAY):
+        return dates, True
+    if not unit:
+        raise InputError(
+            f"{axis.grid.where}, column {shown(column.header)}: its times are plain numbers, so it "
+            "needs a unit, or the header time_s"
+        )
+    return seconds, False
+
+
+def _values(
+    cells: Cells, unit: str, signal: Signal, mark: str, known: ColumnMap, header: str
+) -> tuple[Array, Flags]:
+    """Also says which cells hold anything at all."""
+    texts, index = distinct(cells)
+    filled = np.array([bool(text.strip(DASHES + " ")) for text in texts], dtype=bool)[index]
+    if stages := known.stages.get(header):
+        numbered = np.array([_WORDS.get(text.lower(), text) for text in texts], dtype=object)
+        written = quantities(numbered, "", signal, mark)[0][index]
+        values = np.full(len(cells), np.nan)
+        for stage, value in enumerate(stages):
+            values[written == stage] = value
+        beyond = (written >= len(stages)) & (written < 20) & ~np.isin(written, known.missing)
+        if beyond.any():
+            raise InputError(
+                f"it has stage {written[beyond][0]:g}, but its stages end at {len(stages) - 1}: the "
+                "list begins with stage 0"
+            )
+    else:
+        written, values = quantities(cells, unit, signal, mark)
+    high = np.isin(written, _HIGH_MARKERS)
+    if high.any():
+        high &= written > 1.5 * np.nanmax(written[~high], initial=0)
+    usable = (values >= signal.low) & (values <= signal.high)
+    usable &= ~(high | np.isin(written, (*_MARKERS, *known.missing)))
+    if (~np.isnan(written) & ~np.isin(written, _MARKERS) & ~high & ~usable).sum() > max(
+        0.5 * filled.sum(), np.isin(written, known.missing).sum()
+    ):
+        raise InputError(
+            f"most of its cells are not {signal.allowed}: check its unit, or leave the column out"
+        )
+    return np.where(usable, values, np.nan), filled
+
+
+def _joined(name: str, parts: list[Series], calendar: Calendar, skipped: Counter[str]) -> Series:
+    """Where exports overlap, or a clock repeats an hour, the first value counts."""
+    kept = []
+    for part in parts:
+        changes, way = clock_changes(part.times)
+        again = np.zeros(len(changes), dtype=bool)
+        for row in np.flatnonzero(np.diff(changes)) + 1:
+            again[row:] |= np.minimum.accumulate(
+                way * part.times[row:] <= way * part.times[row - 1]
+            )
+        kept.append(~again)
+    every = np.concatenate(kept)
+    times, values = (np.concatenate([part[at] for part in parts])[every] for at in (0, 1))
+    order = np.lexsort((np.isnan(values), times))
+    times, values = times[order], values[order]
+    repeated = np.diff(times, prepend=np.nan) == 0
+    clashing = repeated & (np.abs(np.diff(values, prepend=np.nan)) > 0.01 * np.abs(values) + 0.06)
+    if clashing.sum() > max(_CLASHING * len(times), 5) and (len(parts) > 1 or _sparse(times)):
+        raise InputError(
+            f"{name} has two values at {calendar.words(times[clashing][0])}, and at "
+            f"{clashing.sum() - 1} other times: give the log of one plant, with each point once"
+        )
+    skipped["values at a time that had one already"] += int(repeated.sum() + (~every).sum())
+    return Series(times[~repeated], values[~repeated], parts[0].header)
+
+
+def _sparse(times: Array) -> bool:
+    """Several rows in each minute may be a fast log that a spreadsheet saved without its seconds."""
+    return bool(np.median(np.diff(np.unique(times), append=np.inf)) != 60)

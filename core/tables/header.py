@@ -1,0 +1,98 @@
+"""A grid's header, below any title, and the columns under it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, shown
+from ..numerics.symbolic import Flags
+from ..signals import Signal
+from .cells import NUMBER, Cells, split_number
+from .columns import ColumnMap, signal_name, split_unit
+from .grid import Grid
+from .times import CLOCK, looks_like_time
+
+DASHES = "-\u2013\u2014"
+_LAST_HEADER_LINE = 50
+
+
+class Column(NamedTuple):
+    header: str
+    unit: str
+    cells: Cells
+
+    def meaning(self, known: ColumnMap) -> tuple[str, str]:
+        """The name that the map or the header gives it, and its unit."""
+        if self.header in known.ignore:
+            return "", self.unit
+        name, unit = known.columns.get(self.header, (signal_name(self.header), ""))
+        if name.endswith("_bara") and name in self.header.lower() and self.unit in ("", "bar"):
+            return name, unit or "bara"  # a signal's own name says that its pressure is absolute
+        return name, unit or self.unit
+
+
+class Headed(NamedTuple):
+    headers: list[str]
+    units: list[str]
+    body: Grid
+
+    def columns(self) -> list[Column]:
+        cells = self.body.cells.T
+        every = (Column(*each) for each in zip(self.headers, self.units, cells, strict=False))
+        return [column for column in every if column.header or column.cells.astype(bool).any()]
+
+    def too_long(self) -> Flags:
+        return np.asarray(self.body.cells[:, len(self.headers) :].astype(bool).any(axis=1))
+
+    def misfit(self, row: int) -> InputError:
+        body = self.body
+        return InputError(
+            f"{body.where}, line {body.numbers[row]} has {body.widths[row]} cells, but the header "
+            f"has {len(self.headers)}"
+        )
+
+
+def is_value(cell: str) -> bool:
+    return bool(split_number(cell)[0]) or looks_like_time(cell)
+
+
+def names_in(cells: list[str], signals: Mapping[str, Signal], known: ColumnMap) -> int:
+    return sum(cell in known.columns or signal_name(cell) in signals for cell in cells)
+
+
+def find_header(grid: Grid, signals: Mapping[str, Signal], known: ColumnMap) -> Headed | None:
+    """The line with the most known names, or else with the most words."""
+    top = [line.cells for line in grid.lines(_LAST_HEADER_LINE)]
+
+    def merit(cells: list[str]) -> tuple[int, int]:
+        named = names_in(cells, signals, known)
+        if named < 2 and any(NUMBER.fullmatch(c) or looks_like_time(c) for c in cells):
+            return 0, 0  # a long log has a name in each row
+        return named, sum(bool(cell) and not NUMBER.fullmatch(cell) for cell in cells)
+
+    merits = list(map(merit, top))
+    if not any(map(any, merits)):
+        return None
+    start = merits.index(max(merits))
+    headers = top[start][: max(index for index, cell in enumerate(top[start]) if cell) + 1]
+    units, below = [""] * len(headers), top[start + 1 : start + 2]
+    if below and not any(cell[:1].isdigit() or is_value(cell) for cell in below[0]):
+        units, start = [cell.strip("[]()" + DASHES) for cell in below[0]] + units, start + 1
+    units = [unit or split_unit(header)[1] for unit, header in zip(units, headers, strict=False)]
+    return Headed(headers, units, grid.only(slice(start + 1, None)))
+
+
+def is_clock(cell: str) -> bool:
+    """A time of day, with no date."""
+    return bool((found := CLOCK.match(cell)) and not looks_like_time(cell[found.end() :].strip()))
+
+
+def date_and_time(date: Column, clock: Column) -> Column:
+    pairs = zip(date.cells.tolist(), clock.cells.tolist(), strict=True)
+    joined = [f"{day.removesuffix(' 00:00:00')} {hour}".strip() for day, hour in pairs]
+    return date._replace(cells=np.array(joined, dtype=object))
+
+
+def twice(where: str, name: str, one: str, other: str) -> InputError:
+    return InputError(f"{where}: {name} is there twice, as {shown(one)} and {shown(other)}")
