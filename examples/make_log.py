@@ -1,4 +1,7 @@
-"""Write two days of a BMS's trend, for a plant somewhat unlike its file: make_log.py PLANT OUT.csv"""
+"""Write two days of a BMS's trend, for a plant somewhat unlike its file: make_log.py PLANT OUT.csv
+
+With a third argument, such as 0.8, the charge falls to that part of itself after the first day.
+"""
 
 import csv
 import sys
@@ -23,6 +26,7 @@ steps = [
         "compressor_speed_hz": speed,
         "valve_opening_pct": (20 + 0.5 * speed) * random.uniform(0.85, 1),
         "condenser_secondary_in_c": random.uniform(26, 33),
+        "charge_kg": plant.charge_kg * (float(sys.argv[3]) if sys.argv[3:] and index >= 12 else 1),
     }
     for index, speed in enumerate(random.uniform(30, 65, 25))
 ]

@@ -18,6 +18,7 @@ from ..core.optimisation.practice import HELD_SUPERHEAT
 from ..core.plants.plant import Plant, check_conditions
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
 from ..core.signals import SIGNALS
+from ..core.tables.grid import WORKBOOKS
 from ..core.tables.reader import TableLike
 from . import charge, robustness, sweeps
 from . import profile as profiles
@@ -170,7 +171,7 @@ def _profile_source(profile: TableLike, given: Values) -> profiles.Profile | dic
     if not (isinstance(profile, str | os.PathLike) and os.path.isdir(profile)):  # noqa: PTH112
         return profiles.read_profile(profile, given)
     by_name: dict[str, list[Path]] = {}
-    for path in _files(Path(profile), ".csv", ".xlsx"):
+    for path in _files(Path(profile), ".csv", *WORKBOOKS):
         by_name.setdefault(path.stem, []).append(path)
     return by_name
 

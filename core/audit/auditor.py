@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calibration.calibrate import operating_points
+from ..calibration.suspects import without_spares
 from ..errors import InputError, NoSolutionError
 from ..logs.balances import within_balances
-from ..logs.log import Log, Points, read_log
+from ..logs.log import PRESSURES, Log, Points, read_log
 from ..logs.screening import screen
 from ..logs.series import LogLike
 from ..numerics.symbolic import Array
@@ -22,6 +23,7 @@ from .findings import Finding
 from .settings import settings
 
 _FEWEST, _USUAL, _A_DAY, _MOST = 6, 170, 4, 1500  # points
+_FAULTY = 3.0  # times what a fit allows, by which a fault of the plant may move a reading
 _FANS = "auxiliary_power_w"
 
 
@@ -64,6 +66,8 @@ def examine(
     progress: Callable[[float], None],
 ) -> Audit:
     log, defects = screen(read_log(source, plant, columns, lambda part: progress(0.4 * part)))
+    if not log.timed:
+        raise InputError("the log has no column of times, and an audit needs one")
     notes, duration = list(log.notes), float(log.durations.sum())
     has_fans = plant.evaporator.auxiliary_power_w or plant.condenser.auxiliary_power_w
     if _FANS in log.columns and not has_fans:
@@ -80,8 +84,11 @@ def examine(
             f"{_FEWEST}: export four hours or more in which the compressor runs. "
             + " ".join(each.message for each in defects + unbalanced)
         )
+    averages, spared = without_spares(log, plant, averages, {}, _FAULTY)
     if not averages.sound.all():
         notes.append("The plant seldom settles, so small faults may be missed or misnamed.")
+    if not log.sensors >= set(PRESSURES):
+        notes.append("Without both pressures, a fault that is found is only a lead.")
     progress(0.5)
     times = (log.times[averages.first] + log.times[averages.last]) / 2
     seen = Examination(plant, log, averages.points, times, lambda part: progress(0.5 + 0.3 * part))
@@ -97,7 +104,7 @@ def examine(
         )
     if seen.unmetered > 0.005:
         notes.append(f"{seen.unmetered:.0%} of the energy was not metered, and is the model's.")
-    found = [of_defect(seen, each) for each in defects + unbalanced]
+    found = [of_defect(seen, each) for each in defects + unbalanced + spared]
     found = sorted([*found, *faults(seen), *settings(seen, best)], key=_urgency)
     spans = [(each.start, each.end) for each in found]
     return Audit(

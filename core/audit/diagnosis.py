@@ -22,12 +22,13 @@ from .causes import Effect
 
 _RAMPS = HOUR * np.array([0, 6, 12, 24, 72, 336, 1440, 4320, 8760])
 _ONSETS, _MOST_CHANGES, _TRIED = 90, 8, 4
+_FEWEST = 3  # points on either side of a change
 _FAULT = 4.0  # times its least size: the spread of a fault's
 _PRICE, _PRICE_UNDATED = (
     30.0,
     10.0,
 )  # in chi-square, of one more change, and of one with no date to choose
-_LEAST_GAIN = 0.1  # of the misses' chi-square, for a change with a date
+_LEAST_GAIN = 0.15  # of the misses' chi-square
 _INDEPENDENT = 100  # points. More are as good as so many, since a model's errors are no noise.
 _ROBUST, _ITERATIONS = 3.0, 8
 _USUAL_RUNS = 20  # of the model, for a bar that cannot know how many there will be
@@ -70,6 +71,9 @@ class Diagnosis:
         self.rivals: dict[Change, list[tuple[Effect, float]]] = {}
         """For a change, the other effects that would explain as much, each with its size."""
         self.best = self._solved((), np.zeros(len(effects)))
+        self.odd = self.best.misses.odd_points()
+        """The few points that are left out, as nothing could explain them."""
+        self.compare.compared[self.odd & (self.odd.mean() < 0.5)] = False
         self._rescale()
         for _ in range(_MOST_CHANGES):
             if not self._extend():
@@ -168,8 +172,8 @@ class Diagnosis:
         values, slopes, by_size, normal = self._linear(found)
         gradient = np.tensordot(by_size, values) + found.sizes / self._spreads(found.changes) ** 2
         inverse, times = np.linalg.inv(normal), self.times
-        price = self._price(found)
-        middles = (times[1:] + times[:-1]) / 2
+        price = self._price(found, dated=True)
+        middles = (times[1:] + times[:-1])[_FEWEST - 1 : 1 - _FEWEST] / 2
         lengths = _RAMPS[1.5 * (times[-1] - times[0]) > _RAMPS]
 
         def best(at: int, starts: Array) -> tuple[float, Change]:
@@ -179,7 +183,7 @@ class Diagnosis:
             pull = shapes @ (slopes[at] * values).sum(axis=1) - shared @ inverse @ gradient
             stiffness = shapes**2 @ (slopes[at] ** 2).sum(axis=1) + self._fault_spread(at) ** -2
             gains = pull**2 / (stiffness - ((shared @ inverse) * shared).sum(axis=1))
-            gains[0] -= _PRICE_UNDATED
+            gains[0] -= self._price(found, dated=False)
             gains[1:] -= price
             return float(gains.max()), ramps[int(gains.argmax())]
 
@@ -226,11 +230,11 @@ class Diagnosis:
     def _merit(self, found: Explanation) -> float:
         """Plants get worse more often than better, so a fault is believed before an improvement."""
         last = found.changes[-1]
-        price = self._price(self.best) if np.isfinite(last.start) else _PRICE_UNDATED
+        price = self._price(self.best, dated=bool(np.isfinite(last.start)))
         return found.cost + price + _CLOSE * (not self.effects[last.effect].cause(found.sizes[-1]))
 
-    def _price(self, found: Explanation) -> float:
-        return max(_PRICE, _LEAST_GAIN * found.cost)
+    def _price(self, found: Explanation, *, dated: bool) -> float:
+        return max(_PRICE if dated else _PRICE_UNDATED, _LEAST_GAIN * found.cost)
 
     def _redated(self, found: Explanation) -> Explanation:
         """The last change's best ramp, now that the problem is linearised where it is nearly solved."""

@@ -3,12 +3,11 @@
 import numpy as np
 
 from ..calibration.prediction import PREDICTED
-from ..logs.log import Log, Points
+from ..logs.log import PARTS, Log, Points
 from ..numerics.symbolic import Array, Places
 from ..plants.limits import SPEED
 
 _JOULES = 3.6e6  # in a kWh
-_PARTS = ("compressor_power_w", "auxiliary_power_w")
 
 
 def nearest_points(log: Log, times: Array) -> Places:
@@ -22,9 +21,9 @@ def row_energies(
     """In kWh, and the part of it that no meter showed. `true` has the corrected points."""
     speed = np.nan_to_num(log.columns[SPEED] / read[SPEED][nearest]) * log.running
     energy, unmetered = np.zeros(len(log.times)), 0.0
-    for name in ("total_power_w",) if "total_power_w" in log.columns else _PARTS:
+    for name in ("total_power_w",) if "total_power_w" in log.columns else PARTS:
         modelled = np.nan_to_num(cycles[nearest, PREDICTED.index(name)])
-        modelled *= log.running if name == _PARTS[1] else speed
+        modelled *= log.running if name == PARTS[1] else speed
         metered = np.full(len(speed), np.nan)
         if name in read:
             with np.errstate(invalid="ignore", divide="ignore"):

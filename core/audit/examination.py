@@ -19,6 +19,7 @@ from .diagnosis import Diagnosis
 from .energy import nearest_points, row_energies
 from .findings import WORDING, Finding
 
+_MOST_AT_FIRST = 2  # faults. More say that the file or a unit is wrong.
 _WIDE_OPEN = 95.0  # % of the valve, at which it no longer sets the superheat
 
 
@@ -46,6 +47,8 @@ class Examination:
         self.true = {name: values + shifts.get(name, 0.0) for name, values in points.items()}
         """The points as sound sensors would read them."""
         self.fan_is_unseen = controls_head(plant) and FAN not in points
+        self.subjects = {each.subject: each for each in reversed(diagnosis.effects)}
+        self.faulty = [name for name in self.subjects if self.is_fault(name).any()]
         self._require_match()
         superheat = diagnosis.best.misses.predicted[:, PREDICTED.index(SUPERHEAT)]
         self.costs = Costs(plant, self.true, superheat, self.figures)
@@ -54,23 +57,24 @@ class Examination:
             log, self.nearest, self.costs.cycles, points, self.true
         )
         self._weights = np.bincount(self.nearest, self.used * log.running, len(times))
-        self.subjects = {each.subject: each for each in reversed(diagnosis.effects)}
-        self.faulty = [name for name in self.subjects if self.is_fault(name).any()]
         self.starved = points.get(VALVE, 0 * times) > _WIDE_OPEN
 
     def _require_match(self) -> None:
         misses = self.diagnosis.best.misses
-        if (odd := misses.odd_points()).mean() > 0.5:
+        if (odd := misses.odd_points() | self.diagnosis.odd).mean() > 0.5:
             reasons = ["The model has no cycle for most of it."]
         else:
             found = dict(zip(PREDICTED, np.where(odd, np.nan, misses.predicted.T), strict=True))
             errors = rms_errors(self.true, {n: found[n] for n in found if n in self.true})
             reasons = too_large(self.log, self.plant, self.true, errors, "remaining")
+        if (count := sum(self.is_fault(name)[0] for name in self.faulty)) > _MOST_AT_FIRST:
+            reasons.append(f"It would take {count} faults, all there from the start.")
         if reasons:
             fan = ", and log the condenser's flow" * self.fan_is_unseen
             raise NoSolutionError(
-                f"the plant's file does not describe this log, with or without a fault. {reasons[0]} "
-                f"Fit the file to a sound part of the log with coldloop calibrate{fan}."
+                f"the plant's file does not describe this log. {reasons[0]} "
+                f"Fit the file to a sound part of the log with coldloop calibrate{fan}. "
+                "That also names a sensor that is always wrong."
             )
 
     def effects_of(self, *subjects: str) -> Flags:

@@ -19,7 +19,7 @@ _ERRORS = {"superheat_k": 0.5, "subcooling_k": 0.5}  # K. Temperatures have 2 % 
 _PRESSURE_ERROR, _OTHER_ERROR, _CHARGE_ERROR = 0.01, 0.02, 0.05
 _DISCHARGE_ERROR = 2.0  # K
 _LOST = 30.0  # errors: what a point with no cycle costs in each signal
-_ODD, _FEW = 8.0, 0.05  # errors, and of the points
+_ODD, _FEW = 8.0, 0.1  # errors, and of the points
 _NO_SENSORS = ("cop", "charge_kg", "ambient_c")
 
 

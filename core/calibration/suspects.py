@@ -1,5 +1,6 @@
 """Sensors that the others contradict for a time, found by how much better the model fits without them."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ..logs.screening import THROUGHOUT, Defect
 from ..numerics.symbolic import Flags
 from ..plants.plant import Plant, duty_of
 from .comparison import Bias, biases
-from .prediction import PREDICTED
+from .fit import predicted
 from .steady_errors import Verdict, steady_error
 from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
 from .verdict import LARGEST_ERRORS, rms_errors, unphysical
@@ -23,6 +24,7 @@ _ROUNDS, _EDGES = 6, 41  # searches, and the starts and ends that each tries
 _TOLERABLE = (
     0.03  # of the heat or the power, by which a fit to the whole log may differ from one to a part
 )
+_SLIGHT = 1.5  # times that, for a change as small as real plants show from one week to another
 _DISAGREES, _UNLIKE = (
     "disagrees with the other sensors",
     "does not behave as it does at other times",
@@ -43,16 +45,15 @@ def vet(log: Log, plant: Plant, averages: Averages) -> Vetted:
             return Vetted(averages, defects, Verdict(reason))
         sensors = [each for each in biases(plant, averages.points) if each.sensor in log.sensors]
         flags = np.zeros(len(fit.lost), dtype=bool)
-        if spare := _spare_and_wrong(fit):
-            defects += averages.defects(log, ~flags, spare, _DISAGREES)
-            kept = {name: v for name, v in averages.points.items() if name not in spare}
-            averages = averages._replace(points=kept)
+        rest, spared = without_spares(log, plant, averages, fit.figures)
+        if spared:
+            averages, defects = rest, defects + spared
         elif found := _worst_span(fit, sensors) if log.timed and len(flags) >= _FEWEST else None:
             flags[found.span] = True
             flags, apart = _wrong_part(log, averages, fit, found, flags)
             if apart is not None:
                 change = _change(log, averages, flags, found)
-                if apart > _TOLERABLE:
+                if apart > _TOLERABLE * (1 if found.size > 2 * found.least else _SLIGHT):
                     advice = (
                         "Fit the part that you trust, and audit the whole log against that plant."
                     )
@@ -70,12 +71,18 @@ def vet(log: Log, plant: Plant, averages: Averages) -> Vetted:
     return Vetted(averages, defects, Verdict("Each sensor that is left out shows up another."))
 
 
-def _spare_and_wrong(fit: TrialFit) -> tuple[str, ...]:
-    """Those that the fit can do without, if the useful heat is measured in another way."""
-    duty, points = duty_of(fit.plant), fit.points
-    found = {n: fit.misses.predicted[:, PREDICTED.index(n)] for n in SPARE if n in points}
-    errors = rms_errors(points, found) if points.keys() & {duty.heat, duty.outlet} else {}
-    return tuple(name for name, error in errors.items() if error > LARGEST_ERRORS[name])
+def without_spares(
+    log: Log, plant: Plant, averages: Averages, figures: Mapping[str, float], slack: float = 1.0
+) -> tuple[Averages, list[Defect]]:
+    """Without the sensors that are far off and can be spared, if the useful heat has another."""
+    duty, points = duty_of(plant), averages.points
+    if not (points.keys() & set(SPARE) and points.keys() & {duty.heat, duty.outlet}):
+        return averages, []
+    errors = rms_errors(points, predicted(plant, points, figures))
+    wrong = [name for name in SPARE if errors.get(name, 0) > slack * LARGEST_ERRORS[name]]
+    every = np.ones(len(averages.first), dtype=bool)
+    defects = [one for name in wrong for one in averages.defects(log, every, (name,), _DISAGREES)]
+    return averages._replace(points={n: v for n, v in points.items() if n not in wrong}), defects
 
 
 def _worst_span(fit: TrialFit, sensors: list[Bias]) -> Omission | None:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..logs.log import DUTIES, Points
+from ..logs.log import Points
 from ..numerics.symbolic import Array, Places
 from ..plants.limits import VALVE
-from ..plants.plant import Plant
+from ..plants.plant import Plant, duty_of
 from ..signals import CONDITIONS, INPUTS
 from .comparison import Bias
 from .fit import best_form
@@ -16,7 +16,12 @@ from .prediction import PREDICTED, Predictor
 
 EXPLAINS = 0.55
 """The most of the misses' squares that a suspect may leave."""
-SPARE = ("discharge_temperature_c", "latent_cooling_w", "refrigerant_flow_kg_s")
+SPARE = (
+    "discharge_temperature_c",
+    "latent_cooling_w",
+    "refrigerant_flow_kg_s",
+    "auxiliary_power_w",
+)
 """Sensors that a fit can do without."""
 _FLOOR = 0.2  # errors. Misses this small need no explaining.
 _PRICE = 2.0  # in the log-likelihood, of each reading that is left out
@@ -103,6 +108,12 @@ class TrialFit:
         """The part by which other figures change the heat or the power, at the same inputs."""
         given = (*INPUTS, *CONDITIONS, *(() if VALVE in self.points else ("superheat_k",)))
         predict = Predictor(self.plant, {n: self.points[n] for n in given if n in self.points})
-        places = [PREDICTED.index(name) for name in DUTIES]
-        old, new = (predict(each).values[:, places] for each in (self.figures, figures))
+        duty, points = duty_of(self.plant), self.points
+        power = "total_power_w" if "total_power_w" in points else "compressor_power_w"
+        heat, zero = duty.heat, np.zeros((len(self.lost), 2))
+        if heat not in points:  # then only its sensible part is known
+            heat = duty.outlet
+            zero[:, 0] = points.get(duty.inlet, getattr(self.plant.conditions, duty.inlet))
+        places = [PREDICTED.index(heat), PREDICTED.index(power)]
+        old, new = (predict(each).values[:, places] - zero for each in (self.figures, figures))
         return float(np.median(np.nan_to_num(np.abs(new / old - 1), nan=1.0), axis=0).max())

@@ -26,6 +26,7 @@ PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
 OUTLETS = ("evaporator_secondary_out_c", "condenser_secondary_out_c")
 DUTIES = ("cooling_w", "compressor_power_w")
 METERS = ("auxiliary_power_w", "total_power_w")
+PARTS = ("compressor_power_w", "auxiliary_power_w")  # of the total
 RESULTS = (
     *PRESSURES,
     *OUTLETS,
@@ -129,6 +130,8 @@ def read_log(
     headers |= {
         n: headers[pipe] for n, pipe in PIPES.items() if pipe in headers and n not in headers
     }
+    if "total_power_w" in headers:  # one part may have been worked out from it
+        headers = dict.fromkeys(found.keys() & PARTS, headers["total_power_w"]) | headers
     if SPEED in series and headers[SPEED] not in known.stages:
         found[SPEED] = _without_stages(plant, series[SPEED], found[SPEED])
 
@@ -240,7 +243,7 @@ def _with_fans(plant: Plant, columns: dict[str, Array]) -> dict[str, Array]:
     for name, pct in FLOW_PCT.items():
         if pct in found:
             found.setdefault(name, found.pop(pct) / 100 * full_flow(plant, name))
-    for known, other in permutations(("compressor_power_w", "auxiliary_power_w")):
+    for known, other in permutations(PARTS):
         if known in found and "total_power_w" in found:
             found.setdefault(other, found.pop("total_power_w") - found[known])
     return found

@@ -52,20 +52,15 @@ def paths_of(log: LogLike) -> list[Path]:
     given = [Path(log)] if isinstance(log, str | os.PathLike) else [Path(each) for each in log]
     paths = []
     for path in given:
-        inside = sorted(path.rglob("*")) if os.path.isdir(path) else None  # noqa: PTH112
-        paths += (
-            [path]
-            if inside is None
-            else [
-                each
-                for each in inside
-                if each.suffix.lower() in _ENDINGS and each.name[0] not in ".~" and each.is_file()
-            ]
-        )
-        if inside is not None and not paths:
+        if not os.path.isdir(path):  # noqa: PTH112  Path.is_dir raises on a name that is too long
+            paths.append(path)
+            continue
+        inside = [each for each in sorted(path.rglob("*")) if each.suffix.lower() in _ENDINGS]
+        if not (inside := [each for each in inside if each.name[0] not in ".~" and each.is_file()]):
             raise InputError(
                 f"{path} holds no log: expected files that end in {', '.join(_ENDINGS)}"
             )
+        paths += inside
     if not paths:
         raise InputError("no log was given: expected a file, a folder, or a list of them")
     return paths
