@@ -68,10 +68,11 @@ def main():
         shutil.copy(own / "out/loop.png", DOCS / "images/supervise.png")
         year = list(coldloop.study("profile", "air-chiller", profile=hours(), price_per_kwh=0.25))
         plots.save(draw_months("air-chiller", compared(year)), DOCS / "images/profile.png")
-        parity = re.search(
-            r'base64,([^"]+)', Path(folder, "fitted.html").read_text(encoding="utf-8")
-        )
-        (DOCS / "images/tutorial-parity.png").write_bytes(base64.b64decode(parity[1]))
+        run_examples(DOCS / "how-to/audit-a-plant.md", own := Path(folder, "audit"))
+        pages = {"tutorial-parity": Path(folder, "fitted.html"), "audit": own / "audit/audit.html"}
+        for name, page in pages.items():
+            last = re.findall(r'base64,([^"]+)', page.read_text(encoding="utf-8"))[-1]
+            (DOCS / f"images/{name}.png").write_bytes(base64.b64decode(last))
 
 
 if __name__ == "__main__":

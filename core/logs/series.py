@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, shown
 from ..numerics.symbolic import Array, Flags
 from ..signals import SIGNALS, Signal
-from ..tables.cells import NUMBER, Cells, decimal_mark, distinct, quantities
+from ..tables.cells import NUMBER, TEXT, Cells, decimal_mark, distinct, quantities
 from ..tables.columns import TIME, ColumnMap
 from ..tables.grid import WORKBOOKS, read_grids
 from ..tables.header import DASHES, twice
@@ -28,6 +28,7 @@ _MARKERS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -32768, -3276.8, -327
 _HIGH_MARKERS = (999, 999.9, 9999, 9999.9, 99999, 32767, 3276.7, 327.67, 65535, 6553.5, 655.35)
 _WORDS = dict.fromkeys(("off", "false", "inactive", "stopped"), "0")
 _WORDS |= dict.fromkeys(("on", "true", "active", "running"), "1")
+_SAMPLE = 20_000  # cells of each column, that settle the decimal mark
 _CLASHING = 0.05  # of a signal's times. More with two values are two plants, and no overlap.
 
 
@@ -131,7 +132,9 @@ def _marks(points: list[Point], known: ColumnMap) -> dict[str, str]:
     marks, doubts = {}, {}
     for (where, delimiter), columns in by_file.items():
         try:
-            cells = chain.from_iterable(each.tolist() for each in columns)
+            cells = chain.from_iterable(
+                each[:: len(each) // _SAMPLE + 1].tolist() for each in columns
+            )
             marks[where] = known.decimal_mark or decimal_mark(where, delimiter, cells)
         except InputError as error:
             doubts[where] = error
@@ -216,7 +219,7 @@ def _values(
     texts, index = distinct(cells)
     filled = np.array([bool(text.strip(DASHES + " ")) for text in texts], dtype=bool)[index]
     if stages := known.stages.get(header):
-        numbered = np.array([_WORDS.get(text.lower(), text) for text in texts], dtype=object)
+        numbered = np.array([_WORDS.get(text.lower(), text) for text in texts], dtype=TEXT)
         written = quantities(numbered, "", signal, mark)[0][index]
         values = np.full(len(cells), np.nan)
         for stage, value in enumerate(stages):

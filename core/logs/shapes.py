@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -107,7 +107,7 @@ def _tidied(table: Headed, skipped: Counter[str]) -> Headed:
     body = table.body
     stray = np.ones(len(body.numbers), dtype=bool)
     for cells in body.cells.T:
-        stray[stray] = [not is_value(cell) for cell in cells[stray].tolist()]
+        stray[stray] = np.fromiter((not is_value(cell) for cell in compress(cells, stray)), bool)
     long, short = ~stray & table.too_long(), ~stray & (body.widths < len(table.headers))
     if long.sum() > _FEW * (~stray).sum():
         hint = ". If its numbers have commas, they need quotes" * (body.delimiter == ",")
@@ -118,8 +118,8 @@ def _tidied(table: Headed, skipped: Counter[str]) -> Headed:
 
 
 def _sample(column: Column) -> list[str]:
-    filled = column.cells[column.cells.astype(bool)]
-    return list(filled[:: max(len(filled) // _SAMPLE, 1)])
+    filled = np.flatnonzero(column.cells.astype(bool))
+    return list(column.cells[filled[:: max(len(filled) // _SAMPLE, 1)]])
 
 
 def _share(column: Column, test: Callable[[str], object]) -> float:

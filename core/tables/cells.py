@@ -4,16 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError, shown
 from ..numerics.symbolic import Array, Places
 from ..signals import Signal
 from .units import conversion, leaves_gauge_open
 
-Cells = NDArray[np.object_]
+TEXT = np.dtypes.StringDType()
+Cells = np.ndarray[Any, Any]
+"""Of TEXT."""
 
 _SPACES = " \u00a0\u202f'\u2019"  # which can only group thousands
 
@@ -45,7 +47,7 @@ def as_text(value: object) -> str:
 def distinct(cells: Cells) -> tuple[list[str], Places]:
     """Each text once, and for each cell its place among those."""
     places: dict[str, int] = {}
-    found = (places.setdefault(cell, len(places)) for cell in cells.tolist())
+    found = (places.setdefault(cell, len(places)) for cell in cells)
     index = np.fromiter(found, np.intp, len(cells))
     return list(places), index
 
@@ -96,7 +98,7 @@ def quantities(cells: Cells, unit: str, signal: Signal, mark: str) -> tuple[Arra
     texts, index = distinct(cells)
     parts = [split_number(text) for text in texts]
     written = np.array([to_number(number, mark) for number, _ in parts], dtype=float)
-    units, unit_at = distinct(np.array([own for _, own in parts], dtype=object))
+    units, unit_at = distinct(np.array([own for _, own in parts], dtype=TEXT))
     scales = np.full((len(units), 2), np.nan)
     shares = np.bincount(unit_at[index], ~np.isnan(written[index]), len(units))
     for place, own in enumerate(units):

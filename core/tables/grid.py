@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,10 +13,11 @@ import numpy as np
 from ..errors import InputError
 from ..files import read_text
 from ..numerics.symbolic import Flags, Places
-from .cells import NUMBER, Cells, as_text
+from .cells import NUMBER, TEXT, Cells, as_text
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SAMPLED_LINES, _CHUNK = 200, 20_000
+_PIECE = 1_000_000  # characters
 _MOST_CELLS = 50_000_000
 _GAP = "\0"  # stands for a space within a cell, while a line is split at the others
 
@@ -55,7 +56,10 @@ class Grid(NamedTuple):
 def read_grids(path: Path) -> list[Grid]:
     """One for a text file, and one for each sheet that has anything on it."""
     if path.suffix.lower() in WORKBOOKS:
-        sheets = [_grid(name, f"{path}, sheet {name}", rows, "") for name, rows in _sheets(path)]
+        sheets = [
+            _grid(name, f"{path}, sheet {name}", enumerate(rows, start=1), len(rows), "")
+            for name, rows in _sheets(path)
+        ]
         filled = [each for each in sheets if len(each.numbers)]
         if len(filled) > 1:
             return filled
@@ -63,7 +67,9 @@ def read_grids(path: Path) -> list[Grid]:
     text = read_text(path)
     try:
         delimiter, split = _splitter(text)
-        return [_grid(path.stem, str(path), split(_lines(text)), delimiter)]
+        lines, most = _lines(text), text.count("\n") + 1
+        del text  # so that it goes as soon as it has been read
+        return [_grid(path.stem, str(path), split(lines), most, delimiter)]
     except csv.Error as error:
         raise InputError(f"{path} is not a table that can be read: {error}") from None
 
@@ -77,37 +83,34 @@ def read_grid(path: Path) -> Grid:
     return grids[0]
 
 
-def _grid(name: str, where: str, rows: _Rows, delimiter: str) -> Grid:
-    """Equal cells share one string, which is what keeps a year's log small."""
-    shared: dict[str, str] = {}
-    numbers, widths, blocks, widest, count = [], [], [], 0, 0
-    remaining = iter(rows)
+def _grid(name: str, where: str, rows: _Rows, most: int, delimiter: str) -> Grid:
+    """Of at most so many rows. A chunk at a time, as a year in Python's strings takes a gigabyte."""
+    numbers, widths = np.zeros((2, most), dtype=np.intp)
+    cells, count, remaining = np.zeros((most, 0), dtype=TEXT), 0, iter(rows)
     while chunk := list(islice(remaining, _CHUNK)):
-        stripped = ((n, [shared.setdefault(c, c) for c in map(str.strip, row)]) for n, row in chunk)
-        kept = [(number, row) for number, row in stripped if any(row)]
-        numbers.append(np.array([number for number, _ in kept], dtype=np.intp))
-        widths.append(np.array([len(row) for _, row in kept], dtype=np.intp))
-        widest, count = int(widths[-1].max(initial=widest)), count + len(kept)
-        if widest * count > _MOST_CELLS:
+        stripped = ((number, list(map(str.strip, row))) for number, row in chunk)
+        if not (kept := [(number, row) for number, row in stripped if any(row)]):
+            continue
+        new = slice(count, count + len(kept))
+        numbers[new], widths[new] = np.transpose([(number, len(row)) for number, row in kept])
+        if (widest := max(cells.shape[1], int(widths[new].max()))) * most > _MOST_CELLS:
             raise InputError(f"{where} has more than {_MOST_CELLS:,} cells: export a part of it")
-        padded = [row + [""] * (widest - len(row)) for _, row in kept]
-        blocks.append(np.array(padded, dtype=object).reshape(len(kept), widest))
-    cells, start = np.full((count, widest), "", dtype=object), 0
-    for block in blocks:
-        cells[start : (start := start + len(block)), : block.shape[1]] = block
-    none = np.zeros(0, dtype=np.intp)
-    return Grid(
-        name,
-        where,
-        np.concatenate([none, *numbers]),
-        np.concatenate([none, *widths]),
-        cells,
-        delimiter,
-    )
+        if widest > cells.shape[1]:
+            narrow, cells = cells[:count], np.zeros((most, widest), dtype=TEXT)
+            cells[:count, : narrow.shape[1]] = narrow
+        cells[new], count = [row + [""] * (widest - len(row)) for _, row in kept], new.stop
+    return Grid(name, where, numbers[:count], widths[:count], cells[:count], delimiter)
 
 
 def _lines(text: str) -> Iterator[str]:
-    return (found[0] for found in re.finditer(r".*\n|.+", text))
+    """In pieces, each of which is let go once it has been read."""
+    ends = [0]
+    while ends[-1] < len(text):
+        ends.append(text.find("\n", ends[-1] + _PIECE) + 1 or len(text))
+    pieces = [text[start:end] for start, end in pairwise(ends)]
+    del text
+    while pieces:
+        yield from re.findall(r".*\n|.+", pieces.pop(0))
 
 
 def _at(delimiter: str) -> _Splitter:
@@ -131,7 +134,7 @@ def _at_spaces(*within: str) -> _Splitter:
 
 def _splitter(text: str) -> tuple[str, _Splitter]:
     """A comma may be a decimal mark, and a space part of a cell, so a header must bear those out."""
-    lines = [line for line in islice(_lines(text), _SAMPLED_LINES) if line.strip()]
+    lines = [line for line in islice(_lines(text[:_PIECE]), _SAMPLED_LINES) if line.strip()]
     for delimiter in "\t;|":
         widths = Counter(len(cells) > 1 for _, cells in _at(delimiter)(lines))
         if widths[True] > widths[False]:
@@ -147,7 +150,7 @@ def _splitter(text: str) -> tuple[str, _Splitter]:
     return ",", _at(",")
 
 
-def _sheets(path: Path) -> list[tuple[str, _Rows]]:
+def _sheets(path: Path) -> list[tuple[str, list[list[str]]]]:
     from python_calamine import CalamineWorkbook
 
     try:
@@ -160,7 +163,6 @@ def _sheets(path: Path) -> list[tuple[str, _Rows]]:
         raise InputError(
             f"{path} is not a workbook that can be read ({error}). If it is text, name it .csv"
         ) from None
-    return [
-        (name, ((number, list(map(as_text, row))) for number, row in enumerate(rows, start=1)))
-        for name, rows in values
-    ] or [("", [])]
+    return [(name, [list(map(as_text, row)) for row in rows]) for name, rows in values] or [
+        ("", [])
+    ]

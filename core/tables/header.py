@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, shown
 from ..numerics.symbolic import Flags
 from ..signals import Signal
-from .cells import NUMBER, Cells, split_number
+from .cells import NUMBER, TEXT, Cells, split_number
 from .columns import ColumnMap, signal_name, split_unit
 from .grid import Grid
 from .times import CLOCK, looks_like_time
@@ -54,7 +54,7 @@ class Headed(NamedTuple):
 
 
 def is_value(cell: str) -> bool:
-    return bool(split_number(cell)[0]) or looks_like_time(cell)
+    return looks_like_time(cell) or bool(split_number(cell)[0])
 
 
 def names_in(cells: list[str], signals: Mapping[str, Signal], known: ColumnMap) -> int:
@@ -91,7 +91,7 @@ def is_clock(cell: str) -> bool:
 def date_and_time(date: Column, clock: Column) -> Column:
     pairs = zip(date.cells.tolist(), clock.cells.tolist(), strict=True)
     joined = [f"{day.removesuffix(' 00:00:00')} {hour}".strip() for day, hour in pairs]
-    return date._replace(cells=np.array(joined, dtype=object))
+    return date._replace(cells=np.array(joined, dtype=TEXT))
 
 
 def twice(where: str, name: str, one: str, other: str) -> InputError:

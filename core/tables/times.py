@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from dateutil import parser
 
 from ..errors import InputError, shown
 from ..numerics.symbolic import Array, Places
-from .cells import NUMBER, Cells, distinct
+from .cells import NUMBER, Cells
 
 HOUR, DAY = 3600.0, 86400.0
 _ZONES = {  # hours from UTC. China's CST, read as America's, moves no time against another.
@@ -78,17 +79,21 @@ class Stamps(NamedTuple):
 
     @staticmethod
     def of(cells: Cells) -> "Stamps":
-        dates, clocks = np.empty(len(cells), dtype=object), np.zeros(len(cells))
-        shared: dict[str, str] = {}
-        for row, text in enumerate(cells.tolist()):
+        dates: dict[str, int] = {}
+
+        @lru_cache(maxsize=1)  # a long log has each time many times running
+        def split(text: str) -> tuple[int, float]:
+            seconds = 0.0
             if found := CLOCK.search(text):
                 hour, minute, half = int(found[1]), int(found[2]), found[4]
                 hour = hour % 12 + 12 * (half in "Pp") if half else hour
                 seconds = HOUR * hour + 60 * minute + float((found[3] or "0").replace(",", "."))
-                clocks[row] = seconds if seconds <= DAY and minute < 60 else np.nan
+                seconds = seconds if seconds <= DAY and minute < 60 else np.nan
                 text = f"{text[: found.start()]}00:00{text[found.end() :]}"
-            dates[row] = shared.setdefault(text, text)
-        return Stamps(*distinct(dates), clocks)
+            return dates.setdefault(text, len(dates)), seconds
+
+        both = np.fromiter(map(split, cells), np.dtype("intp, float"), len(cells))
+        return Stamps(list(dates), both["f0"], both["f1"])
 
 
 def read_times(columns: Sequence[Stamps], day_first: bool | None) -> tuple[list[Array], Calendar]:

@@ -16,6 +16,7 @@ SLOW = (
     "linearise",
     "model-your-equipment",
     "fit-a-compressor",
+    "audit-a-plant",
 )
 QUICK = [page for page in WITH_EXAMPLES if page.stem not in SLOW]
 
