@@ -21,6 +21,9 @@ from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
 
 _AGREE = 3.0  # times the floor, under which the sensors agree
 _MATTERS = 0.02  # of the fitted plant's heat or power, that a sensor's steady error may move
+_OFFSET_EXPLAINS = (
+    0.65  # the most that it may leave. It is one number, so it need explain less than a span.
+)
 _SPREAD = {"K": 3.0, "%": 15.0, "bar": 1.0}  # of such errors
 # Errors that would mislead a controller, whatever they move, and sensors for which none is.
 _LARGE, _LOOSE = {"K": 2.5, "%": 10.0, "bar": 0.8}, (VALVE, "subcooling_k", *SPARE)
@@ -101,7 +104,7 @@ def _offsets(fit: TrialFit, sensors: list[Bias]) -> list[_Offset]:
                 cost = fitter.cost(x) + fit.floor
                 found.append(_Offset(cost, bias, spread * x[-1], fitter.figures(x)))
     found.sort(key=lambda each: each.cost)
-    if not found or found[0].cost > EXPLAINS * (fit.fitter.cost(fit.x) + fit.floor):
+    if not found or found[0].cost > _OFFSET_EXPLAINS * (fit.fitter.cost(fit.x) + fit.floor):
         return []
     return [each for each in found if each.cost < _RIVAL * found[0].cost]
 

@@ -24,6 +24,7 @@ _ROUNDS, _EDGES = 6, 41  # searches, and the starts and ends that each tries
 _TOLERABLE = (
     0.03  # of the heat or the power, by which a fit to the whole log may differ from one to a part
 )
+_AS_WELL = 1.1  # times a span's squares, under which one steady error is the simpler explanation
 _SLIGHT = 1.5  # times that, for a change as small as real plants show from one week to another
 _DISAGREES, _UNLIKE = (
     "disagrees with the other sensors",
@@ -102,6 +103,7 @@ def _worst_span(fit: TrialFit, sensors: list[Bias]) -> Omission | None:
     starts, ends = (np.clip(each.ravel(), 0, count) for each in pairs)
     best = fit.without(best.bias, starts[starts < ends], ends[starts < ends])
     throughout = best.span.stop - best.span.start > THROUGHOUT * count
+    throughout |= any(fit.with_offset(each) < _AS_WELL * best.squares for each in sensors)
     return best if best.squares < enough and best.size > best.least and not throughout else None
 
 
