@@ -127,6 +127,13 @@ def signals_of(group: Any, prefix: str = "") -> dict[str, Signal]:
     }
 
 
+ATMOSPHERE = 1.01325
+"""In bar: what gauge pressures are taken to be above."""
+MARKERS = (
+    *(-999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768, -3276.8, -327.68),
+    *(999, 999.9, 9999, 9999.9, 99999, 32767, 3276.7, 327.67, 65535, 6553.5, 655.35),
+)
+"""Numbers that devices give for a failed sensor."""
 DRY = -90.0
 """The dew point that stands for dry air, in °C."""
 

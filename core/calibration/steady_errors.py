@@ -14,8 +14,7 @@ from ..logs.balances import breaches
 from ..logs.log import PRESSURES, Log
 from ..numerics.symbolic import Array
 from ..plants.limits import VALVE
-from ..signals import CONDITIONS, INPUTS, unit_of
-from ..tables.units import ATMOSPHERE
+from ..signals import ATMOSPHERE, CONDITIONS, INPUTS, unit_of
 from .comparison import Bias, is_temperature, misreading, with_zones
 from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
 

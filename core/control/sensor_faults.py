@@ -4,10 +4,7 @@ from typing import Any
 
 from ..fluids import library
 from ..plants.plant import Plant
-from ..signals import from_si
-
-ATMOSPHERE = 1.01325  # bar
-_SENTINELS = (-999, -999.9, -999.99, -9999, -99999, 999, 999.9, 9999, -32768, -3276.8, 32767, 65535)
+from ..signals import ATMOSPHERE, MARKERS, from_si
 
 
 def pressure_range(plant: Plant) -> tuple[float, float]:
@@ -19,7 +16,7 @@ def likely_cause(plant: Plant, name: str, value: Any) -> str:
     """The end of a message about a value that is out of range, if the cause can be guessed."""
     if not isinstance(value, int | float):
         return ""
-    if value in _SENTINELS:
+    if value in MARKERS:
         return "; this looks like a failed sensor's marker, for which send null"
     if name.endswith("_bara"):
         low, high = pressure_range(plant)

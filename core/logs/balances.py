@@ -12,8 +12,7 @@ from ..numerics.symbolic import Array, Flags
 from ..plants.dew_points import saturation
 from ..plants.duty import DUTIES
 from ..plants.plant import Plant
-from ..signals import DRY, to_si, unit_of
-from ..tables.units import ATMOSPHERE
+from ..signals import ATMOSPHERE, DRY, to_si, unit_of
 from .averaging import Averages
 from .log import PRESSURES, Log, Points
 from .screening import THROUGHOUT, Defect

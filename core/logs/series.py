@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, shown
 from ..numerics.symbolic import Array, Flags
-from ..signals import SIGNALS, Signal
+from ..signals import MARKERS, SIGNALS, Signal
 from ..tables.cells import NUMBER, TEXT, Cells, decimal_mark, distinct, quantities
 from ..tables.columns import TIME, ColumnMap
 from ..tables.grid import WORKBOOKS, read_grids
@@ -24,8 +24,8 @@ LogLike = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 MOST_BYTES = 300_000_000
 _PACKED = 6  # times its size, that a workbook counts
 _ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".prn", *WORKBOOKS)
-_MARKERS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -32768, -3276.8, -327.68, -32767)
-_HIGH_MARKERS = (999, 999.9, 9999, 9999.9, 99999, 32767, 3276.7, 327.67, 65535, 6553.5, 655.35)
+_LOW_MARKERS = [each for each in MARKERS if each < 0]
+_HIGH_MARKERS = [each for each in MARKERS if each > 0]  # which may be true readings too
 _WORDS = dict.fromkeys(("off", "false", "inactive", "stopped"), "0")
 _WORDS |= dict.fromkeys(("on", "true", "active", "running"), "1")
 _SAMPLE = 20_000  # cells of each column, that settle the decimal mark
@@ -236,8 +236,8 @@ def _values(
     if high.any():
         high &= written > 1.5 * np.nanmax(written[~high], initial=0)
     usable = (values >= signal.low) & (values <= signal.high)
-    usable &= ~(high | np.isin(written, (*_MARKERS, *known.missing)))
-    if (~np.isnan(written) & ~np.isin(written, _MARKERS) & ~high & ~usable).sum() > max(
+    usable &= ~(high | np.isin(written, (*_LOW_MARKERS, *known.missing)))
+    if (~np.isnan(written) & ~np.isin(written, _LOW_MARKERS) & ~high & ~usable).sum() > max(
         0.5 * filled.sum(), np.isin(written, known.missing).sum()
     ):
         raise InputError(

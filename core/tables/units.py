@@ -6,9 +6,8 @@ from functools import cache
 from typing import Any
 
 from ..errors import InputError, shown
-from ..signals import Signal
+from ..signals import ATMOSPHERE, Signal
 
-ATMOSPHERE = 1.01325  # bar
 _SPELLINGS = {
     **dict.fromkeys(("c", "degc", "°c", "ºc", "℃", "celsius"), "degC"),
     **dict.fromkeys(("f", "degf", "°f", "ºf", "℉", "fahrenheit"), "degF"),

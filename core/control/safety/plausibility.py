@@ -11,8 +11,8 @@ from ...plants.dew_points import BY_PRESSURES, by_pressures, saturation
 from ...plants.duty import COOLING, Duty
 from ...plants.limits import LIMITED, PROTECTIVE, Limits
 from ...plants.plant import Plant, duty_of, kept_limits
-from ...signals import DRY, Conditions
-from ..sensor_faults import ATMOSPHERE, likely_cause, pressure_range
+from ...signals import ATMOSPHERE, DRY, Conditions
+from ..sensor_faults import likely_cause, pressure_range
 
 _LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
 _INLETS = (("evaporator_secondary_in_c", _LOW, 1), ("condenser_secondary_in_c", _HIGH, -1))
