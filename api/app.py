@@ -43,6 +43,8 @@ class _Route(NamedTuple):
     deadline: float
     always: Mapping[str, Any] = {}
     """Keys that even a refusal has."""
+    measured: bool = False
+    """Whether the body has a plant's readings."""
 
 
 def _respond(body: Body) -> JSONResponse:
@@ -89,7 +91,13 @@ def create_app(
         Lane("page", _OTHER_DEPTH),
     )
     stepping = _Route(
-        FIELDS, schemas.STEP_TEXTS, service.step, service.late_step, steps, deadline_s
+        FIELDS,
+        schemas.STEP_TEXTS,
+        service.step,
+        service.late_step,
+        steps,
+        deadline_s,
+        measured=True,
     )
     optimising = _Route(
         schemas.OPTIMIZE_NUMBERS,
@@ -105,6 +113,7 @@ def create_app(
         texts=schemas.STEP_TEXTS,
         work=service.supervise,
         always={"changed": False},
+        measured=True,
     )
 
     async def answer(request: Request, route: _Route) -> JSONResponse:
@@ -113,11 +122,16 @@ def create_app(
             _authorise(request, token)
             raw = await _read(request)
             body = bodies.parse(raw, route.numbers, route.texts)
+            body = bodies.with_query(
+                body, request.query_params.multi_items(), {*route.numbers, *route.texts}
+            )
+            body, remark = bodies.as_read(body) if route.measured else (body, "")
             plant = service.plant_name(body.pop("plant", None))
             try:
                 reply = await route.lane.run(lambda: route.work(plant, body), route.deadline)
             except TimeoutError:
                 reply = route.late(plant, body)
+            reply["message"] += remark
         except BusyError:
             reply = _busy()
         except HTTPException as error:
@@ -180,6 +194,7 @@ def create_app(
         _authorise(request, token)
         return Response(telemetry.metrics(), media_type=CONTENT_TYPE_LATEST)
 
+    @app.head("/health", include_in_schema=False)
     @app.get("/health")
     async def health() -> JSONResponse:
         """Answers once the service has warmed up. It never needs the token."""

@@ -2,17 +2,22 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..core.control.request import Move
 from ..core.errors import ColdloopError, InfeasibleError, InputError, shown, status_of, suggest
 from ..core.optimisation.optimum import Optimum
 from ..core.plants.duty import DUTIES
-from ..core.signals import Signal
+from ..core.plants.limits import VALVE
+from ..core.signals import INPUTS, SIGNALS, Signal
 
 Body = dict[str, Any]
 
+OVERTRAVEL = 2.0
+"""The % by which a valve's feedback may be past either end."""
+_LOST = ("", "unavailable", "unknown", "nan", "null", "none", "undefined", "n/a")
+_READINGS = SIGNALS.keys()  # and no setpoint or weight
 _NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
 _LONGEST_NUMBER = 64  # characters
 
@@ -45,6 +50,36 @@ def parse(raw: bytes, numbers: Mapping[str, Signal], texts: Mapping[str, Any]) -
         if key in numbers and numeric:
             body[key] = float(value.strip())
     return body
+
+
+def with_query(body: Body, query: Sequence[tuple[str, str]], keys: Collection[str]) -> Body:
+    """The URL may name the plant. It may have keys that caches add, but none that look like ours."""
+    for key, value in query:
+        if key == "plant" and (body.get(key) or value) != value:
+            raise InputError(f"plant is given twice, as {shown(body[key])} and as {shown(value)}")
+        if key == "plant":
+            body = body | {key: value}
+        elif key.lower() in keys or key.lower().startswith("plant"):
+            raise InputError(f"{shown(key)} is not allowed in the URL: expected only plant there")
+    return body
+
+
+def as_read(body: Body) -> tuple[Body, str]:
+    """With a BMS's words for a lost sensor as None, and a valve that is a little past its end at it.
+
+    Also gives the words that tell the caller of the second.
+    """
+    lost = {
+        key: None
+        for key, value in body.items()
+        if key in _READINGS and str(value).strip().lower() in _LOST
+    }
+    opening, valve = body.get(VALVE), INPUTS[VALVE]
+    if isinstance(opening, float):
+        end = min(max(opening, valve.low), valve.high)
+        if 0 < abs(opening - end) <= OVERTRAVEL:
+            return body | lost | {VALVE: end}, f" {VALVE} = {opening:g} was taken as {end:g}."
+    return body | lost, ""
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> Body:

@@ -11,9 +11,10 @@ from ..core.optimisation.demand import DEMANDS, RUN_FRACTION
 from ..core.optimisation.optimum import Goal
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT
-from ..core.plants.limits import FLOWS, MANIPULATED
+from ..core.plants.limits import FLOWS, MANIPULATED, VALVE
 from ..core.signals import CONDITIONS, SIGNALS, Signal
 from ..core.supervision import request as supervision
+from .bodies import OVERTRAVEL
 
 Schema = dict[str, Any]
 
@@ -48,7 +49,8 @@ def _flat(properties: Mapping[str, Schema], required: Iterable[str]) -> Schema:
 
 def _request(numbers: Mapping[str, Signal], texts: Mapping[str, Schema], required: Any) -> Schema:
     def number(signal: Signal) -> Schema:
-        ends = {"minimum": signal.low, "maximum": signal.high}
+        beyond = OVERTRAVEL * (signal.name == VALVE)
+        ends = {"minimum": signal.low - beyond, "maximum": signal.high + beyond}
         finite = {key: end for key, end in ends.items() if math.isfinite(end)}
         kinds = ["number", "string"] + ([] if signal.name in required else ["null"])
         return {"type": kinds, "description": _described(signal), **finite}

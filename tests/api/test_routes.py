@@ -72,6 +72,40 @@ def test_bad_input_is_named(http, body, words):
     assert words in reply["message"]
 
 
+def test_the_url_may_name_the_plant_but_nothing_else(http):
+    def ask(query, **body):
+        return http.post(f"/optimize?{query}", json={"cooling_w": 6000} | body).json()
+
+    assert ask("plant=chiller&_=17")["cop"] == ask("", plant="chiller")["cop"]
+    assert "given twice" in ask("plant=chiller", plant="seville")["message"]
+    assert "given twice" in ask("plant=chiller&plant=seville")["message"]
+    for query in ("Plant=chiller", "goal=reachable"):
+        assert "not allowed in the URL" in ask(query, plant="chiller")["message"]
+
+
+@pytest.mark.parametrize("lost", ["unavailable", "Unknown", "nan", "", float("nan")])
+def test_a_word_for_a_lost_sensor_is_bridged_as_null_is(http, step, lost):
+    going = step | {"state": post(http, "/pnmpc-step", step)[1]["state"]}
+    (code, reply), (_, wanted) = (
+        post(http, "/pnmpc-step", going | {"superheat_k": each}) for each in (lost, None)
+    )
+    assert (code, reply["status"], reply["state"]) == (200, "degraded", wanted["state"])
+    assert post(http, "/pnmpc-step", going | {"setpoint_cooling_w": lost})[0] == 422
+
+
+@pytest.mark.parametrize("route", ["/pnmpc-step", "/supervise"])
+def test_a_valve_just_past_its_end_is_at_its_end(http, step, route):
+    (code, reply), (_, wanted) = (
+        post(http, route, step | {"valve_opening_pct": each}) for each in (100.3, 100)
+    )
+    assert (code, reply["state"]) == (200, wanted["state"])
+    assert reply["message"].endswith("100.3 was taken as 100.")
+
+
+def test_a_probe_may_ask_for_health_with_head(http):
+    assert (http.head("/health").status_code, http.head("/health").content) == (200, b"")
+
+
 def test_a_step_over_http_is_the_step_in_process(http, step):
     state = ""
     for _ in range(3):
