@@ -20,12 +20,12 @@ from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
 
 _AGREE = 3.0  # times the floor, under which the sensors agree
 _MATTERS = 0.02  # of the fitted plant's heat or power, that a sensor's steady error may move
-_OFFSET_EXPLAINS = (
-    0.65  # the most that it may leave. It is one number, so it need explain less than a span.
+_GAIN = (
+    0.3  # of the squares, that it must explain. It is one number, so that is less than for a span.
 )
 _SPREAD = {"K": 3.0, "%": 15.0, "bar": 1.0}  # of such errors
 # Errors that would mislead a controller, whatever they move, and sensors for which none is.
-_LARGE, _LOOSE = {"K": 2.5, "%": 10.0, "bar": 0.8}, (VALVE, "subcooling_k", *SPARE)
+_LARGE, _LOOSE = {"K": 2.5, "%": 10.0, "bar": 0.8}, ("subcooling_k", *SPARE)
 _GAUGE = 0.55, 1.6  # of an atmosphere
 _TRIED, _RIVAL = 5, 1.3  # offsets that are fitted in full, and times the best one's cost
 
@@ -88,14 +88,17 @@ def _offsets(fit: TrialFit, sensors: list[Bias]) -> list[_Offset]:
     """The steady error that explains most, if it explains enough, and then any that do nearly as well."""
     gauge = _gauge(fit)
     groups = {name: {name: gauge[name]} for name in gauge} | ({"": gauge} if len(gauge) > 1 else {})
-    candidates = sensors + [
+    # A valve's scale is its area's, and its backlash is scatter that would hide the others' errors.
+    valve = fit.loosest([each for each in sensors if each.sensor == VALVE])
+    needed = _GAIN * (valve or fit).squares
+    candidates = [each for each in sensors if each.sensor != VALVE] + [
         Bias(name, each, "bar")
         for name, shifts in groups.items()
         for each in (shifts, with_zones(fit.plant, fit.points, shifts))
     ]
     found = []
     for bias in sorted(candidates, key=fit.with_offset)[:_TRIED]:
-        if fit.with_offset(bias) < (1 + EXPLAINS) / 2 * fit.squares:
+        if fit.squares - fit.with_offset(bias) > needed / 2:
             spread = _SPREAD[bias.unit]
             fitter = fit.fitter.with_bias({name: spread * v for name, v in bias.shifts.items()})
             with suppress(NoSolutionError):
@@ -103,7 +106,7 @@ def _offsets(fit: TrialFit, sensors: list[Bias]) -> list[_Offset]:
                 cost = fitter.cost(x) + fit.floor
                 found.append(_Offset(cost, bias, spread * x[-1], fitter.figures(x)))
     found.sort(key=lambda each: each.cost)
-    if not found or found[0].cost > _OFFSET_EXPLAINS * (fit.fitter.cost(fit.x) + fit.floor):
+    if not found or fit.fitter.cost(fit.x) + fit.floor - found[0].cost < needed:
         return []
     return [each for each in found if each.cost < _RIVAL * found[0].cost]
 
