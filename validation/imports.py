@@ -19,6 +19,7 @@ SOURCE, OTHERS = (
     ("coldloop", "core", "api", "fmu"),
     ("validation", "benchmarks", "tests", "docs", "examples"),
 )
+PROJECTS = {"odf": "odfpy"}  # that are not named after their modules
 
 
 def broken_layers():
@@ -76,7 +77,7 @@ def broken_imports():
                     f"{where} imports the private {name}" for name in names if name[0] == "_"
                 )
                 # One that is not installed is taken to be named after its module, as `ruamel.yaml` is.
-                guesses = [top or "none", module.strip(".") or "none"]
+                guesses = [PROJECTS.get(top, top) or "none", module.strip(".") or "none"]
                 providers = set(map(_project_name, installed.get(top, guesses)))
                 if top not in own | sys.stdlib_module_names and not providers & declared:
                     yield f"{where} imports {top}, which is not declared for {folder}"
