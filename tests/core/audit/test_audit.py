@@ -102,6 +102,7 @@ def test_a_log_that_no_fault_explains_is_refused(tmp_path):
         coldloop.audit(write(columns, tmp_path / "a.csv"), START)
 
 
+@pytest.mark.long
 def test_the_page_shows_in_a_browser_and_headers_stay_text(tmp_path, browser):
     columns, _ = hourly([START, FOULED])
     columns[POWER][5:12] = 0

@@ -21,7 +21,7 @@ PAIRS = [
     "file-per-point+power-meter-reads-zero",
     "wrong-column+gauge-as-absolute",
 ]
-QUICK = ("long-format", "units-in-cells", "inlet-sensor-reads-zero", "gauge-as-absolute")
+QUICK = ("long-format", "units-in-cells", "inlet-sensor-reads-zero")
 
 
 @pytest.mark.parametrize("case", mostly_long([*exports.CASES, *PAIRS], QUICK))
@@ -54,7 +54,7 @@ FOR_A_TIME = {
 }
 
 
-@pytest.mark.parametrize("words", FOR_A_TIME)
+@pytest.mark.parametrize("words", mostly_long(FOR_A_TIME, ("is stuck at",)))
 def test_a_sensor_that_is_wrong_for_a_time_is_named_and_left_out(tmp_path, words):
     result = coldloop.calibrate(
         sensors.write(clean(**FOR_A_TIME[words]), tmp_path / "a.csv"), START
