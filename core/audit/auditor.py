@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.calibrate import operating_points
 from ..calibration.suspects import without_spares
 from ..errors import InputError, NoSolutionError
+from ..logs.averaging import operating_points
 from ..logs.balances import within_balances
 from ..logs.log import PRESSURES, Log, Points, read_log
 from ..logs.screening import screen
@@ -74,7 +74,8 @@ def examine(
         notes.append("The fans and pumps are left out, as the plant's file has none.")
         log = replace(log, columns={n: v for n, v in log.columns.items() if n != _FANS})
     most = int(np.clip(_A_DAY * duration / DAY, _USUAL, _MOST))
-    averages = operating_points(log, plant, most, notes)
+    averages, assumed = operating_points(log, plant, most)
+    notes += assumed
     averages, unbalanced, reason = within_balances(log, plant, averages)
     if reason:
         raise NoSolutionError(f"the log cannot be audited. {reason}")

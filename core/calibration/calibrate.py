@@ -2,34 +2,33 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, NoSolutionError, shown
-from ..logs.averaging import Averages, average, spread_over
+from ..logs.averaging import Averages, operating_points, spread_over
 from ..logs.log import Log, Points, read_log
 from ..logs.resolution import resolutions
 from ..logs.screening import THROUGHOUT, Defect, screen
 from ..logs.series import LogLike
 from ..numerics.symbolic import Array
-from ..optimisation.practice import USUAL_SUPERHEAT
-from ..plants.limits import SPEED, VALVE
+from ..plants.limits import SPEED
 from ..plants.plant import Plant, duty_of
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..plants.sections import Calibration
 from ..signals import signals_of
 from .fit import Estimate, Fit, fit_steady, predicted
-from .suspects import Vetted, vet
+from .suspects import vet
 from .transients import LAG, as_steady, can_simulate, fit_runs, fit_steps
+from .trial_fit import SPARE
 from .verdict import rms_errors, too_large, unphysical
 
 _FEWEST, _MOST, _MOST_SIMULATED = 3, 160, 32  # points
 _ONE_BY_ONE, _FOLDS = 20, 4  # up to so many points, each is held out alone
-_MOSTLY = 0.75  # of the points. If more are sound, the others are not worth simulating.
-_POWERS = ("compressor_power_w", "total_power_w")
+_POWERS = ("compressor_power_w", "total_power_w")  # either measures the compressor
+_REMNANT = 12  # points, under which the lesser part of a log is too little to fit or to check
 _MARGIN = 0.02  # of the range of the data, or of its values, that still counts as covered
 
 
@@ -78,8 +77,8 @@ def calibrate(
     plant, tell = load_plant(plant), progress or (lambda _: None)
     raw = read_log(log, plant, columns, lambda part: tell(0.2 * part))
     read, defects = screen(raw)
-    notes, reasons = list(read.notes), _mostly_lost(plant, raw, read, defects)
-    averages = operating_points(read, plant, _MOST, notes)
+    averages, assumed = operating_points(read, plant, _MOST)
+    notes, reasons = [*read.notes, *assumed], _mostly_lost(plant, raw, read, defects)
     if len(averages.first) < _FEWEST and not reasons:
         raise InputError(
             f"the log gives {len(averages.first)} operating points, and at least {_FEWEST} are needed: "
@@ -88,12 +87,15 @@ def calibrate(
     result, hint = Calibrated(plant, 0, {}, {}, {}, {}, ()), ""
     try:
         if len(averages.first) >= _FEWEST:
-            steadied, walls = _steadied(plant, read, averages, notes, reasons)
-            vetted = vet(read, plant, steadied)
+            steadied = _steadied(plant, read, averages)
+            vetted = vet(read, plant, steadied.averages)
             defects, hint = defects + vetted.defects, vetted.verdict.hint
-            reasons += filter(None, [vetted.verdict.reason])
-            notes += filter(None, [vetted.note])
-            result = _fitted(plant, read, vetted, walls, notes, reasons, tell)
+            reasons += filter(None, [steadied.reason, vetted.verdict.reason])
+            reasons += _too_little_left(read, len(vetted.averages.first), defects)
+            notes += filter(None, [steadied.note, vetted.note])
+            result = _fitted(plant, read, vetted.averages, steadied.walls, bool(reasons), tell)
+            reasons += filter(None, [result.refusal])
+            notes += result.notes
     except NoSolutionError as error:
         reasons.append(f"No plant could be fitted: {str(error).rstrip('.')}.")
     refusal = " ".join([*reasons, hint] if reasons else []).strip()
@@ -105,19 +107,6 @@ def calibrate(
     if force and result.points:
         return result
     raise RefusedFitError(f"the fit is refused. {refusal}", result)
-
-
-def operating_points(log: Log, plant: Plant, most: int, notes: list[str]) -> Averages:
-    """A plant that shows neither its valve nor its superheat is taken to hold a usual superheat."""
-    averages = average(log, plant, most)
-    if averages.points.keys() & {VALVE, "superheat_k"}:
-        return averages
-    notes.append(
-        f"With neither the valve's opening nor the superheat, {USUAL_SUPERHEAT:g} K of superheat is "
-        "taken. Another value goes under [constants] in the column map."
-    )
-    held = np.full(len(averages.first), USUAL_SUPERHEAT)
-    return averages._replace(points={**averages.points, "superheat_k": held})
 
 
 def _mostly_lost(plant: Plant, raw: Log, screened: Log, defects: list[Defect]) -> list[str]:
@@ -140,6 +129,16 @@ def _mostly_lost(plant: Plant, raw: Log, screened: Log, defects: list[Defect]) -
     return [f"{each} {advice}" for each in lost]
 
 
+def _too_little_left(log: Log, points: int, defects: list[Defect]) -> list[str]:
+    longest = max(defects, key=lambda each: each.end_s - each.start_s, default=None)
+    if not (longest and log.timed and points < _REMNANT) or set(longest.signals) & set(SPARE):
+        return []
+    return [
+        f"{longest.message} That leaves {points} operating points, and after such a loss {_REMNANT} "
+        "are needed: mend it, or export a longer log."
+    ] * bool(longest.end_s - longest.start_s > np.ptp(log.times) / 2)
+
+
 def _heats(plant: Plant) -> tuple[str, ...]:
     return duty_of(plant).heat, duty_of(plant).outlet
 
@@ -148,41 +147,48 @@ def _with(plant: Plant, figures: Mapping[str, float], digits: int) -> Plant:
     return plant.changed({name: float(f"{value:.{digits}g}") for name, value in figures.items()})
 
 
-def _steadied(
-    plant: Plant, log: Log, averages: Averages, notes: list[str], reasons: list[str]
-) -> tuple[Averages, dict[str, Estimate]]:
+class _Steadied(NamedTuple):
+    averages: Averages
+    walls: dict[str, Estimate]
+    note: str = ""
+    reason: str = ""
+    """To refuse the fit."""
+
+
+def _steadied(plant: Plant, log: Log, averages: Averages) -> _Steadied:
     """Where averaging is not sound, the dynamic model says what the steady cycle would be.
 
     That also gives the walls.
     """
-    if averages.sound.mean() > _MOSTLY:
-        return averages.only(averages.sound), {}
+    if averages.sound.all():
+        return _Steadied(averages, {})
     part = f"In {1 - averages.sound.mean():.0%} of the points the plant is far from steady"
+    why = "needs the valve's opening, and a row at least every two minutes"
     if can_simulate(log):
         few = averages.only(spread_over(len(averages.first), _MOST_SIMULATED))
-        with suppress(NoSolutionError, InputError):
+        try:
             model, walls = fit_runs(plant, log, few)
             if len((found := as_steady(model, log, few)).first) >= _FEWEST:
-                notes.append(f"{part}, so the dynamic model was fitted there.")
-                return found, walls
-    (reasons if averages.starting.mean() > 0.5 else notes).append(
-        f"{part}, but they were only averaged. The dynamic model needs the valve's opening, and a row "
-        "at least every two minutes."
-    )
-    return averages, {}
+                return _Steadied(found, walls, f"{part}, so the dynamic model was fitted there.")
+            why = f"finds a steady cycle for only {len(found.first)} of them"
+        except (NoSolutionError, InputError) as error:
+            why = f"could not be fitted: {str(error).rstrip('.')}"
+    text = f"{part}, but they were only averaged. The dynamic model {why}."
+    if averages.starting.mean() > 0.5:
+        return _Steadied(averages, {}, reason=text)
+    return _Steadied(averages, {}, text)
 
 
 def _fitted(
     plant: Plant,
     log: Log,
-    vetted: Vetted,
+    averages: Averages,
     walls: dict[str, Estimate],
-    notes: list[str],
-    reasons: list[str],
+    refused: bool,
     progress: Callable[[float], None],
 ) -> Calibrated:
-    """Adds to the notes, and to the reasons to refuse."""
-    points = dict(vetted.averages.points)
+    """With the notes and the refusal of the fit alone. One that is refused gets no walls."""
+    points = dict(averages.points)
     if (count := len(points[SPEED])) < _FEWEST:
         raise NoSolutionError(f"only {count} points are left")
     if {"cooling_w", "compressor_power_w"} <= points.keys():
@@ -196,14 +202,14 @@ def _fitted(
             f"the model finds no cycle for {lost.sum()} of the {count} points. Check the units, and "
             "that the starting plant has this one's refrigerant and about its size"
         )
-    notes += [f"No cycle was found for {lost.sum()} points."] * bool(lost.any())
+    notes = [f"No cycle was found for {lost.sum()} points."] * bool(lost.any())
     errors = rms_errors(points, held_out)
-    reasons += unphysical(log, plant, points, fit.figures) + too_large(log, plant, points, errors)
+    reasons = unphysical(log, plant, points, fit.figures) + too_large(log, plant, points, errors)
     try:
         fitted = _with(plant, fit.figures, 5)
     except InputError:
         raise NoSolutionError("its figures contradict each other") from None
-    timed = {} if reasons else walls or fit_steps(fitted, log)
+    timed = {} if refused or reasons else walls or fit_steps(fitted, log)
     site = {f"site.{key}": value for key, value in resolutions(log).items()}
     found = site | {name: each.value for name, each in timed.items() if each.fitted}
     stated = {f"site.{key}" for key, value in vars(plant.site).items() if value is not None}
@@ -218,7 +224,8 @@ def _fitted(
         f"The log shows {name} = {found[name]:.3g}." for name in (*site, LAG) if name in found
     ]
     fitted = replace(fitted, calibration=_coverage(points))
-    return Calibrated(fitted, count, fit.estimates | timed, errors, points, held_out, ())
+    estimates, refusal = fit.estimates | timed, " ".join(reasons)
+    return Calibrated(fitted, count, estimates, errors, points, held_out, tuple(notes), (), refusal)
 
 
 def _undetermined(fit: Fit, timed: Mapping[str, Estimate]) -> list[str]:

@@ -20,9 +20,9 @@ from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
 
 _AGREE = 3.0  # times the floor, under which the sensors agree
 _MATTERS = 0.02  # of the fitted plant's heat or power, that a sensor's steady error may move
-_GAIN = (
-    0.3  # of the squares, that it must explain. It is one number, so that is less than for a span.
-)
+# Of the squares, that it must explain. It is one number, so that is less than for a span. Less again
+# will do in a log that otherwise agrees, for an error that no sound sensor has.
+_GAIN, _SLIGHT_GAIN, _UNSOUND = 0.3, 0.1, {"K": 0.75, "%": 3.0, "bar": 0.4}
 _SPREAD = {"K": 3.0, "%": 15.0, "bar": 1.0}  # of such errors
 # Errors that would mislead a controller, whatever they move, and sensors for which none is.
 _LARGE, _LOOSE = {"K": 2.5, "%": 10.0, "bar": 0.8}, ("subcooling_k", *SPARE)
@@ -88,9 +88,9 @@ def _offsets(fit: TrialFit, sensors: list[Bias]) -> list[_Offset]:
     """The steady error that explains most, if it explains enough, and then any that do nearly as well."""
     gauge = _gauge(fit)
     groups = {name: {name: gauge[name]} for name in gauge} | ({"": gauge} if len(gauge) > 1 else {})
-    # A valve's scale is its area's, and its backlash is scatter that would hide the others' errors.
-    valve = fit.loosest([each for each in sensors if each.sensor == VALVE])
-    needed = _GAIN * (valve or fit).squares
+    squares = fit.without_backlash(sensors)
+    least = squares * (_SLIGHT_GAIN if squares < _AGREE * fit.floor else _GAIN)
+    # A valve's scale is its area's.
     candidates = [each for each in sensors if each.sensor != VALVE] + [
         Bias(name, each, "bar")
         for name, shifts in groups.items()
@@ -98,7 +98,7 @@ def _offsets(fit: TrialFit, sensors: list[Bias]) -> list[_Offset]:
     ]
     found = []
     for bias in sorted(candidates, key=fit.with_offset)[:_TRIED]:
-        if fit.squares - fit.with_offset(bias) > needed / 2:
+        if fit.squares - fit.with_offset(bias) > least / 2:
             spread = _SPREAD[bias.unit]
             fitter = fit.fitter.with_bias({name: spread * v for name, v in bias.shifts.items()})
             with suppress(NoSolutionError):
@@ -106,6 +106,8 @@ def _offsets(fit: TrialFit, sensors: list[Bias]) -> list[_Offset]:
                 cost = fitter.cost(x) + fit.floor
                 found.append(_Offset(cost, bias, spread * x[-1], fitter.figures(x)))
     found.sort(key=lambda each: each.cost)
+    unsound = found and abs(found[0].size) > _UNSOUND[found[0].bias.unit]
+    needed = least if unsound else _GAIN * squares
     if not found or fit.fitter.cost(fit.x) + fit.floor - found[0].cost < needed:
         return []
     return [each for each in found if each.cost < _RIVAL * found[0].cost]

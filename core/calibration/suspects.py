@@ -12,6 +12,7 @@ from ..logs.balances import within_balances
 from ..logs.log import Log
 from ..logs.screening import THROUGHOUT, Defect
 from ..numerics.symbolic import Flags
+from ..plants.limits import VALVE
 from ..plants.plant import Plant, duty_of
 from .comparison import Bias, biases
 from .fit import predicted
@@ -87,8 +88,17 @@ def without_spares(
 
 
 def _worst_span(fit: TrialFit, sensors: list[Bias]) -> Omission | None:
-    """Of what explains enough, a sensor that can be spared goes first, and the whole plant last."""
-    count, enough = len(fit.lost), EXPLAINS * fit.squares
+    others = [each for each in sensors if each.sensor != VALVE]
+    found = _best_span(fit, sensors, EXPLAINS * fit.squares)
+    if found or len(others) == len(sensors):
+        return found
+    found = _best_span(fit, others, fit.squares - (1 - EXPLAINS) * fit.without_backlash(sensors))
+    return found if found and found.bias else None
+
+
+def _best_span(fit: TrialFit, sensors: list[Bias], enough: float) -> Omission | None:
+    """Of what leaves few enough squares, a spare sensor goes first, and the whole plant last."""
+    count = len(fit.lost)
     edges = spread_over(count + 1, _EDGES)
     starts, ends = (edges[each] for each in np.triu_indices(len(edges), 1))
     found = [fit.without(each, starts, ends) for each in sensors]

@@ -104,6 +104,10 @@ class TrialFit:
         found = (self.without(each, *whole) for each in sensors)
         return min(found, key=lambda each: each.squares, default=None)
 
+    def without_backlash(self, sensors: list[Bias]) -> float:
+        """The squares less the valve's scatter, which would hide the other sensors' errors."""
+        return (self.loosest([each for each in sensors if each.sensor == VALVE]) or self).squares
+
     def moved_by(self, figures: Mapping[str, float]) -> float:
         """The part by which other figures change the heat or the power, at the same inputs."""
         given = (*INPUTS, *CONDITIONS, *(() if VALVE in self.points else ("superheat_k",)))

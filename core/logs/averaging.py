@@ -13,10 +13,12 @@ from scipy.ndimage import rank_filter
 
 from ..fluids import library
 from ..numerics.symbolic import Array, Flags, Places
+from ..optimisation.practice import USUAL_SUPERHEAT
 from ..plants.dew_points import saturation
 from ..plants.limits import SPEED, VALVE
 from ..plants.plant import Plant
 from ..signals import CONDITIONS
+from ..tables.columns import carried_forward
 from .log import OUTLETS, PRESSURES, SPARSE, Log, Points
 from .screening import Defect, defect, runs_of
 
@@ -34,7 +36,7 @@ _WIDE = 0.5  # of an input's mean: a swing that is too wide to average
 _DRIFT = 0.025, 0.08  # within a window, of a pressure and of a fluid's change in temperature
 _SPIKE = 8.0  # median deviations
 _RESTING = 0.25  # of a reading's usual distance from its value at rest
-_ENOUGH = 12  # sound windows, which make the others needless
+_ENOUGH, _MOSTLY = 12, 0.75  # so many sound windows, or such a part, make the others needless
 _NEEDLESS = ("ambient_c",)
 
 
@@ -79,8 +81,19 @@ def spread_over(count: int, most: int) -> Places:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
-def average(log: Log, plant: Plant, most: int) -> Averages:
-    """At most so many points, spread over the log."""
+def operating_points(log: Log, plant: Plant, most: int) -> tuple[Averages, list[str]]:
+    """At most so many points, spread over the log, and notes on what they take for granted."""
+    averages = _averages(log, plant, most)
+    if averages.points.keys() & {VALVE, "superheat_k"}:
+        return averages, []
+    held = np.full(len(averages.first), USUAL_SUPERHEAT)
+    return averages._replace(points={**averages.points, "superheat_k": held}), [
+        f"With neither the valve's opening nor the superheat, {USUAL_SUPERHEAT:g} K of superheat is "
+        "taken. Another value goes under [constants] in the column map."
+    ]
+
+
+def _averages(log: Log, plant: Plant, most: int) -> Averages:
     if log.period >= SPARSE:
         rows = np.flatnonzero(log.running)
         points = {name: values[rows] for name, values in log.columns.items()}
@@ -98,7 +111,8 @@ def average(log: Log, plant: Plant, most: int) -> Averages:
         sound = (settled > 0) & np.array(linear, dtype=bool) & ~starting
         every = Averages(points, first, last, sound, starting)
     every = every.usable(log)
-    if every.sound.sum() >= max(_ENOUGH, len(every.sound) / 4):
+    count, sound_count = len(every.sound), every.sound.sum()
+    if sound_count >= max(_ENOUGH, count / 4) or sound_count > _MOSTLY * count:
         every = every.only(every.sound)
     return every.only(spread_over(len(every.sound), most))
 
@@ -134,8 +148,7 @@ def _while_running(log: Log, plant: Plant) -> dict[str, Array]:
 
 
 def _filled(values: Array) -> Array:
-    """With each gap taking the value before it."""
-    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
+    return carried_forward(values, ~np.isnan(values))
 
 
 def _steps(log: Log, values: Array, least: float) -> Flags:

@@ -20,7 +20,7 @@ from ..plants.plant import Plant, condition_signals, has_fixed_speed
 from ..signals import DRY, INPUTS, SIGNALS, Signal
 from ..tables.columns import TIME, ColumnMap, propose_map, read_map
 from ..tables.times import DAY, Calendar
-from .series import LogLike, Series, paths_of, read_export
+from .series import LogLike, Series, read_export
 
 PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
 OUTLETS = ("evaporator_secondary_out_c", "condenser_secondary_out_c")
@@ -115,8 +115,6 @@ def read_log(
     if has_fixed_speed(plant) and SPEED not in found:
         found[SPEED] = plant.limits.compressor_speed_hz[0] * _running(found, len(times))
 
-    paths = paths_of(log)
-    where = str(paths[0]) if len(paths) == 1 else "the log"
     for needed in ((SPEED,), (*PRESSURES, *OUTLETS, *DUTIES, "heating_w", "total_power_w")):
         if not found.keys() & set(needed):
             advice = (
@@ -125,7 +123,7 @@ def read_log(
             if export.others and not columns:
                 proposal = propose_map(export.others)
                 advice = f"check this map, save it, and pass it as --columns\n\n{proposal}"
-            raise InputError(f"{where} has no values for {' or '.join(needed)}: {advice}")
+            raise InputError(f"{export.name} has no values for {' or '.join(needed)}: {advice}")
     headers = {name: each.header for name, each in series.items()}
     headers |= {
         n: headers[pipe] for n, pipe in PIPES.items() if pipe in headers and n not in headers

@@ -41,6 +41,8 @@ class Series(NamedTuple):
 
 
 class Export(NamedTuple):
+    name: str
+    """For messages."""
     series: dict[str, Series]
     calendar: Calendar
     timed: bool
@@ -49,7 +51,7 @@ class Export(NamedTuple):
     skipped: Counter[str]
 
 
-def paths_of(log: LogLike) -> list[Path]:
+def _paths(log: LogLike) -> list[Path]:
     given = [Path(log)] if isinstance(log, str | os.PathLike) else [Path(each) for each in log]
     paths = []
     for path in given:
@@ -73,7 +75,7 @@ def read_export(
     known: ColumnMap,
     progress: Callable[[float], None],
 ) -> Export:
-    paths, skipped = paths_of(log), Counter[str]()
+    paths, skipped = _paths(log), Counter[str]()
     size = sum(
         p.stat().st_size * (_PACKED if p.suffix.lower() in WORKBOOKS else 1)
         for p in filter(os.path.isfile, paths)
@@ -90,8 +92,9 @@ def read_export(
             points += points_in(grid, signals, known, skipped)
     if not points:
         raise InputError(f"{paths[0]} has no rows under a header: expected a table of signals")
+    whole = str(paths[0]) if len(paths) == 1 else "the log"
     known.require_headers(
-        str(paths[0]) if len(paths) == 1 else "the log",
+        whole,
         [each.header for p in points for each in (p.column, p.axis.times) if each],
     )
     used = [p for p in points if p.column.meaning(known)[0] in signals]
@@ -121,7 +124,7 @@ def read_export(
         parts[name].append(Series(own[kept], values[kept], column.header))
     series = {name: _joined(name, each, calendar, skipped) for name, each in parts.items()}
     timed = any(axis.times for axis in axes)
-    return Export(series, calendar, timed, list(others), +skipped)
+    return Export(whole, series, calendar, timed, list(others), +skipped)
 
 
 def _marks(points: list[Point], known: ColumnMap) -> dict[str, str]:

@@ -83,10 +83,10 @@ class ColumnMap:
                 hint = suggest(header, filter(None, headers))
                 raise InputError(f"{where} has no column {shown(header)}: {hint}")
 
-    def held(self, values: Array, filled: Flags) -> Array:
-        if not self.hold_values:
-            return values
-        return values[np.maximum.accumulate(np.where(filled, np.arange(len(values)), 0))]
+
+def carried_forward(values: Array, filled: Flags) -> Array:
+    """With each gap taking the value before it."""
+    return values[np.maximum.accumulate(np.where(filled, np.arange(len(values)), 0))]
 
 
 def split_unit(header: str) -> tuple[str, str]:

@@ -12,7 +12,7 @@ from ..errors import InputError, shown, suggest
 from ..numerics.symbolic import Array
 from ..signals import Signal
 from .cells import NUMBER, decimal_mark, quantities
-from .columns import TIME, ColumnMap
+from .columns import TIME, ColumnMap, carried_forward
 from .grid import read_grid
 from .header import DASHES, Column, date_and_time, find_header, is_clock, twice
 from .times import HOUR, Stamps, clock_changes, read_times
@@ -91,7 +91,7 @@ def read_table(
         for row in np.flatnonzero(filled & ~((values >= signal.low) & (values <= signal.high))):
             value = column.cells[row] if np.isnan(values[row]) else float(values[row])
             signal.check(value, f"{path}, line {lines[row]}: {name}")
-        columns[name] = known.held(values, filled)
+        columns[name] = carried_forward(values, filled) if known.hold_values else values
     return Table(lines, columns)
 
 
