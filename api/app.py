@@ -1,7 +1,6 @@
 """The routes."""
 
 import asyncio
-import hmac
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
@@ -20,6 +19,7 @@ from ..core.plants.plant import Plant
 from ..core.signals import Signal
 from ..core.supervision import request as supervision
 from . import bodies, pages, schemas
+from .access import authorise
 from .bodies import Body, error_reply, refusal
 from .lane import BusyError, Lane
 from .service import Service
@@ -57,11 +57,10 @@ def _busy(*_: object) -> Body:
     return refusal("busy", "the service has more calls than it can answer in time: try again")
 
 
-def _authorise(request: Request, token: str | None) -> None:
-    scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-    right = hmac.compare_digest(offered.strip().encode("latin-1"), (token or "").encode())
-    if token and not (right and scheme.lower() == "bearer"):
-        raise HTTPException(401, "the Authorization header must be: Bearer <this service's token>")
+async def refuse(_: Request, error: HTTPException) -> JSONResponse:
+    response = _respond(refusal(_STATUSES.get(error.status_code, "bad_input"), error.detail))
+    response.headers.update(error.headers or {})
+    return response
 
 
 async def _read(request: Request) -> bytes:
@@ -119,7 +118,7 @@ def create_app(
     async def answer(request: Request, route: _Route) -> JSONResponse:
         started, raw, plant = time.perf_counter(), b"", ""
         try:
-            _authorise(request, token)
+            authorise(request, token)
             raw = await _read(request)
             body = bodies.parse(raw, route.numbers, route.texts)
             body = bodies.with_query(
@@ -153,11 +152,7 @@ def create_app(
 
     app = FastAPI(title="coldloop", version="1", lifespan=lifespan, docs_url=None, redoc_url=None)
 
-    @app.exception_handler(HTTPException)
-    async def refuse(_: Request, error: HTTPException) -> JSONResponse:
-        response = _respond(refusal(_STATUSES.get(error.status_code, "bad_input"), error.detail))
-        response.headers.update(error.headers or {})
-        return response
+    app.exception_handler(HTTPException)(refuse)
 
     @app.post("/pnmpc-step", openapi_extra=schemas.STEP_OPERATION)
     async def pnmpc_step(request: Request) -> JSONResponse:
@@ -185,13 +180,13 @@ def create_app(
     @app.get("/plants")
     async def plants_served(request: Request) -> JSONResponse:
         """The served plants, as their files describe them. The first is the default."""
-        _authorise(request, token)
+        authorise(request, token)
         return JSONResponse(service.describe_plants())
 
     @app.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
     async def metrics(request: Request) -> Response:
         """Counts and times of calls, for Prometheus."""
-        _authorise(request, token)
+        authorise(request, token)
         return Response(telemetry.metrics(), media_type=CONTENT_TYPE_LATEST)
 
     @app.head("/health", include_in_schema=False)

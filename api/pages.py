@@ -14,6 +14,7 @@ from ..core.optimisation.demand import RUN_FRACTION
 from ..core.signals import SIGNALS
 
 _FOLDER = Path(__file__).parent / "page"
+_KINDS = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'self'",
     "X-Content-Type-Options": "nosniff",
@@ -22,15 +23,17 @@ _HEADERS = {
 
 def add_pages(app: FastAPI) -> None:
     """Call it last, as the reference describes the routes that are there."""
+    app.get("/docs", include_in_schema=False)(_serving(_reference(app.openapi()), "text/html"))
+    add_page(app, "index.html", "page.js")
+
+
+def add_page(app: FastAPI, page: str, script: str) -> None:
     signals = SIGNALS | {RUN_FRACTION.name: RUN_FRACTION}
     labels = {name: [signal.label, signal.unit.symbol] for name, signal in signals.items()}
-    files = {
-        "/": ((_FOLDER / "index.html").read_text(encoding="utf-8"), "text/html"),
-        "/docs": (_reference(app.openapi()), "text/html"),
-        "/_page/signals.js": (f"export default {json.dumps(labels)};", "text/javascript"),
-    }
-    for name, kind in (("page.js", "javascript"), ("chart.js", "javascript"), ("page.css", "css")):
-        files[f"/_page/{name}"] = (_FOLDER / name).read_text(encoding="utf-8"), f"text/{kind}"
+    files = {"/_page/signals.js": (f"export default {json.dumps(labels)};", "text/javascript")}
+    for name in (page, script, "common.js", "chart.js", "page.css"):
+        text = (_FOLDER / name).read_text(encoding="utf-8")
+        files["/" if name == page else f"/_page/{name}"] = text, _KINDS[Path(name).suffix]
     for path, (text, kind) in files.items():
         app.get(path, include_in_schema=False)(_serving(text, kind))
 

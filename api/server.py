@@ -1,10 +1,8 @@
 """Run the service on uvicorn."""
 
-import ipaddress
 import json
 import os
 import signal
-import socket
 import sys
 import tempfile
 import threading
@@ -13,14 +11,13 @@ from collections.abc import Sequence
 import uvicorn
 from fastapi import FastAPI
 
-from ..core.errors import InputError, shown
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant, parse_plant
 from ..core.signals import Signal
+from .access import TOKEN_VARIABLE, check_exposure, listening
 from .app import STEP_DEADLINE, create_app
 from .service import Service
 from .telemetry import SHARED_FOLDER
 
-TOKEN_VARIABLE = "COLDLOOP_TOKEN"
 _SETTINGS_VARIABLE = "_COLDLOOP_SERVED"  # how worker processes learn what to serve
 _DEADLINE = Signal("deadline_s", "Time allowed for a control step", 1e-6, 600)
 _GRACE = 5  # s for calls under way to finish after a stop
@@ -39,15 +36,11 @@ def serve(
 
     On any address but loopback, it needs COLDLOOP_TOKEN in the environment, or `allow_no_token`.
     """
-    if not (_is_loopback(host) or os.environ.get(TOKEN_VARIABLE) or allow_no_token):
-        raise InputError(
-            f"host = {shown(host)} can be reached from other machines: set {TOKEN_VARIABLE}, or "
-            "pass --allow-no-token to let anyone call"
-        )
+    check_exposure(host, allow_no_token)
     loaded = [load_plant(plant) for plant in plants or (DEFAULT_PLANT,)]
     Service(loaded)  # any fault in them shows here, and not in a worker's traceback
     settings = [[format_plant(plant) for plant in loaded], _DEADLINE.check(deadline_s)]
-    _check_address(host, port)
+    listening(host, port).close()
     os.environ[_SETTINGS_VARIABLE] = json.dumps(settings)
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # uvicorn raises it again once done
@@ -64,21 +57,6 @@ def serve(
             timeout_keep_alive=75,  # well over a sample time, or it would close just as a call comes
             timeout_graceful_shutdown=_GRACE,
         )
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _check_address(host: str, port: int) -> None:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        socket.create_server((host, port), family=family).close()
-    except (OSError, OverflowError, TypeError) as error:
-        raise InputError(f"cannot listen on host {shown(host)}, port {port}: {error}") from None
 
 
 def _app() -> FastAPI:

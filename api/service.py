@@ -109,10 +109,8 @@ class Service:
                         points.append((demand, getattr(best, duty_of(plant).cop)))
             return points
 
-        pressures, bubble, dew = library.refrigerant(plant.refrigerant).dome()
-        dome = np.r_[np.c_[bubble, pressures], np.c_[dew, pressures][::-1]] / [1e3, 1e5]
         return _FINE | {
-            "dome": dome.tolist(),
+            "dome": library.refrigerant(plant.refrigerant).outline().tolist(),
             "global": curve("global"),
             "reachable": curve("reachable"),
         }

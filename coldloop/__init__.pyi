@@ -1,4 +1,7 @@
 from ._demo import demo as demo
+from ._field.connect import Connected as Connected
+from ._field.connect import connect as connect
+from ._field.emulate import emulate as emulate
 from ._reports.audit import audit as audit
 from ._reports.reproduce import reproduce as reproduce
 from ._runs.fmu_loop import LoopResult as LoopResult

@@ -19,6 +19,7 @@ SOURCE, OTHERS = (
     ("coldloop", "core", "api", "fmu"),
     ("validation", "benchmarks", "tests", "docs", "examples"),
 )
+FOR_USERS = ("dask", "modbus", "bacnet")  # the extras that the product itself may import
 PROJECTS = {"odf": "odfpy"}  # that are not named after their modules
 
 
@@ -65,7 +66,7 @@ def broken_imports():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras, installed = project["optional-dependencies"], packages_distributions()
     for folder in (*SOURCE, *OTHERS):
-        usable = [extras["dask"]] if folder in SOURCE else extras.values()
+        usable = [extras[each] for each in (FOR_USERS if folder in SOURCE else extras)]
         declared = {
             _project_name(each) for group in (project["dependencies"], *usable) for each in group
         }

@@ -1,6 +1,5 @@
-// Text from the service reaches the page only through textContent, so it can never become markup.
 import { draw } from "./chart.js";
-import SIGNALS from "./signals.js";
+import { PH_AXES, byId, corners, element, label, rounded } from "./common.js";
 
 const GOALS = ["reachable", "global"];
 const DUTIES = {
@@ -14,17 +13,8 @@ const SHOWN = [
 ];
 const WITH_FANS = ["system_cop", "total_power_w", "evaporator_flow_pct", "condenser_flow_pct"];
 const CONSUMERS = ["compressor", "evaporator", "condenser"];
-const byId = (id) => document.getElementById(id);
-const label = (name) => SIGNALS[name][0] + (SIGNALS[name][1] && ` (${SIGNALS[name][1]})`);
-const rounded = (value, figures) => +value.toPrecision(figures);
 
 let plants = [], token = "", values = {}, curves = { key: null }, working = false, again = false;
-
-function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
 
 async function call(route, body) {
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
@@ -134,15 +124,11 @@ function showTable(found, duty) {
 
 function showCharts(found, duty, demand) {
   const goals = GOALS.filter((goal) => found[goal].valid).reverse();
-  const corners = (c) => {
-    const [liquid, low, high] = [c.condenser_outlet_enthalpy_kj_kg, c.evaporator_pressure_bara, c.condenser_pressure_bara];
-    return [[liquid, low], [c.evaporator_outlet_enthalpy_kj_kg, low], [c.condenser_inlet_enthalpy_kj_kg, high], [liquid, high], [liquid, low]];
-  };
   const floor = Math.min(...goals.map((goal) => found[goal].evaporator_pressure_bara / 2), 2);
   draw(byId("cycle"), [
     { kind: "dome", points: (curves.dome ?? []).filter((point) => point[1] > floor) },
     ...goals.map((goal) => ({ kind: goal, points: corners(found[goal]) })),
-  ], { xLabel: "Enthalpy (kJ/kg)", yLabel: "Pressure (bar abs)", logarithmic: true });
+  ], PH_AXES);
   draw(byId("cop"), [
     ...["global", "reachable"].map((goal) => ({ kind: goal, points: curves[goal] ?? [] })),
     ...goals.map((goal) => ({ kind: goal, dots: true, points: [[demand, found[goal][duty.cop]]] })),

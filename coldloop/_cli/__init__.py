@@ -1,6 +1,6 @@
 """The command line. Each command imports what it needs, so that the others start quickly.
 
-May import: _demo, _fleet, _reports, _runs, _studies, api, core, fmu.
+May import: _demo, _field, _fleet, _reports, _runs, _studies, api, core, fmu.
 """
 
 import io
@@ -9,7 +9,14 @@ import sys
 from ..core.errors import ColdloopError, InputError
 
 # Importing these registers their commands.
-from . import log_commands, own_plant_commands, paper_commands, plant_commands, study_commands  # noqa: F401
+from . import (  # noqa: F401
+    field_commands,
+    log_commands,
+    own_plant_commands,
+    paper_commands,
+    plant_commands,
+    study_commands,
+)
 from .common import app
 
 

@@ -67,7 +67,7 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
         writer.writerow(names)
         try:
             for row in chain([first], remaining):
-                writer.writerow([_cell(row[name]) for name in names])
+                writer.writerow([cell(row[name]) for name in names])
         except NoSolutionError as error:
             stopped = error
     if stopped:
@@ -84,13 +84,13 @@ def growing_csv(
         with partial.open("w", 1, newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             writer.writerow(names)
-            yield lambda row: writer.writerow([_cell(row[name]) for name in names])
+            yield lambda row: writer.writerow([cell(row[name]) for name in names])
         partial.replace(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _cell(value: object) -> object:
+def cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:.12g}"
     # A spreadsheet would run text that begins like a formula.

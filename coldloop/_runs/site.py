@@ -11,7 +11,7 @@ from ..core.control.request import DISCHARGE, SENSORS
 from ..core.errors import InputError, shown, suggest
 from ..core.fluids import library
 from ..core.numerics.symbolic import Array
-from ..core.plants.dew_points import PIPES, from_pipes, saturation
+from ..core.plants.dew_points import PIPES, from_pipes, to_pipes
 from ..core.plants.limits import MANIPULATED
 from ..core.plants.site import OUTLET_NOISE, SITES, Site
 from ..core.signals import CONDITIONS, DRY, Signal
@@ -147,17 +147,7 @@ class SimulatedSite:
         return {name: read[name] for name in self._fitted}
 
     def _at_sensors(self, signals: Mapping[str, float]) -> Array:
-        dew, bubble = (
-            saturation(self._fluid, signals[_LOW]),
-            saturation(self._fluid, signals[_HIGH], bubble=True),
-        )
-        pipes = {
-            pipe: saturated + sign * signals[name]
-            for (name, pipe), saturated, sign in zip(
-                PIPES.items(), (dew, bubble), (1, -1), strict=True
-            )
-            if name in signals
-        }
+        pipes = to_pipes(self._fluid, signals)
         return np.array([pipes.get(name, signals.get(name, 0.0)) for name in _SENSORS])
 
     def _record(self, before: Mapping[str, float], step: float) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..components.compressor import compress
 from ..errors import InputError
-from ..fluids.refrigerant import Point, Refrigerant, isobar_at
+from ..fluids.refrigerant import Refrigerant, isobar_at
 from ..numerics.symbolic import Array
 from ..plants.limits import SPEED
 from ..plants.plant import check_subcritical
@@ -72,11 +72,10 @@ class Rating:
                 )
 
         low, high = self._low, self._high = [isobar_at(fluid, points[name]) for name in AXES[:2]]
-        excess, deficit = superheat * low.dew_cp, 0.0
-        for _ in range(8):
-            excess = superheat / low.vapour_slope(excess)
-            deficit = (subcooling or 0.0) / high.liquid_slope(deficit)
-        self._suction = Point(1.0, excess)
+        self._suction, deficit = (
+            low.superheated(superheat),
+            high.subcooled(subcooling or 0.0).deficit,
+        )
         effect = _flat(low.enthalpy(self._suction) - high.bubble_enthalpy + deficit)
         flow = self.points.setdefault(FLOW, points.get(COOLING, effect) / effect)
         if COOLING in points:

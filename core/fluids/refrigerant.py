@@ -16,6 +16,8 @@ Curve = tuple[float, ...]
 Surface = tuple[Curve, ...]
 """A polynomial in the distance from saturation, whose coefficients are curves."""
 
+_ITERATIONS = 8  # from a temperature to an enthalpy. Each gains a digit, as cp varies little.
+
 
 @dataclass(frozen=True)
 class Domain:
@@ -95,6 +97,11 @@ class Refrigerant:
         x = self.domain.pressure_coordinate(np.log(pressures))
         return pressures, polynomial(self.bubble_enthalpy, x), polynomial(self.dew_enthalpy, x)
 
+    def outline(self) -> Array:
+        """The dome as one line, for a page: [point, (kJ/kg, bar)]."""
+        pressures, bubble, dew = self.dome()
+        return np.asarray(np.r_[np.c_[bubble, pressures], np.c_[dew, pressures][::-1]] / [1e3, 1e5])
+
     @cached_property
     def max_dew_point(self) -> float:
         return float(self.dew_point(self.domain.max_pressure))
@@ -155,6 +162,18 @@ class Isobar:
 
     def enthalpy(self, at: Point) -> Expr:
         return self.bubble_enthalpy + at.quality * self.latent_heat + at.excess - at.deficit
+
+    def superheated(self, superheat: Expr) -> Point:
+        excess = superheat * self.dew_cp
+        for _ in range(_ITERATIONS):
+            excess = superheat / self.vapour_slope(excess)
+        return Point(1.0, excess)
+
+    def subcooled(self, subcooling: Expr) -> Point:
+        deficit = 0.0
+        for _ in range(_ITERATIONS):
+            deficit = subcooling / self.liquid_slope(deficit)
+        return Point(0.0, deficit=deficit)
 
     def temperature(self, at: Point) -> Expr:
         """In the dome, linear in enthalpy from the bubble point to the dew point."""

@@ -1,7 +1,8 @@
 """Equations as fast numerical functions: interpreted at first, and compiled once that pays."""
 
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, cast
@@ -22,6 +23,7 @@ WORTH_COMPILING = 15_000
 _ALGEBRA = threading.RLock()  # CasADi's symbols may not be built on two threads at once
 CODE = source_digest(Path(__file__).parents[1])  # of the core, before a host can delete its copy
 _ALL: list["Kernel"] = []
+_REAL_TIME: list[None] = []  # an item for each block that cannot pause
 _P = ParamSpec("_P")
 
 
@@ -84,7 +86,11 @@ class Kernel:
     def count(self, calls: int) -> None:
         self.calls += calls
         if self.calls > WORTH_COMPILING and not (self._compiled or self.promised):
-            self.compile()
+            self.promised = bool(_REAL_TIME)
+            if self.promised:
+                threading.Thread(target=self.compile, name="coldloop-compiler", daemon=True).start()
+            else:
+                self.compile()
 
     def compile(self) -> None:
         """Compile now if that can be done, so that no later call pauses for it."""
@@ -107,6 +113,16 @@ class Kernel:
                     write_sealed(self._shortcut, library.encode())
             self._runs = self.function if fast is None else fast
             self._compiled = build or fast is not None
+
+
+@contextmanager
+def without_pauses() -> Iterator[None]:
+    """For a loop that runs in real time: what becomes worth compiling is compiled beside it."""
+    _REAL_TIME.append(None)
+    try:
+        yield
+    finally:
+        _REAL_TIME.pop()
 
 
 def compile_in_background() -> threading.Thread:

@@ -11,6 +11,10 @@ from .envelope import Envelope, depths
 
 PIPES = {"superheat_k": "suction_temperature_c", "subcooling_k": "liquid_temperature_c"}
 """Each may be given as its pipe's temperature."""
+_LINES = [
+    (*pair, f"{side}_pressure_bara", sign)
+    for pair, side, sign in zip(PIPES.items(), ("evaporator", "condenser"), (1, -1), strict=True)
+]
 BY_PRESSURES = ("evaporating_c", "condensing_c", "envelope_margin_k")
 
 
@@ -33,13 +37,19 @@ def by_pressures(
     return dict(zip(BY_PRESSURES, (*dews, inside), strict=True))
 
 
+def to_pipes(fluid: Refrigerant, signals: Mapping[str, Any]) -> dict[str, Any]:
+    """The pipes' temperatures, from both pressures and whichever of PIPES is given."""
+    return {
+        pipe: saturation(fluid, signals[pressure], bubble=sign < 0) + sign * signals[name]
+        for name, pipe, pressure, sign in _LINES
+        if name in signals
+    }
+
+
 def from_pipes(fluid: Refrigerant, signals: Mapping[str, Any]) -> dict[str, Any]:
     """Superheat and subcooling, where they are not given, but a pipe's temperature and pressure are."""
     found = {}
-    for (name, pipe), side, sign in zip(
-        PIPES.items(), ("evaporator", "condenser"), (1, -1), strict=True
-    ):
-        pressure = f"{side}_pressure_bara"
+    for name, pipe, pressure, sign in _LINES:
         if name not in signals and pipe in signals and pressure in signals:
             found[name] = sign * (
                 signals[pipe] - saturation(fluid, signals[pressure], bubble=sign < 0)

@@ -82,7 +82,7 @@ def supervise(
         status=status,
         message=restart + answer.message,
         changed=answer.changed,
-        setpoint_superheat_k=max(shown_now[SUPERHEAT], _superheat_limits(plant)[0]),
+        setpoint_superheat_k=max(shown_now[SUPERHEAT], superheat_limits(plant)[0]),
         setpoint_condensing_c=shown_now["condensing_c"],
         setpoint_evaporating_c=shown_now["evaporating_c"],
         **{name: round(value, 1) for name, value in in_percent(plant, shown_now).items()},
@@ -93,7 +93,7 @@ def supervise(
     )
 
 
-def _superheat_limits(plant: Plant) -> Range:
+def superheat_limits(plant: Plant) -> Range:
     return plant.limits.superheat_k or _NO_LIMIT
 
 
@@ -142,7 +142,7 @@ def _answer(
     except InputError as error:
         return _Answer(blind, f"Nothing is changed, because {error}.", "no_data"), None
     window, mover = next_window(memory.window, report.readings, elapsed)
-    dipped = report.readings[SUPERHEAT] < max(_superheat_limits(plant)[0] - _DIP, _LEAST_SUPERHEAT)
+    dipped = report.readings[SUPERHEAT] < max(superheat_limits(plant)[0] - _DIP, _LEAST_SUPERHEAT)
     memory = memory._replace(
         window=window, dips=memory.dips + dipped * min(elapsed / USUAL_ELAPSED, 1)
     )
@@ -224,7 +224,7 @@ class _Decision:
 
     def _with_more_superheat(self) -> _Answer:
         """The valve's own loop cannot hold so little. This does not wait for a steady plant."""
-        memory, (low, high) = self._memory, _superheat_limits(self._plant)
+        memory, (low, high) = self._memory, superheat_limits(self._plant)
         if not self._told:
             return self._held(
                 "the superheat keeps dipping, and setpoint_superheat_k is needed to raise it"
@@ -261,7 +261,7 @@ class _Decision:
         return self._memory._replace(written=written, has_written=True)
 
     def _ranges(self) -> dict[str, Range]:
-        low, high = _superheat_limits(self._plant)
+        low, high = superheat_limits(self._plant)
         ranges = {
             SUPERHEAT: (min(max(low, _LEAST_SUPERHEAT) + _MARGIN, high), high),
             **self._report.flows,

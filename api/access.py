@@ -1,0 +1,43 @@
+"""Who may call: any address but loopback needs a token."""
+
+import hmac
+import ipaddress
+import os
+import socket
+
+from fastapi import Request
+from starlette.exceptions import HTTPException
+
+from ..core.errors import InputError, shown
+
+TOKEN_VARIABLE = "COLDLOOP_TOKEN"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def check_exposure(host: str, allow_no_token: bool) -> None:
+    if not (is_loopback(host) or os.environ.get(TOKEN_VARIABLE) or allow_no_token):
+        raise InputError(
+            f"host = {shown(host)} can be reached from other machines: set {TOKEN_VARIABLE}, or "
+            "pass --allow-no-token to let anyone call"
+        )
+
+
+def listening(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family)
+    except (OSError, OverflowError, TypeError) as error:
+        raise InputError(f"cannot listen on host {shown(host)}, port {port}: {error}") from None
+
+
+def authorise(request: Request, token: str | None) -> None:
+    scheme, _, offered = request.headers.get("authorization", "").partition(" ")
+    right = hmac.compare_digest(offered.strip().encode("latin-1"), (token or "").encode())
+    if token and not (right and scheme.lower() == "bearer"):
+        raise HTTPException(401, "the Authorization header must be: Bearer <this service's token>")

@@ -1,0 +1,96 @@
+import { draw } from "./chart.js";
+import { PH_AXES, byId, corners, element, label, rounded } from "./common.js";
+import SIGNALS from "./signals.js";
+
+const EVERY = 2000; // ms
+const NEAR = 3; // A limit is drawn if it is within this many times the trend's own height of it.
+const TIME = "Minutes from now";
+let token = "", timer;
+
+const beside = (row, name) => row[`advised_${name}`] ?? row[`advised_setpoint_${name}`] ?? row[`setpoint_${name}`];
+
+// One line for each stretch with no gap, so that a lost reading shows as one.
+function lines(view, kind, pick) {
+  const found = [{ kind, points: [] }];
+  for (const row of [...view.rows, view.now]) {
+    const value = pick(row);
+    if (value !== undefined) found.at(-1).points.push([(row.time_s - view.now.time_s) / 60, value]);
+    else if (found.at(-1).points.length) found.push({ kind, points: [] });
+  }
+  return found;
+}
+
+function showTrend(view, name, limits) {
+  if (!byId(name)) {
+    const svg = byId("power").cloneNode(false);
+    svg.id = name;
+    svg.ariaLabel = `${label(name)} over time`;
+    byId("charts").append(element("figure", {}, element("figcaption", {}, SIGNALS[name][0]), svg));
+  }
+  const series = [...lines(view, "global", (row) => row[name]), ...lines(view, "reachable", (row) => beside(row, name))];
+  const points = series.flatMap((each) => each.points), values = points.map((point) => point[1]);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const reach = NEAR * Math.max(high - low, 0.05 * Math.abs(high));
+  const start = Math.min(...points.map((point) => point[0]));
+  const near = (limits ?? []).filter((end) => end > low - reach && end < high + reach);
+  draw(byId(name), [...near.map((end) => ({ kind: "limit", points: [[start, end], [0, end]] })), ...series], { xLabel: TIME, yLabel: label(name) });
+}
+
+function showPower(view) {
+  const { total_power_w: power, best_power_w: best } = view.now;
+  draw(byId("power"), [...lines(view, "global", (row) => row.total_power_w), ...lines(view, "reachable", (row) => row.best_power_w)],
+    { xLabel: TIME, yLabel: label("total_power_w") });
+  const words = power === undefined ? [] : [`${rounded(power, 4)} W now${view.metered ? "" : ", by the model, as there is no meter"}.`];
+  if (best) words.push(`By the plant's file, ${rounded(best, 4)} W would meet the demand.`);
+  if (view.no_best) words.push(`There is no best cycle: ${view.no_best}.`);
+  byId("saving").textContent = words.join(" ");
+}
+
+function showTable({ now, limits, trends }) {
+  const names = new Set([...Object.keys(trends), ...Object.keys(now).filter((name) => name in SIGNALS && name !== "time_s")]);
+  if (beside(now, "condensing_c") !== undefined) names.add("condensing_c");
+  const cell = (value) => element("td", {}, value === undefined ? "–" : String(rounded(value, 4)));
+  byId("readings").replaceChildren(...[...names].map((name) => {
+    const [low, high] = limits[name] ?? [], outside = now[name] < low || now[name] > high;
+    return element("tr", { className: outside ? "outside" : "" }, element("th", { scope: "row" }, label(name)), cell(now[name]), cell(beside(now, name)),
+      element("td", {}, limits[name] ? `${low} to ${high}${outside ? ": outside" : ""}` : ""));
+  }));
+}
+
+function show(view) {
+  byId("title").textContent = document.title = `coldloop: ${view.plant}`;
+  const doing = view.mode === "watch" ? "Watching, and writing nothing" : view.in_control ? `In control (${view.mode})` : "Handed back to the plant";
+  byId("message").textContent = `${doing}. Status: ${view.status}.\n${view.message}`;
+  byId("message").className = view.status === "ok" ? "" : "refused";
+  if (!view.now) return;
+  showPower(view);
+  const cycles = [["reachable", view.best], ["global", view.cycle]].filter(([, cycle]) => cycle);
+  const floor = Math.min(...cycles.map(([, cycle]) => cycle.evaporator_pressure_bara / 2), 2);
+  draw(byId("cycle"), [{ kind: "dome", points: view.dome.filter((point) => point[1] > floor) },
+    ...cycles.map(([kind, cycle]) => ({ kind, points: corners(cycle) }))], PH_AXES);
+  for (const [name, limits] of Object.entries(view.trends)) showTrend(view, name, limits);
+  showTable(view);
+}
+
+async function refresh() {
+  clearTimeout(timer);
+  try {
+    const headers = token ? { Authorization: `Bearer ${token}` } : {};
+    const view = await (await fetch("_page/now", { headers, signal: AbortSignal.timeout(2 * EVERY) })).json();
+    byId("login").hidden = view.valid;
+    byId("main").hidden = !view.valid;
+    byId("trouble").textContent = token && !view.valid ? "That is not this view's token." : "";
+    if (!view.valid) return;
+    show(view);
+  } catch (error) {
+    byId("trouble").textContent = `coldloop does not answer, so what is shown is out of date (${error.message}).`;
+  }
+  timer = setTimeout(refresh, EVERY);
+}
+
+byId("login").addEventListener("submit", (event) => {
+  event.preventDefault();
+  token = byId("token").value;
+  refresh();
+});
+refresh();

@@ -1,0 +1,121 @@
+"""The trials of connect: python -m benchmarks.field [hold|faults|calm|memory-modbus|memory-bacnet]..."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from coldloop._runs.local_service import free_port
+from coldloop.core.plants.plant import duty_of
+from validation.trials.field import FAULTS, PROTOCOLS, Rig, through_a_fault
+
+PLANTS = ("seville", "water-chiller", "air-chiller", "propane-chiller")
+CYCLES = 100_000
+
+
+@contextmanager
+def rig(*arguments, **options):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Rig(Path(folder), *arguments, **options)) as made,
+    ):
+        yield made
+
+
+def run_hold():
+    for protocol in PROTOCOLS:
+        for plant in PLANTS:
+            with rig(protocol, plant) as one:
+                one.start("control")
+                one.run(1200)
+                error = one.error_pct()
+            with rig(protocol, plant) as other:
+                other.run(1800)
+                before = other.mean("total_power_w", 240) / other.mean("cooling_w", 240)
+                other.start("supervise", ("period_s = 5", "period_s = 10"))
+                other.run(3 * 3600)
+                after = other.mean("total_power_w", 120) / other.mean("cooling_w", 120)
+                lapses = other.connection.hand_backs
+            print(
+                f"{protocol}, {plant}: control within {error:.2f} %; supervised, the power for each watt "
+                f"changes by {100 * (after / before - 1):+.1f} %, with {lapses} hand-backs"
+            )
+
+
+def run_faults():
+    for protocol, plant in zip(PROTOCOLS * 2, PLANTS, strict=True):
+        for turn, fault in enumerate(FAULTS):
+            with rig(protocol, plant) as one:
+                one.start("control", ("[fallback]\n", "#") if protocol == "modbus" else ("", ""))
+                one.run(300)
+                up = plant != "seville" and turn % 2
+                away, back = through_a_fault(one, fault, factor=1.15 if up else 0.85)
+                one.run(60)
+                print(
+                    f"{protocol}, {plant}, {fault}: local after {away:.0f} s, remote again after "
+                    f"{back:.0f} s, {len(one.broken_limits())} limits broken"
+                )
+
+
+def run_calm():
+    """Sound sensors, while the demand and the weather wander. Nothing should be handed back."""
+    for seed, plant in enumerate(PLANTS * 2):
+        mode = "control" if seed < len(PLANTS) else "supervise"
+        site, random = ("ordinary", "slow")[seed % 2], np.random.default_rng(seed)
+        with rig("modbus", plant, seed, site) as one:
+            one.start(mode)
+            demand, hot = one.demand, one.plant.site.truth["condenser_secondary_in_c"]
+            assert duty_of(one.connection.plant).name == "cooling"
+            for _ in range(12):
+                one.set(one.plant.demand, demand * random.uniform(0.9, 1.1))
+                one.plant.change(condenser_secondary_in_c=hot + random.uniform(-3, 3))
+                one.run(1200)
+            statuses = Counter(row["report"].status for row in one.rows)
+            print(
+                f"{plant}, {site}, {mode}: {one.connection.hand_backs} hand-backs, {dict(statuses)}"
+            )
+
+
+def memory(protocol):
+    """Both commands as real processes, with the log and the live view. Linux only."""
+    with tempfile.TemporaryDirectory() as folder:
+        points, log = Path(folder, "points.toml"), Path(folder, "log.csv")
+        run, speed = (
+            [sys.executable, "-m", "coldloop"],
+            {"modbus": "600", "bacnet": "200"}[protocol],
+        )
+        device = [*run, "emulate", "--protocol", protocol, "--port", str(free_port())]
+        device += ["--plant", "air-chiller", "--points", points, "--clock-speed", speed]
+        client = [*run, "connect", points, "--mode", "control", "--steps", str(CYCLES), "--json"]
+        client += ["--log", log, "--view-port", str(free_port())]
+        with subprocess.Popen(device, stdout=subprocess.PIPE) as emulator:
+            emulator.stdout.readline()
+            os.set_blocking(emulator.stdout.fileno(), False)
+            with subprocess.Popen(client, stderr=subprocess.DEVNULL) as process:
+                rows, at, sizes = 0, 0, {}
+                while process.poll() is None:
+                    emulator.stdout.read()
+                    if log.exists():
+                        with log.open("rb") as file:
+                            file.seek(at)
+                            rows, at = rows + file.read().count(b"\n"), file.tell()
+                    pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
+                    if pages and rows < CYCLES:
+                        sizes[rows // 10_000 + 1] = pages * os.sysconf("SC_PAGESIZE") / 1e6
+                    time.sleep(1)
+            emulator.terminate()
+    print(f"{protocol}, MB after each 10,000 cycles:", *(f"{each:.1f}" for each in sizes.values()))
+
+
+TRIALS = {"hold": run_hold, "faults": run_faults, "calm": run_calm}
+TRIALS |= {f"memory-{each}": lambda each=each: memory(each) for each in PROTOCOLS}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or TRIALS:
+        TRIALS[name]()

@@ -1,0 +1,168 @@
+"""What to write: the controller's moves, or the supervisor's setpoints."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..core.control import request as step
+from ..core.control.control_law import largest_moves
+from ..core.control.controller import Controller
+from ..core.control.measurements import tracked
+from ..core.control.safety.plausibility import check_readings
+from ..core.errors import InputError
+from ..core.optimisation.demand import DEMANDS, DUTY_OF
+from ..core.plants.dew_points import PIPES
+from ..core.plants.flows import FLOW_PCT, free_flows, full_flow
+from ..core.plants.limits import FAN, MANIPULATED, SPEED, VALVE
+from ..core.plants.plant import Plant, duty_of, has_fixed_speed, with_duty
+from ..core.supervision import request as supervision
+from ..core.supervision.supervisor import superheat_limits, supervise
+from .inspection import Bounds, Readings
+from .points_file import SETPOINTS, PointsFile
+
+SUPERHEAT, CONDENSING, EVAPORATING = SETPOINTS
+_LONGEST_PERIOD = 60.0  # s between two moves
+_MOST_SUPERHEAT, _WIDEST_APPROACH = 50.0, 25.0  # K, that a setpoint's register must be able to hold
+
+
+class Advice(NamedTuple):
+    valid: bool
+    status: str
+    message: str
+    values: Mapping[str, float] = {}
+    """To write now."""
+    charge_kg: float | None = None
+
+
+def demand_in(names: Collection[str]) -> str:
+    """The one of DEMANDS that has a setpoint among these."""
+    found = [name for name in DEMANDS if f"setpoint_{name}" in names]
+    if len(found) != 1:
+        keys = ", ".join(f"setpoint_{name}" for name in DEMANDS)
+        raise InputError(f"[read] has {len(found)} demands: expected exactly one of {keys}")
+    return found[0]
+
+
+def in_kg_s(plant: Plant, values: Readings) -> Readings:
+    """With each flow that is given in % also in kg/s."""
+    flows = {name: values[pct] for name, pct in FLOW_PCT.items() if pct in values}
+    return values | {n: v and v / 100 * full_flow(plant, n) for n, v in flows.items()}
+
+
+def in_pct(plant: Plant, values: Readings) -> Readings:
+    """And the other way round."""
+    flows = {name: values[name] for name in FLOW_PCT if name in values}
+    return values | {FLOW_PCT[n]: v and 100 * v / full_flow(plant, n) for n, v in flows.items()}
+
+
+def _require(section: str, names: Collection[str], *needed: str) -> None:
+    for name in needed:
+        if name not in names and PIPES.get(name) not in names and FLOW_PCT.get(name) not in names:
+            raise InputError(f"[{section}] {name} is missing, and this mode needs it")
+
+
+def _only_free(plant: Plant, flows: Collection[str]) -> Plant:
+    """A flow that cannot be written is a condition like any other."""
+    held = dict.fromkeys(FLOW_PCT.keys() - {*flows})
+    return replace(plant, limits=replace(plant.limits, **held))  # type: ignore[arg-type]
+
+
+def _flow_bounds(plant: Plant, flows: Collection[str], move: float = math.inf) -> dict[str, Bounds]:
+    return {
+        FLOW_PCT[name]: Bounds((100 * low / full, 100 * high / full), move)
+        for name, (low, high) in free_flows(plant).items()
+        if name in flows and (full := full_flow(plant, name))
+    }
+
+
+def _free(points: PointsFile, plant: Plant) -> list[str]:
+    by_outlet = demand_in({*points.read, *points.constants}) == duty_of(plant).outlet
+    return list(free_flows(plant, by_outlet=by_outlet))
+
+
+class Mover:
+    """`/pnmpc-step`, with its state."""
+
+    def __init__(self, points: PointsFile, plant: Plant) -> None:
+        known = {*points.read, *points.constants, *points.write}
+        flows = [name for name in _free(points, plant) if FLOW_PCT[name] in points.write]
+        _require("read", known, *tracked(duty_of(plant)), *MANIPULATED)
+        if points.mode == "control":
+            _require("write", points.write, VALVE, *[SPEED] * (not has_fixed_speed(plant)))
+            if points.period_s > _LONGEST_PERIOD:
+                raise InputError(
+                    f"period_s = {points.period_s:g} is not allowed for control: expected at most "
+                    f"{_LONGEST_PERIOD:g}"
+                )
+        self.plant, self.period = _only_free(plant, flows), min(points.period_s, _LONGEST_PERIOD)
+        moves = zip(MANIPULATED, largest_moves(plant).tolist(), strict=True)
+        self.bounds = {name: Bounds(getattr(plant.limits, name), move) for name, move in moves}
+        self.bounds |= _flow_bounds(plant, flows, plant.control.max_flow_step_pct)
+        self._controller, self.state = Controller(self.plant), ""
+
+    def advise(self, readings: Readings, elapsed: float) -> Advice:
+        fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in step.FIELDS}
+        move = self._controller.step(**fields, elapsed_s=elapsed, state=self.state)
+        self.state, values = move.state, {name: getattr(move, name) for name in self.bounds}
+        return Advice(move.valid, move.status, move.message, values, move.charge_kg)
+
+    def not_written(self) -> None:
+        """Each move starts from what the plant has, so there is nothing to take back."""
+
+    def handed_back(self) -> None:
+        """It goes on following the plant, and so can take over again without a bump."""
+
+
+class Setter:
+    """`/supervise`, with its state."""
+
+    def __init__(self, points: PointsFile, plant: Plant) -> None:
+        known, free = {*points.read, *points.constants, *points.write}, _free(points, plant)
+        by_head = [FAN] * (CONDENSING in points.write and FAN in free)
+        by_flow = [n for n in free if FLOW_PCT[n] in points.write and n not in by_head]
+        _require("read", known, *tracked(duty_of(plant)), "superheat_k", SPEED)
+        _require("read", {*points.read, *points.constants}, *by_head)
+        if points.mode == "supervise":
+            _require("write", points.write, SUPERHEAT)
+        self.plant = _only_free(plant, by_head + by_flow)
+        self.period = max(points.period_s, supervision.USUAL_ELAPSED)
+        (low, high), given = superheat_limits(plant), plant.conditions
+        hot, cold = given.condenser_secondary_in_c, given.evaporator_secondary_in_c
+        self.bounds = {SUPERHEAT: Bounds((low, min(high, _MOST_SUPERHEAT)))}
+        self.bounds |= _flow_bounds(plant, by_flow)
+        if by_head:
+            self.bounds[CONDENSING] = Bounds((hot, hot + _WIDEST_APPROACH))
+        if EVAPORATING in points.write:
+            self.bounds[EVAPORATING] = Bounds((cold - _WIDEST_APPROACH, cold))
+        self.state = self._before = ""
+
+    def advise(self, readings: Readings, elapsed: float) -> Advice:
+        fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in supervision.FIELDS}
+        if fields[SPEED]:  # the supervisor would only say no_data, and a wrong file must be refused
+            sensed = {n: v for n, v in fields.items() if n in step.FIELDS} | {VALVE: 50.0}
+            request = step.parse_request(self.plant, sensed, self.plant.conditions)
+            check_readings(self.plant, request.readings, request.conditions)
+        reply = supervise(self.plant, **fields, elapsed_s=elapsed, state=self.state)
+        self._before, self.state = self.state if reply.changed else reply.state, reply.state
+        values = {name: getattr(reply, name) for name in self.bounds if reply.changed}
+        return Advice(reply.valid, reply.status, reply.message, values, reply.charge_kg)
+
+    def not_written(self) -> None:
+        """It then proposes the change again, and does not judge one that was never made."""
+        self.state = self._before
+
+    def handed_back(self) -> None:
+        """The plant has its own setpoints again."""
+        self.state = self._before = ""
+
+
+def advisers_for(points: PointsFile) -> list[Mover | Setter]:
+    """One for a mode that writes. To watch, one for each kind of point under [write]."""
+    known = {*points.read, *points.constants, *points.write}
+    plant = with_duty(points.plant, DUTY_OF[demand_in(known)])
+    if points.mode != "watch":
+        return [(Mover if points.mode == "control" else Setter)(points, plant)]
+    sets = SUPERHEAT in points.write or VALVE not in known
+    moves = VALVE in points.write or not sets
+    return [kind(points, plant) for kind, wanted in ((Mover, moves), (Setter, sets)) if wanted]

@@ -1,0 +1,190 @@
+"""A BACnet/IP client, on bacpypes3. It speaks to one address, and never broadcasts."""
+
+import asyncio
+import math
+import socket
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from bacpypes3.apdu import AbortPDU, AbortReason, ErrorRejectAbortNack
+from bacpypes3.basetypes import ErrorType
+from bacpypes3.errors import RejectException
+from bacpypes3.ipv4.app import NormalApplication
+from bacpypes3.local.device import DeviceObject
+from bacpypes3.pdu import IPv4Address
+from bacpypes3.primitivedata import Null
+
+from ..core.errors import InputError
+from ..core.tables.units import conversion
+from .link import LinkError
+from .point import BIT, Point
+from .points_file import ENABLE, HEARTBEAT, Device
+
+UNITS = {
+    "degrees-celsius": "degC",
+    "degrees-fahrenheit": "degF",
+    "degrees-kelvin": "K",
+    "delta-degrees-kelvin": "K",
+    "delta-degrees-fahrenheit": "degF",
+    "bars": "bara",
+    "pascals": "Paa",
+    "kilopascals": "kPaa",
+    "pounds-force-per-square-inch": "psia",
+    "hertz": "Hz",
+    "revolutions-per-minute": "rpm",
+    "percent": "%",
+    "watts": "W",
+    "kilowatts": "kW",
+    "btus-per-hour": "Btu/h",
+    "tons-refrigeration": "ton",
+    "kilograms-per-second": "kg/s",
+    "kilograms-per-hour": "kg/h",
+}
+"""BACnet's names for units. It does not say whether a pressure is gauge or absolute."""
+VALUE, _FLAGS = "present-value", "status-flags"
+_FAULT, _OUT_OF_SERVICE = 1, 3  # places in the status flags
+_AT_ONCE = 16  # objects, whose reply fits the 480 bytes of a small device
+_OWN_INSTANCE, _VENDOR = 4194302, 999  # the library's own number, for those who have none
+
+
+def application(host: str, port: int, name: str, instance: int, **properties: Any) -> Any:
+    """Call it in a running loop. With a mask of 32 bits, the library opens no broadcast socket."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:  # the library would retry for ever
+        probe.bind((host, port))
+        port = probe.getsockname()[1]
+    device = DeviceObject(
+        objectIdentifier=("device", instance),
+        objectName=name,
+        vendorIdentifier=_VENDOR,
+        **properties,
+    )
+    return NormalApplication(device, IPv4Address(f"{host}/32:{port}"))
+
+
+class _RefusedError(Exception):
+    """The device has answered, but with an error."""
+
+
+class Client:
+    def __init__(self, device: Device) -> None:
+        self._device, self._runner = device, asyncio.Runner()
+        self._app: Any = None
+        self._address: Any = None
+        self._reads_many = True
+        self._commandable: set[str] = set()
+
+    def _open(self) -> None:
+        device = self._device
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.connect((device.host, device.port))  # sends nothing, and refuses a broadcast
+            own, self._address = probe.getsockname()[0], IPv4Address(probe.getpeername())
+        timing = {"apduTimeout": round(1e3 * device.timeout_s), "numberOfApduRetries": 0}
+        self._app = application(own, device.local_port, "coldloop", _OWN_INSTANCE, **timing)
+
+    def _ask(self, service: str, *arguments: Any, **options: Any) -> Any:
+        async def asked() -> Any:
+            if not self._app:
+                self._open()
+            request: Callable[..., Awaitable[Any]] = getattr(self._app, service)
+            try:
+                async with asyncio.timeout(2 * self._device.timeout_s):
+                    return await request(self._address, *arguments, **options)
+            except ErrorRejectAbortNack as error:  # no Exception, and so no task may raise it
+                return error
+
+        try:
+            reply = self._runner.get_loop().run_until_complete(asked())
+        except OSError as error:
+            why = error.strerror or "no reply"
+            raise LinkError(f"{self._device} cannot be reached: {why}") from None
+        except (RejectException, ValueError, TypeError, RuntimeError) as error:
+            raise _RefusedError(f"a reply that cannot be read, {error}") from None
+        if isinstance(reply, AbortPDU) and reply.reason == AbortReason.noResponse:
+            raise LinkError(f"{self._device} does not answer on BACnet/IP")
+        if isinstance(reply, ErrorRejectAbortNack):
+            raise _RefusedError(str(reply))
+        return reply
+
+    def _optional(self, point: Point, name: str, *index: int) -> Any:
+        """None if the object has no such property."""
+        try:
+            return self._ask("read_property", point.address, name, *index)
+        except _RefusedError as error:
+            if str(error).endswith("unknown-property"):
+                return None
+            raise _refused(point, "read", error) from None
+
+    def read(self, points: Sequence[Point]) -> list[float | None]:
+        found = []
+        for start in range(0, len(points), _AT_ONCE):
+            for value, flags in self._values_and_flags(points[start : start + _AT_ONCE]):
+                faulty = isinstance(flags, list) and any(
+                    flags[_FAULT:][:: _OUT_OF_SERVICE - _FAULT]
+                )
+                found.append(
+                    float(value) if isinstance(value, int | float) and not faulty else None
+                )
+        return found
+
+    def _values_and_flags(self, points: Sequence[Point]) -> list[tuple[Any, Any]]:
+        if self._reads_many:
+            wanted = [each for point in points for each in (point.address, [VALUE, _FLAGS])]
+            with suppress(_RefusedError):
+                values = [row[-1] for row in self._ask("read_property_multiple", wanted) or ()]
+                failed = any(isinstance(each, ErrorType) for each in values[::2])
+                if len(values) == len(wanted) and not failed:
+                    return list(zip(values[::2], values[1::2], strict=True))
+        singly = [(self._optional(each, VALUE), self._optional(each, _FLAGS)) for each in points]
+        self._reads_many = False  # every point is there, so it was the service that was refused
+        return singly
+
+    def write(self, point: Point, raw: float) -> None:
+        self._write(point, int(raw) if point.type == BIT else float(raw))
+
+    def _write(self, point: Point, value: Any) -> None:
+        try:
+            self._ask("write_property", point.address, VALUE, value, priority=self._device.priority)
+        except _RefusedError as error:
+            raise _refused(point, "write", error) from None
+
+    def check(self, point: Point) -> bool:
+        if point.type != BIT and not point.scaled and point.name not in (ENABLE, HEARTBEAT):
+            _check_unit(point, str(self._optional(point, "units")))
+        if point.section != "write":
+            return False
+        slot = self._optional(point, "priority-array", self._device.priority)
+        if slot is not None:
+            self._commandable.add(point.address)
+        return slot is not None and slot.null is None
+
+    def release(self, point: Point) -> bool:
+        if commandable := point.address in self._commandable:
+            self._write(point, Null(()))
+        return commandable
+
+    def close(self) -> None:
+        if self._app:
+            self._app.close()
+        self._runner.close()
+
+
+def _refused(point: Point, verb: str, error: _RefusedError) -> InputError:
+    return InputError(f"{point}: the device refuses to {verb} it, with '{error}'")
+
+
+def _check_unit(point: Point, name: str) -> None:
+    if name not in UNITS:
+        return
+    unit, is_pressure = UNITS[name], point.name.endswith("_bara")
+    try:
+        factor, offset = conversion(unit, point.signal)
+    except InputError:
+        advice = "check the address, or give the scale that converts it"
+    else:
+        if math.isclose(factor, point.factor) and (
+            is_pressure or abs(offset - point.offset) < 1e-6
+        ):
+            return
+        advice = f'give unit = "{unit}"' + f', or "{unit[:-1]}g" if it is gauge' * is_pressure
+    raise InputError(f"{point}: the device says that it is in {name}: {advice}")

@@ -1,0 +1,118 @@
+"""Everything that is written to a device: commands, the heartbeat, and the hand-back."""
+
+import math
+from collections.abc import Mapping
+
+from ..core.errors import InputError
+from ..core.plants.limits import VALVE
+from ..core.plants.site import SITES
+from .inspection import Bounds, Readings
+from .link import Link
+from .point import BIT
+from .points_file import HEARTBEAT, PointsFile
+
+_LAST_BEAT = (
+    32767  # fits every type. It starts again from 1, as 0 often means that nobody is there.
+)
+_FOLLOWS = 0.02  # of its highest value, within which a feedback is taken to follow its command
+_STUCK_TIME = 45.0  # s for which a feedback may stay the same and not follow
+
+
+class Commands:
+    def __init__(self, link: Link, points: PointsFile, bounds: Mapping[str, Bounds]) -> None:
+        self._link, self._points, self._bounds = link, points, bounds
+        self._moves = [name for name, each in bounds.items() if math.isfinite(each.move)]
+        backlash = points.plant.site.filled_from(SITES["ordinary"]).valve_backlash_pct or 0.0
+        self._slack = {
+            name: _FOLLOWS * bounds[name].ends[1]
+            + points.read.get(name, points.write[name]).step
+            + backlash / 2 * (name == VALVE)
+            for name in self._moves
+        }
+        self._wanted: dict[str, float] = {}
+        self._written: dict[str, float] = {}
+        """As the points hold them, rounded."""
+        self._astray: dict[str, tuple[float, float]] = {}
+        """A feedback that is not following: its value, and since when it has had that."""
+        self._stuck: dict[str, float] = {}
+        self._beat = 0
+        self.owed: set[str] = set()
+        """The points that have been written, and not handed back."""
+        self.count = 0
+
+    def applied(self, readings: Readings) -> Readings:
+        """Each move starts from the last, so that none is lost to rounding or backlash.
+
+        That is kept near its feedback, so nothing winds up while something else has the actuator.
+        """
+        found = dict(readings)
+        for name in self._wanted.keys() & self._moves:
+            if (feedback := readings.get(name)) is not None:
+                slack = self._slack[name]
+                found[name] = min(max(self._wanted[name], feedback - slack), feedback + slack)
+        return found
+
+    def stuck(self, now: float, readings: Readings) -> list[str]:
+        """Feedbacks that stay the same, far from their commands. Each stays so until it changes."""
+        for name in self._moves:
+            if (value := readings.get(name)) is None:
+                continue
+            if abs(self._written.get(name, value) - value) <= self._slack[name]:
+                self._astray.pop(name, None)
+            elif self._astray.get(name, (math.nan, now))[0] != value:
+                self._astray[name] = value, now
+            elif now - self._astray[name][1] >= _STUCK_TIME:
+                self._stuck[name] = value
+            if self._stuck.get(name) != value:
+                self._stuck.pop(name, None)
+        return list(self._stuck)
+
+    def out_of_reach(self, readings: Readings) -> list[str]:
+        """The inputs that are so far outside their limits that a first move would be a jump."""
+        return [
+            name
+            for name in self._moves
+            for (low, high), move in [self._bounds[name]]
+            if (value := readings.get(name)) is None or not low - move <= value <= high + move
+        ]
+
+    def write(self, values: Mapping[str, float], readings: Readings) -> None:
+        """All, or none if one does not fit. The heartbeat goes last, so that it vouches for the rest."""
+        raws = {}
+        for name in (each for each in values if each in self._bounds):
+            (ends, move), point = self._bounds[name], self._points.write[name]
+            within = [] if name.endswith("_c") else [ends]  # a dew point follows the weather
+            if (
+                name in self._moves
+                and (last := self._written.get(name, readings[name])) is not None
+            ):
+                within.insert(0, (last - move, last + move))
+            raws[name] = point.raw(values[name], *within)
+        if beat := self._points.write.get(HEARTBEAT):
+            self._beat = 1 - self._beat if beat.type == BIT else self._beat % _LAST_BEAT + 1
+            raws[HEARTBEAT] = self._beat
+        for name, raw in raws.items():
+            point, was_owed = self._points.write[name], name in self.owed
+            self.owed.add(name)  # a write whose reply is lost may have arrived
+            try:
+                self._link.write(point, raw)
+            except InputError:
+                self.owed -= set() if was_owed else {name}
+                raise
+            self.count += 1
+            if name in values:
+                self._wanted[name], self._written[name] = values[name], point.value(raw)
+
+    def hand_back(self) -> None:
+        """What a broken link leaves undone stays owed. A point that is refused does not stop the rest."""
+        self._wanted, self._written, refused = {}, {}, None
+        for name in sorted(self.owed, key=lambda each: (each == HEARTBEAT, each)):
+            point = self._points.write[name]
+            try:
+                if not self._link.release(point) and name in self._points.fallback:
+                    self._link.write(point, point.raw(self._points.fallback[name]))
+                self.owed.remove(name)
+            except InputError as error:
+                refused = error
+        if refused:
+            raise refused

@@ -1,0 +1,121 @@
+"""Run against a real device, for as long as it takes, and hand the plant back at the end."""
+
+import itertools
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ..api.view import live_view
+from ..core.errors import NoSolutionError
+from ..core.numerics.kernel import without_pauses
+from ..core.signals import Signal
+from .connection import Connection, Report
+from .field_log import FieldLog
+from .link import link_to
+from .points_file import PORT, Mode, PointsFile, load_points
+from .stopping import Stop, stop_signals
+from .trends import Trends
+
+_STEPS = Signal("steps", "Periods to run", 1, 1e12, whole=True)
+
+
+@dataclass(frozen=True)
+class Connected:
+    """How a run of `connect` went."""
+
+    mode: str
+    steps: int
+    writes: int
+    """Of commands and heartbeats."""
+    hand_backs: int
+    status: str
+    """Of the last step."""
+    message: str
+    warnings: tuple[str, ...]
+
+
+def connect(
+    points: str | os.PathLike[str],
+    *,
+    mode: Mode | None = None,
+    steps: int | None = None,
+    log: str | os.PathLike[str] | None = None,
+    view_port: int | None = None,
+    view_host: str = "127.0.0.1",
+    allow_no_token: bool = False,
+    stop: threading.Event | None = None,
+    tell: Callable[[str, bool], None] | None = None,
+) -> Connected:
+    """Watch, supervise or control the device of a points file. `mode` takes the place of the file's.
+
+    It runs for `steps` periods, or until `stop` is set or a stop signal comes, and then hands back.
+    `tell` gets a line for each step, and whether that is news: a warning, or a change of status.
+    Raises `NoSolutionError` if the device never answered, or if the hand-back did not reach it.
+    """
+    file = load_points(Path(points), mode)
+    steps = None if steps is None else int(_STEPS.check(steps))
+
+    def say(line: str, news: bool = True) -> None:
+        with suppress(OSError):  # a closed terminal must not stop control
+            if tell:
+                tell(line, news)
+
+    with ExitStack() as stack:
+        stopped = stack.enter_context(stop_signals(stop))
+        connection = Connection(file, stack.enter_context(closing(link_to(file.device))))
+        start, warnings = datetime.now(UTC), connection.warnings()
+        names = connection.read_names, connection.advised_names
+        book, trends = None if log is None else FieldLog(Path(log), *names, start), None
+        if view_port is not None:
+            trends, port = Trends(connection, file.mode), int(PORT.check(view_port, "view_port"))
+            stack.enter_context(live_view(trends.now, view_host, port, allow_no_token))
+            say(f"The live view is at http://{view_host}:{port}/")
+        for warning in warnings:
+            say(f"Warning: {warning}")
+        stack.enter_context(without_pauses())
+
+        cycles, last, unwritten = 0, Report(0.0, "waiting", "It has not begun.", False, {}, {}), ""
+        try:
+            for now in _moments(file, connection, steps, stopped):
+                report, cycles = connection.cycle(now), cycles + 1
+                news = (report.status, report.in_control) != (last.status, last.in_control)
+                say(_line(file.mode, last := report), news or cycles == 1)
+                if book and (trouble := book.add(report)) != unwritten and (unwritten := trouble):
+                    say(f"Warning: {trouble}")
+                if trends:
+                    trends.add(report)
+        finally:
+            undone = connection.hand_back()
+
+    if undone:
+        raise NoSolutionError(f"{undone} The plant has only its own watchdog now")
+    if cycles and not connection.reached:
+        raise NoSolutionError(last.message.rstrip("."))
+    counts = cycles // connection.cycles_in_a_period, connection.writes, connection.hand_backs
+    return Connected(file.mode, *counts, last.status, last.message, tuple(warnings))
+
+
+def _moments(
+    file: PointsFile, connection: Connection, steps: int | None, stop: Stop
+) -> Iterator[float]:
+    """The plant's time at each cycle. One that comes late puts off the rest, and none is made up for."""
+    began = due = time.monotonic()
+    for _ in range(steps * connection.cycles_in_a_period) if steps else itertools.count():
+        stop.wait_until(due)
+        if stop:
+            return
+        now, gap = time.monotonic(), connection.cycle_s / file.clock_speed
+        due = due + gap if now - due < gap / 2 else now + gap
+        yield (now - began) * file.clock_speed
+
+
+def _line(mode: str, report: Report) -> str:
+    doing = "in control" if report.in_control else "watching" if mode == "watch" else "handed back"
+    values = ", ".join(f"{name} = {value:.4g}" for name, value in report.advised.items())
+    advice = f" {'Written:' if report.in_control else 'Would write:'} {values}." * bool(values)
+    return f"{report.time:8.0f} s  {doing}, {report.status}: {report.message}{advice}"

@@ -1,0 +1,68 @@
+"""Where the emulated device keeps each point, and the points file that says so."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .emulated_plant import OWN, REMOTE, RUN, WATCHDOG, WRITES, EmulatedPlant
+from .point import BIT, REAL, Point
+from .points_file import ENABLE, HEARTBEAT, SETPOINTS
+
+_FIRST_COMMAND, _SETTINGS = 100, 200
+
+
+class DeviceMap(NamedTuple):
+    sensors: list[Point]
+    """And whatever else cannot be written."""
+    settings: list[Point]
+    commands: list[Point]
+
+
+def device_map(plant: EmulatedPlant, protocol: str) -> DeviceMap:
+    def placed(names: list[str], section: str, analog: str, number: int) -> list[Point]:
+        points = []
+        for name in names:
+            table, kind, factor = analog, REAL, 1.0
+            if protocol == "modbus":
+                table = "holding"
+                whole = {HEARTBEAT: "uint16", WRITES: "uint32"}.get(name)
+                kind = whole or (REAL if name.endswith("_w") else "int16")
+                factor = 0.01 if kind == "int16" else 1.0
+            points.append(Point(plant.signal(name), section, table, number, kind, factor))
+            number += points[-1].size if protocol == "modbus" else 1
+        return points
+
+    table = "coil" if protocol == "modbus" else "binary-value"
+    enable, run, remote = (
+        Point(plant.signal(name), "read", table, number, BIT)
+        for number, name in enumerate((ENABLE, RUN, REMOTE))
+    )
+    in_force = [name for name in plant.commands if name in SETPOINTS]
+    return DeviceMap(
+        [*placed([*plant.sensors, *in_force, WRITES], "read", "analog-input", 0), remote],
+        [*placed([plant.demand], "read", "analog-value", _SETTINGS), enable, run],
+        placed([*plant.commands, HEARTBEAT], "write", "analog-output", _FIRST_COMMAND),
+    )
+
+
+def points_text(points: DeviceMap, head: Mapping[str, Any], device: Mapping[str, Any]) -> str:
+    def keys(table: Mapping[str, Any]) -> list[str]:
+        return [f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in table.items()]
+
+    def entry(point: Point) -> str:
+        table: dict[str, Any] = {"address": point.address}
+        if point.table == "holding":
+            table |= {"type": point.type} | ({"scale": point.factor} if point.factor != 1 else {})
+        return f"{point.name} = {{ {', '.join(keys(table))} }}"
+
+    read = [*points.sensors, *points.settings]
+    lines = ["# The points of an emulated plant. The mode may be watch, supervise or control."]
+    lines += [*keys(head), "", "[device]", *keys(device), "", "[read]"]
+    lines += [entry(point) for point in read if point.name not in OWN]
+    lines += ["", "[write]", *map(entry, points.commands)]
+    if device["protocol"] == "modbus":
+        why = f"this device then takes over at once, and not after {WATCHDOG:g} s"
+        lines += ["", "[fallback]", f"{HEARTBEAT} = 0  # {why}"]
+    lines += ["", "# To try things out, write the demand or enable above, or use these:"]
+    lines += [f"# {entry(p)}: {p.signal.description}" for p in read if p.name in OWN]
+    return "\n".join([*lines, ""])

@@ -1,0 +1,147 @@
+"""A simulated plant as a field device has it: named points, local controllers, and a watchdog."""
+
+import math
+from collections.abc import Mapping
+
+from .._runs.local_controllers import LocalControllers
+from .._runs.site import SimulatedSite
+from ..core.components.compressor import START_SPEED
+from ..core.control.request import DISCHARGE, FIELDS
+from ..core.errors import InputError
+from ..core.models.simulation import Simulator, checked_values
+from ..core.optimisation.optimum import default_inputs
+from ..core.plants.duty import COOLING
+from ..core.plants.flows import FLOW_PCT, free_flows, full_flow, in_percent
+from ..core.plants.limits import FLOWS, MANIPULATED, SPEED, VALVE
+from ..core.plants.plant import Plant, duty_of
+from ..core.plants.site import Site
+from ..core.signals import CONDITIONS, DRY, Signal
+from .advisers import CONDENSING, SUPERHEAT
+from .points_file import ENABLE, HEARTBEAT, READABLE, WRITABLE
+
+WATCHDOG = 60.0
+"""Seconds without a change of the heartbeat, after which the local controllers take over."""
+RUN, REMOTE, WRITES = "run", "remote", "writes"
+OWN = {
+    RUN: Signal(RUN, "0 stops the compressor, as a thermostat does, and 1 lets it start", 0, 1),
+    REMOTE: Signal(REMOTE, "1 while the plant obeys what is written", 0, 1),
+    WRITES: Signal(WRITES, "How many writes the device has had", 0, 2**32 - 1),
+}
+"""Points that are for whoever tries it out, and not for `connect`."""
+_SETTLING = 900.0  # s under the local controllers, before time 0
+_DEW_POINT = "evaporator_dew_point_c"
+
+
+class EmulatedPlant:
+    """It obeys while `enable` is on and the heartbeat lives. A heartbeat of 0 ends that at once."""
+
+    def __init__(self, plant: Plant, site: Site, seed: int = 0, **start: float) -> None:
+        self._plant, duty = plant, duty_of(plant)
+        model = Simulator(plant, "smb", time_s=0.0, **default_inputs(plant) | start)
+        first, self._flows = model.read(), list(free_flows(plant, by_outlet=True))
+        self.site = SimulatedSite(model, site, plant.refrigerant, seed, flows=self._flows)
+        self._local, self._state = LocalControllers(plant, site), ""
+        damp = first[_DEW_POINT] > DRY and duty == COOLING  # the local loops know no latent heat
+        wanted = float(f"{first[duty.heat]:.2g}") if not damp else round(first[duty.outlet], 1)
+        self.demand = f"setpoint_{duty.outlet if damp else duty.heat}"
+        self._settings = {self.demand: wanted, ENABLE: 1.0, RUN: 1.0, HEARTBEAT: 0.0, WRITES: 0.0}
+        self._told: dict[str, float] = {}
+        self._pending: dict[str, float] = {}
+        self._running = dict(self.site.commands)
+        """The inputs with which it starts again after a stop."""
+        self._own: dict[str, float] = {}
+        self.time, self._due = -_SETTLING, -_SETTLING
+        self._beat_at = self._told_at = -math.inf
+        self._readings = self.site.readings()
+        self.advance(_SETTLING)
+        self._own = self._local.in_force
+
+        percents = [FLOW_PCT[name] for name in self._flows]
+        sensed = ["evaporator_pressure_bara", "condenser_pressure_bara", duty.outlet]
+        sensed += ["superheat_k", "subcooling_k", DISCHARGE]
+        sensed += [n for n in CONDITIONS if n.endswith("_in_c") or (n == _DEW_POINT and damp)]
+        meters = ["compressor_power_w", "total_power_w", duty.heat]
+        self.sensors = [*sensed, *MANIPULATED, *percents, *meters]
+        self.commands = [*MANIPULATED, *percents, *self._own]
+
+    @staticmethod
+    def signal(name: str) -> Signal:
+        return (READABLE | WRITABLE | OWN)[name]
+
+    @property
+    def remote(self) -> bool:
+        return bool(self._settings[ENABLE]) and self.time - self._beat_at < WATCHDOG
+
+    def points(self) -> dict[str, float]:
+        """A command's point holds what is in force."""
+        inputs, truth = self.site.commands, self.site.truth
+        flows = in_percent(self._plant, {name: inputs.get(name, truth[name]) for name in FLOWS})
+        found = truth | self._readings | inputs | flows | self._local.in_force | self._settings
+        return found | {REMOTE: float(self.remote)}
+
+    def write(self, name: str, value: float | None) -> None:
+        """None takes a command back. Raises `InputError` for a value that the point cannot have."""
+        self._settings[WRITES] += 1
+        if value is not None:
+            self.signal(name).check(value)
+        if name == HEARTBEAT:
+            changed = (value or 0.0) != self._settings[name]
+            self._beat_at = -math.inf if not value else self.time if changed else self._beat_at
+            self._settings[name] = value or 0.0
+        elif name in self._settings:
+            self._settings[name] = self._settings[name] if value is None else value
+        elif value is None:
+            self._told.pop(name, None)
+        else:
+            self._told[name], self._told_at = value, self.time
+
+    def change(self, **values: float) -> None:
+        """The weather, or the charge."""
+        self._pending |= checked_values(self._plant, values)
+
+    def advance(self, seconds: float) -> None:
+        end, sample = self.time + seconds, self._plant.control.sample_time_s
+        while self.time < end - 1e-9:
+            if self.time >= self._due - 1e-9:
+                self._due = self.time + sample
+                self._pending |= self._local_move(sample)
+            step = min(end, self._due) - self.time
+            was_remote, changes, self._pending = self.remote, self._inputs(), {}
+            self.site.step(step, changes)
+            self.time, self._readings = self.time + step, self.site.readings()
+            if not self.remote and (was_remote or self.time - self._told_at >= WATCHDOG):
+                self._told.clear()
+
+    def _inputs(self) -> dict[str, float]:
+        told = self._told if self.remote else {}
+        inputs = self._pending | {name: told[name] for name in MANIPULATED if name in told}
+        for name in self._flows:
+            if FLOW_PCT[name] in told:
+                inputs[name] = told[FLOW_PCT[name]] / 100 * full_flow(self._plant, name)
+        if self.site.commands[SPEED] >= START_SPEED:
+            self._running = dict(self.site.commands)
+        elif inputs.get(SPEED, START_SPEED) >= START_SPEED:
+            inputs |= self._running
+        stopped = not self._settings[RUN] or inputs.get(SPEED, START_SPEED) < START_SPEED
+        return inputs | ({SPEED: 0.0, VALVE: 0.0} if stopped else {})
+
+    def _local_move(self, sample: float) -> Mapping[str, float]:
+        """They run all the time, from the inputs in force, so they take over without a bump."""
+        told = {name: self._told[name] for name in self._own if name in self._told and self.remote}
+        if self._own and (wanted := self._own | told) != self._local.in_force:
+            flows = in_percent(self._plant, vars(self._plant.conditions) | self.site.commands)
+            try:
+                self._local.write({CONDENSING: None} | flows | wanted)
+            except InputError:  # a superheat that its valve cannot hold
+                self._told.pop(SUPERHEAT, None)
+        if self.site.commands[SPEED] < START_SPEED:
+            self._state = ""
+            return {}
+        request = {n: v for n, v in self._readings.items() if n in FIELDS} | self.site.commands
+        request[self.demand] = self._settings[self.demand]
+        try:
+            reply = self._local(**request, elapsed_s=sample, state=self._state)
+        except InputError:  # readings that no running plant gives, as just after a start
+            return {}
+        self._state = reply["state"]
+        return {name: reply[name] for name in self.site.commands}

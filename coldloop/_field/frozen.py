@@ -1,0 +1,128 @@
+"""Readings that stay the same while they should move.
+
+The controller's own estimator learns to agree with a frozen sensor. So the witness here is a second
+copy of the model, which gets only the inputs and the conditions.
+"""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._runs.site import SimulatedSite
+from ..core.calibration.prediction import PREDICTED, Predictor
+from ..core.control.request import SENSORS
+from ..core.errors import ColdloopError
+from ..core.fluids import library
+from ..core.models.simulation import Simulator
+from ..core.plants.dew_points import PIPES, from_pipes, to_pipes
+from ..core.plants.limits import MANIPULATED, SPEED, VALVE
+from ..core.plants.plant import Plant
+from ..core.plants.site import SITES, Site
+from ..core.signals import CONDITIONS
+from .inspection import Readings
+from .point import Point
+
+# A key of True is for a pressure, and False for a temperature.
+_SEVERAL = 3.0  # times its resolution
+_CONFIRMED = {True: 5.0, False: 15.0}  # s for which the model must say so: a probe may be slow
+_FINEST_PRESSURE = 0.002  # of the reading. A finer resolution is lost in the model's errors.
+_COARSEST = {True: 0.2, False: 1.0}  # bar and K, that a sensor's own steps may show
+_RENEWAL, _LATEST_RENEWAL = 300.0, 900.0  # s, after which the model starts afresh, as it drifts
+_DRY = 3.0  # K. With less superheat the model would be near flooding, and answer little.
+_LONGEST_STEP = 5.0  # s
+
+
+@dataclass
+class _Sensor:
+    resolution: float
+    value: float = math.nan
+    least_change: float = math.inf
+    modelled: float = math.nan
+    """What the model had when the value last changed."""
+    doubted_at: float = math.inf
+    stirring: bool = False
+    frozen: bool = False
+
+
+def _opening(given: Mapping[str, float]) -> float:
+    """Up to a factor. A valve that gives no signal holds the superheat, and so follows the speed."""
+    return given.get(VALVE, given[SPEED])
+
+
+class FrozenSensors:
+    def __init__(self, plant: Plant, points: Mapping[str, Point]) -> None:
+        self._plant, site = plant, vars(plant.site.filled_from(SITES["ordinary"]))
+        self._fluid = library.refrigerant(plant.refrigerant)
+        exact = {key: 0.0 for key in site if "noise" in key or "resolution" in key}
+        self._site = Site(**site | exact)
+        usual = {True: site["pressure_resolution_bar"], False: site["temperature_resolution_k"]}
+        self._sensors = {
+            name: _Sensor(max(point.step, usual[name.endswith("_bara")], 0.01))
+            for name, point in points.items()
+            if name in (*SENSORS, *PIPES.values())
+        }
+        self._model: SimulatedSite | None = None
+        self._started = self._time = -math.inf
+        self._valve_ratio = 1.0
+
+    @property
+    def modelled(self) -> dict[str, float]:
+        """The model's signals now, if it runs."""
+        return self._model.truth if self._model else {}
+
+    def check(self, now: float, readings: Readings, *, running: bool) -> list[str]:
+        """Those that are frozen. Each stays so until it changes."""
+        known = {name: value for name, value in readings.items() if value is not None}
+        modelled = self._advance(now, known) if running else {}
+        self._model = self._model if modelled else None
+        for name, sensor in self._sensors.items():
+            value, model = known.get(name), modelled.get(name, math.nan)
+            if value is None:
+                continue
+            is_pressure = name.endswith("_bara")
+            if value != sensor.value:
+                sensor.least_change = min(sensor.least_change, abs(value - sensor.value))
+                sensor.value, sensor.modelled, sensor.frozen = value, model, False
+            elif math.isnan(sensor.modelled) or (name in PIPES and value <= sensor.resolution):
+                sensor.modelled = model  # a saturated line reads 0, whatever the model says
+            own = sensor.least_change if sensor.least_change <= _COARSEST[is_pressure] else 0.0
+            step = max(sensor.resolution, own, _FINEST_PRESSURE * value * is_pressure)
+            moved = abs(model - sensor.modelled) / step
+            sensor.stirring = moved > 1
+            sensor.doubted_at = min(sensor.doubted_at, now) if moved > _SEVERAL else math.inf
+            sensor.frozen |= now - sensor.doubted_at >= _CONFIRMED[is_pressure] - 1e-3
+        return [name for name, sensor in self._sensors.items() if sensor.frozen]
+
+    def _advance(self, now: float, known: Mapping[str, float]) -> dict[str, float]:
+        """What the model's sensors read now. Nothing, if it has no cycle for these inputs."""
+        given = {name: known[name] for name in (*MANIPULATED, *CONDITIONS) if name in known}
+        gap, self._time = now - self._time, now
+        stirring = any(each.stirring and not each.frozen for each in self._sensors.values())
+        with suppress(ColdloopError):
+            if not self._model or now - self._started > (_LATEST_RENEWAL if stirring else _RENEWAL):
+                self._model = self._renewed(now, given, known)
+            else:
+                opening = min(_opening(given) * self._valve_ratio, 100)
+                self._model.step(gap, given | {VALVE: opening})
+            read = self._model.readings()
+            return read | to_pipes(self._fluid, read)
+        return {}
+
+    def _renewed(
+        self, now: float, given: dict[str, float], known: Mapping[str, float]
+    ) -> SimulatedSite:
+        """In a steady state, with its valve scaled to give the superheat that is read."""
+        self._started = now
+        for sensor in self._sensors.values():
+            sensor.modelled = math.nan
+        sensed = {**known, **from_pipes(self._fluid, known)}
+        point = {n: v for n, v in given.items() if n != VALVE}
+        point["superheat_k"] = max(sensed.get("superheat_k", 2 * _DRY), _DRY)
+        predict = Predictor(self._plant, {name: np.array([v]) for name, v in point.items()})
+        opening = min(float(predict({}).values[0, PREDICTED.index(VALVE)]), 100.0)
+        self._valve_ratio = opening / max(_opening(given), 1)
+        model = Simulator(self._plant, "smb", time_s=0.0, **given | {VALVE: opening})
+        return SimulatedSite(model, self._site, self._plant.refrigerant, 0, _LONGEST_STEP)

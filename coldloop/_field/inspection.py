@@ -1,0 +1,100 @@
+"""Raw values as readings, and the check of every point before the first write."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ..api.bodies import as_read
+from ..core.control.sensor_faults import likely_cause
+from ..core.errors import InputError
+from ..core.plants.limits import Range
+from ..core.plants.plant import Plant
+from ..core.signals import MARKERS
+from .link import Link
+from .point import REAL, Point
+from .points_file import HEARTBEAT, PointsFile
+
+Readings = dict[str, float | None]
+
+_NO_FLOAT = 1e-12, 1e12  # between these lies any float that a device means, but for 0
+_ADVICE = "check its address, type, word order, scale and unit"
+
+
+class Bounds(NamedTuple):
+    """On what is written to one point."""
+
+    ends: Range
+    move: float = math.inf
+    """The most in one step."""
+
+
+class Reading(NamedTuple):
+    values: Readings
+    lost: dict[str, str]
+    """Why each None is one."""
+    impossible: list[str]
+    """Those of the reasons that a wrong points file would give too."""
+
+
+def read_all(link: Link, points: Mapping[str, Point], plant: Plant) -> Reading:
+    raws = dict(zip(points, link.read(list(points.values())), strict=True))
+    values, _ = as_read(
+        {n: raw if raw is None else points[n].value(raw) for n, raw in raws.items()}
+    )
+    lost, impossible = {}, []
+    for name, point in points.items():
+        raw, value, signal = raws[name], values[name], point.signal
+        within = value is not None and signal.low <= value <= signal.high
+        if raw is None or value is None:
+            lost[name] = f"{point} is marked as faulty"
+        elif point.is_at_an_end(raw) or (not within and round(raw, 2) in MARKERS):
+            lost[name] = f"{point} holds {raw:g}, a failed sensor's marker"
+        elif not within or _is_garbled(point, raw):
+            lost[name] = (
+                f"{point} reads {value:.6g}, from the raw value {raw:.6g}: expected {signal.allowed}"
+                f"{likely_cause(plant, name, value)}; {_ADVICE}"
+            )
+            impossible.append(lost[name])
+    return Reading(values | dict.fromkeys(lost), lost, impossible)
+
+
+def _is_garbled(point: Point, raw: float) -> bool:
+    """Two integers, or swapped words, mostly make a float that is far too small or too large."""
+    return point.type == REAL and raw != 0 and not _NO_FLOAT[0] < abs(raw) < _NO_FLOAT[1]
+
+
+def check_fit(points: PointsFile, bounds: Mapping[str, Bounds]) -> None:
+    """That each point can hold all that may be written to it. This needs no device."""
+    for name, ((low, high), move) in bounds.items():
+        point = points.write[name]
+        ends = [point.value(point.raw(end, (low, high))) for end in (low, high)]
+        if point.step > move * (1 + 1e-9) or not low - 1e-4 <= ends[0] <= ends[1] <= high + 1e-4:
+            raise InputError(
+                f"{point} goes in steps of {point.step:g}, which is too coarse for {low:g} to {high:g} "
+                f"in moves of at most {move:g}: check its scale"
+            )
+        value = points.fallback.get(name)
+        if value and math.isfinite(move) and not low <= value <= high:
+            raise InputError(
+                f"[fallback] {name} = {value:g} is not allowed: expected 0, or the plant's limits of "
+                f"{low:g} to {high:g}"
+            )
+    for name, value in points.fallback.items():
+        points.write[name].raw(value)
+
+
+def check_commands(link: Link, points: PointsFile, bounds: Mapping[str, Bounds]) -> None:
+    """What a point holds now shows a wrong scale or address, unless it has never been written."""
+    written = list(points.write.values())
+    for point, raw in zip(written, link.read(written), strict=True):
+        unset = not raw or math.isnan(raw) or raw in (-1, *MARKERS) or point.is_at_an_end(raw)
+        if raw is None or unset or point.name == HEARTBEAT or point.name not in bounds:
+            continue
+        (low, high), value = bounds[point.name].ends, point.value(raw)
+        slack = max(high - low, abs(high) / 2)
+        least = low / 3 if low > 0 and not point.name.endswith("_c") else low - slack
+        if _is_garbled(point, raw) or not least <= value <= high + slack:
+            raise InputError(
+                f"{point} holds {value:.6g}, from the raw value {raw:.6g}, and the plant takes about "
+                f"{low:g} to {high:g}: {_ADVICE}"
+            )

@@ -1,0 +1,46 @@
+"""What `connect` needs of a protocol."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
+from typing import Protocol
+
+from ..core.errors import InputError, NoSolutionError
+from .point import Point
+from .points_file import Device
+
+
+class LinkError(NoSolutionError):
+    """The device cannot be reached, or does not answer now. It may later."""
+
+
+class Link(Protocol):
+    """It connects whenever it has to. A device that refuses a point gives an `InputError`."""
+
+    def read(self, points: Sequence[Point]) -> list[float | None]:
+        """Their raw values, with None for one that the device marks as faulty."""
+
+    def write(self, point: Point, raw: float) -> None: ...
+
+    def check(self, point: Point) -> bool:
+        """Against what the device says of it. Gives whether an earlier run left a command there."""
+
+    def release(self, point: Point) -> bool:
+        """Take back what was written. Gives false for a point that has no way to do so."""
+
+    def close(self) -> None: ...
+
+
+def extra(protocol: str, module: str) -> ModuleType:
+    """A module of this package that needs the protocol's library."""
+    try:
+        return import_module(f"{__package__}.{module}")
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"protocol = {protocol!r} needs {error.name}: pip install 'coldloop[{protocol}]'"
+        ) from None
+
+
+def link_to(device: Device) -> Link:
+    link: Link = extra(device.protocol, device.protocol).Client(device)
+    return link

@@ -1,0 +1,40 @@
+"""A stop signal, as an event that a loop can wait for."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+_GLANCE = 0.05  # s
+
+
+class Stop:
+    """A handler that set an `Event` could deadlock on its lock, so a signal only raises a flag."""
+
+    def __init__(self, event: threading.Event | None) -> None:
+        self._event, self.signalled = event, False
+
+    def __bool__(self) -> bool:
+        return self.signalled or bool(self._event and self._event.is_set())
+
+    def wait_until(self, moment: float) -> None:
+        """Of `time.monotonic`, or until the stop."""
+        while not self and (left := moment - time.monotonic()) > 0:
+            time.sleep(min(left, _GLANCE))
+
+
+@contextmanager
+def stop_signals(event: threading.Event | None) -> Iterator[Stop]:
+    """Only the main thread gets signals. One that is ignored, as under nohup, stays so."""
+    stop, is_main = Stop(event), threading.current_thread() is threading.main_thread()
+    heeded = [each for each in _SIGNALS if is_main and signal.getsignal(each) != signal.SIG_IGN]
+    before = {
+        each: signal.signal(each, lambda *_: setattr(stop, "signalled", True)) for each in heeded
+    }
+    try:
+        yield stop
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)

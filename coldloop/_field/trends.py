@@ -1,0 +1,128 @@
+"""What the live view shows of a connected plant."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.errors import ColdloopError
+from ..core.fluids import library
+from ..core.fluids.refrigerant import Isobar
+from ..core.optimisation.demand import capacity_rate
+from ..core.optimisation.optimum import optimize
+from ..core.optimisation.practice import fan_powers
+from ..core.plants.dew_points import from_pipes, saturation
+from ..core.plants.flows import free_flows
+from ..core.plants.limits import FLOWS, MANIPULATED
+from ..core.plants.plant import conditions_with, duty_of
+from ..core.signals import CONDITIONS, SIGNALS, to_si
+from .advisers import demand_in, in_kg_s
+from .connection import Connection, Report
+
+_ROWS, _ROW_TIME = 720, 10.0  # and s: two hours
+_BEST_TIME = 60.0  # s between two optima
+_LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
+_ENTHALPIES = [
+    f"{place}_enthalpy_kj_kg"
+    for place in ("evaporator_outlet", "condenser_inlet", "condenser_outlet")
+]
+
+
+class Trends:
+    """The loop adds to it, and the view's thread reads it. Each row is whole before it is shared."""
+
+    def __init__(self, connection: Connection, mode: str) -> None:
+        self._connection, self._plant = connection, connection.plant
+        plant, self._duty = self._plant, duty_of(self._plant)
+        self._fluid = library.refrigerant(plant.refrigerant)
+        self._demand = demand_in(connection.read_names)
+        self._rows: deque[dict[str, float]] = deque(maxlen=_ROWS)
+        self._best: dict[str, float] = {}
+        self._best_at, self._no_best = -math.inf, ""
+        shown = (self._duty.outlet, "superheat_k", *MANIPULATED, _LOW, _HIGH)
+        self._fixed = {
+            "plant": plant.name,
+            "mode": mode,
+            "trends": {name: getattr(plant.limits, name) for name in shown},
+            "limits": {n: ends for n, ends in vars(plant.limits).items() if ends and n in SIGNALS},
+            "dome": self._fluid.outline().tolist(),
+        }
+        self._latest: dict[str, Any] = {"status": "waiting", "message": "It has not begun."}
+
+    def now(self) -> dict[str, Any]:
+        return {"valid": True, **self._fixed, **self._latest, "rows": list(self._rows)}
+
+    def add(self, report: Report) -> None:
+        given = in_kg_s(self._plant, report.readings)
+        read = {name: value for name, value in given.items() if value is not None}
+        read |= from_pipes(self._fluid, read)
+        modelled = self._connection.frozen.modelled
+        if not modelled:  # the plant is stopped, or not being read
+            self._best, self._best_at, self._no_best = {}, -math.inf, ""
+        elif report.time - self._best_at >= _BEST_TIME:
+            self._best_at = report.time
+            self._find_best(read)
+        row = read | {f"advised_{name}": value for name, value in report.advised.items()}
+        row |= self._power(read, modelled) | self._wanted_outlet(read) | {"time_s": report.time}
+        if self._best:
+            row["best_power_w"] = self._best["run_fraction"] * self._best["total_power_w"]
+        if not self._rows or report.time - self._rows[-1]["time_s"] >= 0.9 * _ROW_TIME:
+            self._rows.append(row)
+        self._latest = {
+            "status": report.status,
+            "message": report.message,
+            "in_control": report.in_control,
+            "metered": bool(read.keys() & {"total_power_w", "compressor_power_w"}),
+            "no_best": self._no_best,
+            "now": row,
+            "cycle": self._cycle(modelled | read) if modelled else None,
+            "best": {name: self._best[name] for name in (_LOW, _HIGH, *_ENTHALPIES)}
+            if self._best
+            else None,
+        }
+
+    def _find_best(self, read: Mapping[str, float]) -> None:
+        asked: dict[str, Any] = {self._demand: read.get(f"setpoint_{self._demand}")}
+        asked |= {n: read[n] for n in CONDITIONS if n in read and n not in free_flows(self._plant)}
+        try:
+            best = optimize(
+                self._plant, goal="reachable", charge_kg=self._connection.charge_kg, **asked
+            )
+            self._best, self._no_best = vars(best), ""
+        except ColdloopError as error:
+            self._best, self._no_best = {}, str(error)
+
+    def _power(self, read: Mapping[str, float], modelled: Mapping[str, float]) -> dict[str, float]:
+        """By the meters as far as there are any, and else by the model."""
+        known = {**modelled, **read}
+        if "total_power_w" in read or "compressor_power_w" not in known:
+            return {}
+        flows = {name: known.get(name, getattr(self._plant.conditions, name)) for name in FLOWS}
+        fans = read.get("auxiliary_power_w", sum(fan_powers(self._plant, flows).values()))
+        return {"total_power_w": known["compressor_power_w"] + fans}
+
+    def _wanted_outlet(self, read: Mapping[str, float]) -> dict[str, float]:
+        """For a demand in watts, unless a part of that is latent."""
+        duty = self._duty
+        try:
+            given = conditions_with(self._plant, {n: read[n] for n in CONDITIONS if n in read})
+            change = read[f"setpoint_{duty.heat}"] / capacity_rate(self._plant, given, duty)
+        except (ColdloopError, KeyError, ZeroDivisionError):
+            return {}
+        if self._connection.frozen.modelled.get("latent_cooling_w", 0) > 1 and duty.sign > 0:
+            return {}
+        return {f"setpoint_{duty.outlet}": getattr(given, duty.inlet) - duty.sign * change}
+
+    def _cycle(self, known: Mapping[str, float]) -> dict[str, float]:
+        """From the readings, and from the model for a sensor that is not there."""
+        low, high = (Isobar(self._fluid, math.log(to_si(n, known[n]))) for n in (_LOW, _HIGH))
+        hot = known["discharge_temperature_c"] - saturation(self._fluid, known[_HIGH])
+        enthalpies = (
+            low.enthalpy(low.superheated(max(known["superheat_k"], 0))),
+            high.enthalpy(high.superheated(max(hot, 0))),
+            high.enthalpy(high.subcooled(max(known["subcooling_k"], 0))),
+        )
+        found = {
+            name: float(each) / 1e3 for name, each in zip(_ENTHALPIES, enthalpies, strict=True)
+        }
+        return found | {name: known[name] for name in (_LOW, _HIGH)}

@@ -1,0 +1,220 @@
+"""`connect` against the emulated device over real sockets, with the plant's clock in step with it."""
+
+import asyncio
+import select
+import socket
+import threading
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cache
+
+import numpy as np
+
+import coldloop
+from coldloop._field.connection import Connection
+from coldloop._field.device_map import device_map, points_text
+from coldloop._field.emulated_plant import EmulatedPlant
+from coldloop._field.link import extra, link_to
+from coldloop._field.points_file import load_points
+from coldloop._runs.local_service import free_port
+from coldloop.core.plants.site import SITES
+from validation.support import INPUTS
+from validation.trials.sensors import unlike
+
+HOST, PROTOCOLS = "127.0.0.1", ("modbus", "bacnet")
+
+
+@cache
+def true_plant(name, seed=0):
+    """Its figures differ from its file's, and it has losses and pipes that the file lacks."""
+    return unlike(coldloop.load_plant(name), np.random.default_rng([19, seed]))
+
+
+@contextmanager
+def in_thread(server):
+    """Run an asynchronous context manager beside the caller. Gives a way to call into its loop."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+
+    def call(coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, loop).result(30)
+
+    try:
+        call(server.__aenter__())
+        try:
+            yield call
+        finally:
+            call(server.__aexit__(None, None, None))
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+
+
+class Wire:
+    """Between a client and the device. It can be `cut`, or drop the replies for which `drops` is true."""
+
+    def __init__(self, protocol, port):
+        self._stream, self._device = protocol == "modbus", (HOST, port)
+        self._front = socket.socket(type=socket.SOCK_STREAM if self._stream else socket.SOCK_DGRAM)
+        self._front.bind((HOST, 0))
+        if self._stream:
+            self._front.listen()
+        self.port, self.cut, self.drops = self._front.getsockname()[1], False, lambda: False
+        self._open, self._thread = True, threading.Thread(target=self._carry, daemon=True)
+        self._thread.start()
+
+    def close(self):
+        self._open = False
+        self._thread.join()
+
+    def _carry(self):
+        others, backs, client = {}, set(), None
+        while self._open:
+            for end in select.select([self._front, *others], [], [], 0.05)[0]:
+                if not self._stream:
+                    data, sender = end.recvfrom(2000)
+                    is_reply = sender == self._device
+                    client = client if is_reply else sender
+                    if not (self.cut or (is_reply and self.drops())):
+                        end.sendto(data, client if is_reply else self._device)
+                elif end is self._front:
+                    near, far = end.accept()[0], socket.create_connection(self._device)
+                    others |= {near: far, far: near}
+                    backs.add(far)
+                elif end in others:
+                    data = b""
+                    with suppress(OSError):
+                        data = b"" if self.cut else end.recv(2000)
+                        if data and not (end in backs and self.drops()):
+                            others[end].sendall(data)
+                    for each in () if data else (others.pop(others[end]), others.pop(end)):
+                        each.close()
+        for each in (self._front, *others):
+            each.close()
+
+
+class Rig:
+    """`rows` has the truth at the end of each cycle, and `written` every write that the device got."""
+
+    def __init__(self, folder, protocol, plant="water-chiller", seed=0, site="ordinary"):
+        self._stack, self.path = ExitStack(), folder / "points.toml"
+        self.plant = EmulatedPlant(true_plant(plant, seed), SITES[site], seed)
+        self.rows, self.written, self.frozen, self.connection = [], [], {}, None
+        points, write = self.plant.points, self.plant.write
+
+        def spied(name, value):
+            self.written.append((self.plant.time, name, value))
+            write(name, value)
+
+        self.plant.points, self.plant.write = lambda: points() | self.frozen, spied
+        self.set, self.port = write, free_port()
+        places = device_map(self.plant, protocol)
+        serving = extra(protocol, f"{protocol}_device").serving(self.plant, places, HOST, self.port)
+        self._stack.enter_context(in_thread(serving))
+        self.wire = self._stack.enter_context(closing(Wire(protocol, self.port)))
+        device = {"protocol": protocol, "host": HOST, "port": self.wire.port, "timeout_s": 0.5}
+        self.text = points_text(places, {"plant": plant, "period_s": 5}, device)
+
+    def close(self):
+        self._stack.close()
+
+    def start(self, mode, *edits):
+        """As a new process would, with each (old, new) of the points file replaced."""
+        text = self.text
+        for old, new in edits:
+            assert old in text, old
+            text = text.replace(old, new)
+        self.path.write_text(text)
+        points = load_points(self.path, mode)
+        link = self._stack.enter_context(closing(link_to(points.device)))
+        self.connection = Connection(points, link)
+
+    def kill(self):
+        self.connection = None
+
+    def scale_demand(self, factor):
+        self.set(self.plant.demand, factor * self.demand)
+
+    @property
+    def demand(self):
+        return self.plant.points()[self.plant.demand]
+
+    def run(self, seconds, until=lambda row: False, each=lambda report: None):
+        """Gives the time that it took."""
+        began = self.plant.time
+        while self.plant.time < began + seconds - 1e-6:
+            report = self.connection.cycle(self.plant.time) if self.connection else None
+            each(report)
+            remote = self.plant.remote
+            self.plant.advance(self.connection.cycle_s if self.connection else 5.0)
+            row = self.plant.site.truth | {"report": report, "remote": remote and self.plant.remote}
+            self.rows.append(row)
+            if until(row):
+                break
+        return self.plant.time - began
+
+    def mean(self, name, rows=60):
+        return np.mean([row[name] for row in self.rows[-rows:]])
+
+    def error_pct(self, heat="cooling_w", rows=60):
+        """The worst of the last rows."""
+        return 100 * max(abs(row[heat] / self.demand - 1) for row in self.rows[-rows:])
+
+    def broken_limits(self):
+        """Of each move that reached the device, against the one before it in the same spell."""
+        plant, found = self.connection.plant, []
+        largest = plant.control.max_speed_step_hz, plant.control.max_valve_step_pct
+        for name, most in zip(INPUTS, largest, strict=True):
+            (low, high), last = getattr(plant.limits, name), (-np.inf, None)
+            for time, _, value in (each for each in self.written if each[1] == name):
+                follows = time - last[0] < 7 and None not in (value, last[1])
+                if value is not None and not low - 1e-4 <= value <= high + 1e-4:
+                    found.append((time, name, value))
+                elif follows and abs(value - last[1]) > most + 1e-4:
+                    found.append((time, name, last[1], value))
+                last = time, value
+        return found
+
+
+SENSORS = (
+    *("evaporator_pressure_bara", "condenser_pressure_bara", "evaporator_secondary_out_c"),
+    *("superheat_k", "compressor_speed_hz", "valve_opening_pct"),
+)
+FROZEN_STEPS = 4
+FAULTS = ("kill", "cut", "drop", "marker", "disable", "stop", *(f"freeze {n}" for n in SENSORS))
+
+
+def through_a_fault(rig, fault, mode="control", factor=1.2):
+    """Seconds from the fault to local control, and from its end to remote control. The demand moves."""
+
+    name = fault.split()[-1]
+
+    def switch(on):
+        if fault == "kill":
+            rig.kill() if on else rig.start(mode)
+        elif fault == "cut":
+            rig.wire.cut = on
+        elif fault == "drop":
+            rig.wire.drops = lambda: on
+        elif fault in ("disable", "stop"):
+            rig.set({"disable": "enable", "stop": "run"}[fault], float(not on))
+        elif not on:
+            rig.frozen.clear()
+        elif fault == "marker":
+            rig.frozen["evaporator_pressure_bara"] = -999.0 if "analog" in rig.text else 327.67
+        else:
+            rig.frozen[name] = rig.plant.points()[name]
+
+    assert rig.rows[-1]["remote"]
+    switch(True)
+    rig.scale_demand(factor)
+    began, first = rig.plant.time, len(rig.rows) - 1
+    away = rig.run(600, until=lambda row: not row["remote"])
+    if name in SENSORS[:4]:  # it is lost only once the truth has moved on
+        step, rows = 0.01 if name.endswith("_bara") else 0.1, rig.rows[first:]
+        far = [abs(row[name] - rows[0][name]) > FROZEN_STEPS * step for row in rows]
+        away -= 5.0 * far.index(True) if any(far) else rig.plant.time - began
+    rig.run(20)
+    switch(False)
+    back = rig.run(600, until=lambda row: row["remote"])
+    return away, back
