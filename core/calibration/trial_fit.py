@@ -24,6 +24,7 @@ SPARE = (
 )
 """Sensors that a fit can do without."""
 _FLOOR = 0.2  # errors. Misses this small need no explaining.
+_INNOCENT = 0.25  # of a span's large errors
 _PRICE = 2.0  # in the log-likelihood, of each reading that is left out
 # The error that is worth naming: of a sensor, of a valve with its backlash, and of the whole plant.
 _LEAST = {"K": 0.25, "%": 3.0, VALVE: 6.0, "": 4.0}
@@ -38,6 +39,8 @@ class Omission(NamedTuple):
     size: float
     """The sensor's error in its unit, or else the usual miss in errors."""
     bias: Bias | None
+    gross: slice
+    """The part of the span that is far off, if most of it is hardly so, and else all of it."""
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -93,10 +96,12 @@ class TrialFit:
         scores = total * np.log(squares * total / np.maximum(total - gone, 1e-9)) + _PRICE * gone
         best = int(scores.argmin())
         span, step = slice(starts[best], ends[best]), np.r_[steps[best], 1]
-        sizes = along @ step / weights if bias else np.abs(self._rows @ step).max(axis=1)
-        seen = np.abs(sizes[span][counts[span] > 0])
-        size = float(np.median(seen)) if len(seen) else 0.0
-        return Omission(float(scores[best]), float(squares[best]), span, size, bias)
+        sizes = np.abs(along @ step / weights if bias else np.abs(self._rows @ step).max(axis=1))
+        seen = sizes[span][counts[span] > 0]
+        size, high = np.percentile(seen, [50, 90]).tolist() if len(seen) else (0.0, 0.0)
+        core = span.start + np.flatnonzero((sizes * (counts > 0))[span] > high / 2)
+        gross = slice(core[0], core[-1] + 1) if size < _INNOCENT * high else span
+        return Omission(float(scores[best]), float(squares[best]), span, size, bias, gross)
 
     def loosest(self, sensors: list[Bias]) -> Omission | None:
         """The sensor that is best left out of the whole log."""
