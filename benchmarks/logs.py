@@ -13,7 +13,7 @@ import numpy as np
 import coldloop
 from validation.trials import exports, sensors, weeks
 
-FIRST_SEED = 5000  # the methods were tuned on lower ones
+FIRST_SEED = 6000  # the methods were tuned on lower ones
 LOGS, WEEKS_OF_EACH, SOUND_WEEKS = 200, 16, 40
 
 

@@ -26,6 +26,7 @@ _GAIN, _SLIGHT_GAIN, _UNSOUND = 0.3, 0.1, {"K": 0.75, "%": 3.0, "bar": 0.4}
 _SPREAD = {"K": 3.0, "%": 15.0, "bar": 1.0}  # of such errors
 # Errors that would mislead a controller, whatever they move, and sensors for which none is.
 _LARGE, _LOOSE = {"K": 2.5, "%": 10.0, "bar": 0.8}, ("subcooling_k", *SPARE)
+_ALL_BUT = 0.2  # of the squares
 _GAUGE = 0.55, 1.6  # of an atmosphere
 _TRIED, _RIVAL = 5, 1.3  # offsets that are fitted in full, and times the best one's cost
 
@@ -59,8 +60,8 @@ def steady_error(log: Log, fit: TrialFit, sensors: list[Bias]) -> Verdict:
             return Verdict(f"{log.named(name)} never changes, but the others show that it should.")
         hint = _suspects(log, fit, sensors, loose)
     likely = _offsets(fit, sensors)
-    if not likely or (loose and loose.squares < 0.2 * likely[0].cost):  # it is no mere offset
-        return Verdict(hint=hint)
+    if not likely or (loose and loose.squares < _ALL_BUT * likely[0].cost):  # it is no mere offset
+        return Verdict(hint) if loose and _is_the_one(fit, sensors, loose) else Verdict(hint=hint)
 
     def named(bias: Bias) -> str:
         return log.named(bias.sensor) if bias.sensor else "Each pressure"
@@ -77,7 +78,22 @@ def steady_error(log: Log, fit: TrialFit, sensors: list[Bias]) -> Verdict:
     if moved > _MATTERS:
         return Verdict(f"{text} That moves the plant's heat or power by {moved:.0%}.")
     large = best.bias.sensor not in _LOOSE and abs(best.size) > _LARGE[best.bias.unit]
-    return Verdict(text) if large else Verdict(hint=hint or text)
+    if large:
+        return Verdict(text)
+    return (
+        Verdict(hint) if loose and _is_the_one(fit, sensors, loose) else Verdict(hint=hint or text)
+    )
+
+
+def _is_the_one(fit: TrialFit, sensors: list[Bias], loose: Omission) -> bool:
+    """Whether nearly every miss is that sensor's. The fit has then bent the plant to suit it."""
+    if not loose.bias or loose.bias.sensor in (VALVE, *_LOOSE):
+        return False
+    left = fit.without_backlash(sensors) - (fit.squares - loose.squares)
+    enough = (
+        left < _ALL_BUT * fit.without_backlash(sensors) and loose.squares < EXPLAINS * fit.squares
+    )
+    return enough and loose.size > _UNSOUND[loose.bias.unit]
 
 
 def _gauge(fit: TrialFit) -> dict[str, Array]:

@@ -112,9 +112,9 @@ def _best_span(fit: TrialFit, sensors: list[Bias], enough: float) -> Omission | 
     pairs = np.meshgrid(best.span.start + near, best.span.stop + near)
     starts, ends = (np.clip(each.ravel(), 0, count) for each in pairs)
     best = fit.without(best.bias, starts[starts < ends], ends[starts < ends])
-    gross = fit.without(best.bias, np.array([best.gross.start]), np.array([best.gross.stop]))
-    best = gross if gross.squares < enough else best
     throughout = best.span.stop - best.span.start > THROUGHOUT * count
+    gross = fit.without(best.bias, np.array([best.gross.start]), np.array([best.gross.stop]))
+    best = gross if best.bias and gross.squares < enough else best
     throughout |= any(fit.with_offset(each) < _AS_WELL * best.squares for each in sensors)
     return best if best.squares < enough and best.size > best.least and not throughout else None
 

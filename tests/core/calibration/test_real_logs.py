@@ -116,7 +116,7 @@ def test_a_refused_fit_leaves_a_report_and_no_plant_unless_it_is_forced(tmp_path
     assert "--force" in coldloop.optimize(output, cooling_w=4e4).warnings[0]
 
 
-@pytest.mark.parametrize("seed", mostly_long([0, 1137, 2070, 3027, 3118, 3163, 4107], ()))
+@pytest.mark.parametrize("seed", mostly_long([0, 1137, 2070, 3027, 3118, 3163, 4107, 5115], ()))
 def test_a_plant_unlike_the_model_fits_and_a_bad_sensor_never_spoils_it(tmp_path, seed):
     start, true, columns = sensors.sound_log(seed)
     error, message = sensors.outcome(start, true, columns, tmp_path)
