@@ -18,7 +18,7 @@ x-replica: &replica
   command: ["coldloop", "serve", "--host", "0.0.0.0", "--port", "8000"]
   restart: unless-stopped
   healthcheck:
-    test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/health', timeout=2)"]
+    test: ["CMD", "python", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8000/health', timeout=2)"]
     interval: 5s
     start_period: 60s
 
@@ -38,7 +38,7 @@ services:
       service-a: {condition: service_healthy}
       service-b: {condition: service_healthy}
     healthcheck:
-      test: ["CMD", "wget", "-q", "-O", "/dev/null", "http://127.0.0.1:8080/health"]
+      test: ["CMD", "wget", "-Y", "off", "-q", "-O", "/dev/null", "http://127.0.0.1:8080/health"]
       interval: 5s
 
   plant:
