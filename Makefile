@@ -12,7 +12,7 @@ test: .venv/has-test
 test-long: .venv/has-test
 	$(BIN)/pytest -n auto --dist load -m long
 
-test-importers: .venv/has-test .venv/has-importers
+test-importers: .venv/has-test .venv/has-importers .venv/has-node-red
 	$(BIN)/pytest -n auto --dist load -m importers
 
 test-lowest: | $(BIN)/python
@@ -56,6 +56,11 @@ $(BIN)/python:
 	micromamba create --yes --quiet --prefix $(CURDIR)/.venv/importers --channel conda-forge \
 		python=3.11 pip openmodelica=1.27 pyfmi
 	.venv/importers/bin/python -m pip install --quiet -c constraints.txt casadi daqp platformdirs
+	touch $@
+
+.venv/has-node-red: | $(BIN)/python
+	@command -v npm >/dev/null || { echo "make test-importers needs npm"; exit 1; }
+	npm install --prefix .venv/node-red --no-audit --no-fund --loglevel=error node-red@4.1.18
 	touch $@
 
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python

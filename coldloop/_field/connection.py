@@ -9,18 +9,19 @@ from ..core.control.request import FIELDS
 from ..core.errors import BAD_INPUT, ColdloopError, InputError
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import SPEED, VALVE
-from .advisers import Advice, Mover, Setter, advisers_for, in_kg_s, in_pct
+from .advisers import SUPERHEAT, Advice, Mover, Setter, advisers_for, in_kg_s, in_pct
 from .commands import Commands
 from .frozen import FrozenSensors
-from .inspection import Readings, check_commands, check_fit, read_all
+from .inspection import Readings, check_commands, check_fit, check_with_model, read_all
 from .link import Link, LinkError
-from .points_file import ENABLE, HEARTBEAT, PointsFile
+from .points_file import ENABLE, HEARTBEAT, WRITABLE, PointsFile
 
 PATIENCE = 20.0
 """Seconds of trouble before it hands back. A watchdog of 60 s has then tripped within 90 s."""
 RESUMING = 6
 """Sound cycles in a row, before it takes over again."""
 _LONGEST_CYCLE = 10.0  # s. The enable point and the heartbeat cannot wait for a longer period.
+_USUAL = {SPEED, VALVE, SUPERHEAT}
 _VITAL = {*FIELDS, *FLOW_PCT.values(), ENABLE}  # a meter may be lost, and control go on
 
 
@@ -45,7 +46,6 @@ class Connection:
     def __init__(self, points: PointsFile, link: Link) -> None:
         self._points, self._link, self._advisers = points, link, advisers_for(points)
         self.plant = self._advisers[0].plant
-        self.advised_names = list({n: 0 for each in self._advisers for n in each.bounds})
         self._bounds = {
             name: bounds
             for each in reversed(self._advisers)
@@ -55,15 +55,14 @@ class Connection:
         check_fit(points, self._bounds)
         known = {*points.read, *points.constants}
         known |= {pct for flow, pct in FLOW_PCT.items() if flow in known}
-        self._read_back = [
-            name
-            for name in (SPEED, VALVE, *FLOW_PCT.values())
-            if name in points.write
-            and name not in known
-            and (name in self._bounds or name == SPEED)
-        ]
+        unread = [n for n in (SPEED, VALVE, *FLOW_PCT.values()) if n in points.write.keys() - known]
+        self._read_back = [name for name in unread if name in (*self._bounds, SPEED)]
         self._read = {**points.read, **{name: points.write[name] for name in self._read_back}}
-        self.read_names = [*self._read, *points.constants]
+        # These two are the same in every mode, so that one log can go on through them all.
+        self.read_names = [*points.read, *unread, *points.constants]
+        self.advised_names = [
+            n for n in WRITABLE if n in points.write.keys() - {HEARTBEAT} | _USUAL
+        ]
         self._commands = Commands(link, points, self._bounds)
         self.frozen = FrozenSensors(self.plant, points.read)
         self.cycles_in_a_period = math.ceil(points.period_s / _LONGEST_CYCLE - 1e-9)
@@ -110,7 +109,7 @@ class Connection:
 
     def cycle(self, now: float) -> Report:
         """Raises `InputError` only for a points file that does not fit the device."""
-        readings: Readings = dict.fromkeys(self.read_names)
+        readings: Readings = dict.fromkeys(self._read)
         try:
             verdict = self._judge(now, readings)
         except LinkError as error:
@@ -160,6 +159,8 @@ class Connection:
             return _Verdict(self._bridged(now, readings, f"{'. '.join(vital)}."))
         if not self._proven:
             check_commands(self._link, points, self._bounds)
+            if points.mode != "watch":  # to watch is how one gets a log, to fit the model to
+                check_with_model(points, readings, self.frozen.modelled)
         advice = self._advice(now, readings)
         self._proven = True
         return _Verdict(advice, sound=advice.valid)

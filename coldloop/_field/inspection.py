@@ -7,9 +7,11 @@ from typing import NamedTuple
 from ..api.bodies import as_read
 from ..core.control.sensor_faults import likely_cause
 from ..core.errors import InputError
+from ..core.fluids import library
+from ..core.plants.dew_points import saturation
 from ..core.plants.limits import Range
 from ..core.plants.plant import Plant
-from ..core.signals import MARKERS
+from ..core.signals import ATMOSPHERE, MARKERS
 from .link import Link
 from .point import REAL, Point
 from .points_file import HEARTBEAT, PointsFile
@@ -17,6 +19,10 @@ from .points_file import HEARTBEAT, PointsFile
 Readings = dict[str, float | None]
 
 _NO_FLOAT = 1e-12, 1e12  # between these lies any float that a device means, but for 0
+_LOW = "evaporator_pressure_bara"
+_FURTHEST = {_LOW: 15.0, "condenser_pressure_bara": 25.0}  # K. A fan may be slower than it is told.
+_FURTHEST_POWER = 30.0  # times. A slip of a unit is 1,000, and of a word far more.
+_NEAR_ATMOSPHERE, _MODEL = 0.45, 0.08  # bar, and the part of that pressure by which models miss
 _ADVICE = "check its address, type, word order, scale and unit"
 
 
@@ -97,4 +103,24 @@ def check_commands(link: Link, points: PointsFile, bounds: Mapping[str, Bounds])
             raise InputError(
                 f"{point} holds {value:.6g}, from the raw value {raw:.6g}, and the plant takes about "
                 f"{low:g} to {high:g}: {_ADVICE}"
+            )
+
+
+def check_with_model(points: PointsFile, readings: Readings, modelled: Mapping[str, float]) -> None:
+    """Refuse what is too far from the model, at the same speed and superheat, to be the same plant."""
+    fluid = library.refrigerant(points.plant.refrigerant)
+    for name, point in points.read.items():
+        read, model = readings[name], modelled.get(name.removeprefix("setpoint_"))
+        if not (read and model):
+            continue
+        far = name.endswith("_w") and not 1 / _FURTHEST_POWER < read / model < _FURTHEST_POWER
+        if name in _FURTHEST:
+            far = abs(saturation(fluid, read) - saturation(fluid, model)) > _FURTHEST[name]
+        gap, advice = abs(read - model), _ADVICE
+        if name == _LOW and abs(gap - ATMOSPHERE) < min(_NEAR_ATMOSPHERE, gap - _MODEL * model):
+            far, advice = True, "check whether both pressures are gauge or absolute"
+        if far:
+            raise InputError(
+                f"{point} reads {read:.3g} {point.signal.unit.symbol}, where the plant's file gives about "
+                f"{model:.3g}: {advice}, or fit that file to the plant"
             )

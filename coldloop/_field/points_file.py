@@ -94,7 +94,9 @@ class PointsFile:
 
 def one_of(name: str, value: Any, allowed: Collection[str]) -> Any:
     if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"{name} = {shown(value)} is unknown: {suggest(str(value), allowed)}")
+        raise InputError(
+            f"{name} = {shown(value)} is unknown: expected one of {', '.join(allowed)}"
+        )
     return value
 
 

@@ -1,0 +1,11 @@
+from contextlib import ExitStack, closing
+
+import pytest
+
+from validation.trials.field import Rig
+
+
+@pytest.fixture
+def rig(tmp_path):
+    with ExitStack() as stack:
+        yield lambda *given, **more: stack.enter_context(closing(Rig(tmp_path, *given, **more)))
