@@ -4,17 +4,24 @@ import base64
 import re
 import shutil
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
+from playwright.sync_api import sync_playwright
+
 import coldloop
+from coldloop._field.trends import Trends
 from coldloop._reports import plots
 from coldloop._reports.policy_plots import draw_months
+from coldloop._runs.local_service import free_port
 from coldloop._studies import paper
 from coldloop._studies.policies import compared
+from coldloop.api.view import live_view
 from coldloop.core import signals
 from coldloop.core.plants import plant
 from examples.make_year import hours
 from validation.doc_examples import run_examples
+from validation.trials.field import HOST, Rig
 
 DOCS = Path(__file__).parent
 
@@ -53,12 +60,29 @@ def signals_page():
     return "\n\n".join(parts) + "\n"
 
 
+def draw_live_view(folder):
+    with closing(Rig(folder, "modbus", "air-chiller")) as rig, sync_playwright() as playwright:
+        rig.start("control")
+        trends, port = Trends(rig.connection, "control"), free_port()
+        for enable, factor in ((0.0, 1.0), (1.0, 1.0), (1.0, 1.25)):
+            rig.set("enable", enable)
+            rig.scale_demand(factor)
+            rig.run(900 if enable else 300, each=trends.add)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 860})
+        with live_view(trends.now, HOST, port, False):
+            page.goto(f"http://{HOST}:{port}/")
+            page.wait_for_selector("#readings tr")
+            page.screenshot(path=DOCS / "images/live.png")
+
+
 def main():
     (DOCS / "reference/signals.md").write_text(signals_page(), encoding="utf-8")
     runs = {name: coldloop.simulate(paper.FIGURE_3, model=name) for name in ("smb", "reduced")}
     figure, _ = plots.draw_runs(runs, "The experiment of the paper's figure 3, on both models")
     plots.save(figure, DOCS / "images/figure3.png")
     with tempfile.TemporaryDirectory() as folder:
+        draw_live_view(Path(folder))
         coldloop.demo(folder)
         shutil.copy(Path(folder, "loop.png"), DOCS / "images/demo.png")
         run_examples(DOCS / "tutorial.md", Path(folder))

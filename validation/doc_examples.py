@@ -9,10 +9,10 @@ import sys
 from contextlib import ExitStack, chdir
 from pathlib import Path
 
-from coldloop._runs.local_service import local_service
+from coldloop._runs.local_service import free_port, local_service
 
 ROOT = Path(__file__).parents[1]
-SERVE = "coldloop serve "
+SERVE, EMULATE = "coldloop serve ", "coldloop emulate "
 
 
 def blocks(page):
@@ -29,6 +29,14 @@ def run_examples(page, folder, url=""):
             if code.startswith(SERVE):
                 with chdir(folder):
                     url = stack.enter_context(local_service(shlex.split(code[len(SERVE) :]))).url
+                continue
+            if code.startswith(EMULATE):
+                command = [sys.executable, "-m", *shlex.split(code), "--port", str(free_port())]
+                device = stack.enter_context(
+                    subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE)
+                )
+                stack.callback(device.terminate)
+                assert device.stdout.readline()
                 continue
             command = [sys.executable, "-c"] if language == "python" else ["bash", "-e", "-c"]
             done = subprocess.run(

@@ -41,7 +41,7 @@ function showPower(view) {
   draw(byId("power"), [...lines(view, "global", (row) => row.total_power_w), ...lines(view, "reachable", (row) => row.best_power_w)],
     { xLabel: TIME, yLabel: label("total_power_w") });
   const words = power === undefined ? [] : [`${rounded(power, 4)} W now${view.metered ? "" : ", by the model, as there is no meter"}.`];
-  if (best) words.push(`By the plant's file, ${rounded(best, 4)} W would meet the demand.`);
+  if (best) words.push(`The best cycle would give the same heat for about ${rounded(best, 3)} W.`);
   if (view.no_best) words.push(`There is no best cycle: ${view.no_best}.`);
   byId("saving").textContent = words.join(" ");
 }
@@ -59,7 +59,7 @@ function showTable({ now, limits, trends }) {
 
 function show(view) {
   byId("title").textContent = document.title = `coldloop: ${view.plant}`;
-  const doing = view.mode === "watch" ? "Watching, and writing nothing" : view.in_control ? `In control (${view.mode})` : "Handed back to the plant";
+  const doing = view.mode === "watch" ? "Watching, and writing nothing" : view.in_control ? view.mode === "control" ? "In control" : "Supervising" : "Handed back to the plant";
   byId("message").textContent = `${doing}. Status: ${view.status}.\n${view.message}`;
   byId("message").className = view.status === "ok" ? "" : "refused";
   if (!view.now) return;

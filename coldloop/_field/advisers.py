@@ -32,7 +32,6 @@ class Advice(NamedTuple):
     message: str
     values: Mapping[str, float] = {}
     """To write now."""
-    charge_kg: float | None = None
 
 
 def demand_in(names: Collection[str]) -> str:
@@ -105,7 +104,7 @@ class Mover:
         fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in step.FIELDS}
         move = self._controller.step(**fields, elapsed_s=elapsed, state=self.state)
         self.state, values = move.state, {name: getattr(move, name) for name in self.bounds}
-        return Advice(move.valid, move.status, move.message, values, move.charge_kg)
+        return Advice(move.valid, move.status, move.message, values)
 
     def not_written(self) -> None:
         """Each move starts from what the plant has, so there is nothing to take back."""
@@ -146,7 +145,7 @@ class Setter:
         reply = supervise(self.plant, **fields, elapsed_s=elapsed, state=self.state)
         self._before, self.state = self.state if reply.changed else reply.state, reply.state
         values = {name: getattr(reply, name) for name in self.bounds if reply.changed}
-        return Advice(reply.valid, reply.status, reply.message, values, reply.charge_kg)
+        return Advice(reply.valid, reply.status, reply.message, values)
 
     def not_written(self) -> None:
         """It then proposes the change again, and does not judge one that was never made."""

@@ -74,7 +74,7 @@ class Connection:
         self._sound_cycles, self._troubled_at = RESUMING, math.inf
         self._asked: dict[Mover | Setter, tuple[float, Advice]] = {}
         self._advised: dict[str, float] = {}
-        self.hand_backs, self.charge_kg = 0, self.plant.charge_kg
+        self.hand_backs = 0
 
     @property
     def writes(self) -> int:
@@ -206,7 +206,6 @@ class Connection:
             found.append(adviser.advise(self._commands.applied(readings), now - then))
             self._asked[adviser] = now, found[-1]
         values = {name: v for each in reversed(found) for name, v in each.values.items()}
-        self.charge_kg = found[0].charge_kg or self.charge_kg
         return found[0]._replace(values=values)
 
     def _act(self, now: float, verdict: _Verdict, readings: Readings) -> Advice:

@@ -121,6 +121,6 @@ def check_with_model(points: PointsFile, readings: Readings, modelled: Mapping[s
             far, advice = True, "check whether both pressures are gauge or absolute"
         if far:
             raise InputError(
-                f"{point} reads {read:.3g} {point.signal.unit.symbol}, where the plant's file gives about "
-                f"{model:.3g}: {advice}, or fit that file to the plant"
+                f"{point} reads {read:.3g} {point.signal.unit.symbol}, where the plant's file gives "
+                f"about {model:.3g}: {advice}, or fit that file to the plant"
             )

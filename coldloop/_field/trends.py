@@ -9,15 +9,16 @@ from ..core.errors import ColdloopError
 from ..core.fluids import library
 from ..core.fluids.refrigerant import Isobar
 from ..core.optimisation.demand import capacity_rate
-from ..core.optimisation.optimum import optimize
+from ..core.optimisation.optimum import optimum_at
 from ..core.optimisation.practice import fan_powers
 from ..core.plants.dew_points import from_pipes, saturation
 from ..core.plants.flows import free_flows
 from ..core.plants.limits import FLOWS, MANIPULATED
 from ..core.plants.plant import conditions_with, duty_of
 from ..core.signals import CONDITIONS, SIGNALS, to_si
-from .advisers import demand_in, in_kg_s
+from .advisers import in_kg_s
 from .connection import Connection, Report
+from .points_file import SETPOINTS
 
 _ROWS, _ROW_TIME = 720, 10.0  # and s: two hours
 _BEST_TIME = 60.0  # s between two optima
@@ -35,10 +36,9 @@ class Trends:
         self._connection, self._plant = connection, connection.plant
         plant, self._duty = self._plant, duty_of(self._plant)
         self._fluid = library.refrigerant(plant.refrigerant)
-        self._demand = demand_in(connection.read_names)
         self._rows: deque[dict[str, float]] = deque(maxlen=_ROWS)
         self._best: dict[str, float] = {}
-        self._best_at, self._no_best = -math.inf, ""
+        self._best_at, self._best_part, self._no_best = -math.inf, 1.0, ""
         shown = (self._duty.outlet, "superheat_k", *MANIPULATED, _LOW, _HIGH)
         self._fixed = {
             "plant": plant.name,
@@ -56,16 +56,18 @@ class Trends:
         given = in_kg_s(self._plant, report.readings)
         read = {name: value for name, value in given.items() if value is not None}
         read |= from_pipes(self._fluid, read)
+        if report.in_control and self._fixed["mode"] == "control":  # the plant's own are idle
+            read = {name: value for name, value in read.items() if name not in SETPOINTS}
         modelled = self._connection.frozen.modelled
         if not modelled:  # the plant is stopped, or not being read
             self._best, self._best_at, self._no_best = {}, -math.inf, ""
         elif report.time - self._best_at >= _BEST_TIME:
             self._best_at = report.time
-            self._find_best(read)
+            self._find_best(modelled)
         row = read | {f"advised_{name}": value for name, value in report.advised.items()}
         row |= self._power(read, modelled) | self._wanted_outlet(read) | {"time_s": report.time}
         if self._best:
-            row["best_power_w"] = self._best["run_fraction"] * self._best["total_power_w"]
+            row["best_power_w"] = self._best_part * row["total_power_w"]
         if not self._rows or report.time - self._rows[-1]["time_s"] >= 0.9 * _ROW_TIME:
             self._rows.append(row)
         self._latest = {
@@ -81,16 +83,21 @@ class Trends:
             else None,
         }
 
-    def _find_best(self, read: Mapping[str, float]) -> None:
-        asked: dict[str, Any] = {self._demand: read.get(f"setpoint_{self._demand}")}
-        asked |= {n: read[n] for n in CONDITIONS if n in read and n not in free_flows(self._plant)}
+    def _find_best(self, modelled: Mapping[str, float]) -> None:
+        """The model is set against itself, at its own heat, so that most of its error cancels."""
+        held = CONDITIONS.keys() - free_flows(self._plant).keys()
         try:
-            best = optimize(
-                self._plant, goal="reachable", charge_kg=self._connection.charge_kg, **asked
+            best = optimum_at(
+                self._plant,
+                modelled[self._duty.heat],
+                "reachable",
+                **{n: modelled[n] for n in held},
             )
-            self._best, self._no_best = vars(best), ""
         except ColdloopError as error:
             self._best, self._no_best = {}, str(error)
+        else:
+            self._best, self._no_best = vars(best), ""
+            self._best_part = best.run_fraction * best.total_power_w / modelled["total_power_w"]
 
     def _power(self, read: Mapping[str, float], modelled: Mapping[str, float]) -> dict[str, float]:
         """By the meters as far as there are any, and else by the model."""

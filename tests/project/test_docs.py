@@ -17,6 +17,7 @@ SLOW = (
     "model-your-equipment",
     "fit-a-compressor",
     "audit-a-plant",
+    "connect-a-plant",
 )
 QUICK = [page for page in WITH_EXAMPLES if page.stem not in SLOW]
 

@@ -119,7 +119,7 @@ def test_the_live_view_shows_the_plant_and_asks_for_the_token(rig, browser, tmp_
     state = "P", 1e5 * now["condenser_pressure_bara"], "T", now["discharge_temperature_c"] + 273.15
     hot = PropsSI("H", *state, "R290") / 1e3
     assert cycle["condenser_inlet_enthalpy_kj_kg"] == pytest.approx(hot, abs=0.5)
-    assert now["best_power_w"] == pytest.approx(now["total_power_w"], rel=0.2)
+    assert now["best_power_w"] == pytest.approx(now["total_power_w"], rel=0.03)
 
     monkeypatch.setenv("COLDLOOP_TOKEN", "s3cret")
     page, trouble = browser.new_page(viewport={"width": 360, "height": 740}), []

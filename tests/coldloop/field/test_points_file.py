@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import coldloop
 from coldloop._field.connection import Connection
 from coldloop._field.points_file import load_points
+from validation.support import ROOT
 
 FILE = """
 plant = "water-chiller"
@@ -102,3 +103,9 @@ def test_only_an_emulated_plant_may_have_a_fast_clock(tmp_path):
     (tmp_path / "points.toml").write_text(text)
     with pytest.raises(coldloop.InputError, match="only for an emulated plant"):
         load_points(tmp_path / "points.toml")
+
+
+def test_the_references_example_is_a_sound_file(tmp_path):
+    page = (ROOT / "docs/reference/points-files.md").read_text(encoding="utf-8")
+    (tmp_path / "points.toml").write_text(re.search(r"```toml(.*?)```", page, re.DOTALL)[1])
+    assert Connection(load_points(tmp_path / "points.toml"), None).warnings() == []
