@@ -41,7 +41,7 @@ def run_hold():
                 other.start("supervise", ("period_s = 5", "period_s = 10"))
                 other.run(3 * 3600)
                 after = other.mean("total_power_w", 120) / other.mean("cooling_w", 120)
-                lapses = other.connection.hand_backs
+                lapses = other.connection.authority.hand_backs
             print(
                 f"{protocol}, {plant}: control within {error:.2f} %; supervised, the power for each watt "
                 f"changes by {100 * (after / before - 1):+.1f} %, with {lapses} hand-backs"
@@ -77,9 +77,8 @@ def run_calm():
                 one.plant.change(condenser_secondary_in_c=hot + random.uniform(-3, 3))
                 one.run(1200)
             statuses = Counter(row["report"].status for row in one.rows)
-            print(
-                f"{plant}, {site}, {mode}: {one.connection.hand_backs} hand-backs, {dict(statuses)}"
-            )
+            lapses = one.connection.authority.hand_backs
+            print(f"{plant}, {site}, {mode}: {lapses} hand-backs, {dict(statuses)}")
 
 
 def memory(protocol):

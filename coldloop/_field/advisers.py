@@ -31,7 +31,9 @@ class Advice(NamedTuple):
     status: str
     message: str
     values: Mapping[str, float] = {}
-    """To write now."""
+    """For every point that its adviser writes."""
+    new: bool = True
+    """False if they only say what is in force."""
 
 
 def demand_in(names: Collection[str]) -> str:
@@ -144,8 +146,8 @@ class Setter:
             check_readings(self.plant, request.readings, request.conditions)
         reply = supervise(self.plant, **fields, elapsed_s=elapsed, state=self.state)
         self._before, self.state = self.state if reply.changed else reply.state, reply.state
-        values = {name: getattr(reply, name) for name in self.bounds if reply.changed}
-        return Advice(reply.valid, reply.status, reply.message, values)
+        values = {name: getattr(reply, name) for name in self.bounds}
+        return Advice(reply.valid, reply.status, reply.message, values, reply.changed)
 
     def not_written(self) -> None:
         """It then proposes the change again, and does not judge one that was never made."""

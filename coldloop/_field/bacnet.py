@@ -4,6 +4,7 @@ import asyncio
 import math
 import socket
 from collections.abc import Awaitable, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -69,6 +70,9 @@ class _RefusedError(Exception):
 class Client:
     def __init__(self, device: Device) -> None:
         self._device, self._runner = device, asyncio.Runner()
+        self._thread = ThreadPoolExecutor(
+            1
+        )  # the caller's may have a running loop, as a notebook does
         self._app: Any = None
         self._address: Any = None
         self._reads_many = True
@@ -94,7 +98,7 @@ class Client:
                 return error
 
         try:
-            reply = self._runner.get_loop().run_until_complete(asked())
+            reply = self._thread.submit(self._runner.run, asked()).result()
         except OSError as error:
             why = error.strerror or "no reply"
             raise LinkError(f"{self._device} cannot be reached: {why}") from None
@@ -164,9 +168,10 @@ class Client:
         return commandable
 
     def close(self) -> None:
-        if self._app:
-            self._app.close()
-        self._runner.close()
+        with self._thread:
+            if self._app:
+                self._thread.submit(self._app.close).result()
+            self._thread.submit(self._runner.close).result()
 
 
 def _refused(point: Point, verb: str, error: _RefusedError) -> InputError:

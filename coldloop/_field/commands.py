@@ -1,9 +1,9 @@
 """Everything that is written to a device: commands, the heartbeat, and the hand-back."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
-from ..core.errors import InputError
+from ..core.errors import ColdloopError, InputError
 from ..core.plants.limits import VALVE
 from ..core.plants.site import SITES
 from .inspection import Bounds, Readings
@@ -36,6 +36,8 @@ class Commands:
         """A feedback that is not following: its value, and since when it has had that."""
         self._stuck: dict[str, float] = {}
         self._beat = 0
+        self._refused = ""
+        """It is tried first, or each new try would move the other points and take them back."""
         self.owed: set[str] = set()
         """The points that have been written, and not handed back."""
         self.count = 0
@@ -91,28 +93,38 @@ class Commands:
         if beat := self._points.write.get(HEARTBEAT):
             self._beat = 1 - self._beat if beat.type == BIT else self._beat % _LAST_BEAT + 1
             raws[HEARTBEAT] = self._beat
-        for name, raw in raws.items():
+        for name in sorted(raws, key=lambda each: each != self._refused):
             point, was_owed = self._points.write[name], name in self.owed
             self.owed.add(name)  # a write whose reply is lost may have arrived
             try:
-                self._link.write(point, raw)
+                self._link.write(point, raws[name])
             except InputError:
                 self.owed -= set() if was_owed else {name}
+                self._refused = name
                 raise
             self.count += 1
             if name in values:
-                self._wanted[name], self._written[name] = values[name], point.value(raw)
+                self._wanted[name], self._written[name] = values[name], point.value(raws[name])
+        self._refused = ""
+
+    def clear_the_way(self) -> None:
+        """Hand back what a run in another mode has left, and a takeover would not write over."""
+        self._hand_back(self.owed - {*self._bounds, HEARTBEAT})
 
     def hand_back(self) -> None:
-        """What a broken link leaves undone stays owed. A point that is refused does not stop the rest."""
-        self._wanted, self._written, refused = {}, {}, None
-        for name in sorted(self.owed, key=lambda each: (each == HEARTBEAT, each)):
+        self._wanted, self._written = {}, {}
+        self._hand_back(self.owed)
+
+    def _hand_back(self, names: Collection[str]) -> None:
+        """A point that fails stays owed, and does not stop the rest."""
+        failure = None
+        for name in sorted(names, key=lambda each: (each == HEARTBEAT, each)):
             point = self._points.write[name]
             try:
                 if not self._link.release(point) and name in self._points.fallback:
                     self._link.write(point, point.raw(self._points.fallback[name]))
                 self.owed.remove(name)
-            except InputError as error:
-                refused = error
-        if refused:
-            raise refused
+            except ColdloopError as error:
+                failure = error
+        if failure:
+            raise failure

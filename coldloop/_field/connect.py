@@ -21,6 +21,7 @@ from .points_file import PORT, Mode, PointsFile, load_points
 from .stopping import Stop, stop_signals
 from .trends import Trends
 
+_LAST_TRIES = 15.0  # s, to hand back at the end
 _STEPS = Signal("steps", "Periods to run", 1, 1e12, whole=True)
 
 
@@ -79,24 +80,33 @@ def connect(
             say(f"Warning: {warning}")
         stack.enter_context(without_pauses())
 
-        cycles, last, unwritten = 0, Report(0.0, "waiting", "It has not begun.", False, {}, {}), ""
+        cycles, last, said = 0, Report(0.0, "waiting", "It has not begun.", False, {}, {}), ""
         try:
             for now in _moments(file, connection, steps, stopped):
                 report, cycles = connection.cycle(now), cycles + 1
                 news = (report.status, report.in_control) != (last.status, last.in_control)
                 say(_line(file.mode, last := report), news or cycles == 1)
-                if book and (trouble := book.add(report)) != unwritten and (unwritten := trouble):
+                trouble = " ".join(each.add(report) for each in (book, trends) if each).strip()
+                if trouble != said and (said := trouble):
                     say(f"Warning: {trouble}")
-                if trends:
-                    trends.add(report)
         finally:
-            undone = connection.hand_back()
+            deadline = time.monotonic() + _LAST_TRIES / file.clock_speed
+            while (undone := connection.authority.hand_back()) and time.monotonic() < deadline:
+                time.sleep(0.2)
+            if undone:
+                say(f"Warning: {undone}")
 
     if undone:
-        raise NoSolutionError(f"{undone} The plant has only its own watchdog now")
+        raise NoSolutionError(
+            "the plant could not be handed back, so it has only its own watchdog now"
+        )
     if cycles and not connection.reached:
         raise NoSolutionError(last.message.rstrip("."))
-    counts = cycles // connection.cycles_in_a_period, connection.writes, connection.hand_backs
+    counts = (
+        cycles // connection.cycles_in_a_period,
+        connection.writes,
+        connection.authority.hand_backs,
+    )
     return Connected(file.mode, *counts, last.status, last.message, tuple(warnings))
 
 

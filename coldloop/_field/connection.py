@@ -6,20 +6,18 @@ from typing import NamedTuple
 
 from ..core.components.compressor import START_SPEED
 from ..core.control.request import FIELDS
-from ..core.errors import BAD_INPUT, ColdloopError, InputError
+from ..core.errors import BAD_INPUT, InputError
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import SPEED, VALVE
 from .advisers import SUPERHEAT, Advice, Mover, Setter, advisers_for, in_kg_s, in_pct
+from .authority import Authority, Verdict
 from .commands import Commands
 from .frozen import FrozenSensors
 from .inspection import Readings, check_commands, check_fit, check_with_model, read_all
 from .link import Link, LinkError
 from .points_file import ENABLE, HEARTBEAT, WRITABLE, PointsFile
 
-PATIENCE = 20.0
-"""Seconds of trouble before it hands back. A watchdog of 60 s has then tripped within 90 s."""
-RESUMING = 6
-"""Sound cycles in a row, before it takes over again."""
+_STARTING = 300.0  # s after a stop, in which a plant may be far from any steady cycle
 _LONGEST_CYCLE = 10.0  # s. The enable point and the heartbeat cannot wait for a longer period.
 _USUAL = {SPEED, VALVE, SUPERHEAT}
 _VITAL = {*FIELDS, *FLOW_PCT.values(), ENABLE}  # a meter may be lost, and control go on
@@ -33,13 +31,6 @@ class Report(NamedTuple):
     readings: Readings
     advised: Mapping[str, float]
     """The last advice for each point, whether it was written or not."""
-
-
-class _Verdict(NamedTuple):
-    advice: Advice
-    sound: bool = False
-    at_once: bool = False
-    """Whether to hand back with no patience."""
 
 
 class Connection:
@@ -68,13 +59,12 @@ class Connection:
         self.cycles_in_a_period = math.ceil(points.period_s / _LONGEST_CYCLE - 1e-9)
         self.cycle_s = points.period_s / self.cycles_in_a_period
 
-        self.reached = self.in_control = False
+        self.authority, self.reached = Authority(self._commands, self._advisers[0]), False
         self._proven = False
         """Until one whole cycle has made sense, a refusal is the points file's fault."""
-        self._sound_cycles, self._troubled_at = RESUMING, math.inf
+        self._rested_at = -math.inf
         self._asked: dict[Mover | Setter, tuple[float, Advice]] = {}
         self._advised: dict[str, float] = {}
-        self.hand_backs = 0
 
     @property
     def writes(self) -> int:
@@ -83,7 +73,9 @@ class Connection:
     def warnings(self) -> list[str]:
         points = self._points
         found = [
-            f"{name} is read back from where it is written, so a takeover may bump. Add it to [read]."
+            f"{name} is read back from where it is written, so it may not be what the plant does. "
+            + "A stop will not be seen at once. " * (name == SPEED)
+            + "Add it to [read]."
             for name in self._read_back
         ]
         if points.mode == "watch":
@@ -113,20 +105,24 @@ class Connection:
         try:
             verdict = self._judge(now, readings)
         except LinkError as error:
-            verdict = _Verdict(Advice(False, "no_link", f"{error}."))
+            verdict = Verdict(Advice(False, "no_link", f"{error}."))
         except InputError as error:
-            if not self._proven:
+            if not self._proven and now - self._rested_at > _STARTING:
                 raise
-            verdict = _Verdict(Advice(False, BAD_INPUT, f"{str(error).rstrip('.')}."))
-        advice = verdict.advice
-        self._advised = self._advised | dict(advice.values) if advice.valid else {}
+            verdict = Verdict(Advice(False, BAD_INPUT, f"{str(error).rstrip('.')}."))
+        advice, authority = verdict.advice, self.authority
+        self._advised = self._advised if advice.valid else {}
         if self._points.mode != "watch":
-            advice = self._act(now, verdict, readings)
-        for adviser in self._advisers if not self.in_control else ():
-            adviser.not_written()
-        return Report(now, advice.status, advice.message, self.in_control, readings, self._advised)
+            advice = authority.act(now, verdict, readings)
+        if not (authority.in_control and advice.valid):
+            for adviser in self._advisers if verdict.advice.valid else ():
+                adviser.not_written()
+        if authority.in_control and not advice.valid:  # so that the next cycle asks again
+            self._asked = {each: (then, advice) for each, (then, _) in self._asked.items()}
+        shown = advice.status, advice.message, authority.in_control
+        return Report(now, *shown, readings, self._advised)
 
-    def _judge(self, now: float, readings: Readings) -> _Verdict:
+    def _judge(self, now: float, readings: Readings) -> Verdict:
         """It fills in the readings as far as it gets."""
         points = self._points
         values, lost, impossible = read_all(self._link, self._read, self.plant)
@@ -146,24 +142,24 @@ class Connection:
         if disabled or (speed is not None and not running):
             self._rest(now, readings)
             why = "The enable point is off." if disabled else "The compressor is off."
-            return _Verdict(Advice(False, "disabled" if disabled else "off", why), at_once=True)
+            return Verdict(Advice(False, "disabled" if disabled else "off", why), at_once=True)
         if stuck := self._commands.stuck(now, readings):
             why = f"{' and '.join(stuck)} stays the same, and does not follow what is written."
-            return _Verdict(Advice(False, "frozen", why), at_once=True)
+            return Verdict(Advice(False, "frozen", why), at_once=True)
         if frozen:
             for adviser in self._advisers:
                 adviser.state = ""  # it has learnt from a wrong reading
             why = f"{' and '.join(frozen)} stays the same, while the model says that it has moved."
-            return _Verdict(Advice(False, "frozen", why), at_once=True)
+            return Verdict(Advice(False, "frozen", why), at_once=True)
         if vital := [why for name, why in lost.items() if name in _VITAL]:
-            return _Verdict(self._bridged(now, readings, f"{'. '.join(vital)}."))
+            return Verdict(self._bridged(now, readings, f"{'. '.join(vital)}."))
         if not self._proven:
             check_commands(self._link, points, self._bounds)
             if points.mode != "watch":  # to watch is how one gets a log, to fit the model to
                 check_with_model(points, readings, self.frozen.modelled)
         advice = self._advice(now, readings)
         self._proven = True
-        return _Verdict(advice, sound=advice.valid)
+        return Verdict(advice, sound=advice.valid)
 
     def _inspect(self) -> None:
         written = self._points.write.values()
@@ -178,6 +174,7 @@ class Connection:
     def _rest(self, now: float, readings: Readings) -> None:
         """To an adviser a defrost is a stop too: it keeps what it has learnt, and learns no more."""
         self._asked.clear()
+        self._rested_at = now
         resting: Readings = {name: value for name, value in readings.items() if value is not None}
         for adviser in self._advisers:
             try:
@@ -187,7 +184,7 @@ class Connection:
 
     def _bridged(self, now: float, readings: Readings, why: str) -> Advice:
         """The controller bridges a lost sensor for a while. Nothing stands in for the enable point."""
-        if self.in_control and readings.get(ENABLE, 1) is not None:
+        if self.authority.in_control and readings.get(ENABLE, 1) is not None:
             try:
                 if (advice := self._advice(now, readings)).valid:
                     return advice._replace(status="degraded", message=why)
@@ -196,61 +193,20 @@ class Connection:
         return Advice(False, "no_data", why)
 
     def _advice(self, now: float, readings: Readings) -> Advice:
-        """The first adviser's, with any values of the second. One that has failed is asked at once."""
-        found = []
+        """The first adviser's, with any new values of the second."""
+        found, afresh = [], self.authority.takes_over and self._points.mode != "watch"
         for adviser in self._advisers:
             then, last = self._asked.get(adviser, (now - adviser.period, None))
-            if last and last.valid and now - then < adviser.period - self.cycle_s / 2:
-                found.append(last._replace(values={}))
+            if (
+                last
+                and last.valid
+                and not afresh
+                and now - then < adviser.period - self.cycle_s / 2
+            ):
+                found.append(last._replace(new=False))
                 continue
             found.append(adviser.advise(self._commands.applied(readings), now - then))
             self._asked[adviser] = now, found[-1]
-        values = {name: v for each in reversed(found) for name, v in each.values.items()}
-        return found[0]._replace(values=values)
-
-    def _act(self, now: float, verdict: _Verdict, readings: Readings) -> Advice:
-        advice, sound = verdict.advice, verdict.sound
-        if sound and not self.in_control:
-            if far := self._commands.out_of_reach(readings):
-                why = (
-                    f"{' and '.join(far)} is outside the plant's limits, so a move would be a jump."
-                )
-                advice, sound = Advice(False, "waiting", why), False
-            elif self._sound_cycles < RESUMING:
-                advice = Advice(
-                    False, "waiting", "It takes over once the readings have stayed sound."
-                )
-        patient = sound or not (verdict.at_once or now - self._troubled_at >= PATIENCE - 1e-3)
-        if advice.valid and patient and (self.in_control or sound):
-            try:
-                self._commands.write(advice.values, readings)
-                self.in_control = True
-            except (LinkError, InputError) as error:
-                if isinstance(error, InputError) and not self._has_controlled:
-                    raise
-                status = BAD_INPUT if isinstance(error, InputError) else "no_link"
-                advice, sound = Advice(False, status, f"{error}."), False
-                self._advisers[0].not_written()
-                self._asked = {n: (t, advice) for n, (t, _) in self._asked.items()}
-                patient = now - self._troubled_at < PATIENCE - 1e-3
-        self._sound_cycles = self._sound_cycles + 1 if sound else 0
-        self._troubled_at = math.inf if sound else min(self._troubled_at, now)
-        if not (patient and self.in_control) and (trouble := self.hand_back()):
-            advice = advice._replace(message=f"{advice.message} {trouble}")
-        return advice
-
-    @property
-    def _has_controlled(self) -> bool:
-        return self.in_control or self.hand_backs > 0
-
-    def hand_back(self) -> str:
-        """Gives the words for what is left undone. Each later cycle tries that again."""
-        if self.in_control:
-            self.in_control, self.hand_backs = False, self.hand_backs + 1
-            self._advisers[0].handed_back()
-            self._commands.owed |= self._points.fallback.keys() & {*self._bounds, HEARTBEAT}
-        try:
-            self._commands.hand_back()
-        except ColdloopError as error:
-            return f"It could not hand back {', '.join(sorted(self._commands.owed))}: {error}."
-        return ""
+        for each in reversed(found):
+            self._advised = {**self._advised, **(each.values if each.new and each.valid else {})}
+        return found[0]

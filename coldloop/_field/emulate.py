@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 from pathlib import Path
 
@@ -92,8 +93,8 @@ def emulate(
                 if changed:
                     say(f"{emulated.time:8.0f} s  under {'remote' if remote else 'local'} control")
 
-    with stop_signals(stop) as stopped, without_pauses():
-        asyncio.run(run())
+    with stop_signals(stop) as stopped, without_pauses(), ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, run()).result()  # the caller's thread may have a running loop
 
 
 def _is_file(plant: PlantLike) -> bool:

@@ -93,6 +93,8 @@ class EmulatedPlant:
         elif value is None:
             self._told.pop(name, None)
         else:
+            if name == SUPERHEAT and self._told.keys() & MANIPULATED:
+                self._told.clear()  # it is supervised from now on, and no longer moved
             self._told[name], self._told_at = value, self.time
 
     def change(self, **values: float) -> None:

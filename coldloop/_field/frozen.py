@@ -17,6 +17,7 @@ from ..core.control.request import SENSORS
 from ..core.errors import ColdloopError
 from ..core.fluids import library
 from ..core.models.simulation import Simulator
+from ..core.optimisation.practice import USUAL_SUPERHEAT
 from ..core.plants.dew_points import PIPES, from_pipes, to_pipes
 from ..core.plants.limits import MANIPULATED, SPEED, VALVE
 from ..core.plants.plant import Plant
@@ -28,6 +29,7 @@ from .point import Point
 # A key of True is for a pressure, and False for a temperature.
 _SEVERAL = 3.0  # times its resolution
 _CONFIRMED = {True: 5.0, False: 15.0}  # s for which the model must say so: a probe may be slow
+_LONGEST_CONFIRMING = 50.0  # s, to which that grows for probes that prove to be late
 _FINEST_PRESSURE = 0.002  # of the reading. A finer resolution is lost in the model's errors.
 _COARSEST = {True: 0.2, False: 1.0}  # bar and K, that a sensor's own steps may show
 _RENEWAL, _LATEST_RENEWAL = 300.0, 900.0  # s, after which the model starts afresh, as it drifts
@@ -66,7 +68,7 @@ class FrozenSensors:
         }
         self._model: SimulatedSite | None = None
         self._started = self._time = -math.inf
-        self._valve_ratio = 1.0
+        self._valve_ratio, self._confirmed = 1.0, dict(_CONFIRMED)
 
     @property
     def modelled(self) -> dict[str, float]:
@@ -84,6 +86,9 @@ class FrozenSensors:
                 continue
             is_pressure = name.endswith("_bara")
             if value != sensor.value:
+                if 0 < (late := now - sensor.doubted_at) < _LONGEST_CONFIRMING and not is_pressure:
+                    longer = min(late + _CONFIRMED[False], _LONGEST_CONFIRMING)
+                    self._confirmed[False] = max(self._confirmed[False], longer)
                 sensor.least_change = min(sensor.least_change, abs(value - sensor.value))
                 sensor.value, sensor.modelled, sensor.frozen = value, model, False
             elif math.isnan(sensor.modelled) or (name in PIPES and value <= sensor.resolution):
@@ -93,7 +98,7 @@ class FrozenSensors:
             moved = abs(model - sensor.modelled) / step
             sensor.stirring = moved > 1
             sensor.doubted_at = min(sensor.doubted_at, now) if moved > _SEVERAL else math.inf
-            sensor.frozen |= now - sensor.doubted_at >= _CONFIRMED[is_pressure] - 1e-3
+            sensor.frozen |= now - sensor.doubted_at >= self._confirmed[is_pressure] - 1e-3
         return [name for name, sensor in self._sensors.items() if sensor.frozen]
 
     def _advance(self, now: float, known: Mapping[str, float]) -> dict[str, float]:
@@ -114,15 +119,17 @@ class FrozenSensors:
     def _renewed(
         self, now: float, given: dict[str, float], known: Mapping[str, float]
     ) -> SimulatedSite:
-        """In a steady state, with its valve scaled to give the superheat that is read."""
+        """In a steady state, with its valve scaled to give any superheat that is read."""
         self._started = now
         for sensor in self._sensors.values():
             sensor.modelled = math.nan
         sensed = {**known, **from_pipes(self._fluid, known)}
-        point = {n: v for n, v in given.items() if n != VALVE}
-        point["superheat_k"] = max(sensed.get("superheat_k", 2 * _DRY), _DRY)
-        predict = Predictor(self._plant, {name: np.array([v]) for name, v in point.items()})
-        opening = min(float(predict({}).values[0, PREDICTED.index(VALVE)]), 100.0)
+        opening = given.get(VALVE, math.nan)
+        if "superheat_k" in sensed or VALVE not in given:
+            point = {n: v for n, v in given.items() if n != VALVE}
+            point["superheat_k"] = max(sensed.get("superheat_k", USUAL_SUPERHEAT), _DRY)
+            predict = Predictor(self._plant, {name: np.array([v]) for name, v in point.items()})
+            opening = min(float(predict({}).values[0, PREDICTED.index(VALVE)]), 100.0)
         self._valve_ratio = opening / max(_opening(given), 1)
         model = Simulator(self._plant, "smb", time_s=0.0, **given | {VALVE: opening})
         return SimulatedSite(model, self._site, self._plant.refrigerant, 0, _LONGEST_STEP)

@@ -14,6 +14,15 @@ from .point import BIT, Point
 from .points_file import Device
 
 _LONGEST = 60  # registers in one request. The protocol allows 125, and many devices fewer.
+_FUNCTIONS = {  # the library does not check that a reply has its request's
+    "read_coils": 1,
+    "read_discrete_inputs": 2,
+    "read_holding_registers": 3,
+    "read_input_registers": 4,
+    "write_coil": 5,
+    "write_register": 6,
+    "write_registers": 16,
+}
 _REFUSALS = {1: "it does not support that table", 2: "no such address", 3: "an illegal value"}
 
 logging.getLogger("pymodbus").disabled = True  # each of its faults comes back as an error
@@ -72,6 +81,9 @@ class Client:
             raise LinkError(
                 f"{self._device} does not answer as Modbus unit {self._device.unit_id}"
             ) from None
+        if reply.function_code & 0x7F != _FUNCTIONS[request.__name__]:
+            self.close()
+            raise LinkError(f"{self._device} gave another request's reply for {point}")
         if reply.isError() and reply.exception_code in _REFUSALS:
             why = _REFUSALS[reply.exception_code]
             raise InputError(f"{point}: the device refuses to {verb} it, with '{why}'")

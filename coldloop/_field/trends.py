@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
+from ..core.control.sensor_faults import pressure_range
 from ..core.errors import ColdloopError
 from ..core.fluids import library
 from ..core.fluids.refrigerant import Isobar
@@ -52,7 +53,15 @@ class Trends:
     def now(self) -> dict[str, Any]:
         return {"valid": True, **self._fixed, **self._latest, "rows": list(self._rows)}
 
-    def add(self, report: Report) -> None:
+    def add(self, report: Report) -> str:
+        """Gives the words for a failure. None may stop control, as this is only a view."""
+        try:
+            self._add(report)
+        except Exception as error:
+            return f"The live view is not being updated: {error!r}."
+        return ""
+
+    def _add(self, report: Report) -> None:
         given = in_kg_s(self._plant, report.readings)
         read = {name: value for name, value in given.items() if value is not None}
         read |= from_pipes(self._fluid, read)
@@ -120,8 +129,11 @@ class Trends:
             return {}
         return {f"setpoint_{duty.outlet}": getattr(given, duty.inlet) - duty.sign * change}
 
-    def _cycle(self, known: Mapping[str, float]) -> dict[str, float]:
+    def _cycle(self, known: Mapping[str, float]) -> dict[str, float] | None:
         """From the readings, and from the model for a sensor that is not there."""
+        least, most = pressure_range(self._plant)
+        if not all(least <= known[name] <= most for name in (_LOW, _HIGH)):
+            return None
         low, high = (Isobar(self._fluid, math.log(to_si(n, known[n]))) for n in (_LOW, _HIGH))
         hot = known["discharge_temperature_c"] - saturation(self._fluid, known[_HIGH])
         enthalpies = (

@@ -154,3 +154,25 @@ def test_the_view_needs_a_token_beyond_loopback(rig, monkeypatch):
     with pytest.raises(coldloop.InputError, match="set COLDLOOP_TOKEN"):
         coldloop.connect(rig.path, steps=1, view_port=free_port(), view_host="chiller.invalid")
     assert rig.written == []
+
+
+def test_a_lost_reply_does_not_leave_the_last_hand_back_undone(rig):
+    rig, lost = rig("bacnet"), []
+    rig.start("control")
+
+    def cut_for_a_while(*_):
+        rig.wire.cut = True
+        lost.append(threading.Timer(1, setattr, (rig.wire, "cut", False)).start())
+
+    coldloop.connect(rig.path, mode="control", steps=1, tell=cut_for_a_while)
+    assert len(lost) == 1 and [value for _, _, value in rig.written[3:]] == [None] * 3
+
+
+def test_the_view_bears_a_pressure_above_the_critical(rig):
+    rig = rig("modbus")
+    rig.start("control")
+    trends = Trends(rig.connection, "control")
+    rig.run(10, each=trends.add)
+    rig.frozen["condenser_pressure_bara"] = 45.0
+    assert trends.add(rig.connection.cycle(10.0)) == ""
+    assert (trends.now()["status"], trends.now()["cycle"]) == ("bad_input", None)

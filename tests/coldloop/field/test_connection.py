@@ -28,7 +28,7 @@ def test_control_takes_over_without_a_bump_and_holds_the_demand(rig, protocol):
     assert (
         rig.error_pct() < 1.5 and rig.mean("total_power_w") / rig.mean("cooling_w") < 0.97 * local
     )
-    assert rig.connection.hand_backs == 0 and not rig.broken_limits()
+    assert rig.connection.authority.hand_backs == 0 and not rig.broken_limits()
     assert not [name for _, name, _ in rig.written if name.startswith("setpoint")]
 
 
@@ -43,7 +43,7 @@ def test_supervising_lowers_the_power_and_the_plant_gets_its_own_setpoints_back(
     assert all(row["remote"] for row in rig.rows[-200:])
     names = {"setpoint_superheat_k", "setpoint_condensing_c"}
     assert {name for _, name, _ in rig.written} == {*names, "heartbeat"}
-    assert rig.connection.hand_back() == ""
+    assert rig.connection.authority.hand_back() == ""
     rig.kill()
     rig.run(10)
     assert all(rig.plant.points()[name] == own[name] for name in names)
@@ -58,7 +58,7 @@ def test_watching_shows_the_moves_and_never_writes(rig, protocol):
     for point in ("enable", "run"):
         rig.set(point, 0.0)
         rig.run(10)
-    assert rig.connection.hand_back() == "" and rig.written == []
+    assert rig.connection.authority.hand_back() == "" and rig.written == []
 
 
 QUICK = [
@@ -98,7 +98,7 @@ def test_a_run_of_refused_readings_hands_back_and_one_does_not(rig):
         assert rig.rows[-1]["report"].status == "bad_input"
         rig.frozen.clear()
         rig.run(10)
-        assert rig.connection.hand_backs == hand_backs
+        assert rig.connection.authority.hand_backs == hand_backs
 
 
 def test_some_dropped_replies_break_no_limit(rig):
@@ -209,3 +209,61 @@ def test_a_wrong_point_is_named_and_nothing_is_written(rig, protocol):
             rig.start("control", (old, new))
             rig.run(5)
     assert rig.written == []
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_supervising_after_a_killed_control_leaves_no_move_in_force(rig, protocol):
+    rig = rig(protocol)
+    rig.start("control")
+    rig.run(10)
+    before = len(rig.written)
+    rig.start("supervise")
+    rig.scale_demand(1.2)
+    rig.run(60)
+    assert rig.rows[-1]["remote"] and rig.rows[-1][SPEED] > rig.rows[1][SPEED] + 1
+    released = {name for _, name, value in rig.written[before:] if value is None}
+    assert released == ({SPEED, VALVE} if protocol == "bacnet" else set())
+
+
+@pytest.mark.parametrize(
+    ("mode", "names"), [("control", [SPEED, VALVE]), ("supervise", ["setpoint_superheat_k"])]
+)
+def test_no_takeover_sends_a_heartbeat_before_its_commands(rig, mode, names):
+    rig = rig("modbus")
+    rig.start(mode, ("period_s = 5", "period_s = 40"))
+    for _ in range(2):
+        rig.written.clear()
+        rig.run(200, until=lambda row: row["report"].in_control)
+        assert [name for _, name, _ in rig.written] == [*names, "heartbeat"]
+        rig.set("enable", 0.0)
+        rig.run(10)
+        rig.set("enable", 1.0)
+
+
+def test_a_refused_point_does_not_make_the_others_jump_again_and_again(rig):
+    rig = rig("modbus")
+    rig.start("control", ("heartbeat = 0 ", f"{SPEED} = 40\n{VALVE} = 40\nheartbeat = 0 "))
+    rig.run(10)
+    write = rig.plant.write
+
+    def in_hand(name, value):
+        rig.plant.signal(name).check(-1.0) if name == VALVE else write(name, value)
+
+    rig.plant.write = in_hand
+    rig.run(30)
+    assert [each[1:] for each in rig.written[-2:]] == [(SPEED, 40), ("heartbeat", 0)]
+    rig.written.clear()
+    rig.run(120)
+    assert rig.written == []
+    rig.plant.write = write
+    assert rig.run(200, until=lambda row: row["report"].in_control) < 60
+
+
+def test_it_may_be_started_before_the_plant_is(rig):
+    rig = rig("modbus")
+    rig.set("run", 0.0)
+    rig.run(60)
+    rig.start("control")
+    rig.run(10)
+    rig.set("run", 1.0)
+    assert rig.run(400, until=lambda row: row["report"].in_control) < 300

@@ -1,0 +1,90 @@
+"""Who has the plant: when coldloop takes over, and when it hands back."""
+
+import math
+from typing import NamedTuple
+
+from ..core.errors import BAD_INPUT, ColdloopError, InputError
+from .advisers import Advice, Mover, Setter
+from .commands import Commands
+from .inspection import Readings
+from .link import LinkError
+
+PATIENCE = 20.0
+"""Seconds of trouble before it hands back. A watchdog of 60 s has then tripped within 90 s."""
+RESUMING = 6
+"""Sound cycles in a row, before it takes over again."""
+
+
+class Verdict(NamedTuple):
+    advice: Advice
+    sound: bool = False
+    at_once: bool = False
+    """Whether to hand back with no patience."""
+
+
+def waiting(why: str) -> Advice:
+    return Advice(False, "waiting", why)
+
+
+class Authority:
+    def __init__(self, commands: Commands, adviser: Mover | Setter) -> None:
+        self._commands, self._adviser = commands, adviser
+        self._sound_cycles, self._troubled_at = RESUMING, math.inf
+        self.in_control, self.hand_backs = False, 0
+
+    @property
+    def takes_over(self) -> bool:
+        """Whether it will, if this cycle is sound too. That needs fresh advice for every point."""
+        return not self.in_control and self._sound_cycles >= RESUMING
+
+    def act(self, now: float, verdict: Verdict, readings: Readings) -> Advice:
+        """Gives the advice if it was followed, and else the reason why not."""
+        advice, sound = verdict.advice, verdict.sound
+        if sound and not self.in_control:
+            if obstacle := self._obstacle(readings):
+                advice, sound = waiting(obstacle), False
+            elif not self.takes_over:
+                advice = waiting("It takes over once the readings have stayed sound.")
+        patient = not verdict.at_once and now - self._troubled_at < PATIENCE - 1e-3
+        if advice.valid and (sound or (patient and self.in_control)):
+            advice = self._written(advice, readings)
+            sound &= advice.valid
+        self._sound_cycles = self._sound_cycles + 1 if sound else 0
+        self._troubled_at = math.inf if sound else min(self._troubled_at, now)
+        if not (self.in_control and (sound or patient)) and (undone := self.hand_back()):
+            advice = advice._replace(message=f"{advice.message} {undone}")
+        return advice
+
+    def _obstacle(self, readings: Readings) -> str:
+        if far := self._commands.out_of_reach(readings):
+            return f"{' and '.join(far)} is outside the plant's limits, so a move would be a jump."
+        try:
+            self._commands.clear_the_way()
+        except ColdloopError:
+            return "An earlier command is still in force."
+        return ""
+
+    def _written(self, advice: Advice, readings: Readings) -> Advice:
+        """The plant must not be told to obey what its points held before, so a takeover writes all."""
+        try:
+            self._commands.write(
+                advice.values if advice.new or not self.in_control else {}, readings
+            )
+        except (LinkError, InputError) as error:
+            if isinstance(error, InputError) and not (self.in_control or self.hand_backs):
+                raise
+            status = BAD_INPUT if isinstance(error, InputError) else "no_link"
+            return Advice(False, status, f"{error}.")
+        self.in_control = True
+        return advice
+
+    def hand_back(self) -> str:
+        """Gives the words for what is left undone. Each later call tries that again."""
+        if self.in_control:
+            self.in_control, self.hand_backs = False, self.hand_backs + 1
+            self._adviser.handed_back()
+        try:
+            self._commands.hand_back()
+        except ColdloopError as error:
+            return f"It could not hand back {', '.join(sorted(self._commands.owed))}: {error}."
+        return ""
