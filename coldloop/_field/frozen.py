@@ -27,13 +27,9 @@ from .inspection import Readings
 from .point import Point
 
 _SEVERAL = 3.0  # times its resolution
-_CONFIRMED = 15.0  # s for which the model must say so, as a sensor may be later than is known
-_LONGEST_CONFIRMING = 50.0  # s, to which that grows for sensors that prove to be late
+_CONFIRMED = 20.0  # s for which the model must say so, as a sensor may be later than is known
 _FINEST_PRESSURE = 0.003  # of the reading. A finer resolution is lost in the model's errors.
-_COARSEST = {
-    True: 0.2,
-    False: 1.0,
-}  # bar for a pressure, or else K, that a sensor's own steps may show
+_COARSEST = 1.0, 0.2  # K and bar: the largest changes that can be a sensor's own steps
 _RENEWAL, _LATEST_RENEWAL = 300.0, 900.0  # s, after which the model starts afresh, as it drifts
 _DRY = 3.0  # K. With less superheat the model would be near flooding, and answer little.
 _LONGEST_STEP = 5.0  # s
@@ -62,7 +58,7 @@ class FrozenSensors:
         self._fluid = library.refrigerant(plant.refrigerant)
         exact = {key: 0.0 for key in site if "noise" in key or "resolution" in key}
         self._site = Site(**site | exact)
-        usual = {True: site["pressure_resolution_bar"], False: site["temperature_resolution_k"]}
+        usual = site["temperature_resolution_k"], site["pressure_resolution_bar"]
         self._sensors = {
             name: _Sensor(max(point.step, usual[name.endswith("_bara")], 0.01))
             for name, point in points.items()
@@ -70,7 +66,7 @@ class FrozenSensors:
         }
         self._model: SimulatedSite | None = None
         self._started = self._time = -math.inf
-        self._valve_ratio, self._confirmed = 1.0, _CONFIRMED
+        self._valve_ratio = 1.0
 
     @property
     def modelled(self) -> dict[str, float]:
@@ -88,9 +84,6 @@ class FrozenSensors:
                 continue
             is_pressure = name.endswith("_bara")
             if value != sensor.value:
-                if 0 < (late := now - sensor.doubted_at) < _LONGEST_CONFIRMING:
-                    longer = min(late + _CONFIRMED, _LONGEST_CONFIRMING)
-                    self._confirmed = max(self._confirmed, longer)
                 sensor.least_change = min(sensor.least_change, abs(value - sensor.value))
                 sensor.value, sensor.modelled, sensor.frozen = value, model, False
             elif math.isnan(sensor.modelled) or (name in PIPES and value <= sensor.resolution):
@@ -100,7 +93,7 @@ class FrozenSensors:
             moved = abs(model - sensor.modelled) / step
             sensor.stirring = moved > 1
             sensor.doubted_at = min(sensor.doubted_at, now) if moved > _SEVERAL else math.inf
-            sensor.frozen |= now - sensor.doubted_at >= self._confirmed - 1e-3
+            sensor.frozen |= now - sensor.doubted_at >= _CONFIRMED - 1e-3
         return [name for name, sensor in self._sensors.items() if sensor.frozen]
 
     def _advance(self, now: float, known: Mapping[str, float]) -> dict[str, float]:
