@@ -16,7 +16,7 @@ from coldloop.core.plants.plant import duty_of
 from validation.trials.field import FAULTS, PROTOCOLS, Rig, through_a_fault
 
 PLANTS = ("seville", "water-chiller", "air-chiller", "propane-chiller")
-CYCLES = 100_000
+CYCLES = {"modbus": 100_000, "bacnet": 20_000}  # a BACnet cycle takes five times as long
 
 
 @contextmanager
@@ -91,7 +91,16 @@ def memory(protocol):
         )
         device = [*run, "emulate", "--protocol", protocol, "--port", str(free_port())]
         device += ["--plant", "air-chiller", "--points", points, "--clock-speed", speed]
-        client = [*run, "connect", points, "--mode", "control", "--steps", str(CYCLES), "--json"]
+        client = [
+            *run,
+            "connect",
+            points,
+            "--mode",
+            "control",
+            "--steps",
+            str(CYCLES[protocol]),
+            "--json",
+        ]
         client += ["--log", log, "--view-port", str(free_port())]
         with subprocess.Popen(device, stdout=subprocess.PIPE) as emulator:
             emulator.stdout.readline()
@@ -105,11 +114,16 @@ def memory(protocol):
                             file.seek(at)
                             rows, at = rows + file.read().count(b"\n"), file.tell()
                     pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
-                    if pages and rows < CYCLES:
-                        sizes[rows // 10_000 + 1] = pages * os.sysconf("SC_PAGESIZE") / 1e6
+                    if pages and rows < CYCLES[protocol]:
+                        sizes[10 * rows // CYCLES[protocol]] = (
+                            pages * os.sysconf("SC_PAGESIZE") / 1e6
+                        )
                     time.sleep(1)
             emulator.terminate()
-    print(f"{protocol}, MB after each 10,000 cycles:", *(f"{each:.1f}" for each in sizes.values()))
+    print(
+        f"{protocol}, MB after each tenth of the cycles:",
+        *(f"{each:.1f}" for each in sizes.values()),
+    )
 
 
 TRIALS = {"hold": run_hold, "faults": run_faults, "calm": run_calm}

@@ -10,7 +10,7 @@ from .inspection import Readings
 from .link import LinkError
 
 PATIENCE = 20.0
-"""Seconds of trouble before it hands back. A watchdog of 60 s has then tripped within 90 s."""
+"""Seconds of trouble before it hands back."""
 RESUMING = 6
 """Sound cycles in a row, before it takes over again."""
 
@@ -20,6 +20,8 @@ class Verdict(NamedTuple):
     sound: bool = False
     at_once: bool = False
     """Whether to hand back with no patience."""
+    vouch: bool = False
+    """Whether to send the heartbeat. It pauses at the first doubt, so that a watchdog loses no time."""
 
 
 def waiting(why: str) -> Advice:
@@ -47,7 +49,7 @@ class Authority:
                 advice = waiting("It takes over once the readings have stayed sound.")
         patient = not verdict.at_once and now - self._troubled_at < PATIENCE - 1e-3
         if advice.valid and (sound or (patient and self.in_control)):
-            advice = self._written(advice, readings)
+            advice = self._written(advice, readings, verdict.vouch)
             sound &= advice.valid
         self._sound_cycles = self._sound_cycles + 1 if sound else 0
         self._troubled_at = math.inf if sound else min(self._troubled_at, now)
@@ -64,12 +66,11 @@ class Authority:
             return "An earlier command is still in force."
         return ""
 
-    def _written(self, advice: Advice, readings: Readings) -> Advice:
+    def _written(self, advice: Advice, readings: Readings, vouch: bool) -> Advice:
         """The plant must not be told to obey what its points held before, so a takeover writes all."""
+        values = advice.values if advice.new or not self.in_control else {}
         try:
-            self._commands.write(
-                advice.values if advice.new or not self.in_control else {}, readings
-            )
+            self._commands.write(values, readings, vouch=vouch)
         except (LinkError, InputError) as error:
             if isinstance(error, InputError) and not (self.in_control or self.hand_backs):
                 raise

@@ -69,6 +69,10 @@ class Commands:
                 self._stuck.pop(name, None)
         return list(self._stuck)
 
+    def in_doubt(self, now: float) -> bool:
+        """Whether a feedback will be stuck, unless it changes soon."""
+        return any(now - since >= _STUCK_TIME / 3 for _, since in self._astray.values())
+
     def out_of_reach(self, readings: Readings) -> list[str]:
         """The inputs that are so far outside their limits that a first move would be a jump."""
         return [
@@ -78,7 +82,7 @@ class Commands:
             if (value := readings.get(name)) is None or not low - move <= value <= high + move
         ]
 
-    def write(self, values: Mapping[str, float], readings: Readings) -> None:
+    def write(self, values: Mapping[str, float], readings: Readings, *, vouch: bool) -> None:
         """All, or none if one does not fit. The heartbeat goes last, so that it vouches for the rest."""
         raws = {}
         for name in (each for each in values if each in self._bounds):
@@ -90,7 +94,7 @@ class Commands:
             ):
                 within.insert(0, (last - move, last + move))
             raws[name] = point.raw(values[name], *within)
-        if beat := self._points.write.get(HEARTBEAT):
+        if vouch and (beat := self._points.write.get(HEARTBEAT)):
             self._beat = 1 - self._beat if beat.type == BIT else self._beat % _LAST_BEAT + 1
             raws[HEARTBEAT] = self._beat
         for name in sorted(raws, key=lambda each: each != self._refused):

@@ -159,7 +159,8 @@ class Connection:
                 check_with_model(points, readings, self.frozen.modelled)
         advice = self._advice(now, readings)
         self._proven = True
-        return Verdict(advice, sound=advice.valid)
+        doubted = self.frozen.in_doubt or self._commands.in_doubt(now)
+        return Verdict(advice, sound=advice.valid, vouch=not doubted)
 
     def _inspect(self) -> None:
         written = self._points.write.values()

@@ -73,6 +73,11 @@ class FrozenSensors:
         """The model's signals now, if it runs."""
         return self._model.truth if self._model else {}
 
+    @property
+    def in_doubt(self) -> bool:
+        """Whether a reading will be frozen, unless it changes soon."""
+        return any(math.isfinite(each.doubted_at) for each in self._sensors.values())
+
     def check(self, now: float, readings: Readings, *, running: bool) -> list[str]:
         """Those that are frozen. Each stays so until it changes."""
         known = {name: value for name, value in readings.items() if value is not None}

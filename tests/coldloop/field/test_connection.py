@@ -81,11 +81,12 @@ def test_after_a_fault_the_plant_has_control_in_time_and_then_control_resumes(ri
         assert {SPEED, VALVE} <= {name for _, name, value in rig.written if value is None}
 
 
-def test_a_lost_sensor_leaves_time_for_the_watchdog_alone(rig):
+@pytest.mark.parametrize("fault", ["marker", "freeze condenser_pressure_bara", f"freeze {SPEED}"])
+def test_a_lost_sensor_leaves_time_for_the_watchdog_alone(rig, fault):
     rig = rig("modbus")
     rig.start("control", NO_FALLBACK)
     rig.run(20)
-    assert 60 <= through_a_fault(rig, "marker")[0] <= 90
+    assert 50 <= through_a_fault(rig, fault)[0] <= 90
 
 
 def test_a_run_of_refused_readings_hands_back_and_one_does_not(rig):
