@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from coldloop._runs.local_service import free_port
-from coldloop.core.plants.plant import duty_of
 from validation.trials.field import FAULTS, PROTOCOLS, Rig, through_a_fault
 
 PLANTS = ("seville", "water-chiller", "air-chiller", "propane-chiller")
+JUDGED = ("total_power_w", "cooling_w")
 CYCLES = {"modbus": 100_000, "bacnet": 20_000}  # a BACnet cycle takes five times as long
 
 
@@ -37,14 +37,14 @@ def run_hold():
                 error = one.error_pct()
             with rig(protocol, plant) as other:
                 other.run(1800)
-                before = other.mean("total_power_w", 240) / other.mean("cooling_w", 240)
+                before = np.array([other.mean(name, 240) for name in JUDGED])
                 other.start("supervise", ("period_s = 5", "period_s = 10"))
-                other.run(3 * 3600)
-                after = other.mean("total_power_w", 120) / other.mean("cooling_w", 120)
+                other.run(2 * 3600)
+                power, heat = 100 * ([other.mean(name, 120) for name in JUDGED] / before - 1)
                 lapses = other.connection.authority.hand_backs
             print(
-                f"{protocol}, {plant}: control within {error:.2f} %; supervised, the power for each watt "
-                f"changes by {100 * (after / before - 1):+.1f} %, with {lapses} hand-backs"
+                f"{protocol}, {plant}: control within {error:.2f} %; supervised, power {power:+.1f} % and "
+                f"cooling {heat:+.1f} %, with {lapses} hand-backs"
             )
 
 
@@ -71,7 +71,6 @@ def run_calm():
         with rig("modbus", plant, seed, site) as one:
             one.start(mode)
             demand, hot = one.demand, one.plant.site.truth["condenser_secondary_in_c"]
-            assert duty_of(one.connection.plant).name == "cooling"
             for _ in range(12):
                 one.set(one.plant.demand, demand * random.uniform(0.9, 1.1))
                 one.plant.change(condenser_secondary_in_c=hot + random.uniform(-3, 3))

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 
 from .._runs.local_controllers import LocalControllers
 from .._runs.site import SimulatedSite
+from ..core.calibration.prediction import holding_opening
 from ..core.components.compressor import START_SPEED
 from ..core.control.request import DISCHARGE, FIELDS
 from ..core.errors import InputError
 from ..core.models.simulation import Simulator, checked_values
 from ..core.optimisation.optimum import default_inputs
+from ..core.optimisation.practice import USUAL_SUPERHEAT
 from ..core.plants.duty import COOLING
 from ..core.plants.flows import FLOW_PCT, free_flows, full_flow, in_percent
 from ..core.plants.limits import FLOWS, MANIPULATED, SPEED, VALVE
@@ -32,12 +34,20 @@ _SETTLING = 900.0  # s under the local controllers, before time 0
 _DEW_POINT = "evaporator_dew_point_c"
 
 
+def _first_inputs(plant: Plant, start: Mapping[str, float]) -> dict[str, float]:
+    """Half way up its speeds, at the usual superheat, so that the demand can go either way."""
+    speed = {SPEED: sum(plant.limits.compressor_speed_hz) / 2}
+    opening = holding_opening(plant, USUAL_SUPERHEAT, speed | dict(start))
+    low, high = plant.limits.valve_opening_pct
+    return speed | {VALVE: opening} if low <= opening <= high else default_inputs(plant)
+
+
 class EmulatedPlant:
     """It obeys while `enable` is on and the heartbeat lives. A heartbeat of 0 ends that at once."""
 
     def __init__(self, plant: Plant, site: Site, seed: int = 0, **start: float) -> None:
         self._plant, duty = plant, duty_of(plant)
-        model = Simulator(plant, "smb", time_s=0.0, **default_inputs(plant) | start)
+        model = Simulator(plant, "smb", time_s=0.0, **_first_inputs(plant, start) | start)
         first, self._flows = model.read(), list(free_flows(plant, by_outlet=True))
         self.site = SimulatedSite(model, site, plant.refrigerant, seed, flows=self._flows)
         self._local, self._state = LocalControllers(plant, site), ""

@@ -9,10 +9,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._runs.site import SimulatedSite
-from ..core.calibration.prediction import PREDICTED, Predictor
+from ..core.calibration.prediction import holding_opening
 from ..core.control.request import SENSORS
 from ..core.errors import ColdloopError
 from ..core.fluids import library
@@ -86,18 +84,21 @@ class FrozenSensors:
         for name, sensor in self._sensors.items():
             value, model = known.get(name), modelled.get(name, math.nan)
             if value is None:
+                sensor.doubted_at = math.inf  # it is lost in plain sight
                 continue
             is_pressure = name.endswith("_bara")
             if value != sensor.value:
                 sensor.least_change = min(sensor.least_change, abs(value - sensor.value))
-                sensor.value, sensor.modelled, sensor.frozen = value, model, False
+                sensor.value, sensor.modelled = value, model
+                sensor.doubted_at, sensor.frozen = math.inf, False
             elif math.isnan(sensor.modelled) or (name in PIPES and value <= sensor.resolution):
                 sensor.modelled = model  # a saturated line reads 0, whatever the model says
             own = sensor.least_change if sensor.least_change <= _COARSEST[is_pressure] else 0.0
             step = max(sensor.resolution, own, _FINEST_PRESSURE * value * is_pressure)
             moved = abs(model - sensor.modelled) / step
             sensor.stirring = moved > 1
-            sensor.doubted_at = min(sensor.doubted_at, now) if moved > _SEVERAL else math.inf
+            if moved > _SEVERAL:  # it should have shown that, even if the model now comes back
+                sensor.doubted_at = min(sensor.doubted_at, now)
             sensor.frozen |= now - sensor.doubted_at >= _CONFIRMED - 1e-3
         return [name for name, sensor in self._sensors.items() if sensor.frozen]
 
@@ -126,10 +127,8 @@ class FrozenSensors:
         sensed = {**known, **from_pipes(self._fluid, known)}
         opening = given.get(VALVE, math.nan)
         if "superheat_k" in sensed or VALVE not in given:
-            point = {n: v for n, v in given.items() if n != VALVE}
-            point["superheat_k"] = max(sensed.get("superheat_k", USUAL_SUPERHEAT), _DRY)
-            predict = Predictor(self._plant, {name: np.array([v]) for name, v in point.items()})
-            opening = min(float(predict({}).values[0, PREDICTED.index(VALVE)]), 100.0)
+            held = max(sensed.get("superheat_k", USUAL_SUPERHEAT), _DRY)
+            opening = min(holding_opening(self._plant, held, given), 100.0)
         self._valve_ratio = opening / max(_opening(given), 1)
         model = Simulator(self._plant, "smb", time_s=0.0, **given | {VALVE: opening})
         return SimulatedSite(model, self._site, self._plant.refrigerant, 0, _LONGEST_STEP)

@@ -176,3 +176,13 @@ class Predictor:
             x[active] += steps * np.minimum(1, longest[active] / (sizes + 1e-300))[:, None]
             done[active], last[active] = sizes < _CONVERGED, steps
         return x, done
+
+
+def holding_opening(
+    plant: Plant, superheat_k: float, given: Mapping[str, float], figures: Changes | None = None
+) -> float:
+    """What a valve that holds this superheat comes to, at a speed and any conditions. NaN if none."""
+    point = {
+        n: np.array([v]) for n, v in {**given, "superheat_k": superheat_k}.items() if n != VALVE
+    }
+    return float(Predictor(plant, point)(figures or {}).values[0, PREDICTED.index(VALVE)])

@@ -7,7 +7,7 @@ import numpy as np
 
 import coldloop
 from coldloop._runs.site import SimulatedSite
-from coldloop.core.calibration.prediction import PREDICTED, Predictor
+from coldloop.core.calibration.prediction import holding_opening
 from coldloop.core.models.simulation import Simulator
 from coldloop.core.plants.plant import parameters_of
 from coldloop.core.plants.site import SITES
@@ -67,10 +67,7 @@ def unlike(start, random, size=1.0):
 
 def opening_for(model, superheat_k, figures=None, **given):
     """What a valve that holds the superheat comes to."""
-    points = {
-        name: np.array([value]) for name, value in (given | {"superheat_k": superheat_k}).items()
-    }
-    opening = Predictor(model, points)(figures or {}).values[0, PREDICTED.index(INPUTS[1])]
+    opening = holding_opening(model, superheat_k, given, figures)
     return float(np.clip(np.nan_to_num(opening, nan=100), 10, 100))
 
 

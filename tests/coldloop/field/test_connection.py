@@ -173,7 +173,7 @@ WRONG = {
             ':0", unit = "barg"',
             "evaporator_pressure_bara at holding:0 reads 3",
         ),
-        (':200", ', ':200", unit = "kW", ', "setpoint_cooling_w at holding:200 reads 3"),
+        (':200", ', ':200", unit = "kW", ', "setpoint_cooling_w at holding:200 reads 4.8e+07 W"),
         (':200", type = "float32"', ':200", type = "int32"', "setpoint_cooling_w at holding:200"),
         (':200", ', ':200", word_order = "little", ', "setpoint_cooling_w at holding:200"),
         (
