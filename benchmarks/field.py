@@ -43,8 +43,8 @@ def run_hold():
                 power, heat = 100 * ([other.mean(name, 120) for name in JUDGED] / before - 1)
                 lapses = other.connection.authority.hand_backs
             print(
-                f"{protocol}, {plant}: control within {error:.2f} %; supervised, power {power:+.1f} % and "
-                f"cooling {heat:+.1f} %, with {lapses} hand-backs"
+                f"{protocol}, {plant}: control within {error:.2f} %; supervised, "
+                f"power {power:+.1f} % and cooling {heat:+.1f} %, with {lapses} hand-backs"
             )
 
 

@@ -122,11 +122,12 @@ def _offsets(fit: TrialFit, sensors: list[Bias]) -> list[_Offset]:
                 cost = fitter.cost(x) + fit.floor
                 found.append(_Offset(cost, bias, spread * x[-1], fitter.figures(x)))
     found.sort(key=lambda each: each.cost)
-    unsound = found and abs(found[0].size) > _UNSOUND[found[0].bias.unit]
-    needed = least if unsound else _GAIN * squares
-    if not found or fit.fitter.cost(fit.x) + fit.floor - found[0].cost < needed:
-        return []
-    return [each for each in found if each.cost < _RIVAL * found[0].cost]
+    gain = fit.fitter.cost(fit.x) + fit.floor - found[0].cost if found else 0.0
+    rivals = [each for each in found if each.cost < _RIVAL * found[0].cost]
+    if gain >= _GAIN * squares:
+        return rivals
+    unsound = [each for each in rivals if abs(each.size) > _UNSOUND[each.bias.unit]]
+    return unsound if gain >= least and unsound and unsound[0] is found[0] else []
 
 
 def _suspects(log: Log, fit: TrialFit, sensors: list[Bias], loose: Omission) -> str:
