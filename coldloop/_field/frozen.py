@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from .._runs.site import SimulatedSite
 from ..core.calibration.prediction import holding_opening
-from ..core.control.request import SENSORS
+from ..core.control.request import DISCHARGE, SENSORS
 from ..core.errors import ColdloopError
 from ..core.fluids import library
 from ..core.models.simulation import Simulator
@@ -27,6 +27,7 @@ from .point import Point
 _SEVERAL = 3.0  # times its resolution
 _CONFIRMED = 20.0  # s for which the model must say so, as a sensor may be later than is known
 _FINEST_PRESSURE = 0.003  # of the reading. A finer resolution is lost in the model's errors.
+_FINEST = {DISCHARGE: 1.0}  # K, for the same reason
 _COARSEST = 1.0, 0.2  # K and bar: the largest changes that can be a sensor's own steps
 _RENEWAL, _LATEST_RENEWAL = 300.0, 900.0  # s, after which the model starts afresh, as it drifts
 _DRY = 3.0  # K. With less superheat the model would be near flooding, and answer little.
@@ -58,7 +59,7 @@ class FrozenSensors:
         self._site = Site(**site | exact)
         usual = site["temperature_resolution_k"], site["pressure_resolution_bar"]
         self._sensors = {
-            name: _Sensor(max(point.step, usual[name.endswith("_bara")], 0.01))
+            name: _Sensor(max(point.step, usual[name.endswith("_bara")], _FINEST.get(name, 0.01)))
             for name, point in points.items()
             if name in (*SENSORS, *PIPES.values())
         }

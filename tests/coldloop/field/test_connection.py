@@ -39,6 +39,7 @@ def test_supervising_lowers_the_power_and_the_plant_gets_its_own_setpoints_back(
     before, own = rig.mean("total_power_w") / rig.mean("cooling_w"), rig.plant.points()
     rig.start("supervise", ("period_s = 5", "period_s = 60"))
     rig.run(2700)
+    assert rig.connection.authority.hand_backs == 0
     assert rig.mean("total_power_w") / rig.mean("cooling_w") < 0.985 * before
     assert all(row["remote"] for row in rig.rows[-200:])
     names = {"setpoint_superheat_k", "setpoint_condensing_c"}
