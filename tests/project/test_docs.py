@@ -18,6 +18,9 @@ SLOW = (
     "fit-a-compressor",
     "audit-a-plant",
     "connect-a-plant",
+    "tutorial",
+    "save-on-fans",
+    "use-an-fmu",
 )
 QUICK = [page for page in WITH_EXAMPLES if page.stem not in SLOW]
 

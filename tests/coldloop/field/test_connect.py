@@ -20,7 +20,7 @@ from coldloop._field.field_log import FieldLog
 from coldloop._field.trends import Trends
 from coldloop._runs.local_service import free_port
 from coldloop.api.view import live_view
-from validation.support import cli, mostly_long
+from validation.support import cli
 from validation.trials.exports import error_pct
 from validation.trials.field import HOST, PROTOCOLS, true_plant
 from validation.trials.sensors import middle_inputs
@@ -46,7 +46,8 @@ def wait_for(process, words):
     assert found, words
 
 
-@pytest.mark.parametrize("protocol", mostly_long(PROTOCOLS, ["modbus"]))
+@pytest.mark.long
+@pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_two_commands_control_a_plant_and_each_way_of_ending_gives_it_back(tmp_path, protocol):
     points, log = tmp_path / "points.toml", tmp_path / "log.csv"
     options = "--protocol", protocol, "--port", free_port(), "--points", points, "--clock-speed", 20

@@ -182,7 +182,7 @@ WRONG = {
             ':100", scale = 0.001',
             "holding:100: 60 does not fit",
         ),
-        (':100", type = "int16", scale = 0.01', ':100", scale = 0.1', "holding:100 holds 3"),
+        (':100", type = "int16", scale = 0.01', ':100", scale = 0.1', "holding:100 holds 4"),
         (
             ':101", type = "int16", scale = 0.01',
             ':101", scale = 5',

@@ -91,6 +91,7 @@ def test_the_rows_are_what_one_plant_gives_alone(serial, fleet):
         )
 
 
+@pytest.mark.long
 def test_robustness_draws_a_site_for_each_run(serial, tmp_path):
     rows = [row for row in serial["robustness"] if row["plant"] == "=a"]
     assert all(row["settled"] and 0 < row["delay_s"] < 20 for row in rows)

@@ -13,6 +13,7 @@ def week():
     return trend(7)
 
 
+@pytest.mark.long
 def test_hidden_figures_come_back_from_a_noisy_week_with_spikes(week, tmp_path):
     spiked = week | {"condenser_pressure_bara": week["condenser_pressure_bara"].copy()}
     spiked["condenser_pressure_bara"][::37] = 30

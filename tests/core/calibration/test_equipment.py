@@ -21,6 +21,7 @@ def test_a_fixed_speed_heat_pump_is_sized_for_its_heat():
     assert (found.min_heating_w, found.max_heating_w) == (0, pytest.approx(1e4, rel=0.03))
 
 
+@pytest.mark.long
 def test_a_coil_is_fitted_from_a_guess_with_three_times_its_air(tmp_path):
     """At the real flow, each conductance of the guess is then about half of the real one."""
     start = coldloop.new_plant(

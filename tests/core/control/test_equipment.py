@@ -27,6 +27,7 @@ def held(model, true, target, weather=None, minutes=25, site="ordinary"):
     )
 
 
+@pytest.mark.long
 def test_the_heat_pump_meets_the_figures_asked_of_the_chillers():
     ours, pi = (
         three_parts("heat-pump", "ordinary"),

@@ -51,12 +51,14 @@ def test_on_an_ordinary_site_it_beats_pi_loops_that_know_the_site(name):
     assert (pi.wet_s, pi.mean_error < 3) == (0, True)
 
 
+@pytest.mark.long
 def test_on_an_ideal_site_the_margin_of_superheat_goes_to_nothing():
     held = sites.three_parts("water-chiller", "ideal")
     assert held.outcome.run.superheat_k[-1] == pytest.approx(3, abs=0.05)
     assert held.cop_loss < 0.3
 
 
+@pytest.mark.long
 def test_backlash_causes_no_lasting_hunt():
     held = sites.three_parts("propane-chiller", replace(SITES["ideal"], valve_backlash_pct=2))
     assert sites.swing(held.outcome.run) < 0.1
@@ -146,6 +148,7 @@ def test_simc_gives_the_figures_of_its_formulas():
     assert simc([500, 0], 10) == pytest.approx((25, 80))
 
 
+@pytest.mark.long
 def test_check_says_how_much_lag_and_delay_the_loop_stands(tmp_path):
     found = json.loads(cli("check", "water-chiller", "--json").stdout)
     assert 60 <= found["max_temperature_lag_s"] < 300
