@@ -13,7 +13,7 @@ import numpy as np
 from coldloop.core.control.control_law import largest_moves
 from coldloop.core.control.measurements import TRACKED
 from coldloop.core.control.pnmpc.planner import PAPER_WEIGHTS
-from coldloop.core.models.balances import step_residuals
+from coldloop.core.models.balances import balances
 from coldloop.core.models.circuit import Circuit
 from coldloop.core.models.variables import PARAMETERS, STATE_SIZE, Layout, Parameters, State
 from coldloop.core.models.variables import parameter_vector as plant_values
@@ -53,7 +53,9 @@ class DoMpcController:
             return Circuit(parameters, State.of(ca.vertsplit(state)))
 
         now, earlier = circuit(after, applied + move), circuit(before, applied + move)
-        residuals = step_residuals("reduced", now, earlier, control.sample_time_s)
+        stores, rates, residuals = balances("reduced", now, control.sample_time_s)
+        gained = stores - balances("reduced", earlier)[0]
+        residuals = ca.substitute(residuals, rates, gained / control.sample_time_s)
         signals = now.signed_signals()
         sizes = ca.sqrt(ca.sum2(ca.jacobian(residuals, after) ** 2))
         sizes = ca.Function("sizes", [after, before, applied, move], [sizes])(near[0], *near, 0)

@@ -13,7 +13,7 @@ from ..logs.averaging import SETTLING, Averages, medians, spread_over
 from ..logs.log import DUTIES, OUTLETS, PRESSURES, RESULTS, Log
 from ..models.dynamics import dynamics
 from ..models.variables import PARAMETER_AT, Layout, parameter_vector
-from ..numerics.integrator import Status
+from ..numerics.integration import Status
 from ..numerics.symbolic import Array, Flags, Places
 from ..plants.dew_points import PIPES
 from ..plants.limits import SPEED

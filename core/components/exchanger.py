@@ -18,7 +18,7 @@ from ..fluids.refrigerant import Isobar, Point, Refrigerant
 from ..numerics.symbolic import Expr, at_most, positive, switch
 from ..plants.sections import Exchanger
 from .wet_coil import Condensation, Moisture, condensation
-from .zones import Stream, mean_void, zone_flux
+from .zones import Stream, flux_ratio, mean_void, zone_flux
 
 FULL = 0.995
 """The most that a single-phase zone takes. The core keeps the rest, and turns single-phase too."""
@@ -87,6 +87,7 @@ class Side:
         spec: Exchanger,
         fluid: Refrigerant,
         profile: ExchangerState,
+        stream: Stream,
         *,
         evaporates: bool,
         receiver_m3: Expr = 0.0,
@@ -120,7 +121,6 @@ class Side:
         self.core_start = self._point(first, self.before, self.beyond)
         self.core_end = self._point(last, self.before, self.beyond)
         self.exit = self._point(last, self.before, self.beyond + self.rise)
-        self.void = mean_void(self.isobar, self.core_start.quality, self.core_end.quality)
 
         inlet_ua, outlet_ua = spec.ua_liquid_w_k, spec.ua_vapour_w_k
         if not evaporates:
@@ -129,7 +129,13 @@ class Side:
         inlet_share = (1 - outlet_share) * at_most(profile.split, FULL)
         self.inlet_zone = self._single_phase(inlet_share, self._in_inlet_zone(0.5), inlet_ua)
         self.outlet_zone = self._single_phase(outlet_share, self._in_outlet_zone(0.5), outlet_ua)
-        self.core = self._core(1 - inlet_share - outlet_share)
+        core_share, ratio = 1 - inlet_share - outlet_share, 1.0
+        start, end = map(self.isobar.temperature, (self.core_start, self.core_end))
+        if evaporates:
+            glide = self.isobar.glide * self.core_span
+            ratio = flux_ratio(stream, core_share * spec.ua_two_phase_w_k, glide, end)
+        self.void = mean_void(self.isobar, self.core_start.quality, self.core_end.quality, ratio)
+        self.core = self._core(core_share)
 
         isobar, pooled = self.isobar, complete - reach
         zones = (
@@ -144,12 +150,10 @@ class Side:
         self.mass = sum(self.mass_of(zone) for zone in zones)
         self.enthalpy = sum(self.mass_of(zone) * zone.enthalpy for zone in zones) / self.mass
         self.wall_lead = WALL_SCALE * profile.wall
-        ends = self.isobar.temperature(self.core_start) + self.isobar.temperature(self.core_end)
-        self.wall_temperature = ends / 2 + self.wall_lead
-        self.wall_energy = spec.wall_heat_capacity_j_k * self.wall_temperature
+        self.wall_temperature = (start + end) / 2 + self.wall_lead
         self.volume = spec.volume_m3 + receiver_m3 + sum(lines_m3)
-        flow_work = isobar.pressure * self.volume
-        self.energy = self.mass * self.enthalpy - flow_work + self.wall_energy
+        self.refrigerant_energy = self.mass * self.enthalpy - isobar.pressure * self.volume
+        self.energy = self.refrigerant_energy + spec.wall_heat_capacity_j_k * self.wall_temperature
 
     def mass_of(self, zone: Zone) -> Expr:
         return self.spec.volume_m3 * zone.share * zone.density
@@ -162,6 +166,11 @@ class Side:
     def outlet_zone_end(self) -> Expr:
         """The enthalpy at which refrigerant leaves the outlet zone, with the rise not cut at 0."""
         return self.isobar.enthalpy(self._point(1.0, 0.0, self.beyond + self.profile.rise))
+
+    @property
+    def to_corner(self) -> Expr:
+        """How far the outlet variable is from the nearest end of its `Region`."""
+        return ca.fmin(ca.fabs(self.profile.outlet), ca.fabs(self._past_receiver))
 
     def wall_heat(self, stopped: Expr) -> Expr:
         """From the wall to the core: where the core lies on it, or all along it at standstill."""

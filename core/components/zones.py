@@ -5,7 +5,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from ..fluids.refrigerant import Isobar
-from ..numerics.symbolic import Expr
+from ..numerics.symbolic import Expr, at_least, at_most
 from ..plants.sections import Arrangement
 
 
@@ -52,10 +52,30 @@ def zone_flux(
     return conductance * difference / (1 + share * conductance * (1 - weight) * cooling)
 
 
-def mean_void(isobar: Isobar, first: Expr, last: Expr) -> Expr:
-    """Zivi's void fraction x / (x + (1 − x)·k), k = (ρ_g / ρ_f)^⅔, averaged between two qualities."""
+def flux_ratio(stream: Stream, ua: Expr, glide: Expr, leaving: Expr) -> Expr:
+    """Of a boiling zone: the heat flux where the refrigerant enters, over that where it leaves.
+
+    In counterflow the secondary has cooled by then, and with a `glide` the refrigerant is colder there.
+    It is within 0.05 and 2, so it holds too when a pump stops or the heat turns round.
+    """
+    units = at_most(ua / stream.capacity_rate, 3, 0.5) if stream.arrangement == "counterflow" else 0
+    cooled = ca.exp(-units)
+    difference = at_least(stream.temperature - leaving, glide + 1, 1)
+    return cooled + _log_mean(1, cooled) * glide / difference
+
+
+def _log_mean(a: Expr, b: Expr) -> Expr:
+    spread = ca.SX((b - a) / (b + a))
+    stretch = ca.if_else(ca.fabs(spread) < 1e-3, 1 + spread**2 / 3, ca.atanh(spread) / spread)
+    return (a + b) / 2 / stretch
+
+
+def mean_void(isobar: Isobar, first: Expr, last: Expr, ratio: Expr = 1.0) -> Expr:
+    """Zivi's void fraction x / (x + (1 − x)·k), k = (ρ_g / ρ_f)^⅔, averaged between two qualities.
+
+    The heat flux is linear in quality, and `ratio` times as high at the first as at the last. Where it
+    is lower, a step of quality takes up more room.
+    """
     k = (isobar.dew_density / isobar.bubble_density) ** (2 / 3)
     a, b = k + (1 - k) * first, k + (1 - k) * last
-    spread = (b - a) / (b + a)
-    stretch = ca.if_else(ca.fabs(spread) < 1e-3, 1 + spread**2 / 3, ca.atanh(spread) / spread)
-    return (1 - 2 * k * stretch / (a + b)) / (1 - k)
+    return (1 - k * _log_mean(1, ratio) / _log_mean(a, b * ratio)) / (1 - k)

@@ -23,7 +23,7 @@ from ..models.variables import (
     new_state,
     parameter_vector,
 )
-from ..numerics.integrator import Status
+from ..numerics.integration import Status
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array
 from ..optimisation.optimum import optimize

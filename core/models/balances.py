@@ -1,6 +1,7 @@
 """The twelve equations of each model. They differ only in what they let the plant store.
 
-Stored mass and energy are differenced themselves, so that no step can create or lose either.
+Each is zero when it holds, and is written in the rates of the `Stores`. Mass and energy are among those,
+and are differenced themselves, so that no step can create or lose either.
 """
 
 from typing import Literal, NamedTuple
@@ -22,108 +23,147 @@ _DRIEST_INLET = 0.95  # progress. The core must keep a span, or its share would 
 _LEAST_FLUX = 0.01  # K of temperature difference, for sizing a zone whose heat has turned round
 _THINNEST_SPAN = 0.002  # progress. An inlet zone that spans less is dissolving.
 _FRONT_SPAN = 0.05  # progress. Slows a zone that has next to no span, which would else collapse.
-_SAFE_FEEDBACK = 0.12  # see _sizing_flow
+_SAFE_FEEDBACK, _SEALED = 0.12, 0.02  # see _freedom
+_EDGE = 0.6  # see _inlet_zones
 _HEAPING = 0.7  # fitted to the evaporator's delay in a finite-volume model
 _MIXING_TIME = 30.0  # s, for an inlet zone to mix into the core at standstill
 _DISSOLVING_TIME = 1.0  # s
 
 
-class Balance(NamedTuple):
-    """rate = change / step: what flows in, against how much more is held after the step."""
+class Stores(NamedTuple):
+    """What cannot change in no time in one exchanger; or the rates of those."""
 
-    rate: Expr
-    change: Expr = 0.0
+    mass: Expr = 0.0
+    energy: Expr = 0.0
+    wall_temperature: Expr = 0.0
+    outlet_enthalpy: Expr = 0.0
+    outlet_mass: Expr = 0.0
+    inlet: Expr = 0.0
+    inlet_mass: Expr = 0.0
+    # These set the zones' ends.
+    pressure: Expr = 0.0
+    bubble_enthalpy: Expr = 0.0
+    dew_enthalpy: Expr = 0.0
+
+
+def _stores(side: Side) -> Stores:
+    room, isobar = side.spec.volume_m3 * (1 - side.outlet_zone.share), side.isobar
+    return Stores(
+        *(side.mass, side.refrigerant_energy, side.wall_temperature),
+        *(side.outlet_zone_end, side.mass_of(side.outlet_zone)),
+        *(side.profile.inlet, room * side.inlet_zone.density * side.profile.split),
+        *(isobar.pressure, isobar.bubble_enthalpy, isobar.dew_enthalpy),
+    )
+
+
+_STORED: dict[Model, tuple[tuple[str, ...], ...]] = {  # in the evaporator, and in the condenser
+    "reduced": (("wall_temperature",), Stores._fields[:5]),
+    "smb": (Stores._fields[:7], Stores._fields),
+}
+STORE_COUNT = {model: sum(map(len, names)) for model, names in _STORED.items()}
+
+
+def balances(model: Model, now: Circuit, step: Expr = 0.0) -> tuple[Expr, Expr, Expr]:
+    """The stores that this model has, symbols for their mean rates over a step, and its equations."""
+    sides = zip((now.evaporator.side, now.condenser.side), _STORED[model], strict=True)
+    stores = column(getattr(_stores(side), name) for side, names in sides for name in names)
+    cold, hot = ({name: ca.SX.sym(name) for name in names} for names in _STORED[model])
+    equations = _reduced if model == "reduced" else _switched
+    rates = column([*cold.values(), *hot.values()])
+    return stores, rates, column(equations(now, Stores(**cold), Stores(**hot), step))
 
 
 def static_residuals(now: Circuit) -> Expr:
-    """Nothing is stored: the reduced model's rates, each over its typical size."""
+    """Nothing is stored: the reduced model's equations at rest, each over its typical size."""
     flow = now.typical_flow
     heat = flow * 1e5  # times a latent heat's order of size
     each = [heat, heat, 1, 1, heat]
     sizes = [flow, *each, now.parameters.si("charge_kg"), *each]
-    return column(b.rate / size for b, size in zip(_reduced(now, now), sizes, strict=True))
+    return column(_reduced(now, Stores(), Stores(), 0.0)) / column(sizes)
 
 
-def step_residuals(model: Model, now: Circuit, before: Circuit, step: Expr) -> Expr:
-    """One step of the implicit Euler method."""
-    balances = _reduced(now, before) if model == "reduced" else _switched(now, before)
-    return column(balance.rate - balance.change / step for balance in balances)
-
-
-def _reduced(now: Circuit, before: Circuit) -> list[Balance]:
+def _reduced(now: Circuit, cold: Stores, hot: Stores, step: Expr) -> list[Expr]:
     """One flow all round. The condenser stores mass, energy and its liquid's subcooling."""
     evaporator, condenser = now.evaporator, now.condenser
-    cold_before, hot_before = before.evaporator.side, before.condenser.side
     flow = now.compression.flow
 
     def heat_and_flow(passage: Passage) -> Expr:
         return passage.heat.total + flow * (passage.inlet_enthalpy - passage.exit_enthalpy)
 
-    # Whatever the evaporator's holdup gains has left the condenser through the valve.
-    stored = _energy_change(condenser.side, hot_before, condenser.exit_enthalpy)
     return [
-        Balance(now.valve_flow - flow),
-        Balance(heat_and_flow(evaporator), evaporator.side.wall_energy - cold_before.wall_energy),
-        Balance(_outlet_zone(evaporator, cold_before).rate),
+        now.valve_flow - flow,
+        heat_and_flow(evaporator) - _wall_gain(evaporator.side, cold),
+        _outlet_zone(evaporator, 0.0, 0.0),
         *_settled_inlet(evaporator),
-        _wall(now, evaporator.side, cold_before),
+        _wall(now, evaporator.side, cold),
         _charge(now),
-        Balance(heat_and_flow(condenser), stored),
-        _outlet_zone(condenser, hot_before),
+        # Whatever the evaporator's holdup gains has left the condenser through the valve.
+        heat_and_flow(condenser) - _energy_gain(condenser.side, hot, condenser.exit_enthalpy),
+        _outlet_zone(condenser, hot.outlet_enthalpy, step * hot.outlet_mass),
         *_settled_inlet(condenser),
-        _wall(now, condenser.side, hot_before),
+        _wall(now, condenser.side, hot),
     ]
 
 
-def _switched(now: Circuit, before: Circuit) -> list[Balance]:
-    """Both exchangers store mass and energy, and every zone takes its time."""
-    cold_before, hot_before = before.evaporator.side, before.condenser.side
+def _switched(now: Circuit, cold: Stores, hot: Stores, step: Expr) -> list[Expr]:
+    """Both exchangers store mass and energy, and every zone takes its time.
+
+    Liquid does not warm when its boiling point rises. One straight profile can keep either the outlet or
+    the zone's mean as it was, and so keeps what lies half way between.
+    """
     pumped, passed = now.compression.flow, now.valve_flow
 
-    def exchanger(passage: Passage, earlier: Side, outflow: Expr, leaving: Expr) -> list[Balance]:
-        datum = earlier.enthalpy  # any would do; this one keeps the terms small
+    def exchanger(passage: Passage, rates: Stores, outflow: Expr, leaving: Expr) -> list[Expr]:
+        side, datum = (
+            passage.side,
+            passage.side.enthalpy,
+        )  # any would do; this keeps the terms small
         carried = passage.inflow * (passage.inlet_enthalpy - datum) - outflow * (leaving - datum)
+        raised = 0.0 if side.evaporates else rates.bubble_enthalpy / 2
         return [
-            Balance(passage.heat.total + carried, _energy_change(passage.side, earlier, datum)),
-            _outlet_zone(passage, earlier),
-            _inlet_end(passage, earlier),
-            _inlet_zone(now, passage, earlier),
-            _wall(now, passage.side, earlier),
+            passage.heat.total + carried - _energy_gain(side, rates, datum),
+            _outlet_zone(passage, rates.outlet_enthalpy + raised, step * rates.outlet_mass),
+            *_inlet_zones(now, passage, rates),
+            _wall(now, side, rates),
         ]
 
     return [
-        Balance(passed - pumped, now.evaporator.side.mass - cold_before.mass),
-        *exchanger(now.evaporator, cold_before, pumped, now.evaporator.exit_enthalpy),
+        passed - pumped - cold.mass,
+        *exchanger(now.evaporator, cold, pumped, now.evaporator.exit_enthalpy),
         _charge(now),
-        *exchanger(now.condenser, hot_before, passed, now.drained),
+        *exchanger(now.condenser, hot, passed, now.drained),
     ]
 
 
-def _charge(now: Circuit) -> Balance:
+def _charge(now: Circuit) -> Expr:
     """The sum of the two mass balances, integrated: M_e + M_c = charge."""
-    return Balance(
-        now.parameters.si("charge_kg") - now.evaporator.side.mass - now.condenser.side.mass
-    )
+    return now.parameters.si("charge_kg") - now.evaporator.side.mass - now.condenser.side.mass
 
 
-def _energy_change(side: Side, before: Side, datum: Expr) -> Expr:
-    return side.energy - before.energy - datum * (side.mass - before.mass)
+def _wall_gain(side: Side, rates: Stores) -> Expr:
+    return side.spec.wall_heat_capacity_j_k * rates.wall_temperature
 
 
-def _wall(now: Circuit, side: Side, before: Side) -> Balance:
+def _energy_gain(side: Side, rates: Stores, datum: Expr) -> Expr:
+    return rates.energy - datum * rates.mass + _wall_gain(side, rates)
+
+
+def _wall(now: Circuit, side: Side, rates: Stores) -> Expr:
     """C·dT_w/dt = −G_w·(T_w − T_core). With no heat capacity, the wall is at the core's T."""
-    return Balance(-side.wall_heat(now.stopped), side.wall_energy - before.wall_energy)
+    return -side.wall_heat(now.stopped) - _wall_gain(side, rates)
 
 
-def _outlet_zone(passage: Passage, before: Side) -> Balance:
-    """(M / 2)·dh_out/dt = Q − m·Δh: the outlet lags its ε-NTU value by the residence time."""
-    side, latent = passage.side, passage.side.isobar.latent_heat
-    heat = side.sign * side.outlet_zone.share * passage.heat.outlet_flux
-    moved = side.sign * (side.outlet_zone_end - before.outlet_zone_end)
-    return Balance(
-        heat - passage.stirred_outflow * side.profile.rise * latent,
-        before.mass_of(before.outlet_zone) / 2 * moved,
-    )
+def _outlet_zone(passage: Passage, warming: Expr, grown: Expr) -> Expr:
+    """(M / 2)·dh_out/dt = Q − m·Δh: the outlet lags its ε-NTU value by the residence time.
+
+    A zone that has `grown` from next to nothing within the step had no enthalpy to keep.
+    """
+    side = passage.side
+    mass = side.mass_of(side.outlet_zone)
+    mass = ca.fmin(mass, 3 * ca.fmax(mass - grown, 0))
+    heat = side.outlet_zone.share * passage.heat.outlet_flux
+    carried = passage.stirred_outflow * side.profile.rise * side.isobar.latent_heat
+    return side.sign * (heat - mass / 2 * warming) - carried
 
 
 def _inlet_progress(passage: Passage) -> Expr:
@@ -136,7 +176,7 @@ def _forward_flux(passage: Passage, flux: Expr, ua: Expr) -> Expr:
     return at_least(passage.side.sign * flux, least, least)
 
 
-def _settled_inlet(passage: Passage) -> list[Balance]:
+def _settled_inlet(passage: Passage) -> list[Expr]:
     """The inlet end follows the inflow at once, and zones divide as Δh / (G·LMTD).
 
     The flow cancels from that ratio, so both shares stay in [0, 1] however it jumps.
@@ -145,61 +185,78 @@ def _settled_inlet(passage: Passage) -> list[Balance]:
     inlet = side.inlet_span / _forward_flux(passage, heat.inlet_flux, side.inlet_zone.ua)
     core = (side.core_span + 1e-9) / _forward_flux(passage, heat.core_flux, side.core.ua)
     return [
-        Balance(_inlet_progress(passage) - side.profile.inlet),
-        Balance(inlet / (inlet + core) - side.profile.split),
+        _inlet_progress(passage) - side.profile.inlet,
+        inlet / (inlet + core) - side.profile.split,
     ]
 
 
-def _inlet_end(passage: Passage, before: Side) -> Balance:
-    """(M / 2)·dh/dt = m·(h_in − h), where M is the mass in the first zone that is present.
+def _turnover(passage: Passage, flux: Expr) -> Expr:
+    """The mass that the core boils or condenses in a second."""
+    return passage.side.core.share * flux / passage.side.isobar.latent_heat
 
-    Inflow beyond what the core turns over first heaps up near the inlet, and only later moves the
-    core's far end. Drawing the inlet end back for a while gives the mean void fraction that delay.
+
+def _heaping(passage: Passage) -> Expr:
+    """Inflow beyond what an evaporator's core turns over first heaps up near the inlet.
+
+    Only later does it move the core's far end. Drawing the inlet end back for a while gives the mean
+    void fraction that delay.
     """
-    core_is_first = 1 - 0.99 * switch(before.inlet_span / _THINNEST_SPAN)  # the mass is never 0
-    mass = before.mass_of(before.inlet_zone) + core_is_first * before.mass_of(before.core)
     side, inlet = passage.side, passage.side.profile.inlet
-    turned_over = side.sign * side.core.share * passage.heat.core_flux / side.isobar.latent_heat
-    room = positive(inlet) * positive(_DRIEST_INLET - inlet) if side.evaporates else 0.0
-    heaped = _HEAPING * room * (passage.inflow * side.core_span - turned_over)
-    return Balance(
-        passage.stirred_inflow * (_inlet_progress(passage) - inlet) - heaped,
-        mass / 2 * (inlet - before.profile.inlet),
-    )
+    surplus = passage.inflow * side.core_span - _turnover(passage, passage.heat.core_flux)
+    return _HEAPING * positive(inlet) * positive(_DRIEST_INLET - inlet) * surplus
 
 
-def _sizing_flow(now: Circuit, passage: Passage, before: Side) -> Expr:
-    """The flow for which the inlet zone sizes itself. In steady state it is the inflow.
+def _freedom(side: Side) -> tuple[Expr, Expr]:
+    """Whether a liquid zone seals the outlet, and how fully the inlet zone then follows the inflow.
 
     A growing inlet zone pushes liquid to the outlet. While that is two-phase, the valve then passes
     more, which comes round as more inflow: a feedback in proportion to split / (1 − split), which
     can make a plant hunt without end. So there the zone follows the inflow only as far as is safe,
     and for the rest the flow that the core can turn over, as in the reduced model.
     """
-    side, split = passage.side, before.profile.split
-    inflow = positive(passage.inflow, 1e-3 * now.typical_flow)
-    heat = side.core.share * _forward_flux(passage, passage.heat.core_flux, side.core.ua)
-    turned_over = ca.fmin(heat / (side.core_span + 1e-9) / side.isobar.latent_heat, 3 * inflow)
+    split, sealed = side.profile.split, switch(side.profile.outlet / _SEALED)
     safe = ca.fmin(_SAFE_FEEDBACK * ca.fmax(1 - split, 0) / ca.fmax(split, 1e-3), 1)
-    part = safe + (1 - safe) * switch(before.profile.outlet / _FRONT_SPAN)
-    return turned_over + part * (inflow - turned_over)
+    return sealed, safe + (1 - safe) * sealed
 
 
-def _inlet_zone(now: Circuit, passage: Passage, before: Side) -> Balance:
-    """(Δh / 2)·dM/dt = m·Δh − Q: the zone grows until it can pass what the inflow brings."""
+def _inlet_zones(now: Circuit, passage: Passage, rates: Stores) -> list[Expr]:
+    """The inlet end, and the inlet zone's size. With Δh for the span between that end and saturation,
 
-    def held(side: Side) -> Expr:
-        room = side.spec.volume_m3 * (1 - side.outlet_zone.share)
-        return room * side.inlet_zone.density * side.profile.split
+        (M / 2)·dΔh/dt = A + X   and   (Δh / 2)·dM/dt = B − X,
 
-    side = passage.side
+    which add up to the zone's energy balance. A = m·(h_in − h) is what enters unlike the inlet end, and
+    B = m·Δh − Q is what the zone cannot pass. M is the mass in the first zone that is present.
+
+    With X = 0, a change at the inlet would reach the zone's far end through two lags. In a condenser's
+    vapour it is carried there, and comes late and whole. X = B / 2 + k·A gives that delay to the second
+    order, for any k; 0 and 1 give Padé's forms of degrees (0, 2) and (1, 2). `_EDGE` lies between.
+    """
+    side, span = passage.side, passage.side.inlet_span
+    latent, spanning = side.isobar.latent_heat, switch(span / _THINNEST_SPAN)
+    sealed, part = _freedom(side)
+    inflow = positive(passage.inflow, 1e-3 * now.typical_flow)
+    core = _turnover(passage, _forward_flux(passage, passage.heat.core_flux, side.core.ua))
+    turned_over = ca.fmin(core / (side.core_span + 1e-9), 3 * inflow)
     flux = _forward_flux(passage, passage.heat.inlet_flux, side.inlet_zone.ua)
-    passed = side.inlet_zone.share * flux / side.isobar.latent_heat
-    brought = _sizing_flow(now, passage, before) * side.inlet_span
-    dissolving = 1 - switch(side.inlet_span / _THINNEST_SPAN)
-    mixed = held(side) * (now.stopped / _MIXING_TIME + dissolving / _DISSOLVING_TIME)
+    surplus = (
+        turned_over + part * (inflow - turned_over)
+    ) * span - side.inlet_zone.share * flux / latent
+    unlike = passage.stirred_inflow * (side.profile.inlet - _inlet_progress(passage))
+
+    mass, thick = side.mass_of(side.inlet_zone), switch(span / _FRONT_SPAN / 2)
+    if side.evaporates:
+        unlike, passed_on = unlike + _heaping(passage), 0.0
+    else:
+        carried = sealed * thick * (1 - now.stopped)
+        level = rates.dew_enthalpy + span / 2 * (rates.dew_enthalpy - rates.bubble_enthalpy)
+        compressed = mass * (rates.pressure / side.inlet_zone.density - level) / latent
+        surplus += carried * compressed
+        passed_on = carried * (surplus / 2 + _EDGE * unlike)
+    mass += (1 - 0.99 * spanning) * side.mass_of(side.core)  # it is never 0
+    mixing = now.stopped / _MIXING_TIME + (1 - spanning) / _DISSOLVING_TIME
     spilled = 10 * now.typical_flow * positive(side.profile.split - FULL)
-    return Balance(
-        brought - passed - mixed - spilled,
-        (before.inlet_span + _FRONT_SPAN) / 2 * (held(side) - held(before)),
-    )
+    growth = (span + _FRONT_SPAN * (1 - thick)) / 2 * rates.inlet_mass
+    return [
+        unlike + passed_on + mass / 2 * rates.inlet,
+        surplus - passed_on - _stores(side).inlet_mass * mixing - spilled - growth,
+    ]

@@ -5,24 +5,22 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-import casadi as ca
 import numpy as np
 
-from ..components.exchanger import ExchangerState
 from ..errors import NoSolutionError
-from ..numerics import integrator
-from ..numerics.integrator import Status
-from ..numerics.kernel import Definition, Workspace, kernel
-from ..numerics.symbolic import Array, Expr, column
+from ..numerics.integration import Status
+from ..numerics.kernel import Definition, kernel
+from ..numerics.symbolic import Array, column
 from ..signals import SIGNALS, TOTALS
-from .balances import Model, step_residuals
+from . import stepping
+from .balances import Model
 from .circuit import Circuit
 from .initial_guess import rough_state
 from .validity import STUCK, VALIDITY_LIMITS
-from .variables import PARAMETERS, STATE_SIZE, Layout, Parameters, State, new_state
+from .variables import Layout, Parameters, new_state
 
-TOLERANCE = 1e-5
-"""The error allowed in one step, as a relative error in pressure."""
+TOLERANCE = 2.5e-6
+"""The error allowed in a step that moves little, as a relative error in pressure."""
 
 FIRST_STEP = 0.01  # s
 TICKS, TICKS_PER_SECOND = 200_000, 1_000  # an advance that needs more has stalled
@@ -31,49 +29,14 @@ FOREVER = 1e10  # s. Long enough for any plant to settle to round-off.
 SETTLING_TOLERANCE = 0.03  # loose, but it keeps the way to the steady state a physical one
 SETTLING_STEP = 1.0  # s, the first
 CONSTANTS = (
-    *("TOLERANCE", "FIRST_STEP", "TICKS", "TICKS_PER_SECOND", "TICKED_SECONDS", "INTEGRATION_SIZE"),
+    *("TOLERANCE", "FIRST_STEP", "TICKS", "TICKS_PER_SECOND", "TICKED_SECONDS"),
     *("FOREVER", "SETTLING_TOLERANCE", "SETTLING_STEP"),
 )
 """Those that a native FMU's C takes from here."""
 
 _AT_REST = 1e-14  # a step that moves the state less than this has only stirred the round-off
-_ERROR_WEIGHTS = ExchangerState(log_pressure=1, outlet=0.2, rise=1, inlet=0.1, split=0.1, wall=0.5)
-PLACES = integrator.layout(STATE_SIZE, len(TOTALS))
-INTEGRATION_SIZE: int = PLACES[-1].stop
+_STATUSES = tuple(Status)
 READINGS = tuple(name for name in SIGNALS if name not in TOTALS and name != "time_s")
-
-
-@kernel
-def _tick(model: Model, layout: Layout) -> Definition:
-    """(integration, parameters, old parameters) → integration."""
-    parameters, now, earlier, step = (
-        Parameters.new(layout),
-        new_state(),
-        new_state("y"),
-        ca.SX.sym("step"),
-    )
-    circuit = Circuit(parameters, now)
-    residuals = step_residuals(model, circuit, Circuit(parameters, earlier), step)
-    signals = circuit.signals()
-    holds = column(e.holds(signals[e.signal], e.limit(circuit)) for e in VALIDITY_LIMITS[model])
-    equations = ca.Function(
-        "equations",
-        [now.vector, earlier.vector, step, parameters.vector],
-        [residuals, ca.jacobian(residuals, now.vector), circuit.powers(), ca.logic_all(holds)],
-        {"cse": True},
-    )
-
-    flat, old = ca.SX.sym("march", INTEGRATION_SIZE), ca.SX.sym("old", len(PARAMETERS))
-
-    def evaluate(trial: Expr, before: Expr, length: Expr, part: Expr) -> integrator.Evaluation:
-        blended = parameters.vector + part * (old - parameters.vector)
-        return integrator.Evaluation(*equations(trial, before, length, blended))
-
-    weights = State(_ERROR_WEIGHTS, _ERROR_WEIGHTS).vector
-    after = integrator.tick(
-        integrator.Integration(*(flat[place] for place in PLACES)), evaluate, weights
-    )
-    return [flat, parameters.vector, old], [column(after)]
 
 
 @kernel
@@ -103,23 +66,13 @@ class Advance(NamedTuple):
     totals: Array
 
 
-def _ended(work: Array) -> Advance:
-    now, state, totals = work.data, work[PLACES.state].copy(), work[PLACES.totals].copy()
-    return Advance(
-        Status(int(now[PLACES.status])), state, now[PLACES.step], now[PLACES.remaining], totals
-    )
-
-
 class Dynamics:
     """One model for one layout. It keeps no plant and no state, and threads may share it."""
 
     def __init__(self, model: Model, layout: Layout) -> None:
-        self.model, self.layout = model, layout
-        self.tick, self.read, self.guess = (
-            _tick(model, layout.physics),
-            _read(model, layout.physics),
-            _guess(layout.physics),
-        )
+        self.model, self.layout, self.places = model, layout, stepping.places(model)
+        self.machine = stepping.machine(model, layout.physics)
+        self.read, self.guess = _read(model, layout.physics), _guess(layout.physics)
 
     def advance(
         self,
@@ -133,12 +86,10 @@ class Dynamics:
         ticks: float | None = None,
     ) -> Advance:
         """Go on from a state. `old` is what it was reached under, if it may not suit `parameters`."""
-        space = self.tick.workspace()
-        work, values, old_values = space.inputs
+        work, values, old_values = self.machine.inputs()
         values[:], old_values[:] = parameters, parameters if old is None else old
-        phase = integrator.WHOLE if old is None else integrator.START
-        self._integrate(space, state, phase, duration, step, tolerance, ticks)
-        return _ended(work)
+        self._integrate(work, state, old is not None, duration, step, tolerance, ticks)
+        return self._ended(work)
 
     def trace(
         self, start: Array, step: float, parameters: Array, durations: Sequence[float]
@@ -148,18 +99,18 @@ class Dynamics:
         Gives the last advance, and a row for each one that got through: READINGS, then its totals.
         Once the plant is at rest, the rows that remain repeat the last.
         """
-        space, reading = self.tick.workspace(), self.read.workspace()
-        (work, values, old_values), state = space.inputs, reading.inputs[0]
+        (work, values, old_values), reading = self.machine.inputs(), self.read.workspace()
+        state, at = reading.inputs[0], self.places.march
         values[:] = old_values[:] = reading.inputs[1][:] = parameters
-        state[:], reached, totals = start, work[PLACES.state], work[PLACES.totals]
+        state[:], reached, totals = start, work[at.state], work[at.totals]
         now: Any = work.data
         table, count = np.empty((len(durations), len(READINGS) + len(TOTALS))), 0
         for duration, row in zip(durations, table, strict=True):
-            self._integrate(space, state, integrator.WHOLE, duration, step, TOLERANCE, None)
-            if now[PLACES.status] != Status.DONE:
+            self._integrate(work, state, False, duration, step, TOLERANCE, None)
+            if now[at.status] != Status.DONE:
                 break
-            resting = math.dist(now[PLACES.state], state.data) < _AT_REST
-            state[:], step, count = reached, now[PLACES.step], count + 1
+            resting = math.dist(now[at.state], state.data) < _AT_REST
+            state[:], step, count = reached, now[at.step], count + 1
             reading.call()
             row[: len(READINGS)], row[len(READINGS) :] = reading.results[0], totals
             if resting:
@@ -167,30 +118,33 @@ class Dynamics:
                 table[count:, len(READINGS) :] *= np.divide(durations[count:], duration)[:, None]
                 break
         self.read.count(count)
-        end = _ended(work)
+        end = self._ended(work)
         return end, table if end.status == Status.DONE else table[:count]
 
     def _integrate(
         self,
-        space: Workspace,
+        work: Array,
         state: Array,
-        phase: int,
+        changed: bool,
         duration: float,
         step: float,
         tolerance: float,
         ticks: float | None,
     ) -> None:
-        work, tick, status = space.inputs[0], space.call, PLACES.status
         now: Any = work.data  # cheaper to index than the array
-        following = space.results[0].data
-        ticks = ticks or TICKS + TICKS_PER_SECOND * min(duration, TICKED_SECONDS)
+        at = self.places.march
         work.fill(0.0)
-        work[PLACES.state], now[PLACES.step], now[PLACES.phase] = state, step, phase
-        now[PLACES.remaining], now[PLACES.tolerance], now[PLACES.ticks] = duration, tolerance, ticks
-        while not now[status]:
-            tick()
-            now[:] = following
-        self.tick.count(int(ticks - now[PLACES.ticks]))
+        work[at.state], now[at.changed], now[at.step] = state, changed, step
+        now[at.remaining], now[at.tolerance] = duration, tolerance
+        now[at.most_ticks] = ticks or TICKS + TICKS_PER_SECOND * min(duration, TICKED_SECONDS)
+        self.machine.run()
+
+    def _ended(self, work: Array) -> Advance:
+        now, at = work.data, self.places.march
+        state, totals = work[at.state].copy(), work[at.totals].copy()
+        return Advance(
+            _STATUSES[int(now[at.status])], state, now[at.step], now[at.remaining], totals
+        )
 
     @property
     def settlers(self) -> list["Dynamics"]:

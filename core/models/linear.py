@@ -3,6 +3,7 @@
 The balances are implicit: E·ż = F_z·δz + F_u·δu, where E is singular, since the charge and the quick
 parts store nothing. So δz = −M·ż + S·δu, with M = −F_z⁻¹·E and S = −F_z⁻¹·F_u. M's eigenvalues are the
 time constants. Those that are not zero give the states, and the rest act at once, through D.
+An input that changes what a state holds adds −N·du/dt to that, which a shift of the states takes up.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from ..errors import NoSolutionError
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array, column
 from ..signals import OUTPUTS, from_si
-from .balances import Model, step_residuals
+from .balances import Model, balances
 from .circuit import Circuit
 from .variables import PARAMETER_AT, Layout, Parameters, new_state
 
@@ -51,24 +52,28 @@ class StateSpace(NamedTuple):
 
 @kernel
 def _slopes(model: Model, layout: Layout) -> Definition:
-    """(state, parameters) → F_z, E, F by the parameters; then OUTPUTS and candidates, by both."""
-    parameters, now, before = Parameters.new(layout), new_state(), new_state("y")
-    circuit, frequency = Circuit(parameters, now), ca.SX.sym("frequency")
-    residuals = step_residuals(model, circuit, Circuit(parameters, before), 1 / frequency)
+    """(state, parameters) → the slopes of the stores' terms, of F, and of OUTPUTS and the candidates.
 
-    def at(value: float) -> ca.SX:
-        return ca.substitute(residuals, frequency, value)
-
-    rates = ca.substitute(at(1), before.vector, now.vector)
-    storage = ca.substitute(ca.jacobian(at(1) - at(2), now.vector), before.vector, now.vector)
+    First by the state, and then by the parameters.
+    """
+    parameters, now = Parameters.new(layout), new_state()
+    circuit = Circuit(parameters, now)
+    stores, rates, residuals = balances(model, circuit)
+    at_rest, by_rates = ca.substitute(
+        [residuals, -ca.jacobian(residuals, rates)], [rates], [0 * rates]
+    )
     signals = circuit.signals()
     for name, passage in zip(_WALLS, (circuit.evaporator, circuit.condenser), strict=True):
         signals[name] = from_si(name, passage.side.wall_temperature)
     shown = column(signals[name] for name in (*OUTPUTS, *_CANDIDATES))
-    by_state, by_parameter = (
-        [ca.jacobian(each, by) for each in (rates, shown)] for by in (now.vector, parameters.vector)
-    )
-    return [now.vector, parameters.vector], [storage, *by_state, *by_parameter]
+    inputs, slopes = [now.vector, parameters.vector], []
+    for by in inputs:
+        slopes += [
+            by_rates @ ca.jacobian(stores, by),
+            ca.jacobian(at_rest, by),
+            ca.jacobian(shown, by),
+        ]
+    return inputs, slopes
 
 
 def state_space(
@@ -77,12 +82,13 @@ def state_space(
     """Its outputs are OUTPUTS. Each state is a signal's deviation, less the part that follows at once."""
     from scipy.linalg import schur
 
-    storage, rates, shown, driven, direct = _slopes(model, layout)(state, parameters)
+    storage, rates, shown, filled, driven, direct = _slopes(model, layout)(state, parameters)
     places = [PARAMETER_AT[name] for name in inputs]
     sizes = np.linalg.norm(rates, axis=1, keepdims=True)
     try:
-        times, steady = (
-            -np.linalg.solve(rates / sizes, each / sizes) for each in (storage, driven[:, places])
+        times, leads, steady = (
+            -np.linalg.solve(rates / sizes, each / sizes)
+            for each in (storage, filled[:, places], driven[:, places])
         )
         # The slow modes' subspace, and the projection onto it along the instant ones.
         (_, right, count), (_, left, _) = (
@@ -97,7 +103,7 @@ def state_space(
         raise NoSolutionError(
             "the model has no linear form at this point: try one near it"
         ) from None
-    c, settled = shown[: len(OUTPUTS)] @ basis, project @ steady
+    c, settled = shown[: len(OUTPUTS)] @ basis, project @ steady - a @ project @ leads
     d = shown[: len(OUTPUTS)] @ steady + direct[: len(OUTPUTS), places] - c @ settled
     return StateSpace(a, -a @ settled, c, d, tuple(_CANDIDATES[i] for i in chosen), steady)
 

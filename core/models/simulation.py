@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from ..errors import InputError, NoSolutionError, shown, suggest
-from ..numerics.integrator import Status
+from ..numerics.integration import Status
 from ..numerics.symbolic import Array
 from ..plants.plant import Plant, check_charge, condition_signals
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant

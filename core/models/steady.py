@@ -3,7 +3,7 @@
 import math
 
 from ..errors import NoSolutionError
-from ..numerics.integrator import Status
+from ..numerics.integration import Status
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array
 from ..plants.plant import check_charge, conditions_with

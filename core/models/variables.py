@@ -155,6 +155,7 @@ class Parameters:
             spec,
             fluid,
             profile,
+            self.stream(name),
             evaporates=name == "evaporator",
             receiver_m3=receiver,
             lines_m3=(lines[0].volume_m3, lines[1].volume_m3),

@@ -1,208 +1,162 @@
-"""Time stepping, written as one pure function so that Python and C run the very same logic.
+"""Time stepping, written as pure functions so that Python and C run the very same logic.
 
-`tick` maps a `Integration` to the next by one Newton iteration, and decides what to solve next when
-that iteration ends a solve. To advance a model, call it until `status` is no longer RUNNING.
+To advance a model, fill in its `March`, and call the kernel that `Solve.job` names until that is STOP.
+`newton.py` solves each step, and `decide` judges it and sets the next one.
 
-If the parameters changed, an advance begins with a jump to the new ones, which the START tries in
-one go. If that fails, it will MEASURE any residual that the state had under the old ones, and JUMP in
-as many stages as it takes, blending the values and fading that residual out. Then each step is taken
-WHOLE and, unless it hardly moved, again as a FIRST and a SECOND half. The difference between the two
-results sets the next step.
+A step is of order 3, or of the implicit Euler method where that is accurate enough, or at a corner.
+Both start from the stores, which no change of parameters alters, so they create and lose nothing. Only
+if a first step fails, or no time is to pass, does the state jump to the new parameters on its own.
 """
-
-from collections.abc import Callable
-from enum import IntEnum
-from typing import NamedTuple
 
 import casadi as ca
 
-from .symbolic import Expr, choose, places, solve_scaled
+from .integration import Job, March, Matrices, Phase, Solve, Status
+from .newton import INSTANT, Equations, Linear, aim_of, aimed, gains_of, length_of, start_of
+from .symbolic import Expr, choose, clip
+from .tableau import ERROR, STAGES
 
-
-class Status(IntEnum):
-    RUNNING = 0
-    DONE = 1
-    OUT_OF_RANGE = 2
-    STUCK = 3
-
-
-START, MEASURE, JUMP, WHOLE, FIRST, SECOND = range(6)
-
-INSTANT = 1e-7  # s. The length of a jump, and the shortest step.
 _ALWAYS_ACCURATE = 1e-5  # s. A step this short passes, so that no corner can stall the integration.
-_CONVERGED = 1e-6  # the Newton step that ends a solve; the error left is about its square
-_LONGEST_MOVE = 0.3
-_MAX_ITERATIONS = 25
+_CORNER = 1e-3  # s. A step must be longer to be of order 3, or to be cut for leaving the range.
+_LOOSE, _ROUGH = 1e-3, 0.01  # tolerances from which Euler's method is tried first, and used alone
+_CALM = 4.0  # advances that a carried step must span for that to be tried first in any case
+_EULER_PART = 0.1  # of the tolerance. Its errors add up faster.
+_LARGE_MOVE, _LARGE_ALLOWANCE = (
+    0.015,
+    16.0,
+)  # a step that moves so far may have so many tolerances more
+_WORTH_RENEWING = 1.5  # the growth for which a step gives up its Jacobian
+_FADINGS, _SLOWEST_FADING = 3, 0.9  # stages for which an error is followed; what each may then keep
+_FARTHEST_GUESS = 0.05
 _SMALLEST_BLEND = 1e-6
 
 
-class Integration(NamedTuple):
-    """Scalars, then vectors as long as the state, then the totals."""
-
-    # Set by the caller:
-    status: Expr
-    phase: Expr
-    """START if the parameters changed, else WHOLE."""
-    remaining: Expr
-    tolerance: Expr
-    step: Expr
-    """The step to try next. Carry it from one advance to the next."""
-    ticks: Expr
-    """How many are left: the bound on how long an advance can take."""
-    # Zero at the start:
-    iteration: Expr
-    damping: Expr
-    merit: Expr
-    blend: Expr
-    blend_step: Expr
-    # The state reached (set by the caller), and working vectors (zero at the start):
-    state: Expr
-    velocity: Expr
-    base: Expr
-    direction: Expr
-    weights: Expr
-    offset: Expr
-    whole: Expr
-    half: Expr
-    totals: Expr
-    half_rates: Expr
-
-
-_SCALARS = Integration._fields.index("state")
-
-
-def layout(states: int, totals: int) -> Integration:
-    """Where each field lies in the flat vector: an index for a scalar, else a slice."""
-    vectors = (
-        totals if n in ("totals", "half_rates") else states for n in Integration._fields[_SCALARS:]
+def begin(equations: Equations, march: March, solve: Solve, old: Expr) -> tuple[March, Solve]:
+    calm = ca.logic_and(ca.logic_not(march.changed), march.step >= _CALM * march.remaining)
+    phase = ca.if_else(ca.logic_or(calm, march.tolerance >= _LOOSE), Phase.EULER, Phase.STEP)
+    march = march._replace(
+        stores=equations.stores(march.state, old),
+        phase=ca.if_else(march.remaining > 0, phase, Phase.START),
+        span=_span(march),
     )
-    return Integration(*places([*[None] * _SCALARS, *vectors]))
+    return march, aimed(solve, march.state, 0 * march.state)._replace(job=Job.REFRESH)
 
 
-class Evaluation(NamedTuple):
-    """A model's equations for one step, at a trial state."""
-
-    residuals: Expr
-    jacobian: Expr
-    rates: Expr
-    """Of the totals."""
-    in_range: Expr
+def _span(march: March) -> Expr:
+    """What remains is cut into equal steps, which can then share a Jacobian."""
+    return march.remaining / ca.fmax(ca.ceil(march.remaining / march.step - 0.1), 1)
 
 
-Equations = Callable[[Expr, Expr, Expr, Expr], Evaluation]
-"""Takes the trial state, the state before, the step, and the part of the old parameters."""
-
-
-def tick(m: Integration, equations: Equations, error_weights: Expr) -> Integration:
-    """One Newton iteration, and what follows from it."""
-    jumping = m.phase <= JUMP
-    step = ca.if_else(m.remaining < 1.2 * m.step, m.remaining, m.step)
-    length = ca.if_else(jumping, INSTANT, ca.if_else(m.phase == WHOLE, step, step / 2))
-    before = ca.if_else(m.phase == SECOND, m.half, m.state)
-    trial = ca.if_else(m.iteration == 0, _first_guess(m, step), m.base + m.damping * m.direction)
-    staged = ca.logic_and(jumping, m.phase != START)
-    aim = ca.if_else(staged, ca.fmin(m.blend + m.blend_step, 1), 1)
-    found = equations(trial, before, length, 1 - aim)
-    measured = m._replace(phase=JUMP, offset=found.residuals, half=m.state, blend_step=1 / 4)
-    measuring, residuals = m.phase == MEASURE, found.residuals - (1 - aim) * m.offset
-    m, converged, failed = _newton(m._replace(ticks=m.ticks - 1), trial, residuals, found.jacobian)
-
-    solution, ended = m.base + m.direction, m._replace(iteration=0)
-    m = choose(
-        (measuring, measured),
-        (ca.logic_and(converged, jumping), _after_jump(ended, solution, aim, found)),
-        (converged, _after_solve(ended, solution, step, found, error_weights)),
-        (ca.logic_and(failed, jumping), _retry_jump(ended)),
-        (failed, _retry_step(ended, step)),
-        otherwise=m,
+def decide(
+    equations: Equations, march: March, solve: Solve, matrices: Matrices, error_weights: Expr
+) -> tuple[March, Solve]:
+    linear, jumping = Linear(equations, matrices, length_of(march)), march.phase <= Phase.JUMP
+    gained = gains_of(solve) @ ca.DM(STAGES[-1])
+    reached = march.stores + ca.if_else(march.phase == Phase.STEP, gained, gains_of(solve)[:, 0])
+    moved = ca.fmin(ca.norm_inf(error_weights * (solve.base - march.state)) / _LARGE_MOVE, 1)
+    allowed = march.tolerance * (1 + (march.tolerance < _LOOSE) * _LARGE_ALLOWANCE * moved)
+    error = _error(march, solve, linear, error_weights) / allowed
+    error = ca.if_else(error >= 0, error, ca.inf)
+    measured = march._replace(
+        phase=Phase.JUMP, offset=matrices.residuals, blended=march.state, blend_step=1 / 4
     )
-    spent = ca.logic_and(m.status == Status.RUNNING, m.ticks <= 0)
-    return m._replace(status=ca.if_else(spent, Status.STUCK, m.status))
+    after = choose(
+        (march.phase == Phase.MEASURE, measured),
+        (ca.logic_and(solve.failed, jumping), _retry_jump(march)),
+        (jumping, _after_jump(march, solve, reached)),
+        otherwise=_after_step(march, solve, reached, error),
+    )
+    spent = ca.logic_and(after.status == Status.RUNNING, solve.ticks >= march.most_ticks)
+    after = after._replace(status=ca.if_else(spent, Status.STUCK, after.status), span=_span(after))
+
+    stepped = after.remaining < march.remaining
+    guess = ca.if_else(stepped, linear.response(reached - start_of(march, solve)), 0)
+    same = ca.logic_and(stepped, ca.fabs(length_of(after) / length_of(march) - 1) < 1e-6)
+    job = ca.if_else(same, Job.ITERATE, Job.REFRESH)
+    base = ca.if_else(after.phase == Phase.JUMP, after.blended, after.state)
+    return after, aimed(solve, base, guess, _FARTHEST_GUESS)._replace(
+        job=ca.if_else(after.status == Status.RUNNING, job, Job.STOP),
+        failed=0,
+        stage=0,
+        gains=0 * solve.gains,
+        totals=0 * solve.totals,
+    )
 
 
-def _first_guess(m: Integration, step: Expr) -> Expr:
-    """The closer it is, the more often one iteration is enough.
+def _error(march: March, solve: Solve, linear: Linear, weights: Expr) -> Expr:
+    """Of the step, in the state: what will be left of it at the advance's end.
 
-    A whole step ends h²x'' off the tangent, and 5/4 of that off the last step's chord. Its first
-    half ends h²x''/4 short of the midpoint, and the second then covers about half of the whole.
+    Nobody sees the moments between, so the quickest states need not be followed. The error is carried
+    on for some stages, and fades from there as it did in those. An Euler step is off by half of what the
+    next one would move less.
     """
-    drift, change = step * m.velocity, m.whole - m.state
-    onward = m.state + drift / ca.fmax(1, ca.norm_inf(drift) / 0.05)
-    halves = ca.if_else(m.phase == FIRST, m.state - (change - drift) / 5, m.half) + change / 2
-    unfinished = ca.if_else(m.phase < JUMP, m.state, m.half)
-    return ca.if_else(m.phase <= JUMP, unfinished, ca.if_else(m.phase == WHOLE, onward, halves))
+    euler, gains = march.phase == Phase.EULER, gains_of(solve)
+    errors = [linear.response(ca.if_else(euler, gains[:, 0], gains @ ca.DM(ERROR)))]
+    for _ in range(_FADINGS):
+        errors.append(linear.response(linear.stores @ errors[-1]))
+    errors = [weights * each for each in errors]
+    stages = (march.remaining - march.span) / length_of(march) - _FADINGS
+    earlier, last = errors[-2] - errors[-3], errors[-1] - errors[-2]
+    kept = clip(ca.dot(last, earlier) / (ca.sumsqr(earlier) + 1e-60), 1e-3, _SLOWEST_FADING)
+    faded = errors[-1] + last * kept * (1 - kept ** ca.fmax(stages, 0)) / (1 - kept)
+    part = ca.if_else(march.tolerance < _ROUGH, _EULER_PART, 1)
+    of_euler = ca.norm_inf(errors[0] - errors[1]) / 2 / part
+    return ca.if_else(euler, of_euler, ca.norm_inf(ca.if_else(stages >= 0, faded, errors[0])))
 
 
-def _newton(
-    m: Integration, trial: Expr, residuals: Expr, jacobian: Expr
-) -> tuple[Integration, Expr, Expr]:
-    """Go on from the trial if it lowered the residual, else come half way back. NaN never does."""
-    direction, weights = solve_scaled(jacobian, -residuals)
-    size = ca.norm_2(direction)
-    lower = ca.logic_or(m.iteration == 0, ca.norm_2(m.weights * residuals) < m.merit)
-    converged = size < _CONVERGED
-    taken = ca.logic_or(converged, ca.logic_and(lower, size < ca.inf))
-    onward = m._replace(
-        base=trial,
-        direction=direction,
-        weights=weights,
-        merit=ca.norm_2(weights * residuals),
-        damping=ca.fmin(1, _LONGEST_MOVE / size),
-    )
-    hopeless = ca.logic_and(ca.logic_not(taken), m.iteration == 0)
-    failed = ca.logic_or(hopeless, m.iteration >= _MAX_ITERATIONS)
-    m = choose((taken, onward), otherwise=m._replace(damping=m.damping / 2))
-    return m._replace(iteration=m.iteration + 1), converged, failed
+def _stepping(march: March, step: Expr) -> March:
+    rough = ca.logic_or(march.tolerance >= _ROUGH, step < _CORNER)
+    return march._replace(step=step, phase=ca.if_else(rough, Phase.EULER, Phase.STEP))
 
 
-def _status(remaining: Expr, found: Evaluation) -> Expr:
+def _status(remaining: Expr, solve: Solve) -> Expr:
     going = ca.if_else(remaining > 0, Status.RUNNING, Status.DONE)
-    return ca.if_else(found.in_range, going, Status.OUT_OF_RANGE)
+    return ca.if_else(solve.in_range, going, Status.OUT_OF_RANGE)
 
 
-def _after_jump(m: Integration, solution: Expr, aim: Expr, found: Evaluation) -> Integration:
-    landed = m._replace(
-        state=solution, phase=WHOLE, velocity=0 * m.velocity, status=_status(m.remaining, found)
+def _after_jump(march: March, solve: Solve, stores: Expr) -> March:
+    aim = aim_of(march)
+    landed = _stepping(march, march.step)._replace(
+        state=solve.base, stores=stores, changed=0, status=_status(march.remaining, solve)
     )
-    underway = m._replace(half=solution, blend=aim, blend_step=2 * (aim - m.blend))
-    return choose((ca.logic_or(aim == 1, ca.logic_not(found.in_range)), landed), otherwise=underway)
+    underway = march._replace(blended=solve.base, blend=aim, blend_step=2 * (aim - march.blend))
+    return choose((ca.logic_or(aim == 1, ca.logic_not(solve.in_range)), landed), otherwise=underway)
 
 
-def _retry_jump(m: Integration) -> Integration:
-    status = ca.if_else(m.blend_step < _SMALLEST_BLEND, Status.STUCK, m.status)
-    shorter = m._replace(blend_step=m.blend_step / 4, status=status)
-    return choose((m.phase == START, m._replace(phase=MEASURE)), otherwise=shorter)
-
-
-def _retry_step(m: Integration, step: Expr) -> Integration:
-    status = ca.if_else(step < INSTANT, Status.STUCK, m.status)
-    return m._replace(phase=WHOLE, step=step / 4, velocity=0 * m.velocity, status=status)
-
-
-def _after_solve(
-    m: Integration, solution: Expr, step: Expr, found: Evaluation, weights: Expr
-) -> Integration:
-    whole = m.phase == WHOLE
-    # A step's error is at most about its whole change, so a quiet step needs no second look.
-    gap = solution - ca.if_else(whole, m.state, m.whole)
-    error = ca.norm_inf(weights * gap) / m.tolerance
-    accurate = ca.logic_or(error <= 1, step <= _ALWAYS_ACCURATE)
-    growth = ca.fmin(ca.fmax(0.9 / ca.sqrt(error + 1e-12), 0.1), 5)
-
-    remaining = m.remaining - step
-    proposed = step * ca.fmax(growth, ca.if_else(whole, 2, 0.9))
-    accepted = m._replace(
-        phase=WHOLE,
-        state=solution,
-        velocity=(solution - m.state) / step,
-        remaining=remaining,
-        step=ca.if_else(remaining > 0, proposed, ca.fmax(proposed, m.step)),
-        totals=m.totals + step * ca.if_else(whole, found.rates, (m.half_rates + found.rates) / 2),
-        status=_status(remaining, found),
-    )
+def _retry_jump(march: March) -> March:
+    status = ca.if_else(march.blend_step < _SMALLEST_BLEND, Status.STUCK, march.status)
+    shorter = march._replace(blend_step=march.blend_step / 4, status=status)
     return choose(
-        (m.phase == FIRST, m._replace(phase=SECOND, half=solution, half_rates=found.rates)),
-        (accurate, accepted),
-        (whole, m._replace(phase=FIRST, whole=solution)),
-        otherwise=m._replace(phase=WHOLE, step=step * ca.fmin(growth, 0.8)),
+        (march.phase == Phase.START, march._replace(phase=Phase.MEASURE)), otherwise=shorter
     )
+
+
+def _after_step(march: March, solve: Solve, stores: Expr, error: Expr) -> March:
+    span, euler, fine = march.span, march.phase == Phase.EULER, march.tolerance < _ROUGH
+    growth = clip(0.9 * (error + 1e-30) ** ca.if_else(euler, -1 / 2, -1 / 3), 0.2, 5)
+    kept = ca.logic_and(growth < _WORTH_RENEWING, march.remaining > span)
+    proposed = span * ca.if_else(kept, ca.fmin(growth / 0.9, 1), growth)
+    remaining = march.remaining - span
+    opening = ca.if_else(march.changed, span * growth, march.opening)
+    carried = ca.if_else(opening > 0, opening, ca.fmax(proposed, ca.fmin(march.step, span * 1e3)))
+    accepted = _stepping(march, ca.if_else(remaining > 0, proposed, carried))._replace(
+        state=solve.base,
+        stores=stores,
+        changed=0,
+        remaining=remaining,
+        opening=opening,
+        totals=march.totals + solve.totals,
+        status=_status(remaining, solve),
+    )
+
+    strayed = ca.logic_and(ca.logic_not(solve.in_range), ca.logic_and(fine, span > _CORNER))
+    failed = ca.logic_or(solve.failed, strayed)
+    outdone = ca.logic_and(ca.logic_and(euler, fine), span >= _CORNER)
+    shorter = span * ca.if_else(failed, 1 / 4, ca.if_else(outdone, 1, ca.fmin(growth, 0.8)))
+    retried = _stepping(march, shorter)
+    unsuited = ca.logic_and(march.changed, ca.logic_or(failed, shorter < _CORNER))
+    retried = retried._replace(
+        phase=ca.if_else(unsuited, Phase.START, retried.phase),
+        status=ca.if_else(ca.logic_and(failed, span < INSTANT), Status.STUCK, march.status),
+    )
+    accurate = ca.logic_or(error <= 1, span <= _ALWAYS_ACCURATE)
+    return choose((ca.logic_and(accurate, ca.logic_not(failed)), accepted), otherwise=retried)

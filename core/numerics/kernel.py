@@ -20,6 +20,7 @@ Definition = tuple[Sequence[Expr], Sequence[Expr]]
 WORTH_COMPILING = 15_000
 """Calls. Interpreting that many takes about half as long as compiling, whatever the size."""
 
+_COUNTED_TOGETHER = 500  # calls of a machine
 _ALGEBRA = threading.RLock()  # CasADi's symbols may not be built on two threads at once
 CODE = source_digest(Path(__file__).parents[1])  # of the core, before a host can delete its copy
 _ALL: list["Kernel"] = []
@@ -42,6 +43,9 @@ class Kernel:
 
     It goes through fixed buffers, as CasADi's own conversions cost more than most of our functions.
     """
+
+    opened = 0
+    """Counts the times that any kernel has changed what it runs."""
 
     def __init__(self, name: str, identity: str, define: Callable[[], Definition]) -> None:
         self.name, self._define = name, define
@@ -113,6 +117,47 @@ class Kernel:
                     write_sealed(self._shortcut, library.encode())
             self._runs = self.function if fast is None else fast
             self._compiled = build or fast is not None
+            Kernel.opened += 1
+
+
+class Machine:
+    """Kernels that take the same inputs, and each give the stretch of the first that `starts` names.
+
+    The number at `job` in that vector names the kernel to call next. One past the last ends the run.
+    """
+
+    def __init__(self, kernels: Sequence[Kernel], starts: Sequence[int], job: int) -> None:
+        self.kernels, self.starts, self.job = kernels, starts, job
+        self._local, self._uncounted = threading.local(), 0
+
+    def inputs(self) -> list[Array]:
+        """This thread's, to fill before a run and to read after it. Each use needs a new call."""
+        local = self._local
+        if getattr(local, "opened", None) != Kernel.opened:
+            local.opened, spaces = Kernel.opened, [each.workspace() for each in self.kernels]
+            shared = [np.zeros(len(each)) for each in spaces[0].inputs]
+            local.spaces = [_allocate(each.function, shared) for each in spaces]
+            local.steps = {
+                float(job): (space.call, shared[0][start : start + len(result)].data, result.data)
+                for job, (space, start) in enumerate(zip(local.spaces, self.starts, strict=True))
+                for result in space.results
+            }
+            local.inputs, local.now = shared, shared[0].data
+        inputs: list[Array] = local.inputs
+        return inputs
+
+    def run(self) -> None:
+        now, steps, at, calls = self._local.now, self._local.steps, self.job, self._uncounted
+        while step := steps.get(now[at]):
+            call, stretch, result = step
+            call()
+            stretch[:] = result
+            calls += 1
+        self._uncounted = calls
+        if calls > _COUNTED_TOGETHER:
+            self._uncounted = 0
+            for each in self.kernels:
+                each.count(calls)
 
 
 @contextmanager
@@ -141,8 +186,8 @@ def compile_in_background() -> threading.Thread:
     return thread
 
 
-def _allocate(function: Any) -> Workspace:
-    inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+def _allocate(function: Any, inputs: list[Array] | None = None) -> Workspace:
+    inputs = inputs or [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
     outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
     buffer, call = function.buffer()
     for index, array in enumerate(inputs):

@@ -88,10 +88,15 @@ def places(sizes: Iterable[int | None]) -> list[Any]:
     return found
 
 
-def solve_scaled(matrix: Expr, right: Expr) -> tuple[Expr, Expr]:
-    """Solve a linear system with its rows brought to one size. Also gives the rows' factors."""
-    weights = 1 / ca.sqrt(ca.sum2(matrix**2))
-    return ca.solve(ca.diag(weights) @ matrix, ca.diag(weights) @ right), weights
+def row_weights(matrix: Expr) -> Expr:
+    """The factors that bring its rows to one size."""
+    return 1 / ca.sqrt(ca.sum2(matrix**2))
+
+
+def solve_scaled(matrix: Expr, right: Expr) -> Expr:
+    """Solve a linear system whose rows differ in size."""
+    weights = ca.diag(row_weights(matrix))
+    return ca.solve(weights @ matrix, weights @ right)
 
 
 def solve_positive(matrix: Expr, right: Expr) -> Expr:

@@ -136,7 +136,7 @@ def _table(x: list[Expr], parameters: Parameters, branch: list[Expr]) -> Expr:
     both, free, count = column([equations, outputs]), at.stop, equations.numel()
     slopes = ca.jacobian(both, column(x))
     direct, by_dependent = ca.horzcat(both, slopes[:, :free]), slopes[:, free:]
-    dependent, _ = solve_scaled(by_dependent[:count, :], -direct[:count, :])
+    dependent = solve_scaled(by_dependent[:count, :], -direct[:count, :])
     return ca.densify(
         ca.vertcat(dependent, direct[count:, :] + by_dependent[count:, :] @ dependent)
     )

@@ -32,21 +32,23 @@ static void plant_call(PlantKernel kernel, const double *a, const double *b, con
     kernel(inputs, outputs, NULL, work, 0);
 }
 
-/* Tick until the integration ends. `old` is null if the parameters have not changed. */
-static void plant_integrate(PlantKernel tick, double *integration, const double *state, const double *parameters,
+/* Call the jobs until the integration ends. `old` is null if the parameters have not changed. */
+static void plant_integrate(const PlantJob *jobs, double *integration, const double *state, const double *parameters,
                             const double *old, double duration, double step, double tolerance, double ticks) {
     double next[INTEGRATION_SIZE];
+    const PlantJob *job = jobs;
     memset(next, 0, sizeof next);
-    next[INTEGRATION_PHASE] = old ? PHASE_START : PHASE_WHOLE;
+    next[INTEGRATION_CHANGED] = old != NULL;
     next[INTEGRATION_REMAINING] = duration;
     next[INTEGRATION_STEP] = step;
     next[INTEGRATION_TOLERANCE] = tolerance;
-    next[INTEGRATION_TICKS] = ticks;
+    next[INTEGRATION_MOST_TICKS] = ticks;
     memcpy(next + INTEGRATION_STATE, state, STATE_SIZE * sizeof *state);
-    for (;;) {
-        memcpy(integration, next, sizeof next);
-        if (integration[INTEGRATION_STATUS] != STATUS_RUNNING) return;
-        plant_call(tick, integration, parameters, old ? old : parameters, next, NULL);
+    memcpy(integration, next, sizeof next);
+    while (job < jobs + JOB_COUNT) {
+        plant_call(job->kernel, integration, parameters, old ? old : parameters, next, NULL);
+        memcpy(integration + job->start, next, job->length * sizeof *next);
+        job = jobs + (int)integration[job->names_next];
     }
 }
 
@@ -112,8 +114,8 @@ static PlantOutcome plant_start(Plant *plant, PlantReason why) {
     size_t i;
     if (plant_check(plant, why)) return plant_refused;
     plant_call(GUESS, plant->values, NULL, NULL, state, NULL);
-    for (i = 0; i < sizeof plant_settlers / sizeof *plant_settlers; i++) {
-        plant_integrate(plant_settlers[i], integration, state, plant->values, plant->values, FOREVER,
+    for (i = 0; i <= MODEL; i++) {
+        plant_integrate(plant_jobs[i], integration, state, plant->values, plant->values, FOREVER,
                         SETTLING_STEP, SETTLING_TOLERANCE, TICKS);
         if (integration[INTEGRATION_STATUS] != STATUS_DONE) {
             plant_explain(integration, plant->values, limit);
@@ -136,7 +138,7 @@ static PlantOutcome plant_step(Plant *plant, double now, double duration, PlantR
     for (i = 0; i < PARAMETER_COUNT; i++)
         if (plant->parameters[i] != plant->values[i]) old = plant->parameters;
     if (!old && duration == 0) return plant_done;
-    plant_integrate(TICK, integration, plant->state, plant->values, old, duration, plant->step, TOLERANCE,
+    plant_integrate(plant_jobs[MODEL], integration, plant->state, plant->values, old, duration, plant->step, TOLERANCE,
                     TICKS + TICKS_PER_SECOND * fmin(duration, TICKED_SECONDS));
     if (integration[INTEGRATION_STATUS] != STATUS_DONE) {
         plant_explain(integration, plant->values, limit);

@@ -121,6 +121,14 @@ def exchanger(plant, side, pressure, flow, inlet, outlet):
         x = (h - hf) / (hg - hf)
         return x / (x + (1 - x) * (dg / df) ** (2 / 3))
 
+    def mean_void(first, last, differences):
+        """Each step of enthalpy takes room in inverse proportion to its temperature difference."""
+
+        def room(h):
+            return 1 / (differences[0] + np.diff(differences)[0] * (h - first) / (last - first))
+
+        return quad(lambda h: void(h) * room(h), first, last)[0] / quad(room, first, last)[0]
+
     inside = [h for h in (hf, hg) if min(inlet, outlet) < h < max(inlet, outlet)]
     ends = sorted(
         [inlet, outlet, *inside], reverse=bool(outlet > inlet)
@@ -129,20 +137,22 @@ def exchanger(plant, side, pressure, flow, inlet, outlet):
     shares = mass = latent = 0.0
     for last, first in pairwise(ends):
         heat, middle = flow * (last - first), (first + last) / 2
+        counter, boils = (
+            spec.arrangement == "counterflow",
+            side == "evaporator" and hf < middle < hg,
+        )
+        t_out = t_in - heat / rate if counter else t_in
+        a, b = t_in - temperature(last), t_out - temperature(first)
         if hf < middle < hg:
-            mean = quad(void, first, last)[0] / (last - first)
+            mean = mean_void(first, last, (b, a) if boils else (1, 1))
             ua, density = spec.ua_two_phase_w_k, mean * dg + (1 - mean) * df
         else:
             ua = (
                 spec.ua_vapour_w_k if middle > hg else spec.ua_liquid_w_k
             ) or spec.ua_two_phase_w_k
             density = prop("D", pressure, "H", middle, fluid)
-        counter = spec.arrangement == "counterflow"
-        t_out = t_in - heat / rate if counter else t_in
-        a, b = t_in - temperature(last), t_out - temperature(first)
         lmtd = a if math.isclose(a, b) else (a - b) / math.log(a / b)
         share = heat / ((ua if counter else rate * (1 - math.exp(-ua / rate))) * lmtd)
-        boils = side == "evaporator" and hf < middle < hg
         if boils and (wet := wet_fluxes(plant, t_in, rate, temperature(middle))):
             share = heat / wet[0]
             latent = share * wet[1]

@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import NoSolutionError
 from ...models.dynamics import Dynamics
 from ...models.variables import MANIPULATED_AT, PARAMETER_AT, STATE_AT
-from ...numerics.integrator import Status
+from ...numerics.integration import Status
 from ...numerics.symbolic import Array
 from ...signals import to_si
 from ..measurements import INLETS, MEASURED

@@ -121,7 +121,7 @@ def linearise(layout: Layout) -> Definition:
         ca.diag(parameters.vector) @ MEMBERSHIP, ca.DM.eye(len(PARAMETERS))[:, _INLETS_AT]
     )
     direct = ca.jtimes(rows, parameters.vector, seeds)
-    shift, _ = solve_scaled(by_state[:STATE_SIZE, :], -direct[:STATE_SIZE, :])
+    shift = solve_scaled(by_state[:STATE_SIZE, :], -direct[:STATE_SIZE, :])
     slopes = by_state[STATE_SIZE:, :] @ shift + direct[STATE_SIZE:, :]
 
     def dew_slope(side: str) -> Expr:

@@ -1,4 +1,9 @@
-"""PNMPC's prediction: the model's response to held inputs, and its exact slopes by each move."""
+"""PNMPC's prediction: the model's response to held inputs, and its slopes by each move.
+
+Each sample is one implicit step. About the solution of a step, the model has a linear form: from the
+stores at its start and the moves so far, to the stores, the outputs and the state at its end. That gives
+the slopes, and it gives the next samples too, for as long as the state stays near.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -7,20 +12,25 @@ import casadi as ca
 import numpy as np
 
 from ...errors import NoSolutionError
-from ...models.balances import step_residuals
+from ...models.balances import STORE_COUNT
 from ...models.circuit import Circuit
 from ...models.dynamics import Dynamics
+from ...models.stepping import ImplicitStep
 from ...models.variables import MANIPULATED_AT, STATE_SIZE, Layout, Parameters, new_state
-from ...numerics.integrator import Status
+from ...numerics.integration import Status
 from ...numerics.kernel import Definition, kernel
-from ...numerics.symbolic import Array, Expr, column, places, solve_scaled
+from ...numerics.symbolic import Array, column, solve_scaled
 from ...plants.sections import Control
-from ..monitored_outputs import monitor, monitored_outputs
+from ..monitored_outputs import MONITORED, monitored_outputs
 
-_CONVERGED = 3e-5  # the Newton step that ends a sample; the error left is about its square
+NEAR = 3e-3
+"""How far the state may go on one linear form. The slopes are then off by a few times that."""
+
+_CONVERGED = 3e-5  # a Newton step that ends a sample even at a corner
 _PLAIN_NEWTON = 0.1  # a longer step than this is left to the model's own careful solver
 _TICKS = 500  # the most work that this may then do
-_INPUTS = len(MANIPULATED_AT)
+_INPUTS, _STORES = len(MANIPULATED_AT), STORE_COUNT["reduced"]
+_STATE_ROWS = slice(_STORES, _STORES + STATE_SIZE)
 
 
 class Prediction(NamedTuple):
@@ -30,83 +40,95 @@ class Prediction(NamedTuple):
     """G: [sample, MONITORED, move and input]"""
 
 
-class _Reached(NamedTuple):
-    """What one sample hands to the next."""
+@kernel
+def _iterate(layout: Layout) -> Definition:
+    """(trial, start, parameters, step, near) → one Newton iteration on an implicit step.
 
-    trial: Expr
-    state: Expr
-    slopes: Expr
-    """Of the state, by each move and input."""
-    sample: Expr
+    That is its length and for how many samples its linear form holds; the stores at the start, which are
+    the trial's if `start` is NaN; the next trial; and the linear form, transposed.
+    """
+    parameters, state = Parameters.new(layout), new_state()
+    circuit, inputs = Circuit(parameters, state), parameters.vector[MANIPULATED_AT]
+    step = ImplicitStep("reduced", circuit, monitored_outputs(circuit))
+    residuals, stores, outputs = step.slopes(column([state.vector, inputs]))
+    storing = sorted(set(step.by_rates.sparsity().row()))  # few rows, so solve for those
+    causes = ca.horzcat(
+        ca.DM.eye(STATE_SIZE)[:, storing], residuals[:, STATE_SIZE:], step.residuals
+    )
+    moved = solve_scaled(residuals[:, :STATE_SIZE], -causes)
+
+    slopes = ca.vertcat(stores, ca.DM.eye(STATE_SIZE + _INPUTS)[:STATE_SIZE, :], outputs)
+    effects = slopes[:, :STATE_SIZE] @ moved
+    by_start = effects[:, : len(storing)] @ (step.by_rates[storing, :] * (-1 / step.length))
+    by_input = effects[:, len(storing) : -1] + slopes[:, STATE_SIZE:]
+    ends = column([step.stores, state.vector, step.outputs]) + effects[:, -1]
+    form = ca.horzcat(by_start, by_input, ends - by_start @ step.start)
+
+    given, near = ca.SX.sym("given", _STORES), ca.SX.sym("near")
+    corners = [circuit.evaporator.side.to_corner, circuit.condenser.side.to_corner]
+    room = ca.fmin(near, ca.mmin(column(corners)))
+    length = ca.norm_2(moved[:, -1])
+    drift = ca.norm_2(by_start[_STATE_ROWS, :] @ (ends[:_STORES] - step.start))
+    lasts = (length < ca.fmax(room / 3, _CONVERGED)) * (
+        1 + ca.fmax(room - length, 0) / (drift + 1e-30)
+    )
+    results = [column([length, lasts]), step.start, ends[_STATE_ROWS], form.T]
+    start = ca.if_else(ca.fabs(given[0]) < ca.inf, given, step.stores)
+    return [state.vector, given, parameters.vector, step.length, near], ca.substitute(
+        results, [step.start], [start]
+    )
 
 
 @cache
-def _places(moves: int) -> _Reached:
-    return _Reached(*places([STATE_SIZE, STATE_SIZE, STATE_SIZE * _INPUTS * moves, None]))
-
-
-@kernel
-def _iterate(layout: Layout, moves: int) -> Definition:
-    """(reached, parameters, step) → one Newton iteration on an implicit step.
-
-    That is its length, what is reached if it was the last, and a column for each of MONITORED: its
-    slopes by the moves, from the implicit function theorem, and then its value.
-    """
-    parameters, trial, before, step = (
-        Parameters.new(layout),
-        new_state(),
-        new_state("y"),
-        ca.SX.sym("step"),
-    )
-    earlier, sample = ca.SX.sym("slope", STATE_SIZE, _INPUTS * moves), ca.SX.sym("sample")
-    circuit, inputs = Circuit(parameters, trial), parameters.vector[MANIPULATED_AT]
-    residuals = step_residuals("reduced", circuit, Circuit(parameters, before), step)
-    rows = ca.vertcat(residuals, monitored_outputs(circuit))
-    slopes = ca.jacobian(rows, ca.vertcat(trial.vector, inputs))
-    by_state, by_input = slopes[:, :STATE_SIZE], slopes[:, STATE_SIZE:]
-    by_before = ca.jacobian(residuals, before.vector)
-    storing = sorted(set(by_before.sparsity().row()))  # few rows, so solve for those
-
-    direct = ca.horzcat(ca.DM.eye(rows.numel())[:, storing], by_input, rows)
-    state, _ = solve_scaled(by_state[:STATE_SIZE, :], -direct[:STATE_SIZE, :])
-    table = ca.vertcat(state, direct[STATE_SIZE:, :] + by_state[STATE_SIZE:, :] @ state)
-    by_stored, stored, newton = table[:, : len(storing)], by_before[storing, :], state[:, -1]
-    solution = trial.vector + newton
-    onward = solution + by_stored[:STATE_SIZE, :] @ (stored @ (solution - before.vector))
-    made = column(sample >= move for move in range(moves)).T
-    by_move = by_stored @ (stored @ earlier) + ca.kron(made, table[:, len(storing) : -1])
-
-    now = _Reached(trial.vector, before.vector, ca.vec(earlier), sample)
-    following = _Reached(onward, solution, ca.vec(by_move[:STATE_SIZE, :]), sample + 1)
-    outputs = ca.horzcat(by_move, table[:, -1])[STATE_SIZE:, :].T
-    return [column(now), parameters.vector, step], [ca.norm_2(newton), column(following), outputs]
+def _causes(horizon: int, moves: int) -> Array:
+    """[sample, what the linear form takes, each move and input and then the held inputs]"""
+    causes = np.zeros((horizon + 1, _STORES + _INPUTS + 1, _INPUTS * moves + 1))
+    made = np.kron(np.tri(horizon + 1, moves), np.eye(_INPUTS))
+    causes[:, _STORES:-1, :-1], causes[:, -1, -1] = made.reshape(horizon + 1, _INPUTS, -1), 1
+    return causes
 
 
 def predict(
-    model: Dynamics, state: Array, parameters: Array, control: Control, step: float | None = None
+    model: Dynamics,
+    state: Array,
+    parameters: Array,
+    control: Control,
+    step: float | None = None,
+    near: float = NEAR,
 ) -> Prediction:
-    """One implicit step for each sample. That lasts `step`, or else the sample time."""
-    horizon, moves = int(control.prediction_horizon), int(control.control_horizon)
-    iterate, at, step = _iterate(model.layout, moves), _places(moves), step or control.sample_time_s
-    (now, held, length_of_step), (lengths, following, outputs), call, *_ = iterate.workspace()
-    trial, before, solution, table = now[at.trial], now[at.state], following[at.state], outputs.T
-    now.fill(0.0)
-    trial[:], before[:], held[:], length_of_step[:] = state, state, parameters, step
-    tables, calls, length = np.empty((horizon, *table.shape)), horizon, lengths.data
-    for sample in range(horizon):
+    """Each sample lasts `step`, or else the sample time."""
+    horizon, iterate = int(control.prediction_horizon), _iterate(model.layout)
+    causes, step = (
+        _causes(horizon, int(control.control_horizon)).copy(),
+        step or control.sample_time_s,
+    )
+    (trial, start, held, span, reach), (found, stores, following, form), call, *_ = (
+        iterate.workspace()
+    )
+    trial[:], start[0], held[:], span[0], reach[0] = state, np.nan, parameters, step, near
+    tables, verdict = np.empty((horizon, len(MONITORED), causes.shape[2])), found.data
+    form, sample, calls = form.T, 0, 0
+    onward, to_state, to_outputs = form[:_STORES], form[_STATE_ROWS], form[_STATE_ROWS.stop :]
+    while True:
         call()
-        longest = _PLAIN_NEWTON
-        while _CONVERGED <= length[0] < longest:
-            trial[:], longest, calls = solution, length[0] / 2, calls + 1
+        calls, longest, start[:] = calls + 1, _PLAIN_NEWTON, stores
+        while not verdict[1] >= 1 and verdict[0] < longest:
+            trial[:], longest, calls = following, verdict[0] / 2, calls + 1
             call()
-        if not length[0] < _CONVERGED:
-            end = model.advance(before, parameters, step, step=step, tolerance=np.inf, ticks=_TICKS)
+        if not verdict[1] >= 1:
+            end = model.advance(state, parameters, step, step=step, tolerance=np.inf, ticks=_TICKS)
             if end.status == Status.STUCK:
                 raise NoSolutionError(f"the prediction failed: {model.explain(end, parameters)}")
             trial[:] = end.state
             call()
-            solution[:] = following[at.trial] = end.state
-            table[:, -1] = monitor(model.layout)(end.state, parameters)[0]
-        tables[sample], now[:] = table, following
+        last = sample + int(min(verdict[1], horizon - sample) if verdict[1] > 1 else 1)
+        causes[sample, :_STORES, -1] = start
+        for each in range(sample, last):
+            onward.dot(causes[each], causes[each + 1, :_STORES])
+        np.matmul(to_outputs, causes[sample:last], tables[sample:last])
+        if (sample := last) == horizon:
+            break
+        state, trial[:] = causes[last - 1 : last + 1, :, -1].dot(to_state.T)
+        start[:] = causes[last, :_STORES, -1]
     iterate.count(calls)
     return Prediction(tables[:, :, -1], tables[:, :, :-1])
