@@ -1,16 +1,20 @@
 """The SMB model's long checks, of which the tests run a part. From the repository's root:
 
 python -m benchmarks.accuracy finite-volume [EVAPORATOR_CELLS CONDENSER_CELLS]
-python -m benchmarks.accuracy abuse | linear
+python -m benchmarks.accuracy transients | abuse | linear
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
+from validation.trials import transients
 from validation.trials.abuse import abuse
 from validation.trials.linear import POINTS, worst_error
 from validation.trials.transients import STEPS, compare
+
+from .control import each
+from .work import head, row
 
 
 def finite_volume(*cells):
@@ -21,6 +25,29 @@ def finite_volume(*cells):
             print(
                 f"  {side}: pressure within {worst:.1%}, rise time {ours:.1f} s against {theirs:.1f} s"
             )
+
+
+def _pressures(case):
+    name, *grid = case
+    return transients.by_finite_volumes(transients.raced(name), transients.schedule_of(name), *grid)
+
+
+def converged():
+    """How far each grid is from the finest, and then the SMB model from each."""
+    grids = {f"{2 * n} and {3 * n} cells": ((2 * n, 3 * n), 1) for n in (20, 40, 80, 160)}
+    grids["40 and 60, with steps a quarter as long"] = ((40, 60), 4)
+    cases = [(name, *grid) for name in transients.STARTS for grid in grids.values()]
+    found = dict(zip(cases, each(_pressures, cases), strict=True))
+    *_, finest, quartered = grids.values()
+    head("", *transients.STARTS)
+    for title, grid in grids.items():
+        cells = []
+        for name in transients.STARTS:
+            moves, own = transients.schedule_of(name), found[name, *grid]
+            better = found[name, *finest] if grid != quartered else found[name, grid[0], 1]
+            pairs = (own, better), (transients.by_smb(transients.raced(name), moves), own)
+            cells.append(", ".join(f"{100 * transients.mismatch(*p, moves):.0f} %" for p in pairs))
+        row(title, *cells)
 
 
 def abuses(runs=500):
@@ -39,4 +66,10 @@ def linear():
 
 
 if __name__ == "__main__":
-    {"finite-volume": finite_volume, "abuse": abuses, "linear": linear}[sys.argv[1]](*sys.argv[2:])
+    checks = {
+        "finite-volume": finite_volume,
+        "transients": converged,
+        "abuse": abuses,
+        "linear": linear,
+    }
+    checks[sys.argv[1]](*sys.argv[2:])

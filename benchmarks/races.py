@@ -5,7 +5,6 @@ The two sides take turns over the same cases, so that a slow spell of the machin
 
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,10 @@ import coldloop
 from coldloop._studies.paper import FIGURE_3
 from coldloop.core.control.measurements import TRACKED
 from coldloop.core.models.simulation import Simulator
+from coldloop.core.optimisation.neighbours import in_series
 from coldloop.core.plants.site import SITES
 from validation.support import INPUTS, MEASURED, inputs, pick, plant
+from validation.trials import transients
 
 from .peers.dompc_controller import DoMpcController, stage_cost
 from .peers.finite_volumes import FiniteVolumes
@@ -25,7 +26,8 @@ from .work import Clock, demands, steady_cases
 
 _ROUNDS = 3
 _SAME = 1e-4  # relative: about how far CoolProp's tables are from its equations
-_SUBCOOLED = {"charge_kg": 0.5}  # with a two-phase outlet, IPOPT fails and finite volumes hunt
+_SUBCOOLED = {"charge_kg": 0.5}  # with a two-phase outlet, IPOPT fails
+_SWEPT = (700, 800)  # W
 
 
 class Race(NamedTuple):
@@ -59,6 +61,13 @@ def steady_cycle():
 
 def optimum():
     return _cycles(coldloop.optimize, SlsqpOptimum, plant(), demands(100))
+
+
+def optimum_from_neighbour():
+    """Up a sweep and down again, where the compressor is off its lowest speed."""
+    rising = [{"cooling_w": each} for each in np.linspace(*_SWEPT, 50).tolist()]
+    with in_series():
+        return _cycles(coldloop.optimize, SlsqpOptimum, plant(), rising + rising[::-1])
 
 
 def _closed_loop(model, goals, decide):
@@ -108,30 +117,29 @@ def control_step():
     return Race(ours.median, theirs.median, words, least)
 
 
-def _transients(pressures):
-    """After each of figure 3's moves, how far the pressures still are from where they end."""
-    rows = [round(row["time_s"] / 5) for row in FIGURE_3[1:]]
-    return np.vstack([pressures[move + 1 : end] - pressures[end] for move, end in pairwise(rows)])
-
-
 def figure_3():
-    """Finite volumes are given their steady start for nothing."""
-    model, ours, theirs = plant().changed(_SUBCOOLED), Clock(), Clock()
+    """Finite volumes are given their steady start for nothing. They are timed on a coarse grid.
+
+    That is too coarse to judge the transients by, so a converged one does so, untimed.
+    """
+    model, ours, theirs = transients.raced("seville"), Clock(), Clock()
     near = Simulator(model, "smb", **FIGURE_3[0]).sample()
     for _ in range(_ROUNDS):
         for _ in range(10):
             with ours():
-                run = coldloop.simulate(FIGURE_3, model, "smb", step_s=5)
+                found = transients.by_smb(model, FIGURE_3)
         peer = FiniteVolumes(model, near)
         with theirs():
-            expected = peer.run(FIGURE_3, 5)
-    found = np.column_stack([run.evaporator_pressure_bara, run.condenser_pressure_bara])
+            expected = peer.run(FIGURE_3)
     worst = np.abs(found / expected - 1).max()
     assert worst < 0.05, f"the pressures differ by {worst:.1%}"
-    # A model with no dynamics would pass that, and miss the transients by 100 %. This only asks for
-    # better: finite volumes overshoot after a valve step, and the SMB model does not.
-    missed, whole = (np.linalg.norm(_transients(p), axis=0) for p in (found - expected, expected))
-    off = (missed / whole).max()
-    assert off < 1, f"the transients differ by {off:.0%}"
-    words = f"pressures within {100 * worst:.1f} %; transients **differ** by {100 * off:.0f} % RMS"
+    coarse, moves = (
+        transients.mismatch(found, expected, FIGURE_3),
+        transients.schedule_of("seville"),
+    )
+    converged = transients.by_finite_volumes(model, moves, transients.CONVERGED)
+    off = transients.mismatch(transients.by_smb(model, moves), converged, moves)
+    assert off < transients.ALLOWED["seville"], f"the transients differ by {off:.0%}"
+    words = f"pressures within {100 * worst:.1f} %; transients within {100 * off:.0f} %"
+    words += f", or {100 * coarse:.0f} % on the timed grid"
     return Race(ours.median, theirs.median, words, theirs.median - peer.resting)

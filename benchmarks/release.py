@@ -1,4 +1,4 @@
-"""The times of coldloop's jobs in `make bench`, beside an earlier commit's. From the root of a clone:
+"""coldloop's times and its integrator's errors, beside an earlier commit's. From a clone's root:
 
 python -m benchmarks.release [COMMIT]
 """
@@ -12,58 +12,41 @@ from pathlib import Path
 
 import numpy as np
 
-from .work import head, row, shown
+from .work import head, row, shown, verdict
 
 RELEASE = "4fabfd3"
 ROUNDS = 3
-# Each tree runs its own copy of the jobs, so this may use only names that both have.
-JOBS = """
-import json, subprocess, sys
-from benchmarks.work import *
-
-def median(job, cases):
-    clock = Clock()
-    for case in cases:
-        with clock():
-            job(case)
-    return clock.median
-
-def command(words):
-    subprocess.run([sys.executable, "-m", "coldloop", *words.split()], check=True, capture_output=True)
-
-warm_up()
-chiller = plant("chiller")
-control_from_demand(3000, steps := Clock())
-print(json.dumps({
-    "a steady cycle": median(lambda at: coldloop.steady_cycle(chiller, **at), steady_cases(3000)),
-    "the optimum": median(lambda at: coldloop.optimize(plant(), **at), demands(1000)),
-    "a PNMPC step from a demand": steps.median,
-    "figure 3 on the SMB model": median(lambda m: coldloop.simulate(FIGURE_3, model=m), ["smb"] * 15),
-    "a loop on an SMB plant": median(lambda m: control_from_demand(120, Clock(), m), ["smb"] * 5),
-    "`coldloop --help`": median(command, ["--help"] * 7),
-    "`coldloop optimize`": median(command, ["optimize --cooling-w 600"] * 3),
-}))
-"""
+TARGETS = {
+    "a PNMPC step from a demand": 3,
+    "a month on an SMB plant, from one day": 5,
+    "a 5 s step of the native SMB FMU, with a move": 4,
+    "a step of the service, on one core": 2,
+}
 
 
-def times(tree):
+def measured(tree, what):
+    command = [sys.executable, "-P", Path(__file__).with_name("release_jobs.py"), what]
     environment = os.environ | {"PYTHONPATH": str(tree)}
-    return json.loads(
-        subprocess.check_output([sys.executable, "-c", JOBS], cwd=tree, env=environment)
-    )
+    return json.loads(subprocess.check_output(command, cwd=tree, env=environment))
 
 
 def main(commit=RELEASE):
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", commit])
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        rounds = [(times(Path.cwd()), times(earlier)) for _ in range(ROUNDS)]
-    head("work", "now", commit, "ratio")
-    for job in rounds[0][0]:
-        now, then = np.median([[tree[job] for tree in each] for each in rounds], axis=0)
-        row(job, shown(now), shown(then), f"{now / then:.2f}")
+        trees = Path.cwd(), earlier
+        rounds = [[measured(tree, "times") for tree in trees] for _ in range(ROUNDS)]
+        head("work", "now", commit, "times as fast", "target")
+        for job in rounds[0][0]:
+            now, then = np.median([[tree[job] for tree in each] for each in rounds], axis=0)
+            wanted = TARGETS.get(job)
+            target = verdict(f"{wanted}×", then / now >= wanted) if wanted else ""
+            row(job, shown(now), shown(then), f"{then / now:.1f}×", target)
+        print()
+        now, then = (measured(tree, "errors") for tree in trees)
+    head("the integrator's worst error in a pressure, in millionths", "now", commit)
+    for moves in now:
+        row(moves, f"{1e6 * now[moves]:.0f}", f"{1e6 * then[moves]:.0f}")
 
 
 if __name__ == "__main__":

@@ -33,6 +33,10 @@ def shown(seconds):
     return f"{float(f'{seconds * factor:.3g}'):,g} {unit}"
 
 
+def verdict(words, met):
+    return f"{words}: {'met' if met else '**missed**'}"
+
+
 def row(*cells):
     print("|", " | ".join(cells), "|", flush=True)
 

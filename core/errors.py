@@ -1,6 +1,6 @@
 """What can go wrong, sorted by what the caller can do about it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
 
@@ -66,3 +66,21 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"did you mean {by_lower[nearest[0]]}?"
     return "expected one of " + ", ".join(by_lower.values())
+
+
+def one_of(name: str, value: Any, known: Collection[str]) -> Any:
+    """The value, if it is one of those words."""
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{name} = {shown(value)} is unknown: {suggest(str(value), known)}")
+    return value
+
+
+def check_keys(
+    keys: Iterable[str], known: Collection[str], where: str = "", prefix: str = ""
+) -> None:
+    """`where` names their table, or `prefix` stands before each in a message."""
+    for key in keys:
+        if key not in known:
+            hint = suggest(key, known) if known else "expected none"
+            table = f" of {where}" if where else ""
+            raise InputError(f"{shown(prefix + key)} is not a known key{table}: {hint}")

@@ -9,10 +9,12 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import cache
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import InputError, shown
 from .numerics.symbolic import Expr
+
+_Group = TypeVar("_Group")
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,13 @@ def number(
     return field(
         default=default, metadata={"signal": (description, low, high, whole), "role": role}
     )
+
+
+def filled(group: type[_Group], values: Mapping[str, Any]) -> _Group:
+    """A frozen dataclass with no checks, from a value for every field. Its own way is far slower."""
+    made = object.__new__(group)
+    vars(made).update(values)
+    return made
 
 
 def signals_of(group: Any, prefix: str = "") -> dict[str, Signal]:

@@ -9,7 +9,7 @@ from typing import Literal
 
 from ..core.control.measurements import TRACKED, tracked
 from ..core.control.request import SENSORS
-from ..core.errors import InputError, shown, suggest
+from ..core.errors import InputError, one_of, shown
 from ..core.files import replacing
 from ..core.models.dynamics import dynamics
 from ..core.models.simulation import Simulation
@@ -64,8 +64,7 @@ def export_fmu(
     such as "linux64", "win64" and "aarch64-darwin". A failure leaves `path` as it was.
     """
     path, plant = Path(path), load_plant(plant)
-    if model not in TITLES:
-        raise InputError(f"model = {shown(model)} is unknown: {suggest(str(model), TITLES)}")
+    one_of("model", model, TITLES)
     if path.suffix != ".fmu":
         raise InputError(f"the output {shown(str(path))} is not allowed: its name must end in .fmu")
     if platforms and not native:

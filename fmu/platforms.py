@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..core.errors import InputError, shown, suggest
+from ..core.errors import InputError, one_of
 from ..core.numerics.compiler import c_compiler
 
 
@@ -47,8 +47,7 @@ def binary_path(identifier: str, name: str) -> str:
 def compilers(platforms: Sequence[str]) -> dict[str, list[str]]:
     """The command for each platform asked for. With none, the system's compiler for this one."""
     for name in platforms:
-        if name not in PLATFORMS:
-            raise InputError(f"platform = {shown(name)} is unknown: {suggest(name, PLATFORMS)}")
+        one_of("platform", name, PLATFORMS)
     system, zig, here = c_compiler(), importlib.util.find_spec("ziglang"), this_platform()
     if system and (not platforms or (not zig and set(platforms) == {here})):
         return {here: system}

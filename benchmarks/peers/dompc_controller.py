@@ -12,7 +12,7 @@ import numpy as np
 
 from coldloop.core.control.control_law import largest_moves
 from coldloop.core.control.measurements import TRACKED
-from coldloop.core.control.pnmpc.planner import PAPER_WEIGHTS
+from coldloop.core.control.pnmpc.posing import PAPER_WEIGHTS
 from coldloop.core.models.balances import balances
 from coldloop.core.models.circuit import Circuit
 from coldloop.core.models.variables import PARAMETERS, STATE_SIZE, Layout, Parameters, State

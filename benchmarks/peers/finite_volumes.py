@@ -3,14 +3,12 @@
 import math
 import time
 from functools import lru_cache
-from itertools import pairwise
 
 import CoolProp.CoolProp as cp
 import numpy as np
 
 from validation.references.finite_volume import FiniteVolumePlant
-from validation.support import INPUTS
-from validation.trials.transients import TIMES
+from validation.trials.transients import steps_of
 
 from . import properties
 
@@ -32,19 +30,16 @@ class FiniteVolumes(FiniteVolumePlant):
         drop = self.machine.fluid.rhomass() * (high - low)
         return self.plant.valve.open_area_m2 * opening / 100 * math.sqrt(2 * drop)
 
-    def run(self, schedule, sample):
+    def run(self, schedule):
         """Both pressures at each sample. After a move, it takes the short steps of the check.
 
         `resting` is the time spent on steps that change nothing, which the SMB model leaves out.
         """
         pressures, self.resting = [self.pressures], 0.0
-        for row, following in pairwise(schedule):
-            samples = np.arange(0, following["time_s"] - row["time_s"] + sample / 2, sample)
-            for start, end in pairwise(np.union1d(samples, TIMES if row["time_s"] else [])):
-                before, started = self.x, time.perf_counter()
-                self.step(end - start, *(row[name] for name in INPUTS))
-                if np.abs((self.x - before) / self.scale).max() < 1e-12:
-                    self.resting += time.perf_counter() - started
-                if end in samples:
-                    pressures.append(self.pressures)
+        for length, moved, sampled in steps_of(schedule):
+            before, started = self.x, time.perf_counter()
+            self.step(length, *moved)
+            if np.abs((self.x - before) / self.scale).max() < 1e-12:
+                self.resting += time.perf_counter() - started
+            pressures += [self.pressures] * sampled
         return np.array(pressures)

@@ -10,7 +10,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from .._runs.site import SEED, SiteName, site_named
-from ..core.errors import InputError
+from ..core.errors import InputError, one_of
 from ..core.files import replacing
 from ..core.models.simulation import checked_values
 from ..core.numerics.kernel import without_pauses
@@ -25,7 +25,7 @@ from ..core.plants.plantfile import (
 from .device_map import device_map, points_text
 from .emulated_plant import EmulatedPlant
 from .link import extra
-from .points_file import CLOCK_SPEED, PORT, PORTS, Protocol, one_of
+from .points_file import CLOCK_SPEED, PORT, PORTS, Protocol
 from .stopping import stop_signals
 
 _HOST = "127.0.0.1"

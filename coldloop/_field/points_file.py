@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 
 from ..api.access import is_loopback
 from ..core.control import request as step
-from ..core.errors import InputError, shown, suggest
+from ..core.errors import InputError, check_keys, one_of, shown
 from ..core.files import read_text
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import MANIPULATED
@@ -92,14 +92,6 @@ class PointsFile:
     clock_speed: float = 1.0
 
 
-def one_of(name: str, value: Any, allowed: Collection[str]) -> Any:
-    if not isinstance(value, str) or value not in allowed:
-        raise InputError(
-            f"{name} = {shown(value)} is unknown: expected one of {', '.join(allowed)}"
-        )
-    return value
-
-
 def load_points(path: Path, mode: Mode | None = None) -> PointsFile:
     """`mode` takes the place of the file's. The plant's path counts from the file's folder."""
     text = read_text(path)
@@ -116,15 +108,15 @@ def load_points(path: Path, mode: Mode | None = None) -> PointsFile:
 
 def _points_file(table: dict[str, Any], folder: Path) -> PointsFile:
     sections = ("device", "read", "write", "fallback")
-    _known(table, ("plant", "mode", "period_s", CLOCK_SPEED.name, *sections), "the file")
+    check_keys(table, ("plant", "mode", "period_s", CLOCK_SPEED.name, *sections), "the file")
     device, read, write, fallback = (_table(table.get(each, {}), f"[{each}]") for each in sections)
     name = _text(table, "plant", "a plant file, or a built-in plant's name")
     plant = load_plant(name if name in built_in_plants() else folder / name)
     where = _device(device)
     order = one_of("[device] word_order", device.get("word_order", "big"), _ORDERS)
-    _known(read, READABLE, "[read]")
-    _known(write, WRITABLE, "[write]")
-    _known(fallback, write, "[fallback], which takes only the points under [write]")
+    check_keys(read, READABLE, "[read]")
+    check_keys(write, WRITABLE, "[write]")
+    check_keys(fallback, write, "[fallback], which takes only the points under [write]")
 
     def points(section: str, entries: Mapping[str, Any]) -> dict[str, Point]:
         return {n: _point(section, n, each, where.protocol, order) for n, each in entries.items()}
@@ -164,18 +156,11 @@ def _text(table: Mapping[str, Any], key: str, wanted: str) -> str:
     return text
 
 
-def _known(table: Mapping[str, Any], keys: Collection[str], where: str) -> None:
-    for key in table:
-        if key not in keys:
-            hint = suggest(key, keys) if keys else "expected none"
-            raise InputError(f"{shown(key)} is not a known key of {where}: {hint}")
-
-
 def _device(table: Mapping[str, Any]) -> Device:
     protocol = one_of("protocol", _text(table, "protocol", "modbus or bacnet"), PORTS)
     numbers = {each.name: each for each in (PORT, _TIMEOUT, *_OWN_NUMBERS[protocol])}
     texts = ("protocol", "host", *(["word_order"] * (protocol == "modbus")))
-    _known(table, (*texts, *numbers), f"[device] for {protocol}")
+    check_keys(table, (*texts, *numbers), f"[device] for {protocol}")
     given: dict[str, Any] = {"port": PORTS[protocol]}
     for key in table.keys() & numbers.keys():
         value = numbers[key].check(table[key], f"[device] {key}")
@@ -196,7 +181,7 @@ def _point(section: str, name: str, entry: Any, protocol: str, order: str) -> Po
     try:
         if not isinstance(entry, dict):
             raise InputError(f'{shown(entry)} is not allowed: expected {{ address = "..." }}')
-        _known(entry, keys, f"this {protocol} point")
+        check_keys(entry, keys, f"this {protocol} point")
         table, number = _address(entry, protocol)
         if section == "write" and table.endswith(("input", "discrete")):
             raise InputError(

@@ -16,6 +16,7 @@ from ..core.errors import ColdloopError, InputError, NoSolutionError, status_of
 from ..core.numerics import compiler
 from ..core.numerics.cache import digest, source_digest
 from ..core.numerics.kernel import CODE
+from ..core.optimisation.neighbours import in_series
 from ..core.plants.plant import Plant
 
 Row = dict[str, Any]
@@ -83,7 +84,9 @@ def run_batch(
     """On a worker. The outcomes as JSON, and any reasons why it had to run slowly."""
     if asked_of != version():
         raise InputError("a worker has another version of coldloop or CoolProp: install this one")
-    return f"[{','.join(_attempt(function, plant, case) for case in cases)}]", compiler.setbacks()
+    with in_series():
+        outcomes = [_attempt(function, plant, case) for case in cases]
+    return f"[{','.join(outcomes)}]", compiler.setbacks()
 
 
 def _attempt(function: Callable[..., Any], plant: Plant, case: Case) -> str:

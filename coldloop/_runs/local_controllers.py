@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any, Literal, get_args
 
 from ..core.control.controller import Controller
-from ..core.errors import InputError, shown, suggest
+from ..core.errors import InputError, one_of
 from ..core.fluids import library
 from ..core.optimisation.practice import (
     HELD_SUPERHEAT,
@@ -48,10 +48,7 @@ class LocalControllers:
         superheat_k: float = USUAL_SUPERHEAT,
         condensing_c: float | None = None,
     ) -> None:
-        if head not in get_args(Head):
-            raise InputError(
-                f"local = {shown(head)} is unknown: {suggest(str(head), get_args(Head))}"
-            )
+        one_of("local", head, get_args(Head))
         self._plant, self._holds_head = (
             replace(plant, site=site),
             controls_head(plant) and head != "flow",

@@ -8,7 +8,7 @@ from typing import Literal, Protocol, get_args
 import numpy as np
 
 from ..core.control.request import DISCHARGE, SENSORS
-from ..core.errors import InputError, shown, suggest
+from ..core.errors import InputError, one_of
 from ..core.fluids import library
 from ..core.numerics.symbolic import Array
 from ..core.plants.dew_points import PIPES, from_pipes, to_pipes
@@ -41,9 +41,7 @@ class RunningPlant(Protocol):
 
 
 def check_site_name(name: object, *others: str) -> None:
-    known = (*get_args(SiteName), *others)
-    if name not in known:
-        raise InputError(f"site = {shown(name)} is unknown: {suggest(str(name), known)}")
+    one_of("site", name, (*get_args(SiteName), *others))
 
 
 def site_named(name: str, own: Site) -> Site:

@@ -13,7 +13,7 @@ from .._fleet.runner import Planner, Runner
 from .._fleet.work import OK, Row
 from .._runs.run import Progress, Values, growing_csv
 from .._runs.site import SEED, SiteName, check_site_name
-from ..core.errors import InputError, shown, suggest
+from ..core.errors import InputError, one_of, shown
 from ..core.optimisation.practice import HELD_SUPERHEAT
 from ..core.plants.plant import Plant, check_conditions
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
@@ -64,9 +64,7 @@ def study(
     The cases run on every core, or in `workers` processes, or on the Dask cluster at `scheduler`. With
     `out`, the rows also go to a CSV file in that folder, and what is already done there is not redone.
     """
-    if kind not in _KINDS:
-        raise InputError(f"kind = {shown(kind)} is unknown: {suggest(str(kind), _KINDS)}")
-    module = _KINDS[kind]
+    module = _KINDS[one_of("kind", kind, _KINDS)]
     if (profile is None) == ("profile" in module.TAKES):
         raise InputError(f"a {kind} study {'needs a' if profile is None else 'takes no'} profile")
     check_site_name(site, robustness.DRAWN)

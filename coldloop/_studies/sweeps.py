@@ -9,9 +9,10 @@ import numpy as np
 from .._fleet.work import OK, Plan, Row, Work
 from .._runs.run import Progress
 from ..core.errors import InfeasibleError
+from ..core.optimisation.neighbours import in_series
 from ..core.optimisation.optimum import Optimum, demand_range, optimum_at
 from ..core.optimisation.practice import holding
-from ..core.plants.plant import Plant, conditions_with, duty_of
+from ..core.plants.plant import Plant, conditions_with, duty_of, per_plant
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.signals import Signal
 from .profile import WITH_FANS, over_time
@@ -65,10 +66,12 @@ def sweep(
     """From the least feasible demand to the greatest. Both cycles have the charge that suits them."""
     plant = load_plant(plant)
     found = []
-    for demand in np.linspace(*_ends(plant, **conditions), int(POINTS.check(points))).tolist():
-        found.append(_point(plant, demand, **conditions))
-        if progress:
-            progress(len(found) / points)
+    demands = np.linspace(*_ends(plant, **conditions), int(POINTS.check(points)))
+    with in_series():
+        for demand in demands.tolist():
+            found.append(_point(plant, demand, **conditions))
+            if progress:
+                progress(len(found) / points)
     return found
 
 
@@ -78,11 +81,15 @@ def _ends(plant: Plant, **conditions: float) -> tuple[float, float]:
     )
 
 
+@per_plant
+def _with_least_superheat(plant: Plant) -> Plant:
+    return replace(plant, limits=holding(plant.limits, (plant.limits.superheat_k or (0.0,))[0]))
+
+
 def _point(plant: Plant, heat: float, **conditions: Any) -> SweepPoint:
-    pinned = replace(plant, limits=holding(plant.limits, (plant.limits.superheat_k or (0.0,))[0]))
     best = optimum_at(plant, heat, **conditions)
     try:
-        usual = optimum_at(pinned, heat, **conditions)
+        usual = optimum_at(_with_least_superheat(plant), heat, **conditions)
     except InfeasibleError:
         return SweepPoint(best, None, None)
     saving = over_time(usual)["total_power_w"] - over_time(best)["total_power_w"]

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, assert_never, get_args
 import numpy as np
 
 from ..components.compressor import START_SPEED
-from ..errors import InputError, NoSolutionError, shown, suggest
+from ..errors import InputError, NoSolutionError, one_of
 from ..optimisation.bounds import input_bounds
 from ..optimisation.demand import require_flows
 from ..plants.duty import DUTIES
@@ -18,6 +18,7 @@ from ..plants.flows import in_percent
 from ..plants.limits import FLOWS, MANIPULATED, SPEED_AT
 from ..plants.plant import Plant, duty_of, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..signals import filled
 from .baselines.fbff import FeedbackFeedforward
 from .baselines.pi import ProportionalIntegral
 from .control_law import SOLVER_FAILURES, ControlLaw, Proposal, largest_moves, part_of_a_move
@@ -65,10 +66,7 @@ class Controller:
             "projection": projection,
             "superheat_k": superheat_k,
         }
-        if kind not in get_args(Kind):
-            raise InputError(
-                f"kind = {shown(kind)} is unknown: {suggest(str(kind), get_args(Kind))}"
-            )
+        one_of("kind", kind, get_args(Kind))
         for name, value, owner in (
             ("projection", projection, "fbff"),
             ("superheat_k", superheat_k, "pi"),
@@ -120,18 +118,17 @@ class Controller:
 
     def _move(self, request: Request, answer: _Answer, started: float) -> Move:
         inputs: dict[str, Any] = dict(zip(MANIPULATED, answer.inputs, strict=True))
-        inputs |= {name: getattr(request.conditions, name) for name in FLOWS} | dict(answer.flows)
-        inputs |= in_percent(self._plant, inputs)
+        flows = {name: getattr(request.conditions, name) for name in FLOWS} | dict(answer.flows)
         memory = answer.memory
-        return Move(
-            **inputs,
-            valid=answer.status not in ("no_data", "failed"),
-            status=answer.status,
-            message=answer.message,
-            state=self._states.encode(memory) if memory else "",
-            charge_kg=self._law.charge(memory.law_state if memory else None),
-            solve_ms=1e3 * (time.perf_counter() - started),
-        )
+        told = {
+            "valid": answer.status not in ("no_data", "failed"),
+            "status": answer.status,
+            "message": answer.message,
+            "state": self._states.encode(memory) if memory else "",
+            "charge_kg": self._law.charge(memory.law_state if memory else None),
+            "solve_ms": 1e3 * (time.perf_counter() - started),
+        }
+        return filled(Move, inputs | told | flows | in_percent(self._plant, flows))
 
     def _within(self, inputs: list[float]) -> list[float]:
         pairs = zip(inputs, self._ranges, strict=True)

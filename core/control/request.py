@@ -7,15 +7,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, shown, suggest
+from ..errors import InputError, check_keys
 from ..fluids import library
 from ..numerics.symbolic import Array
 from ..optimisation.demand import DEMANDS, capacity_rate
 from ..plants.dew_points import PIPES, from_pipes
 from ..plants.duty import COOLING, HEATING, Duty
 from ..plants.limits import FLOWS, MANIPULATED
-from ..plants.plant import Plant, condition_signals, conditions_with
-from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
+from ..plants.plant import Plant, condition_signals, conditions_with, per_plant
+from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal, filled
 from .measurements import MEASURED, TRACKED, measured
 from .sensor_faults import likely_cause
 
@@ -113,7 +113,7 @@ class Request(NamedTuple):
 
     def at_inlet(self, inlet: float) -> "Request":
         """The same demand, if that fluid truly enters at this temperature."""
-        conditions = Conditions(**vars(self.conditions) | {self.duty.inlet: inlet})
+        conditions = filled(Conditions, vars(self.conditions) | {self.duty.inlet: inlet})
         outlet = inlet - self.duty.sign * self.drop if self.by_heat else self.outlet
         return self._replace(conditions=conditions, outlet=outlet)
 
@@ -125,17 +125,22 @@ def duty_asked(fields: Mapping[str, Any]) -> Duty:
 
 def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | None) -> Request:
     """Check a step's fields. A condition that is None has its `last` value; others are left out."""
+    signals = _signals(plant)
+    check_keys(fields, signals)
     values: dict[str, float] = {}
     for name, value in fields.items():
-        if name not in FIELDS:
-            raise InputError(f"{shown(name)} is not a known key: {suggest(name, FIELDS)}")
-        if value is not None:
-            values[name] = _checked(plant, name, value)
-    lost = tuple(name for name in CONDITIONS if name in fields and name not in values)
+        try:
+            if value is not None:
+                values[name] = signals[name].check(value)
+        except InputError as error:
+            raise InputError(f"{error}{likely_cause(plant, name, value)}") from None
+    lost: tuple[str, ...] = ()
+    if len(values) < len(fields):
+        lost = tuple(name for name in CONDITIONS if name in fields and name not in values)
     if lost and last is None:
         raise InputError(f"{lost[0]} has no value, and there is no state to bridge it from")
     for name in lost:  # rounding may have taken it past the end of its range
-        signal = condition_signals(plant)[name]
+        signal = signals[name]
         values[name] = min(max(getattr(last, name), signal.low), signal.high)
     for name in REQUIRED:
         if name not in values:
@@ -172,8 +177,6 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     return Request(*told, *wanted, elapsed, lost, last or conditions, unreported)
 
 
-def _checked(plant: Plant, name: str, value: Any) -> float:
-    try:
-        return condition_signals(plant).get(name, FIELDS[name]).check(value, name)
-    except InputError as error:
-        raise InputError(f"{error}{likely_cause(plant, name, value)}") from None
+@per_plant
+def _signals(plant: Plant) -> dict[str, Signal]:
+    return FIELDS | condition_signals(plant)

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from ..errors import InputError, NoSolutionError, shown, suggest
+from ..errors import InputError, NoSolutionError, one_of, shown, suggest
 from ..numerics.integration import Status
 from ..numerics.symbolic import Array
 from ..plants.plant import Plant, check_charge, condition_signals
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import CONDITIONS, INPUTS, SIGNALS, TOTALS, Sample, Signal
+from ..signals import CONDITIONS, INPUTS, SIGNALS, TOTALS, Sample, Signal, filled
 from .balances import Model
 from .dynamics import FIRST_STEP, READINGS, Advance, dynamics
 from .variables import PARAMETER_AT, Layout, parameter_vector
@@ -29,11 +29,7 @@ class Snapshot(NamedTuple):
 
 
 def check_model(model: Any) -> Model:
-    if model not in get_args(Model):
-        raise InputError(
-            f"model = {shown(model)} is unknown: {suggest(str(model), get_args(Model))}"
-        )
-    checked: Model = model
+    checked: Model = one_of("model", model, get_args(Model))
     return checked
 
 
@@ -76,16 +72,15 @@ class Simulator:
 
     def sample(self) -> Sample:
         """The plant now."""
-        sample = object.__new__(Sample)  # a frozen dataclass is slow to set its many fields
-        values = vars(sample)
-        values |= self.read()
+        values = self.read()
         for name in ("evaporator_mode", "condenser_mode"):
             values[name] = int(values[name])
-        return sample
+        return filled(Sample, values)
 
     def read(self) -> dict[str, float]:
-        totals = dict(zip(TOTALS, self._totals.tolist(), strict=True))
-        return self._model.readings(self.state, self._parameters) | totals | {"time_s": self.time}
+        values = self._model.readings(self.state, self._parameters)
+        values.update(zip(TOTALS, self._totals.tolist(), strict=True), time_s=self.time)
+        return values
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> None:
         parameters = self._parameters.copy()

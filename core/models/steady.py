@@ -8,7 +8,7 @@ from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array
 from ..plants.plant import check_charge, conditions_with
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import INPUTS, Cycle, signals_of
+from ..signals import INPUTS, Cycle, filled, signals_of
 from .circuit import Circuit
 from .dynamics import FOREVER, Dynamics, dynamics
 from .variables import Layout, Parameters, new_state, parameter_vector
@@ -62,4 +62,4 @@ def steady_cycle(
             "discharge would be hotter than its properties reach"
         )
     readings = model.readings(state, parameters)
-    return Cycle(**{name: readings[name] for name in CYCLE})
+    return filled(Cycle, {name: readings[name] for name in CYCLE})

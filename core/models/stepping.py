@@ -42,6 +42,7 @@ class ImplicitStep:
         return self._in_step(direct) + self.by_rates @ stores / self.length, stores, outputs
 
 
+@cache
 def _equations(model: Model, layout: Layout) -> newton.Equations:
     parameters, state = Parameters.new(layout), new_state()
     circuit, trial = Circuit(parameters, state), state.vector

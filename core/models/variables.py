@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -19,7 +19,15 @@ from ..numerics.symbolic import Array, Expr, column, symbols
 from ..plants.duty import COOLING, Duty
 from ..plants.envelope import Envelope
 from ..plants.limits import FLOWS, MANIPULATED
-from ..plants.plant import LINES, PLANT_PARAMETERS, Plant, duty_of, has_lines, parameters_of
+from ..plants.plant import (
+    LINES,
+    PLANT_PARAMETERS,
+    Plant,
+    duty_of,
+    has_lines,
+    parameters_of,
+    per_plant,
+)
 from ..plants.sections import Arrangement, Exchanger, Line
 from ..signals import CONDITIONS, INPUTS, to_si
 
@@ -53,6 +61,7 @@ class Layout(NamedTuple):
         return self._replace(envelope=None, flows=()) if self.envelope or self.flows else self
 
     @staticmethod
+    @per_plant
     def of(plant: Plant) -> "Layout":
         cold, hot = plant.evaporator, plant.condenser
         return Layout(
@@ -68,14 +77,18 @@ class Layout(NamedTuple):
 
 def parameter_vector(plant: Plant, *changes: Mapping[str, float]) -> Array:
     """The values of PARAMETERS: the plant's, but for the changes. Inputs that are not given are NaN."""
-    values = [np.nan] * len(INPUTS) + [
-        *vars(plant.conditions).values(),
-        *parameters_of(plant).values(),
-    ]
+    vector = _own_parameters(plant).copy()
+    values: Any = vector.data  # cheaper to index than the array
     for change in changes:
         for name, value in change.items():
             values[PARAMETER_AT[name]] = value
-    return np.array(values, dtype=float)
+    return vector
+
+
+@per_plant
+def _own_parameters(plant: Plant) -> Array:
+    given = *vars(plant.conditions).values(), *parameters_of(plant).values()
+    return np.array([*[np.nan] * len(INPUTS), *given], dtype=float)
 
 
 class State(NamedTuple):

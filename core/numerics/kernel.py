@@ -71,12 +71,15 @@ class Kernel:
             return compiler.c_source(function)
 
     def __call__(self, *arguments: Array | Sequence[float] | float) -> list[Array]:
-        space = self.workspace()
+        space = getattr(self._local, "space", None)
+        if space is None or space.function is not self._runs:
+            space = self.workspace()
         for array, argument in zip(space.inputs, arguments, strict=True):
-            array[:] = argument
+            array[...] = argument
         space.call()
-        self.count(1)
-        return [result.copy() for result in space.results]
+        if not self._compiled:
+            self.count(1)
+        return list(map(np.array, space.results))
 
     def workspace(self) -> Workspace:
         """For a loop that cannot afford the copies of a plain call. It should `count` its calls."""

@@ -14,11 +14,11 @@ import daqp
 import numpy as np
 
 from .kernel import Kernel
-from .sqp_iteration import FAR, FIRST_RADIUS, LEAST_CURVATURE, Phase, Shape
+from .sqp_iteration import FAR, LEAST_CURVATURE, Phase, Shape
 from .symbolic import Array
 
 _EQUALITY = 5  # DAQP's flag
-_ASKING = float(Phase.ASKING)
+_ASKING, _DONE = float(Phase.ASKING), float(Phase.DONE)
 
 
 class Result(NamedTuple):
@@ -27,43 +27,56 @@ class Result(NamedTuple):
     """As `sqp_iteration.Linearise` describes."""
     cost: float
     misses: list[float]
+    holding: Array
+    """As in `sqp_iteration.Search`: a guess for a search nearby."""
 
 
 def minimise(
-    tick: Kernel, shape: Shape, program: Array, start: Array, *parameters: Array | Sequence[float]
+    tick: Kernel,
+    shape: Shape,
+    program: Array,
+    start: Array,
+    holding: Array | None,
+    *parameters: Array | Sequence[float],
 ) -> Result | None:
     """The local optimum that `start` leads to, or None if the iteration does not converge."""
-    inputs, (after, convex, gradient, rows, upper, lower, verdict), call, *_ = tick.workspace()
+    inputs, (after, *quadratic, verdict), call, *_ = tick.workspace()
     for array, values in zip(inputs, (0.0, program, *parameters), strict=True):
         array[:] = values
-    at, free, search = shape.search, shape.free, inputs[0]
-    search[at.x], search[at.radius] = start, FIRST_RADIUS
-    hessian, penalties = search[at.hessian].reshape(free, free), program[shape.program.penalties]
-    used = int(penalties.nonzero()[0][-1]) + 1  # most plants set none of the last limits
-    penalties, prices = penalties[:used], search[at.multipliers][:used]
-    quadratic = hessian, gradient, rows.T[:used], upper[: free + used], lower[: free + used]
+    at, search = shape.search, inputs[0]
+    search[at.x] = start
+    if holding is not None:
+        search[at.holding] = holding
     now, following, ticks = search.data, after.data, 0  # cheaper than NumPy's own
     while (phase := now[at.phase]) <= _ASKING:
-        if phase == _ASKING:
-            if not convex[0]:
-                _make_convex(hessian)
-            # A step that keeps every constraint is the elastic one too, unless one costs too much.
-            direction, _, flag, info = daqp.solve(*quadratic, primal_tol=1e-9, eq_reduction=-1)
-            multipliers = info["lam"][free:]
-            if flag != 1 or any(map(gt, map(abs, multipliers.data), penalties.data)):
-                direction, multipliers, flag = _elastic_step(*quadratic, penalties)
-                if flag != 1:
-                    break
-            search[at.direction], prices[:] = direction, multipliers
+        if phase == _ASKING and not _answer(shape, search, program, *quadratic):
+            break
         call()
         now[:] = following
         ticks += 1
     tick.count(ticks)
-    if phase != Phase.DONE:
+    if phase != _DONE:
         return None
     cost, *misses = verdict.tolist()
     search = search.copy()
-    return Result(search[at.x], search[at.table].reshape(shape.table, order="F"), cost, misses)
+    table = search[at.table].reshape(shape.table, order="F")
+    return Result(search[at.x], table, cost, misses, search[at.holding])
+
+
+def _answer(shape: Shape, search: Array, program: Array, *quadratic: Array) -> bool:
+    """Put the quadratic program's solution into the search, if DAQP finds it."""
+    at, free, (convex, gradient, rows, upper, lower) = shape.search, shape.free, quadratic
+    hessian, penalties = search[at.hessian].reshape(free, free), program[shape.program.penalties]
+    if not convex[0]:
+        _make_convex(hessian)
+    posed = hessian, gradient, rows.T, upper, lower
+    # A step that keeps every constraint is the elastic one too, unless one costs too much.
+    direction, _, flag, info = daqp.solve(*posed, primal_tol=1e-9, eq_reduction=-1)
+    multipliers = info["lam"][free:]
+    if flag != 1 or any(map(gt, map(abs, multipliers.data), penalties.data)):
+        direction, multipliers, flag = _elastic_step(*posed, penalties)
+    search[at.direction], search[at.multipliers] = direction, multipliers
+    return bool(flag == 1)
 
 
 def _make_convex(hessian: Array) -> None:

@@ -2,6 +2,8 @@
 
 On a few free unknowns, NumPy would spend ten times as long on its calls as on the arithmetic. So each
 tick takes the step that the last one asked for, linearises the model once, and says what comes next.
+Most optima lie where as many constraints hold as there are free unknowns. While the same ones hold from
+step to step, a tick answers the quadratic program too.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +21,9 @@ FIRST_RADIUS = 0.3
 LEAST_CURVATURE = 0.01
 FAR = 1e30
 
+_KEPT = 1e-9  # the miss that DAQP allows
 _CONVERGED = 1e-6  # the step that ends the search; the error left is about its square
+_LAST_STEP = 1e-5  # one from such a vertex, which needs no look at where it ends
 _LONGEST_STEP = 0.3  # in any unknown
 _MAX_ITERATIONS = 60
 _PROBE = 1e-5  # the step for second derivatives, from differences of the exact first ones
@@ -36,14 +40,15 @@ by each free unknown, along the solution surface. The free unknowns come first i
 class Phase(IntEnum):
     MOVED = 0
     PROBING = 1
-    ASKING = 2
+    ANSWERED = 2
+    ASKING = 3
     """The caller is to solve the quadratic program, and set `direction` and `multipliers`."""
-    DONE = 3
-    FAILED = 4
+    DONE = 4
+    FAILED = 5
 
 
 class Search(NamedTuple):
-    """The caller sets `x` and `radius` at the start. The rest begins at zero."""
+    """The caller sets `x` at the start, and may guess `holding`. The rest begins at zero."""
 
     phase: Expr
     iteration: Expr
@@ -56,6 +61,8 @@ class Search(NamedTuple):
     trust: Expr
     """How much further the Hessian is good for."""
     x: Expr
+    holding: Expr
+    """Which those were: 1 for a row, or for a free unknown's low end, and −1 for its high end."""
     moved: Expr
     direction: Expr
     multipliers: Expr
@@ -93,7 +100,7 @@ class Shape:
         self.rows, self.equalities, self.dependent = list(rows), equalities, unknowns - free
         self.table = self.dependent + outputs, 1 + free
         count, scalars = len(rows), [None] * Search._fields.index("x")
-        vectors = unknowns, unknowns, free, count, free, outputs, free**2, free**2
+        vectors = unknowns, count + free, unknowns, free, count, free, outputs, free**2, free**2
         self.search = Search(*places([*scalars, *vectors, self.table[0] * self.table[1]]))
         self.program = Program(*places([outputs, count, count, count, free, free]))
 
@@ -127,15 +134,17 @@ def tick(shape: Shape, linearise: Linearise, parameters: Sequence[Expr]) -> Defi
         [clip(search.x[: shape.free], program.low, program.high), search.x[shape.free :]]
     )
     stepped, converged = _step(search, program, at)
-    asked, probing = search.phase == Phase.ASKING, search.phase == Phase.PROBING
-    started = search._replace(x=inside, hessian=ca.vec(ca.DM.eye(shape.free)))
+    asked, probing = search.phase >= Phase.ANSWERED, search.phase == Phase.PROBING
+    started = search._replace(x=inside, radius=FIRST_RADIUS, hessian=ca.vec(ca.DM.eye(shape.free)))
     search = choose((asked, stepped), (search.iteration == 0, started), otherwise=search)
 
     unit = column(probing * (search.probe == index) for index in range(shape.free))
     table = linearise(search.x + ca.if_else(probing, _PROBE * column([unit, at.tangent @ unit]), 0))
     probed = _probed(search, unit, table[shape.dependent :, 1:] - at.slopes)
     arrived = search._replace(table=ca.vec(table), iteration=search.iteration + 1)
-    arrived = _arrived(arrived, _Linear(shape, program, arrived), ca.logic_and(asked, converged))
+    there = _Linear(shape, program, arrived)
+    arrived = _arrived(arrived, there, ca.logic_and(asked, converged))
+    arrived = _answered(shape, arrived, program, there)
     search = choose((probing, probed), otherwise=arrived)
 
     at = _Linear(shape, program, search)
@@ -159,7 +168,8 @@ def _step(search: Search, program: Program, at: _Linear) -> tuple[Search, Expr]:
     narrower = ca.fmax(ca.fmin(radius, length) / 2, 2 * _CONVERGED)
 
     holds = (search.multipliers != 0) * (ca.fabs(at.values + at.gradients @ direction) < MET)
-    on_bound = ca.fmin(direction - at.low, at.high - direction) < MET
+    on_low = direction - at.low < MET
+    on_bound = ca.logic_or(on_low, at.high - direction < MET)
     scaled = ca.diag(holds / (ca.sum2(at.gradients**2) + 1e-24)) @ at.gradients
     bound = ca.sum1(holds) + ca.sum1(on_bound)
     weights = program.cost + at.matrix.T @ search.multipliers
@@ -171,6 +181,7 @@ def _step(search: Search, program: Program, at: _Linear) -> tuple[Search, Expr]:
         steps=search.steps + 1,
         radius=ca.if_else(turns_back, narrower, wider),
         bound=bound,
+        holding=column([holds, 2 * on_low - on_bound]),
         trust=(bound == search.bound) * (search.trust - ca.fmax(length, shift)),
         weights=weights,
         normals=ca.vec(at.gradients.T @ scaled + ca.diag(on_bound)),
@@ -197,6 +208,55 @@ def _arrived(search: Search, at: _Linear, converged: Expr) -> Search:
         (at.off_surface > _LONGEST_STEP, nearer),  # too far for the slopes to mean much
         (curved, search._replace(phase=Phase.PROBING, probe=0, hessian=ca.DM.zeros(at.free**2))),
         otherwise=search._replace(phase=Phase.ASKING),
+    )
+
+
+def _answered(shape: Shape, search: Search, program: Program, at: _Linear) -> Search:
+    """The step to the vertex of what held last, if that is the quadratic program's answer.
+
+    A row that is missed there costs as it does in `sqp._elastic_step`.
+    """
+    free, count = shape.free, len(shape.rows)
+    holds, ends = search.holding[:count] * (program.penalties > 0), search.holding[count:]
+    flags = column([holds, ca.fabs(ends)])
+    order = ca.cumsum(flags)
+    picks = ca.horzcat(*(flags * (order == place + 1) for place in range(free))).T
+    normals = picks @ ca.vertcat(at.gradients, ca.SX.eye(free))
+    gaps = picks @ column([-at.values, ca.if_else(ends > 0, at.low, at.high)])
+    inverse = ca.inv_minor(normals)
+    direction = inverse @ gaps
+
+    values, equal = at.values + at.gradients @ direction, ca.DM(range(count)) < shape.equalities
+    missed = (1 - holds) * (ca.if_else(equal, ca.fabs(values), -values) > _KEPT)
+    prices = missed * program.penalties * (ca.sign(values) + values)
+    pull = at.slopes.T @ program.cost + at.gradients.T @ prices
+    pull += ca.reshape(search.hessian, free, free) @ direction
+    multipliers = picks.T @ (inverse.T @ -pull)
+    by_row, by_end = multipliers[:count], multipliers[count:]
+    right = column(
+        [
+            order[-1] == free,
+            ca.fabs(by_row) <= program.penalties,
+            ca.logic_or(equal, by_row <= 0),
+            ca.logic_or(by_end * ends <= 0, program.low == program.high),
+            direction >= ca.fmax(at.low, -search.radius) - _KEPT,
+            direction <= ca.fmin(at.high, search.radius) + _KEPT,
+        ]
+    )
+    wanted = ca.logic_or(search.phase == Phase.ASKING, search.phase == Phase.PROBING)
+    found = ca.logic_and(wanted, ca.logic_all(right))
+
+    direction = clip(direction, at.low, at.high)
+    moved = column([direction, at.newton + at.tangent @ direction])
+    last = ca.logic_and(found, ca.norm_inf(moved) < _LAST_STEP)
+    table = ca.reshape(search.table, shape.table)
+    table[shape.dependent :, 0] += ca.if_else(last, at.slopes @ direction, 0)
+    return search._replace(
+        phase=ca.if_else(last, Phase.DONE, ca.if_else(found, Phase.ANSWERED, search.phase)),
+        x=search.x + ca.if_else(last, moved, 0),
+        direction=ca.if_else(found, direction, search.direction),
+        multipliers=ca.if_else(found, by_row + prices, search.multipliers),
+        table=ca.vec(table),
     )
 
 

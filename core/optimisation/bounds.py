@@ -3,12 +3,12 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from ..numerics.symbolic import Array, Flags, Places
 from ..plants.limits import LIMITED, MANIPULATED, PROTECTIVE, Limits
 
-_SUPERHEAT = LIMITED.index("superheat_k")
 _TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % of a pressure
 
 
@@ -23,6 +23,8 @@ class Bounds(NamedTuple):
     """Whether breaking it harms the plant. The others are good practice."""
     back_off: Array
     """What a controller adds to each."""
+    room: Array
+    """The most that a margin of superheat adds: half its range at its low end, and else 0."""
 
     def margins(self, limited: Array) -> Array:
         """Along the last axis. A negative margin is a broken limit."""
@@ -31,12 +33,9 @@ class Bounds(NamedTuple):
 
     def backed_off(self, margin: float, part: float = 1.0) -> "Bounds":
         """By a part of `back_off` and of the margin of superheat, which stops mid-way up its range."""
-        value = self.value + part * self.back_off
-        if (outputs := self.output.tolist()).count(_SUPERHEAT) == 2:
-            row = outputs.index(_SUPERHEAT)
-            low, high = self.value[row : row + 2].tolist()
-            value[row] = low + min(part * margin, (high - low) / 2)
-        return Bounds(self.output, self.sign, value, self.scale, self.protective, self.back_off)
+        smaller = np.minimum if isinstance(self.room, np.ndarray) else ca.fmin
+        value = self.value + part * self.back_off + smaller(part * margin, self.room)
+        return Bounds(self.output, self.sign, value, *self[3:])
 
     def describe(self, row: int, *, kept: bool) -> str:
         side = "lower" if self.sign[row] > 0 else "upper"
@@ -54,9 +53,13 @@ def output_bounds(limits: Limits) -> Bounds:
                 role = PROTECTIVE.get(name)
                 protects = role is not None and role.end in (end, "both")
                 back_off = way * role.back_off if role and protects else 0.0
-                rows.append((index, way, limit, size, protects, back_off))
-    output, sign, value, scale, protective, back_off = np.reshape(rows, (-1, len(Bounds._fields))).T
-    return Bounds(output.astype(np.intp), sign, value, scale, protective.astype(bool), back_off)
+                floods = name == "superheat_k" and end == "low"
+                room = (getattr(limits, name)[1] - limit) / 2 if floods else 0.0
+                rows.append((index, way, limit, size, protects, back_off, room))
+    output, sign, value, scale, protective, *rest = np.reshape(
+        rows, (-1, len(Bounds._fields))
+    ).T.copy()
+    return Bounds(output.astype(np.intp), sign, value, scale, protective.astype(bool), *rest)
 
 
 @lru_cache(maxsize=256)

@@ -32,13 +32,11 @@ def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]
     inputs = dict(zip(MANIPULATED, solution.inputs.tolist(), strict=True))
     for name, value in (inputs | (problem.chosen_flows(solution) if problem.flows else {})).items():
         low, high = getattr(problem.limits, name)
-        ends = {
-            low: "at its lower limit of",
-            high: "at its upper limit of" if low < high else "fixed at",
-        }
-        for end, words in ends.items():
-            if abs(value - end) < _ACTIVE * value:
-                found.append((name, f"{name} is {words} {end:g}"))
+        if abs(value - high) < _ACTIVE * value:
+            words = "at its upper limit of" if low < high else "fixed at"
+            found.append((name, f"{name} is {words} {high:g}"))
+        elif abs(value - low) < _ACTIVE * value:
+            found.append((name, f"{name} is at its lower limit of {low:g}"))
     bounds = problem.bounds
     for row, margin in enumerate(bounds.margins(solution.limited).tolist()):
         if margin < _ACTIVE:

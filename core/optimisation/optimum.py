@@ -7,14 +7,14 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from ..errors import InfeasibleError, InputError, NoSolutionError, shown, suggest
+from ..errors import InfeasibleError, InputError, NoSolutionError, one_of, shown
 from ..models.circuit import Circuit
 from ..models.steady import CYCLE
 from ..models.variables import PARAMETER_AT, Layout, Parameters, new_state, parameter_vector
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array, column, symbols
 from ..plants.flows import free_flows
-from ..plants.limits import FAN, MANIPULATED
+from ..plants.limits import FAN, MANIPULATED, SPEED_AT
 from ..plants.plant import (
     Plant,
     check_charge,
@@ -24,16 +24,19 @@ from ..plants.plant import (
     with_duty,
 )
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import Conditions, Cycle
+from ..signals import Conditions, Cycle, filled
 from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
 from .explanations import FORCED, active_limits, conflict, frost_warning
+from .neighbours import Neighbours, neighbours_of
 from .problem import Branch, Problem, Solution, cheapest, on_end
 from .program import STRICT
 
 Goal = Literal["global", "reachable"]
 
+_GOALS = get_args(Goal)
 _SLOWER_FLOWS = (0.6, 0.4, 0.25, 0.15, 0.1, 0.05, 0.025)  # of the coolant, to try in cold weather
+_OFF_SLOWEST = 1.02
 _USUAL_FLOW = 0.7  # of its highest: where the search for a free flow starts
 _DEMAND_FIRST = STRICT._replace(demand=STRICT.physical)  # for a range that ends with no limit
 
@@ -97,6 +100,7 @@ def optimize(
     demand = demand_of(plant, present, dict(zip(DEMANDS, given, strict=True)))
     plant, charge = with_duty(plant, demand.duty), _charge(plant, goal, charge_kg)
 
+    near = neighbours_of(plant)
     flows = free_flows(plant, conditions, by_outlet=demand.by_outlet)
     usual = {name: max(low, _USUAL_FLOW * high) for name, (low, high) in flows.items()}
 
@@ -107,7 +111,7 @@ def optimize(
         )
 
     try:
-        solution = solve(problem := posed(), demand.watts, demand.words)
+        solution = solve(problem := posed(), demand.watts, demand.words, near)
     except InfeasibleError as error:
         if FAN not in flows:
             error.args = (f"{error}{_cold_weather_cure(plant, present, posed, demand.watts)}",)
@@ -115,21 +119,21 @@ def optimize(
     cycle = overall = signals_at(problem, solution)
     if goal == "reachable":
         free = posed(free=True)
-        found = _each_branch(free, demand.watts, solution.unknowns)
+        found = _from_near(free, demand.watts, near, solution.unknowns)
         overall = signals_at(free, _best_feasible(found) or solution)
     frost = frost_warning(plant, present, cycle["evaporating_c"])
-    return Optimum(
-        **cycle,
-        active_limits=tuple(dict.fromkeys(name for name, _ in active_limits(problem, solution))),
-        global_cop=overall["cop"],
-        global_charge_kg=overall["charge_kg"],
-        outside_calibration=plant.calibration.outside(cycle),
-        solve_ms=1e3 * (time.perf_counter() - started),
-        run_fraction=solution.run_fraction,
-        global_heating_cop=overall["heating_cop"],
-        warnings=tuple(filter(None, (frost, FORCED * bool(plant.calibration.forced)))),
-        global_system_cop=overall["system_cop"],
-    )
+    rest = {
+        "active_limits": tuple(dict.fromkeys(name for name, _ in active_limits(problem, solution))),
+        "global_cop": overall["cop"],
+        "global_charge_kg": overall["charge_kg"],
+        "outside_calibration": plant.calibration.outside(cycle),
+        "solve_ms": 1e3 * (time.perf_counter() - started),
+        "run_fraction": solution.run_fraction,
+        "global_heating_cop": overall["heating_cop"],
+        "warnings": tuple(filter(None, (frost, FORCED * bool(plant.calibration.forced)))),
+        "global_system_cop": overall["system_cop"],
+    }
+    return filled(Optimum, cycle | rest)
 
 
 def optimum_at(plant: Plant, heat: float, goal: Goal = "global", **conditions: float) -> Optimum:
@@ -186,8 +190,7 @@ def default_inputs(plant: Plant) -> dict[str, float]:
 
 
 def _charge(plant: Plant, goal: Goal, charge_kg: float | None) -> dict[str, float]:
-    if goal not in get_args(Goal):
-        raise InputError(f"goal = {shown(goal)} is unknown: {suggest(str(goal), get_args(Goal))}")
+    one_of("goal", goal, _GOALS)
     if charge_kg is None:
         return {}
     if goal == "global":
@@ -218,9 +221,31 @@ def _each_branch(
     return found
 
 
-def solve(problem: Problem, demand: float, asked: str) -> Solution:
+def _from_near(
+    problem: Problem, demand: float, near: Neighbours, start: Array | None = None
+) -> list[Solution | None]:
+    """Each branch from its last solution in a series, where that finds what `_each_branch` would.
+
+    At its lowest speed a plant can shed heat in several ways, and the start decides which one is found.
+    """
+
+    def unique(solutions: list[Solution | None]) -> bool:
+        best = _best_feasible(solutions) if all(solutions) else None
+        slowest = _OFF_SLOWEST * min(problem.limits.compressor_speed_hz)
+        return best is not None and best.inputs[SPEED_AT] > slowest
+
+    last = near.get(problem.charge_is_free, []) if near is not None else []
+    found = [each and problem.best(each.branch, each, demand) for each in last]
+    if not (kept := unique(found)):
+        found = _each_branch(problem, demand, start)
+    if near is not None:
+        near[problem.charge_is_free] = found if kept or unique(found) else []
+    return found
+
+
+def solve(problem: Problem, demand: float, asked: str, near: Neighbours = None) -> Solution:
     """The best over all branches. Only if none has a cycle is the feasible range worked out."""
-    found = _each_branch(problem, demand)
+    found = list(_from_near(problem, demand, near))
     if all(found) and (best := _best_feasible(found)):
         return best
     found += _each_branch(problem, demand, far=True)

@@ -1,7 +1,7 @@
 """The best cycle on one branch of the program, for one plant in given conditions."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from ..models.variables import (
     Layout,
 )
 from ..numerics import sqp
-from ..numerics.sqp_iteration import MET
-from ..numerics.symbolic import Array
+from ..numerics.kernel import Kernel
+from ..numerics.sqp_iteration import MET, Shape
+from ..numerics.symbolic import Array, Places
 from ..plants.limits import Limits, Range
-from ..plants.plant import Plant, has_fixed_speed, kept_limits
-from .bounds import output_bounds
+from ..plants.plant import Plant, has_fixed_speed, kept_limits, per_plant
+from .bounds import Bounds, output_bounds
 from .program import (
     CONDENSER_OUTLET,
     COP,
@@ -34,11 +35,13 @@ from .program import (
     STRICT,
     Penalties,
     flows_at,
-    parts_of,
+    flows_of,
+    inputs_of,
     program_template,
     rough_cycle,
     rows_of,
     shape_of,
+    state_of,
     tick,
     with_flows,
 )
@@ -71,15 +74,16 @@ class Solution(NamedTuple):
     meets_demand: bool
     keeps_limits: bool
     physical: bool
+    holding: Array
     run_fraction: float = 1.0
 
     @property
     def state(self) -> Array:
-        return parts_of(self.unknowns)[0]
+        return state_of(self.unknowns)
 
     @property
     def inputs(self) -> Array:
-        return parts_of(self.unknowns)[1]
+        return inputs_of(self.unknowns)
 
     @property
     def valve_gain(self) -> float:
@@ -111,6 +115,38 @@ def cheapest(solutions: list[Solution | None]) -> Solution | None:
     return min(filter(None, solutions), key=cost, default=None)
 
 
+Start = Array | Solution
+"""Unknowns; or the solution of a like problem, which also tells the limits that are likely to bind."""
+
+
+class _Frame(NamedTuple):
+    """What all problems of a plant within some limits share."""
+
+    layout: Layout
+    limits: Limits
+    bounds: Bounds
+    shape: Shape
+    tick: Kernel
+    cycles: bool
+    constants: Places
+    """Those of the bounds, in a program."""
+    templates: dict[Penalties, Array]
+
+
+def _frame_of(plant: Plant, limits: Limits) -> _Frame:
+    layout, bounds = Layout.of(plant), output_bounds(limits)
+    shape = shape_of(len(layout.flows))
+    constants = shape.program.constants.start + rows_of(limits)
+    return _Frame(
+        layout, limits, bounds, shape, tick(layout), has_fixed_speed(plant), constants, {}
+    )
+
+
+@per_plant
+def _own_frame(plant: Plant) -> _Frame:
+    return _frame_of(plant, kept_limits(plant))
+
+
 class Problem:
     """A plant in given conditions, for its duty. `offsets` are added to the outputs that can be limited.
 
@@ -131,33 +167,22 @@ class Problem:
         flows: Mapping[str, Range] | None = None,
         limits: Limits | None = None,
     ) -> None:
-        self.layout, self.limits = Layout.of(plant), limits or kept_limits(plant)
-        self.parameters, self.flows = parameters, flows or {}
-        self.shape = shape_of(len(self.layout.flows))
-        self._given = [float(parameters[PARAMETER_AT[name]]) for name in self.layout.flows]
+        self._frame = frame = _own_frame(plant) if limits is None else _frame_of(plant, limits)
+        self.layout, self.limits, self.bounds, self.shape, self.tick, self.cycles = frame[:6]
+        self.parameters, self.flows, self.charge_is_free = parameters, flows or {}, charge_is_free
+        self._offsets, self._sensible = offsets, sensible
+        values: Any = parameters.data  # cheaper to index than the array
+        self._given = [values[PARAMETER_AT[name]] for name in self.layout.flows]
         self._flow_ranges = [
             self.flows.get(name, (flow, flow))
             for name, flow in zip(self.layout.flows, self._given, strict=True)
         ]
-        self.bounds, self.cycles, self._sensible = (
-            output_bounds(self.limits),
-            has_fixed_speed(plant),
-            sensible,
-        )
         if superheat_margin is not None:
             self.bounds = self.bounds.backed_off(superheat_margin)
-        conductance = float(parameters[PARAMETER_AT["evaporator.ua_two_phase_w_k"]])
-        self.typical_heat = 10.0 * conductance  # at 10 K
-        self._offsets, self.charge_is_free, self.tick = (
-            offsets,
-            charge_is_free,
-            tick(self.layout),
-        )
+        self.typical_heat = 10.0 * values[PARAMETER_AT["evaporator.ua_two_phase_w_k"]]  # at 10 K
 
-        receiver = float(
-            parameters[PARAMETER_AT["receiver.volume_m3"]]
-            / parameters[PARAMETER_AT["condenser.volume_m3"]]
-        )
+        receiver = values[PARAMETER_AT["receiver.volume_m3"]]
+        receiver /= values[PARAMETER_AT["condenser.volume_m3"]]
         self.regions = {Region.TWO_PHASE: (-_FURTHEST_SHORT, 0.0)}
         """The condenser's, from the emptiest to the fullest, each with its outlet variable's range."""
         if receiver:
@@ -179,11 +204,11 @@ class Problem:
         return with_flows(unknowns, self._given) if self._given else unknowns
 
     def chosen_flows(self, solution: Solution) -> dict[str, float]:
-        found = dict(zip(self.layout.flows, parts_of(solution.unknowns)[2].tolist(), strict=True))
+        found = dict(zip(self.layout.flows, flows_of(solution.unknowns).tolist(), strict=True))
         return {name: on_end(found[name], ends) for name, ends in self.flows.items()}
 
     def best(
-        self, branch: Branch, start: Array, demand: float, penalties: Penalties = STRICT
+        self, branch: Branch, start: Start, demand: float, penalties: Penalties = STRICT
     ) -> Solution | None:
         """Least power, and so highest COP, for the heat nearest to this demand.
 
@@ -258,36 +283,42 @@ class Problem:
     def _solve(
         self,
         branch: Branch,
-        start: Array,
+        start: Start,
         output: int,
         factor: float,
         penalties: Penalties,
         demand: float | None,
     ) -> Solution | None:
-        program, at = (
-            program_template(self.layout, self.limits, penalties).copy(),
-            self.shape.program,
-        )
-        factors, constants, paid = program[at.factors], program[at.constants], program[at.penalties]
-        program[at.cost.start + output] = factor
+        templates, at = self._frame.templates, self.shape.program
+        if penalties not in templates:
+            templates[penalties] = program_template(self.layout, self.limits, penalties)
+        program = templates[penalties].copy()
+        entries: Any = program.data  # cheaper to index than the array
+        entries[at.cost.start + output] = factor
         if demand is not None:
             scale = max(self.scale(demand), self.typical_heat)
-            factors[DEMAND_ROW], paid[DEMAND_ROW] = 1 / scale, penalties.demand
-            constants[DEMAND_ROW] = -min(max(demand / scale, -1), 10)
+            entries[at.factors.start + DEMAND_ROW] = 1 / scale
+            entries[at.constants.start + DEMAND_ROW] = -min(max(demand / scale, -1), 10)
+            entries[at.penalties.start + DEMAND_ROW] = penalties.demand
         if self.charge_is_free:
-            paid[HELD_CHARGE_ROW] = 0
+            entries[at.penalties.start + HELD_CHARGE_ROW] = 0
         if self._offsets is not NO_OFFSETS:
-            constants[rows_of(self.limits)] = self.bounds.margins(self._offsets)
-        low, high = program[at.low], program[at.high]
+            program[self._frame.constants] = self.bounds.margins(self._offsets)
         dry_or_wet = (0, _WIDEST_ZONE) if branch.superheated else (-_FURTHEST_SHORT, 0)
-        low[EVAPORATOR_OUTLET], high[EVAPORATOR_OUTLET] = dry_or_wet
-        low[CONDENSER_OUTLET], high[CONDENSER_OUTLET] = self.regions[branch.condenser]
+        for place, ends in (
+            (EVAPORATOR_OUTLET, dry_or_wet),
+            (CONDENSER_OUTLET, self.regions[branch.condenser]),
+        ):
+            entries[at.low.start + place], entries[at.high.start + place] = ends
         if self._given:
             flows = flows_at(len(self._given))
-            low[flows], high[flows] = np.log(self._flow_ranges).T
+            program[at.low][flows], program[at.high][flows] = np.log(self._flow_ranges).T
 
+        x, holding = (
+            (start.unknowns, start.holding) if isinstance(start, Solution) else (start, None)
+        )
         result = sqp.minimise(
-            self.tick, self.shape, program, start, self.parameters, (*branch, self._sensible)
+            self.tick, self.shape, program, x, holding, self.parameters, (*branch, self._sensible)
         )
         if result is None:
             return None
@@ -303,4 +334,5 @@ class Problem:
             meets_demand=not misses[DEMAND_ROW],
             physical=not any(misses[HELD_CHARGE_ROW:FIRST_LIMIT]),
             keeps_limits=not any(misses[FIRST_LIMIT:]),
+            holding=result.holding,
         )

@@ -182,11 +182,31 @@ def with_flows(unknowns: Array, flows: Sequence[float]) -> Array:
     return np.concatenate([unknowns[:free], np.log(flows), unknowns[free:]])
 
 
-def parts_of(unknowns: Array) -> tuple[Array, Array, Array]:
-    """The state, the inputs and the free flows."""
-    at, placed = flows_at(len(unknowns) - len(_ORDER)), np.zeros(STATE_SIZE + len(MANIPULATED))
-    placed[_PLACES] = np.concatenate([unknowns[: at.start], unknowns[at.stop :]])
-    return placed[:STATE_SIZE], np.exp(placed[STATE_SIZE:]), np.exp(unknowns[at])
+@cache
+def _places_among(count: int) -> tuple[Places, Places, Places]:
+    """Among so many unknowns: the state's, with where they go in it, and then the inputs'."""
+    flows = flows_at(count - len(_ORDER))
+    at = dict(zip(_ORDER, [*range(flows.start), *range(flows.stop, count)], strict=True))
+    known = [index for index in range(STATE_SIZE) if index in at]
+    return (
+        np.array([at[i] for i in known]),
+        np.array(known),
+        np.array([*map(at.get, _INPUT_AT.values())]),
+    )
+
+
+def state_of(unknowns: Array) -> Array:
+    (among, within, _), state = _places_among(len(unknowns)), np.zeros(STATE_SIZE)
+    state[within] = unknowns[among]
+    return state
+
+
+def inputs_of(unknowns: Array) -> Array:
+    return np.exp(unknowns[_places_among(len(unknowns))[2]])
+
+
+def flows_of(unknowns: Array) -> Array:
+    return np.exp(unknowns[flows_at(len(unknowns) - len(_ORDER))])
 
 
 @lru_cache(maxsize=256)

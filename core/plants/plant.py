@@ -3,14 +3,15 @@
 Users get a `Plant`, so what only coldloop needs is a function here, and not a method.
 """
 
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, get_args
+from functools import cached_property, wraps
+from typing import Any, TypeVar, get_args
 
-from ..errors import InputError, shown, suggest
+from ..errors import InputError, one_of, shown, suggest
 from ..fluids import library
-from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, from_si, signals_of
+from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, filled, from_si, signals_of
 from .duty import DUTIES, Duty, DutyName
 from .envelope import check_envelope
 from .limits import WITHIN_ENVELOPE, Limits
@@ -55,6 +56,9 @@ VOLUMES = tuple(name for name in PLANT_PARAMETERS if name.endswith(".volume_m3")
 _WETTER = 2.0  # K by which probes may put a dew point above its own air
 
 
+_Found = TypeVar("_Found")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plant:
     """A plant, as its file describes it. It is checked when it is made, and never changes."""
@@ -82,10 +86,7 @@ class Plant:
     def __post_init__(self) -> None:
         _check_text("name", self.name)
         _check_text("refrigerant", self.refrigerant)
-        if self.duty not in tuple(DUTIES):
-            raise InputError(
-                f"duty = {shown(self.duty)} is unknown: {suggest(str(self.duty), DUTIES)}"
-            )
+        one_of("duty", self.duty, DUTIES)
         for name, signal in CONDITIONS.items():
             signal.check(getattr(self.conditions, name), f"conditions.{name}")
         for name, value in self._parameters.items():
@@ -189,6 +190,20 @@ def frozen(value: Any) -> Any:
     return tuple(tuple(each) if isinstance(each, list) else each for each in value)
 
 
+def per_plant(work_out: Callable[[Plant], _Found]) -> Callable[[Plant], _Found]:
+    """Keep what is worked out for as long as its plant lives. To hash a plant would take too long."""
+    found: dict[int, _Found] = {}
+
+    @wraps(work_out)
+    def kept(plant: Plant) -> _Found:
+        if (key := id(plant)) not in found:
+            found[key] = work_out(plant)
+            weakref.finalize(plant, found.pop, key, None)
+        return found[key]
+
+    return kept
+
+
 def duty_of(plant: Plant) -> Duty:
     return DUTIES[plant.duty]
 
@@ -225,7 +240,7 @@ def condition_signals(plant: Plant) -> dict[str, Signal]:
 def conditions_with(plant: Plant, changes: Mapping[str, Any]) -> Conditions:
     """The file's conditions, but for those given."""
     checked = check_conditions(changes, plant._condition_signals)
-    found = Conditions(**vars(plant.conditions) | checked)
+    found = filled(Conditions, vars(plant.conditions) | checked)
     dew, air = found.evaporator_dew_point_c, found.evaporator_secondary_in_c
     given = dew != plant.conditions.evaporator_dew_point_c  # the file's own just saturates cold air
     if given and dew > air + _WETTER and library.secondary(plant.evaporator.secondary).is_air:
@@ -302,9 +317,7 @@ def _check_compressor(compressor: Compressor, limits: Limits) -> None:
 
 
 def _check_exchanger(side: str, exchanger: Exchanger) -> None:
-    if exchanger.arrangement not in get_args(Arrangement):
-        hint = suggest(str(exchanger.arrangement), get_args(Arrangement))
-        raise InputError(f"{side}.arrangement = {shown(exchanger.arrangement)} is unknown: {hint}")
+    one_of(f"{side}.arrangement", exchanger.arrangement, get_args(Arrangement))
     _check_text(f"{side}.secondary", exchanger.secondary)
     try:
         library.secondary(exchanger.secondary)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import DEFAULT_PLANT as DEFAULT_PLANT
-from ..errors import InputError, shown, suggest
+from ..errors import InputError, check_keys, shown, suggest
 from ..files import read_text, replacing
 from ..signals import DRY
 from .plant import LINES, SECTIONS, Plant, frozen
@@ -56,22 +56,20 @@ def plant_from(table: dict[str, Any]) -> Plant:
     version = table.pop("format", FORMAT)
     if version != FORMAT or isinstance(version, bool):
         raise InputError(f"format = {shown(version)} is unknown: this version reads {FORMAT}")
-    _check_keys(Plant, table, "")
+    _check_fields(Plant, table, "")
     for section, kind in SECTIONS.items():
         if section not in table:
             continue
         if not isinstance(values := table[section], dict):
             raise InputError(f"{section} = {shown(values)} is not allowed: expected [{section}]")
-        _check_keys(kind, values, f"{section}.")
+        _check_fields(kind, values, f"{section}.")
         table[section] = kind(**{k: frozen(v) for k, v in values.items()})
     return Plant(**table)
 
 
-def _check_keys(kind: Any, table: dict[str, Any], prefix: str) -> None:
+def _check_fields(kind: Any, table: dict[str, Any], prefix: str) -> None:
     known = {each.name: each for each in fields(kind)}
-    for key in table:
-        if key not in known:
-            raise InputError(f"{shown(prefix + key)} is not a known key: {suggest(key, known)}")
+    check_keys(table, known, prefix=prefix)
     for key, each in known.items():
         if key not in table and each.default is MISSING and each.default_factory is MISSING:
             raise InputError(f"{prefix}{key} is missing")

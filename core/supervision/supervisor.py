@@ -12,7 +12,7 @@ from ..control.control_law import SOLVER_FAILURES
 from ..control.request import duty_asked
 from ..control.safety.plausibility import broken_protection
 from ..control.state.sealing import UnusableStateError, given_state
-from ..errors import InputError, shown, suggest
+from ..errors import InputError, check_keys
 from ..fluids import library
 from ..plants.dew_points import saturation
 from ..plants.flows import in_percent, within_reach
@@ -63,9 +63,7 @@ def supervise(
     be true raise no error: the answer then has `changed` false, and says why.
     """
     started, plant = time.perf_counter(), with_duty(load_plant(plant), duty_asked(fields))
-    for name in fields:
-        if name not in FIELDS:
-            raise InputError(f"{shown(name)} is not a known key: {suggest(name, FIELDS)}")
+    check_keys(fields, FIELDS)
     given = fields.get("elapsed_s")
     elapsed = USUAL_ELAPSED if given is None else FIELDS["elapsed_s"].check(given)
     memory, restart = FIRST_MEMORY, ""

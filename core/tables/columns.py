@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, shown, suggest
+from ..errors import InputError, check_keys, shown, suggest
 from ..files import read_text
 from ..numerics.symbolic import Array, Flags
 from ..signals import Signal
@@ -110,7 +110,7 @@ def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns"
     try:
         table = tomllib.loads(read_text(path))
         settings = _SETTINGS if section == "columns" else {}
-        _check_keys(table, {section: dict, "constants": dict, **settings})
+        _check_kinds(table, {section: dict, "constants": dict, **settings})
         if table.get("decimal_mark", ".") not in (".", ","):
             mark = shown(table["decimal_mark"])
             raise InputError(f'decimal_mark = {mark} is not allowed: expected "." or ","')
@@ -122,7 +122,7 @@ def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns"
             entry = {"signal": entry} if isinstance(entry, str) else entry
             if not isinstance(entry, dict):
                 raise InputError(f'{shown(header)} needs {{ signal = "...", unit = "..." }}')
-            _check_keys(
+            _check_kinds(
                 entry, {"signal": str, "unit": str} | ({"stages": list} if settings else {})
             )
             name = _known(entry.get("signal", ""), signals)
@@ -140,10 +140,9 @@ def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns"
     return ColumnMap(columns, constants, stages=stages, **chosen)
 
 
-def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, type]) -> None:
+def _check_kinds(table: Mapping[str, Any], kinds: Mapping[str, type]) -> None:
+    check_keys(table, kinds)
     for key, value in table.items():
-        if key not in kinds:
-            raise InputError(f"{shown(key)} is not a known key: {suggest(key, kinds)}")
         if not isinstance(value, kinds[key]):
             words = {dict: "a table", bool: "true or false", str: "text", list: "a list"}
             raise InputError(f"{key} = {shown(value)} is not allowed: expected {words[kinds[key]]}")

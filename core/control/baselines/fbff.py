@@ -23,7 +23,7 @@ from ...plants.plant import Plant, has_fixed_speed
 from ...signals import INPUTS, Conditions
 from ..control_law import Proposal, largest_moves, require_sensible
 from ..measurements import TRACKED
-from ..pnmpc.planner import error_scales
+from ..pnmpc.posing import error_scales
 from ..pnmpc.prediction import predict
 from ..request import Request
 from ..state.format import Version1State
@@ -64,11 +64,11 @@ def _design(plant: Plant, demand: float, conditions: Conditions) -> _Design:
         dynamics("reduced", Layout.of(plant)),
         parameter_vector(plant, vars(conditions), point),
     )
-    jacobian = predict(model, model.settle(parameters), parameters, plant.control).jacobian
+    tables = predict(model, model.settle(parameters), parameters, plant.control).tables
     inputs, outputs = (
         np.array([getattr(best, name) for name in names]) for names in (INPUTS, TRACKED)
     )
-    return _Design(inputs, outputs, jacobian[:, : len(TRACKED), _MOVED], shortfall)
+    return _Design(inputs, outputs, tables[:, : len(TRACKED), _MOVED], shortfall)
 
 
 def lqr_gain(response: Array) -> Array:
@@ -129,7 +129,9 @@ class FeedbackFeedforward:
         references = np.array([*(request.pressures or pressures), request.outlet])
         low, high = (ends[_MOVED] for ends in input_bounds(plant.limits))
         unit = (low + high) / 2
-        project = self._projection / error_scales(plant, request, design.outputs)
+        conductance = plant.evaporator.ua_two_phase_w_k / request.capacity_rate
+        scales = error_scales(request.duty, design.outputs, request.inlet, conductance)
+        project = self._projection / np.array(scales)
         gain = unit[:, None] * self._gain((project @ design.response * unit).tobytes())
         error = project @ (measured - references)
 

@@ -21,7 +21,6 @@ from ..request import Request
 from . import kernels
 from .estimate import ESTIMATE, unsettle
 from .factors import CHARGE_FACTOR
-from .kernels import DIAGNOSTICS, Diagnostics
 
 _REST_TIME = 300.0  # s after a stop in which the factors are left alone
 _START_UPDATES = 25
@@ -46,6 +45,8 @@ class Estimator:
     estimate: Array
     parameters: Array
     """As the estimate corrects it."""
+    _linear: Array
+    """The model where `carry` or `resume` left it."""
 
     def __init__(self, model: Dynamics, nominal: Array, settings: Array) -> None:
         self._model, self._nominal, self._settings = model, nominal, settings
@@ -98,6 +99,7 @@ class Estimator:
             moved = self.estimate.copy()
             moved[_AT.state][STATE_AT.condenser.log_pressure] = np.log(to_si("_bara", high))
             self._take_if_balanced(moved)
+        (self._linear,) = self._linearise(self.state, self.parameters)
 
     def carry(self, earlier: Array, last: Array, measured: Array, elapsed: float) -> None:
         """Run the model and its probes for `elapsed` seconds. `last` is the last step's nominal."""
@@ -119,7 +121,8 @@ class Estimator:
             )
             if end.status != Status.DONE:
                 raise NoSolutionError(self._model.explain(end, parameters))
-            (outputs,) = self._monitor(end.state, parameters)
+            (self._linear,) = self._linearise(end.state, parameters)
+            outputs = self._linear[kernels.LINEAR.at.monitored_outputs]
             estimate, self._rates = kernels.follow(self._duty)(
                 estimate, earlier_outputs, earlier_parameters, outputs, parameters, end.state, step
             )
@@ -141,16 +144,16 @@ class Estimator:
                 break
         self.estimate = fitted(0.0)
 
-    def correct(self, request: Request, elapsed: float, detuning: float) -> Diagnostics:
-        """Take in one reading. `detuning` slows every correction by that factor."""
+    def correct(self, request: Request, elapsed: float, detuning: float) -> Array:
+        """Take in one reading, and give its `Diagnostics`. `detuning` slows every correction."""
         self.estimate, self.parameters, diagnostics = kernels.correct(self._duty)(
             self.estimate,
-            *self._linearise(self.state, self.parameters),
+            self._linear,
             *(self.parameters, self._nominal, request.measured, self._rates),
             *(max(elapsed, _INSTANT), request.capacity_rate, request.by_heat),
             *(detuning, self._settings),
         )
-        return DIAGNOSTICS.unpack(diagnostics.tolist())
+        return diagnostics
 
     def _take_if_balanced(self, estimate: Array) -> None:
         """Bring the state's fast parts into balance. If they have none, keep the estimate as it is."""

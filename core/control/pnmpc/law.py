@@ -1,5 +1,6 @@
 """The predictive law: estimate the plant, choose a target, and let PNMPC steer to it."""
 
+import math
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from ...models.dynamics import dynamics
 from ...models.variables import MANIPULATED_AT, PARAMETER_AT, Layout, parameter_vector
 from ...numerics.packing import Packing
-from ...numerics.symbolic import Array, Expr
+from ...numerics.symbolic import Array
 from ...plants.limits import MANIPULATED, SPEED_AT
 from ...plants.plant import Plant, duty_of, has_fixed_speed
 from ..control_law import SOLVER_FAILURES, Proposal
@@ -21,16 +22,11 @@ from ..estimation.estimate import (
     upgraded,
 )
 from ..estimation.estimator import Estimator, estimated_charge
-from ..estimation.kernels import DIAGNOSTICS, Diagnostics
+from ..estimation.kernels import DIAGNOSTICS
 from ..measurements import OUTLET, SUPERHEAT, measured, tracked
 from ..request import Request
-from ..safety.oscillation import (
-    FIRST_HEALTH,
-    HEALTH_QUANTISERS,
-    Health,
-    next_health,
-    watched_readings,
-)
+from ..safety import oscillation
+from ..safety.oscillation import HEALTH, Asked, lasting_oscillation, next_health
 from ..safety.plausibility import check_not_gauge
 from ..safety.superheat_margin import (
     FIRST_MARGIN,
@@ -43,7 +39,8 @@ from ..safety.superheat_margin import (
 from ..safety.unmeasured import DISCHARGE_QUANTISER, next_discharge_offset, output_offsets
 from ..state.format import CONDITION_STEPS, Version1State
 from ..state.quantisation import FLAG
-from .planner import BackOff, Planner
+from .planner import Planner
+from .posing import BackOff
 from .prediction import predict
 from .target import steady_target
 
@@ -58,13 +55,14 @@ class _Safety(NamedTuple):
     """What the law keeps beside its estimate."""
 
     margin: Margin
-    health: Health
+    health: Any
     relaxed: Any
     discharge: Any
 
 
-_NO_DIAGNOSTICS = DIAGNOSTICS.unpack([0.0] * len(DIAGNOSTICS.items))
-_SAFETY = Packing(_Safety(MARGIN_QUANTISERS, HEALTH_QUANTISERS, FLAG, DISCHARGE_QUANTISER))
+_NO_DIAGNOSTICS, _FOUND = np.zeros(len(DIAGNOSTICS.items)), DIAGNOSTICS.at
+_SAFETY = Packing(_Safety(MARGIN_QUANTISERS, HEALTH.items, FLAG, DISCHARGE_QUANTISER))
+_FIRST_SAFETY = _SAFETY.pack(_Safety(FIRST_MARGIN, 0, 0, 0))
 _SIZE, _AT = len(ESTIMATE.items), ESTIMATE.at
 
 
@@ -77,15 +75,15 @@ class Pnmpc:
         settings = settings_of(plant.site, plant.control.sample_time_s)
         self._settings, self._backlash = SETTINGS.pack(settings), settings.backlash
         self._first = first_estimate(plant.site, settings)
-        self._largest_noises = largest_noises(plant.site)
-        self._first_safety = _Safety(FIRST_MARGIN, FIRST_HEALTH, 0, 0)
+        self._largest_noises = np.array(largest_noises(plant.site))
+        self._next_health = next_health(duty_of(plant))
 
     def charge(self, law_state: Array | None) -> float:
         nominal = float(self._plant.charge_kg)
         return nominal if law_state is None else estimated_charge(law_state, nominal)
 
     def upgrade(self, old: Version1State) -> Array:
-        safety = self._first_safety._replace(relaxed=old.relaxed)
+        safety = _Safety(FIRST_MARGIN, 0, old.relaxed, 0)
         return np.concatenate([upgraded(old, self._first), _SAFETY.pack(safety)])
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
@@ -97,15 +95,18 @@ class Pnmpc:
         nominal[MANIPULATED_AT] = np.maximum(request.applied, _LEAST_INPUTS)
         estimator = Estimator(self._model, nominal, self._settings)
         restart = self._recall(estimator, nominal, law_state, request, stale=stale)
-        if law_state is None or restart:
+        discharge, diagnostics = None, _NO_DIAGNOSTICS
+        if first := (law_state is None or bool(restart)):
             _check_pressures(request, estimator.modelled().tolist())
             estimator.fit(request.measured)
-            (margin, health, relaxed, _), discharge, diagnostics = self._first_safety, None, None
-        else:
-            margin, health, relaxed, discharge = _SAFETY.unpack(law_state[_SIZE:].tolist())
-            diagnostics = estimator.correct(request, elapsed, 1 + health.detuning)
-            _check_pressures(request, diagnostics.predicted)
-        estimate, as_read = estimator.estimate.tolist(), request
+        safety = _FIRST_SAFETY if law_state is None or first else law_state[_SIZE:]
+        kept, health = safety.tolist(), safety[_SAFETY.at.health]
+        margin = Margin._make(kept[place] for place in _SAFETY.at.margin)
+        if not first:
+            discharge, detuning = kept[_SAFETY.at.discharge], float(health[HEALTH.at.detuning])
+            diagnostics = estimator.correct(request, elapsed, 1 + detuning)
+            _check_pressures(request, diagnostics[_FOUND.predicted].tolist())
+        as_read = request
         request = request.at_inlet(float(estimator.parameters[PARAMETER_AT[request.duty.inlet]]))
         discharge = next_discharge_offset(
             discharge, self._plant, estimator, request.readings, elapsed
@@ -113,25 +114,34 @@ class Pnmpc:
         offsets = output_offsets(self._plant, estimator, discharge)
 
         # 2. Choose a steady target, with a margin of superheat.
-        evidence = _evidence(estimate, diagnostics)
-        if diagnostics and law_state is not None:
-            slack_taken = (law_state[_AT.slack] - estimate[_AT.slack]) * self._backlash
+        evidence = _evidence(estimator.estimate, diagnostics)
+        if law_state is not None and not first:
+            slack_taken = (
+                float(law_state[_AT.slack] - estimator.estimate[_AT.slack]) * self._backlash
+            )
             margin = next_margin(margin, evidence, slack_taken, elapsed)
-        target, shown = None, diagnostics.predicted[SUPERHEAT] if diagnostics else 0.0
+        target, shown = None, float(diagnostics[_FOUND.predicted.start + SUPERHEAT])
         if request.pressures is None:
-            aim = self._aimed_margin(request, margin, evidence, shown)
+            aim, relaxed = (
+                self._aimed_margin(request, margin, evidence, shown),
+                kept[_SAFETY.at.relaxed],
+            )
             target = steady_target(self._plant, estimator, offsets, request, aim, relaxed=relaxed)
             if target.outlet != request.outlet:
                 request = request._replace(outlet=target.outlet)
         shortfall = target.shortfall if target else ""
 
         # 3. Judge whether the loop is well.
-        if diagnostics:
-            health = FIRST_HEALTH._replace(detuning=health.detuning) if stale else health
-            readings = watched_readings(as_read, estimate, diagnostics, self._largest_noises)
+        if not first:
+            if stale:
+                health = health * (np.arange(len(health)) == HEALTH.at.detuning)
             in_reach = bool(target and not shortfall and not has_fixed_speed(self._plant))
-            health, miss = next_health(health, request, readings, elapsed, in_reach=in_reach)
-            if health.missing > _MISSING_TIME + 2 * evidence.late:
+            demand = request.drop, math.prod(request.pressures or ()), in_reach
+            asked = Asked(as_read.inlet, request.by_heat, *demand, elapsed, oscillation.DETUNING)
+            health, (miss,) = self._next_health(
+                health, asked, estimator.estimate, diagnostics, self._largest_noises
+            )
+            if health[HEALTH.at.missing] > _MISSING_TIME + 2 * evidence.late:
                 shortfall = (
                     f"The {request.duty.name} has stayed off the demand for minutes, and is now "
                     f"{miss:+.0%} off. Either the limits on one move hold it back, or the "
@@ -144,10 +154,10 @@ class Pnmpc:
         for name, flow in flows.items():
             parameters[PARAMETER_AT[name]] = flow
         prediction = predict(self._model, estimator.state, parameters, control, step)
-        back_off = BackOff(margin.superheat, shown, margin.unproven, 1 + health.detuning)
+        back_off = BackOff(margin.superheat, shown, margin.unproven, 1 + health[HEALTH.at.detuning])
         move = self._planner.choose(request, prediction, offsets, back_off, target)
-        safety = _Safety(margin, health, bool(target and target.relaxed), discharge)
-        law_state = np.concatenate([estimator.estimate, _SAFETY.pack(safety)])
+        last = bool(target and target.relaxed), discharge
+        law_state = np.concatenate([estimator.estimate, margin, health, last])
         trouble = self._trouble(health, evidence)
         return Proposal(request.applied + move, law_state, shortfall, restart, trouble, flows)
 
@@ -192,8 +202,8 @@ class Pnmpc:
             return with_play(margin, evidence, superheat - min(limits.superheat_k))
         return float(margin.superheat)
 
-    def _trouble(self, health: Health, evidence: Evidence) -> str:
-        if swing := health.lasting_oscillation():
+    def _trouble(self, health: Array, evidence: Evidence) -> str:
+        if swing := lasting_oscillation(health):
             name, period = measured(duty_of(self._plant))[swing[0]], swing[1]
             return (
                 f"{name} keeps swinging, about once in {period:.0f} s, so the moves have been "
@@ -208,16 +218,16 @@ class Pnmpc:
         return ""
 
 
-def _evidence(estimate: Expr, diagnostics: Diagnostics | None) -> Evidence:
-    at, last = _AT.probes, diagnostics or _NO_DIAGNOSTICS
+def _evidence(estimate: Array, diagnostics: Array) -> Evidence:
+    at, believed, found = _AT.probes, estimate.data, diagnostics.data
     return Evidence(
-        noise=estimate[at.noise][SUPERHEAT],
-        innovation=last.innovations[SUPERHEAT],
-        bias=estimate[_AT.biases][SUPERHEAT],
-        spread=last.superheat_spread,
-        backlash=last.superheat_backlash,
-        lag=estimate[at.lag],
-        delay=estimate[at.delay],
+        noise=believed[at.noise.start + SUPERHEAT],
+        innovation=found[_FOUND.innovations.start + SUPERHEAT],
+        bias=believed[_AT.biases.start + SUPERHEAT],
+        spread=found[_FOUND.superheat_spread],
+        backlash=found[_FOUND.superheat_backlash],
+        lag=believed[at.lag],
+        delay=believed[at.delay],
     )
 
 

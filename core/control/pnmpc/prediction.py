@@ -34,10 +34,8 @@ _STATE_ROWS = slice(_STORES, _STORES + STATE_SIZE)
 
 
 class Prediction(NamedTuple):
-    free: Array
-    """[sample, MONITORED]"""
-    jacobian: Array
-    """G: [sample, MONITORED, move and input]"""
+    tables: Array
+    """[sample, MONITORED, the slope by each move and input (G), and then the free response]"""
 
 
 @kernel
@@ -131,4 +129,4 @@ def predict(
         state, trial[:] = causes[last - 1 : last + 1, :, -1].dot(to_state.T)
         start[:] = causes[last, :_STORES, -1]
     iterate.count(calls)
-    return Prediction(tables[:, :, -1], tables[:, :, :-1])
+    return Prediction(tables)

@@ -4,16 +4,19 @@ Each watched reading drags an anchor along behind it, with some play. Every time
 turns and drags the anchor the other way, it has made half a swing.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...numerics.symbolic import Expr
-from ..estimation.estimate import ESTIMATE
+import casadi as ca
+
+from ...numerics.kernel import Definition, kernel
+from ...numerics.packing import Packing
+from ...numerics.symbolic import Array, Expr, choose, clip, column
+from ...plants.duty import Duty
+from ..estimation.estimate import ESTIMATE, Estimate
 from ..estimation.kalman import BIAS_NOISE
-from ..estimation.kernels import Diagnostics
+from ..estimation.kernels import DIAGNOSTICS, Diagnostics
 from ..measurements import MEASUREMENTS, OUTLET, SIDES
-from ..request import Request
 from ..state.quantisation import Quantiser
 
 OSCILLATING = [index for index, each in enumerate(MEASUREMENTS) if each.swing]
@@ -53,15 +56,9 @@ class Health(NamedTuple):
     missing: Expr
     """For how long the heat has been clearly off the demand."""
 
-    def lasting_oscillation(self) -> tuple[int, float] | None:
-        """The place of the measurement that keeps swinging most quickly, if any does, and its period."""
-        each = zip(OSCILLATING, self.oscillations.turns, self.oscillations.spacing, strict=True)
-        lasting = [(index, 2 * spacing) for index, turns, spacing in each if abs(turns) >= _TURNS]
-        return min(lasting, key=lambda swing: swing[1], default=None)
-
 
 _LOGARITHM, _COUNT = Quantiser(-5, 11, 0.004), len(OSCILLATING)
-HEALTH_QUANTISERS = Health(
+_QUANTISERS = Health(
     Oscillation(
         anchor=[
             Quantiser(-30, 70, 0.2) if MEASUREMENTS[index].kind == "from saturation" else _LOGARITHM
@@ -75,78 +72,110 @@ HEALTH_QUANTISERS = Health(
     detuning=Quantiser(0, _MOST_DETUNING - 1, 0.024),
     missing=Quantiser(0, 1900, 2.5, 0.031),
 )
-FIRST_HEALTH = Health(Oscillation(*[[0.0] * _COUNT] * len(Oscillation._fields)), 0.0, 0.0, 0.0)
+HEALTH = Packing(_QUANTISERS)
+"""A loop that has just begun has 0 in each."""
 
 
-class Reading(NamedTuple):
+class _Reading(NamedTuple):
     """A watched reading, in the units of its anchor."""
 
-    smooth: float
+    smooth: Expr
     """With the noise averaged out, and with it anything quick that the model did not foresee."""
-    rest: float
-    noise: float
+    rest: Expr
+    noise: Expr
 
 
-def watched_readings(
-    request: Request, estimate: Expr, diagnostics: Diagnostics, largest_noises: list[float]
-) -> list[Reading]:
+class Asked(NamedTuple):
+    """What the health is judged against."""
+
+    inlet: Expr
+    """Of the useful side, as it was read."""
+    by_heat: Expr
+    drop: Expr
+    pressures: Expr
+    """The product of the two references, or 1 if there are none."""
+    in_reach: Expr
+    elapsed: Expr
+    detuning: Expr
+    """The factor on the loop's times at each further turn."""
+
+
+_ASKED = Packing(Asked._make(Asked._fields))
+
+
+def _readings(
+    duty: Duty, asked: Asked, estimate: Estimate, diagnostics: Diagnostics, largest_noises: Expr
+) -> Iterator[_Reading]:
     """Of OSCILLATING. The outlet is watched as the change in its fluid's temperature."""
-    at, readings = ESTIMATE.at, []
-    inlet, sign = request.inlet, request.duty.sign
-    if not request.by_heat:
-        inlet += estimate[at.inlets.excess][SIDES.index(request.duty.side)]
+    inlet = asked.inlet + (1 - asked.by_heat) * estimate.inlets.excess[SIDES.index(duty.side)]
     for index in OSCILLATING:
         kind, scale = MEASUREMENTS[index].kind, diagnostics.scales[index]
-        bias, noise = estimate[at.biases][index], estimate[at.probes.noise][index]
+        bias, noise = estimate.biases[index], estimate.probes.noise[index]
         smooth, rest = diagnostics.predicted[index] + bias, diagnostics.innovations[index] - bias
         if kind == "outlet":
-            smooth, rest = sign * (inlet - smooth), -sign * rest
+            smooth, rest = duty.sign * (inlet - smooth), -duty.sign * rest
         if kind != "from saturation":
-            smooth = math.log(max(smooth, _LEAST_DROP))
-        readings.append(Reading(smooth, rest / scale, min(noise, largest_noises[index]) / scale))
-    return readings
+            smooth = ca.log(ca.fmax(smooth, _LEAST_DROP))
+        yield _Reading(smooth, rest / scale, ca.fmin(noise, largest_noises[index]) / scale)
 
 
-def _dragged(anchor: float, value: float, play: float) -> tuple[float, int]:
+def _dragged(anchor: Expr, value: Expr, play: Expr) -> tuple[Expr, Expr]:
     """Where the anchor ends, and which way it went."""
     way = (value > anchor + play / 2) - (value < anchor - play / 2)
-    return (value - way * play / 2 if way else anchor), way
+    return ca.if_else(way, value - way * play / 2, anchor), way
 
 
 def _next_oscillation(
-    swing: Oscillation, reading: Reading, least: float, elapsed: float
+    swing: Oscillation, reading: _Reading, least: float, elapsed: Expr
 ) -> Oscillation:
-    raw = min(least / (_NOISE_SPAN * reading.noise), 1)  # as much as the noise lets through
-    play = max(least, least / 2 + _NOISE_SPAN * reading.noise * math.hypot(raw, BIAS_NOISE))
+    raw = ca.fmin(least / (_NOISE_SPAN * reading.noise), 1)  # as much as the noise lets through
+    play = ca.fmax(least, least / 2 + _NOISE_SPAN * reading.noise * ca.hypot(raw, BIAS_NOISE))
     anchor, way = _dragged(swing.anchor, reading.smooth + raw * reading.rest, play)
-    count, since = abs(swing.turns), swing.since + elapsed
-    if way and way * swing.turns <= 0:
-        regular = count < 3 or _IRREGULAR * since > swing.spacing
-        return Oscillation(anchor, way * (min(count + 1, _TURNS) if regular else 2), 0.0, since)
-    calm = max(_IRREGULAR * swing.spacing, _SHORTEST_CALM) if count > 2 else _LONGEST_CALM
-    over = since > min(calm, _LONGEST_CALM)
-    return Oscillation(anchor, 0 if over else swing.turns, since, swing.spacing)
+    count, since = ca.fabs(swing.turns), swing.since + elapsed
+    regular = ca.logic_or(count < 3, _IRREGULAR * since > swing.spacing)
+    turned = Oscillation(
+        anchor, way * ca.if_else(regular, ca.fmin(count + 1, _TURNS), 2), 0.0, since
+    )
+    calm = clip(_IRREGULAR * swing.spacing, _SHORTEST_CALM, _LONGEST_CALM)
+    over = since > ca.if_else(count > 2, calm, _LONGEST_CALM)
+    going = Oscillation(anchor, ca.if_else(over, 0, swing.turns), since, swing.spacing)
+    return choose((ca.logic_and(way, way * swing.turns <= 0), turned), otherwise=going)
 
 
-def next_health(
-    health: Health, request: Request, readings: Sequence[Reading], elapsed: float, *, in_reach: bool
-) -> tuple[Health, float]:
-    """The loop's health after these readings, and its error in heat as a part of the demand."""
-    wanted, drop = math.log(max(request.drop, _LEAST_DROP)), readings[OSCILLATING.index(OUTLET)]
-    miss = math.expm1(drop.smooth - wanted)
-    demand = wanted + sum(map(math.log, request.pressures or ())) / 2
-    demand, changed = _dragged(health.demand, demand, 2 * _NEW_DEMAND)
-    detuning, oscillations = health.detuning * math.exp(-elapsed / _FORGETTING_TIME), []
-    for index, reading, *fields in zip(OSCILLATING, readings, *health.oscillations, strict=True):
-        swing = _next_oscillation(
-            Oscillation(*fields), reading, MEASUREMENTS[index].swing or 0.0, elapsed
-        )
-        oscillations.append(swing._replace(turns=0) if changed else swing)
-    if any(abs(swing.turns) >= _TURNS and not swing.since for swing in oscillations):
-        detuning = min((1 + detuning) * DETUNING, _MOST_DETUNING) - 1
+@kernel
+def next_health(duty: Duty) -> Definition:
+    """(health, `Asked`, estimate, diagnostics, the largest noises) → the health after this reading.
 
-    missing = 0.0
-    if in_reach and not changed:
-        clearly = abs(miss) > _MISS + _NOISE_SPAN / 2 * BIAS_NOISE * drop.noise
-        missing = max(health.missing + elapsed if clearly else health.missing / 2 - elapsed, 0)
-    return Health(Oscillation(*zip(*oscillations, strict=True)), demand, detuning, missing), miss
+    Also the error in heat, as a part of the demand.
+    """
+    (flat, health), (told, asked) = HEALTH.symbols("health"), _ASKED.symbols("asked")
+    (believed, estimate), (found, diagnostics) = ESTIMATE.symbols("x"), DIAGNOSTICS.symbols("d")
+    largest_noises, elapsed = ca.SX.sym("noise", len(MEASUREMENTS)), asked.elapsed
+    readings = list(_readings(duty, asked, estimate, diagnostics, largest_noises))
+    wanted, drop = ca.log(ca.fmax(asked.drop, _LEAST_DROP)), readings[OSCILLATING.index(OUTLET)]
+    miss = ca.expm1(drop.smooth - wanted)
+    demand, changed = _dragged(health.demand, wanted + ca.log(asked.pressures) / 2, 2 * _NEW_DEMAND)
+
+    swings = []
+    for place, (index, reading) in enumerate(zip(OSCILLATING, readings, strict=True)):
+        swing = Oscillation(*(field[place] for field in health.oscillations))
+        swing = _next_oscillation(swing, reading, MEASUREMENTS[index].swing or 0.0, elapsed)
+        swings.append(swing._replace(turns=ca.if_else(changed, 0, swing.turns)))
+    oscillations = Oscillation(*map(column, zip(*swings, strict=True)))
+    again = ca.logic_any((ca.fabs(oscillations.turns) >= _TURNS) * (oscillations.since == 0))
+    detuning = health.detuning * ca.exp(-elapsed / _FORGETTING_TIME)
+    calmer = ca.fmin((1 + detuning) * asked.detuning, _MOST_DETUNING) - 1
+
+    clearly = ca.fabs(miss) > _MISS + _NOISE_SPAN / 2 * BIAS_NOISE * drop.noise
+    missing = ca.if_else(clearly, health.missing + elapsed, health.missing / 2 - elapsed)
+    missing = ca.if_else(asked.in_reach > ca.fabs(changed), ca.fmax(missing, 0), 0)
+    after = Health(oscillations, demand, ca.if_else(again, calmer, detuning), missing)
+    return [flat, told, believed, found, largest_noises], [HEALTH.column(after), miss]
+
+
+def lasting_oscillation(health: Array) -> tuple[int, float] | None:
+    """The place of the measurement that keeps swinging most quickly, if any does, and its period."""
+    at, numbers = HEALTH.at.oscillations, health.tolist()
+    each = zip(OSCILLATING, numbers[at.turns], numbers[at.spacing], strict=True)
+    lasting = [(index, 2 * spacing) for index, turns, spacing in each if abs(turns) >= _TURNS]
+    return min(lasting, key=lambda swing: swing[1]) if lasting else None

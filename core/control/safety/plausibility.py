@@ -1,7 +1,6 @@
 """What the readings alone show: values that cannot be true, and limits that are broken."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 from ...errors import InputError
 from ...fluids import library
@@ -9,8 +8,8 @@ from ...optimisation.bounds import output_bounds
 from ...optimisation.explanations import frost_warning
 from ...plants.dew_points import BY_PRESSURES, by_pressures, saturation
 from ...plants.duty import COOLING, Duty
-from ...plants.limits import LIMITED, PROTECTIVE, Limits
-from ...plants.plant import Plant, duty_of, kept_limits
+from ...plants.limits import LIMITED, PROTECTIVE
+from ...plants.plant import Plant, duty_of, kept_limits, per_plant
 from ...signals import ATMOSPHERE, DRY, Conditions
 from ..sensor_faults import likely_cause, pressure_range
 
@@ -112,7 +111,7 @@ def check_not_gauge(
 
 def broken_protection(plant: Plant, readings: Mapping[str, float]) -> str:
     """Words for a reading that is clearly past a limit which protects the plant, if there is one."""
-    protections, by_pressure = _protections(kept_limits(plant))
+    protections, by_pressure = _protections(plant)
     if by_pressure and _LOW in readings and _HIGH in readings:
         fluid, envelope = library.refrigerant(plant.refrigerant), plant.compressor.envelope
         readings = {**readings, **by_pressures(fluid, envelope, readings[_LOW], readings[_HIGH])}
@@ -131,13 +130,13 @@ def frost_in(plant: Plant, readings: Mapping[str, float], conditions: Conditions
     return frost_warning(plant, conditions, evaporating)
 
 
-@lru_cache(maxsize=256)
-def _protections(limits: Limits) -> tuple[list[tuple[str, float, float, float]], bool]:
+@per_plant
+def _protections(plant: Plant) -> tuple[list[tuple[str, float, float, float]], bool]:
     """Each one's signal, sign, value and clear excess, and whether any is of BY_PRESSURES."""
-    rows = zip(*(each.tolist() for each in output_bounds(limits)), strict=True)
+    rows = zip(*(each.tolist() for each in output_bounds(kept_limits(plant))), strict=True)
     found = [
         (LIMITED[output], sign, limit, PROTECTIVE[LIMITED[output]].clearly_past or 0.02 * limit)
-        for output, sign, limit, _, protective, _ in rows
+        for output, sign, limit, _, protective, *_ in rows
         if protective
     ]
     return found, any(name in BY_PRESSURES for name, *_ in found)

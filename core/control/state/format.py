@@ -18,7 +18,7 @@ import numpy as np
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Array, Flags
 from ...plants.plant import Plant
-from ...signals import CONDITIONS, Conditions
+from ...signals import CONDITIONS, Conditions, filled
 from ..measurements import MEASURED
 from .quantisation import DITHERS, FLAG, BitPacker, Quantiser
 from .sealing import UnusableStateError, checked, plant_tag, sealed, unsealed
@@ -109,7 +109,7 @@ class StateFormat:
         head = numbers[: len(_HEAD.items)].tolist()
         return ControllerState(
             numbers[len(head) :],
-            Conditions(**dict(zip(CONDITIONS, head[at.conditions], strict=True))),
+            filled(Conditions, dict(zip(CONDITIONS, head[at.conditions], strict=True))),
             numbers[at.fitted] > 0,
             head[at.blind_time],
             bool(head[at.stopped]),

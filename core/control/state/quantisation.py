@@ -1,16 +1,20 @@
 """Numbers in as few bits as their use allows."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
+import casadi as ca
 import numpy as np
 
-from ...numerics.symbolic import Array
+from ...numerics.kernel import Definition, kernel
+from ...numerics.symbolic import Array, Expr, clip, column, symbols
 
 DITHERS = 64
 _DITHER = [(int(f"{turn:06b}"[::-1], 2) + 0.5) / DITHERS for turn in range(DITHERS)]
 """Van der Corput's sequence: any run of it is spread evenly from 0 to 1."""
-_WORD = 32
 
 
 @dataclass(frozen=True)
@@ -20,43 +24,102 @@ class Quantiser:
     low: float
     high: float
     step: float
-    relative: float = 2.0**-80  # so small that the steps are equal, to the last bit
+    relative: float = 0.0
+
+    def steps(self, number: Expr) -> Expr:
+        """How many lie between it and zero."""
+        if not self.relative:
+            return number / self.step
+        return ca.asinh(number / (self.step / self.relative)) / self.relative
+
+    def number(self, steps: Expr) -> Expr:
+        if not self.relative:
+            return steps * self.step
+        return ca.sinh(steps * self.relative) * (self.step / self.relative)
+
+    @cached_property
+    def lowest(self) -> int:
+        return math.floor(float(self.steps(self.low)))
+
+    @cached_property
+    def count(self) -> int:
+        return math.ceil(float(self.steps(self.high))) - self.lowest
+
+    @property
+    def width(self) -> int:
+        """In bits."""
+        return self.count.bit_length()
 
 
 FLAG = Quantiser(0, 1, 1)
 
 
+def _pieces(quantisers: tuple[Quantiser, ...]) -> Iterator[tuple[int, int, int, int]]:
+    """The bits that a number has in one byte: the number, the byte, and each one's bits that follow."""
+    place = 0
+    for index, each in enumerate(quantisers):
+        end = place + each.width
+        while place < end:
+            byte = place // 8
+            place = min(end, 8 * byte + 8)
+            yield index, byte, end - place, 8 * byte + 8 - place
+
+
+def _moved(
+    words: list[Expr], pieces: Iterable[tuple[int, int, int, int]], count: int
+) -> list[Expr]:
+    """Whole numbers, cut into their pieces from the highest down, as so many other whole numbers."""
+    made: list[Expr] = [0.0] * count
+    for source, target, below, shift in pieces:
+        piece = ca.floor(words[source] * 2.0**-below) if below else words[source]
+        words[source] = words[source] - piece * 2.0**below
+        made[target] += piece * 2.0**shift
+    return made
+
+
+def _size(quantisers: tuple[Quantiser, ...]) -> int:
+    return -(-sum(each.width for each in quantisers) // 8)
+
+
+@kernel
+def _encode(quantisers: tuple[Quantiser, ...]) -> Definition:
+    """(numbers, dither) → bytes."""
+    numbers, dither = symbols("number", len(quantisers)), ca.SX.sym("dither")
+    words = [
+        clip(ca.floor(each.steps(number) + dither) - each.lowest, 0, each.count)
+        for each, number in zip(quantisers, numbers, strict=True)
+    ]
+    return [column(numbers), dither], [
+        column(_moved(words, _pieces(quantisers), _size(quantisers)))
+    ]
+
+
+@kernel
+def _decode(quantisers: tuple[Quantiser, ...]) -> Definition:
+    """bytes → numbers."""
+    packed = symbols("byte", _size(quantisers))
+    pieces = ((byte, index, shift, below) for index, byte, below, shift in _pieces(quantisers))
+    words = zip(quantisers, _moved(list(packed), pieces, len(quantisers)), strict=True)
+    numbers = (each.number(ca.fmin(word, each.count) + each.lowest) for each, word in words)
+    return [column(packed)], [column(numbers)]
+
+
 class BitPacker:
-    """Packs a vector with one `Quantiser` for each of its numbers."""
+    """Packs a vector with one `Quantiser` for each of its numbers, the highest bits first."""
 
     def __init__(self, quantisers: Sequence[Quantiser]) -> None:
-        low, high, step, relative = np.array([list(vars(code).values()) for code in quantisers]).T
-        self._knee, self._relative = step / relative, relative
-        self._lowest = np.floor(self._steps(low))
-        self._count = np.ceil(self._steps(high)) - self._lowest
-        widths = np.ceil(np.log2(self._count + 1))
-        assert widths.max() <= _WORD, "a code is too fine for its range"
-        self._used = np.flatnonzero(np.arange(_WORD)[::-1] < widths[:, None])
-        self.bits = len(self._used)
-        self.size = -(-self.bits // 8)
+        each = tuple(quantisers)
+        self._encode, self._decode = _encode(each), _decode(each)
+        self.size = _size(each)
         """In bytes."""
-
-    def _steps(self, numbers: Array) -> Array:
-        steps: Array = np.arcsinh(numbers / self._knee) / self._relative
-        return steps
 
     def encode(self, numbers: Array, turn: int) -> bytes:
         """Rounds up or down by `turn`, and without bias over many turns.
 
         Rounded to the nearest step, a slow filter that is stored at every call would never move.
         """
-        steps = np.floor(self._steps(numbers) + _DITHER[turn]) - self._lowest
-        words = np.minimum(np.maximum(steps, 0), self._count).astype(">u4")
-        return np.packbits(np.unpackbits(words.view(np.uint8)).take(self._used)).tobytes()
+        return self._encode(numbers, _DITHER[turn])[0].astype(np.uint8).tobytes()
 
     def decode(self, packed: bytes) -> Array:
-        bits = np.zeros(_WORD * len(self._count), dtype=np.uint8)
-        bits[self._used] = np.unpackbits(np.frombuffer(packed, np.uint8), count=self.bits)
-        steps = np.minimum(np.packbits(bits).view(">u4"), self._count) + self._lowest
-        numbers: Array = np.sinh(steps * self._relative) * self._knee
-        return numbers
+        numbers: Any = np.frombuffer(packed, np.uint8)
+        return self._decode(numbers)[0]

@@ -7,7 +7,8 @@ from CoolProp.CoolProp import PropsSI
 import coldloop
 from coldloop._studies.paper import FIGURE_3
 from coldloop.core.signals import TOTALS
-from validation.support import WALLS, inputs, plant
+from validation.support import WALLS, inputs, mostly_long, plant
+from validation.trials import transients
 from validation.trials.abuse import abuse, draw
 from validation.trials.transients import STEPS, compare
 
@@ -40,6 +41,35 @@ def test_an_exchanger_that_changes_mode_matches_finite_volumes(name):
     if name == "subcooling vanishes" and not within:
         pytest.xfail("the finite-volume plant rings here: see the model's page in the docs")
     assert within
+
+
+@pytest.mark.parametrize("name", mostly_long(["water-chiller", "coldroom"], ["water-chiller"]))
+def test_the_first_minute_after_a_move_matches_finite_volumes(name):
+    model, moves = transients.raced(name), transients.schedule_of(name, hold=100)
+    moves = moves[:3] if name == "water-chiller" else moves
+    expected = transients.by_finite_volumes(model, moves, (40, 60))
+    assert transients.mismatch(transients.by_smb(model, moves), expected, moves) < 0.1
+
+
+def test_a_long_vapour_zone_makes_the_condensing_pressure_overshoot_as_in_finite_volumes():
+    """On 160 and 240 cells, it peaks after 30 s, 38 % of its swing past where it ends."""
+    rows = [{"time_s": 0, **inputs(35, 48)}, {"time_s": 1, **inputs(35, 53)}, {"time_s": 400}]
+    run = coldloop.simulate(rows, transients.raced("seville"), "smb", step_s=1)
+    risen = run.condenser_pressure_bara - run.condenser_pressure_bara[0]
+    assert run.time_s[risen.argmax()] - 1 == pytest.approx(30, abs=4)
+    assert risen.max() / risen[-1] - 1 == pytest.approx(0.38, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["chiller", "coldroom"])
+def test_a_step_in_the_cooled_fluid_moves_no_charge_and_no_energy_in_no_time(name):
+    simulation = coldloop.Simulation(plant(name), "smb", **inputs(42, 42))
+    before = simulation.sample()
+    after = simulation.step(0, evaporator_secondary_flow_kg_s=0.15, evaporator_secondary_in_c=8)
+    assert after.evaporator_two_phase_share != pytest.approx(
+        before.evaporator_two_phase_share, rel=1e-3
+    )
+    for stored in ("evaporator_charge_kg", "stored_energy_j"):
+        assert getattr(after, stored) == pytest.approx(getattr(before, stored), rel=1e-7)
 
 
 def test_every_mode_is_reached_and_left():

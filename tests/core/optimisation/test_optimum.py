@@ -5,7 +5,10 @@ import pytest
 from scipy.optimize import brentq
 
 import coldloop
-from validation.support import INPUTS, inputs, pick, plant
+from coldloop.core.optimisation.neighbours import in_series
+from coldloop.core.optimisation.optimum import demand_range, optimum_at
+from coldloop.core.optimisation.problem import Problem
+from validation.support import INPUTS, inputs, mostly_long, pick, plant
 
 FEASIBLE = [("seville", d) for d in (300, 450, 600, 750, 800)] + [
     (name, demand) for name in ("chiller", "coldroom") for demand in (2200, 3000, 4500)
@@ -94,3 +97,24 @@ def test_the_subcooling_corner_is_no_false_optimum():
     """On this plant some subcooling pays at every demand, though a solver may pass through none."""
     for demand in np.linspace(1500, 4900, 69):
         assert coldloop.optimize(plant("coldroom"), cooling_w=demand).subcooling_k > 0.5
+
+
+@pytest.mark.parametrize("goal", ["global", "reachable"])
+@pytest.mark.parametrize("name", mostly_long(["heat-pump", "air-chiller", "cold-room"], ["heat-pump"]))
+def test_optima_in_a_series_do_not_depend_on_their_order(name, goal, monkeypatch):
+    model, cold_starts, start = coldloop.load_plant(name), [], Problem.cold_start
+    demands = np.linspace(*demand_range(model, model.conditions, charge_is_free=goal == "global"), 30)
+    monkeypatch.setattr(Problem, "cold_start", lambda *a, **k: cold_starts.append(1) or start(*a, **k))
+
+    def solved(order):
+        cold_starts.clear()
+        found = {each: optimum_at(model, each, goal) for each in order.tolist()}
+        names = ("total_power_w", "global_cop", *INPUTS)
+        return np.array([[*pick(found[each], names).values()] for each in demands]), len(cold_starts)
+
+    expected, from_cold = solved(demands)
+    for order in (demands, demands[::-1], np.random.default_rng(0).permutation(demands)):
+        with in_series():
+            found, count = solved(order)
+        assert found == pytest.approx(expected, rel=1e-6)
+        assert count < from_cold

@@ -1,0 +1,97 @@
+"""What it saves to count the energy of a transient in the planner's cost. From the repository's root:
+
+python -m benchmarks.transient_energy
+
+The product has no such term. Here the planner's gradient gets, summed over the horizon, a weight times
+the slope of (power − cooling / COP) / power: the energy that a plan uses beyond the worth of its cooling.
+"""
+
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+import coldloop
+from coldloop._runs.closed_loop import close_loop
+from coldloop.core.components.compressor import compress
+from coldloop.core.control.measurements import OUTLET, SUPERHEAT
+from coldloop.core.control.pnmpc.planner import Planner
+from coldloop.core.fluids.library import refrigerant
+from coldloop.core.fluids.refrigerant import Isobar
+from coldloop.core.models.simulation import Simulator
+from coldloop.core.optimisation.optimum import default_inputs, demand_range
+from validation.support import conductances
+from validation.trials.loops import Misinformed
+from validation.trials.sites import plants
+
+from .control import each
+from .work import head, row
+
+PLANTS = ("seville", "water-chiller", "propane-chiller")
+WEIGHTS = (0, 0.03, 0.1, 0.3, 1)
+_HOLD = 600  # s between changes of demand
+
+
+@cache
+def power_slopes(plant):
+    """(both pressures, superheat, speed) → the slopes of the logarithm of the compressor's power."""
+    at, fluid = ca.SX.sym("at", 4), refrigerant(plant.refrigerant)
+    low, high = (Isobar(fluid, ca.log(1e5 * at[index])) for index in range(2))
+    power = compress(plant.compressor, at[3], low, low.superheated(at[2]), high, 298.0, 0.0).power
+    return ca.Function("slopes", [at], [ca.gradient(ca.log(power), at)])
+
+
+class Thrifty(Planner):
+    def __init__(self, plant, weight):
+        super().__init__(plant)
+        self.plant, self.weight, self.plain = plant, weight, self._pose
+
+    def choose(self, request, prediction, *others):
+        tables, outputs = prediction.tables, [0, 1, SUPERHEAT]
+        slopes = (
+            power_slopes(self.plant)([*tables[0, outputs, -1], request.applied[0]]).full().ravel()
+        )
+        speeds = np.kron(np.tri(len(tables), len(self._sums) // 2), [1, 0])
+        power = slopes[:3] @ tables[:, outputs, :-1] + slopes[3] * speeds
+        cooling = -tables[:, OUTLET, :-1] / request.drop
+
+        def pose(*arguments):
+            posed = self.plain(*arguments)
+            posed[2][-1] += self.weight * (power - cooling).sum(axis=0) * self._units[:-1]
+            return posed
+
+        self._pose = pose
+        return super().choose(request, prediction, *others)
+
+
+def day(case):
+    """The compressor's energy, and the cooling's. The demand steps every ten minutes."""
+    name, weight = case
+    model = plants(name)[0]
+    true = model.changed(conductances(model, 0.92, 1.05))
+    least, most = demand_range(true, true.conditions, charge_is_free=False)
+    demands = least + (most - least) * np.random.default_rng(0).uniform(
+        0.3, 0.8, 86400 // _HOLD + 1
+    )
+    controller = Misinformed(model)
+    controller._law._planner = Thrifty(model, weight)  # noqa: SLF001
+
+    def script(time):
+        return {}, {"setpoint_cooling_w": demands[int(time // _HOLD)]}
+
+    run = close_loop(controller, Simulator(true, "smb", **default_inputs(true)), script, 1440).run
+    ends = slice(None, None, _HOLD // 5)
+    given = np.diff(run.cooling_energy_j[ends]) / _HOLD
+    best = sum(
+        coldloop.optimize(true, cooling_w=q, goal="reachable").compressor_power_w for q in given
+    )
+    late = run.cooling_w[_HOLD // 5 :: _HOLD // 5] / demands[:-1] - 1
+    return run.compressor_energy_j[-1] / (best * _HOLD) - 1, late.mean()
+
+
+if __name__ == "__main__":
+    found = iter(each(day, [(name, weight) for weight in WEIGHTS for name in PLANTS]))
+    head("weight", *PLANTS)
+    for weight in WEIGHTS:
+        cells = [100 * np.array(next(found)) for _ in PLANTS]
+        row(f"{weight:g}", *(f"{excess:.2f} %, {late:+.2f} %" for excess, late in cells))

@@ -1,0 +1,31 @@
+"""Starts for a series of optima that lie near each other, as in a sweep or a profile."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ..plants.plant import Plant
+from .problem import Solution
+
+Neighbours = dict[bool, list[Solution | None]] | None
+"""The last solution on each branch, by whether the charge was free. None outside a series."""
+
+_SERIES: ContextVar[dict[int, tuple[Plant, Neighbours]] | None] = ContextVar("series", default=None)
+
+
+@contextmanager
+def in_series() -> Iterator[None]:
+    """Within it, each optimum starts from the last of the same plant.
+
+    That changes no answer by more than the solver's tolerance. Outside it, every start is cold.
+    """
+    token = _SERIES.set({})
+    try:
+        yield
+    finally:
+        _SERIES.reset(token)
+
+
+def neighbours_of(plant: Plant) -> Neighbours:
+    series = _SERIES.get()
+    return None if series is None else series.setdefault(id(plant), (plant, {}))[1]
