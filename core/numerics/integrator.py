@@ -17,8 +17,8 @@ from .tableau import ERROR, STAGES
 
 _ALWAYS_ACCURATE = 1e-5  # s. A step this short passes, so that no corner can stall the integration.
 _CORNER = 1e-3  # s. A step must be longer to be of order 3, or to be cut for leaving the range.
-_LOOSE, _ROUGH = 1e-3, 0.01  # tolerances from which Euler's method is tried first, and used alone
-_CALM = 4.0  # advances that a carried step must span for that to be tried first in any case
+_ROUGH = 0.01  # the tolerance from which Euler's method is used alone
+_CALM = 4.0  # advances that a carried step must span for that to be tried first
 _EULER_PART = 0.1  # of the tolerance. Its errors add up faster.
 _LARGE_MOVE, _LARGE_ALLOWANCE = (
     0.015,
@@ -32,7 +32,7 @@ _SMALLEST_BLEND = 1e-6
 
 def begin(equations: Equations, march: March, solve: Solve, old: Expr) -> tuple[March, Solve]:
     calm = ca.logic_and(ca.logic_not(march.changed), march.step >= _CALM * march.remaining)
-    phase = ca.if_else(ca.logic_or(calm, march.tolerance >= _LOOSE), Phase.EULER, Phase.STEP)
+    phase = ca.if_else(ca.logic_or(calm, march.tolerance >= _ROUGH), Phase.EULER, Phase.STEP)
     march = march._replace(
         stores=equations.stores(march.state, old),
         phase=ca.if_else(march.remaining > 0, phase, Phase.START),
@@ -53,7 +53,7 @@ def decide(
     gained = gains_of(solve) @ ca.DM(STAGES[-1])
     reached = march.stores + ca.if_else(march.phase == Phase.STEP, gained, gains_of(solve)[:, 0])
     moved = ca.fmin(ca.norm_inf(error_weights * (solve.base - march.state)) / _LARGE_MOVE, 1)
-    allowed = march.tolerance * (1 + (march.tolerance < _LOOSE) * _LARGE_ALLOWANCE * moved)
+    allowed = march.tolerance * (1 + (march.tolerance < _ROUGH) * _LARGE_ALLOWANCE * moved)
     error = _error(march, solve, linear, error_weights) / allowed
     error = ca.if_else(error >= 0, error, ca.inf)
     measured = march._replace(

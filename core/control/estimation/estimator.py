@@ -24,7 +24,8 @@ from .factors import CHARGE_FACTOR
 
 _REST_TIME = 300.0  # s after a stop in which the factors are left alone
 _START_UPDATES = 25
-_STEP_TOLERANCE = 1e-3  # of the model's run beside the plant: far under what a sensor resolves
+# So rough that the model takes Euler steps, as in the prediction. Their lag stands for some that it lacks.
+_STEP_TOLERANCE = 0.01
 _TICKS = 3000  # the most work that one run of the model may take
 _PROBE_STEP, _MOST_PROBE_STEPS = 5.0, 12  # s in which the probes' model follows a long wait
 _INSTANT = 1e-3  # s, for a call that is repeated

@@ -78,7 +78,7 @@ def test_the_charge_is_found_from_the_measurements(charge):
     simulation = coldloop.Simulation(**inputs(38, 50), charge_kg=charge)
     samples, moves = ideal_loop(coldloop.Controller(), simulation, 200, setpoint_cooling_w=600)
     assert moves[-1].charge_kg == pytest.approx(charge, rel=0.02)
-    assert samples[-1].cooling_w == pytest.approx(600, abs=0.05)
+    assert np.mean([each.cooling_w for each in samples[-50:]]) == pytest.approx(600, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -100,17 +100,25 @@ def test_the_subcooling_corner_is_no_false_optimum():
 
 
 @pytest.mark.parametrize("goal", ["global", "reachable"])
-@pytest.mark.parametrize("name", mostly_long(["heat-pump", "air-chiller", "cold-room"], ["heat-pump"]))
+@pytest.mark.parametrize(
+    "name", mostly_long(["heat-pump", "air-chiller", "cold-room"], ["heat-pump"])
+)
 def test_optima_in_a_series_do_not_depend_on_their_order(name, goal, monkeypatch):
     model, cold_starts, start = coldloop.load_plant(name), [], Problem.cold_start
-    demands = np.linspace(*demand_range(model, model.conditions, charge_is_free=goal == "global"), 30)
-    monkeypatch.setattr(Problem, "cold_start", lambda *a, **k: cold_starts.append(1) or start(*a, **k))
+    demands = np.linspace(
+        *demand_range(model, model.conditions, charge_is_free=goal == "global"), 30
+    )
+    monkeypatch.setattr(
+        Problem, "cold_start", lambda *a, **k: cold_starts.append(1) or start(*a, **k)
+    )
 
     def solved(order):
         cold_starts.clear()
         found = {each: optimum_at(model, each, goal) for each in order.tolist()}
         names = ("total_power_w", "global_cop", *INPUTS)
-        return np.array([[*pick(found[each], names).values()] for each in demands]), len(cold_starts)
+        return np.array([[*pick(found[each], names).values()] for each in demands]), len(
+            cold_starts
+        )
 
     expected, from_cold = solved(demands)
     for order in (demands, demands[::-1], np.random.default_rng(0).permutation(demands)):
