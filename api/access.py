@@ -9,8 +9,7 @@ from fastapi import Request
 from starlette.exceptions import HTTPException
 
 from ..core.errors import InputError, shown
-
-TOKEN_VARIABLE = "COLDLOOP_TOKEN"
+from .bodies import TOKEN_VARIABLE
 
 
 def is_loopback(host: str) -> bool:
@@ -38,6 +37,6 @@ def listening(host: str, port: int) -> socket.socket:
 
 def authorise(request: Request, token: str | None) -> None:
     scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-    right = hmac.compare_digest(offered.strip().encode("latin-1"), (token or "").encode())
+    right = hmac.compare_digest(offered.encode("latin-1").strip(), (token or "").encode())
     if token and not (right and scheme.lower() == "bearer"):
         raise HTTPException(401, "the Authorization header must be: Bearer <this service's token>")

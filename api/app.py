@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from ..core.control.request import FIELDS
-from ..core.errors import ColdloopError
+from ..core.errors import ColdloopError, answered
 from ..core.plants.plant import Plant
 from ..core.signals import Signal
 from ..core.supervision import request as supervision
@@ -84,11 +84,8 @@ def create_app(
     plants: Sequence[Plant], token: str | None = None, deadline_s: float = STEP_DEADLINE
 ) -> FastAPI:
     service, telemetry = Service(plants), Telemetry()
-    steps, others, page = (
-        Lane("step", _STEP_DEPTH),
-        Lane("optimize", _OTHER_DEPTH),
-        Lane("page", _OTHER_DEPTH),
-    )
+    steps = Lane("step", _STEP_DEPTH)
+    others, cycling, page = (Lane(name, _OTHER_DEPTH) for name in ("optimize", "cycles", "curves"))
     stepping = _Route(
         FIELDS,
         schemas.STEP_TEXTS,
@@ -147,7 +144,7 @@ def create_app(
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         await asyncio.to_thread(service.warm_up)
         yield
-        for each in (steps, others, page, telemetry):
+        for each in (steps, others, cycling, page, telemetry):
             each.close()
 
     app = FastAPI(title="coldloop", version="1", lifespan=lifespan, docs_url=None, redoc_url=None)
@@ -175,7 +172,7 @@ def create_app(
 
     @app.post("/_page/cycles", include_in_schema=False)
     async def cycles(request: Request) -> JSONResponse:
-        return await answer(request, optimising._replace(work=service.cycles))
+        return await answer(request, optimising._replace(work=service.cycles, lane=cycling))
 
     @app.get("/plants")
     async def plants_served(request: Request) -> JSONResponse:
@@ -193,7 +190,7 @@ def create_app(
     @app.get("/health")
     async def health() -> JSONResponse:
         """Answers once the service has warmed up. It never needs the token."""
-        return _respond({"valid": True, "status": "ok", "message": "The service is ready."})
+        return _respond(answered("The service is ready."))
 
     pages.add_pages(app)
     return app

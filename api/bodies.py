@@ -6,7 +6,15 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..core.control.request import Move
-from ..core.errors import ColdloopError, InfeasibleError, InputError, shown, status_of, suggest
+from ..core.errors import (
+    ColdloopError,
+    InfeasibleError,
+    InputError,
+    answered,
+    shown,
+    status_of,
+    suggest,
+)
 from ..core.optimisation.optimum import Optimum
 from ..core.plants.duty import DUTIES
 from ..core.plants.limits import VALVE
@@ -19,6 +27,7 @@ OVERTRAVEL = 2.0
 _LOST = ("", "unavailable", "unknown", "nan", "null", "none", "undefined", "n/a")
 _READINGS = SIGNALS.keys()  # and no setpoint or weight
 _NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
+TOKEN_VARIABLE = "COLDLOOP_TOKEN"
 _LONGEST_NUMBER = 64  # characters
 
 
@@ -103,7 +112,7 @@ def optimum_reply(optimum: Optimum) -> Body:
     if optimum.run_fraction < 1:
         message += f". The thermostat runs it for {optimum.run_fraction:.0%} of the time"
     message = " ".join([f"{message}.", *optimum.warnings])
-    return {"valid": True, "status": "ok", "message": message} | vars(optimum) | lists
+    return answered(message) | vars(optimum) | lists
 
 
 def move_reply(move: Move) -> Body:

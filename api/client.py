@@ -6,17 +6,19 @@ from typing import Any
 import httpx
 
 from ..core.errors import InfeasibleError, InputError, NoSolutionError, shown
+from .bodies import TOKEN_VARIABLE
 
-_TIMEOUT = 10.0  # s
+_TIMEOUT = 35.0  # s: past the service's own deadlines
 
 
 class Client:
     """It takes the token from COLDLOOP_TOKEN, and goes through no proxy."""
 
     def __init__(self, url: str, plant: str | None = None) -> None:
-        token = os.environ.get("COLDLOOP_TOKEN")
+        token = os.environ.get(TOKEN_VARIABLE)
         headers = {b"Authorization": f"Bearer {token}".encode()} if token else {}
         self._url, self._plant = url.rstrip("/"), plant
+        self._answered = False
         self._http = httpx.Client(headers=headers, timeout=_TIMEOUT, trust_env=False)
 
     def close(self) -> None:
@@ -45,12 +47,16 @@ class Client:
             response = self._http.request("POST" if body else "GET", self._url + route, json=body)
             reply = response.json()
         except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+            if self._answered:
+                words = f"the service at {shown(self._url)} stopped answering: {error}"
+                raise NoSolutionError(words) from None
             raise InputError(
                 f"no coldloop service answers at {shown(self._url)}: {error}"
             ) from None
         if not isinstance(reply, dict) or response.status_code == 404:
             raise InputError(f"no coldloop service answers at {shown(self._url)}: check the URL")
         if response.status_code == 200:
+            self._answered = True
             return reply
         message = reply.get("message", f"HTTP status {response.status_code}")
         if reply.get("status") == "infeasible":

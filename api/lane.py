@@ -12,7 +12,7 @@ class BusyError(Exception):
 
 
 class Lane:
-    """Each kind of request has its own, so that slow ones never stand in front of control steps."""
+    """Control steps have their own, and the page has its own, so that neither waits for the other."""
 
     def __init__(self, name: str, depth: int) -> None:
         self._pool = ThreadPoolExecutor(1, thread_name_prefix=f"coldloop-{name}")

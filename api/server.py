@@ -13,8 +13,9 @@ from fastapi import FastAPI
 
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant, parse_plant
 from ..core.signals import Signal
-from .access import TOKEN_VARIABLE, check_exposure, listening
+from .access import check_exposure, listening
 from .app import STEP_DEADLINE, create_app
+from .bodies import TOKEN_VARIABLE
 from .service import Service
 from .telemetry import SHARED_FOLDER
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.control.controller import Controller, held_move
 from ..core.control.request import SENSORS
-from ..core.errors import ColdloopError, InputError, NoSolutionError, shown, suggest
+from ..core.errors import ColdloopError, InputError, NoSolutionError, answered, shown, suggest
 from ..core.fluids import library
 from ..core.models.steady import steady_cycle
 from ..core.numerics.kernel import compile_in_background
@@ -24,7 +24,6 @@ from . import bodies
 from .bodies import Body
 
 _CURVE_POINTS = 13
-_FINE: Body = {"valid": True, "status": "ok", "message": ""}
 
 
 class Service:
@@ -85,7 +84,7 @@ class Service:
             except ColdloopError as error:
                 return bodies.error_reply(error)
 
-        return _FINE | {
+        return answered() | {
             "reachable": reply(goal="reachable"),
             "global": reply(goal="global", charge_kg=None),
             "fan": _fan_curve(self.plants[name], lambda **flow: reply(goal="reachable", **flow)),
@@ -109,7 +108,7 @@ class Service:
                         points.append((demand, getattr(best, duty_of(plant).cop)))
             return points
 
-        return _FINE | {
+        return answered() | {
             "dome": library.refrigerant(plant.refrigerant).outline().tolist(),
             "global": curve("global"),
             "reachable": curve("reachable"),

@@ -11,9 +11,9 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from . import pages
-from .access import TOKEN_VARIABLE, authorise, check_exposure, listening
+from .access import authorise, check_exposure, listening
 from .app import refuse
-from .bodies import Body
+from .bodies import TOKEN_VARIABLE, Body
 
 _GRACE = 2  # s
 

@@ -33,21 +33,25 @@ def _pressures(case):
 
 
 def converged():
-    """How far each grid is from the finest, and then the SMB model from each."""
-    grids = {f"{2 * n} and {3 * n} cells": ((2 * n, 3 * n), 1) for n in (20, 40, 80, 160)}
-    grids["40 and 60, with steps a quarter as long"] = ((40, 60), 4)
-    cases = [(name, *grid) for name in transients.STARTS for grid in grids.values()]
+    """How far each grid is from the converged one, and then the SMB model from that grid."""
+    fine = transients.CONVERGED, 1
+    grids = {f"{2 * n} and {3 * n} cells": ((2 * n, 3 * n), 1) for n in (160, 80, 40, 20)}
+    grids["40 and 60, in steps a quarter as long"] = (40, 60), 4
+    # The finest takes minutes, so only the plant that converges most slowly has it.
+    cases = list(product(transients.STARTS, grids.values()))
+    cases = [(name, *grid) for name, grid in cases if name == "seville" or grid[0] <= fine[0]]
     found = dict(zip(cases, each(_pressures, cases), strict=True))
-    *_, finest, quartered = grids.values()
-    head("", *transients.STARTS)
+
+    def cell(name, grid):
+        if (own := found.get((name, *grid))) is None:
+            return ""
+        moves = transients.schedule_of(name)
+        pairs = (own, found[name, *fine]), (transients.by_smb(transients.raced(name), moves), own)
+        return ", ".join(f"{100 * transients.mismatch(*pair, moves):.0f}" for pair in pairs)
+
+    head("%", *transients.STARTS)
     for title, grid in grids.items():
-        cells = []
-        for name in transients.STARTS:
-            moves, own = transients.schedule_of(name), found[name, *grid]
-            better = found[name, *finest] if grid != quartered else found[name, grid[0], 1]
-            pairs = (own, better), (transients.by_smb(transients.raced(name), moves), own)
-            cells.append(", ".join(f"{100 * transients.mismatch(*p, moves):.0f} %" for p in pairs))
-        row(title, *cells)
+        row(title, *(cell(name, grid) for name in transients.STARTS))
 
 
 def abuses(runs=500):

@@ -11,7 +11,7 @@ import numpy as np
 
 import coldloop
 from coldloop.core.calibration.prediction import PREDICTED, Predictor
-from coldloop.core.logs.log import read_log
+from coldloop.core.logs.reading import read_log
 from coldloop.core.optimisation.practice import USUAL_SUPERHEAT
 from coldloop.core.signals import CONDITIONS
 

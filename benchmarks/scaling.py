@@ -10,7 +10,7 @@ from pathlib import Path
 
 import coldloop
 from coldloop._reports.run_files import simulate_to_files
-from coldloop._runs.run import write_csv
+from coldloop._runs.csv_files import write_csv
 from coldloop._studies.paper import FIGURE_3
 from validation.support import plant
 

@@ -51,6 +51,11 @@ def status_of(error: ColdloopError) -> str:
     return INFEASIBLE if isinstance(error, InfeasibleError) else "no_solution"
 
 
+def answered(message: str = "") -> dict[str, Any]:
+    """The head of a reply in JSON, if there was no error."""
+    return {"valid": True, "status": "ok", "message": message}
+
+
 def shown(value: object) -> str:
     """A user's value as it goes into a message: on one line, and never long."""
     text = f"{value:.10g}" if isinstance(value, float) else ascii(value)

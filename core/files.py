@@ -1,10 +1,12 @@
 """Reading the text that people save, and writing files whole or not at all."""
 
 import codecs
+import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 
@@ -24,6 +26,13 @@ def read_text(path: Path, *, legacy: bool = True) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text that can be read: save it as UTF-8")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
 
 
 @contextmanager

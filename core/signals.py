@@ -136,6 +136,7 @@ def signals_of(group: Any, prefix: str = "") -> dict[str, Signal]:
     }
 
 
+JOULES_PER_KWH = 3.6e6
 ATMOSPHERE = 1.01325
 """In bar: what gauge pressures are taken to be above."""
 MARKERS = (
@@ -282,3 +283,20 @@ INVENTORY = signals_of(Inventory)
 DETAILS = signals_of(Details)
 TOTALS = signals_of(Totals)
 SIGNALS = signals_of(Sample)
+
+
+def is_temperature(name: str) -> bool:
+    return name.endswith(("_c", "_k"))
+
+
+def error_unit(name: str) -> str:
+    """That in which an error in this signal is given."""
+    return "K" if is_temperature(name) else "%"
+
+
+def conditions_in(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: values[name] for name in CONDITIONS if name in values}
+
+
+def significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")

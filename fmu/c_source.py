@@ -1,4 +1,7 @@
-"""The C sources of a native FMU and of a Modelica block. No text of the user's goes into them."""
+"""The C sources of a native FMU and of a Modelica block.
+
+Of the user's text they hold only the plant's name, reduced to a C identifier.
+"""
 
 import json
 import math

@@ -85,7 +85,7 @@ class ControllerSlave(Slave):
         self.optional = [
             v.name for v in variables if v.causality == "input" and v.name not in TRACKED
         ]
-        # An input that was added later is off unless this plant needs it, as older models leave it open.
+        # An input in ADDED is off unless this plant needs it, as a host's model may leave it open.
         needed = {
             "evaporator_dew_point_c": self.plant.conditions.evaporator_dew_point_c > DRY,
             DISCHARGE: self.plant.limits.discharge_temperature_c is not None,

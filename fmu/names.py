@@ -8,7 +8,8 @@ from ..core.control.measurements import tracked
 from ..core.errors import InputError, shown, suggest
 from ..core.plants.duty import Duty
 from ..core.signals import INPUTS, SIGNALS
-from ..core.tables.columns import ColumnMap, propose_map, read_map
+from ..core.tables.columns import ColumnMap, read_map
+from ..core.tables.proposal import propose_map
 from ..core.tables.units import conversion
 
 _SIGNALS = {name: signal for name, signal in SIGNALS.items() if name != "time_s"}

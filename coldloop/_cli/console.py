@@ -11,6 +11,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ..core.errors import answered
+
 if TYPE_CHECKING:
     from .._runs.fmu_loop import LoopResult
     from .._studies.linearize import LinearModel
@@ -77,7 +79,7 @@ def print_linear(linear: "LinearModel", *, as_json: bool) -> None:
     matrices = {name: getattr(linear, name).tolist() for name in "ABCD"}
     point = vars(linear.operating_point)
     if as_json:
-        head = {"valid": True, "status": "ok", "message": " ".join(linear.warnings)}
+        head = answered(" ".join(linear.warnings))
         print_json(head | vars(linear) | matrices | {"operating_point": point})
         return
     print("About " + ", ".join(f"{n} = {point[n]:.5g}" for n in (*linear.inputs, "cooling_w")))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..core.errors import InputError
+from ..core.errors import InputError, answered
 from .common import DEFAULT_PLANT, JsonOption, OutputOption, app, check_output, errors_as_json
 
 _Ends = Annotated[
@@ -75,7 +75,7 @@ def check(
         found = check_plant(plant)
         margins = None if quick else loop_margins(plant, progress=progress)
     if as_json:
-        head = {"valid": True, "status": "ok", "message": "The plant runs."}
+        head = answered("The plant runs.")
         print_json(head | vars(found) | (vars(margins) if margins else {}))
         return
     duty, figures = "cooling" if found.max_heating_w is None else "heating", vars(found)
@@ -153,7 +153,7 @@ def compressor(
             result.plant, output, f"Its compressor is fitted to {map_file.name}. See {page.name}."
         )
     if as_json:
-        head = {"valid": True, "status": "ok", "message": " ".join(result.notes)}
+        head = answered(" ".join(result.notes))
         errors = {"rms_errors": result.rms_errors, "worst_errors": result.worst_errors}
         print_json(head | errors | {"compressor": vars(result.plant.compressor)})
         return

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from ..core.errors import answered
 from .common import (
     DEFAULT_PLANT,
     ConditionsOption,
@@ -40,13 +41,13 @@ def controllability(
         study = find(
             loaded, cooling_w=cooling_w, **vars(conditions_with(loaded, settings(changes)))
         )
-    if out:
-        from .._reports.phase_portrait import draw_portrait
-        from .._reports.plots import save
+        if out:
+            from .._reports.phase_portrait import draw_portrait
+            from .._reports.plots import save
 
-        save(draw_portrait(study), out / "portrait.png")
+            save(draw_portrait(study), out / "portrait.png")
     if as_json:
-        print_json(asdict(study))
+        print_json(answered() | asdict(study))
         return
     values = ", ".join(f"{value:.2g}" for value in study.singular_values)
     print(

@@ -106,7 +106,8 @@ def run_study(kind: "Kind", options: Options, **own: Any) -> None:
 
     names = list(dict.fromkeys(name for each in tally.summaries for name in each))
     summaries = [{name: each.get(name) for name in names} for each in tally.summaries]
-    drawn = _draw(kind, plants, tally, out) if out else ()
+    with errors_as_json(options.as_json):
+        drawn = _draw(kind, plants, tally, out) if out else ()
     if options.as_json:
         print_json({"plants": summaries, "rows": tally.rows})
     elif tally.statuses["ok"] or len(summaries) > 1:

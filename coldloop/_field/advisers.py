@@ -13,11 +13,12 @@ from ..core.control.safety.plausibility import check_readings
 from ..core.errors import InputError
 from ..core.optimisation.demand import DEMANDS, DUTY_OF
 from ..core.plants.dew_points import PIPES
-from ..core.plants.flows import FLOW_PCT, free_flows, full_flow
+from ..core.plants.flows import FLOW_PCT, free_flows, from_percent, full_flow
 from ..core.plants.limits import FAN, MANIPULATED, SPEED, VALVE
 from ..core.plants.plant import Plant, duty_of, has_fixed_speed, with_duty
 from ..core.supervision import request as supervision
-from ..core.supervision.supervisor import superheat_limits, supervise
+from ..core.supervision.decision import superheat_limits
+from ..core.supervision.supervisor import supervise
 from .inspection import Bounds, Readings
 from .points_file import SETPOINTS, PointsFile
 
@@ -48,7 +49,7 @@ def demand_in(names: Collection[str]) -> str:
 def in_kg_s(plant: Plant, values: Readings) -> Readings:
     """With each flow that is given in % also in kg/s."""
     flows = {name: values[pct] for name, pct in FLOW_PCT.items() if pct in values}
-    return values | {n: v and v / 100 * full_flow(plant, n) for n, v in flows.items()}
+    return values | {n: v and from_percent(plant, n, v) for n, v in flows.items()}
 
 
 def in_pct(plant: Plant, values: Readings) -> Readings:

@@ -13,11 +13,11 @@ from ..core.models.simulation import Simulator, checked_values
 from ..core.optimisation.optimum import default_inputs
 from ..core.optimisation.practice import USUAL_SUPERHEAT
 from ..core.plants.duty import COOLING
-from ..core.plants.flows import FLOW_PCT, free_flows, full_flow, in_percent
+from ..core.plants.flows import FLOW_PCT, free_flows, from_percent, in_percent
 from ..core.plants.limits import FLOWS, MANIPULATED, SPEED, VALVE
 from ..core.plants.plant import Plant, duty_of
 from ..core.plants.site import Site
-from ..core.signals import CONDITIONS, DRY, Signal
+from ..core.signals import CONDITIONS, DRY, Signal, significant
 from .advisers import CONDENSING, SUPERHEAT
 from .points_file import ENABLE, HEARTBEAT, READABLE, WRITABLE
 
@@ -52,7 +52,7 @@ class EmulatedPlant:
         self.site = SimulatedSite(model, site, plant.refrigerant, seed, flows=self._flows)
         self._local, self._state = LocalControllers(plant, site), ""
         damp = first[_DEW_POINT] > DRY and duty == COOLING  # the local loops know no latent heat
-        wanted = float(f"{first[duty.heat]:.2g}") if not damp else round(first[duty.outlet], 1)
+        wanted = significant(first[duty.heat], 2) if not damp else round(first[duty.outlet], 1)
         self.demand = f"setpoint_{duty.outlet if damp else duty.heat}"
         self._settings = {self.demand: wanted, ENABLE: 1.0, RUN: 1.0, HEARTBEAT: 0.0, WRITES: 0.0}
         self._told: dict[str, float] = {}
@@ -129,7 +129,7 @@ class EmulatedPlant:
         inputs = self._pending | {name: told[name] for name in MANIPULATED if name in told}
         for name in self._flows:
             if FLOW_PCT[name] in told:
-                inputs[name] = told[FLOW_PCT[name]] / 100 * full_flow(self._plant, name)
+                inputs[name] = from_percent(self._plant, name, told[FLOW_PCT[name]])
         if self.site.commands[SPEED] >= START_SPEED:
             self._running = dict(self.site.commands)
         elif inputs.get(SPEED, START_SPEED) >= START_SPEED:

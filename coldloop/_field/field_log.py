@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from .._runs.run import cell
+from .._runs.csv_files import cell
 from ..core.errors import InputError
 from .connection import Report
 

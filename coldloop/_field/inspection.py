@@ -14,7 +14,7 @@ from ..core.plants.plant import Plant
 from ..core.signals import ATMOSPHERE, MARKERS
 from .link import Link
 from .point import REAL, Point
-from .points_file import HEARTBEAT, PointsFile
+from .points_file import PointsFile
 
 Readings = dict[str, float | None]
 
@@ -94,7 +94,7 @@ def check_commands(link: Link, points: PointsFile, bounds: Mapping[str, Bounds])
     written = list(points.write.values())
     for point, raw in zip(written, link.read(written), strict=True):
         unset = not raw or math.isnan(raw) or raw in (-1, *MARKERS) or point.is_at_an_end(raw)
-        if raw is None or unset or point.name == HEARTBEAT or point.name not in bounds:
+        if raw is None or unset or point.name not in bounds:
             continue
         (low, high), value = bounds[point.name].ends, point.value(raw)
         slack = max(high - low, abs(high) / 2)

@@ -1,7 +1,6 @@
 """The points file: which plant, which device, and where each signal is in it."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -11,7 +10,7 @@ from typing import Any, Literal, get_args
 from ..api.access import is_loopback
 from ..core.control import request as step
 from ..core.errors import InputError, check_keys, one_of, shown
-from ..core.files import read_text
+from ..core.files import parse_toml, read_text
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import MANIPULATED
 from ..core.plants.plant import Plant
@@ -96,11 +95,7 @@ def load_points(path: Path, mode: Mode | None = None) -> PointsFile:
     """`mode` takes the place of the file's. The plant's path counts from the file's folder."""
     text = read_text(path)
     try:
-        table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    try:
-        points = _points_file(table, path.parent)
+        points = _points_file(parse_toml(text), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return replace(points, mode=one_of("mode", mode, get_args(Mode))) if mode else points

@@ -16,7 +16,7 @@ from ..core.plants.dew_points import from_pipes, saturation
 from ..core.plants.flows import free_flows
 from ..core.plants.limits import FLOWS, MANIPULATED
 from ..core.plants.plant import conditions_with, duty_of
-from ..core.signals import CONDITIONS, SIGNALS, to_si
+from ..core.signals import CONDITIONS, SIGNALS, conditions_in, to_si
 from .advisers import in_kg_s
 from .connection import Connection, Report
 from .points_file import SETPOINTS
@@ -121,7 +121,7 @@ class Trends:
         """For a demand in watts, unless a part of that is latent."""
         duty = self._duty
         try:
-            given = conditions_with(self._plant, {n: read[n] for n in CONDITIONS if n in read})
+            given = conditions_with(self._plant, conditions_in(read))
             change = read[f"setpoint_{duty.heat}"] / capacity_rate(self._plant, given, duty)
         except (ColdloopError, KeyError, ZeroDivisionError):
             return {}

@@ -131,8 +131,6 @@ def _draw_energy(trends: Trends) -> Figure:
 def _draw_differences(trends: Trends) -> Figure:
     names = list(trends.expected)
     figure, by_name = panels(names, "" if trends.log.calendar.dated else "Hours", "")
-    for spare in figure.axes[len(names) :]:
-        spare.remove()
     for name, axes in by_name.items():
         at = _along_time(axes, trends, np.r_[trends.times, [start for start, _ in trends.spans]])
         axes.axhline(0, color="0.6", linewidth=1)

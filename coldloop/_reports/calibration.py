@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.calibration.calibrate import Calibrated
+from ..core.signals import error_unit
 from .page import Report
 from .plots import COLOURS, GUIDE, label
 
@@ -32,7 +33,7 @@ def parameter_rows(result: Calibrated) -> list[dict[str, object]]:
 
 def error_rows(result: Calibrated) -> list[dict[str, object]]:
     return [
-        {"signal": name, "rms_error": error, "unit": "K" if name.endswith(("_c", "_k")) else "%"}
+        {"signal": name, "rms_error": error, "unit": error_unit(name)}
         for name, error in result.held_out_errors.items()
     ]
 

@@ -6,12 +6,9 @@ from matplotlib.figure import Figure
 
 from ..core.calibration.compressor_fit import CompressorFit
 from ..core.calibration.compressor_map import AXES
+from ..core.signals import error_unit
 from .page import Report
 from .plots import COLOURS, GUIDE, label, save
-
-
-def _unit(name: str) -> str:
-    return "K" if name.endswith("_c") else "%"
 
 
 def error_rows(result: CompressorFit) -> list[dict[str, object]]:
@@ -20,7 +17,7 @@ def error_rows(result: CompressorFit) -> list[dict[str, object]]:
             "signal": name,
             "rms_error": rms,
             "worst_error": result.worst_errors[name],
-            "unit": _unit(name),
+            "unit": error_unit(name),
         }
         for name, rms in result.rms_errors.items()
     ]
@@ -39,12 +36,12 @@ def draw_errors(result: CompressorFit) -> Figure:
     grid = figure.subplots(len(names), len(shown), sharex="col", sharey="row", squeeze=False)
     for name, row in zip(names, grid, strict=True):
         errors = (result.held_out[name] - rated[name]) * (
-            1 if _unit(name) == "K" else 100 / rated[name]
+            1 if error_unit(name) == "K" else 100 / rated[name]
         )
         for axis, axes in zip(shown, row, strict=True):
             axes.axhline(0, **GUIDE)
             axes.plot(rated[axis], errors, "o", color=COLOURS[0], markersize=3, alpha=0.5)
-        row[0].set_ylabel(f"{label(name).partition(' (')[0]} ({_unit(name)})")
+        row[0].set_ylabel(f"{label(name).partition(' (')[0]} ({error_unit(name)})")
     for axis, axes in zip(shown, grid[-1], strict=True):
         axes.set_xlabel(label(axis))
     figure.suptitle("The fitted equations less the map, at points left out of the fit")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from .._runs.run import write_csv
+from .._runs.csv_files import write_csv
 from ..core.files import replacing
 
 Rows = Sequence[Mapping[str, object]]

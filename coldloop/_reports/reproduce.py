@@ -25,7 +25,7 @@ from ..core.plants.plantfile import load_plant
 from ..core.plants.site import SITES
 from .page import Report, Rows
 from .phase_portrait import draw_portrait
-from .plots import PANELS, draw_runs
+from .run_plots import PANELS, draw_runs
 from .sweep_plots import draw_cycles, draw_sweep
 
 _LOW, _HIGH, _OUTLET = TRACKED

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._runs.run import Columns, Progress, Values, joined, rows_in, write_csv
+from .._runs.csv_files import write_csv
+from .._runs.run import Columns, Progress, Values, joined, rows_in
 from .._runs.simulate import read_schedule, simulated
 from ..core.errors import InputError
 from ..core.models.balances import Model
@@ -31,7 +32,8 @@ def simulate_to_files(
     if output.exists() and output.samefile(inputs):
         raise InputError(f"the output {output} is the inputs' own file: give it another name")
     if plot:
-        from .plots import PANELS, check_picture_name, plot_run
+        from .plots import check_picture_name
+        from .run_plots import PANELS, plot_run
 
         check_picture_name(plot)
     start, end = schedule[0][0], schedule[-1][0]
@@ -51,7 +53,7 @@ def simulate_to_files(
 
 
 def save_loop(result: "LoopResult", folder: Path) -> None:
-    from .plots import plot_loop
+    from .run_plots import plot_loop
 
     result.run.to_csv(folder / "loop.csv")
     plot_loop(result, folder / "loop.png")

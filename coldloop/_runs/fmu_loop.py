@@ -1,4 +1,4 @@
-"""The main job: fmpy steps a plant's FMU while a running service controls it over HTTP."""
+"""fmpy steps a plant's FMU while a running service controls it over HTTP."""
 
 import os
 from collections.abc import Callable, Mapping

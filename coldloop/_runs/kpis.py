@@ -12,11 +12,11 @@ from ..core.plants.duty import DUTIES, Duty
 from ..core.plants.envelope import Envelope
 from ..core.plants.limits import LIMITED, MANIPULATED, SPEED_AT, VALVE_AT, WITHIN_ENVELOPE, Limits
 from ..core.plants.site import Site
+from ..core.signals import JOULES_PER_KWH
 from .run import Run
 
 _SETTLED = 0.02  # K from the setpoint, with a probe that does not round
 _ON_THE_LIMIT = 0.005  # of a limit's scale (0.5 % of a pressure, 0.15 K of superheat): riding it
-JOULES_PER_KWH = 3.6e6
 
 
 @dataclass(frozen=True)

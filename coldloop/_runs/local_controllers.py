@@ -19,7 +19,7 @@ from ..core.optimisation.practice import (
     controls_head,
 )
 from ..core.plants.dew_points import saturation
-from ..core.plants.flows import FLOW_PCT, free_flows, full_flow, within_reach
+from ..core.plants.flows import FLOW_PCT, free_flows, from_percent, within_reach
 from ..core.plants.limits import FAN
 from ..core.plants.plant import Plant
 from ..core.plants.site import Site
@@ -81,9 +81,7 @@ class LocalControllers:
         """As `/supervise` gives them."""
         self._hold(setpoints["setpoint_superheat_k"])
         self._condensing, self._error = setpoints["setpoint_condensing_c"], None
-        self._flows = {
-            n: setpoints[p] / 100 * full_flow(self._plant, n) for n, p in FLOW_PCT.items()
-        }
+        self._flows = {n: from_percent(self._plant, n, setpoints[p]) for n, p in FLOW_PCT.items()}
 
     def __call__(self, **request: Any) -> Reply:
         plant, reply = self._plant, dict(vars(self._loops.step(**request)))
@@ -91,7 +89,7 @@ class LocalControllers:
         if self._holds_head:
             wanted[FAN] = reply[FAN] * math.exp(self._fan_change(request))
         for name, ends in free_flows(plant).items():
-            step = plant.control.max_flow_step_pct / 100 * full_flow(plant, name)
+            step = from_percent(plant, name, plant.control.max_flow_step_pct)
             low, high = within_reach(ends, reply[name], step)
             reply[name] = min(max(wanted[name], low), high)
         return reply | self.in_force

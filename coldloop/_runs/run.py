@@ -1,17 +1,14 @@
-"""Signals over time, in memory and on disk."""
+"""Signals over time."""
 
-import csv
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import InputError, NoSolutionError, suggest
-from ..core.files import replacing
+from ..core.errors import suggest
 from ..core.numerics.symbolic import Array
+from .csv_files import write_csv
 
 Values = Mapping[str, float]
 Columns = Mapping[str, Array | list[float]]
@@ -55,43 +52,3 @@ def joined(blocks: Sequence[Columns]) -> Run:
 def rows_in(columns: Columns) -> Iterator[Values]:
     lists = (each if isinstance(each, list) else each.tolist() for each in columns.values())
     return (dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True))
-
-
-def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
-    """Stream rows to a file. If the model stops on the way, the rows so far are kept."""
-    remaining, stopped = iter(rows), None
-    first = next(remaining)
-    names = sorted(first, key=lambda name: name != "time_s")
-    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(names)
-        try:
-            for row in chain([first], remaining):
-                writer.writerow([cell(row[name]) for name in names])
-        except NoSolutionError as error:
-            stopped = error
-    if stopped:
-        raise NoSolutionError(f"{stopped}. The results so far are in {path}")
-
-
-@contextmanager
-def growing_csv(
-    path: Path, names: Sequence[str]
-) -> Iterator[Callable[[Mapping[str, object]], None]]:
-    """Each row shows at once in NAME.partial.csv, which takes the place of `path` when all are in."""
-    partial = path.with_suffix(f".partial{path.suffix}")
-    try:
-        with partial.open("w", 1, newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(names)
-            yield lambda row: writer.writerow([cell(row[name]) for name in names])
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-
-
-def cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    # A spreadsheet would run text that begins like a formula.
-    return f"'{value}" if isinstance(value, str) and value[:1] in tuple("=+-@\t\r") else value

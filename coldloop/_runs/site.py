@@ -12,7 +12,7 @@ from ..core.errors import InputError, one_of
 from ..core.fluids import library
 from ..core.numerics.symbolic import Array
 from ..core.plants.dew_points import PIPES, from_pipes, to_pipes
-from ..core.plants.limits import MANIPULATED
+from ..core.plants.limits import MANIPULATED, VALVE
 from ..core.plants.site import OUTLET_NOISE, SITES, Site
 from ..core.signals import CONDITIONS, DRY, Signal
 
@@ -21,7 +21,7 @@ SEED = Signal("seed", "Of the random draws", 0, 2**32 - 1, whole=True)
 
 LONGEST_STEP = 2.5  # s for which the plant runs unwatched, where anything lags or comes late
 _ARRIVED = 1e-4  # % of opening. A valve this near to where it is going is there.
-_VALVE, _OUTLET = "valve_opening_pct", "evaporator_secondary_out_c"
+_OUTLET = "evaporator_secondary_out_c"
 _LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
 _DEW_POINT = "evaporator_dew_point_c"
 _RARE = (_DEW_POINT, "condenser_secondary_out_c", DISCHARGE)
@@ -104,14 +104,14 @@ class SimulatedSite:
             name: self.truth[name] for name in (*MANIPULATED, *flows) if name in self.truth
         }
         """What the compressor, the valve, and the fans and pumps were last told."""
-        self._drive = self.truth[_VALVE]  # past the backlash; it starts in the middle of that
+        self._drive = self.truth[VALVE]  # past the backlash; it starts in the middle of that
         self._stem = self._drive  # and past the lag too
         self._history = deque([(self.truth["time_s"], self._at_sensors(self.truth))])
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> dict[str, float]:
         """Change commands or conditions, and run on. Gives the inputs that the plant got, on average."""
         self.commands = {name: changes.get(name, old) for name, old in self.commands.items()}
-        told, half = self.commands[_VALVE], self._backlash / 2
+        told, half = self.commands[VALVE], self._backlash / 2
         self._drive = min(max(self._drive, told - half), told + half)
         count = max(math.ceil(step_s / self._longest - 1e-9), 1)
         step, openings = step_s / count, []
@@ -122,11 +122,11 @@ class SimulatedSite:
             self._stem = self._drive + left * gap
             openings.append(self._drive + mean_left * gap)
             before = {**self.truth, **changes}
-            self._plant.step(step, {**changes, _VALVE: openings[-1]})
+            self._plant.step(step, {**changes, VALVE: openings[-1]})
             self.truth = self._plant.read()
             if not self._perfect:
                 self._record(before, step)
-        return self.commands | {_VALVE: sum(openings) / count}
+        return self.commands | {VALVE: sum(openings) / count}
 
     def readings(self) -> dict[str, float]:
         """What the sensors show now. Each call draws new noise."""

@@ -20,7 +20,7 @@ from ..core.optimisation.program import STRICT
 from ..core.plants.flows import free_flows
 from ..core.plants.plant import Plant, conditions_with, with_duty
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..core.signals import CONDITIONS
+from ..core.signals import conditions_in
 from ..core.tables.reader import TableLike
 from .profile import Load, Profile, hours_of, read_profile
 
@@ -154,7 +154,7 @@ def _own_charge(plant: Plant, **load: Any) -> float | None:
 def _powers(plant: Plant, charges: list[float], **load: float) -> list[float | None]:
     """None where the demand cannot be met. Each charge starts from the last cycle that met it."""
     found: list[float | None] = []
-    conditions = {name: load[name] for name in CONDITIONS if name in load}
+    conditions = conditions_in(load)
     demand, start = demand_of(plant, conditions_with(plant, conditions), load), None
     plant = with_duty(plant, demand.duty)
     flows = free_flows(plant, load, by_outlet=demand.by_outlet)

@@ -11,7 +11,8 @@ from .._fleet.journal import open_journal
 from .._fleet.pools import Pool, choose_pool
 from .._fleet.runner import Planner, Runner
 from .._fleet.work import OK, Row
-from .._runs.run import Progress, Values, growing_csv
+from .._runs.csv_files import growing_csv
+from .._runs.run import Progress, Values
 from .._runs.site import SEED, SiteName, check_site_name
 from ..core.errors import InputError, one_of, shown
 from ..core.optimisation.practice import HELD_SUPERHEAT

@@ -21,7 +21,7 @@ from ..core.optimisation.practice import (
 )
 from ..core.plants.limits import FAN
 from ..core.plants.plant import Plant, conditions_with, with_duty
-from ..core.signals import CONDITIONS, Signal
+from ..core.signals import Signal, conditions_in
 
 POLICIES = {
     "fixed_head": "fixed_head_power_w",
@@ -90,7 +90,7 @@ def _design(plant: Plant, superheat_k: float) -> float:
 
 
 def _power(plant: Plant, load: Row, superheat: float, head: dict[str, float]) -> float | None:
-    conditions = conditions_with(plant, {name: load[name] for name in CONDITIONS if name in load})
+    conditions = conditions_with(plant, conditions_in(load))
     demand = demand_of(plant, conditions, load)
     plant = with_duty(plant, demand.duty)
     moves = controls_head(plant) and FAN not in load

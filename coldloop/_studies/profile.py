@@ -12,7 +12,7 @@ from ..core.optimisation.optimum import Optimum, optimize
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT, free_flows
 from ..core.plants.plant import Plant, conditions_with, duty_of
-from ..core.signals import CONDITIONS, INPUTS, Conditions, Signal
+from ..core.signals import CONDITIONS, INPUTS, Conditions, Signal, conditions_in
 from ..core.tables.reader import TableLike, rows_of
 from . import policies
 
@@ -75,7 +75,7 @@ def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
     hours = []
     for index, (where, row) in enumerate(profile):
         try:
-            conditions = conditions_with(plant, {n: row[n] for n in CONDITIONS if n in row})
+            conditions = conditions_with(plant, conditions_in(row))
             if not row.keys() & DEMANDS.keys():
                 duty = duty_of(plant)
                 raise InputError(

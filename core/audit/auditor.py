@@ -11,7 +11,8 @@ from ..calibration.suspects import without_spares
 from ..errors import InputError, NoSolutionError
 from ..logs.averaging import operating_points
 from ..logs.balances import within_balances
-from ..logs.log import PRESSURES, Log, Points, read_log
+from ..logs.log import PRESSURES, Log, Points
+from ..logs.reading import read_log
 from ..logs.screening import screen
 from ..logs.series import LogLike
 from ..numerics.symbolic import Array

@@ -13,7 +13,7 @@ from ..optimisation.practice import best_from_cold
 from ..optimisation.problem import Problem
 from ..plants.flows import free_flows
 from ..plants.limits import FAN, LIMITED, SPEED
-from ..plants.plant import Plant, duty_of
+from ..plants.plant import Plant, duty_of, has_fixed_speed
 from ..signals import CONDITIONS
 
 SUPERHEAT = "superheat_k"
@@ -50,7 +50,7 @@ class Costs:
         by_speed = slopes[..., PARAMETER_AT[SPEED]]
         with np.errstate(invalid="ignore", divide="ignore"):
             marginal = by_speed[:, _POWER] / by_speed[:, self._heat]
-        if self._plant.limits.compressor_speed_hz[0] == self._plant.limits.compressor_speed_hz[1]:
+        if has_fixed_speed(self._plant):
             marginal = values[:, _POWER] / values[:, self._heat]  # it runs for longer instead
         power = values[:, _POWER] + marginal * (self.heat - values[:, self._heat])
         return np.asarray(np.nan_to_num(1 - power / self.power))

@@ -144,7 +144,7 @@ class Diagnosis:
         return Explanation(changes, sizes, float(cost), misses)
 
     def _solved(self, changes: tuple[Change, ...], sizes: Array) -> Explanation:
-        """Gauss and Newton's method, with each step halved until it gains."""
+        """Gauss and Newton's method, with each step cut to a third, and then a tenth, until it gains."""
         found, spreads = self._at(changes, sizes), self._spreads(changes)
         for _ in range(_ITERATIONS):
             values, _, by_size, normal = self._linear(found)

@@ -6,8 +6,7 @@ from ..calibration.prediction import PREDICTED
 from ..logs.log import PARTS, Log, Points
 from ..numerics.symbolic import Array, Places
 from ..plants.limits import SPEED
-
-_JOULES = 3.6e6  # in a kWh
+from ..signals import JOULES_PER_KWH
 
 
 def nearest_points(log: Log, times: Array) -> Places:
@@ -28,6 +27,6 @@ def row_energies(
         if name in read:
             with np.errstate(invalid="ignore", divide="ignore"):
                 metered = log.columns[name] * np.nan_to_num(true[name] / read[name], nan=1)[nearest]
-        energy += np.where(np.isnan(metered), modelled, metered) * log.durations / _JOULES
-        unmetered += float(np.isnan(metered) * modelled @ log.durations) / _JOULES
+        energy += np.where(np.isnan(metered), modelled, metered) * log.durations / JOULES_PER_KWH
+        unmetered += float(np.isnan(metered) * modelled @ log.durations) / JOULES_PER_KWH
     return energy, unmetered / float(energy.sum())

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.comparison import is_temperature, misreading
+from ..calibration.comparison import misreading
 from ..calibration.prediction import PREDICTED
 from ..logs.log import Log
 from ..numerics.symbolic import Array
-from ..signals import SIGNALS
+from ..signals import SIGNALS, error_unit, is_temperature
 from .causes import Effect
 
 
@@ -81,9 +81,7 @@ def in_words(log: Log, effect: Effect, size: float) -> str:
         change = 100 * np.expm1(size / 100)
         what = _WHAT.get(effect.subject, effect.subject)
         return f"{what} is {abs(change):.0f} % {'above' if size > 0 else 'below'} its file's"
-    return misreading(
-        log.named(effect.subject), size, "K" if is_temperature(effect.subject) else "%"
-    )
+    return misreading(log.named(effect.subject), size, error_unit(effect.subject))
 
 
 def plain(signal: str) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError, NoSolutionError, shown
 from ..logs.averaging import Averages, operating_points, spread_over
-from ..logs.log import Log, Points, read_log
+from ..logs.log import Log, Points
+from ..logs.reading import read_log
 from ..logs.resolution import resolutions
 from ..logs.screening import THROUGHOUT, Defect, screen
 from ..logs.series import LogLike
@@ -18,7 +19,7 @@ from ..plants.limits import SPEED
 from ..plants.plant import Plant, duty_of
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..plants.sections import Calibration
-from ..signals import signals_of
+from ..signals import is_temperature, signals_of, significant
 from .fit import Estimate, Fit, fit_steady, predicted
 from .suspects import vet
 from .transients import LAG, as_steady, can_simulate, fit_runs, fit_steps
@@ -144,7 +145,7 @@ def _heats(plant: Plant) -> tuple[str, ...]:
 
 
 def _with(plant: Plant, figures: Mapping[str, float], digits: int) -> Plant:
-    return plant.changed({name: float(f"{value:.{digits}g}") for name, value in figures.items()})
+    return plant.changed({name: significant(value, digits) for name, value in figures.items()})
 
 
 class _Steadied(NamedTuple):
@@ -220,6 +221,10 @@ def _fitted(
         if not points.keys() & set(names)
     ]
     notes += _undetermined(fit, timed)
+    if not (timed or refused or reasons):
+        notes.append(
+            "The walls were not fitted: that needs a log with the valve's signal and clean steps."
+        )
     notes += [
         f"The log shows {name} = {found[name]:.3g}." for name in (*site, LAG) if name in found
     ]
@@ -230,12 +235,7 @@ def _fitted(
 
 def _undetermined(fit: Fit, timed: Mapping[str, Estimate]) -> list[str]:
     vague = [name for name, each in (fit.estimates | dict(timed)).items() if not each.determined]
-    notes = [f"The data do not determine {', '.join(vague)}."] * bool(vague)
-    if not timed:
-        notes.append(
-            "The walls were not fitted: that needs a log with the valve's signal and clean steps."
-        )
-    return notes
+    return [f"The data do not determine {', '.join(vague)}."] * bool(vague)
 
 
 def _cross_validate(
@@ -259,7 +259,7 @@ def _coverage(points: Points) -> Calibration:
     for name, signal in signals_of(Calibration).items():
         if name in points and not np.isnan(points[name]).all():
             low, high = np.nanmin(points[name]), np.nanmax(points[name])
-            margin = 0.5 if name.endswith(("_c", "_k")) else _MARGIN * high
+            margin = 0.5 if is_temperature(name) else _MARGIN * high
             ends = np.clip([low - margin, high + margin], signal.low, signal.high)
-            ranges[name] = float(f"{ends[0]:.4g}"), float(f"{ends[1]:.4g}")
+            ranges[name] = significant(ends[0], 4), significant(ends[1], 4)
     return Calibration(**ranges)

@@ -12,7 +12,7 @@ from ..numerics.symbolic import Array, Flags
 from ..plants.dew_points import PIPES, saturation
 from ..plants.limits import VALVE
 from ..plants.plant import Plant
-from ..signals import CONDITIONS, DRY, INPUTS
+from ..signals import CONDITIONS, DRY, INPUTS, error_unit, is_temperature
 from .prediction import PREDICTED, Changes, Predictor
 
 _ERRORS = {"superheat_k": 0.5, "subcooling_k": 0.5}  # K. Temperatures have 2 % of their change.
@@ -59,10 +59,6 @@ class Bias(NamedTuple):
     unit: str
 
 
-def is_temperature(name: str) -> bool:
-    return name.endswith(("_c", "_k"))
-
-
 def misreading(sensor: str, correction: float, unit: str) -> str:
     return f"{sensor} reads {abs(correction):.2g} {unit} too {'low' if correction > 0 else 'high'}"
 
@@ -74,7 +70,7 @@ def biases(plant: Plant, points: Points) -> list[Bias]:
         known = name in (*PREDICTED, *INPUTS, *CONDITIONS) and name not in _NO_SENSORS
         if known and np.any(values > DRY):
             shift = np.ones(len(values)) if is_temperature(name) else np.nan_to_num(values) / 100
-            found.append(Bias(name, {name: shift}, "K" if is_temperature(name) else "%"))
+            found.append(Bias(name, {name: shift}, error_unit(name)))
             if name in PRESSURES and len(shifts := with_zones(plant, points, {name: shift})) > 1:
                 found.append(Bias(name, shifts, "%"))
     return found

@@ -16,7 +16,7 @@ from ..numerics.symbolic import Array
 from ..plants.limits import SPEED
 from ..plants.plant import Plant, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import SIGNALS, Signal
+from ..signals import SIGNALS, Signal, significant
 from .compressor_map import (
     AXES,
     COOLING,
@@ -124,7 +124,7 @@ def compressor(
     size = figures["swept_volume_m3"] / plant.compressor.swept_volume_m3
     figures.setdefault("heat_loss_w_k", size * plant.compressor.heat_loss_w_k)
     changed = plant.changed(
-        {f"compressor.{name}": float(f"{v:.5g}") for name, v in figures.items()}
+        {f"compressor.{name}": significant(v, 5) for name, v in figures.items()}
     )
     worst = {name: float(np.abs(miss).max()) for name, miss in misses.items()}
     return CompressorFit(changed, rms, worst, judged.points, held_out, _notes(judged, size))

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from scipy.special import chdtri
 
 from ..errors import NoSolutionError
-from ..logs.log import DUTIES, METERS, Points
+from ..logs.log import COOLING_AND_POWER, METERS, Points
 from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array, Flags
 from ..plants.dew_points import PIPES
@@ -188,7 +188,7 @@ def _first_fit(plant: Plant, points: Points) -> tuple[Fitter, Array, float]:
     """With every figure free. Also gives the RMS of its capped misses in heat and power, in errors."""
     fitter = Fitter(plant, points)
     x, _ = fitter.solve(np.zeros(len(fitter.names)), np.ones(len(fitter.names), dtype=bool))
-    judged = fitter.compare.compared & np.isin(PREDICTED, (*DUTIES, "heating_w"))
+    judged = fitter.compare.compared & np.isin(PREDICTED, (*COOLING_AND_POWER, "heating_w"))
     return (
         fitter,
         x,

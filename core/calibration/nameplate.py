@@ -15,7 +15,7 @@ from ..plants.duty import COOLING, HEATING
 from ..plants.limits import Limits
 from ..plants.plant import Plant, check_subcritical, duty_of, parameters_of
 from ..plants.sections import Compressor, Exchanger, Valve
-from ..signals import SIGNALS, Conditions, from_si, signals_of, to_si
+from ..signals import SIGNALS, Conditions, from_si, signals_of, significant, to_si
 from .prediction import PREDICTED, Predictor
 
 _SUPERHEAT, _SUBCOOLING = 5.0, 3.0  # K
@@ -137,7 +137,7 @@ def new_plant(
 
 
 def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
+    return significant(value, 4)
 
 
 def _exchanger(

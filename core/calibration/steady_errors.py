@@ -14,8 +14,8 @@ from ..logs.balances import breaches
 from ..logs.log import PRESSURES, Log
 from ..numerics.symbolic import Array
 from ..plants.limits import VALVE
-from ..signals import ATMOSPHERE, CONDITIONS, INPUTS, unit_of
-from .comparison import Bias, is_temperature, misreading, with_zones
+from ..signals import ATMOSPHERE, CONDITIONS, INPUTS, is_temperature, unit_of
+from .comparison import Bias, misreading, with_zones
 from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
 
 _AGREE = 3.0  # times the floor, under which the sensors agree

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from ..errors import NoSolutionError
 from ..logs.averaging import SETTLING, Averages, medians, spread_over
-from ..logs.log import DUTIES, OUTLETS, PRESSURES, RESULTS, Log
+from ..logs.log import COOLING_AND_POWER, OUTLETS, PRESSURES, RESULTS, Log
 from ..models.dynamics import dynamics
 from ..models.variables import PARAMETER_AT, Layout, parameter_vector
 from ..numerics.integration import Status
@@ -82,7 +82,7 @@ def fit_steps(plant: Plant, log: Log) -> dict[str, Estimate]:
 
 def fit_runs(plant: Plant, log: Log, averages: Averages) -> tuple[Plant, dict[str, Estimate]]:
     """The walls together with the main figures, as a plant that never settles shows neither alone."""
-    watched = [n for n in (*PRESSURES, *OUTLETS, *DUTIES, *PIPES) if n in log.columns]
+    watched = [n for n in (*PRESSURES, *OUTLETS, *COOLING_AND_POWER, *PIPES) if n in log.columns]
     unsound, own = np.flatnonzero(~averages.sound), parameters_of(plant)
     chosen = unsound[spread_over(len(unsound), _RUNS)].tolist()
     windows = [_from_its_start(log, _before(log, averages, at)) for at in chosen]

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..logs.log import OUTLETS, PRESSURES, Log, Points
 from ..plants.limits import SPEED, VALVE
 from ..plants.plant import Plant, parameters_of
-from .comparison import is_temperature
+from ..signals import error_unit, is_temperature
 from .prediction import PREDICTED, Predictor
 
 LARGEST_ERRORS = {  # RMS, in % or K
@@ -70,7 +70,7 @@ def too_large(
         f"{largest[name]:.2g} {unit} is allowed."
         for name, error in errors.items()
         if error > largest.get(name, np.inf)
-        for unit in ["K" if is_temperature(name) else "%"]
+        for unit in [error_unit(name)]
     ]
 
 

@@ -70,7 +70,7 @@ def _log_mean(a: Expr, b: Expr) -> Expr:
     return (a + b) / 2 / stretch
 
 
-def mean_void(isobar: Isobar, first: Expr, last: Expr, ratio: Expr = 1.0) -> Expr:
+def mean_void(isobar: Isobar, first: Expr, last: Expr, ratio: Expr) -> Expr:
     """Zivi's void fraction x / (x + (1 − x)·k), k = (ρ_g / ρ_f)^⅔, averaged between two qualities.
 
     The heat flux is linear in quality, and `ratio` times as high at the first as at the last. Where it

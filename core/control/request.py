@@ -15,7 +15,7 @@ from ..plants.dew_points import PIPES, from_pipes
 from ..plants.duty import COOLING, HEATING, Duty
 from ..plants.limits import FLOWS, MANIPULATED
 from ..plants.plant import Plant, condition_signals, conditions_with, per_plant
-from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal, filled
+from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal, conditions_in, filled
 from .measurements import MEASURED, TRACKED, measured
 from .sensor_faults import likely_cause
 
@@ -145,7 +145,7 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     for name in REQUIRED:
         if name not in values:
             raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
-    conditions = conditions_with(plant, {n: values[n] for n in CONDITIONS if n in values})
+    conditions = conditions_with(plant, conditions_in(values))
     duty = duty_asked(values)
     rate = capacity_rate(plant, conditions, duty)
     for name, value in from_pipes(library.refrigerant(plant.refrigerant), values).items():

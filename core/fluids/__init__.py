@@ -1,4 +1,4 @@
 """Fluid properties: polynomials fitted once to CoolProp, checked against it, and cached.
 
-May import: errors, numerics.
+May import: errors, numerics, signals.
 """

@@ -12,10 +12,10 @@ from numpy.polynomial import chebyshev
 
 from ..errors import InputError, shown
 from ..numerics.symbolic import Array
+from ..signals import ATMOSPHERE
 from .refrigerant import Curve, Domain, Isobar, Point, Refrigerant, Surface
 from .secondary import Secondary
 
-ATMOSPHERE = 101_325.0
 LOWEST_PRESSURE = 1e3  # Pa; deeper than any compressor pulls
 HIGHEST_REDUCED_PRESSURES = (0.95, 0.9, 0.85, 0.8, 0.7, 0.6)  # some blends' flashes fail higher
 HOTTEST_SUPERHEAT = 330.0  # K; a starved compressor's discharge comes near this
@@ -295,7 +295,7 @@ def fit_secondary(name: str) -> Secondary:
         and "REFPROP" not in name.upper()
     ):
         with suppress(ValueError):
-            values = cp.PropsSI("C", "T", temperatures, "P", ATMOSPHERE, known_as)
+            values = cp.PropsSI("C", "T", temperatures, "P", 1e5 * ATMOSPHERE, known_as)
     with np.errstate(invalid="ignore"):
         smooth = np.abs(np.diff(values)) < 0.01 * values[1:]  # not across boiling or freezing
     stretches = np.split(np.arange(len(values)), np.flatnonzero(~smooth) + 1)

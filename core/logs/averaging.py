@@ -17,7 +17,7 @@ from ..optimisation.practice import USUAL_SUPERHEAT
 from ..plants.dew_points import saturation
 from ..plants.limits import SPEED, VALVE
 from ..plants.plant import Plant
-from ..signals import CONDITIONS
+from ..signals import CONDITIONS, is_temperature
 from ..tables.columns import carried_forward
 from .log import OUTLETS, PRESSURES, SPARSE, Log, Points
 from .screening import Defect, defect, runs_of
@@ -103,7 +103,7 @@ def _averages(log: Log, plant: Plant, most: int) -> Averages:
         windows = np.array(_windows(log), dtype=np.intp).reshape(-1, 4)
         first, last, settled, started = windows[spread_over(len(windows), 3 * most)].T
         table = np.column_stack(list(log.columns.values()))
-        floors = np.array([name.endswith(("_c", "_k")) for name in log.columns])
+        floors = np.array([is_temperature(name) for name in log.columns])
         means = [_mean(table[a : b + 1], floors) for a, b in zip(first, last, strict=True)]
         points = dict(zip(log.columns, np.reshape(means, (-1, len(floors))).T, strict=True))
         linear = [_is_linear(log, slice(a, b + 1)) for a, b in zip(first, last, strict=True)]
@@ -196,11 +196,11 @@ def medians(block: Array) -> Array:
     return middle
 
 
-def _mean(block: Array, is_temperature: Flags) -> Array:
+def _mean(block: Array, temperatures: Flags) -> Array:
     """Without the rows that have a spike. The others then stay in step with each other."""
     middle = medians(block)
     deviations = np.abs(block - middle)
-    usual = np.fmax(medians(deviations), np.where(is_temperature, 0.1, 0.005 * np.abs(middle)))
+    usual = np.fmax(medians(deviations), np.where(temperatures, 0.1, 0.005 * np.abs(middle)))
     spikes = deviations > _SPIKE * usual
     spiked = spikes.any(axis=1)
     kept = block[~spiked] if spiked.mean() < 0.5 else np.where(spikes, np.nan, block)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..numerics.symbolic import Array
 from ..plants.dew_points import PIPES
+from ..signals import significant
 from .log import OUTLETS, PRESSURES, Log
 
 _TEMPERATURES = (*OUTLETS, *PIPES.values(), "evaporator_secondary_in_c", "condenser_secondary_in_c")
@@ -15,12 +16,12 @@ _FEWEST_LEVELS = 6
 
 
 def resolutions(log: Log) -> dict[str, float]:
-    """By the keys of `[site]`. Of several probes, the coarsest. A log of changes has its dead bands."""
+    """By the keys of `[site]`. Of several probes, the coarsest. None from a log of changes."""
     found = {}
     for key, (names, finest, coarsest) in _KINDS.items():
         steps = [_step(log.columns[name]) for name in names if name in log.headers]
         if finest < (step := max(steps, default=0.0)) <= coarsest and log.timed and not log.held:
-            found[key] = float(f"{step:.2g}")
+            found[key] = significant(step, 2)
     return found
 
 

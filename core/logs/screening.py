@@ -8,7 +8,7 @@ from ..numerics.symbolic import Array, Flags, Places
 from ..plants.dew_points import PIPES
 from ..plants.limits import SPEED
 from ..signals import CONDITIONS, SIGNALS
-from .log import DUTIES, RESULTS, SPARSE, Log
+from .log import COOLING_AND_POWER, RESULTS, SPARSE, Log
 
 THROUGHOUT = 0.8
 """A sensor that is wrong for more of a log than this leaves too little to go on."""
@@ -16,7 +16,7 @@ _DEAD = 0.02  # of its usual value, under which a meter shows nothing
 _LONGEST_PAUSE = (
     600.0  # s. No power for less is a compressor that starts after its command, or stops before.
 )
-_METERS = (*DUTIES, "heating_w", "total_power_w")
+_METERS = (*COOLING_AND_POWER, "heating_w", "total_power_w")
 _MAY_REST = (*PIPES, "latent_cooling_w", "auxiliary_power_w", "cop")  # at one value, and be right
 _FEWEST_ROWS, _SHORTEST = 8, 1800.0  # of one value, and s, before a sensor counts as frozen
 _UNUSUAL = 10  # times as long as nearly all its other values last
@@ -62,11 +62,21 @@ def screen(log: Log) -> tuple[Log, list[Defect]]:
         if name == "compressor_power_w" and len(blank) > len(dead):
             columns[SPEED] = columns[SPEED].copy()
             for start, end in set(blank) - set(dead):
-                starts = not log.running[rows[start] - 1]  # that row may be just before it does
+                # That row may be just before it does.
+                starts = rows[start] > 0 and not log.running[rows[start] - 1]
                 columns[SPEED][rows[start + starts : end]] = 0
-        for start, end in dead or _frozen(log, name, values, rows):
+        frozen = [
+            (start, end)
+            for start, end in _frozen(log, name, values, rows)
+            if not any(start < last and first < end for first, last in dead)
+        ]
+        for start, end in dead + frozen:
             shown = f"{values[start]:.4g} {SIGNALS[name].unit.symbol}"
-            what = "reads nothing while the compressor runs," if dead else f"is stuck at {shown}"
+            what = (
+                "reads nothing while the compressor runs,"
+                if (start, end) in dead
+                else f"is stuck at {shown}"
+            )
             first, last = rows[start], rows[end - 1]
             columns[name] = columns[name].copy()
             columns[name][first : last + 1] = np.nan

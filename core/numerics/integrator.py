@@ -31,6 +31,9 @@ _SMALLEST_BLEND = 1e-6
 
 
 def begin(equations: Equations, march: March, solve: Solve, old: Expr) -> tuple[March, Solve]:
+    # Rates over less than an instant would be round-off.
+    remaining = ca.if_else(march.remaining >= INSTANT, march.remaining, 0)
+    march = march._replace(remaining=remaining, step=ca.fmax(march.step, _CORNER))
     calm = ca.logic_and(ca.logic_not(march.changed), march.step >= _CALM * march.remaining)
     phase = ca.if_else(ca.logic_or(calm, march.tolerance >= _ROUGH), Phase.EULER, Phase.STEP)
     march = march._replace(

@@ -24,7 +24,7 @@ from ..plants.plant import (
     with_duty,
 )
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import Conditions, Cycle, filled
+from ..signals import Conditions, Cycle, filled, significant
 from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
 from .explanations import FORCED, active_limits, conflict, frost_warning
@@ -149,7 +149,7 @@ def _cold_weather_cure(
     if present.condenser_secondary_in_c >= plant.conditions.condenser_secondary_in_c:
         return ""
     for part in _SLOWER_FLOWS:
-        flow = float(f"{part * present.condenser_secondary_flow_kg_s:.2g}")
+        flow = significant(part * present.condenser_secondary_flow_kg_s, 2)
         if _best_feasible(_each_branch(posed(condenser_secondary_flow_kg_s=flow), demand)):
             return (
                 ". The coolant is so cold that the condensing pressure falls too far. The cure is "

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from ..numerics.symbolic import Expr
 from .limits import FLOWS, Range
 from .plant import Plant, duty_of, parameters_of
 
@@ -27,6 +28,10 @@ def full_flow(plant: Plant, name: str) -> float:
 def in_percent(plant: Plant, flows: Mapping[str, float]) -> dict[str, float]:
     """What the fans and pumps are told, for FLOWS."""
     return {pct: 100 * flows[name] / full_flow(plant, name) for name, pct in FLOW_PCT.items()}
+
+
+def from_percent(plant: Plant, name: str, percent: Expr) -> Expr:
+    return percent / 100 * full_flow(plant, name)
 
 
 def within_reach(ends: Range, now: float, step: float) -> Range:

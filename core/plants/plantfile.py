@@ -2,14 +2,13 @@
 
 import json
 import os
-import tomllib
 from dataclasses import MISSING, asdict, fields
 from pathlib import Path
 from typing import Any
 
 from .. import DEFAULT_PLANT as DEFAULT_PLANT
 from ..errors import InputError, check_keys, shown, suggest
-from ..files import read_text, replacing
+from ..files import parse_toml, read_text, replacing
 from ..signals import DRY
 from .plant import LINES, SECTIONS, Plant, frozen
 
@@ -43,11 +42,7 @@ def load_plant(plant: PlantLike = DEFAULT_PLANT) -> Plant:
 
 
 def parse_plant(text: str) -> Plant:
-    try:
-        table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
-    return plant_from(table)
+    return plant_from(parse_toml(text))
 
 
 def plant_from(table: dict[str, Any]) -> Plant:

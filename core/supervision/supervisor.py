@@ -3,55 +3,37 @@
 import math
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ..components.compressor import START_SPEED
 from ..control.control_law import SOLVER_FAILURES
 from ..control.request import duty_asked
-from ..control.safety.plausibility import broken_protection
 from ..control.state.sealing import UnusableStateError, given_state
 from ..errors import InputError, check_keys
-from ..fluids import library
-from ..plants.dew_points import saturation
-from ..plants.flows import in_percent, within_reach
-from ..plants.limits import FLOWS, SPEED, Range
-from ..plants.plant import Plant, duty_of, with_duty
+from ..plants.flows import in_percent
+from ..plants.limits import SPEED
+from ..plants.plant import Plant, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from .decision import (
+    LEAST_SUPERHEAT,
+    Answer,
+    Decision,
+    standing,
+    superheat_limits,
+)
 from .memory import (
-    BARRIER_TIME,
-    CHOSEN,
     FIRST_MEMORY,
-    WRITTEN,
-    Barrier,
     Memory,
-    Trial,
     decode,
     encode,
 )
-from .request import FIELDS, USUAL_ELAPSED, Report, Setpoints, Status, parse_report
-from .search import SUPERHEAT, SUPERHEAT_STEP, Search
-from .snapshot import charge_of, corrected, fit_snapshot, learnt_exponents, total_power
-from .window import DEMAND, EMPTY_WINDOW, OUTLET, STEADY_TIME, next_window
+from .request import FIELDS, USUAL_ELAPSED, Report, Setpoints, parse_report
+from .search import SUPERHEAT
+from .snapshot import charge_of
+from .window import EMPTY_WINDOW, next_window
 
-_WAIT, _WAIT_AFTER_UNDOING = 1200.0, 2400.0  # s. Together they allow four changes in any hour.
 _LAPSE = 3600.0  # s without a call, or without a verdict on a change, after which the past is stale
-_MARGIN = 1.0  # K above the superheat's limit, for the errors of the valve's own loop
-_NO_LIMIT = (4.0, 30.0)  # K, for a plant whose file has no limits on its superheat
-_FOLLOWED = 1.2  # K within which the superheat is taken to be at the last setpoint
-_DIP, _DIPS, _DIP_TIME = 1.0, 1.5, 1800.0  # K under the limit; how many count; s in which they fade
-_LEAST_SUPERHEAT = 1.0  # K. The model cannot be fitted to less.
-_WORSE = 0.01  # of the total power
-_LEAST_CHANGES = 0.4, 0.03  # K of superheat, and a part of a flow
-
-
-class _Answer(NamedTuple):
-    memory: Memory
-    message: str
-    status: Status = "ok"
-    changed: bool = False
-    saving: float = 0.0
+_DIP, _DIP_TIME = 1.0, 1800.0  # K under the limit that make a dip, and the s in which one fades
 
 
 def supervise(
@@ -73,7 +55,7 @@ def supervise(
         restart = f"The state {error}, so the supervisor started again. "
 
     answer, report = _answer(plant, _aged(memory, elapsed), fields, elapsed)
-    shown_now = _standing(plant, answer.memory, None if answer.changed else report)
+    shown_now = standing(plant, answer.memory, None if answer.changed else report)
     status = "restarted" if restart and answer.status == "ok" else answer.status
     return Setpoints(
         valid=status in ("ok", "restarted"),
@@ -91,31 +73,6 @@ def supervise(
     )
 
 
-def superheat_limits(plant: Plant) -> Range:
-    return plant.limits.superheat_k or _NO_LIMIT
-
-
-def _standing(plant: Plant, memory: Memory, report: Report | None) -> dict[str, float]:
-    """WRITTEN: those in force, or else the last that were written, or else what the plant now does."""
-    found = dict.fromkeys(WRITTEN, 0.0) | {name: getattr(plant.conditions, name) for name in FLOWS}
-    if report:
-        found |= {name: report.readings[name] for name in CHOSEN} | _dew_points(
-            plant, report.readings
-        )
-    if memory.has_written:
-        found |= dict(zip(WRITTEN, memory.written, strict=True))
-    found |= report.in_force if report else {}
-    return {name: value if name in FLOWS else round(value, 2) for name, value in found.items()}
-
-
-def _dew_points(plant: Plant, readings: Mapping[str, float]) -> dict[str, float]:
-    fluid = library.refrigerant(plant.refrigerant)
-    return {
-        "evaporating_c": saturation(fluid, readings["evaporator_pressure_bara"]),
-        "condensing_c": saturation(fluid, readings["condenser_pressure_bara"]),
-    }
-
-
 def _aged(memory: Memory, elapsed: float) -> Memory:
     barrier, age = memory.barrier, memory.trial_age + elapsed
     left = barrier.time_left - elapsed
@@ -131,179 +88,20 @@ def _aged(memory: Memory, elapsed: float) -> Memory:
 
 def _answer(
     plant: Plant, memory: Memory, fields: Mapping[str, Any], elapsed: float
-) -> tuple[_Answer, Report | None]:
+) -> tuple[Answer, Report | None]:
     blind = memory._replace(window=EMPTY_WINDOW)
     try:
         if fields.get(SPEED) is not None and FIELDS[SPEED].check(fields[SPEED]) < START_SPEED:
-            return _Answer(blind, "Nothing is changed while the compressor is off.", "off"), None
+            return Answer(blind, "Nothing is changed while the compressor is off.", "off"), None
         report = parse_report(plant, fields)
     except InputError as error:
-        return _Answer(blind, f"Nothing is changed, because {error}.", "no_data"), None
+        return Answer(blind, f"Nothing is changed, because {error}.", "no_data"), None
     window, mover = next_window(memory.window, report.readings, elapsed)
-    dipped = report.readings[SUPERHEAT] < max(superheat_limits(plant)[0] - _DIP, _LEAST_SUPERHEAT)
+    dipped = report.readings[SUPERHEAT] < max(superheat_limits(plant)[0] - _DIP, LEAST_SUPERHEAT)
     memory = memory._replace(
         window=window, dips=memory.dips + dipped * min(elapsed / USUAL_ELAPSED, 1)
     )
     try:
-        return _Decision(plant, memory, report).answer(mover, dipped=dipped), report
+        return Decision(plant, memory, report).answer(mover, dipped=dipped), report
     except SOLVER_FAILURES as error:
-        return _Answer(memory, f"Nothing is changed, because {error}.", "failed"), report
-
-
-class _Decision:
-    """On a plant that runs, and whose readings are plausible."""
-
-    def __init__(self, plant: Plant, memory: Memory, report: Report) -> None:
-        self._plant, self._memory, self._report = plant, memory, report
-        self._means = memory.window.readings
-        self._demand = report.demand._replace(watts=self._means[DEMAND])
-        self._now = {name: self._means[name] for name in CHOSEN}
-        """The superheat here is its setpoint, where the plant follows that."""
-        self._setpoint = _standing(plant, memory, report)[SUPERHEAT]
-        self._told = memory.has_written or SUPERHEAT in report.in_force
-        if self._told and abs(self._now[SUPERHEAT] - self._setpoint) < _FOLLOWED:
-            self._now[SUPERHEAT] = self._setpoint
-
-    def answer(self, mover: str, *, dipped: bool) -> _Answer:
-        memory, plant = self._memory, self._plant
-        if dipped and memory.dips > _DIPS and (memory.trial.open or not memory.wait):
-            return self._with_more_superheat()
-        if memory.wait:
-            return self._held(f"the plant has {math.ceil(memory.wait / 60)} more minutes to settle")
-        pressures = {n: v for n, v in self._report.sensors.items() if n != SUPERHEAT}
-        urgent = broken_protection(plant, pressures) and not mover
-        if memory.window.calm < STEADY_TIME and not (urgent and memory.window.calm):
-            names = {OUTLET: duty_of(plant).outlet, DEMAND: "the demand"}
-            moved = f": {names.get(mover, mover)} has moved" if mover else ""
-            return self._held(
-                f"the plant has not been steady for {STEADY_TIME / 60:g} minutes{moved}"
-            )
-        if self._means[SUPERHEAT] < _LEAST_SUPERHEAT:
-            return self._held("the evaporator is wet")
-        return (memory.trial.open and self._verdict()) or self._next_step()
-
-    def _held(self, reason: str, status: Status = "ok") -> _Answer:
-        return _Answer(self._memory, f"Nothing is changed, because {reason}.", status)
-
-    def _search(self, log_factors: Any, watts: float | None = None) -> Search:
-        figures = corrected(self._plant, log_factors, self._memory.exponents)
-        demand = self._demand
-        if watts is not None:
-            demand = demand._replace(watts=watts, name=demand.duty.heat)
-        return Search(self._plant, figures, self._means, demand)
-
-    def _verdict(self) -> _Answer | None:
-        """On the last change, against what the plant as it then was would now take for this heat."""
-        plant, memory, means = self._plant, self._memory, self._means
-        before = dict(zip(CHOSEN, memory.trial.chosen, strict=True))
-        self._memory = memory._replace(trial=memory.trial._replace(open=False))
-        after = fit_snapshot(plant, means, memory.exponents, memory.log_factors)
-        if after.doubt:
-            return None
-        heat = after.cycle[duty_of(plant).heat]
-        unchanged = self._search(memory.log_factors, heat).at(before)
-        excess = (
-            total_power(after, means) / heat / unchanged.power_per_heat / memory.trial.power_ratio
-            - 1
-        )
-        ratios = [means[name] / before[name] for name in FLOWS]
-        exponents = learnt_exponents(
-            plant, memory.exponents, np.array(memory.log_factors), after.log_factors, ratios
-        )
-        self._memory = self._memory._replace(exponents=exponents)
-        moved = _differing(self._now, before)
-        if excess < _WORSE or not (moved and memory.trial.to_save):
-            return None
-        blamed = [name for name in moved if name in FLOWS] or moved
-        ways = {name: 1 if self._now[name] > before[name] else -1 for name in blamed}
-        message = f"The last change took {excess:.1%} more power, so it is taken back."
-        setpoints = unchanged.signals | before | {SUPERHEAT: memory.trial.setpoint}
-        return self._undone(setpoints, ways, message, excess / (1 + excess))
-
-    def _with_more_superheat(self) -> _Answer:
-        """The valve's own loop cannot hold so little. This does not wait for a steady plant."""
-        memory, (low, high) = self._memory, superheat_limits(self._plant)
-        if not self._told:
-            return self._held(
-                "the superheat keeps dipping, and setpoint_superheat_k is needed to raise it"
-            )
-        wanted = max(self._setpoint + SUPERHEAT_STEP, low + _MARGIN)
-        if memory.trial.open:
-            wanted = max(wanted, memory.trial.setpoint)
-        if min(wanted, high) < self._setpoint + _LEAST_CHANGES[0]:
-            return self._held("the superheat keeps dipping, though its setpoint is at its highest")
-        message = "The superheat keeps dipping far under its limit, so its setpoint is raised."
-        present = _standing(self._plant, FIRST_MEMORY, self._report)  # the fan may have moved since
-        return self._undone(present | {SUPERHEAT: min(wanted, high)}, {SUPERHEAT: -1}, message, 0.0)
-
-    def _undone(
-        self, setpoints: Mapping[str, float], ways: Mapping[str, int], message: str, saving: float
-    ) -> _Answer:
-        """With a barrier at these setpoints, in the `ways` that did harm."""
-        values, old_ways, _ = self._memory.barrier
-        rows = [
-            (setpoints[name], ways[name]) if name in ways else old
-            for name, old in zip(CHOSEN, zip(values, old_ways, strict=True), strict=True)
-        ]
-        barrier = Barrier([value for value, _ in rows], [way for _, way in rows], BARRIER_TIME)
-        memory = self._written(setpoints)._replace(
-            wait=_WAIT_AFTER_UNDOING, trial=FIRST_MEMORY.trial, barrier=barrier, dips=0.0
-        )
-        return _Answer(memory, message, changed=True, saving=saving)
-
-    def _written(self, setpoints: Mapping[str, float]) -> Memory:
-        flows = {
-            n: within_reach(ends, setpoints[n], 0)[0] for n, ends in self._report.flows.items()
-        }
-        written = [flows.get(name, setpoints[name]) for name in WRITTEN]
-        return self._memory._replace(written=written, has_written=True)
-
-    def _ranges(self) -> dict[str, Range]:
-        low, high = superheat_limits(self._plant)
-        ranges = {
-            SUPERHEAT: (min(max(low, _LEAST_SUPERHEAT) + _MARGIN, high), high),
-            **self._report.flows,
-        }
-        for name, value, way in zip(CHOSEN, *self._memory.barrier[:2], strict=True):
-            if way and name in ranges:
-                low, high = ranges[name]
-                value = min(max(value, low), high)
-                ranges[name] = (low, value) if way > 0 else (value, high)
-        return ranges
-
-    def _next_step(self) -> _Answer:
-        plant, means = self._plant, self._means
-        snapshot = fit_snapshot(plant, means, self._memory.exponents)
-        if snapshot.doubt:
-            return self._held(snapshot.doubt, "no_data")
-        self._memory = self._memory._replace(log_factors=snapshot.log_factors.tolist())
-        search, ranges = self._search(snapshot.log_factors), self._ranges()
-        now = search.at(self._now)
-        # A valve that holds another superheat than it is told gets the same step, from its own setpoint.
-        biased = SUPERHEAT in self._report.in_force and not search.wide_open(now)
-        bias, (low, high) = biased * (self._setpoint - self._now[SUPERHEAT]), ranges[SUPERHEAT]
-        ranges[SUPERHEAT] = min(max(low, low - bias), high), high
-        reason = need = search.need(now, best := search.best(ranges, now), ranges)
-        if not need:
-            search = search.content_with(now)
-            reason = search.gain(now, best := search.best(ranges, now))
-        step, superheat = search.step(ranges, now, best, self._setpoint) if reason else (now, 0.0)
-        setpoints = step.signals | {SUPERHEAT: min(max(superheat + bias, low), high)}
-        known = biased or search.wide_open(now)
-        standing = self._now | ({SUPERHEAT: self._setpoint} if known else {})
-        if not (reason and _differing(setpoints, standing)):
-            return self._held("no other setpoints are clearly better")
-        ratio = total_power(snapshot, means) / snapshot.cycle["total_power_w"]
-        trial = Trial(True, not need, [self._now[n] for n in CHOSEN], standing[SUPERHEAT], ratio)
-        memory = self._written(setpoints)._replace(wait=_WAIT, trial=trial, trial_age=0.0)
-        message = f"Write these setpoints, because {reason}."
-        return _Answer(memory, message, changed=True, saving=step.saving_over(now))
-
-
-def _differing(one: Mapping[str, float], other: Mapping[str, float]) -> list[str]:
-    kelvins, part = _LEAST_CHANGES
-    return [
-        name
-        for name in CHOSEN
-        if abs(one[name] - other[name]) > (part * other[name] if name in FLOWS else kelvins)
-    ]
+        return Answer(memory, f"Nothing is changed, because {error}.", "failed"), report

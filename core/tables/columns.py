@@ -1,9 +1,7 @@
 """Which column holds which signal: a map's word for it, or a proposal for such a map."""
 
-import json
 import re
-import tomllib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, check_keys, shown, suggest
-from ..files import read_text
+from ..files import parse_toml, read_text
 from ..numerics.symbolic import Array, Flags
 from ..signals import Signal
-from .units import leaves_gauge_open
 
 TIME = "time_s"
 _SETTINGS = {
@@ -26,37 +23,6 @@ _SETTINGS = {
     "ignore": list,
 }
 _MARKER = Signal("missing", "A number that stands for no value", -1e300, 1e300)
-_COLD, _HOT = "evap|suction|chw|chilled|indoor|brine|low", "cond|discharge|outdoor|liquid|high|head"
-_IN, _OUT = r"\bin\b|inlet|enter|return", r"\bout\b|outlet|leav|exit|supply"
-_PRESSURE, _COOLED = r"press|^p\b", "chw|chilled|indoor|brine|evap.*(water|air)|^t (water|air)"
-_CLUES = {  # a header proposes the first signal for which it has a word of every group
-    "superheat_k": ("superheat|\\bsh\\b",),
-    "subcooling_k": ("subcool|\\bsc\\b",),
-    "evaporator_dew_point_c": ("dew", f"{_COLD}|return|zone"),
-    "latent_cooling_w": ("latent",),
-    "suction_temperature_c": ("suction", "temp"),
-    "discharge_temperature_c": ("discharge", "temp"),
-    "liquid_temperature_c": ("liquid", "temp"),
-    "auxiliary_power_w": ("fan|pump|aux", "power"),
-    "total_power_w": ("total", "power"),
-    "condenser_flow_pct": ("fan|pump", "speed", _HOT),
-    "evaporator_flow_pct": ("fan|pump", "speed", _COLD),
-    "compressor_speed_hz": ("speed|freq|rpm|\\bhz\\b|^n\\b|omega",),
-    "valve_opening_pct": ("valve|eev|exv|opening",),
-    "compressor_power_w": ("power|^[pw] (el|comp)",),
-    "heating_w": ("heating|heat output",),
-    "cooling_w": ("capacity|cooling|load|^q\\b", "evap|cool|load"),
-    "evaporator_pressure_bara": (_PRESSURE, _COLD),
-    "condenser_pressure_bara": (_PRESSURE, _HOT),
-    "evaporator_secondary_flow_kg_s": ("flow", _COLD),
-    "condenser_secondary_flow_kg_s": ("flow", _HOT),
-    "refrigerant_flow_kg_s": ("flow", "refrig|mass"),
-    "evaporator_secondary_out_c": (_COOLED, _OUT),
-    "evaporator_secondary_in_c": (_COOLED, f"{_IN}|dry"),
-    "condenser_secondary_out_c": ("outdoor|cond.*(water|air)", _OUT),
-    "condenser_secondary_in_c": ("outdoor|cond.*(water|air)", f"{_IN}|dry|temp"),
-    "ambient_c": ("ambient",),
-}
 
 
 @dataclass(frozen=True)
@@ -108,7 +74,7 @@ def signal_name(header: str) -> str:
 def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns") -> ColumnMap:
     """`section` is the table of names: a log's columns, or an FMU's variables."""
     try:
-        table = tomllib.loads(read_text(path))
+        table = parse_toml(read_text(path))
         settings = _SETTINGS if section == "columns" else {}
         _check_kinds(table, {section: dict, "constants": dict, **settings})
         if table.get("decimal_mark", ".") not in (".", ","):
@@ -133,8 +99,6 @@ def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns"
         constants = {
             n: signals[_known(n, signals)].check(v) for n, v in table.get("constants", {}).items()
         }
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return ColumnMap(columns, constants, stages=stages, **chosen)
@@ -154,26 +118,3 @@ def _known(name: str, signals: Mapping[str, Signal]) -> str:
             f"{shown(name)} is not a signal that can be mapped: {suggest(name, signals)}"
         )
     return name
-
-
-def propose_map(headers: Sequence[tuple[str, str]], section: str = "columns") -> str:
-    """A map for someone to check. Each header comes with its unit, if the file gives one."""
-    lines, taken = [f"[{section}]"], set()
-    for header, unit in headers:
-        words = re.sub(r"[_.]|(?<=[a-z])(?=[A-Z])", " ", header).lower()
-        fits = (
-            n for n, groups in _CLUES.items() if all(re.search(group, words) for group in groups)
-        )
-        name = signal_name(header) if signal_name(header) in (TIME, *_CLUES) else next(fits, "?")
-        unit = (
-            ""
-            if name == TIME and not unit
-            else f"{unit}?"
-            if leaves_gauge_open(unit)
-            else unit or "?"
-        )
-        key, text = (json.dumps(each, ensure_ascii=False) for each in (header, unit))
-        entry = f'{key} = {{ signal = "{name}", unit = {text} }}'
-        lines.append(f"# {entry}" if name == "?" or name in taken else entry)
-        taken.add(name)
-    return "\n".join(lines)

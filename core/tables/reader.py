@@ -54,6 +54,8 @@ def read_table(
     path: Path, signals: Mapping[str, Signal], known: ColumnMap, *, makers: bool = False
 ) -> Table:
     """One of the `makers` tables may have other columns too, and a dash for an empty cell."""
+    if known.stages:
+        raise InputError(f"stages are not allowed for {path}: they are for a log")
     grid = read_grid(path)
     if (table := find_header(grid, signals, known)) is None:
         raise InputError(f"{path} has no header: expected columns among {', '.join(signals)}")
@@ -84,10 +86,12 @@ def read_table(
     for name, column in chosen.items():
         signal = signals[name]
         try:
-            values = _values(column, signal, mark, known, lines)
+            numbers, values = _values(column, signal, mark, known, lines)
         except InputError as error:
             raise InputError(f"{path}, column {shown(column.header)}: {error}") from None
         filled = np.array([bool(text.strip(DASHES * makers)) for text in column.cells])
+        marked = np.isin(numbers, known.missing)
+        values[marked], filled = np.nan, filled & ~marked
         for row in np.flatnonzero(filled & ~((values >= signal.low) & (values <= signal.high))):
             value = column.cells[row] if np.isnan(values[row]) else float(values[row])
             signal.check(value, f"{path}, line {lines[row]}: {name}")
@@ -95,15 +99,18 @@ def read_table(
     return Table(lines, columns)
 
 
-def _values(column: Column, signal: Signal, mark: str, known: ColumnMap, lines: list[int]) -> Array:
+def _values(
+    column: Column, signal: Signal, mark: str, known: ColumnMap, lines: list[int]
+) -> tuple[Array, Array]:
+    """The numbers as they are written, and in the signal's unit."""
     if signal.name == TIME:
         if not NUMBER.fullmatch(next(filter(None, column.cells), "0")):
-            return _elapsed(column, known, lines)
+            return np.full(len(lines), np.nan), _elapsed(column, known, lines)
         if not (column.unit or TIME in column.header.lower().replace(" ", "_")):
             raise InputError(
                 "its times are plain numbers, so it needs a unit, or the header time_s"
             )
-    return quantities(column.cells, column.unit, signal, mark)[1]
+    return quantities(column.cells, column.unit, signal, mark)
 
 
 def _elapsed(column: Column, known: ColumnMap, lines: list[int]) -> Array:

@@ -1,6 +1,7 @@
 """Dates and times as building systems write them, in seconds."""
 
 import re
+from calendar import isleap
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
@@ -122,7 +123,7 @@ def read_times(columns: Sequence[Stamps], day_first: bool | None) -> tuple[list[
         for each in columns
     ]
     zoned = not zones and any(each.tzinfo for each in known)
-    return times if has_year else _over_new_year(times), Calendar(True, has_year, zoned)
+    return times if has_year else _over_new_year(times, year), Calendar(True, has_year, zoned)
 
 
 def _moment(text: str, day_first: bool, zones: set[str]) -> datetime | None:
@@ -165,14 +166,18 @@ def _day_comes_first(texts: Sequence[str]) -> bool:
     return day_first
 
 
-def _over_new_year(columns: list[Array]) -> list[Array]:
+def _over_new_year(columns: list[Array], year: int) -> list[Array]:
     """Dates with no year start after the longest part of the year in which there are none."""
     days = np.unique(np.concatenate(columns) // DAY)
     days = days[~np.isnan(days)]
     if len(days) < 2 or (gaps := np.diff(days)).max() <= 365 - (days[-1] - days[0]):
         return columns
     start = DAY * days[gaps.argmax() + 1]
-    return [times + 365 * DAY * (times < start) for times in columns]
+    march = datetime(year, 3, 1, tzinfo=UTC).timestamp()
+    if not isleap(year):
+        return [times + 365 * DAY * (times < start) for times in columns]
+    # 29 February must stay in its year.
+    return [times + 366 * DAY * ((times < start) - float(start >= march)) for times in columns]
 
 
 def clock_changes(times: Array) -> tuple[Array, int]:

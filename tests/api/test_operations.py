@@ -8,9 +8,11 @@ from pathlib import Path
 import httpx
 import pytest
 
+import coldloop
 from coldloop._runs.local_service import local_service
+from coldloop.api.client import Client
 from coldloop.api.schemas import STEP_OPERATION
-from validation.support import INPUTS, cli
+from validation.support import INPUTS, UNCOMPILED, cli
 
 STEP = STEP_OPERATION["requestBody"]["content"]["application/json"]["example"]
 TOKEN = "s3cret-t0ken"
@@ -106,3 +108,15 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(url, tmp
         [*command, *options], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_a_service_that_stops_answering_is_no_fault_of_the_input():
+    with local_service(environment=UNCOMPILED | {"COLDLOOP_TOKEN": "voilà"}) as (url, process, _):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("COLDLOOP_TOKEN", "voilà")
+            caller = Client(url)
+        assert caller.plant()["name"] == "seville"
+        process.kill()
+        process.wait()
+        with pytest.raises(coldloop.NoSolutionError, match="stopped answering"):
+            caller.plant()

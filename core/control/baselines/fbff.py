@@ -32,7 +32,7 @@ from ..state.quantisation import Quantiser
 _MOVED = [SPEED_AT, VALVE_AT]  # it holds any other input
 PAPER_PROJECTION = ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0))
 OUTPUT_WEIGHT = 0.3
-INTEGRAL_WEIGHT = 1.0  # of 0.1, 0.3, 1 and 3, the quickest that does not ring with unmodelled walls
+INTEGRAL_WEIGHT = 1.0  # about the most that does not ring with unmodelled walls
 
 
 class _Design(NamedTuple):

@@ -108,7 +108,9 @@ class ProportionalIntegral:
         require_sensible(request)
         errors = request.measured[_SENSORS] - [request.outlet, self.superheat]
         readings = request.measured[_SENSORS]
-        last = np.nan_to_num(readings) if law_state is None or stale else law_state
+        last = readings if law_state is None else law_state
+        if stale:
+            last = np.where(np.isnan(readings), last, readings)
         if np.isnan(readings).any():
             return Proposal(request.applied, last)
         elapsed = min(request.elapsed, _LONGEST_POLL)

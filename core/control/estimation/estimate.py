@@ -52,6 +52,10 @@ class Probes(NamedTuple):
     last_readings: Expr
     """Of ROUNDED, in their smallest steps and wrapped."""
 
+    @property
+    def late(self) -> Expr:
+        return self.lag + self.delay
+
 
 class Inlets(NamedTuple):
     """The filter on each of INLETS."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from ...errors import NoSolutionError
 from ...models.dynamics import Dynamics
-from ...models.variables import MANIPULATED_AT, PARAMETER_AT, STATE_AT
+from ...models.variables import MANIPULATED_AT, STATE_AT
 from ...numerics.integration import Status
 from ...numerics.symbolic import Array
 from ...signals import to_si
-from ..measurements import INLETS, MEASURED
+from ..measurements import MEASURED
 from ..monitored_outputs import MONITORED, monitor, monitored
 from ..request import Request
 from . import kernels
@@ -24,13 +24,12 @@ from .factors import CHARGE_FACTOR
 
 _REST_TIME = 300.0  # s after a stop in which the factors are left alone
 _START_UPDATES = 25
-# So rough that the model takes Euler steps, as in the prediction. Their lag stands for some that it lacks.
+# So rough that the model takes Euler steps, as the prediction does. Their lag stands for the holdup's.
 _STEP_TOLERANCE = 0.01
 _TICKS = 3000  # the most work that one run of the model may take
 _PROBE_STEP, _MOST_PROBE_STEPS = 5.0, 12  # s in which the probes' model follows a long wait
 _INSTANT = 1e-3  # s, for a call that is repeated
 _COUNT, _AT = len(MEASURED), ESTIMATE.at
-_INLETS_AT = [PARAMETER_AT[name] for name in INLETS]
 
 
 def estimated_charge(estimate: Array, nominal_kg: float) -> float:
@@ -115,7 +114,9 @@ class Estimator:
             earlier_outputs, earlier_parameters, parameters = outputs, parameters, final
             if left > 1:  # the inputs were held, but the inlets came gradually
                 parameters = final.copy()
-                parameters[_INLETS_AT] += (earlier_parameters - final)[_INLETS_AT] * (1 - 1 / left)
+                parameters[kernels.INLETS_AT] += (earlier_parameters - final)[kernels.INLETS_AT] * (
+                    1 - 1 / left
+                )
             limits = {"step": step, "tolerance": _STEP_TOLERANCE, "ticks": _TICKS}
             end = self._model.advance(
                 estimate[_AT.state], parameters, step, old=parameters, **limits

@@ -113,7 +113,7 @@ def time_update(
     )
 
     # The faster a probe's reading moves, the further the true inlet may have run ahead of it.
-    late = probes.lag + probes.delay
+    late = probes.late
     left = 1 - filter_gain(elapsed, late + _LEAD_TIME)
     ahead = ca.fmax(ca.fabs(moved) - inlets.noise / 2, 0) * (late + deviations.lag)
     ahead /= ca.fmax(elapsed, settings.sample_time)
@@ -258,7 +258,7 @@ def measurement_update(
     variances[at.offsets] = ca.fmax(variances[at.offsets], unexplained)
 
     # R is the sensors' and the model's variance, but never so low that the gain outruns the probes.
-    late = probes.lag + probes.delay
+    late = probes.late
     times = column(_PROBE_PATIENCE * late if each.lags else probes.delay for each in MEASUREMENTS)
     least_noise = variance_from(at.offsets, at.valve) * detuning * (times + _QUICKEST) / elapsed
     noise = ca.fmax((probes.noise**2 + before.model_variances) / weight, least_noise)

@@ -37,7 +37,7 @@ _SATURATED = 0.15  # K. Superheat or subcooling that reads less may be none at a
 _LEAST_DROP = 0.5  # K, as the scale of the outlet's errors
 _STEEPEST = 3.0  # K of superheat for each K at an inlet. Near flooding the model's slope says more.
 _COUNT, _CAUSES = len(MEASURED), len(UNCERTAIN) + len(INLETS)
-_INLETS_AT = [PARAMETER_AT[name] for name in INLETS]
+INLETS_AT = [PARAMETER_AT[name] for name in INLETS]
 _FROM_SATURATION = ca.DM([each.kind == "from saturation" for each in MEASUREMENTS])
 
 
@@ -93,7 +93,7 @@ def _parameters(duty: Duty, estimate: Estimate, nominal: Expr) -> Expr:
     """The plant file's figures and the measured conditions, as the estimate corrects them."""
     wall_at, conductance_at = _wall_and_conductance(duty)
     parameters = nominal * ca.exp(MEMBERSHIP @ estimate.log_factors)
-    parameters[_INLETS_AT] += estimate.inlets.excess + estimate.leads
+    parameters[INLETS_AT] += estimate.inlets.excess + estimate.leads
     parameters[wall_at] = ca.fmax(parameters[wall_at] + estimate.wall * nominal[conductance_at], 0)
     return parameters
 
@@ -118,7 +118,7 @@ def linearise(layout: Layout) -> Definition:
     rows = column([static_residuals(circuit), outputs])
     by_state = ca.jacobian(rows, state.vector)
     seeds = ca.horzcat(
-        ca.diag(parameters.vector) @ MEMBERSHIP, ca.DM.eye(len(PARAMETERS))[:, _INLETS_AT]
+        ca.diag(parameters.vector) @ MEMBERSHIP, ca.DM.eye(len(PARAMETERS))[:, INLETS_AT]
     )
     direct = ca.jtimes(rows, parameters.vector, seeds)
     shift = solve_scaled(by_state[:STATE_SIZE, :], -direct[:STATE_SIZE, :])
@@ -136,7 +136,7 @@ def linearise(layout: Layout) -> Definition:
 def _slopes(duty: Duty, linear: Linear, parameters: Expr, offsets: Expr) -> Slopes:
     by_cause = ca.reshape(linear.output_slopes, len(MONITORED), _CAUSES)
     inlets = ca.horzcat(
-        ca.DM(len(PARAMETERS), len(UNCERTAIN)), ca.DM.eye(len(PARAMETERS))[:, _INLETS_AT]
+        ca.DM(len(PARAMETERS), len(UNCERTAIN)), ca.DM.eye(len(PARAMETERS))[:, INLETS_AT]
     )
     at, seeds = column([linear.monitored_outputs, parameters]), ca.vertcat(by_cause, inlets)
     sensed = ca.jtimes(_sensed(duty, linear.monitored_outputs, parameters, offsets), at, seeds)
@@ -159,9 +159,7 @@ def begin(duty: Duty) -> Definition:
     known = estimate.applied > 0
     earlier[MANIPULATED_AT] = ca.if_else(known, estimate.applied, nominal[MANIPULATED_AT])
     estimate = estimate._replace(probes=probes.resolve(estimate.probes, measured))
-    estimate = kalman.time_update(
-        estimate, nominal, (nominal - last)[_INLETS_AT], elapsed, settings
-    )
+    estimate = kalman.time_update(estimate, nominal, (nominal - last)[INLETS_AT], elapsed, settings)
     return [flat, *inputs, told], [
         ESTIMATE.column(estimate),
         _parameters(duty, estimate, nominal),
@@ -200,7 +198,7 @@ def follow(duty: Duty) -> Definition:
         dew = parameters[PARAMETER_AT[duty.inlet]] - duty.sign * approach
         return dew + WALL_SCALE * state[getattr(STATE_AT, duty.side).wall]
 
-    late = followed.lag + followed.delay
+    late = followed.late
     warmed = wall(new, new_parameters, state) - wall(old, old_parameters, estimate.state)
     warming = (warmed + late * estimate.warming) / (late + step)
     estimate = estimate._replace(state=state, probes=followed, warming=warming)
@@ -334,7 +332,7 @@ def correct(duty: Duty) -> Definition:
     estimate = _traded(estimate, slopes, measured, modelled, used, parameters, part, _DAMPING)
 
     steepness = ca.fmin(ca.fabs(Slopes.by_inlets(slopes.measured)[SUPERHEAT, :].T), _STEEPEST)
-    late = estimate.probes.lag + estimate.probes.delay
+    late = estimate.probes.late
     unread = estimate.deviations.leads + ca.fabs(estimate.weather) * late / ACTIVITY_TIME
     untried = MEASUREMENTS[SUPERHEAT].move_error * ca.sqrt(kalman.activity(estimate))
     spread = ca.norm_2(

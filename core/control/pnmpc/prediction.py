@@ -5,7 +5,7 @@ stores at its start and the moves so far, to the stores, the outputs and the sta
 the slopes, and it gives the next samples too, for as long as the state stays near.
 """
 
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -21,7 +21,7 @@ from ...numerics.integration import Status
 from ...numerics.kernel import Definition, kernel
 from ...numerics.symbolic import Array, column, solve_scaled
 from ...plants.sections import Control
-from ..monitored_outputs import MONITORED, monitored_outputs
+from ..monitored_outputs import MONITORED, monitor, monitored_outputs
 
 NEAR = 3e-3
 """How far the state may go on one linear form. The slopes are then off by a few times that."""
@@ -77,7 +77,7 @@ def _iterate(layout: Layout) -> Definition:
     )
 
 
-@cache
+@lru_cache(maxsize=8)
 def _causes(horizon: int, moves: int) -> Array:
     """[sample, what the linear form takes, each move and input and then the held inputs]"""
     causes = np.zeros((horizon + 1, _STORES + _INPUTS + 1, _INPUTS * moves + 1))
@@ -113,20 +113,24 @@ def predict(
         while not verdict[1] >= 1 and verdict[0] < longest:
             trial[:], longest, calls = following, verdict[0] / 2, calls + 1
             call()
-        if not verdict[1] >= 1:
+        if not (solved := verdict[1] >= 1):
             end = model.advance(state, parameters, step, step=step, tolerance=np.inf, ticks=_TICKS)
             if end.status == Status.STUCK:
                 raise NoSolutionError(f"the prediction failed: {model.explain(end, parameters)}")
             trial[:] = end.state
             call()
-        last = sample + int(min(verdict[1], horizon - sample) if verdict[1] > 1 else 1)
+        last = sample + int(min(verdict[1], horizon - sample) if solved else 1)
         causes[sample, :_STORES, -1] = start
         for each in range(sample, last):
             onward.dot(causes[each], causes[each + 1, :_STORES])
         np.matmul(to_outputs, causes[sample:last], tables[sample:last])
+        if not solved:  # the linear form gives only the slopes
+            tables[sample, :, -1] = monitor(model.layout)(end.state, parameters)[0]
         if (sample := last) == horizon:
             break
         state, trial[:] = causes[last - 1 : last + 1, :, -1].dot(to_state.T)
         start[:] = causes[last, :_STORES, -1]
+        if not solved:
+            state, trial[:], start[0] = end.state, end.state, np.nan
     iterate.count(calls)
     return Prediction(tables)

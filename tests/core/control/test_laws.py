@@ -3,7 +3,7 @@ import pytest
 import coldloop
 from coldloop._runs.closed_loop import close_loop
 from coldloop.core.models.simulation import Simulator
-from validation.support import inputs, plant
+from validation.support import INPUTS, inputs, pick, plant, reading
 from validation.trials import loops
 
 OURS, *BASELINES = loops.CONTROLLERS
@@ -72,3 +72,12 @@ def test_a_random_plant_with_a_wrong_model_settles(seed):
 def test_a_built_in_plant_with_a_wrong_model_settles_behind_a_random_site(seed):
     ending = loops.random_loop(seed)
     assert (ending.settled, ending.swings_while_ok) == (True, False), ending
+
+
+def test_the_pi_loops_do_not_kick_when_a_sensor_comes_back_after_a_stop():
+    controller, told = coldloop.Controller(kind="pi"), reading() | {"setpoint_cooling_w": 560}
+    first = controller.step(**told)
+    stopped = controller.step(**told | {"compressor_speed_hz": 0}, state=first.state)
+    blind = controller.step(**told | {"evaporator_secondary_out_c": None}, state=stopped.state)
+    back = controller.step(**told, state=blind.state)
+    assert pick(back, INPUTS) == pytest.approx(pick(first, INPUTS), abs=0.05)

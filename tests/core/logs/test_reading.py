@@ -8,8 +8,8 @@ from odf import opendocument, text
 from odf import table as ods
 
 import coldloop
-from coldloop.core.logs import series
-from coldloop.core.logs.log import read_log
+from coldloop.core.logs import screening, series
+from coldloop.core.logs.reading import read_log
 from validation.support import plant
 from validation.trials import exports
 
@@ -298,3 +298,29 @@ def test_too_large_a_log_is_refused_unread(tmp_path):
         file.truncate(series.MOST_BYTES + 10**6)
     with pytest.raises(coldloop.InputError, match="301 MB, and at most 300 MB"):
         read_log(path, plant("chiller"), None)
+
+
+@pytest.mark.parametrize("first", [datetime(2023, 12, 20), datetime(2024, 2, 20)], ids=str)
+def test_a_log_with_no_year_keeps_every_day_over_new_year_and_a_leap_day(tmp_path, first):
+    days = [first + timedelta(days) for days in range(330)]
+    rows = [f"{day:%m/%d %H:%M:%S},40,{900 + index}" for index, day in enumerate(days)]
+    log = read_files(tmp_path, {"a.csv": "\n".join([f"date_time,{SPEED},{POWER}", *rows])}, "")
+    assert log.columns[POWER].tolist() == list(range(900, 1230))
+    assert [log.calendar.moment(time)[2:7] for time in log.times] == [f"{d:%m-%d}" for d in days]
+
+
+def test_a_fixed_speed_compressors_stops_show_in_a_total_meter(tmp_path):
+    rows = "".join(f"{60 * n},{2000 if n % 20 < 12 else 150}\n" for n in range(60))
+    (path := tmp_path / "a.csv").write_text(f"time_s,total_power_w\n{rows}")
+    log = read_log(path, plant().changed({"limits.compressor_speed_hz": (50, 50)}), None)
+    assert log.running.tolist() == [n % 20 < 12 for n in range(60)]
+
+
+def test_a_meter_that_was_dead_is_still_seen_to_freeze(tmp_path):
+    power = np.random.default_rng(0).normal(2000, 30, 600)
+    power[50:100], power[300:500] = 0, 2010
+    rows = "".join(f"{60 * n},{40 + n / 60},{watts}\n" for n, watts in enumerate(power))
+    log = read_files(tmp_path, {"a.csv": f"time_s,{SPEED},{POWER}\n{rows}"}, "")
+    screened, defects = screening.screen(log)
+    left_out = np.flatnonzero(np.isnan(screened.columns[POWER])).tolist()
+    assert (left_out, len(defects)) == ([*range(50, 100), *range(300, 500)], 2)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import coldloop
 from coldloop.core.models.dynamics import TOLERANCE, dynamics
 from coldloop.core.models.variables import STATE_AT, Layout, parameter_vector
 from coldloop.core.numerics.integration import Status
@@ -57,3 +58,13 @@ def test_a_small_move_takes_few_newton_iterations():
     start = model.settle(old)
     assert model.advance(start, new, 5, old=old, step=2.5, ticks=20).status == Status.DONE
     assert model.advance(start, new, 5, old=old, step=0.01, ticks=5).status == Status.STUCK
+
+
+@pytest.mark.parametrize("model", ["reduced", "smb"])
+@pytest.mark.parametrize("sliver", [1e-12, 1e-8, 2e-7])
+def test_the_sliver_of_a_step_that_a_hosts_rounding_leaves_does_no_harm(model, sliver):
+    plain, cut = (coldloop.Simulation(plant("coldroom"), model, **inputs(42, 44)) for _ in range(2))
+    cut.step(sliver)
+    cut.step(sliver, **inputs(42, 44.1))
+    found, expected = (each.step(5, **inputs(46, 48)).cooling_w for each in (cut, plain))
+    assert found == pytest.approx(expected, rel=1e-4)

@@ -2,7 +2,8 @@ import pytest
 
 import coldloop
 from coldloop.core.signals import SIGNALS
-from coldloop.core.tables.reader import rows_of
+from coldloop.core.tables.columns import ColumnMap, read_map
+from coldloop.core.tables.reader import read_table, rows_of
 
 CLEAN = "time_s,valve_opening_pct\n0,44.5\n1200,50\n"
 
@@ -46,3 +47,17 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
 def test_a_doubtful_table_is_refused_with_its_cause(tmp_path, text, words):
     with pytest.raises(coldloop.InputError, match=words):
         read(tmp_path, text)
+
+
+def test_a_maps_markers_are_empty_cells_and_its_stages_are_refused(tmp_path):
+    (path := tmp_path / "table.csv").write_text("superheat_k,cop\n5,3\n77,4\n")
+    found = read_table(path, SIGNALS, ColumnMap(missing=(77,))).columns["superheat_k"]
+    assert found == pytest.approx([5, float("nan")], nan_ok=True)
+    with pytest.raises(coldloop.InputError, match="stages are not allowed"):
+        read_table(path, SIGNALS, ColumnMap(stages={"cop": (1, 2)}))
+
+
+def test_a_map_that_is_nested_too_deeply_is_refused_in_words(tmp_path):
+    (path := tmp_path / "map.toml").write_text("missing = " + "[" * 5000)
+    with pytest.raises(coldloop.InputError, match="not valid TOML"):
+        read_map(path, SIGNALS)

@@ -1,0 +1,202 @@
+"""From a site's export to a `Log`, with every signal on one grid of times."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import permutations
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, shown
+from ..fluids import library
+from ..numerics.symbolic import Array
+from ..plants.dew_points import PIPES, from_pipes
+from ..plants.flows import FLOW_PCT, from_percent
+from ..plants.limits import SPEED
+from ..plants.plant import Plant, condition_signals, has_fixed_speed
+from ..signals import DRY, INPUTS, SIGNALS, Signal
+from ..tables.columns import TIME, ColumnMap, read_map
+from ..tables.proposal import propose_map
+from ..tables.times import DAY
+from .log import (
+    COOLING_AND_POWER,
+    OUTLETS,
+    PARTS,
+    PRESSURES,
+    RESULTS,
+    SPARSE,
+    Log,
+    Points,
+)
+from .series import LogLike, Series, read_export
+
+_RESTING = 0.25  # of its usual power or lift, under which a compressor is not running
+_HELD_STEP, _LONGEST_HOLD = 60.0, DAY  # s. A day in which no point changes is an outage.
+_MOST_STAGES = 8
+
+
+def read_log(
+    log: LogLike,
+    plant: Plant,
+    columns: str | os.PathLike[str] | None,
+    progress: Callable[[float], None] = lambda _: None,
+) -> Log:
+    """With no map and too few known headers, the error proposes a map."""
+    signals = _signals(plant)
+    known = read_map(Path(columns), signals) if columns else ColumnMap()
+    export = read_export(log, signals, known, progress)
+    series = {n: each for n, each in export.series.items() if not np.isnan(each.values).all()}
+    times, found, skews = _aligned(series, hold=known.hold_values, timed=export.timed)
+    found = {name: np.full(len(times), value) for name, value in known.constants.items()} | found
+    found |= from_pipes(library.refrigerant(plant.refrigerant), found)
+    found = _with_fans(plant, found)
+    if has_fixed_speed(plant) and SPEED not in found:
+        found[SPEED] = plant.limits.compressor_speed_hz[0] * _running(found, len(times))
+
+    for needed in (
+        (SPEED,),
+        (*PRESSURES, *OUTLETS, *COOLING_AND_POWER, "heating_w", "total_power_w"),
+    ):
+        if not found.keys() & set(needed):
+            advice = (
+                "a fixed speed goes in the plant's [limits], or under [constants] in the column map"
+            )
+            if export.others and not columns:
+                proposal = propose_map(export.others)
+                advice = f"check this map, save it, and pass it as --columns\n\n{proposal}"
+            raise InputError(f"{export.name} has no values for {' or '.join(needed)}: {advice}")
+    headers = {name: each.header for name, each in series.items()}
+    headers |= {
+        n: headers[pipe] for n, pipe in PIPES.items() if pipe in headers and n not in headers
+    }
+    if "total_power_w" in headers:  # one part may have been worked out from it
+        headers = dict.fromkeys(found.keys() & PARTS, headers["total_power_w"]) | headers
+    if SPEED in series and headers[SPEED] not in known.stages:
+        found[SPEED] = _without_stages(plant, series[SPEED], found[SPEED])
+
+    notes = [f"Skipped {count} {what}." for what, count in export.skipped.items()]
+    empty = {n: each.header for n, each in export.series.items() if n not in found.keys() | series}
+    notes += [f"Column {shown(header)} holds no value." for header in empty.values()]
+    if export.others:
+        notes.append(f"Not used: {', '.join(header for header, _ in export.others)}.")
+    notes += [
+        f"{name} is not in the data, so the plant file's {value:g} is taken."
+        for name, value in vars(plant.conditions).items()
+        if name not in found and value != DRY
+    ]
+    return Log(
+        times,
+        found,
+        export.calendar,
+        export.timed,
+        known.hold_values,
+        headers,
+        skews,
+        tuple(notes),
+        empty,
+    )
+
+
+def _signals(plant: Plant) -> dict[str, Signal]:
+    """Readings go a little past zero, where the signals themselves cannot."""
+    names = (TIME, *INPUTS, *RESULTS, *PIPES.values(), *FLOW_PCT.values())
+    signals = {name: SIGNALS[name] for name in names} | condition_signals(plant)
+    signals |= {name: replace(signals[name], low=-5) for name in PIPES}
+    return signals | {"refrigerant_flow_kg_s": replace(SIGNALS["refrigerant_flow_kg_s"], low=-1)}
+
+
+def _aligned(
+    series: Mapping[str, Series], *, hold: bool, timed: bool
+) -> tuple[Array, dict[str, Array], dict[str, float]]:
+    """Each row takes each signal's nearest value, or if `hold` its last one."""
+    if not series:
+        return np.zeros(0), {}, {}
+    every = np.unique(np.concatenate([each.times for each in series.values()]))
+    periods = {n: float(np.median(np.diff(s.times))) for n, s in series.items() if len(s.times) > 1}
+    step, times = min(periods.values(), default=SPARSE), every
+    if hold and timed:
+        step = min(step, _HELD_STEP)
+        counts = np.ceil(np.minimum(np.diff(every, append=every[-1] + 1), _LONGEST_HOLD) / step)
+        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts.astype(int))
+        times = step * np.unique(np.ceil(np.repeat(every, counts.astype(int)) / step + within))
+    elif timed and len(every) > 1.2 * max(len(each.times) for each in series.values()):
+        phase = np.median(
+            [each.times[0] for each in series.values()]
+            if not periods
+            else [series[name].times[0] for name in periods if periods[name] < 1.5 * step]
+        )
+        times = phase + step * np.unique(np.round((every - phase) / step))
+    columns, skews = {}, {}
+    for name, (own, values, _) in series.items():
+        after = np.searchsorted(own, times, side="right")
+        before = np.maximum(after - 1, 0)
+        if hold:
+            columns[name] = np.where(after > 0, values[before], np.nan)
+            continue
+        after = np.minimum(after, len(own) - 1)
+        nearest = np.where(own[after] - times < times - own[before], after, before)
+        skew, period = own[nearest] - times, periods.get(name, step)
+        near = np.abs(skew) <= (0.75 * period if timed and step < SPARSE else 0.5 * step * timed)
+        columns[name] = np.where(near, values[nearest], np.nan)
+        skews[name] = float(np.median(skew[near])) if near.any() and period < 1.5 * step else 0.0
+    if not hold and timed:
+        _require_regular(series)
+    return times, columns, skews
+
+
+def _require_regular(series: Mapping[str, Series]) -> None:
+    """Refuse to take as gaps what look like values that were logged on a change."""
+    uneven = []
+    for times, values, _ in series.values():
+        steps = np.diff(times)
+        if len(steps) > 5 and np.all(np.diff(values) != 0):
+            uneven.append(np.mean(np.abs(steps / np.median(steps) - 1) > 0.2) > 0.2)
+    counts = [len(each.times) for each in series.values()]
+    if sum(uneven) > max(len(series) / 4, 1) and max(counts) > 1.1 * min(counts):
+        raise InputError(
+            "the log seems to have a value only where that changed. If so, put hold_values = true at "
+            "the top of the column map"
+        )
+
+
+def _without_stages(plant: Plant, speed: Series, aligned: Array) -> Array:
+    """Small whole numbers, far under the plant's speeds, are stages. One stage can only be its top."""
+    seen, (slowest, fastest) = (
+        np.unique(aligned[~np.isnan(aligned)]),
+        plant.limits.compressor_speed_hz,
+    )
+    if np.any(seen % 1) or not 0 < seen[-1] <= min(_MOST_STAGES, 0.5 * slowest):
+        return aligned
+    if has_fixed_speed(plant) and seen[-1] == 1:
+        return aligned * fastest
+    example = np.linspace(slowest, fastest, int(seen[-1]) + (seen[-1] == 1))[-int(seen[-1]) :]
+    raise InputError(
+        f"column {shown(speed.header)} seems to hold stages, and no speed. Give each stage's speed in "
+        f'the column map, as {{ signal = "{SPEED}", stages = {[0, *example.round().tolist()]} }}'
+    )
+
+
+def _with_fans(plant: Plant, columns: dict[str, Array]) -> dict[str, Array]:
+    """With flows in kg/s, and with the total power only where it cannot be split."""
+    found = dict(columns)
+    for name, pct in FLOW_PCT.items():
+        if pct in found:
+            found.setdefault(name, from_percent(plant, name, found.pop(pct)))
+    for known, other in permutations(PARTS):
+        if known in found and "total_power_w" in found:
+            found.setdefault(other, found.pop("total_power_w") - found[known])
+    return found
+
+
+def _running(columns: Points, count: int) -> Array:
+    """1 in each row in which a fixed-speed compressor runs, by its power, its lift or the total power."""
+    if "compressor_power_w" in columns:
+        effort = columns["compressor_power_w"]
+    elif set(PRESSURES) <= columns.keys():
+        effort = columns[PRESSURES[1]] - columns[PRESSURES[0]]
+    elif "total_power_w" in columns:
+        effort = columns["total_power_w"]
+    else:
+        return np.ones(count)
+    return np.where(np.isnan(effort), np.nan, effort > _RESTING * np.nanpercentile(effort, 95))

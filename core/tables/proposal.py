@@ -1,0 +1,66 @@
+"""A first column map for a file, from the words in its headers."""
+
+import json
+import re
+from collections.abc import Sequence
+
+from .columns import (
+    TIME,
+    signal_name,
+)
+from .units import leaves_gauge_open
+
+_COLD, _HOT = "evap|suction|chw|chilled|indoor|brine|low", "cond|discharge|outdoor|liquid|high|head"
+_IN, _OUT = r"\bin\b|inlet|enter|return", r"\bout\b|outlet|leav|exit|supply"
+_PRESSURE, _COOLED = r"press|^p\b", "chw|chilled|indoor|brine|evap.*(water|air)|^t (water|air)"
+_CLUES = {  # a header proposes the first signal for which it has a word of every group
+    "superheat_k": ("superheat|\\bsh\\b",),
+    "subcooling_k": ("subcool|\\bsc\\b",),
+    "evaporator_dew_point_c": ("dew", f"{_COLD}|return|zone"),
+    "latent_cooling_w": ("latent",),
+    "suction_temperature_c": ("suction", "temp"),
+    "discharge_temperature_c": ("discharge", "temp"),
+    "liquid_temperature_c": ("liquid", "temp"),
+    "auxiliary_power_w": ("fan|pump|aux", "power"),
+    "total_power_w": ("total", "power"),
+    "condenser_flow_pct": ("fan|pump", "speed", _HOT),
+    "evaporator_flow_pct": ("fan|pump", "speed", _COLD),
+    "compressor_speed_hz": ("speed|freq|rpm|\\bhz\\b|^n\\b|omega",),
+    "valve_opening_pct": ("valve|eev|exv|opening",),
+    "compressor_power_w": ("power|^[pw] (el|comp)",),
+    "heating_w": ("heating|heat output",),
+    "cooling_w": ("capacity|cooling|load|^q\\b", "evap|cool|load"),
+    "evaporator_pressure_bara": (_PRESSURE, _COLD),
+    "condenser_pressure_bara": (_PRESSURE, _HOT),
+    "evaporator_secondary_flow_kg_s": ("flow", _COLD),
+    "condenser_secondary_flow_kg_s": ("flow", _HOT),
+    "refrigerant_flow_kg_s": ("flow", "refrig|mass"),
+    "evaporator_secondary_out_c": (_COOLED, _OUT),
+    "evaporator_secondary_in_c": (_COOLED, f"{_IN}|dry"),
+    "condenser_secondary_out_c": ("outdoor|cond.*(water|air)", _OUT),
+    "condenser_secondary_in_c": ("outdoor|cond.*(water|air)", f"{_IN}|dry|temp"),
+    "ambient_c": ("ambient",),
+}
+
+
+def propose_map(headers: Sequence[tuple[str, str]], section: str = "columns") -> str:
+    """A map for someone to check. Each header comes with its unit, if the file gives one."""
+    lines, taken = [f"[{section}]"], set()
+    for header, unit in headers:
+        words = re.sub(r"[_.]|(?<=[a-z])(?=[A-Z])", " ", header).lower()
+        fits = (
+            n for n, groups in _CLUES.items() if all(re.search(group, words) for group in groups)
+        )
+        name = signal_name(header) if signal_name(header) in (TIME, *_CLUES) else next(fits, "?")
+        unit = (
+            ""
+            if name == TIME and not unit
+            else f"{unit}?"
+            if leaves_gauge_open(unit)
+            else unit or "?"
+        )
+        key, text = (json.dumps(each, ensure_ascii=False) for each in (header, unit))
+        entry = f'{key} = {{ signal = "{name}", unit = {text} }}'
+        lines.append(f"# {entry}" if name == "?" or name in taken else entry)
+        taken.add(name)
+    return "\n".join(lines)
