@@ -55,6 +55,7 @@ def serve(
             port=port,
             workers=workers,
             access_log=False,
+            http="h11",  # httptools is a little quicker, but puts no limit on a request's headers
             timeout_keep_alive=75,  # well over a sample time, or it would close just as a call comes
             timeout_graceful_shutdown=_GRACE,
         )

@@ -33,7 +33,9 @@ def live_view(
         return JSONResponse(now(), headers={"Cache-Control": "no-store"})
 
     pages.add_page(app, "live.html", "live.js")
-    config = uvicorn.Config(app, log_config=None, lifespan="off", timeout_graceful_shutdown=_GRACE)
+    config = uvicorn.Config(
+        app, http="h11", log_config=None, lifespan="off", timeout_graceful_shutdown=_GRACE
+    )
     with listening(host, port) as socket:
         server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([socket],), daemon=True)

@@ -12,6 +12,7 @@ from ..models.circuit import Circuit
 from ..models.steady import CYCLE
 from ..models.variables import PARAMETER_AT, Layout, Parameters, new_state, parameter_vector
 from ..numerics.kernel import Definition, kernel
+from ..numerics.sqp_iteration import MET
 from ..numerics.symbolic import Array, column, symbols
 from ..plants.flows import free_flows
 from ..plants.limits import FAN, MANIPULATED, SPEED_AT
@@ -30,7 +31,7 @@ from .demand import DEMANDS, demand_of, require_flows
 from .explanations import FORCED, active_limits, conflict, frost_warning
 from .neighbours import Neighbours, neighbours_of
 from .problem import Branch, Problem, Solution, cheapest, on_end
-from .program import STRICT
+from .program import CONDENSER_OUTLET, STRICT
 
 Goal = Literal["global", "reachable"]
 
@@ -209,16 +210,23 @@ def _branches(problem: Problem) -> list[Branch]:
 def _each_branch(
     problem: Problem, demand: float, start: Array | None = None, *, far: bool = False
 ) -> list[Solution | None]:
-    """From `start`, or else from cold. With free flows, a branch starts where the last ended."""
+    """From `start`, or else from cold, and from the fullest condenser to the emptiest.
+
+    A branch starts where the last ended if that is on their common corner, or if there are free flows.
+    """
     found: list[Solution | None] = []
-    for branch in _branches(problem)[:: -1 if problem.flows else 1]:
-        last = found[-1] if found and problem.flows and not far else None
-        if last and last.feasible and last.branch.superheated == branch.superheated:
+    for branch in _branches(problem)[::-1]:
+        last, corner = (
+            found[-1] if found and not far else None,
+            problem.regions[branch.condenser][1],
+        )
+        follows = last and last.feasible and last.branch.superheated == branch.superheated
+        if last and follows and (problem.flows or last.unknowns[CONDENSER_OUTLET] < corner + MET):
             own = last.unknowns
         else:
             own = problem.cold_start(branch, demand, far=far) if start is None else start
         found.append(problem.best(branch, own, demand))
-    return found
+    return found[::-1]
 
 
 def _from_near(

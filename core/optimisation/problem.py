@@ -1,5 +1,6 @@
 """The best cycle on one branch of the program, for one plant in given conditions."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ from .program import (
     HELD_CHARGE_ROW,
     LIMITED_AT,
     LOG_OPENING,
+    LOG_SPEED,
     NO_OFFSETS,
     OUTLETS,
     POWER,
@@ -48,6 +50,7 @@ from .program import (
 
 _WIDEST_ZONE, _FURTHEST_SHORT = 0.99, 0.9  # how far an outlet variable may go, each way
 _ON_END = 1 + 1e-9
+_NEAR_SLOWEST = 0.01
 _COP_WORTH = 0.3  # so that a usual COP is worth about what a usual power costs
 _PAST, _SHORT = (0.15, 0.5), (-0.02, -0.2)  # an outlet's starts: near its corner, and far
 
@@ -115,8 +118,13 @@ def cheapest(solutions: list[Solution | None]) -> Solution | None:
     return min(filter(None, solutions), key=cost, default=None)
 
 
-Start = Array | Solution
-"""Unknowns; or the solution of a like problem, which also tells the limits that are likely to bind."""
+class _Guess(NamedTuple):
+    unknowns: Array
+    holding: Array
+
+
+Start = Array | Solution | _Guess
+"""Unknowns, with or without the constraints that are likely to hold."""
 
 
 class _Frame(NamedTuple):
@@ -130,6 +138,9 @@ class _Frame(NamedTuple):
     cycles: bool
     constants: Places
     """Those of the bounds, in a program."""
+    usual: tuple[Array, Array]
+    """What holds at most optima with a given charge: at the least superheat, and at the lowest speed."""
+    log_slowest: float
     templates: dict[Penalties, Array]
 
 
@@ -137,8 +148,12 @@ def _frame_of(plant: Plant, limits: Limits) -> _Frame:
     layout, bounds = Layout.of(plant), output_bounds(limits)
     shape = shape_of(len(layout.flows))
     constants = shape.program.constants.start + rows_of(limits)
+    usual = np.zeros((2, len(shape.rows) + shape.free))
+    usual[:, [DEMAND_ROW, HELD_CHARGE_ROW]] = usual[1, len(shape.rows) + LOG_SPEED] = 1
+    usual[0, rows_of(limits)[bounds.room > 0]] = 1
+    guesses = (usual[0], usual[1]), math.log(min(limits.compressor_speed_hz)) + _NEAR_SLOWEST
     return _Frame(
-        layout, limits, bounds, shape, tick(layout), has_fixed_speed(plant), constants, {}
+        layout, limits, bounds, shape, tick(layout), has_fixed_speed(plant), constants, *guesses, {}
     )
 
 
@@ -240,12 +255,13 @@ class Problem:
         breaking the physics or, if `strict`, a limit.
         """
 
-        def within(region: Region, start: Array) -> Solution | None:
+        def within(region: Region, start: Start) -> Solution | None:
             return self.best(Branch(True, region), start, demand, penalties)
 
         regions = list(self.regions)
         first = sum(start[CONDENSER_OUTLET] > self.regions[each][1] for each in regions[:-1])
-        found = [within(regions[first], start)]
+        holding = self._frame.usual[bool(start[LOG_SPEED] < self._frame.log_slowest)]
+        found = [within(regions[first], _Guess(start, holding))]
         for way in (-1, 1):
             place, last = first, found[0]
             while last and 0 <= place + way < len(regions):
@@ -314,9 +330,7 @@ class Problem:
             flows = flows_at(len(self._given))
             program[at.low][flows], program[at.high][flows] = np.log(self._flow_ranges).T
 
-        x, holding = (
-            (start.unknowns, start.holding) if isinstance(start, Solution) else (start, None)
-        )
+        x, holding = (start.unknowns, start.holding) if isinstance(start, tuple) else (start, None)
         result = sqp.minimise(
             self.tick, self.shape, program, x, holding, self.parameters, (*branch, self._sensible)
         )
