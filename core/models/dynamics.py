@@ -34,8 +34,8 @@ CONSTANTS = (
 )
 """Those that a native FMU's C takes from here."""
 
-_AT_REST = 1e-14  # a step that moves the state less than this has only stirred the round-off
-_STATUSES = tuple(Status)
+_AT_REST = 1e-10  # the most by which the state could still move in the rows that remain
+_STATUSES, _DONE = tuple(Status), float(Status.DONE)
 READINGS = tuple(name for name in SIGNALS if name not in TOTALS and name != "time_s")
 
 
@@ -72,6 +72,8 @@ class Dynamics:
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout, self.places = model, layout, stepping.places(model)
         self.machine = stepping.machine(model, layout.physics)
+        self._cleared = slice(self.places.march.status, self.places.solve[-1].stop)
+        self._zeros = np.zeros(self._cleared.stop - self._cleared.start).data
         self.read, self.guess = _read(model, layout.physics), _guess(layout.physics)
 
     def advance(
@@ -86,9 +88,8 @@ class Dynamics:
         ticks: float | None = None,
     ) -> Advance:
         """Go on from a state. `old` is what it was reached under, if it may not suit `parameters`."""
-        work, values, old_values = self.machine.inputs()
-        values[:], old_values[:] = parameters, parameters if old is None else old
-        self._integrate(work, state, old is not None, duration, step, tolerance, ticks)
+        work = self._primed(state, parameters, old, step, tolerance)
+        self._integrate(work.data, duration, ticks)
         return self._ended(work)
 
     def trace(
@@ -99,43 +100,57 @@ class Dynamics:
         Gives the last advance, and a row for each one that got through: READINGS, then its totals.
         Once the plant is at rest, the rows that remain repeat the last.
         """
-        (work, values, old_values), reading = self.machine.inputs(), self.read.workspace()
-        state, at = reading.inputs[0], self.places.march
-        values[:] = old_values[:] = reading.inputs[1][:] = parameters
-        state[:], reached, totals = start, work[at.state], work[at.totals]
-        now: Any = work.data
-        table, count = np.empty((len(durations), len(READINGS) + len(TOTALS))), 0
-        for duration, row in zip(durations, table, strict=True):
-            self._integrate(work, state, False, duration, step, TOLERANCE, None)
-            if now[at.status] != Status.DONE:
+        work, reading = (
+            self._primed(start, parameters, None, step, TOLERANCE),
+            self.read.workspace(),
+        )
+        at, reading.inputs[0][:], reading.inputs[1][:] = self.places.march, start, parameters
+        now: Any = work.data  # these are cheaper to index than the arrays
+        last: Any = reading.inputs[0].data
+        state, totals, found = now[at.state], now[at.totals], reading.results[0].data
+        rows, count, status = bytearray(), 0, at.status
+        for duration in durations:
+            self._integrate(now, duration, None)
+            if now[status] != _DONE:
                 break
-            resting = math.dist(now[at.state], state.data) < _AT_REST
-            state[:], step, count = reached, now[at.step], count + 1
+            count += 1
+            resting = math.dist(state, last) * (len(durations) - count) < _AT_REST
+            last[:] = state
             reading.call()
-            row[: len(READINGS)], row[len(READINGS) :] = reading.results[0], totals
+            rows += found
+            rows += totals
             if resting:
-                table[count:] = row
-                table[count:, len(READINGS) :] *= np.divide(durations[count:], duration)[:, None]
                 break
         self.read.count(count)
-        end = self._ended(work)
-        return end, table if end.status == Status.DONE else table[:count]
+        end, table = (
+            self._ended(work),
+            np.frombuffer(rows).reshape(count, len(READINGS) + len(TOTALS)),
+        )
+        if end.status == Status.DONE and count < len(durations):
+            table = np.vstack(
+                [table, np.broadcast_to(table[-1], (len(durations) - count, table.shape[1]))]
+            )
+            table[count:, len(READINGS) :] *= np.divide(durations[count:], duration)[:, None]
+        return end, table
 
-    def _integrate(
-        self,
-        work: Array,
-        state: Array,
-        changed: bool,
-        duration: float,
-        step: float,
-        tolerance: float,
-        ticks: float | None,
-    ) -> None:
-        now: Any = work.data  # cheaper to index than the array
+    def _primed(
+        self, state: Array, parameters: Array, old: Array | None, step: float, tolerance: float
+    ) -> Array:
+        work, values, old_values = self.machine.inputs()
+        now: Any = work.data
         at = self.places.march
-        work.fill(0.0)
-        work[at.state], now[at.changed], now[at.step] = state, changed, step
-        now[at.remaining], now[at.tolerance] = duration, tolerance
+        work[at.state], values[:], old_values[:] = (
+            state,
+            parameters,
+            parameters if old is None else old,
+        )
+        now[at.changed], now[at.step], now[at.tolerance] = old is not None, step, tolerance
+        return work
+
+    def _integrate(self, now: Any, duration: float, ticks: float | None) -> None:
+        """From where the integration in this buffer stands."""
+        at = self.places.march
+        now[self._cleared], now[at.remaining] = self._zeros, duration
         now[at.most_ticks] = ticks or TICKS + TICKS_PER_SECOND * min(duration, TICKED_SECONDS)
         self.machine.run()
 
