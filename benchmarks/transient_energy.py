@@ -7,6 +7,7 @@ the slope of (power − cooling / COP) / power: the energy that a plan uses beyo
 """
 
 from functools import cache
+from itertools import product
 
 import casadi as ca
 import numpy as np
@@ -28,7 +29,8 @@ from .control import each
 from .work import head, row
 
 PLANTS = ("seville", "water-chiller", "propane-chiller")
-WEIGHTS = (0, 0.03, 0.1, 0.3, 1)
+WEIGHTS = (0, 0.1, 1)
+DEMANDS = {"steps every ten minutes": (0.3, 0.8), "one demand": (0.55, 0.55)}  # of the range
 _HOLD = 600  # s between changes of demand
 
 
@@ -65,14 +67,12 @@ class Thrifty(Planner):
 
 
 def day(case):
-    """The compressor's energy, and the cooling's. The demand steps every ten minutes."""
-    name, weight = case
+    """The energy beyond that of the best cycles for the same cooling, and the mean superheat."""
+    parts, weight, name = case
     model = plants(name)[0]
     true = model.changed(conductances(model, 0.92, 1.05))
     least, most = demand_range(true, true.conditions, charge_is_free=False)
-    demands = least + (most - least) * np.random.default_rng(0).uniform(
-        0.3, 0.8, 86400 // _HOLD + 1
-    )
+    demands = least + (most - least) * np.random.default_rng(0).uniform(*parts, 86400 // _HOLD + 1)
     controller = Misinformed(model)
     controller._law._planner = Thrifty(model, weight)  # noqa: SLF001
 
@@ -80,18 +80,16 @@ def day(case):
         return {}, {"setpoint_cooling_w": demands[int(time // _HOLD)]}
 
     run = close_loop(controller, Simulator(true, "smb", **default_inputs(true)), script, 1440).run
-    ends = slice(None, None, _HOLD // 5)
-    given = np.diff(run.cooling_energy_j[ends]) / _HOLD
+    given = np.diff(run.cooling_energy_j[:: _HOLD // 5]) / _HOLD
     best = sum(
         coldloop.optimize(true, cooling_w=q, goal="reachable").compressor_power_w for q in given
     )
-    late = run.cooling_w[_HOLD // 5 :: _HOLD // 5] / demands[:-1] - 1
-    return run.compressor_energy_j[-1] / (best * _HOLD) - 1, late.mean()
+    excess = run.compressor_energy_j[-1] / (best * _HOLD) - 1
+    return f"{100 * excess:.2f} %, {run.superheat_k.mean():.1f} K"
 
 
 if __name__ == "__main__":
-    found = iter(each(day, [(name, weight) for weight in WEIGHTS for name in PLANTS]))
-    head("weight", *PLANTS)
-    for weight in WEIGHTS:
-        cells = [100 * np.array(next(found)) for _ in PLANTS]
-        row(f"{weight:g}", *(f"{excess:.2f} %, {late:+.2f} %" for excess, late in cells))
+    found = iter(each(day, list(product(DEMANDS.values(), WEIGHTS, PLANTS))))
+    head("excess energy, and mean superheat", *PLANTS)
+    for title, weight in product(DEMANDS, WEIGHTS):
+        row(f"{title}, weight {weight:g}", *(next(found) for _ in PLANTS))

@@ -13,6 +13,7 @@ import coldloop
 from coldloop._field.trends import Trends
 from coldloop._reports import plots
 from coldloop._reports.policy_plots import draw_months
+from coldloop._reports.run_plots import draw_runs
 from coldloop._runs.local_service import free_port
 from coldloop._studies import paper
 from coldloop._studies.policies import compared
@@ -79,7 +80,7 @@ def draw_live_view(folder):
 def main():
     (DOCS / "reference/signals.md").write_text(signals_page(), encoding="utf-8")
     runs = {name: coldloop.simulate(paper.FIGURE_3, model=name) for name in ("smb", "reduced")}
-    figure, _ = plots.draw_runs(runs, "The experiment of the paper's figure 3, on both models")
+    figure, _ = draw_runs(runs, "The experiment of the paper's figure 3, on both models")
     plots.save(figure, DOCS / "images/figure3.png")
     with tempfile.TemporaryDirectory() as folder:
         draw_live_view(Path(folder))

@@ -24,8 +24,8 @@ _LEAST_FLUX = 0.01  # K of temperature difference, for sizing a zone whose heat 
 _THINNEST_SPAN = 0.002  # progress. An inlet zone that spans less is dissolving.
 _FRONT_SPAN = 0.05  # progress. Slows a zone that has next to no span, which would else collapse.
 _SAFE_FEEDBACK, _SEALED = 0.12, 0.02  # see _freedom
-_EDGE = 0.6  # see _inlet_zones
-_HEAPING = 0.7  # fitted to the evaporator's delay in a finite-volume model
+_EDGE = 0.73  # see _inlet_zones
+_HEAPING = 0.7  # fitted to finite volumes. From 0.4 to 1, six plants hardly change.
 _MIXING_TIME = 30.0  # s, for an inlet zone to mix into the core at standstill
 _DISSOLVING_TIME = 1.0  # s
 
@@ -229,7 +229,7 @@ def _inlet_zones(now: Circuit, passage: Passage, rates: Stores) -> list[Expr]:
 
     With X = 0, a change at the inlet would reach the zone's far end through two lags. In a condenser's
     vapour it is carried there, and comes late and whole. X = B / 2 + k·A gives that delay to the second
-    order, for any k; 0 and 1 give Padé's forms of degrees (0, 2) and (1, 2). `_EDGE` lies between.
+    order, for any k. With `_EDGE`, its answer to a step is nearest to a pure delay's, in least squares.
     """
     side, span = passage.side, passage.side.inlet_span
     latent, spanning = side.isobar.latent_heat, switch(span / _THINNEST_SPAN)
