@@ -76,7 +76,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def one_of(name: str, value: Any, known: Collection[str]) -> Any:
     """The value, if it is one of those words."""
     if not isinstance(value, str) or value not in known:
-        raise InputError(f"{name} = {shown(value)} is unknown: {suggest(str(value), known)}")
+        hint, allowed = suggest(str(value), known), suggest("", known)
+        hint += f" ({allowed})" * (hint != allowed)
+        raise InputError(f"{name} = {shown(value)} is unknown: {hint}")
     return value
 
 

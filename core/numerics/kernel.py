@@ -160,7 +160,7 @@ class Machine:
         if calls > _COUNTED_TOGETHER:
             self._uncounted = 0
             for each in self.kernels:
-                each.count(calls)
+                each.count(calls // len(self.kernels))
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from ..components.exchanger import Region
 from ..errors import InfeasibleError, InputError, NoSolutionError, one_of, shown
 from ..models.circuit import Circuit
 from ..models.steady import CYCLE
@@ -216,10 +217,10 @@ def _each_branch(
     """
     found: list[Solution | None] = []
     for branch in _branches(problem)[::-1]:
-        last, corner = (
-            found[-1] if found and not far else None,
-            problem.regions[branch.condenser][1],
-        )
+        last = found[-1] if found and not far else None
+        corner = problem.regions[branch.condenser][1]
+        if branch.condenser == Region.RECEIVER:
+            corner = -np.inf  # any level would do, and the middle is wanted
         follows = last and last.feasible and last.branch.superheated == branch.superheated
         if last and follows and (problem.flows or last.unknowns[CONDENSER_OUTLET] < corner + MET):
             own = last.unknowns

@@ -11,7 +11,9 @@ HEAT_PUMP = coldloop.load_plant("heat-pump")
 WORSE = {"evaporator.ua_two_phase_w_k": 850.0}
 
 
-@pytest.mark.parametrize("speeds", [(20, 90), (80, 80)], ids=["variable", "fixed"])
+@pytest.mark.parametrize(
+    "speeds", [(20, 90), pytest.param((80, 80), marks=pytest.mark.long)], ids=["variable", "fixed"]
+)
 def test_the_service_holds_a_heat_pumps_fmu(speeds, tmp_path):
     plant = HEAT_PUMP.changed({"limits.compressor_speed_hz": speeds})
     coldloop.save_plant(plant, tmp_path / "plant.toml")

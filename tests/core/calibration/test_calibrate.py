@@ -41,7 +41,7 @@ def test_hidden_figures_come_back_from_a_noisy_week_with_spikes(week, tmp_path):
 @pytest.mark.parametrize(
     ("absent", "untouched"),
     [
-        (("valve_opening_pct",), "valve.open_area_m2"),
+        pytest.param(("valve_opening_pct",), "valve.open_area_m2", marks=pytest.mark.long),
         (("superheat_k", "subcooling_k"), "compressor.friction_per_turn_j"),
     ],
 )

@@ -25,8 +25,8 @@ from validation.trials import sites
         ("seville", "slow", 30),
         ("water-chiller", "slow", 5),
         ("water-chiller", "ideal", 60),
-        ("propane-chiller", "ordinary", 30),
-        ("cold-room", "slow", 60),
+        pytest.param("propane-chiller", "ordinary", 30, marks=pytest.mark.long),
+        pytest.param("cold-room", "slow", 60, marks=pytest.mark.long),
     ],
 )
 def test_the_demand_is_held_and_the_compressor_stays_dry(name, site, poll):

@@ -31,7 +31,7 @@ def test_both_models_agree_on_the_papers_figure_3():
     assert next(outlets) == pytest.approx(next(outlets), abs=0.05)
 
 
-@pytest.mark.parametrize("name", STEPS)
+@pytest.mark.parametrize("name", mostly_long(STEPS, ["superheat vanishes", "subcooling vanishes"]))
 def test_an_exchanger_that_changes_mode_matches_finite_volumes(name):
     found = compare(name)
     side = 0 if name.startswith("superheat") else 1

@@ -115,7 +115,7 @@ def test_optima_in_a_series_do_not_depend_on_their_order(name, goal, monkeypatch
     def solved(order):
         cold_starts.clear()
         found = {each: optimum_at(model, each, goal) for each in order.tolist()}
-        names = ("total_power_w", "global_cop", *INPUTS)
+        names = ("total_power_w", "global_cop", "global_charge_kg", *INPUTS)
         return np.array([[*pick(found[each], names).values()] for each in demands]), len(
             cold_starts
         )

@@ -43,6 +43,7 @@ def test_it_learns_how_the_condenser_follows_its_fan(exponent):
     assert plant.excess() < 0.007
 
 
+@pytest.mark.long
 def test_its_steps_are_small_and_few_and_end_once_the_weather_rests():
     plant = settled()
     for call in range(200):
