@@ -27,7 +27,7 @@ from .work import Clock, demands, steady_cases
 _ROUNDS = 3
 _SAME = 1e-4  # relative: about how far CoolProp's tables are from its equations
 _SUBCOOLED = {"charge_kg": 0.5}  # with a two-phase outlet, IPOPT fails
-_SWEPT = (700, 800)  # W
+_SWEPT = (730, 800)  # W
 
 
 class Race(NamedTuple):
