@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from string import Template
@@ -132,8 +133,9 @@ def package_text(
 
 
 def _pi_example(plant: Plant, start: Cycle) -> dict[str, str]:
-    ideal = plant.changed({f"site.{key}": value for key, value in vars(SITES["ideal"]).items()})
-    loops = ProportionalIntegral(ideal, None)
+    # A block shows what a move did only at the next sample.
+    site = replace(SITES["ideal"], delay_s=plant.control.sample_time_s)
+    loops = ProportionalIntegral(replace(plant, site=site), None)
     *tunings, valve_by_speed = loops.gains(plant.control.sample_time_s)
     speed, valve = (
         f"k={gain * getattr(start, name):.4g}, Ti={time:.4g}, yMin={low!r}, yMax={high!r}"
