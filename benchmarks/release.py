@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,6 @@ import numpy as np
 from .work import head, row, shown, verdict
 
 RELEASE = "4fabfd3"
-ROUNDS = 3
 TARGETS = {
     "a PNMPC step from a demand": 3,
     "a month on an SMB plant, from one day": 5,
@@ -24,26 +24,34 @@ TARGETS = {
 }
 
 
-def measured(tree, what):
-    command = [sys.executable, "-P", Path(__file__).with_name("release_jobs.py"), what]
+@contextmanager
+def worker(tree):
+    """Gives its jobs, and a function that has it do one. It waits while the other tree has a turn."""
+    command = [sys.executable, "-P", Path(__file__).with_name("release_jobs.py")]
     environment = os.environ | {"PYTHONPATH": str(tree)}
-    return json.loads(subprocess.check_output(command, cwd=tree, env=environment))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tree, env=environment, **pipes) as process:
+
+        def do(job):
+            print(job, file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield json.loads(process.stdout.readline()), do
 
 
 def main(commit=RELEASE):
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", commit])
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        trees = Path.cwd(), earlier
-        rounds = [[measured(tree, "times") for tree in trees] for _ in range(ROUNDS)]
-        head("work", "now", commit, "times as fast", "target")
-        for job in rounds[0][0]:
-            now, then = np.median([[tree[job] for tree in each] for each in rounds], axis=0)
-            wanted = TARGETS.get(job)
-            target = verdict(f"{wanted}×", then / now >= wanted) if wanted else ""
-            row(job, shown(now), shown(then), f"{then / now:.1f}×", target)
-        print()
-        now, then = (measured(tree, "errors") for tree in trees)
+        with worker(Path.cwd()) as (jobs, ours), worker(earlier) as (_, theirs):
+            head("work", "now", commit, "times as fast", "target")
+            for job, turns in jobs.items():
+                now, then = np.median([(ours(job), theirs(job)) for _ in range(turns)], axis=0)
+                wanted = TARGETS.get(job)
+                target = verdict(f"{wanted}×", then / now >= wanted) if wanted else ""
+                row(job, shown(now), shown(then), f"{then / now:.1f}×", target)
+            print()
+            now, then = ours("errors"), theirs("errors")
     head("the integrator's worst error in a pressure, in millionths", "now", commit)
     for moves in now:
         row(moves, f"{1e6 * now[moves]:.0f}", f"{1e6 * then[moves]:.0f}")

@@ -69,26 +69,37 @@ def served_step(others):
     return 1 / rate
 
 
-def times():
-    own, *others = sorted(os.sched_getaffinity(0))
-    os.sched_setaffinity(0, {own})
-    work.warm_up()
-    chiller, seville = work.plant("chiller"), work.plant()
+def control_step():
     work.control_from_demand(3000, steps := work.Clock())
+    return steps.median
+
+
+def jobs(others):
+    """Each by its title: how many turns it gets, and what gives its seconds."""
+    chiller, seville = work.plant("chiller"), work.plant()
     return {
-        "a steady cycle": median(
-            lambda at: coldloop.steady_cycle(chiller, **at), work.steady_cases(3000)
+        "a steady cycle": (
+            9,
+            lambda: median(
+                lambda at: coldloop.steady_cycle(chiller, **at), work.steady_cases(1000)
+            ),
         ),
-        "the optimum": median(lambda at: coldloop.optimize(seville, **at), work.demands(1000)),
-        "a PNMPC step from a demand": steps.median,
-        "figure 3 on the SMB model": median(
-            lambda model: coldloop.simulate(work.FIGURE_3, model=model), ["smb"] * 15
+        "the optimum": (
+            9,
+            lambda: median(lambda at: coldloop.optimize(seville, **at), work.demands(300)),
         ),
-        "a month on an SMB plant, from one day": 30 * median(day, ["smb"]),
-        "a 5 s step of the native SMB FMU, with a move": native_step(),
-        "a step of the service, on one core": served_step(others),
-        "`coldloop --help`": median(command, ["--help"] * 7),
-        "`coldloop optimize`": median(command, ["optimize --cooling-w 600"] * 3),
+        "a PNMPC step from a demand": (9, control_step),
+        "figure 3 on the SMB model": (
+            9,
+            lambda: median(
+                lambda model: coldloop.simulate(work.FIGURE_3, model=model), ["smb"] * 5
+            ),
+        ),
+        "a month on an SMB plant, from one day": (3, lambda: 30 * median(day, ["smb"])),
+        "a 5 s step of the native SMB FMU, with a move": (3, native_step),
+        "a step of the service, on one core": (5, lambda: served_step(others)),
+        "`coldloop --help`": (5, lambda: median(command, ["--help"] * 3)),
+        "`coldloop optimize`": (5, lambda: median(command, ["optimize --cooling-w 600"])),
     }
 
 
@@ -117,5 +128,16 @@ def errors():
     return found
 
 
+def main():
+    """Warm up and say what jobs there are. Then answer each line, which names one or "errors"."""
+    own, *others = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, {own})
+    work.warm_up()
+    known = jobs(others)
+    print(json.dumps({title: turns for title, (turns, _) in known.items()}), flush=True)
+    for title in map(str.strip, sys.stdin):
+        print(json.dumps(errors() if title == "errors" else known[title][1]()), flush=True)
+
+
 if __name__ == "__main__":
-    print(json.dumps({"times": times, "errors": errors}[sys.argv[1]]()))
+    main()

@@ -16,7 +16,9 @@ import coldloop
 from coldloop._runs.closed_loop import close_loop
 from coldloop.core.components.compressor import compress
 from coldloop.core.control.measurements import OUTLET, SUPERHEAT
+from coldloop.core.control.pnmpc.law import Pnmpc
 from coldloop.core.control.pnmpc.planner import Planner
+from coldloop.core.control.pnmpc.posing import MOMENT
 from coldloop.core.fluids.library import refrigerant
 from coldloop.core.fluids.refrigerant import Isobar
 from coldloop.core.models.simulation import Simulator
@@ -43,27 +45,24 @@ def power_slopes(plant):
     return ca.Function("slopes", [at], [ca.gradient(ca.log(power), at)])
 
 
-class Thrifty(Planner):
-    def __init__(self, plant, weight):
-        super().__init__(plant)
-        self.plant, self.weight, self.plain = plant, weight, self._pose
+def thrifty(weight):
+    class Thrifty(Planner):
+        def __init__(self, wire, plant):
+            super().__init__(wire, plant)
+            self.plant = plant
 
-    def choose(self, request, prediction, *others):
-        tables, outputs = prediction.tables, [0, 1, SUPERHEAT]
-        slopes = (
-            power_slopes(self.plant)([*tables[0, outputs, -1], request.applied[0]]).full().ravel()
-        )
-        speeds = np.kron(np.tri(len(tables), len(self._sums) // 2), [1, 0])
-        power = slopes[:3] @ tables[:, outputs, :-1] + slopes[3] * speeds
-        cooling = -tables[:, OUTLET, :-1] / request.drop
+        def _cost(self):
+            tables, now, outputs = self._tables, MOMENT.unpack(self._moment), [0, 1, SUPERHEAT]
+            at = [*tables[0, outputs, -1], now.applied[0]]
+            slopes, moves = power_slopes(self.plant)(at).full().ravel(), len(self._sums) // 2
+            speeds = np.kron(np.tri(len(tables), moves), [1, 0])
+            power = slopes[:3] @ tables[:, outputs, :-1] + slopes[3] * speeds
+            cooling = -tables[:, OUTLET, :-1] / (now.inlet - now.references[OUTLET])
+            cost = super()._cost()
+            cost[-1] += weight * (power - cooling).sum(axis=0) * np.tile(self._middle, moves)
+            return cost
 
-        def pose(*arguments):
-            posed = self.plain(*arguments)
-            posed[2][-1] += self.weight * (power - cooling).sum(axis=0) * self._units[:-1]
-            return posed
-
-        self._pose = pose
-        return super().choose(request, prediction, *others)
+    return Thrifty
 
 
 def day(case):
@@ -74,7 +73,7 @@ def day(case):
     least, most = demand_range(true, true.conditions, charge_is_free=False)
     demands = least + (most - least) * np.random.default_rng(0).uniform(*parts, 86400 // _HOLD + 1)
     controller = Misinformed(model)
-    controller._law._planner = Thrifty(model, weight)  # noqa: SLF001
+    controller._law = Pnmpc(model, thrifty(weight))  # noqa: SLF001
 
     def script(time):
         return {}, {"setpoint_cooling_w": demands[int(time // _HOLD)]}

@@ -96,7 +96,7 @@ class Signal:
 
     def check(self, value: object, name: str | None = None) -> float:
         """The value as a float, or an error that names the field, the value and what is allowed."""
-        if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
+        if type(value) in (float, int) or (isinstance(value, Real) and not isinstance(value, bool)):
             number: Any = value
             if self.low <= number <= self.high and (not self.whole or number % 1 == 0):
                 return float(number)
@@ -120,10 +120,13 @@ def number(
     )
 
 
-def filled(group: type[_Group], values: Mapping[str, Any]) -> _Group:
-    """A frozen dataclass with no checks, from a value for every field. Its own way is far slower."""
+def filled(group: type[_Group], values: dict[str, Any]) -> _Group:
+    """A frozen dataclass with no checks, as its own way is far slower.
+
+    `values` has one for every field, and now belongs to it.
+    """
     made = object.__new__(group)
-    vars(made).update(values)
+    object.__setattr__(made, "__dict__", values)
     return made
 
 

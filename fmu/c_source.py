@@ -16,7 +16,7 @@ from ..core.models.validity import STUCK, VALIDITY_LIMITS
 from ..core.models.variables import PARAMETER_AT, PARAMETERS, STATE_SIZE
 from ..core.numerics.compiler import c_source
 from ..core.numerics.integration import Job, Status
-from ..core.numerics.kernel import Machine
+from ..core.numerics.wiring import Machine
 from ..core.plants.plant import VOLUMES
 from ..core.signals import TOTALS
 from .description import ERROR_CATEGORY, Identity

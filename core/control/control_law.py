@@ -23,7 +23,7 @@ SOLVER_FAILURES = (NoSolutionError, np.linalg.LinAlgError)
 class Proposal(NamedTuple):
     """The controller holds `inputs` to the limits on moves and inputs, whatever the law does."""
 
-    inputs: Array
+    inputs: Sequence[float]
     law_state: Array
     """What the law keeps until the next step."""
     shortfall: str = ""

@@ -2,19 +2,18 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
+from operator import gt
 from typing import Any, Literal, NamedTuple, assert_never, get_args
-
-import numpy as np
 
 from ..components.compressor import START_SPEED
 from ..errors import InputError, NoSolutionError, one_of
 from ..optimisation.bounds import input_bounds
 from ..optimisation.demand import require_flows
 from ..plants.duty import DUTIES
-from ..plants.flows import in_percent
+from ..plants.flows import in_percent, limited_flows
 from ..plants.limits import FLOWS, MANIPULATED, SPEED_AT
 from ..plants.plant import Plant, duty_of, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
@@ -73,8 +72,8 @@ class Controller:
         ):
             if value is not None and kind != owner:
                 raise InputError(f"{name} is a setting of the kind {owner!r}, not of {kind!r}")
-        self._ranges = np.column_stack(input_bounds(self._plant.limits)).tolist()
-        self._largest_moves = largest_moves(self._plant)
+        self._lowest, self._highest = (each.tolist() for each in input_bounds(self._plant.limits))
+        self._largest_moves = largest_moves(self._plant).tolist()
         self._law: ControlLaw
         if kind == "fbff":
             self._law = FeedbackFeedforward(self._plant, projection)
@@ -117,33 +116,30 @@ class Controller:
         )
 
     def _move(self, request: Request, answer: _Answer, started: float) -> Move:
-        inputs: dict[str, Any] = dict(zip(MANIPULATED, answer.inputs, strict=True))
-        flows = {name: getattr(request.conditions, name) for name in FLOWS} | dict(answer.flows)
-        memory = answer.memory
-        told = {
-            "valid": answer.status not in ("no_data", "failed"),
-            "status": answer.status,
-            "message": answer.message,
-            "state": self._states.encode(memory) if memory else "",
-            "charge_kg": self._law.charge(memory.law_state if memory else None),
-            "solve_ms": 1e3 * (time.perf_counter() - started),
-        }
-        return filled(Move, inputs | told | flows | in_percent(self._plant, flows))
+        inputs, memory, status, message, moved = answer
+        move: dict[str, Any] = dict(zip(MANIPULATED, inputs, strict=True))
+        move["valid"], move["status"] = status not in ("no_data", "failed"), status
+        move["message"], move["state"] = message, self._states.encode(memory) if memory else ""
+        move["charge_kg"] = self._law.charge(memory.law_state if memory else None)
+        move["solve_ms"] = 1e3 * (time.perf_counter() - started)
+        for name in FLOWS:
+            move[name] = moved[name] if name in moved else getattr(request.conditions, name)
+        move |= in_percent(self._plant, move)
+        return filled(Move, move)
 
-    def _within(self, inputs: list[float]) -> list[float]:
-        pairs = zip(inputs, self._ranges, strict=True)
-        return [min(max(value, low), high) for value, (low, high) in pairs]
+    def _within(self, inputs: Iterable[float]) -> list[float]:
+        return list(map(min, map(max, inputs, self._lowest), self._highest))
 
     def _held(
         self, request: Request, memory: ControllerState | None, status: Status, reason: str
     ) -> _Answer:
-        inputs = request.applied.tolist()
+        inputs = list(request.applied)
         if inputs[SPEED_AT] >= START_SPEED:
             inputs = self._within(inputs)
         return _Answer(inputs, memory, status, f"The inputs are held, because {reason}.")
 
     def _answer(self, request: Request, memory: ControllerState | None, restart: str) -> _Answer:
-        plant, applied = self._plant, request.applied.tolist()
+        plant, applied = self._plant, list(request.applied)
         if applied[SPEED_AT] < START_SPEED:
             memory = memory and memory._replace(stopped=True)
             return _Answer(applied, memory, "off", "The compressor is off, and stays off.")
@@ -154,22 +150,21 @@ class Controller:
                 raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
 
         within = self._within(applied)
-        if any(value < low / 2 for value, (low, _) in zip(applied, self._ranges, strict=True)):
+        outside = within != applied
+        if outside and any(now < low / 2 for now, low in zip(applied, self._lowest, strict=True)):
             # No running model fits a shut valve, so to the estimator this is a stop.
             return _Answer(within, memory and memory._replace(stopped=True), "saturated", _OUTSIDE)
 
-        fitted = ~np.isnan(request.measured) | (memory.fitted if memory else False)
-        lost = [
-            name
-            for name in compress(measured(request.duty), fitted.tolist())
-            if name not in request.readings
-        ]
-        lost += request.lost_conditions
+        fitted: Sequence[float] = list(map(math.isfinite, request.measured))
+        lost = list(request.lost_conditions)
+        if memory and memory.fitted != fitted:
+            lost[:0] = compress(measured(request.duty), map(gt, memory.fitted, fitted))
+            fitted = list(map(max, memory.fitted, fitted))
         blind_time = (memory.blind_time + request.elapsed) if memory and lost else 0.0
         stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
             proposal = self._law.propose(request, memory.law_state if memory else None, stale=stale)
-            if not math.isfinite(sum(proposal.inputs.data) + sum(proposal.law_state.data)):
+            if not math.isfinite(sum(proposal.inputs, proposal.law_state.dot(proposal.law_state))):
                 raise NoSolutionError("the control law gave no finite move")
         except SOLVER_FAILURES as error:
             return self._held(
@@ -180,19 +175,19 @@ class Controller:
             proposal.law_state, request.conditions, fitted, blind_time, turn=turn
         )
 
-        largest = self._largest_moves * part_of_a_move(plant, request)
-        moves = zip(applied, proposal.inputs.tolist(), largest.tolist(), strict=True)
-        inputs = self._within([now + min(max(to - now, -most), most) for now, to, most in moves])
+        part, moves = part_of_a_move(plant, request), []
+        for now, to, most in zip(applied, proposal.inputs, self._largest_moves, strict=True):
+            moves.append(now + min(max(to - now, -most * part), most * part))
         if blind_time > BRIDGE_TIME:
             reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)
-        status, message = self._verdict(request, proposal, restart, lost)
-        return _Answer(inputs, memory, status, message, proposal.flows)
+        status, message = self._verdict(request, proposal, restart, lost, outside=outside)
+        return _Answer(self._within(moves), memory, status, message, proposal.flows)
 
     def _verdict(
-        self, request: Request, proposal: Proposal, restart: str, lost: list[str]
+        self, request: Request, proposal: Proposal, restart: str, lost: list[str], *, outside: bool
     ) -> tuple[Status, str]:
-        plant, applied = self._plant, request.applied.tolist()
+        plant = self._plant
         if restart := restart or proposal.restart:
             return "restarted", f"The state {restart}, so the estimator started again."
         if lost:
@@ -201,18 +196,18 @@ class Controller:
             )
         if proposal.trouble:
             return "degraded", proposal.trouble
-        if self._within(applied) != applied:
+        if outside:
             return "saturated", _OUTSIDE
         frost = frost_in(plant, request.readings, request.conditions)
         if proposal.shortfall:
             return "saturated", f"{proposal.shortfall} {frost}".strip()
         if alarm := broken_protection(plant, request.readings):
             return "saturated", alarm
-        unmoved = "".join(
-            f" {name} is held, as the request does not report it."
-            for name in request.unreported
-            if getattr(plant.limits, name)
-        )
+        unmoved = ""
+        for name in limited_flows(plant):
+            unmoved += f" {name} is held, as the request does not report it." * (
+                name in request.unreported
+            )
         return "ok", f"The move is within every limit.{unmoved} {frost}".strip()
 
 

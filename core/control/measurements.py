@@ -4,6 +4,7 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 from ..plants.duty import Duty
+from ..plants.limits import LIMITED
 
 SIDES = ("evaporator", "condenser")
 INLETS = tuple(f"{side}_secondary_in_c" for side in SIDES)
@@ -85,3 +86,8 @@ def measured(duty: Duty) -> tuple[str, ...]:
 
 def tracked(duty: Duty) -> tuple[str, ...]:
     return measured(duty)[: len(TRACKED)]
+
+
+def tracked_at(duty: Duty) -> list[int]:
+    """Among LIMITED."""
+    return [LIMITED.index(name) for name in tracked(duty)]

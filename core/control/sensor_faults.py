@@ -3,10 +3,11 @@
 from typing import Any
 
 from ..fluids import library
-from ..plants.plant import Plant
+from ..plants.plant import Plant, per_plant
 from ..signals import ATMOSPHERE, MARKERS, from_si
 
 
+@per_plant
 def pressure_range(plant: Plant) -> tuple[float, float]:
     domain = library.refrigerant(plant.refrigerant).domain
     return from_si("_bara", domain.min_pressure), from_si("_bara", domain.max_pressure)

@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import NoSolutionError
-from ..numerics.integration import Status
+from ..numerics.integration import Integration, Status
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array, column
+from ..numerics.wiring import Machine, Wired, Wiring
 from ..signals import SIGNALS, TOTALS
 from . import stepping
 from .balances import Model
 from .circuit import Circuit
 from .initial_guess import rough_state
 from .validity import STUCK, VALIDITY_LIMITS
-from .variables import Layout, Parameters, new_state
+from .variables import PARAMETERS, Layout, Parameters, new_state
 
 TOLERANCE = 2.5e-6
 """The error allowed in a step that moves little, as a relative error in pressure."""
@@ -37,6 +38,7 @@ CONSTANTS = (
 _AT_REST = 1e-10  # the most by which the state could still move in the rows that remain
 _STATUSES, _DONE = tuple(Status), float(Status.DONE)
 READINGS = tuple(name for name in SIGNALS if name not in TOTALS and name != "time_s")
+_NO_READINGS = dict.fromkeys(READINGS, 0.0)
 
 
 @kernel
@@ -66,15 +68,49 @@ class Advance(NamedTuple):
     totals: Array
 
 
+class _Stepper:
+    """One thread's integrator."""
+
+    def __init__(self, wire: Wiring, machine: Machine, places: Integration) -> None:
+        work, at = wire(machine.kernels[0], calls=0).inputs[0], places.march
+        values, old_values = np.zeros((2, len(PARAMETERS)))
+        self._run, self._at = machine.wired(wire, work, values, old_values), at
+        self._state, self._totals = work[at.state], work[at.totals]
+        self._given = self._state, values, old_values
+        self.now: Any = work.data  # cheaper to index than the array
+        self._cleared = self.now[at.status : places.solve[-1].stop]
+        self._zeros = np.zeros(len(self._cleared)).data
+
+    def prime(
+        self, state: Array, parameters: Array, old: Array | None, step: float, tolerance: float
+    ) -> None:
+        now, at, (start, values, old_values) = self.now, self._at, self._given
+        start[...], values[...] = state, parameters
+        old_values[...] = parameters if old is None else old
+        now[at.changed], now[at.step], now[at.tolerance] = old is not None, step, tolerance
+
+    def integrate(self, duration: float, ticks: float | None) -> None:
+        """From where it stands."""
+        now, at = self.now, self._at
+        self._cleared[:], now[at.remaining] = self._zeros, duration
+        now[at.most_ticks] = ticks or TICKS + TICKS_PER_SECOND * min(duration, TICKED_SECONDS)
+        self._run()
+
+    def ended(self) -> Advance:
+        now, at = self.now, self._at
+        status, state = _STATUSES[int(now[at.status])], self._state.copy()
+        return Advance(status, state, now[at.step], now[at.remaining], self._totals.copy())
+
+
 class Dynamics:
     """One model for one layout. It keeps no plant and no state, and threads may share it."""
 
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout, self.places = model, layout, stepping.places(model)
         self.machine = stepping.machine(model, layout.physics)
-        self._cleared = slice(self.places.march.status, self.places.solve[-1].stop)
-        self._zeros = np.zeros(self._cleared.stop - self._cleared.start).data
+        self._stepper = Wired(lambda wire: _Stepper(wire, self.machine, self.places))
         self.read, self.guess = _read(model, layout.physics), _guess(layout.physics)
+        self._reader = Wired(lambda wire: wire(self.read))
 
     def advance(
         self,
@@ -88,9 +124,10 @@ class Dynamics:
         ticks: float | None = None,
     ) -> Advance:
         """Go on from a state. `old` is what it was reached under, if it may not suit `parameters`."""
-        work = self._primed(state, parameters, old, step, tolerance)
-        self._integrate(work.data, duration, ticks)
-        return self._ended(work)
+        stepper = self._stepper()
+        stepper.prime(state, parameters, old, step, tolerance)
+        stepper.integrate(duration, ticks)
+        return stepper.ended()
 
     def trace(
         self, start: Array, step: float, parameters: Array, durations: Sequence[float]
@@ -100,17 +137,15 @@ class Dynamics:
         Gives the last advance, and a row for each one that got through: READINGS, then its totals.
         Once the plant is at rest, the rows that remain repeat the last.
         """
-        work, reading = (
-            self._primed(start, parameters, None, step, TOLERANCE),
-            self.read.workspace(),
-        )
+        stepper, reading = self._stepper(), self._reader()
+        stepper.prime(start, parameters, None, step, TOLERANCE)
         at, reading.inputs[0][:], reading.inputs[1][:] = self.places.march, start, parameters
-        now: Any = work.data  # these are cheaper to index than the arrays
+        now: Any = stepper.now  # these are cheaper to index than the arrays
         last: Any = reading.inputs[0].data
         state, totals, found = now[at.state], now[at.totals], reading.results[0].data
         rows, count, status = bytearray(), 0, at.status
         for duration in durations:
-            self._integrate(now, duration, None)
+            stepper.integrate(duration, None)
             if now[status] != _DONE:
                 break
             count += 1
@@ -123,7 +158,7 @@ class Dynamics:
                 break
         self.read.count(count)
         end, table = (
-            self._ended(work),
+            stepper.ended(),
             np.frombuffer(rows).reshape(count, len(READINGS) + len(TOTALS)),
         )
         if end.status == Status.DONE and count < len(durations):
@@ -132,34 +167,6 @@ class Dynamics:
             )
             table[count:, len(READINGS) :] *= np.divide(durations[count:], duration)[:, None]
         return end, table
-
-    def _primed(
-        self, state: Array, parameters: Array, old: Array | None, step: float, tolerance: float
-    ) -> Array:
-        work, values, old_values = self.machine.inputs()
-        now: Any = work.data
-        at = self.places.march
-        work[at.state], values[:], old_values[:] = (
-            state,
-            parameters,
-            parameters if old is None else old,
-        )
-        now[at.changed], now[at.step], now[at.tolerance] = old is not None, step, tolerance
-        return work
-
-    def _integrate(self, now: Any, duration: float, ticks: float | None) -> None:
-        """From where the integration in this buffer stands."""
-        at = self.places.march
-        now[self._cleared], now[at.remaining] = self._zeros, duration
-        now[at.most_ticks] = ticks or TICKS + TICKS_PER_SECOND * min(duration, TICKED_SECONDS)
-        self.machine.run()
-
-    def _ended(self, work: Array) -> Advance:
-        now, at = work.data, self.places.march
-        state, totals = work[at.state].copy(), work[at.totals].copy()
-        return Advance(
-            _STATUSES[int(now[at.status])], state, now[at.step], now[at.remaining], totals
-        )
 
     @property
     def settlers(self) -> list["Dynamics"]:
@@ -189,7 +196,12 @@ class Dynamics:
         return state
 
     def readings(self, state: Array, parameters: Array) -> dict[str, float]:
-        return dict(zip(READINGS, self.read(state, parameters)[0].tolist(), strict=True))
+        (at, given), (found, _), call, _, _ = self._reader()
+        at[...], given[...] = state, parameters
+        call()
+        readings = _NO_READINGS.copy()  # as a dictionary that grows is rebuilt several times
+        readings.update(zip(READINGS, found.tolist(), strict=False))
+        return readings
 
     def explain(self, end: Advance, parameters: Array) -> str:
         """Why an advance stopped short."""

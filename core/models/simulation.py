@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, NoSolutionError, one_of, shown, suggest
 from ..numerics.integration import Status
 from ..numerics.symbolic import Array
-from ..plants.plant import Plant, check_charge, condition_signals
+from ..plants.plant import Plant, check_charge, condition_signals, per_plant
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import CONDITIONS, INPUTS, SIGNALS, TOTALS, Sample, Signal, filled
 from .balances import Model
@@ -33,10 +33,14 @@ def check_model(model: Any) -> Model:
     return checked
 
 
+@per_plant
+def _signals(plant: Plant) -> dict[str, Signal]:
+    return INPUTS | condition_signals(plant)
+
+
 def checked_values(plant: Plant, values: Mapping[str, Any]) -> dict[str, float]:
     """Inputs, conditions or the charge, each within its range."""
-    signals = INPUTS | condition_signals(plant)
-    checked = {}
+    signals, checked = _signals(plant), {}
     for name, value in values.items():
         if name == "charge_kg":
             checked[name] = check_charge(plant, value)
@@ -79,7 +83,8 @@ class Simulator:
 
     def read(self) -> dict[str, float]:
         values = self._model.readings(self.state, self._parameters)
-        values.update(zip(TOTALS, self._totals.tolist(), strict=True), time_s=self.time)
+        values.update(zip(TOTALS, self._totals.tolist(), strict=False))
+        values["time_s"] = self.time
         return values
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> None:

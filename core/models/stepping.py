@@ -8,9 +8,10 @@ import casadi as ca
 from ..components.exchanger import ExchangerState
 from ..numerics import integrator, newton
 from ..numerics.integration import Integration, Job, packing
-from ..numerics.kernel import Definition, Machine, kernel
+from ..numerics.kernel import Definition, kernel
 from ..numerics.packing import Packing
 from ..numerics.symbolic import Expr, column
+from ..numerics.wiring import Machine
 from ..signals import TOTALS
 from .balances import STORE_COUNT, Model, balances
 from .circuit import Circuit

@@ -1,9 +1,10 @@
 """Equations as fast numerical functions: interpreted at first, and compiled once that pays."""
 
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, cached_property
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, cast
 
@@ -20,7 +21,6 @@ Definition = tuple[Sequence[Expr], Sequence[Expr]]
 WORTH_COMPILING = 15_000
 """Calls. Interpreting that many takes about half as long as compiling, whatever the size."""
 
-_COUNTED_TOGETHER = 500  # calls of a machine
 _ALGEBRA = threading.RLock()  # CasADi's symbols may not be built on two threads at once
 CODE = source_digest(Path(__file__).parents[1])  # of the core, before a host can delete its copy
 _ALL: list["Kernel"] = []
@@ -71,9 +71,7 @@ class Kernel:
             return compiler.c_source(function)
 
     def __call__(self, *arguments: Array | Sequence[float] | float) -> list[Array]:
-        space = getattr(self._local, "space", None)
-        if space is None or space.function is not self._runs:
-            space = self.workspace()
+        space = self.workspace()
         for array, argument in zip(space.inputs, arguments, strict=True):
             array[...] = argument
         space.call()
@@ -83,12 +81,28 @@ class Kernel:
 
     def workspace(self) -> Workspace:
         """For a loop that cannot afford the copies of a plain call. It should `count` its calls."""
-        if self._runs is None:
-            self._open(build=False)
         space: Workspace | None = getattr(self._local, "space", None)
         if space is None or space.function is not self._runs:
-            space = self._local.space = _allocate(self._runs)
+            space = self._local.space = self.bind()
         return space
+
+    def bind(
+        self, inputs: Sequence[Array | None] = (), results: Sequence[Array | None] = ()
+    ) -> Workspace:
+        """Buffers for what it runs now, on these vectors. Any that are not given are made."""
+        if self._runs is None:
+            self._open(build=False)
+        function = self._runs
+        buffer, call = function.buffer()
+        read = _vectors(inputs, map(function.nnz_in, range(function.n_in())))
+        written = _vectors(results, map(function.nnz_out, range(function.n_out())))
+        for index, array in enumerate(read):
+            buffer.set_arg(index, array.data)
+        for index, array in enumerate(written):
+            buffer.set_res(index, array.data)
+            if function.size2_out(index) != 1:
+                written[index] = array.reshape(function.size_out(index), order="F")
+        return Workspace(read, written, call, function, buffer)
 
     def count(self, calls: int) -> None:
         self.calls += calls
@@ -123,46 +137,6 @@ class Kernel:
             Kernel.opened += 1
 
 
-class Machine:
-    """Kernels that take the same inputs, and each give the stretch of the first that `starts` names.
-
-    The number at `job` in that vector names the kernel to call next. One past the last ends the run.
-    """
-
-    def __init__(self, kernels: Sequence[Kernel], starts: Sequence[int], job: int) -> None:
-        self.kernels, self.starts, self.job = kernels, starts, job
-        self._local, self._uncounted = threading.local(), 0
-
-    def inputs(self) -> list[Array]:
-        """This thread's, to fill before a run and to read after it. Each use needs a new call."""
-        local = self._local
-        if getattr(local, "opened", None) != Kernel.opened:
-            local.opened, spaces = Kernel.opened, [each.workspace() for each in self.kernels]
-            shared = [np.zeros(len(each)) for each in spaces[0].inputs]
-            local.spaces = [_allocate(each.function, shared) for each in spaces]
-            local.steps = {
-                float(job): (space.call, shared[0][start : start + len(result)].data, result.data)
-                for job, (space, start) in enumerate(zip(local.spaces, self.starts, strict=True))
-                for result in space.results
-            }
-            local.inputs, local.now = shared, shared[0].data
-        inputs: list[Array] = local.inputs
-        return inputs
-
-    def run(self) -> None:
-        now, steps, at, calls = self._local.now, self._local.steps, self.job, self._uncounted
-        while step := steps.get(now[at]):
-            call, stretch, result = step
-            call()
-            stretch[:] = result
-            calls += 1
-        self._uncounted = calls
-        if calls > _COUNTED_TOGETHER:
-            self._uncounted = 0
-            for each in self.kernels:
-                each.count(calls // len(self.kernels))
-
-
 @contextmanager
 def without_pauses() -> Iterator[None]:
     """For a loop that runs in real time: what becomes worth compiling is compiled beside it."""
@@ -189,19 +163,12 @@ def compile_in_background() -> threading.Thread:
     return thread
 
 
-def _allocate(function: Any, inputs: list[Array] | None = None) -> Workspace:
-    inputs = inputs or [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
-    outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
-    buffer, call = function.buffer()
-    for index, array in enumerate(inputs):
-        buffer.set_arg(index, array.data)
-    for index, array in enumerate(outputs):
-        buffer.set_res(index, array.data)
-    results = [
-        flat if function.size2_out(i) == 1 else flat.reshape(function.size_out(i), order="F")
-        for i, flat in enumerate(outputs)
-    ]
-    return Workspace(inputs, results, call, function, buffer)
+def _vectors(given: Sequence[Array | None], sizes: Iterable[int]) -> list[Array]:
+    vectors = []
+    for vector, size in zip(chain(given, repeat(None)), sizes, strict=False):
+        assert vector is None or (vector.shape == (size,) and vector.flags.c_contiguous)
+        vectors.append(np.zeros(size) if vector is None else vector)
+    return vectors
 
 
 def kernel(define: Callable[_P, Definition]) -> Callable[_P, Kernel]:

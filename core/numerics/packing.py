@@ -1,7 +1,8 @@
 """Named records as flat vectors, which is how kernels and the controller's state take them."""
 
+import struct
 from collections.abc import Callable
-from operator import itemgetter
+from functools import partial
 from typing import Any, Generic
 
 import casadi as ca
@@ -14,28 +15,17 @@ def _is_record(value: object) -> bool:
     return hasattr(value, "_fields")
 
 
-def _flattener(places: Any) -> Callable[[Any], list[Any]]:
-    """Gives a record's leaves. Its shape is looked at once, as every control step needs them."""
-    inner = [(i, _flattener(field)) for i, field in enumerate(places) if _is_record(field)][::-1]
-
-    def leaves(record: Any) -> list[Any]:
-        found = list(record)
-        for index, flatten in inner:
-            found[index : index + 1] = flatten(found[index])
-        return found
-
-    return leaves
-
-
-def _reader(places: Any) -> Callable[[Any], Any]:
-    """Gives the record in a vector, likewise."""
-    kind = type(places)
-    fields = [_reader(field) if _is_record(field) else itemgetter(field) for field in places]
-    return lambda vector: tuple.__new__(kind, [read(vector) for read in fields])
+def _leaves(record: Any) -> list[Any]:
+    return [leaf for field in record for leaf in (_leaves(field) if _is_record(field) else [field])]
 
 
 def _mapped(record: Any, change: Any) -> Any:
     return type(record)(*(_mapped(f, change) if _is_record(f) else change(f) for f in record))
+
+
+def writer(vector: Array) -> Callable[..., None]:
+    """A function that fills a vector with its arguments, several times as fast as NumPy would."""
+    return partial(struct.Struct(f"{len(vector)}d").pack_into, vector.data, 0)
 
 
 class Packing(Generic[Record]):
@@ -45,12 +35,11 @@ class Packing(Generic[Record]):
     """
 
     def __init__(self, template: Record) -> None:
+        self.template = template
         self.items: list[Any] = []
         """What the template holds for each number."""
         self.at: Record = _mapped(template, self._place)
         """An index for each number, and a slice for each vector."""
-        self._leaves, self._read = _flattener(self.at), _reader(self.at)
-        self._places = self._leaves(self.at)
 
     def _place(self, field: Any) -> int | slice:
         start = len(self.items)
@@ -58,13 +47,13 @@ class Packing(Generic[Record]):
         return slice(start, len(self.items)) if isinstance(field, list) else start
 
     def unpack(self, vector: Expr) -> Record:
-        record: Record = self._read(vector)
+        record: Record = _mapped(self.at, vector.__getitem__)
         return record
 
     def pack(self, record: Record) -> Array:
         """One number may stand for a whole vector."""
         vector = np.empty(len(self.items))
-        for place, value in zip(self._places, self._leaves(record), strict=True):
+        for place, value in zip(_leaves(self.at), _leaves(record), strict=True):
             vector[place] = value
         return vector
 
@@ -75,6 +64,6 @@ class Packing(Generic[Record]):
 
     def column(self, record: Record) -> Expr:
         """`pack`, for expressions."""
-        vector = column(self._leaves(record))
+        vector = column(_leaves(record))
         assert vector.numel() == len(self.items), "a field has the wrong length"
         return vector

@@ -78,16 +78,6 @@ def choose(*cases: tuple[Expr, Record], otherwise: Record) -> Record:
     return otherwise
 
 
-def places(sizes: Iterable[int | None]) -> list[Any]:
-    """Where each field lies in one flat vector: an index for a scalar (None), else a slice."""
-    found: list[int | slice] = []
-    start = 0
-    for size in sizes:
-        found.append(start if size is None else slice(start, start + size))
-        start += size or 1
-    return found
-
-
 def row_weights(matrix: Expr) -> Expr:
     """The factors that bring its rows to one size."""
     return 1 / ca.sqrt(ca.sum2(matrix**2))

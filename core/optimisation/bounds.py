@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..numerics.symbolic import Array, Flags, Places
+from ..numerics.symbolic import Array, Expr, Flags, Places
 from ..plants.limits import LIMITED, MANIPULATED, PROTECTIVE, Limits
 
 _TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % of a pressure
@@ -31,16 +31,20 @@ class Bounds(NamedTuple):
         margins: Array = (limited.take(self.output, -1) - self.value) * (self.sign / self.scale)
         return margins
 
-    def backed_off(self, margin: float, part: float = 1.0) -> "Bounds":
-        """By a part of `back_off` and of the margin of superheat, which stops mid-way up its range."""
-        smaller = np.minimum if isinstance(self.room, np.ndarray) else ca.fmin
-        value = self.value + part * self.back_off + smaller(part * margin, self.room)
-        return Bounds(self.output, self.sign, value, *self[3:])
+    def backed_off(self, margin: Expr, part: float = 1.0) -> "Bounds":
+        inward = backing_off(self.back_off, self.room, margin, part)
+        return Bounds(self.output, self.sign, self.value + inward, *self[3:])
 
     def describe(self, row: int, *, kept: bool) -> str:
         side = "lower" if self.sign[row] > 0 else "upper"
         verb = "is at" if kept else "cannot keep"
         return f"{LIMITED[self.output[row]]} {verb} its {side} limit of {self.value[row]:g}"
+
+
+def backing_off(back_off: Expr, room: Expr, margin: Expr, part: float = 1.0) -> Expr:
+    """A part of `back_off`, and of the margin of superheat, which stops mid-way up its range."""
+    smaller = np.minimum if isinstance(room, np.ndarray) else ca.fmin
+    return part * back_off + smaller(part * margin, room)
 
 
 @lru_cache(maxsize=256)

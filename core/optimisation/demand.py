@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..fluids import library
 from ..plants.duty import DUTIES, Duty
+from ..plants.limits import FLOWS
 from ..plants.plant import Plant
 from ..signals import SIGNALS, Conditions, Signal, to_si
 
@@ -66,8 +67,8 @@ def capacity_rate(plant: Plant, conditions: Conditions, duty: Duty) -> float:
 
 
 def require_flows(conditions: Conditions) -> None:
-    for name, value in vars(conditions).items():
-        if name.endswith("_flow_kg_s") and value == 0:
+    for name in FLOWS:
+        if getattr(conditions, name) == 0:
             raise InputError(
                 f"{name} = 0 is not allowed here: a running plant needs a flow above 0"
             )

@@ -1,13 +1,12 @@
 """Words for what holds a cycle where it is, and for what to beware of."""
 
-import numpy as np
-
 from ..fluids import library
-from ..numerics.sqp_iteration import MET
+from ..numerics.sqp_jobs import MET
 from ..plants.limits import LIMITED, MANIPULATED
 from ..plants.plant import Plant
 from ..signals import DRY, Conditions
-from .problem import Problem, Solution
+from .problem import Problem
+from .solving import Solution
 
 FORCED = "This plant's fit was refused, and written with --force: its figures may be far off."
 _ACTIVE = 1e-6  # a scaled margin under this is a limit that binds
@@ -22,7 +21,8 @@ def conflict(problem: Problem, nearest: Solution | None) -> str:
     return "; ".join(
         f"{LIMITED[bounds.output[row]]} comes no nearer to its limit of {bounds.value[row]:g} "
         f"than {nearest.limited[bounds.output[row]]:.4g}"
-        for row in np.flatnonzero(bounds.margins(nearest.limited) < -MET)
+        for row, margin in enumerate(problem.margins(nearest))
+        if margin < -MET
     )
 
 
@@ -37,9 +37,9 @@ def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]
             found.append((name, f"{name} is {words} {high:g}"))
         elif abs(value - low) < _ACTIVE * value:
             found.append((name, f"{name} is at its lower limit of {low:g}"))
-    bounds = problem.bounds
-    for row, margin in enumerate(bounds.margins(solution.limited).tolist()):
+    for row, margin in enumerate(problem.margins(solution)):
         if margin < _ACTIVE:
+            bounds = problem.bounds
             found.append(
                 (LIMITED[bounds.output[row]], bounds.describe(row, kept=margin > -_ACTIVE))
             )

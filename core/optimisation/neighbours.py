@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from ..plants.plant import Plant
-from .problem import Solution
+from .solving import Solution
 
 Neighbours = dict[bool, list[Solution | None]] | None
 """The last solution on each branch, by whether the charge was free. None outside a series."""

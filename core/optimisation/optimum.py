@@ -13,7 +13,7 @@ from ..models.circuit import Circuit
 from ..models.steady import CYCLE
 from ..models.variables import PARAMETER_AT, Layout, Parameters, new_state, parameter_vector
 from ..numerics.kernel import Definition, kernel
-from ..numerics.sqp_iteration import MET
+from ..numerics.sqp_jobs import MET
 from ..numerics.symbolic import Array, column, symbols
 from ..plants.flows import free_flows
 from ..plants.limits import FAN, MANIPULATED, SPEED_AT
@@ -31,8 +31,9 @@ from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
 from .explanations import FORCED, active_limits, conflict, frost_warning
 from .neighbours import Neighbours, neighbours_of
-from .problem import Branch, Problem, Solution, cheapest, on_end
+from .problem import Problem, cheapest, on_end
 from .program import CONDENSER_OUTLET, STRICT
+from .solving import Branch, Solution
 
 Goal = Literal["global", "reachable"]
 
@@ -244,7 +245,10 @@ def _from_near(
         return best is not None and best.inputs[SPEED_AT] > slowest
 
     last = near.get(problem.charge_is_free, []) if near is not None else []
-    found = [each and problem.best(each.branch, each, demand) for each in last]
+    found = [
+        each and problem.best(each.branch, each.unknowns, demand, STRICT, each.standing)
+        for each in last
+    ]
     if not (kept := unique(found)):
         found = _each_branch(problem, demand, start)
     if near is not None:

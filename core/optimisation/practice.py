@@ -16,8 +16,9 @@ from ..plants.plant import Plant, kept_limits
 from ..signals import SIGNALS, Conditions, Signal
 from .demand import Demand, capacity_rate
 from .optimum import feasible_range, signals_at
-from .problem import Problem, Solution
+from .problem import Problem
 from .program import STRICT
+from .solving import Solution
 
 USUAL_SUPERHEAT = 7.0  # K
 HELD_SUPERHEAT = Signal("superheat_k", "That the valve holds", 0.5, 100)

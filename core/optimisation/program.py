@@ -24,7 +24,7 @@ from ..models.variables import (
     Parameters,
     State,
 )
-from ..numerics import sqp_iteration
+from ..numerics import sqp_jobs
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array, Expr, Places, column, solve_scaled, symbols
 from ..plants.duty import COOLING
@@ -42,7 +42,6 @@ _ORDER = _FREE + [
     for index in range(STATE_SIZE + len(MANIPULATED))
     if index not in (*_FREE, STATE_AT.evaporator.wall, STATE_AT.condenser.wall)
 ]
-_PLACES = np.array(_ORDER)
 EVAPORATOR_OUTLET, CONDENSER_OUTLET = map(_ORDER.index, OUTLETS)
 LOG_SPEED = _ORDER.index(_INPUT_AT[SPEED])
 
@@ -77,10 +76,10 @@ RELAXED = Penalties(practice=2.0)
 
 
 @cache
-def shape_of(flows: int) -> sqp_iteration.Shape:
+def shape_of(flows: int) -> sqp_jobs.Shape:
     """With so many free flows."""
     unknowns, free = len(_ORDER) + flows, len(_FREE) + flows
-    return sqp_iteration.Shape(unknowns, free, LIMITED_AT.stop, _ROWS, equalities=2)
+    return sqp_jobs.Shape(unknowns, free, LIMITED_AT.stop, tuple(_ROWS), equalities=2)
 
 
 def flows_at(count: int) -> slice:
@@ -93,26 +92,25 @@ def _with_inputs(parameters: Parameters, inputs: dict[str, Expr]) -> Parameters:
 
 
 @kernel
-def tick(layout: Layout) -> Definition:
-    """`sqp_iteration.tick`, with the parameters, and the branch and `sensible`, as its arguments."""
+def linearise(layout: Layout) -> Definition:
+    """`sqp_jobs.linearising`, with the parameters, and the branch and `sensible`, as its arguments."""
     x, branch = symbols("x", len(_ORDER) + len(layout.flows)), symbols("branch", 3)
     parameters = Parameters.new(layout)
     arguments = [parameters.vector, column(branch)]
     table = ca.Function(
         "table", [column(x), *arguments], [_table(x, parameters, branch)], {"cse": True}
     )
-    return sqp_iteration.tick(
+    return sqp_jobs.linearising(
         shape_of(len(layout.flows)), lambda at: table(at, *arguments), arguments
     )
 
 
 def _table(x: list[Expr], parameters: Parameters, branch: list[Expr]) -> Expr:
-    """As `sqp_iteration.Linearise` describes."""
+    """As `sqp_jobs.Linearise` describes."""
     flows = parameters.layout.flows
     at = flows_at(len(flows))
-    placed = dict(zip(_ORDER, x[: at.start] + x[at.stop :], strict=True))
-    state = State.of([placed.get(index, 0.0) for index in range(STATE_SIZE)])
-    inputs = {name: ca.exp(placed[index]) for name, index in _INPUT_AT.items()}
+    profile, applied = map(ca.vertsplit, state_and_inputs(column(x)))
+    state, inputs = State.of(profile), dict(zip(MANIPULATED, applied, strict=True))
     inputs |= dict(zip(flows, map(ca.exp, x[at]), strict=True))
     *regions, sensible = branch
     circuit, duty = (
@@ -127,7 +125,7 @@ def _table(x: list[Expr], parameters: Parameters, branch: list[Expr]) -> Expr:
             signals["total_power_w"],
             signals["system_cop"],
             residuals[CHARGE_ROW],
-            placed[_INPUT_AT[VALVE]],
+            x[_ORDER.index(_INPUT_AT[VALVE]) + len(flows)],
             state.evaporator.log_pressure,
             state.condenser.log_pressure,
             circuit.compression.discharge_room / parameters.layout.refrigerant.domain.max_excess,
@@ -169,41 +167,20 @@ def rough_cycle(layout: Layout) -> Definition:
     flow = cooling / (unit.evaporator.exit_enthalpy - unit.evaporator.inlet_enthalpy)
     speed, opening = (flow / (each + 1e-12) for each in (unit.compression.flow, unit.valve_flow))
     inputs = _with_inputs(parameters, {SPEED: speed, VALVE: opening}).vector[MANIPULATED_AT]
-    placed = column([state.vector, ca.log(ca.fmax(inputs, _LEAST_INPUTS))])
-    return [parameters.vector, cooling, column(outlets)], [state.vector, opening, placed[_ORDER]]
+    unknowns = unknowns_of(state.vector, inputs, [parameters.values[name] for name in layout.flows])
+    return [parameters.vector, cooling, column(outlets)], [state.vector, opening, unknowns]
 
 
-def unknowns_of(state: Array, inputs: Array) -> Array:
-    return np.concatenate([state, np.log(np.maximum(inputs, _LEAST_INPUTS))]).take(_PLACES)
+def unknowns_of(state: Expr, inputs: Expr, flows: Sequence[Expr]) -> Expr:
+    placed = column([state, ca.log(ca.fmax(inputs, _LEAST_INPUTS))])[_ORDER]
+    return column([placed[: len(_FREE)], *map(ca.log, flows), placed[len(_FREE) :]])
 
 
-def with_flows(unknowns: Array, flows: Sequence[float]) -> Array:
-    """For unknowns that have none yet."""
-    free = len(_FREE)
-    return np.concatenate([unknowns[:free], np.log(flows), unknowns[free:]])
-
-
-@cache
-def _places_among(count: int) -> tuple[Places, Places, Places]:
-    """Among so many unknowns: the state's, with where they go in it, and then the inputs'."""
-    flows = flows_at(count - len(_ORDER))
-    at = dict(zip(_ORDER, [*range(flows.start), *range(flows.stop, count)], strict=True))
-    known = [index for index in range(STATE_SIZE) if index in at]
-    return (
-        np.array([at[i] for i in known]),
-        np.array(known),
-        np.array([*map(at.get, _INPUT_AT.values())]),
-    )
-
-
-def state_of(unknowns: Array) -> Array:
-    (among, within, _), state = _places_among(len(unknowns)), np.zeros(STATE_SIZE)
-    state[within] = unknowns[among]
-    return state
-
-
-def inputs_of(unknowns: Array) -> Array:
-    return np.exp(unknowns[_places_among(len(unknowns))[2]])
+def state_and_inputs(unknowns: Expr) -> tuple[Expr, Expr]:
+    flows = flows_at(unknowns.numel() - len(_ORDER))
+    placed = ca.SX.zeros(STATE_SIZE + len(MANIPULATED))
+    placed[_ORDER] = column([unknowns[: flows.start], unknowns[flows.stop :]])
+    return placed[:STATE_SIZE], ca.exp(placed[STATE_SIZE:])
 
 
 def flows_of(unknowns: Array) -> Array:
@@ -217,12 +194,15 @@ def rows_of(limits: Limits) -> Places:
     return rows
 
 
-@lru_cache(maxsize=256)
 def program_template(layout: Layout, limits: Limits, penalties: Penalties) -> Array:
-    """The flat `sqp_iteration.Program`, with no cost, demand or bounds on the outlets and flows yet."""
-    at, chosen = shape_of(len(layout.flows)).program, slice(len(OUTLETS), len(_FREE))
-    flat = np.zeros(at[-1].stop)
-    program = sqp_iteration.Program(*(flat[place] for place in at))
+    """The flat `Program`, with no cost, demand or bounds on the outlets and flows yet.
+
+    After it come the `back_off` and the `room` of each row of a limit.
+    """
+    packing, chosen = shape_of(len(layout.flows)).program, slice(len(OUTLETS), len(_FREE))
+    flat, inward = np.zeros(len(packing.items)), np.zeros((2, len(_ROWS)))
+    program = packing.unpack(flat)
+    program.penalties[DEMAND_ROW] = penalties.demand
     low, high = np.log(np.maximum(input_bounds(limits), _LEAST_INPUTS))
     program.low[chosen], program.high[chosen] = low[_CHOSEN], high[_CHOSEN]
 
@@ -237,4 +217,5 @@ def program_template(layout: Layout, limits: Limits, penalties: Penalties) -> Ar
     program.factors[rows] = bounds.sign / bounds.scale
     program.constants[rows] = bounds.margins(NO_OFFSETS)
     program.penalties[rows] = np.where(bounds.protective, penalties.protective, penalties.practice)
-    return flat
+    inward[:, rows] = bounds.back_off, bounds.room
+    return np.r_[flat, inward[:, FIRST_LIMIT:].ravel()]

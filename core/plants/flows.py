@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from ..numerics.symbolic import Expr
 from .limits import FLOWS, Range
-from .plant import Plant, duty_of, parameters_of
+from .plant import Plant, duty_of, parameters_of, per_plant
 
 FLOW_PCT = {name: f"{side}_flow_pct" for name, side in FLOWS.items()}
 
@@ -13,12 +13,16 @@ def free_flows(
     plant: Plant, held: Collection[str] = (), *, by_outlet: bool = False
 ) -> dict[str, Range]:
     """Each with its limits. For an outlet temperature, less useful flow would mean less heat."""
-    ranges = {name: getattr(plant.limits, name) for name in FLOWS if name not in held}
-    return {
-        name: ends
-        for name, ends in ranges.items()
-        if ends and not (by_outlet and name == duty_of(plant).flow)
-    }
+    flows = dict(limited_flows(plant))
+    if flows:
+        for name in (*held, *[duty_of(plant).flow] * by_outlet):
+            flows.pop(name, None)
+    return flows
+
+
+@per_plant
+def limited_flows(plant: Plant) -> Mapping[str, Range]:
+    return {name: ends for name in FLOWS if (ends := getattr(plant.limits, name))}
 
 
 def full_flow(plant: Plant, name: str) -> float:
@@ -27,7 +31,12 @@ def full_flow(plant: Plant, name: str) -> float:
 
 def in_percent(plant: Plant, flows: Mapping[str, float]) -> dict[str, float]:
     """What the fans and pumps are told, for FLOWS."""
-    return {pct: 100 * flows[name] / full_flow(plant, name) for name, pct in FLOW_PCT.items()}
+    return {pct: 100 * flows[name] / full for name, pct, full in _full_flows(plant)}
+
+
+@per_plant
+def _full_flows(plant: Plant) -> list[tuple[str, str, float]]:
+    return [(name, pct, full_flow(plant, name)) for name, pct in FLOW_PCT.items()]
 
 
 def from_percent(plant: Plant, name: str, percent: Expr) -> Expr:

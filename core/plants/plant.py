@@ -239,7 +239,11 @@ def condition_signals(plant: Plant) -> dict[str, Signal]:
 
 def conditions_with(plant: Plant, changes: Mapping[str, Any]) -> Conditions:
     """The file's conditions, but for those given."""
-    checked = check_conditions(changes, plant._condition_signals)
+    return with_checked(plant, check_conditions(changes, plant._condition_signals))
+
+
+def with_checked(plant: Plant, checked: dict[str, float]) -> Conditions:
+    """The same, for values that are each known to be in range."""
     found = filled(Conditions, vars(plant.conditions) | checked)
     dew, air = found.evaporator_dew_point_c, found.evaporator_secondary_in_c
     given = dew != plant.conditions.evaporator_dew_point_c  # the file's own just saturates cold air

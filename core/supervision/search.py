@@ -12,8 +12,9 @@ from ..optimisation.bounds import output_bounds
 from ..optimisation.demand import Demand
 from ..optimisation.optimum import signals_at
 from ..optimisation.practice import best_from_cold, holding
-from ..optimisation.problem import Problem, Solution
+from ..optimisation.problem import Problem
 from ..optimisation.program import RELAXED
+from ..optimisation.solving import Solution
 from ..plants.flows import full_flow, within_reach
 from ..plants.limits import FLOWS, VALVE, Limits, Range
 from ..plants.plant import Plant, kept_limits

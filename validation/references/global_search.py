@@ -25,17 +25,16 @@ class Landscape:
         self.problem = Problem(plant, parameter_vector(plant), charge_is_free=True)
         self.demand, self.speeds = demand, np.log(plant.limits.compressor_speed_hz)
         self.best = 0.0  # the highest COP yet of a cycle that keeps every limit
-        self.program = steady.program_template(
-            self.problem.layout, plant.limits, steady.STRICT
-        ).copy()
-        self.program[SHAPE.program.low], self.program[SHAPE.program.high] = -np.inf, np.inf
+        self.program = SHAPE.program.unpack(
+            steady.program_template(self.problem.layout, plant.limits, steady.STRICT)
+        )
+        self.unbounded = SHAPE.program.pack(self.program._replace(low=-np.inf, high=np.inf))
 
     def linearise(self, x, branch):
-        """The solver's first tick does no more than that."""
-        search = np.zeros(SHAPE.search[-1].stop)
-        search[SHAPE.search.x] = x
-        after = self.problem.tick(search, self.program, self.problem.parameters, branch)[0]
-        return after[SHAPE.search.table].reshape(SHAPE.table, order="F")
+        work, kernel = SHAPE.first_work(), steady.linearise(self.problem.layout)
+        work[SHAPE.packing.at.search.x] = x
+        (found,) = kernel(work, self.unbounded, self.problem.parameters, branch)
+        return found[1:].reshape(SHAPE.table, order="F")
 
     def __call__(self, outlets):
         x = self.problem.guess(self.demand, *outlets)
@@ -53,10 +52,7 @@ class Landscape:
             x = x + step * min(1, 0.3 / size)
         else:
             return HOPELESS
-        factors, constants = (
-            self.program[SHAPE.program.factors],
-            self.program[SHAPE.program.constants],
-        )
+        factors, constants = self.program.factors, self.program.constants
         margins = (factors * outputs[SHAPE.rows, 0] + constants)[SHAPE.equalities :]
         broken = -np.minimum([*margins, x[2] - self.speeds[0], self.speeds[1] - x[2]], 0).sum()
         cop = self.demand / outputs[steady.POWER, 0]

@@ -64,7 +64,7 @@ def _design(plant: Plant, demand: float, conditions: Conditions) -> _Design:
         dynamics("reduced", Layout.of(plant)),
         parameter_vector(plant, vars(conditions), point),
     )
-    tables = predict(model, model.settle(parameters), parameters, plant.control).tables
+    tables = predict(model, model.settle(parameters), parameters, plant.control)
     inputs, outputs = (
         np.array([getattr(best, name) for name in names]) for names in (INPUTS, TRACKED)
     )
@@ -120,7 +120,7 @@ class FeedbackFeedforward:
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
         require_sensible(request)
-        plant, measured = self._plant, request.measured[: len(TRACKED)]
+        plant, measured = self._plant, np.array(request.measured[: len(TRACKED)])
         held = np.zeros(len(INPUTS)) if law_state is None or stale else law_state
         if np.isnan(measured).any():
             return Proposal(request.applied, held)
@@ -138,13 +138,15 @@ class FeedbackFeedforward:
         proportional, integral = np.hsplit(gain, 2)
         wanted = design.inputs - proportional @ error + held
         inputs = np.clip(wanted, low, high)
-        if (np.abs(inputs - request.applied[_MOVED]) <= largest_moves(plant)[_MOVED]).all():
+        if (
+            np.abs(inputs - np.take(request.applied, _MOVED)) <= largest_moves(plant)[_MOVED]
+        ).all():
             held = held - integral @ error  # no integration while a rate limit holds
         # Anti-windup. The first output alone gives way to one saturated input, so the second is met.
         excess, (first, _) = wanted - inputs, integral.T
         saturated = np.flatnonzero(excess)
         if len(saturated) == 1 and abs(first[saturated[0]]) > 0.2 * np.abs(first).max():
             excess = first * excess[saturated[0]] / first[saturated[0]]
-        proposed = request.applied.copy()
+        proposed = np.array(request.applied)
         proposed[_MOVED] = inputs
-        return Proposal(proposed, held - excess, design.shortfall)
+        return Proposal(proposed.tolist(), held - excess, design.shortfall)

@@ -106,8 +106,8 @@ class ProportionalIntegral:
         if request.pressures is not None:
             raise InputError("the PI loops take a demand alone, with no pressure setpoints")
         require_sensible(request)
-        errors = request.measured[_SENSORS] - [request.outlet, self.superheat]
-        readings = request.measured[_SENSORS]
+        readings = np.take(request.measured, _SENSORS)
+        errors = readings - [request.outlet, self.superheat]
         last = readings if law_state is None else law_state
         if stale:
             last = np.where(np.isnan(readings), last, readings)
@@ -126,7 +126,7 @@ class ProportionalIntegral:
         change = np.zeros_like(request.applied)
         change[SPEED_AT] = speed = np.clip(np.clip(speed, -reach, reach), low, high)
         change[VALVE_AT] = valve + valve_by_speed * speed
-        return Proposal(request.applied * (1 + change), readings)
+        return Proposal(((1 + change) * request.applied).tolist(), readings)
 
 
 def _step_response(plant: Plant) -> _Response:

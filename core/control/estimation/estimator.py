@@ -10,16 +10,20 @@ import math
 import numpy as np
 
 from ...errors import NoSolutionError
-from ...models.dynamics import Dynamics
-from ...models.variables import MANIPULATED_AT, STATE_AT
+from ...models.dynamics import dynamics
+from ...models.variables import MANIPULATED_AT, PARAMETER_AT, STATE_AT, Layout, parameter_vector
 from ...numerics.integration import Status
+from ...numerics.packing import writer
 from ...numerics.symbolic import Array
-from ...signals import to_si
+from ...numerics.wiring import Wiring
+from ...plants.limits import MANIPULATED
+from ...plants.plant import Plant
+from ...signals import CONDITIONS, to_si
 from ..measurements import MEASURED
-from ..monitored_outputs import MONITORED, monitor, monitored
-from ..request import Request
+from ..monitored_outputs import monitor, monitored
+from ..request import TOLD, Request
 from . import kernels
-from .estimate import ESTIMATE, unsettle
+from .estimate import ESTIMATE, SETTINGS, first_estimate, settings_of, unsettle
 from .factors import CHARGE_FACTOR
 
 _REST_TIME = 300.0  # s after a stop in which the factors are left alone
@@ -28,40 +32,71 @@ _START_UPDATES = 25
 _STEP_TOLERANCE = 0.01
 _TICKS = 3000  # the most work that one run of the model may take
 _PROBE_STEP, _MOST_PROBE_STEPS = 5.0, 12  # s in which the probes' model follows a long wait
-_INSTANT = 1e-3  # s, for a call that is repeated
+_LEAST_INPUTS = [each.least for each in MANIPULATED.values()]
 _COUNT, _AT = len(MEASURED), ESTIMATE.at
 
 
 def estimated_charge(estimate: Array, nominal_kg: float) -> float:
-    return nominal_kg * math.exp(estimate[_AT.log_factors][CHARGE_FACTOR])
+    return nominal_kg * math.exp(estimate.item(_AT.log_factors.start + CHARGE_FACTOR))
 
 
 class Estimator:
-    """It lives for one step, in which it changes `estimate`, a packed `Estimate`.
+    """One thread's. In each step, `tell` it the request, and then `start`, `resume` or `carry` it.
 
-    `nominal` is the plant file's parameters, with the applied inputs and the measured conditions.
+    Those two go on from the packed `Estimate` that is then in `earlier`.
     """
 
-    estimate: Array
-    parameters: Array
-    """As the estimate corrects it."""
-    _linear: Array
-    """The model where `carry` or `resume` left it."""
+    def __init__(self, wire: Wiring, plant: Plant, earlier: Array) -> None:
+        layout, self._earlier = Layout.of(plant), earlier
+        self._model, self._duty, self._monitor = (
+            dynamics("reduced", layout),
+            layout.duty,
+            monitor(layout),
+        )
+        self.settings = settings_of(plant.site, plant.control.sample_time_s)
+        self._first, site = first_estimate(plant.site, self.settings), SETTINGS.pack(self.settings)
+        self._nominal, self.told = parameter_vector(plant), np.zeros(len(TOLD.items))
+        """The plant file's parameters with the request's inputs and conditions, and the request."""
+        self.estimate, self.parameters = np.zeros_like(earlier), np.zeros_like(self._nominal)
+        """The parameters are as the estimate corrects them."""
+        self.state, self.offsets = self.estimate[_AT.state], self.estimate[_AT.offsets]
+        self._measured, self._set_told = self.told[TOLD.at.measured], writer(self.told)
+        self._set_nominal = writer(self._nominal[: PARAMETER_AT[[*CONDITIONS][-1]] + 1])
 
-    def __init__(self, model: Dynamics, nominal: Array, settings: Array) -> None:
-        self._model, self._nominal, self._settings = model, nominal, settings
-        self._monitor, self._linearise = monitor(model.layout), kernels.linearise(model.layout)
-        self._duty, self._rates = model.layout.duty, np.zeros(_COUNT)
+        self._beginning = wire(kernels.begin(layout.duty), earlier, self._nominal, self.told, site)
+        begun, _, before = self._beginning.results
+        self._monitoring = wire(self._monitor, begun[_AT.state], before)
+        self._linearising = wire(kernels.linearise(layout), None, self.parameters)
+        (self._ended, _), (self._linear,) = self._linearising[:2]
+        self._outputs = self._linear[kernels.LINEAR.at.monitored_outputs]
+        self._following = wire(
+            kernels.follow(layout.duty),
+            *(
+                begun,
+                *self._monitoring.results,
+                before,
+                self._outputs,
+                self.parameters,
+                self._ended,
+            ),
+            into=[self.estimate],
+        )
+        self._rates = self._following.results[1]
+        self._correcting = wire(
+            kernels.correct(layout.duty),
+            *(self.estimate, self._linear, self.parameters, self._nominal, self._rates),
+            *(None, self.told, site),
+        )
+        self._set_pace, self.diagnostics = (
+            writer(self._correcting.inputs[5]),
+            self._correcting.results[2],
+        )
+        self._predicted = self.diagnostics[kernels.DIAGNOSTICS.at.predicted]
 
-    @property
-    def state(self) -> Array:
-        state: Array = self.estimate[_AT.state]
-        return state
-
-    def output_offsets(self) -> Array:
-        offsets = np.zeros(len(MONITORED))
-        offsets[:_COUNT] = self.estimate[_AT.offsets]
-        return offsets
+    def tell(self, request: Request) -> None:
+        conditions = vars(request.conditions).values()
+        self._set_nominal(*map(max, request.applied, _LEAST_INPUTS), *conditions)
+        self._set_told(*request.told())
 
     def modelled(self) -> Array:
         """MEASURED, without the offsets. Superheat and subcooling go below zero."""
@@ -71,16 +106,16 @@ class Estimator:
         outputs = self._monitor(self.state, self.parameters)[0]
         return float(outputs[monitored(self._duty).index(name)])
 
-    def start(self, estimate: Array) -> None:
+    def start(self, estimate: Array | None = None) -> None:
         """From the steady state of these inputs, with no measurement taken in yet."""
-        self.estimate = estimate.copy()
-        self.estimate[_AT.applied] = self._nominal[MANIPULATED_AT]
-        (self.parameters,) = kernels.corrected_parameters(self._duty)(self.estimate, self._nominal)
-        self.state[:] = self._model.settle(self.parameters, 3 * _TICKS)
+        self.estimate[...] = self._first if estimate is None else estimate
+        self.estimate[_AT.applied], self._rates[...] = self._nominal[MANIPULATED_AT], 0
+        self.parameters[...] = self._parameters_of(self.estimate)
+        self.state[...], self.diagnostics[...] = self._model.settle(self.parameters, 3 * _TICKS), 0
 
-    def resume(self, earlier: Array, first: Array, measured: Array) -> None:
+    def resume(self) -> None:
         """After a stop, what was learnt still holds, and must not be blamed for the way back."""
-        estimate, probes, deviations = first.copy(), _AT.probes, _AT.deviations
+        estimate, probes, deviations = self._first.copy(), _AT.probes, _AT.deviations
         kept = (
             _AT.log_factors,
             _AT.wall,
@@ -91,78 +126,82 @@ class Estimator:
             probes.resolution,
         )
         for place in (*kept, deviations.lag, deviations.delay, _AT.inlets.noise):
-            estimate[place] = earlier[place]
+            estimate[place] = self._earlier[place]
         estimate[_AT.outliers] = True  # so nothing is a surprise
         unsettle(estimate, _REST_TIME)
         self.start(estimate)
-        if not np.isnan(high := measured[MEASURED.index("condenser_pressure_bara")]):
+        if not np.isnan(high := self._measured[MEASURED.index("condenser_pressure_bara")]):
             moved = self.estimate.copy()
             moved[_AT.state][STATE_AT.condenser.log_pressure] = np.log(to_si("_bara", high))
             self._take_if_balanced(moved)
-        (self._linear,) = self._linearise(self.state, self.parameters)
+        self._linearise(self.state)
 
-    def carry(self, earlier: Array, last: Array, measured: Array, elapsed: float) -> None:
-        """Run the model and its probes for `elapsed` seconds. `last` is the last step's nominal."""
-        elapsed = max(elapsed, _INSTANT)
-        estimate, final, parameters = kernels.begin(self._duty)(
-            earlier, self._nominal, last, measured, elapsed, self._settings
-        )
-        (outputs,) = self._monitor(estimate[_AT.state], parameters)
+    def carry(self, elapsed: float) -> None:
+        """Run the model and its probes for so many seconds."""
+        self._beginning.call()
+        self._monitoring.call()
+        (state, before), (outputs,), *_ = self._monitoring
+        (begun, final, _), parameters = self._beginning.results, self.parameters
         count = min(max(round(elapsed / _PROBE_STEP), 1), _MOST_PROBE_STEPS)
-        step = elapsed / count
+        step = self._following.inputs[-1][0] = max(elapsed, kernels.INSTANT) / count
         for left in range(count, 0, -1):
-            earlier_outputs, earlier_parameters, parameters = outputs, parameters, final
+            parameters[...] = final
             if left > 1:  # the inputs were held, but the inlets came gradually
-                parameters = final.copy()
-                parameters[kernels.INLETS_AT] += (earlier_parameters - final)[kernels.INLETS_AT] * (
+                parameters[kernels.INLETS_AT] += (before - final)[kernels.INLETS_AT] * (
                     1 - 1 / left
                 )
-            limits = {"step": step, "tolerance": _STEP_TOLERANCE, "ticks": _TICKS}
             end = self._model.advance(
-                estimate[_AT.state], parameters, step, old=parameters, **limits
+                state,
+                parameters,
+                step,
+                old=parameters,
+                step=step,
+                tolerance=_STEP_TOLERANCE,
+                ticks=_TICKS,
             )
             if end.status != Status.DONE:
                 raise NoSolutionError(self._model.explain(end, parameters))
-            (self._linear,) = self._linearise(end.state, parameters)
-            outputs = self._linear[kernels.LINEAR.at.monitored_outputs]
-            estimate, self._rates = kernels.follow(self._duty)(
-                estimate, earlier_outputs, earlier_parameters, outputs, parameters, end.state, step
-            )
-        self.estimate, self.parameters = estimate, parameters
+            self._linearise(end.state)
+            self._following.call()
+            if left > 1:
+                begun[...], outputs[...], before[...] = self.estimate, self._outputs, parameters
 
-    def fit(self, measured: Array) -> None:
+    def fit(self) -> None:
         """With no past, take the plant to be steady, and fit the factors to this one reading."""
 
         def fitted(part: float) -> Array:
-            (linear,) = self._linearise(self.state, self.parameters)
-            return kernels.fit(self._duty)(self.estimate, linear, self.parameters, measured, part)[
-                0
-            ]
+            self._linearise(self.state)
+            given = self.estimate, self._linear, self.parameters, self._measured
+            return kernels.fit(self._duty)(*given, part)[0]
 
         for _ in range(_START_UPDATES):
-            earlier = self.estimate[_AT.log_factors]
+            earlier = self.estimate[_AT.log_factors].copy()
             self._take_if_balanced(fitted(1.0))
             if np.abs(self.estimate[_AT.log_factors] - earlier).max() < 1e-4:
                 break
-        self.estimate = fitted(0.0)
+        self.estimate[...] = fitted(0.0)
 
-    def correct(self, request: Request, elapsed: float, detuning: float) -> Array:
-        """Take in one reading, and give its `Diagnostics`. `detuning` slows every correction."""
-        self.estimate, self.parameters, diagnostics = kernels.correct(self._duty)(
-            self.estimate,
-            self._linear,
-            *(self.parameters, self._nominal, request.measured, self._rates),
-            *(max(elapsed, _INSTANT), request.capacity_rate, request.by_heat),
-            *(detuning, self._settings),
-        )
-        return diagnostics
+    def correct(self, elapsed: float, detuning: float) -> list[float]:
+        """Take in the reading, and give what was predicted for it. `detuning` slows every correction."""
+        self._set_pace(elapsed, detuning)
+        self._correcting.call()
+        self.estimate[...], self.parameters[...], _ = self._correcting.results
+        predicted: list[float] = self._predicted.tolist()
+        return predicted
+
+    def _linearise(self, state: Array) -> None:
+        self._ended[...] = state
+        self._linearising.call()
+
+    def _parameters_of(self, estimate: Array) -> Array:
+        return kernels.corrected_parameters(self._duty)(estimate, self._nominal)[0]
 
     def _take_if_balanced(self, estimate: Array) -> None:
         """Bring the state's fast parts into balance. If they have none, keep the estimate as it is."""
-        (parameters,) = kernels.corrected_parameters(self._duty)(estimate, self._nominal)
+        parameters = self._parameters_of(estimate)
         end = self._model.advance(
             estimate[_AT.state], parameters, 0.0, old=parameters, ticks=_TICKS
         )
         if end.status == Status.DONE:
-            self.estimate, self.parameters = estimate, parameters
-            self.state[:] = end.state
+            self.estimate[...], self.parameters[...] = estimate, parameters
+            self.state[...] = end.state

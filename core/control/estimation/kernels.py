@@ -23,11 +23,14 @@ from ...numerics.symbolic import Expr, column, filter_gain, solve_scaled
 from ...plants.duty import Duty
 from ..measurements import INLETS, MEASURED, MEASUREMENTS, OUTLET, SIDES, SUBCOOLING, SUPERHEAT
 from ..monitored_outputs import MONITORED, monitored, monitored_outputs
+from ..request import TOLD
+from ..state.format import CONDITION_STEPS
 from . import kalman, probes
 from .estimate import ACTIVITY_TIME, ESTIMATE, SETTINGS, Estimate
 from .factors import MEMBERSHIP, UNCERTAIN, VALVE_FACTOR, prior_spreads, refit
 from .kalman import Slopes
 
+INSTANT = 1e-3  # s, for a call that is repeated
 _FACTOR_TIME = 60.0  # s in which offsets are traded for factors
 _DAMPING = 10.0  # how much longer a factor takes that the readings hardly show
 _CALM_MOVES = 0.1  # of the inputs: after a larger recent change, that goes more slowly
@@ -147,20 +150,19 @@ def _slopes(duty: Duty, linear: Linear, parameters: Expr, offsets: Expr) -> Slop
 
 @kernel
 def begin(duty: Duty) -> Definition:
-    """(estimate, nominal, last nominal, measured, elapsed, settings)
-    → estimate, parameters, last parameters.
-
-    The last nominal need not have the last inputs.
-    """
-    (flat, estimate), (told, settings) = ESTIMATE.symbols("estimate"), SETTINGS.symbols("site")
-    inputs = _vectors(nominal=len(PARAMETERS), last=len(PARAMETERS), measured=_COUNT, elapsed=1)
-    nominal, last, measured, elapsed = inputs
+    """(estimate, nominal, `Told`, settings) → estimate, parameters, and those of the last step."""
+    (flat, estimate), (site, settings) = ESTIMATE.symbols("estimate"), SETTINGS.symbols("site")
+    (nominal,), (request, told) = _vectors(nominal=len(PARAMETERS)), TOLD.symbols("told")
+    inputs, measured, elapsed = [nominal, request], told.measured, ca.fmax(told.elapsed, INSTANT)
+    last, change = ca.SX(nominal), told.conditions - told.last_conditions
+    changed = ca.fabs(change) > ca.DM([*CONDITION_STEPS.values()])
+    last[[PARAMETER_AT[name] for name in CONDITION_STEPS]] -= changed * change
     earlier = _parameters(duty, estimate, last)
     known = estimate.applied > 0
     earlier[MANIPULATED_AT] = ca.if_else(known, estimate.applied, nominal[MANIPULATED_AT])
     estimate = estimate._replace(probes=probes.resolve(estimate.probes, measured))
     estimate = kalman.time_update(estimate, nominal, (nominal - last)[INLETS_AT], elapsed, settings)
-    return [flat, *inputs, told], [
+    return [flat, *inputs, site], [
         ESTIMATE.column(estimate),
         _parameters(duty, estimate, nominal),
         earlier,
@@ -262,16 +264,14 @@ def fit(duty: Duty) -> Definition:
 def correct(duty: Duty) -> Definition:
     """One reading's whole effect. A sensor that is NaN keeps its offset.
 
-    (estimate, Linear, parameters, nominal, measured, rates, elapsed, capacity rate, by heat, detuning,
-    settings) → estimate, parameters, Diagnostics.
+    (estimate, Linear, parameters, nominal, rates, elapsed and detuning, `Told`, settings)
+    → estimate, parameters, Diagnostics.
     """
     (flat, estimate), (model, linear) = ESTIMATE.symbols("estimate"), LINEAR.symbols("linear")
-    told, settings = SETTINGS.symbols("site")
-    inputs = _vectors(
-        parameters=len(PARAMETERS), nominal=len(PARAMETERS), measured=_COUNT, rates=_COUNT
-    )
-    inputs += _vectors(elapsed=1, capacity_rate=1, by_heat=1, detuning=1)
-    parameters, nominal, measured, rates, elapsed, capacity_rate, by_heat, detuning = inputs
+    (site, settings), (request, told) = SETTINGS.symbols("site"), TOLD.symbols("told")
+    inputs = _vectors(parameters=len(PARAMETERS), nominal=len(PARAMETERS), rates=_COUNT, pace=2)
+    (parameters, nominal, rates, pace), measured = inputs, told.measured
+    elapsed, detuning = ca.fmax(pace[0], INSTANT), pace[1]
     modelled, slopes = (
         linear.monitored_outputs[:_COUNT],
         _slopes(duty, linear, parameters, estimate.offsets),
@@ -283,11 +283,11 @@ def correct(duty: Duty) -> Definition:
     sizes = {"outlet": ca.fmax(drop, _LEAST_DROP), "from saturation": 1}
     scales = column(sizes.get(each.kind, modelled[i]) for i, each in enumerate(MEASUREMENTS))
     before = kalman.prior(
-        duty, estimate, slopes, rates, scales, nominal[conductance_at] / capacity_rate, elapsed
+        duty, estimate, slopes, rates, scales, nominal[conductance_at] / told.capacity_rate, elapsed
     )
 
     # Heat is the difference of two readings, which an inlet that wanders moves alike.
-    outlet_unread = estimate.leads + by_heat * estimate.inlets.excess
+    outlet_unread = estimate.leads + told.by_heat * estimate.inlets.excess
     trails = probes.trails(duty, estimate.probes, linear.dew_slopes, estimate.leads, outlet_unread)
     present, noise, timing = measured - trails, estimate.probes.noise, ca.sqrt(before.timing)
     informative = _informative(present, modelled, 3 * noise + 2 * timing)
@@ -348,4 +348,4 @@ def correct(duty: Duty) -> Definition:
         _parameters(duty, estimate, nominal),
         DIAGNOSTICS.column(diagnostics),
     ]
-    return [flat, model, *inputs, told], results
+    return [flat, model, *inputs, request, site], results

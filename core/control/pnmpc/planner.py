@@ -8,95 +8,90 @@ inputs, plus its Jacobian at Δu = 0. Then one quadratic program chooses the mov
 """
 
 import math
+from collections.abc import Sequence
 
 import daqp
 import numpy as np
 
 from ...errors import NoSolutionError
-from ...numerics.sqp_iteration import FAR
+from ...numerics.active_set import FAR
 from ...numerics.symbolic import Array
+from ...numerics.wiring import Wiring
 from ...optimisation.bounds import input_bounds, output_bounds
 from ...plants.limits import MANIPULATED
 from ...plants.plant import Plant, duty_of, kept_limits
 from ..control_law import largest_moves
 from ..measurements import TRACKED
-from ..request import Request
-from .posing import MOMENT, BackOff, figures_of, pose, sums_of_moves
-from .prediction import Prediction
-from .target import Target
+from ..monitored_outputs import MONITORED
+from .posing import figures_of, pose, sums_of_moves, weigh
 
 _PROTECTIVE_PENALTY = 1e3  # linear, so the limit holds exactly whenever it can
 _PENALTY = 1e3  # quadratic, on every output limit
-_INPUTS, _TRACKED = len(MANIPULATED), len(TRACKED)
-_UNAIMED = [0.0] * (len(MOMENT.items) - MOMENT.at.aimed)
 
 
 class Planner:
-    """A plant's quadratic program, with the parts that never change worked out once.
+    """A plant's quadratic program, for one thread.
 
     Its unknowns are the moves, over the middle of each input's range, and then a slack for each limit.
     """
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, wire: Wiring, plant: Plant) -> None:
         horizon, moves = int(plant.control.prediction_horizon), int(plant.control.control_horizon)
+        duty, size = duty_of(plant), len(MANIPULATED) * moves
         self._bounds = bounds = output_bounds(kept_limits(plant))
-        limits = (each.tolist() for each in (bounds.output, bounds.sign, bounds.protective))
-        self._pose = pose(duty_of(plant), horizon, moves, tuple(zip(*limits, strict=True)))
-        low, high = input_bounds(plant.limits)
-        self._figures = figures_of(low, high, largest_moves(plant), bounds)
-        self._middle, self._conductance = (low + high) / 2, plant.evaporator.ua_two_phase_w_k
-        self._units = np.r_[np.tile(self._middle, moves), 1]
-        self._sums = sums_of_moves(moves, moves) * self._units[:-1]
-        self._ends = np.array([0, horizon - 1])
+        kinds = (each.tolist() for each in (bounds.output, bounds.sign, bounds.protective))
+        limits, (low, high) = tuple(zip(*kinds, strict=True)), input_bounds(plant.limits)
+        self._middle = ((low + high) / 2).tolist()
+        self._sums = sums_of_moves(moves, moves) * np.tile(self._middle, moves)
+
+        self._tables, errors, margins = (
+            np.zeros((horizon, len(rows), size + 1)) for rows in (MONITORED, TRACKED, limits)
+        )
+        tables = self._tables.reshape(horizon, -1)
+        figures = figures_of(low, high, largest_moves(plant), bounds)
+        posing = wire(
+            pose(duty, horizon, moves, limits), None, None, tables[0], tables[-1], figures
+        )
+        self._moment, self._offsets, *_ = posing.inputs
+        scaling, own_cost, self._upper, self._lower = posing.results
+        self._calls = [posing.call] + [
+            wire(
+                weigh(duty, moves, limits), table, scaling, into=[each.ravel() for each in rows]
+            ).call
+            for table, *rows in zip(tables, errors, margins, strict=True)
+        ]
+        self._errors, self._margins = (each.reshape(-1, size + 1) for each in (errors, margins))
+        self._own_cost, self._plan = own_cost.reshape(size + 1, size), np.ones(size + 1)
+        self._factors = self._errors.T, self._errors[:, :size]
 
     def choose(
-        self,
-        request: Request,
-        prediction: Prediction,
-        offsets: Array,
-        back_off: BackOff,
-        target: Target | None,
-    ) -> Array:
-        """The first move of the best plan. With no target, the request holds all three references."""
-        told = request.elapsed, request.inlet, self._conductance / request.capacity_rate
-        moment = [*request.applied.data, *told, *request.weights.data, *back_off]
-        if target:
-            moment += *target.references.data, 1, *target.inputs.data, *target.limited.data
-            moment += target.valve_gain, target.safe, target.at_makers_limit
-        else:
-            moment += *(request.pressures or ()), request.outlet, *_UNAIMED
-        ends = prediction.tables.take(self._ends, 0).ravel()
-        by_output, shift, cost, upper, lower, unspendable = self._pose(
-            moment, offsets, ends, self._figures
-        )
+        self, applied: Sequence[float], moment: Array, offsets: Array, tables: Array
+    ) -> list[float]:
+        """The inputs after the first move of the best plan, for a packed `Moment` and a prediction."""
+        self._moment[...], self._offsets[...], self._tables[...] = moment, offsets, tables
+        for call in self._calls:
+            call()
+        cost = self._cost()
+        hessian, gradient = cost[:-1], cost[-1]
+        plan = self._plan[:-1] = _solve(hessian, gradient, self._sums, self._upper, self._lower)
+        margins = self._margins.dot(self._plan)
+        if len(margins) and margins[margins.argmin()] < 0:  # else no limit has a say
+            plan = self._within_limits(hessian, gradient)
+        moves = zip(applied, plan.data, self._middle, strict=False)
+        return [now + move * middle for now, move, middle in moves]
 
-        rows = by_output.T @ prediction.tables  # [sample, error or margin, each move and then none]
-        rows[:, :, -1] += shift
-        rows *= self._units
-        errors, size = rows[:, :_TRACKED].reshape(-1, len(self._units)), len(self._sums)
-        cost = np.add(errors.T.dot(errors[:, :size]), cost, order="C")
-        hessian, gradient = cost[:size], cost[size]
-        plan = _solve(hessian, gradient, self._sums, upper, lower)
+    def _cost(self) -> Array:
+        """The Hessian, with the gradient as a last row."""
+        cost: Array = np.ndarray.dot(*self._factors)
+        cost += self._own_cost
+        return cost
 
-        slopes, margins = rows[:, _TRACKED:, :size], rows[:, _TRACKED:, size]
-        margins = np.minimum(margins, np.maximum(margins - unspendable, 0))
-        if np.count_nonzero(slopes @ plan < -margins):  # else no limit has a say
-            slopes = slopes.reshape(margins.size, size)
-            plan = self._within_limits(hessian, gradient, upper, lower, slopes, margins)
-        return plan[:_INPUTS] * self._middle
-
-    def _within_limits(
-        self,
-        hessian: Array,
-        gradient: Array,
-        upper: Array,
-        lower: Array,
-        slopes: Array,
-        margins: Array,
-    ) -> Array:
+    def _within_limits(self, hessian: Array, gradient: Array) -> Array:
         """The same program, with a soft row for each limit in each sample where the moves reach it."""
-        size, slacks = len(gradient), margins.shape[1]
-        (near,) = (margins.ravel() < np.abs(slopes) @ upper[:size]).nonzero()
+        slopes, margins = self._margins[:, :-1], self._margins[:, -1]
+        upper, lower = self._upper, self._lower
+        size, slacks = len(gradient), len(self._bounds.output)
+        (near,) = (margins < np.abs(slopes) @ upper[:size]).nonzero()
         curvature = _PENALTY * np.eye(size + slacks)
         curvature[:size, :size] = hessian
         rows = np.zeros((size + len(near), size + slacks))
@@ -107,13 +102,13 @@ class Planner:
             np.concatenate([gradient, _PROTECTIVE_PENALTY * self._bounds.protective]),
             rows,
             np.concatenate([upper[:size], [FAR] * slacks, upper[size:], [FAR] * len(near)]),
-            np.concatenate([lower[:size], np.zeros(slacks), lower[size:], -margins.ravel()[near]]),
+            np.concatenate([lower[:size], np.zeros(slacks), lower[size:], -margins[near]]),
         )
 
 
 def _solve(hessian: Array, gradient: Array, rows: Array, upper: Array, lower: Array) -> Array:
     solution: Array
     solution, cost, flag, _ = daqp.solve(hessian, gradient, rows, upper, lower, primal_tol=1e-9)
-    if flag != 1 or not math.isfinite(cost + sum(solution.data)):
+    if flag != 1 or not math.isfinite(sum(solution.tolist(), cost)):
         raise NoSolutionError(f"the quadratic program failed (DAQP's status was {flag})")
     return solution

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from ...numerics.active_set import FAR
 from ...numerics.kernel import Definition, kernel
 from ...numerics.packing import Packing
-from ...numerics.sqp_iteration import FAR
 from ...numerics.symbolic import Array, Expr, clip, column
 from ...optimisation.bounds import Bounds
 from ...plants.duty import Duty
@@ -33,17 +33,20 @@ _SHOWN_PART = 0.75
 _CLEARLY_BROKEN = 0.01  # of a limit's scale
 _INPUTS, _TRACKED = len(MANIPULATED), len(TRACKED)
 
+LimitKinds = tuple[tuple[int, float, bool], ...]
+"""Each bound's output, its sign, and whether it protects the plant."""
+
 
 class BackOff(NamedTuple):
     """What a plan allows for, since the estimate is not the plant."""
 
-    superheat_margin: float = 0.0
+    superheat_margin: Expr
     """K by which the target stays above the limit."""
-    superheat_shown: float = 0.0
+    superheat_shown: Expr
     """What its probe reads now."""
-    unproven_closing: float = 0.0
+    unproven_closing: Expr
     """% by which the valve may be further open than the estimate has it."""
-    detuning: float = 1.0
+    detuning: Expr
     """How many times slower than usual the moves are to be."""
 
 
@@ -73,21 +76,18 @@ _LENGTHS |= {"weights": len(PAPER_WEIGHTS), "limited": len(LIMITED)}
 MOMENT = Packing(
     Moment._make(
         [0] * _LENGTHS[name] if name in _LENGTHS else 0 for name in Moment._fields
-    )._replace(back_off=BackOff())
+    )._replace(back_off=BackOff(0, 0, 0, 0))
 )
 
 
 class Posed(NamedTuple):
-    by_output: Expr
-    shift: Expr
-    """These two turn MONITORED into the weighted errors, and then into the limits' margins."""
+    scaling: Expr
+    """What `weigh` takes."""
     cost: Expr
     """What the moves themselves add to the Hessian, with the gradient as a last row."""
     upper: Expr
     lower: Expr
     """Of the moves, and then of their sums."""
-    unspendable: Expr
-    """The part of each margin that a plan may not use up."""
 
 
 def error_scales(duty: Duty, references: Expr, inlet: Expr, conductance: Expr) -> list[Expr]:
@@ -106,15 +106,10 @@ def figures_of(low: Array, high: Array, largest: Array, bounds: Bounds) -> Array
 
 
 @kernel
-def pose(
-    duty: Duty, horizon: int, moves: int, limits: tuple[tuple[int, float, bool], ...]
-) -> Definition:
-    """(moment, offsets, the first and the last sample's tables, `figures_of`) → `Posed`.
-
-    Each limit has its output, its sign and whether it protects the plant.
-    """
+def pose(duty: Duty, horizon: int, moves: int, limits: LimitKinds) -> Definition:
+    """(moment, offsets, the first and the last sample's tables, `figures_of`) → `Posed`."""
     (flat, now), count = MOMENT.symbols("moment"), len(MONITORED)
-    offsets, tables = ca.SX.sym("offset", count), ca.SX.sym("table", _INPUTS * moves + 1, 2 * count)
+    offsets, tables = ca.SX.sym("offset", count), [_new_table(moves), _new_table(moves)]
     figures = [ca.SX.sym("figure", size) for size in (*[_INPUTS] * 3, *[len(limits)] * 4)]
     low, high, largest, value, scale, back_off, room = figures
     output, sign, protective = (
@@ -127,7 +122,7 @@ def pose(
     factors, outputs = bounds.sign / scale, limited_at(duty)[output]
     by_limit = ca.diag(factors) @ ca.DM.eye(count)[outputs.tolist(), :]
     shift = by_limit @ offsets - kept * factors
-    first, last = (by_limit @ each.T for each in ca.horzsplit(tables, count))
+    first, last = (by_limit @ each.T for each in tables)
     above = high - applied
     rise = clip(_headroom(now, bounds, first[:, -1] + shift, applied, middle), 0, above[SPEED_AT])
     above[SPEED_AT] = ca.if_else(now.aimed, now.safe * rise, above[SPEED_AT])
@@ -148,14 +143,45 @@ def pose(
     scales = error_scales(duty, now.references, now.inlet, now.conductance)
     root, off_target = ca.sqrt(weights[:_TRACKED]) / column(scales), (applied - now.inputs) / middle
     posed = Posed(
-        ca.vertcat(ca.diag(root) @ ca.DM.eye(count)[:_TRACKED, :], by_limit).T,
-        column([root * (offsets[:_TRACKED] - now.references), shift]),
-        _cost_of_moves(now, weights[_TRACKED:], off_target, sums_of_moves(horizon, moves)),
+        column(
+            [
+                root,
+                factors,
+                root * (offsets[:_TRACKED] - now.references),
+                shift,
+                unspendable,
+                middle,
+            ]
+        ),
+        ca.vec(
+            _cost_of_moves(now, weights[_TRACKED:], off_target, sums_of_moves(horizon, moves)).T
+        ),
         column([steps, ca.repmat(above, moves)]),
         lower,
-        unspendable,
     )
-    return [flat, offsets, ca.vec(tables), column(figures)], posed
+    return [flat, offsets, *map(ca.vec, tables), column(figures)], posed
+
+
+@kernel
+def weigh(duty: Duty, moves: int, limits: LimitKinds) -> Definition:
+    """(one sample's table, `Posed.scaling`) → its weighted errors, and the margins that it may spend.
+
+    Each is a row of slopes by the program's unknowns, and then its value if nothing moves.
+    """
+    table, count = _new_table(moves), _TRACKED + len(limits)
+    sizes = count, count, len(limits), _INPUTS
+    factors, shift, unspendable, middle = scaling = [ca.SX.sym("scaling", size) for size in sizes]
+    outputs = [*range(_TRACKED), *(int(limited_at(duty)[output]) for output, _, _ in limits)]
+    rows = ca.diag(column([ca.repmat(middle, moves), 1])) @ table[:, outputs] @ ca.diag(factors)
+    rows[-1, :] += shift.T
+    errors, margins = ca.horzsplit(rows, [0, _TRACKED, count])
+    margins[-1, :] = ca.fmin(margins[-1, :], ca.fmax(margins[-1, :] - unspendable.T, 0))
+    return [ca.vec(table), column(scaling)], [ca.vec(errors), ca.vec(margins)]
+
+
+def _new_table(moves: int) -> Expr:
+    """Of one sample of a prediction, transposed."""
+    return ca.SX.sym("table", _INPUTS * moves + 1, len(MONITORED))
 
 
 def _headroom(now: Moment, bounds: Bounds, margins: Expr, applied: Expr, middle: Expr) -> Expr:

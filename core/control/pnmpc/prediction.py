@@ -6,7 +6,6 @@ the slopes, and it gives the next samples too, for as long as the state stays ne
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -20,6 +19,7 @@ from ...models.variables import MANIPULATED_AT, STATE_SIZE, Layout, Parameters, 
 from ...numerics.integration import Status
 from ...numerics.kernel import Definition, kernel
 from ...numerics.symbolic import Array, column, solve_scaled
+from ...numerics.wiring import Wired, Wiring
 from ...plants.sections import Control
 from ..monitored_outputs import MONITORED, monitor, monitored_outputs
 
@@ -31,11 +31,6 @@ _PLAIN_NEWTON = 0.1  # a longer step than this is left to the model's own carefu
 _TICKS = 500  # the most work that this may then do
 _INPUTS, _STORES = len(MANIPULATED_AT), STORE_COUNT["reduced"]
 _STATE_ROWS = slice(_STORES, _STORES + STATE_SIZE)
-
-
-class Prediction(NamedTuple):
-    tables: Array
-    """[sample, MONITORED, the slope by each move and input (G), and then the free response]"""
 
 
 @kernel
@@ -70,20 +65,90 @@ def _iterate(layout: Layout) -> Definition:
     lasts = (length < ca.fmax(room / 3, _CONVERGED)) * (
         1 + ca.fmax(room - length, 0) / (drift + 1e-30)
     )
-    results = [column([length, lasts]), step.start, ends[_STATE_ROWS], form.T]
+    results = [column([length, lasts]), step.start, ends[_STATE_ROWS], ca.vec(form.T)]
     start = ca.if_else(ca.fabs(given[0]) < ca.inf, given, step.stores)
     return [state.vector, given, parameters.vector, step.length, near], ca.substitute(
         results, [step.start], [start]
     )
 
 
-@lru_cache(maxsize=8)
-def _causes(horizon: int, moves: int) -> Array:
-    """[sample, what the linear form takes, each move and input and then the held inputs]"""
-    causes = np.zeros((horizon + 1, _STORES + _INPUTS + 1, _INPUTS * moves + 1))
-    made = np.kron(np.tri(horizon + 1, moves), np.eye(_INPUTS))
-    causes[:, _STORES:-1, :-1], causes[:, -1, -1] = made.reshape(horizon + 1, _INPUTS, -1), 1
-    return causes
+@kernel
+def _onward(moves: int) -> Definition:
+    """(linear form, stores at a sample's start, which moves are made by then) → that sample.
+
+    That is the stores at its end, its table, the state at its end, and a guess at the next one's. The
+    stores too have a column for each move and input, and a last one for the free response.
+    """
+    form = ca.SX.sym("form", _STORES + _INPUTS + 1, _STATE_ROWS.stop + len(MONITORED))
+    stores, made = ca.SX.sym("store", _STORES, _INPUTS * moves + 1), ca.SX.sym("made", moves)
+    inputs = ca.diagcat(ca.kron(made.T, ca.DM.eye(_INPUTS)), 1)
+    ends = form.T @ ca.vertcat(stores, inputs)
+    guess = form.T[_STATE_ROWS, :] @ column([ends[:_STORES, -1], inputs[:, -1]])
+    table, state = ends[_STATE_ROWS.stop :, :], ends[_STATE_ROWS, -1]
+    return [ca.vec(form), ca.vec(stores), made], [
+        ca.vec(ends[:_STORES, :]),
+        ca.vec(table.T),
+        state,
+        guess,
+    ]
+
+
+class _Predictor:
+    """One thread's."""
+
+    def __init__(self, wire: Wiring, model: Dynamics, horizon: int, moves: int) -> None:
+        self._model, self._iteration = model, wire(_iterate(model.layout), calls=3)
+        trial, form = self._iteration.inputs[0], self._iteration.results[-1]
+        stores = np.zeros((horizon + 1, _INPUTS * moves + 1, _STORES))
+        self._tables = np.zeros((horizon, len(MONITORED), stores.shape[1]))
+        self._starts, self._state = list(stores[:, -1]), np.zeros(STATE_SIZE)
+        self._samples = [
+            wire(
+                _onward(moves),
+                *(form, stores[each].ravel(), made),
+                into=(stores[each + 1].ravel(), self._tables[each].ravel(), self._state, trial),
+            ).call
+            for each, made in enumerate(np.tri(horizon, moves))
+        ]
+
+    def predict(self, state: Array, parameters: Array, step: float, near: float) -> Array:
+        (trial, start, held, span, reach), (found, stores, following, _), iterate, *_ = (
+            self._iteration
+        )
+        trial[...], start[0], held[...], span[0], reach[0] = state, np.nan, parameters, step, near
+        verdict, sample, horizon = found.data, 0, len(self._samples)
+        while True:
+            iterate()
+            longest, start[...], self._starts[sample][...] = _PLAIN_NEWTON, stores, stores
+            while not verdict[1] >= 1 and verdict[0] < longest:
+                trial[...], longest = following, verdict[0] / 2
+                iterate()
+            if verdict[1] >= 1:
+                first, sample = sample, sample + int(min(verdict[1], horizon - sample))
+                for onward in self._samples[first:sample]:
+                    onward()
+                state, start[...] = self._state, self._starts[sample]
+            else:  # the linear form then gives only the slopes
+                state = trial[...] = self._careful_step(state, parameters, step)
+                iterate()
+                self._samples[sample]()
+                self._tables[sample, :, -1] = monitor(self._model.layout)(state, parameters)[0]
+                trial[...], start[0], sample = state, np.nan, sample + 1
+            if sample == horizon:
+                return self._tables.copy()
+
+    def _careful_step(self, state: Array, parameters: Array, step: float) -> Array:
+        end = self._model.advance(
+            state, parameters, step, step=step, tolerance=np.inf, ticks=_TICKS
+        )
+        if end.status == Status.STUCK:
+            raise NoSolutionError(f"the prediction failed: {self._model.explain(end, parameters)}")
+        return end.state
+
+
+@lru_cache(maxsize=64)
+def _predictor(model: Dynamics, horizon: float, moves: float) -> Wired[_Predictor]:
+    return Wired(lambda wire: _Predictor(wire, model, int(horizon), int(moves)))
 
 
 def predict(
@@ -93,44 +158,10 @@ def predict(
     control: Control,
     step: float | None = None,
     near: float = NEAR,
-) -> Prediction:
-    """Each sample lasts `step`, or else the sample time."""
-    horizon, iterate = int(control.prediction_horizon), _iterate(model.layout)
-    causes, step = (
-        _causes(horizon, int(control.control_horizon)).copy(),
-        step or control.sample_time_s,
-    )
-    (trial, start, held, span, reach), (found, stores, following, form), call, *_ = (
-        iterate.workspace()
-    )
-    trial[:], start[0], held[:], span[0], reach[0] = state, np.nan, parameters, step, near
-    tables, verdict = np.empty((horizon, len(MONITORED), causes.shape[2])), found.data
-    form, sample, calls = form.T, 0, 0
-    onward, to_state, to_outputs = form[:_STORES], form[_STATE_ROWS], form[_STATE_ROWS.stop :]
-    while True:
-        call()
-        calls, longest, start[:] = calls + 1, _PLAIN_NEWTON, stores
-        while not verdict[1] >= 1 and verdict[0] < longest:
-            trial[:], longest, calls = following, verdict[0] / 2, calls + 1
-            call()
-        if not (solved := verdict[1] >= 1):
-            end = model.advance(state, parameters, step, step=step, tolerance=np.inf, ticks=_TICKS)
-            if end.status == Status.STUCK:
-                raise NoSolutionError(f"the prediction failed: {model.explain(end, parameters)}")
-            trial[:] = end.state
-            call()
-        last = sample + int(min(verdict[1], horizon - sample) if solved else 1)
-        causes[sample, :_STORES, -1] = start
-        for each in range(sample, last):
-            onward.dot(causes[each], causes[each + 1, :_STORES])
-        np.matmul(to_outputs, causes[sample:last], tables[sample:last])
-        if not solved:  # the linear form gives only the slopes
-            tables[sample, :, -1] = monitor(model.layout)(end.state, parameters)[0]
-        if (sample := last) == horizon:
-            break
-        state, trial[:] = causes[last - 1 : last + 1, :, -1].dot(to_state.T)
-        start[:] = causes[last, :_STORES, -1]
-        if not solved:
-            state, trial[:], start[0] = end.state, end.state, np.nan
-    iterate.count(calls)
-    return Prediction(tables)
+) -> Array:
+    """[sample, MONITORED, the slope by each move and input (G), and then the free response]
+
+    Each sample lasts `step`, or else the sample time.
+    """
+    predictor = _predictor(model, control.prediction_horizon, control.control_horizon)()
+    return predictor.predict(state, parameters, step or control.sample_time_s, near)

@@ -1,63 +1,54 @@
 """The steady cycle to steer to: the best that the estimated plant can reach with its charge."""
 
-from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
-from ...numerics.sqp_iteration import MET
-from ...numerics.symbolic import Array, Places
+from ...numerics.sqp_jobs import MET
+from ...numerics.symbolic import Array
+from ...optimisation.bounds import output_bounds
 from ...optimisation.explanations import active_limits
-from ...optimisation.problem import Problem, Solution
-from ...optimisation.program import RELAXED, Penalties, unknowns_of
-from ...plants.duty import Duty
+from ...optimisation.problem import Problem
+from ...optimisation.program import RELAXED, Penalties
+from ...optimisation.solving import Solution
+from ...plants.flows import limited_flows
 from ...plants.limits import LIMITED
-from ...plants.plant import Plant
+from ...plants.plant import Plant, kept_limits, per_plant
 from ...signals import DRY
 from ..control_law import reachable_flows
-from ..estimation.estimator import Estimator
-from ..measurements import OUTLET, tracked
-from ..monitored_outputs import limited_at
 from ..request import Request
+from .steering import Aim, Chosen
 
 _NEAR = 0.01  # of a limit's scale
+_USUAL = Penalties()
 
 
 class Target(NamedTuple):
-    references: Array
-    """TRACKED."""
-    inputs: Array
-    limited: Array
-    valve_gain: float
-    relaxed: bool
-    """Whether limits that are only good practice have been given up, as no cycle keeps them."""
-    safe: bool
-    """Whether it is a real cycle that keeps the limits which protect the plant."""
+    chosen: Chosen
+    found: Array
+    """Its cycle, as a packed `Found`."""
     shortfall: str
     """Why the demand or a limit is not met. Empty if all are."""
-    outlet: float
-    """The one that meets the demand. On a wet coil, part of a demand in watts is latent."""
-    at_makers_limit: bool
-    """Whether the envelope, a dew point or the discharge temperature holds it back."""
     flows: dict[str, float]
     """Those that are free. They go there in this move."""
 
 
-@cache
-def _tracked_at(duty: Duty) -> Places:
-    return np.array([LIMITED.index(name) for name in tracked(duty)])
+@per_plant
+def _guarded_rows(plant: Plant) -> tuple[list[int], list[int]]:
+    """Of its bounds: those that protect it, and those that the compressor's maker sets."""
+    bounds = output_bounds(kept_limits(plant))
+    return bounds.protective.nonzero()[0].tolist(), bounds.back_off.nonzero()[0].tolist()
 
 
 def steady_target(
     plant: Plant,
-    estimator: Estimator,
+    parameters: Array,
     offsets: Array,
     request: Request,
-    margin: float,
+    aim: Aim,
+    start: Array,
     *,
     relaxed: bool,
 ) -> Target:
-    """Limits come before the demand, and the demand before the COP. Superheat keeps a `margin`.
+    """Limits come before the demand, and the demand before the COP. `offsets` are of LIMITED.
 
     If no cycle keeps every limit, those that do not protect the plant drop behind the demand, and
     stay there until the demand can be met within them again. Chasing a condensing pressure that
@@ -66,54 +57,49 @@ def steady_target(
     A free flow is chosen only among those that this move can reach. It thus walks to its optimum, and
     the speed and the valve are always aimed at a cycle that the present flows allow.
     """
-    duty = request.duty
     problem = Problem(
         plant,
-        estimator.parameters,
+        parameters,
         charge_is_free=False,
-        offsets=offsets[limited_at(duty)],
-        superheat_margin=margin,
+        offsets=offsets,
+        superheat_margin=aim.superheat_margin,
         sensible=not request.by_heat,
-        flows=reachable_flows(plant, request),
+        flows=reachable_flows(plant, request) if limited_flows(plant) else None,
     )
-    demand = request.capacity_rate * (request.drop + duty.sign * float(offsets[OUTLET]))
-    start = problem.with_given_flows(unknowns_of(estimator.state, request.applied))
-
     solution = problem.best_near(
-        start, demand, RELAXED if relaxed else Penalties(), strict=not relaxed
+        start, aim.demand, RELAXED if relaxed else _USUAL, strict=not relaxed
     )
     if not (solution.keeps_limits or relaxed):
-        solution = problem.best_near(start, demand, RELAXED, strict=False)
-    shortfall = _shortfall(problem, solution, request, solution.heat - demand)
-    references = solution.limited[_tracked_at(duty)]
-    safe, relaxed = solution.physical, not solution.keeps_limits
-    if relaxed:
-        safe &= not problem.bounds.protective[problem.bounds.margins(solution.limited) < -MET].any()
-    damp = request.conditions.evaporator_dew_point_c > DRY and solution.meets_demand
-    outlet = float(references[OUTLET]) if damp and not problem.cycles else request.outlet
-    makers = problem.bounds.back_off.nonzero()[0]
-    pressed = bool(makers.size and problem.bounds.margins(solution.limited)[makers].min() < _NEAR)
-    inputs, limited, gain = solution.inputs, solution.limited, solution.valve_gain
+        solution = problem.best_near(start, aim.demand, RELAXED, strict=False)
+    shortfall, outlet = _shortfall(problem, solution, request, aim), aim.outlet
+    safe, relaxed, pressed = solution.physical, not solution.keeps_limits, False
+    protective, makers = _guarded_rows(plant)
+    if relaxed or makers:
+        margins = problem.margins(solution)
+        safe &= all(margins[row] >= -MET for row in protective)
+        pressed = any(margins[row] < _NEAR for row in makers)
+    damp = request.conditions.evaporator_dew_point_c > DRY
+    if damp and solution.meets_demand and not problem.cycles:
+        outlet = solution.limited[LIMITED.index(request.duty.outlet)]
+    chosen = Chosen(True, outlet, not shortfall, relaxed, safe, pressed)
     flows = problem.chosen_flows(solution) if problem.flows else {}
-    return Target(
-        references, inputs, limited, gain, relaxed, safe, shortfall, outlet, pressed, flows
-    )
+    return Target(chosen, solution.found, shortfall, flows)
 
 
-def _shortfall(problem: Problem, solution: Solution, request: Request, surplus: float) -> str:
+def _shortfall(problem: Problem, solution: Solution, request: Request, aim: Aim) -> str:
     duty = request.duty
-    if request.drop < 0:
-        aim = (
+    if aim.drop < 0:
+        course = (
             "its thermostat must stop it"
             if problem.cycles
             else f"the move aims at the least {duty.name} that the limits allow"
         )
         side = "above" if duty.sign > 0 else "below"
-        return f"setpoint_{duty.outlet} = {request.outlet:g} is {side} the fluid's inlet, so {aim}."
+        return f"setpoint_{duty.outlet} = {aim.outlet:g} is {side} the fluid's inlet, so {course}."
     if not solution.physical:
         return "No steady cycle exists within the inputs' limits here, so the speed will not rise."
     if not solution.meets_demand:
-        wanted = request.capacity_rate * request.drop
+        wanted, surplus = request.capacity_rate * aim.drop, solution.heat - aim.demand
         reasons = ", ".join(words for _, words in active_limits(problem, solution))
         return (
             f"The demand of {wanted:.5g} W is out of reach, so the "
@@ -121,7 +107,7 @@ def _shortfall(problem: Problem, solution: Solution, request: Request, surplus: 
             f"({reasons or 'the nearest that this charge allows'})."
         )
     if not solution.keeps_limits:
-        broken = problem.bounds.output[problem.bounds.margins(solution.limited) < -MET]
-        names = ", ".join(LIMITED[index] for index in broken)
+        rows = zip(problem.bounds.output, problem.margins(solution), strict=True)
+        names = ", ".join(LIMITED[output] for output, margin in rows if margin < -MET)
         return f"The move meets the demand, but no cycle does so within the limits on {names}."
     return ""

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from ...numerics.kernel import Definition, kernel
 from ...numerics.packing import Packing
-from ...numerics.symbolic import Array, Expr, choose, clip, column
+from ...numerics.symbolic import Expr, choose, clip, column
 from ...plants.duty import Duty
-from ..estimation.estimate import ESTIMATE, Estimate
+from ..estimation.estimate import Estimate
 from ..estimation.kalman import BIAS_NOISE
-from ..estimation.kernels import DIAGNOSTICS, Diagnostics
+from ..estimation.kernels import Diagnostics
 from ..measurements import MEASUREMENTS, OUTLET, SIDES
 from ..state.quantisation import Quantiser
 
@@ -100,9 +99,6 @@ class Asked(NamedTuple):
     """The factor on the loop's times at each further turn."""
 
 
-_ASKED = Packing(Asked._make(Asked._fields))
-
-
 def _readings(
     duty: Duty, asked: Asked, estimate: Estimate, diagnostics: Diagnostics, largest_noises: Expr
 ) -> Iterator[_Reading]:
@@ -142,15 +138,16 @@ def _next_oscillation(
     return choose((ca.logic_and(way, way * swing.turns <= 0), turned), otherwise=going)
 
 
-@kernel
-def next_health(duty: Duty) -> Definition:
-    """(health, `Asked`, estimate, diagnostics, the largest noises) → the health after this reading.
-
-    Also the error in heat, as a part of the demand.
-    """
-    (flat, health), (told, asked) = HEALTH.symbols("health"), _ASKED.symbols("asked")
-    (believed, estimate), (found, diagnostics) = ESTIMATE.symbols("x"), DIAGNOSTICS.symbols("d")
-    largest_noises, elapsed = ca.SX.sym("noise", len(MEASUREMENTS)), asked.elapsed
+def next_health(
+    duty: Duty,
+    health: Health,
+    asked: Asked,
+    estimate: Estimate,
+    diagnostics: Diagnostics,
+    largest_noises: Expr,
+) -> tuple[Health, Expr]:
+    """After this reading. Also the error in heat, as a part of the demand."""
+    elapsed = asked.elapsed
     readings = list(_readings(duty, asked, estimate, diagnostics, largest_noises))
     wanted, drop = ca.log(ca.fmax(asked.drop, _LEAST_DROP)), readings[OSCILLATING.index(OUTLET)]
     miss = ca.expm1(drop.smooth - wanted)
@@ -169,13 +166,16 @@ def next_health(duty: Duty) -> Definition:
     clearly = ca.fabs(miss) > _MISS + _NOISE_SPAN / 2 * BIAS_NOISE * drop.noise
     missing = ca.if_else(clearly, health.missing + elapsed, health.missing / 2 - elapsed)
     missing = ca.if_else(asked.in_reach > ca.fabs(changed), ca.fmax(missing, 0), 0)
-    after = Health(oscillations, demand, ca.if_else(again, calmer, detuning), missing)
-    return [flat, told, believed, found, largest_noises], [HEALTH.column(after), miss]
+    return Health(oscillations, demand, ca.if_else(again, calmer, detuning), missing), miss
 
 
-def lasting_oscillation(health: Array) -> tuple[int, float] | None:
-    """The place of the measurement that keeps swinging most quickly, if any does, and its period."""
-    at, numbers = HEALTH.at.oscillations, health.tolist()
-    each = zip(OSCILLATING, numbers[at.turns], numbers[at.spacing], strict=True)
+def swings_on(health: Health) -> Expr:
+    """Whether any reading keeps swinging."""
+    return ca.norm_inf(health.oscillations.turns) >= _TURNS
+
+
+def lasting_oscillation(health: Health) -> tuple[int, float]:
+    """Of those that do, the place of the measurement that swings most quickly, and its period."""
+    each = zip(OSCILLATING, health.oscillations.turns, health.oscillations.spacing, strict=True)
     lasting = [(index, 2 * spacing) for index, turns, spacing in each if abs(turns) >= _TURNS]
-    return min(lasting, key=lambda swing: swing[1]) if lasting else None
+    return min(lasting, key=lambda swing: swing[1])

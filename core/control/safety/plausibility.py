@@ -1,6 +1,6 @@
 """What the readings alone show: values that cannot be true, and limits that are broken."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ...errors import InputError
 from ...fluids import library
@@ -11,6 +11,8 @@ from ...plants.duty import COOLING, Duty
 from ...plants.limits import LIMITED, PROTECTIVE
 from ...plants.plant import Plant, duty_of, kept_limits, per_plant
 from ...signals import ATMOSPHERE, DRY, Conditions
+from ..measurements import OUTLET
+from ..request import Request
 from ..sensor_faults import likely_cause, pressure_range
 
 _LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
@@ -39,33 +41,29 @@ def check_readings(plant: Plant, readings: Mapping[str, float], conditions: Cond
             f"{_LOW} = {readings[_LOW]:g} is above {_HIGH} = {readings[_HIGH]:g} with the "
             "compressor running; the two look swapped"
         )
-    dew, fluid = {}, library.refrigerant(plant.refrigerant)
     for inlet_name, name, sign in _INLETS:
-        if name in readings:
-            dew[name] = saturation(fluid, readings[name])
-            _check_inlet(plant, inlet_name, conditions, dew[name], sign)
+        value, usual = getattr(conditions, inlet_name), getattr(plant.conditions, inlet_name)
+        if abs(value - usual) > _USUAL_SWING and name in readings:
+            _check_inlet(inlet_name, value, usual, _dew_point(plant, readings[name]), sign)
     duty = duty_of(plant)
-    if duty.outlet in readings:
-        inlet, pressure = getattr(conditions, duty.inlet), f"{duty.side}_pressure_bara"
-        _check_outlet(
-            duty,
-            readings[duty.outlet],
-            inlet,
-            dew.get(pressure, inlet - duty.sign * _WIDEST_APPROACH),
-        )
+    inlet = getattr(conditions, duty.inlet)
+    if abs(readings.get(duty.outlet, inlet) - inlet) > _SLACK:
+        pressure = readings.get(f"{duty.side}_pressure_bara")
+        dew = _dew_point(plant, pressure) if pressure else inlet - duty.sign * _WIDEST_APPROACH
+        _check_outlet(duty, readings[duty.outlet], inlet, dew)
 
 
-def _check_inlet(plant: Plant, name: str, conditions: Conditions, dew: float, sign: int) -> None:
-    value, usual = getattr(conditions, name), getattr(plant.conditions, name)
+def _dew_point(plant: Plant, pressure: float) -> float:
+    return float(saturation(library.refrigerant(plant.refrigerant), pressure))
+
+
+def _check_inlet(name: str, value: float, usual: float, dew: float, sign: int) -> None:
+    """One that is far from the usual."""
 
     def fits(celsius: float) -> bool:
-        near = abs(celsius - usual) < _USUAL_SWING
-        return near and -_SLACK < sign * (celsius - dew) < _WIDEST_APPROACH
+        return -_SLACK < sign * (celsius - dew) < _WIDEST_APPROACH
 
-    odd = (
-        abs(value - usual) > _USUAL_SWING and not -_SLACK < sign * (value - dew) < _WIDEST_APPROACH
-    )
-    if odd and fits(_celsius(value)):
+    if not fits(value) and fits(_celsius(value)) and abs(_celsius(value) - usual) < _USUAL_SWING:
         raise InputError(
             f"{name} = {value:g} does not fit a refrigerant at {dew:.1f} °C; this looks like Fahrenheit"
         )
@@ -83,28 +81,21 @@ def _check_outlet(duty: Duty, outlet: float, inlet: float, dew: float) -> None:
         )
 
 
-def check_not_gauge(
-    readings: Mapping[str, float], predicted: Mapping[str, float], duty: Duty, drop: float
-) -> None:
+def check_not_gauge(request: Request, predicted: Sequence[float]) -> None:
     """Refuse pressures that are an atmosphere short of the model's, while the heat is as predicted.
 
     A starved evaporator has a low pressure too, but it also cools less.
     """
-    if not readings.keys() >= {_LOW, _HIGH, duty.outlet}:
-        return
-
-    def miss(name: str, added: float) -> float:
-        return abs((readings[name] + added) / predicted[name] - 1)
-
-    cools = abs(readings[duty.outlet] - predicted[duty.outlet]) < 0.1 * drop
+    (low, high, outlet, *_), duty = request.measured, request.duty  # NaN passes every test
+    miss = abs(low / predicted[0] - 1)
     if (
-        cools
-        and miss(_LOW, 0) > 0.15
-        and miss(_LOW, ATMOSPHERE) < 0.25 * miss(_LOW, 0)
-        and miss(_HIGH, ATMOSPHERE) < miss(_HIGH, 0)
+        miss > 0.15
+        and abs((low + ATMOSPHERE) / predicted[0] - 1) < 0.25 * miss
+        and abs(high + ATMOSPHERE - predicted[1]) < abs(high - predicted[1])
+        and abs(outlet - predicted[OUTLET]) < 0.1 * duty.sign * (request.inlet - predicted[OUTLET])
     ):
         raise InputError(
-            f"{_LOW} = {readings[_LOW]:g} is one atmosphere under the {predicted[_LOW]:.3g} that this "
+            f"{_LOW} = {low:g} is one atmosphere under the {predicted[0]:.3g} that this "
             f"{duty.name} needs; this looks like gauge pressure, so add 1.013 bar"
         )
 
@@ -126,8 +117,7 @@ def frost_in(plant: Plant, readings: Mapping[str, float], conditions: Conditions
         conditions.evaporator_dew_point_c == DRY and plant.duty == "cooling"
     ):
         return ""
-    evaporating = saturation(library.refrigerant(plant.refrigerant), readings[_LOW])
-    return frost_warning(plant, conditions, evaporating)
+    return frost_warning(plant, conditions, _dew_point(plant, readings[_LOW]))
 
 
 @per_plant

@@ -1,9 +1,10 @@
 """How far above its limit the superheat is held, and how far the valve is trusted to have closed."""
 
-import math
 from typing import NamedTuple
 
-from ...numerics.symbolic import Expr
+import casadi as ca
+
+from ...numerics.symbolic import Expr, clip, column
 from ..measurements import COARSE
 from ..state.quantisation import Quantiser
 
@@ -36,63 +37,56 @@ MARGIN_QUANTISERS = Margin(
 class Evidence(NamedTuple):
     """What the estimator knows of the superheat's reading, in K and s."""
 
-    noise: float
-    innovation: float
-    bias: float
-    spread: float
-    backlash: float
-    lag: float
-    delay: float
+    noise: Expr
+    innovation: Expr
+    bias: Expr
+    spread: Expr
+    backlash: Expr
+    delay: Expr
+    late: Expr
+    """That and the lag."""
 
     @property
-    def late(self) -> float:
-        return self.lag + self.delay
-
-    @property
-    def standing_margin(self) -> float:
+    def standing_margin(self) -> Expr:
         """What the site needs even while all goes as predicted. On an ideal site that is nothing."""
-        unseen = _LATE_MARGIN * max(self.late - _PROMPT, 0) * self.coarseness
+        unseen = _LATE_MARGIN * ca.fmax(self.late - _PROMPT, 0) * self.coarseness
         return _NOISE_MARGIN * self.noise + unseen
 
     @property
-    def coarseness(self) -> float:
+    def coarseness(self) -> Expr:
         """From 0 on an ideal site to 1 on any real one. A fine reading shows a surprise sooner."""
-        return min(self.noise / COARSE, 1)
+        return ca.fmin(self.noise / COARSE, 1)
 
 
-FIRST_MARGIN = Margin(0.0, 0.0, 0.0)
-"""So that taking over a plant at its best moves nothing."""
-
-
-def with_play(margin: Margin, evidence: Evidence, spare: float) -> float:
+def with_play(margin: Margin, evidence: Evidence, spare: Expr) -> Expr:
     """The target's margin, where the superheat is now `spare` K over its limit.
 
     A valve with backlash cannot be set finely, so to chase one exact superheat would keep it hunting.
     """
-    play = min(_PLAY * evidence.backlash, _WIDEST_PLAY) * evidence.coarseness
-    return float(min(max(spare, margin.superheat), margin.superheat + play))
+    play = ca.fmin(_PLAY * evidence.backlash, _WIDEST_PLAY) * evidence.coarseness
+    return clip(spare, margin.superheat, margin.superheat + play)
 
 
-def next_margin(margin: Margin, evidence: Evidence, slack_taken: float, elapsed: float) -> Margin:
+def next_margin(margin: Margin, evidence: Evidence, slack_taken: Expr, elapsed: Expr) -> Margin:
     """It rises quickly and falls slowly, so that it does not itself set the valve hunting.
 
     `slack_taken` is the % of closing since the last step that lay within the likely dead band.
     """
 
-    def left(time_constant: float) -> float:
-        return math.exp(-elapsed / time_constant)
+    def left(time_constant: Expr) -> Expr:
+        return ca.exp(-elapsed / time_constant)
 
     noise, late = evidence.noise, evidence.late
-    missed = max(
+    misses = (
         -evidence.innovation - 2 * noise,
-        abs(evidence.bias) - noise,
-        min(_SPREADS * evidence.spread, _LARGEST_SPREAD),
+        ca.fabs(evidence.bias) - noise,
+        ca.fmin(_SPREADS * evidence.spread, _LARGEST_SPREAD),
     )
-    missed = min(missed, _LARGEST_MISS)
-    misprediction = max(margin.misprediction * left(40 + 3 * late), missed)
-    wanted = min(evidence.standing_margin + misprediction, _LARGEST)
-    time = _URGENT_TIME if wanted > margin.superheat + _URGENT else 10 + 5 * late
+    missed = ca.fmin(ca.mmax(column(misses)), _LARGEST_MISS)
+    misprediction = ca.fmax(margin.misprediction * left(40 + 3 * late), missed)
+    wanted = ca.fmin(evidence.standing_margin + misprediction, _LARGEST)
+    time = ca.if_else(wanted > margin.superheat + _URGENT, _URGENT_TIME, 10 + 5 * late)
     unproven = margin.unproven * left(_PROVING_TIME + 2 * (evidence.delay + elapsed)) + slack_taken
     return Margin(
-        wanted + (margin.superheat - wanted) * left(time), misprediction, max(unproven, 0)
+        wanted + (margin.superheat - wanted) * left(time), misprediction, ca.fmax(unproven, 0)
     )

@@ -34,8 +34,8 @@ class ControllerState(NamedTuple):
     law_state: Array
     """The law's own numbers."""
     conditions: Conditions
-    fitted: Flags
-    """The sensors that have ever given a value."""
+    fitted: Sequence[float]
+    """1 for each sensor that has ever given a value."""
     blind_time: float = 0.0
     """For how long one of them has given none."""
     stopped: bool = False
@@ -95,10 +95,10 @@ class StateFormat:
     def encode(self, memory: ControllerState) -> str:
         head = (
             *vars(memory.conditions).values(),
-            *memory.fitted.tolist(),
+            *memory.fitted,
             *(memory.blind_time, memory.stopped, memory.turn),
         )
-        body = self._packer.encode(np.concatenate([head, memory.law_state]), memory.turn)
+        body = self._packer.encode(memory.law_state, memory.turn, head)
         return sealed(_PREFIX, self._tag, body)
 
     def decode(self, text: str) -> ControllerState:
@@ -110,7 +110,7 @@ class StateFormat:
         return ControllerState(
             numbers[len(head) :],
             filled(Conditions, dict(zip(CONDITIONS, head[at.conditions], strict=True))),
-            numbers[at.fitted] > 0,
+            head[at.fitted],
             head[at.blind_time],
             bool(head[at.stopped]),
             int(head[at.turn]),
@@ -127,7 +127,11 @@ class StateFormat:
                 raise ValueError
             law_state = self._upgrade(Version1State(own, _bits(outliers), bool(flags & 1)))
             return ControllerState(
-                law_state, Conditions(*conditions), _bits(fitted), blind_time, bool(flags & 2)
+                law_state,
+                Conditions(*conditions),
+                _bits(fitted).tolist(),
+                blind_time,
+                bool(flags & 2),
             )
         except (ValueError, TypeError, struct.error):
             raise UnusableStateError("was damaged") from None

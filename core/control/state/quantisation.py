@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ...numerics.kernel import Definition, kernel
 from ...numerics.symbolic import Array, Expr, clip, column, symbols
+from ...numerics.wiring import Wired
 
 DITHERS = 64
 _DITHER = [(int(f"{turn:06b}"[::-1], 2) + 0.5) / DITHERS for turn in range(DITHERS)]
@@ -109,17 +109,24 @@ class BitPacker:
 
     def __init__(self, quantisers: Sequence[Quantiser]) -> None:
         each = tuple(quantisers)
-        self._encode, self._decode = _encode(each), _decode(each)
+        encode, decode = _encode(each), _decode(each)
+        self._encoder = Wired(lambda wire: wire(encode))
+        self._decoder = Wired(lambda wire: wire(decode))
         self.size = _size(each)
         """In bytes."""
 
-    def encode(self, numbers: Array, turn: int) -> bytes:
-        """Rounds up or down by `turn`, and without bias over many turns.
+    def encode(self, numbers: Array, turn: int, head: Sequence[float] = ()) -> bytes:
+        """Those of `head` come first. It rounds up or down by `turn`, without bias over many turns.
 
         Rounded to the nearest step, a slow filter that is stored at every call would never move.
         """
-        return self._encode(numbers, _DITHER[turn])[0].astype(np.uint8).tobytes()
+        (vector, dither), (packed,), call, _, _ = self._encoder()
+        vector[: len(head)], vector[len(head) :], dither[0] = head, numbers, _DITHER[turn]
+        call()
+        return packed.astype(np.uint8).tobytes()
 
     def decode(self, packed: bytes) -> Array:
-        numbers: Any = np.frombuffer(packed, np.uint8)
-        return self._decode(numbers)[0]
+        (vector,), (numbers,), call, _, _ = self._decoder()
+        vector[...] = np.frombuffer(packed, np.uint8)
+        call()
+        return numbers.copy()

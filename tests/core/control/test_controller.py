@@ -29,8 +29,8 @@ def test_g_is_the_slope_of_the_nonlinear_prediction():
     model = dynamics("reduced", Layout.of(seville))
     state = model.settle(parameter_vector(seville, inputs(34, 44), {"charge_kg": 0.6}))
     held = parameter_vector(seville, inputs(36, 46), {"charge_kg": 0.6})
-    exact = predict(model, state, held, seville.control, near=0).tables
-    quick = predict(model, state, held, seville.control).tables
+    exact = predict(model, state, held, seville.control, near=0)
+    quick = predict(model, state, held, seville.control)
     free, jacobian = exact[:, :, -1], exact[:, :, :-1]
 
     def response(move, which, size):
