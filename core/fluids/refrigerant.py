@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..numerics.symbolic import Array, Expr, polynomial, positive
+from ..numerics.symbolic import Array, Expr, polynomial, polynomials_in, positive
 
 Curve = tuple[float, ...]
 """A polynomial in the pressure coordinate."""
@@ -128,27 +128,27 @@ class Isobar:
     """Every property at one pressure. The costly part of each fit is evaluated here, once."""
 
     def __init__(self, fluid: Refrigerant, log_pressure: Expr) -> None:
-        x = fluid.domain.pressure_coordinate(log_pressure)
+        curve = polynomials_in(fluid.domain.pressure_coordinate(log_pressure))
         self._fluid, self._log_pressure, self.domain = fluid, log_pressure, fluid.domain
         self.pressure = ca.exp(log_pressure)
-        self.bubble_temperature = polynomial(fluid.bubble_temperature, x)
-        self.dew_temperature = polynomial(fluid.dew_temperature, x)
-        self.bubble_enthalpy = polynomial(fluid.bubble_enthalpy, x)
-        self.dew_enthalpy = polynomial(fluid.dew_enthalpy, x)
-        self.bubble_entropy = polynomial(fluid.bubble_entropy, x)
-        self.dew_entropy = polynomial(fluid.dew_entropy, x)
-        self.bubble_density = polynomial(fluid.bubble_density, x)
-        self.dew_density = ca.exp(polynomial(fluid.log_dew_density, x))
-        self.dew_cp = 1 / polynomial(fluid.inverse_dew_cp, x)
-        self.dew_cv_over_cp = polynomial(fluid.dew_cv_over_cp, x)
+        self.bubble_temperature = curve(fluid.bubble_temperature)
+        self.dew_temperature = curve(fluid.dew_temperature)
+        self.bubble_enthalpy = curve(fluid.bubble_enthalpy)
+        self.dew_enthalpy = curve(fluid.dew_enthalpy)
+        self.bubble_entropy = curve(fluid.bubble_entropy)
+        self.dew_entropy = curve(fluid.dew_entropy)
+        self.bubble_density = curve(fluid.bubble_density)
+        self.dew_density = ca.exp(curve(fluid.log_dew_density))
+        self.dew_cp = 1 / curve(fluid.inverse_dew_cp)
+        self.dew_cv_over_cp = curve(fluid.dew_cv_over_cp)
         self.latent_heat = self.dew_enthalpy - self.bubble_enthalpy
         self.glide = self.dew_temperature - self.bubble_temperature
-        self._vapour_temperature = [polynomial(c, x) for c in fluid.vapour_temperature]
-        self._vapour_volume = [polynomial(c, x) for c in fluid.vapour_volume]
-        self._vapour_entropy = [polynomial(c, x) for c in fluid.vapour_entropy]
-        self._vapour_enthalpy = [polynomial(c, x) for c in fluid.vapour_enthalpy]
-        self._liquid_temperature = [polynomial(c, x) for c in fluid.liquid_temperature]
-        self._liquid_density = [polynomial(c, x) for c in fluid.liquid_density]
+        self._vapour_temperature = list(map(curve, fluid.vapour_temperature))
+        self._vapour_volume = list(map(curve, fluid.vapour_volume))
+        self._vapour_entropy = list(map(curve, fluid.vapour_entropy))
+        self._vapour_enthalpy = list(map(curve, fluid.vapour_enthalpy))
+        self._liquid_temperature = list(map(curve, fluid.liquid_temperature))
+        self._liquid_density = list(map(curve, fluid.liquid_density))
 
     def scaled(self, factor: Expr) -> "Isobar":
         """At this many times the pressure."""

@@ -16,6 +16,7 @@ from typing import Any
 
 import casadi as ca
 
+from .branchless import branchless
 from .cache import cache_path, digest, read_sealed, write_sealed
 
 EXACT_FLAGS = ("-O1", "-fno-math-errno", "-ffp-contract=off")
@@ -60,6 +61,12 @@ def _local_flags() -> tuple[str, ...]:
         if "avx" in next((line for line in lines if line.startswith("flags")), "").split():
             return (*EXACT_FLAGS, "-mavx")
     return EXACT_FLAGS
+
+
+def local_source(function: Any) -> str:
+    """For code that stays on this machine."""
+    source, sizes = c_source(function), (function.n_in(), function.n_out())
+    return branchless(source, *sizes) if "-mavx" in _local_flags() else source
 
 
 def library_name(source: str) -> str:

@@ -68,7 +68,7 @@ class Kernel:
     def c_source(self) -> str:
         function = self.function
         with _ALGEBRA:
-            return compiler.c_source(function)
+            return compiler.local_source(function)
 
     def __call__(self, *arguments: Array | Sequence[float] | float) -> list[Array]:
         space = self.workspace()

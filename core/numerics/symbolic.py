@@ -1,6 +1,7 @@
 """The little that the equations need from CasADi: symbols, switches and flat records."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
 import casadi as ca
@@ -48,6 +49,23 @@ def polynomial(coefficients: Sequence[Expr], x: Expr) -> Expr:
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total
+
+
+def polynomials_in(x: Expr) -> Callable[[Sequence[float]], Expr]:
+    """Gives `polynomial` at this x, for many that share it.
+
+    On a symbol they share its powers too. Their terms then need not wait for each other, as by
+    Horner's rule they would, and their slopes take a third less work.
+    """
+    if not (isinstance(x, ca.SX) and x.is_scalar()):
+        return lambda coefficients: polynomial(coefficients, x)
+
+    @cache
+    def power(order: int) -> Expr:
+        return x**order if order < 2 else power(order // 2) * power(order - order // 2)
+
+    powers = cache(lambda count: column(map(power, reversed(range(count)))))
+    return lambda coefficients: ca.dot(ca.DM(coefficients[::-1]), powers(len(coefficients)))
 
 
 def symbols(name: str, count: int) -> list[Expr]:
