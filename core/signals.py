@@ -12,7 +12,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from .errors import InputError, shown
-from .numerics.symbolic import Expr
+from .numerics.symbolic import Array, Expr
 
 _Group = TypeVar("_Group")
 
@@ -128,6 +128,18 @@ def filled(group: type[_Group], values: dict[str, Any]) -> _Group:
     made = object.__new__(group)
     object.__setattr__(made, "__dict__", values)
     return made
+
+
+def named(names: tuple[str, ...], values: Array) -> dict[str, float]:
+    """It fills a copy, since a long dictionary that grows is rebuilt several times."""
+    found = _zeros(names).copy()
+    found.update(zip(names, values.tolist(), strict=True))
+    return found
+
+
+@cache
+def _zeros(names: tuple[str, ...]) -> dict[str, float]:
+    return dict.fromkeys(names, 0.0)
 
 
 def signals_of(group: Any, prefix: str = "") -> dict[str, Signal]:

@@ -12,7 +12,7 @@ from ..numerics.integration import Integration, Status
 from ..numerics.kernel import Definition, kernel
 from ..numerics.symbolic import Array, column
 from ..numerics.wiring import Machine, Wired, Wiring
-from ..signals import SIGNALS, TOTALS
+from ..signals import SIGNALS, TOTALS, named
 from . import stepping
 from .balances import Model
 from .circuit import Circuit
@@ -38,7 +38,6 @@ CONSTANTS = (
 _AT_REST = 1e-10  # the most by which the state could still move in the rows that remain
 _STATUSES, _DONE = tuple(Status), float(Status.DONE)
 READINGS = tuple(name for name in SIGNALS if name not in TOTALS and name != "time_s")
-_NO_READINGS = dict.fromkeys(READINGS, 0.0)
 
 
 @kernel
@@ -199,9 +198,7 @@ class Dynamics:
         (at, given), (found, _), call, _, _ = self._reader()
         at[...], given[...] = state, parameters
         call()
-        readings = _NO_READINGS.copy()  # as a dictionary that grows is rebuilt several times
-        readings.update(zip(READINGS, found.tolist(), strict=False))
-        return readings
+        return named(READINGS, found)
 
     def explain(self, end: Advance, parameters: Array) -> str:
         """Why an advance stopped short."""

@@ -7,7 +7,7 @@ from ..models.variables import parameter_vector
 from ..plants.flows import free_flows
 from ..plants.plant import Plant, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from .explanations import active_limits
+from .explanations import what_binds
 from .optimum import Goal, demand_range, feasible_range, optimum_at
 from .problem import Problem
 
@@ -45,9 +45,7 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
             f"With its own, {error}"
         ) from None
     least, most = (
-        ", ".join(words for _, words in active_limits(problem, end))
-        or "no limit binds, but the charge does"
-        for end in (low, high)
+        what_binds(problem, end) or "no limit binds, but the charge does" for end in (low, high)
     )
     if has_fixed_speed(plant):
         least = "its thermostat stops it"

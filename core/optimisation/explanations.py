@@ -1,5 +1,7 @@
 """Words for what holds a cycle where it is, and for what to beware of."""
 
+from collections.abc import Iterator
+
 from ..fluids import library
 from ..numerics.sqp_jobs import MET
 from ..plants.limits import LIMITED, MANIPULATED
@@ -26,24 +28,36 @@ def conflict(problem: Problem, nearest: Solution | None) -> str:
     )
 
 
-def active_limits(problem: Problem, solution: Solution) -> list[tuple[str, str]]:
-    """Each limit that binds: its key, and some words."""
-    found = []
-    inputs = dict(zip(MANIPULATED, solution.inputs.tolist(), strict=True))
-    for name, value in (inputs | (problem.chosen_flows(solution) if problem.flows else {})).items():
+def _bound_inputs(problem: Problem, solution: Solution) -> Iterator[tuple[str, float, float, bool]]:
+    """Each input or flow that is at an end of its range: its key, that range, and whether the high end."""
+    values = dict(zip(MANIPULATED, solution.inputs.tolist(), strict=True))
+    if problem.flows:
+        values |= problem.chosen_flows(solution)
+    for name, value in values.items():
         low, high = getattr(problem.limits, name)
-        if abs(value - high) < _ACTIVE * value:
-            words = "at its upper limit of" if low < high else "fixed at"
-            found.append((name, f"{name} is {words} {high:g}"))
-        elif abs(value - low) < _ACTIVE * value:
-            found.append((name, f"{name} is at its lower limit of {low:g}"))
+        if (at_top := abs(value - high) < _ACTIVE * value) or abs(value - low) < _ACTIVE * value:
+            yield name, low, high, at_top
+
+
+def active_limits(problem: Problem, solution: Solution) -> tuple[str, ...]:
+    """The key of each limit that binds."""
+    names = [each[0] for each in _bound_inputs(problem, solution)]
     for row, margin in enumerate(problem.margins(solution)):
         if margin < _ACTIVE:
-            bounds = problem.bounds
-            found.append(
-                (LIMITED[bounds.output[row]], bounds.describe(row, kept=margin > -_ACTIVE))
-            )
-    return found
+            names.append(LIMITED[problem.bounds.output[row]])
+    return tuple(dict.fromkeys(names))
+
+
+def what_binds(problem: Problem, solution: Solution) -> str:
+    """The same in words. Empty if none does."""
+    words = []
+    for name, low, high, at_top in _bound_inputs(problem, solution):
+        end = f"at its upper limit of {high:g}" if at_top else f"at its lower limit of {low:g}"
+        words.append(f"{name} is {end if low < high else f'fixed at {high:g}'}")
+    for row, margin in enumerate(problem.margins(solution)):
+        if margin < _ACTIVE:
+            words.append(problem.bounds.describe(row, kept=margin > -_ACTIVE))
+    return ", ".join(words)
 
 
 def frost_warning(plant: Plant, conditions: Conditions, evaporating_c: float) -> str:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -12,9 +13,10 @@ from ..errors import InfeasibleError, InputError, NoSolutionError, one_of, shown
 from ..models.circuit import Circuit
 from ..models.steady import CYCLE
 from ..models.variables import PARAMETER_AT, Layout, Parameters, new_state, parameter_vector
-from ..numerics.kernel import Definition, kernel
+from ..numerics.kernel import Definition, Workspace, kernel
 from ..numerics.sqp_jobs import MET
 from ..numerics.symbolic import Array, column, symbols
+from ..numerics.wiring import Wired
 from ..plants.flows import free_flows
 from ..plants.limits import FAN, MANIPULATED, SPEED_AT
 from ..plants.plant import (
@@ -26,10 +28,10 @@ from ..plants.plant import (
     with_duty,
 )
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import Conditions, Cycle, filled, significant
+from ..signals import Conditions, Cycle, filled, named, significant
 from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
-from .explanations import FORCED, active_limits, conflict, frost_warning
+from .explanations import FORCED, active_limits, conflict, frost_warning, what_binds
 from .neighbours import Neighbours, neighbours_of
 from .problem import Problem, cheapest, on_end
 from .program import CONDENSER_OUTLET, STRICT
@@ -70,6 +72,11 @@ def _report(layout: Layout) -> Definition:
     parameters, state, branch = Parameters.new(layout), new_state(), symbols("branch", 2)
     signals = Circuit(parameters, state, tuple(branch)).readings()
     return [state.vector, parameters.vector, column(branch)], [column(signals[n] for n in CYCLE)]
+
+
+@cache
+def _reporter(layout: Layout) -> Wired[Workspace]:
+    return Wired(lambda wire: wire(_report(layout.physics)))
 
 
 def _require_running(plant: Plant, conditions: Conditions) -> None:
@@ -122,11 +129,11 @@ def optimize(
     cycle = overall = signals_at(problem, solution)
     if goal == "reachable":
         free = posed(free=True)
-        found = _from_near(free, demand.watts, near, solution.unknowns)
-        overall = signals_at(free, _best_feasible(found) or solution)
+        _, best = _from_near(free, demand.watts, near, solution.unknowns)
+        overall = signals_at(free, best or solution)
     frost = frost_warning(plant, present, cycle["evaporating_c"])
     rest = {
-        "active_limits": tuple(dict.fromkeys(name for name, _ in active_limits(problem, solution))),
+        "active_limits": active_limits(problem, solution),
         "global_cop": overall["cop"],
         "global_charge_kg": overall["charge_kg"],
         "outside_calibration": plant.calibration.outside(cycle),
@@ -233,35 +240,36 @@ def _each_branch(
 
 def _from_near(
     problem: Problem, demand: float, near: Neighbours, start: Array | None = None
-) -> list[Solution | None]:
+) -> tuple[list[Solution | None], Solution | None]:
     """Each branch from its last solution in a series, where that finds what `_each_branch` would.
 
     At its lowest speed a plant can shed heat in several ways, and the start decides which one is found.
+    Also gives the best that is feasible.
     """
+    free, slowest = problem.charge_is_free, _OFF_SLOWEST * problem.limits.compressor_speed_hz[0]
 
-    def unique(solutions: list[Solution | None]) -> bool:
-        best = _best_feasible(solutions) if all(solutions) else None
-        slowest = _OFF_SLOWEST * min(problem.limits.compressor_speed_hz)
-        return best is not None and best.inputs[SPEED_AT] > slowest
+    def unique() -> bool:
+        return bool(best and all(found) and best.inputs[SPEED_AT] > slowest)
 
-    last = near.get(problem.charge_is_free, []) if near is not None else []
-    found = [
-        each and problem.best(each.branch, each.unknowns, demand, STRICT, each.standing)
-        for each in last
-    ]
-    if not (kept := unique(found)):
-        found = _each_branch(problem, demand, start)
+    if near and (last := near.get(free)):
+        found = [s and problem.best(s.branch, s.unknowns, demand, STRICT, s.standing) for s in last]
+        best = _best_feasible(found)
+        if unique():
+            near[free] = found
+            return found, best
+    found = _each_branch(problem, demand, start)
+    best = _best_feasible(found)
     if near is not None:
-        near[problem.charge_is_free] = found if kept or unique(found) else []
-    return found
+        near[free] = found if unique() else []
+    return found, best
 
 
 def solve(problem: Problem, demand: float, asked: str, near: Neighbours = None) -> Solution:
     """The best over all branches. Only if none has a cycle is the feasible range worked out."""
-    found = list(_from_near(problem, demand, near))
-    if all(found) and (best := _best_feasible(found)):
+    found, best = _from_near(problem, demand, near)
+    if best and all(found):
         return best
-    found += _each_branch(problem, demand, far=True)
+    found = found + _each_branch(problem, demand, far=True)
     if best := _best_feasible(found):
         return best
 
@@ -270,7 +278,6 @@ def solve(problem: Problem, demand: float, asked: str, near: Neighbours = None) 
     ends = {f"min_{heat}": least.heat, f"max_{heat}": most.heat}
     if not least.heat <= demand <= most.heat:
         end, words = (most, "above the most") if demand > most.heat else (least, "below the least")
-        reasons = ", ".join(words for _, words in active_limits(problem, end))
         held = (
             ""
             if problem.charge_is_free
@@ -278,7 +285,7 @@ def solve(problem: Problem, demand: float, asked: str, near: Neighbours = None) 
         )
         raise InfeasibleError(
             f"{asked} is {words} that this plant can give here{held}, {end.heat:.5g} W "
-            f"({reasons or 'no limit binds there'})",
+            f"({what_binds(problem, end) or 'no limit binds there'})",
             **ends,
         )
     part = (demand - least.heat) / max(most.heat - least.heat, 1e-12)
@@ -324,11 +331,13 @@ def feasible_range(problem: Problem) -> tuple[Solution, Solution]:
 
 
 def signals_at(problem: Problem, solution: Solution) -> dict[str, float]:
-    parameters = problem.parameters.copy()
+    (state, parameters, branch), (values,), call, _, _ = _reporter(problem.layout)()
+    parameters[...] = problem.parameters
     for name, value in zip(MANIPULATED, solution.inputs.tolist(), strict=True):
         parameters[PARAMETER_AT[name]] = on_end(value, getattr(problem.limits, name))
     if problem.flows:
         for name, flow in problem.chosen_flows(solution).items():
             parameters[PARAMETER_AT[name]] = flow
-    (values,) = _report(problem.layout.physics)(solution.state, parameters, solution.branch)
-    return dict(zip(CYCLE, values.tolist(), strict=True))
+    state[...], branch[0], branch[1] = solution.state, *solution.branch
+    call()
+    return named(CYCLE, values)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..components.exchanger import Region
 from ..errors import NoSolutionError
 from ..models.variables import PARAMETER_AT, Layout
 from ..numerics.active_set import HELD
-from ..numerics.kernel import Kernel
+from ..numerics.kernel import Workspace
 from ..numerics.sqp_jobs import MET
 from ..numerics.symbolic import Array, Places
 from ..numerics.wiring import Wired
@@ -47,6 +47,7 @@ _CONDUCTANCE, _RECEIVER, _CONDENSER = (
     for name in ("evaporator.ua_two_phase_w_k", "receiver.volume_m3", "condenser.volume_m3")
 )
 _NO_RECEIVER = {Region.TWO_PHASE: _WET, Region.SINGLE_PHASE: _DRY}
+_PARTLY_FULL = Region.RECEIVER
 _SUPERHEATED = {region: Branch(True, region) for region in Region}
 
 
@@ -59,10 +60,11 @@ def on_end(value: float, ends: Range) -> float:
 def cheapest(solutions: list[Solution | None]) -> Solution | None:
     """Of equals, one whose receiver is partly full: its charge need not be exact."""
 
-    def cost(each: Solution) -> float:
-        return each.cost - MET * (each.branch.condenser == Region.RECEIVER)
+    return min(filter(None, solutions), key=_rank, default=None)
 
-    return min(filter(None, solutions), key=cost, default=None)
+
+def _rank(solution: Solution) -> float:
+    return solution.cost - MET * (solution.branch.condenser is _PARTLY_FULL)
 
 
 class _Frame(NamedTuple):
@@ -70,15 +72,21 @@ class _Frame(NamedTuple):
 
     layout: Layout
     limits: Limits
+    bounds: Bounds
     cycles: bool
     solver: Wired[Solver]
     template: Callable[[Penalties], Array]
-    rough_cycle: Kernel
+    rough_cycle: Wired[Workspace]
     margins_at: Places
     """Those of the bounds, in a `Found`."""
     usual: tuple[Array, Array]
     """What holds at most optima with a given charge: the least superheat, or the lowest speed."""
     log_slowest: float
+
+
+@cache
+def _rough_cycle(layout: Layout) -> Wired[Workspace]:
+    return Wired(lambda wire: wire(rough_cycle(layout)))
 
 
 def _frame_of(plant: Plant, limits: Limits) -> _Frame:
@@ -89,10 +97,11 @@ def _frame_of(plant: Plant, limits: Limits) -> _Frame:
     return _Frame(
         layout,
         limits,
+        output_bounds(limits),
         has_fixed_speed(plant),
         solver(layout),
         cache(partial(program_template, layout, limits)),
-        rough_cycle(layout._replace(envelope=None)),
+        _rough_cycle(layout._replace(envelope=None)),
         rows - FIRST_LIMIT + FOUND.at.margins.start,
         (usual[0], usual[1]),
         math.log(min(limits.compressor_speed_hz)) + _NEAR_SLOWEST,
@@ -140,9 +149,9 @@ class Problem:
             self.regions = {Region.TWO_PHASE: _WET, Region.RECEIVER: (0.0, receiver)}
             self.regions[Region.SINGLE_PHASE] = (receiver, receiver + _WIDEST_ZONE)
 
-    @cached_property
+    @property
     def bounds(self) -> Bounds:
-        bounds = output_bounds(self.limits)
+        bounds = self._frame.bounds
         return bounds if self._margin is None else bounds.backed_off(self._margin)
 
     def margins(self, solution: Solution) -> list[float]:
@@ -156,8 +165,11 @@ class Problem:
         return self.limits.superheat_k is None or min(self.limits.superheat_k) == 0
 
     def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
-        outlets = (evaporator_outlet, condenser_outlet)
-        return self._frame.rough_cycle(self.parameters, self.scale(cooling), outlets)[-1]
+        (parameters, heat, ends), (*_, unknowns), call, _, _ = self._frame.rough_cycle()
+        parameters[...], heat[0] = self.parameters, self.scale(cooling)
+        ends[0], ends[1] = evaporator_outlet, condenser_outlet
+        call()
+        return unknowns.copy()
 
     def chosen_flows(self, solution: Solution) -> dict[str, float]:
         found = dict(zip(self.layout.flows, flows_of(solution.unknowns).tolist(), strict=True))

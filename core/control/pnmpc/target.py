@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...numerics.sqp_jobs import MET
 from ...numerics.symbolic import Array
 from ...optimisation.bounds import output_bounds
-from ...optimisation.explanations import active_limits
+from ...optimisation.explanations import what_binds
 from ...optimisation.problem import Problem
 from ...optimisation.program import RELAXED, Penalties
 from ...optimisation.solving import Solution
@@ -100,11 +100,10 @@ def _shortfall(problem: Problem, solution: Solution, request: Request, aim: Aim)
         return "No steady cycle exists within the inputs' limits here, so the speed will not rise."
     if not solution.meets_demand:
         wanted, surplus = request.capacity_rate * aim.drop, solution.heat - aim.demand
-        reasons = ", ".join(words for _, words in active_limits(problem, solution))
         return (
             f"The demand of {wanted:.5g} W is out of reach, so the "
             f"move aims at {wanted + surplus:.5g} W "
-            f"({reasons or 'the nearest that this charge allows'})."
+            f"({what_binds(problem, solution) or 'the nearest that this charge allows'})."
         )
     if not solution.keeps_limits:
         rows = zip(problem.bounds.output, problem.margins(solution), strict=True)
