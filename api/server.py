@@ -16,6 +16,7 @@ from ..core.signals import Signal
 from .access import check_exposure, listening
 from .app import STEP_DEADLINE, create_app
 from .bodies import TOKEN_VARIABLE
+from .protocol import MAX_HEAD, Protocol
 from .service import Service
 from .telemetry import SHARED_FOLDER
 
@@ -55,7 +56,8 @@ def serve(
             port=port,
             workers=workers,
             access_log=False,
-            http="h11",  # httptools is a little quicker, but puts no limit on a request's headers
+            http=Protocol,
+            h11_max_incomplete_event_size=MAX_HEAD,
             timeout_keep_alive=75,  # well over a sample time, or it would close just as a call comes
             timeout_graceful_shutdown=_GRACE,
         )

@@ -34,7 +34,12 @@ def live_view(
 
     pages.add_page(app, "live.html", "live.js")
     config = uvicorn.Config(
-        app, http="h11", log_config=None, lifespan="off", timeout_graceful_shutdown=_GRACE
+        app,
+        http="h11",
+        loop="asyncio",  # an older uvicorn would set uvloop for the field protocols' threads too
+        log_config=None,
+        lifespan="off",
+        timeout_graceful_shutdown=_GRACE,
     )
     with listening(host, port) as socket:
         server = uvicorn.Server(config)
