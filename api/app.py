@@ -11,7 +11,6 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
 
 from ..core.control.request import FIELDS
 from ..core.errors import ColdloopError, answered
@@ -21,6 +20,7 @@ from ..core.supervision import request as supervision
 from . import bodies, pages, schemas
 from .access import authorise
 from .bodies import Body, error_reply, refusal
+from .dispatch import DirectApp
 from .lane import BusyError, Lane
 from .service import Service
 from .telemetry import Telemetry
@@ -31,6 +31,7 @@ _OTHER_DEADLINE = 30.0  # s
 _READ_TIME = 10.0  # s for a body to arrive
 _STEP_DEPTH, _OTHER_DEPTH = 48, 8  # requests that may wait in one worker
 _STATUSES = {code: status for status, code in reversed(schemas.REFUSALS.items())}
+_TOO_LARGE = f"the body is too large: expected at most {MAX_BODY} bytes"
 _log = logging.getLogger("coldloop")
 
 
@@ -64,20 +65,21 @@ async def refuse(_: Request, error: HTTPException) -> JSONResponse:
 
 
 async def _read(request: Request) -> bytes:
-    too_large = HTTPException(413, f"the body is too large: expected at most {MAX_BODY} bytes")
     declared = request.headers.get("content-length", "")
     if declared.isdigit() and int(declared) > MAX_BODY:
-        raise too_large
+        raise HTTPException(413, _TOO_LARGE)
     raw = b""
     try:
         async with asyncio.timeout(_READ_TIME):
-            async for chunk in request.stream():
-                raw += chunk
+            while (message := await request.receive())["type"] == "http.request":
+                raw += bytes(message.get("body", b""))
                 if len(raw) > MAX_BODY:
-                    raise too_large
-    except (TimeoutError, ClientDisconnect):
-        raise HTTPException(422, f"the body did not arrive whole within {_READ_TIME:g} s") from None
-    return raw
+                    raise HTTPException(413, _TOO_LARGE)
+                if not message.get("more_body"):
+                    return raw
+    except TimeoutError:
+        pass
+    raise HTTPException(422, f"the body did not arrive whole within {_READ_TIME:g} s")
 
 
 def create_app(
@@ -118,9 +120,10 @@ def create_app(
             authorise(request, token)
             raw = await _read(request)
             body = bodies.parse(raw, route.numbers, route.texts)
-            body = bodies.with_query(
-                body, request.query_params.multi_items(), {*route.numbers, *route.texts}
-            )
+            if request.scope["query_string"]:
+                body = bodies.with_query(
+                    body, request.query_params.multi_items(), {*route.numbers, *route.texts}
+                )
             body, remark = bodies.as_read(body) if route.measured else (body, "")
             plant = service.plant_name(body.pop("plant", None))
             try:
@@ -147,9 +150,9 @@ def create_app(
         for each in (steps, others, cycling, page, telemetry):
             each.close()
 
-    app = FastAPI(title="coldloop", version="1", lifespan=lifespan, docs_url=None, redoc_url=None)
-
-    app.exception_handler(HTTPException)(refuse)
+    app = DirectApp(
+        refuse, title="coldloop", version="1", lifespan=lifespan, docs_url=None, redoc_url=None
+    )
 
     @app.post("/pnmpc-step", openapi_extra=schemas.STEP_OPERATION)
     async def pnmpc_step(request: Request) -> JSONResponse:
@@ -188,7 +191,7 @@ def create_app(
 
     @app.head("/health", include_in_schema=False)
     @app.get("/health")
-    async def health() -> JSONResponse:
+    async def health(_: Request) -> JSONResponse:
         """Answers once the service has warmed up. It never needs the token."""
         return _respond(answered("The service is ready."))
 

@@ -8,7 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI, Response
+from fastapi import FastAPI, Request, Response
 
 from ..core.optimisation.demand import RUN_FRACTION
 from ..core.signals import SIGNALS
@@ -38,8 +38,8 @@ def add_page(app: FastAPI, page: str, script: str) -> None:
         app.get(path, include_in_schema=False)(_serving(text, kind))
 
 
-def _serving(text: str, kind: str) -> Callable[[], Awaitable[Response]]:
-    async def serve() -> Response:
+def _serving(text: str, kind: str) -> Callable[[Request], Awaitable[Response]]:
+    async def serve(_: Request) -> Response:
         return Response(text, headers=_HEADERS, media_type=kind)
 
     return serve
