@@ -5,8 +5,9 @@ import os
 import queue
 import sys
 import threading
-from contextlib import suppress
+import time
 from datetime import UTC, datetime
+from functools import cache
 
 import prometheus_client as prometheus
 from prometheus_client import multiprocess
@@ -16,7 +17,9 @@ from .bodies import Body
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 _BACKLOG = 2000  # log lines
+_PAUSE = 0.02  # s for lines to gather: to wake for each one costs more than to write it
 _LOGGED = ("status", "message", "compressor_speed_hz", "valve_opening_pct", "state")
+_Entry = tuple[float, str, str, bytes, Body, float]  # the arguments of _line
 
 
 class Telemetry:
@@ -25,40 +28,33 @@ class Telemetry:
     def __init__(self) -> None:
         self._registry = registry = prometheus.CollectorRegistry()
         prometheus.ProcessCollector(registry=registry)
-        self._calls = prometheus.Counter(
+        calls = prometheus.Counter(
             "coldloop_calls", "Calls answered", ["route", "plant", "status"], registry=registry
         )
-        self._seconds = prometheus.Histogram(
+        seconds = prometheus.Histogram(
             "coldloop_call_seconds",
             "Time to answer",
             ["route"],
             buckets=_BUCKETS,
             registry=registry,
         )
+        self._calls, self._seconds = cache(calls.labels), cache(seconds.labels)
         self._dropped = prometheus.Counter(
             "coldloop_log_lines_dropped",
             "Lines lost to a slow reader of the log",
             registry=registry,
         )
-        self._lines: queue.Queue[str | None] = queue.Queue(_BACKLOG)
+        self._entries: queue.SimpleQueue[_Entry | None] = queue.SimpleQueue()
         self._writer = threading.Thread(target=self._write, name="coldloop-log", daemon=True)
         self._writer.start()
 
     def record(self, route: str, plant: str, request: bytes, reply: Body, seconds: float) -> None:
         """No header is ever logged. `plant` is a served name or empty, so the labels stay few."""
-        self._calls.labels(route, plant, reply["status"]).inc()
-        self._seconds.labels(route).observe(seconds)
-        line = {
-            "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
-            "route": route,
-            "plant": plant,
-            "ms": round(1e3 * seconds, 2),
-            "request": request.decode(errors="replace"),
-            "reply": {key: reply[key] for key in _LOGGED if key in reply},
-        }
-        try:
-            self._lines.put_nowait(json.dumps(line) + "\n")
-        except queue.Full:
+        self._calls(route, plant, reply["status"]).inc()
+        self._seconds(route).observe(seconds)
+        if self._entries.qsize() < _BACKLOG:
+            self._entries.put((time.time(), route, plant, request, reply, seconds))
+        else:
             self._dropped.inc()
 
     def metrics(self) -> bytes:
@@ -69,14 +65,27 @@ class Telemetry:
         return prometheus.generate_latest(registry)
 
     def close(self) -> None:
-        with suppress(queue.Full):
-            self._lines.put(None, timeout=1)
-            self._writer.join(timeout=1)
+        self._entries.put(None)
+        self._writer.join(timeout=2)
 
     def _write(self) -> None:
-        while (line := self._lines.get()) is not None:
+        while entry := self._entries.get():
             try:
                 # Unbuffered: a daemon thread that held stdout's lock would abort the process at exit.
-                os.write(sys.stdout.fileno(), line.encode())
+                os.write(sys.stdout.fileno(), _line(*entry))
             except (OSError, ValueError):
                 self._dropped.inc()
+            if self._entries.empty():
+                time.sleep(_PAUSE)
+
+
+def _line(now: float, route: str, plant: str, request: bytes, reply: Body, seconds: float) -> bytes:
+    line = {
+        "time": datetime.fromtimestamp(now, UTC).isoformat(timespec="milliseconds"),
+        "route": route,
+        "plant": plant,
+        "ms": round(1e3 * seconds, 2),
+        "request": request.decode(errors="replace"),
+        "reply": {key: reply[key] for key in _LOGGED if key in reply},
+    }
+    return json.dumps(line).encode() + b"\n"
