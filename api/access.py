@@ -36,7 +36,9 @@ def listening(host: str, port: int) -> socket.socket:
 
 
 def authorise(request: Request, token: str | None) -> None:
+    if not token:
+        return
     scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-    right = hmac.compare_digest(offered.encode("latin-1").strip(), (token or "").encode())
-    if token and not (right and scheme.lower() == "bearer"):
+    right = hmac.compare_digest(offered.encode("latin-1").strip(), token.encode())
+    if not (right and scheme.lower() == "bearer"):
         raise HTTPException(401, "the Authorization header must be: Bearer <this service's token>")

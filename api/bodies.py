@@ -1,6 +1,7 @@
 """Request bodies in and replies out: flat JSON, with no HTTP in sight."""
 
 import json
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -37,7 +38,7 @@ def parse(raw: bytes, numbers: Mapping[str, Signal], texts: Mapping[str, Any]) -
     The core checks the values. A null stays, as None.
     """
     try:
-        body = json.loads(raw, object_pairs_hook=_without_repeats, parse_int=float)
+        body = _DECODER.decode(raw.decode(json.detect_encoding(raw), "surrogatepass"))
     except InputError:
         raise
     except RecursionError:
@@ -47,6 +48,8 @@ def parse(raw: bytes, numbers: Mapping[str, Signal], texts: Mapping[str, Any]) -
     if not isinstance(body, dict):
         raise InputError("the body is not allowed: expected one flat JSON object")
     for key, value in body.items():
+        if isinstance(value, float) and key in numbers:
+            continue
         if key not in numbers and key not in texts:
             raise InputError(f"{shown(key)} is not a known key: {suggest(key, [*numbers, *texts])}")
         if isinstance(value, list | dict):
@@ -78,17 +81,17 @@ def as_read(body: Body) -> tuple[Body, str]:
 
     Also gives the words that tell the caller of the second.
     """
-    lost = {
-        key: None
-        for key, value in body.items()
-        if key in _READINGS and str(value).strip().lower() in _LOST
-    }
+    lost = {key: None for key, value in body.items() if key in _READINGS and _is_lost(value)}
     opening, valve = body.get(VALVE), INPUTS[VALVE]
     if isinstance(opening, float):
         end = min(max(opening, valve.low), valve.high)
         if 0 < abs(opening - end) <= OVERTRAVEL:
             return body | lost | {VALVE: end}, f" {VALVE} = {opening:g} was taken as {end:g}."
     return body | lost, ""
+
+
+def _is_lost(value: object) -> bool:
+    return math.isnan(value) if isinstance(value, float) else str(value).strip().lower() in _LOST
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> Body:
@@ -98,6 +101,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Body:
             raise InputError(f"{shown(key)} is given twice")
         body[key] = value
     return body
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=float)
 
 
 def optimum_reply(optimum: Optimum) -> Body:
