@@ -142,3 +142,9 @@ def test_a_heavier_weight_on_a_move_makes_it_smaller(http, step):
         post(http, "/pnmpc-step", step | {"weight_valve_opening": w})[1] for w in (1, 1e5)
     )
     assert 44.36 < heavy["valve_opening_pct"] < 44.5 < light["valve_opening_pct"]
+
+
+@pytest.mark.parametrize("path", ["/", "/docs", "/_page/page.js", "/_page/signals.js"])
+def test_a_page_comes_with_its_security_policy(http, path):
+    response = http.get(path)
+    assert (response.status_code, "content-security-policy" in response.headers) == (200, True)
