@@ -98,7 +98,9 @@ class Told(NamedTuple):
 
 
 _VECTORS = MANIPULATED, CONDITIONS, CONDITIONS, MEASURED, WEIGHTS, TRACKED[:2]
-TOLD = Packing(Told._make([*map(list, _VECTORS), *Told._fields[len(_VECTORS) :]]))
+TOLD = Packing(
+    Told._make([*([0] * len(each) for each in _VECTORS), *Told._fields[len(_VECTORS) :]])
+)
 
 
 class Request(NamedTuple):

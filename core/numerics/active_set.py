@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from .symbolic import Expr, clip, column, solve_positive
+from .symbolic import Expr, clip, solve_positive
 
 SLACK, HELD, MISSED = 0, 1, 2
 """How a row stands. An equation that is missed from above has −MISSED."""
@@ -100,14 +100,14 @@ def _least(program: Quadratic, held: Expr, side: Expr) -> tuple[Expr, Expr]:
 def _factors(matrix: Expr) -> tuple[Expr, Expr]:
     """L and D of L·D·Lᵀ, for a matrix that may be singular. Its last row is known to be dependent."""
     size = matrix.size1()
-    lower, diagonal = ca.SX.eye(size), []
+    lower, diagonal = ca.SX.eye(size), ca.SX.zeros(size)
     for j in range(size):
         rest = [
             matrix[i, j] - sum(lower[i, k] * lower[j, k] * diagonal[k] for k in range(j))
             for i in range(j, size)
         ]
         least = _DEPENDENT * matrix[j, j] + (matrix[j, j] == 0)
-        diagonal.append(ca.fmax(rest[0], least) if j < size - 1 else least)
+        diagonal[j] = ca.fmax(rest[0], least) if j < size - 1 else least
         for i in range(j + 1, size):
             lower[i, j] = rest[i - j] / diagonal[j]
-    return lower, column(diagonal)
+    return lower, diagonal

@@ -29,7 +29,7 @@ def conflict(problem: Problem, nearest: Solution | None) -> str:
 
 
 def _bound_inputs(problem: Problem, solution: Solution) -> Iterator[tuple[str, float, float, bool]]:
-    """Each input or flow that is at an end of its range: its key, that range, and whether the high end."""
+    """Each input or flow at an end of its range: its key, that range, and whether it is the top."""
     values = dict(zip(MANIPULATED, solution.inputs.tolist(), strict=True))
     if problem.flows:
         values |= problem.chosen_flows(solution)

@@ -218,4 +218,4 @@ def program_template(layout: Layout, limits: Limits, penalties: Penalties) -> Ar
     program.constants[rows] = bounds.margins(NO_OFFSETS)
     program.penalties[rows] = np.where(bounds.protective, penalties.protective, penalties.practice)
     inward[:, rows] = bounds.back_off, bounds.room
-    return np.r_[flat, inward[:, FIRST_LIMIT:].ravel()]
+    return np.concatenate([flat, *inward[:, FIRST_LIMIT:]])

@@ -12,7 +12,7 @@ from ..models.variables import PARAMETERS, STATE_SIZE, Layout
 from ..numerics.kernel import Definition, kernel
 from ..numerics.packing import Packing, writer
 from ..numerics.sqp import Minimiser
-from ..numerics.sqp_jobs import Linear, symbols_of
+from ..numerics.sqp_jobs import Linear, Program, symbols_of
 from ..numerics.symbolic import Array, Expr, column
 from ..numerics.wiring import Wired, Wiring
 from ..plants.limits import LIMITED, MANIPULATED
@@ -154,7 +154,7 @@ def _pose(flows: int) -> Definition:
         ca.SX.sym("offset", len(LIMITED)),
     )
     back_off, room = ca.SX.sym("back_off", _ENDS), ca.SX.sym("room", _ENDS)
-    _, factors, constants, penalties, low, high = program = given._make(map(ca.SX, given))
+    _, factors, constants, penalties, low, high = program = Program._make(map(ca.SX, given))
 
     factors[DEMAND_ROW] = ca.if_else(asked.scale, 1 / asked.scale, 0)
     constants[DEMAND_ROW] = -asked.demand

@@ -37,6 +37,7 @@ _CALM_MOVES = 0.1  # of the inputs: after a larger recent change, that goes more
 _FADING_TIME = 80.0  # s, of the offset of a reading that says nothing
 _SPIKE = 8.0  # sensor errors
 _SATURATED = 0.15  # K. Superheat or subcooling that reads less may be none at all.
+_ROUND_OFF = 1e-9  # K. Behind a receiver the model's subcooling is 0, give or take less than this.
 _LEAST_DROP = 0.5  # K, as the scale of the outlet's errors
 _STEEPEST = 3.0  # K of superheat for each K at an inlet. Near flooding the model's slope says more.
 _COUNT, _CAUSES = len(MEASURED), len(UNCERTAIN) + len(INLETS)
@@ -216,7 +217,7 @@ def _sensor_errors(modelled: Expr) -> Expr:
 
 def _informative(readings: Expr, modelled: Expr, doubt: Expr) -> Expr:
     """Which readings say anything. One near zero says nothing more of an outlet that is two-phase."""
-    saturated = _FROM_SATURATION * (readings < _SATURATED + doubt) * (modelled <= 0)
+    saturated = _FROM_SATURATION * (readings < _SATURATED + doubt) * (modelled < _ROUND_OFF)
     return (ca.fabs(readings) < ca.inf) * (1 - saturated)
 
 

@@ -96,7 +96,7 @@ class _Steps:
         self._set_occasion(first, stale, elapsed, discharge, oscillation.DETUNING)
         self._aiming.call()
         aimed, offsets, of_limited, start = self._aiming.results
-        wanted, flows = Aim._make(aimed.tolist()), {}
+        wanted = Aim._make(aimed.tolist())
         if request.pressures is None:
             relaxed = kept.item(_AT.relaxed) > 0
             chosen, self._judging.inputs[-1][...], shortfall, flows = steady_target(
@@ -104,6 +104,7 @@ class _Steps:
             )
         else:
             chosen, shortfall = Chosen(False, wanted.outlet, False, False, False, False), ""
+            flows = {}
 
         # 3. Judge whether the loop is well.
         self._set_chosen(*chosen)

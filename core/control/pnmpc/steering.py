@@ -101,7 +101,7 @@ KEPT = Packing(
     Kept(ESTIMATE.template, MARGIN_QUANTISERS, HEALTH.template, FLAG, DISCHARGE_QUANTISER)
 )
 GIVEN = Packing(Given(0, 0, 0, 0, 0, [0] * len(MEASURED)))
-OCCASION, AIM, CHOSEN = (Packing(kind._make(kind._fields)) for kind in (Occasion, Aim, Chosen))
+OCCASION, _CHOSEN = Packing(Occasion._make(Occasion._fields)), Packing(Chosen._make(Chosen._fields))
 
 
 class _Step(NamedTuple):
@@ -174,7 +174,7 @@ def aim(duty: Duty, flows: tuple[str, ...]) -> Definition:
 def judge(duty: Duty) -> Definition:
     """(`_Step`'s, `Chosen`, the target's `Found`) → `Verdict`, the planner's `Moment`, and `Kept`."""
     inputs, step = _Step.new()
-    (picked, chosen), (found, cycle) = CHOSEN.symbols("chosen"), FOUND.symbols("found")
+    (picked, chosen), (found, cycle) = _CHOSEN.symbols("chosen"), FOUND.symbols("found")
     told, given, occasion, margin = step.told, step.given, step.occasion, step.margin
     inlet = step.parameters[PARAMETER_AT[duty.inlet]]
 
@@ -194,6 +194,7 @@ def judge(duty: Duty) -> Definition:
     verdict = Verdict(health.missing > _MISSING_TIME + 2 * late, miss, swings_on(health), late)
 
     shown, references = step.diagnostics.predicted[SUPERHEAT], cycle.limited[tracked_at(duty)]
+    cycle = FOUND.unpack(ca.if_else(chosen.aimed, found, 0))
     moment = Moment(
         told.applied,
         told.elapsed,
@@ -203,10 +204,9 @@ def judge(duty: Duty) -> Definition:
         BackOff(margin.superheat, shown, margin.unproven, 1 + health.detuning),
         ca.if_else(chosen.aimed, references, column([told.pressures, chosen.outlet])),
         chosen.aimed,
-        *(
-            ca.if_else(chosen.aimed, each, 0)
-            for each in (cycle.inputs, cycle.limited, cycle.valve_gain)
-        ),
+        cycle.inputs,
+        cycle.limited,
+        cycle.valve_gain,
         chosen.safe,
         chosen.at_makers_limit,
     )
