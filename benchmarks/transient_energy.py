@@ -51,16 +51,16 @@ def thrifty(weight):
             super().__init__(wire, plant)
             self.plant = plant
 
-        def _cost(self):
+        def _pose(self):
+            super()._pose()
             tables, now, outputs = self._tables, MOMENT.unpack(self._moment), [0, 1, SUPERHEAT]
             at = [*tables[0, outputs, -1], now.applied[0]]
             slopes, moves = power_slopes(self.plant)(at).full().ravel(), len(self._sums) // 2
             speeds = np.kron(np.tri(len(tables), moves), [1, 0])
             power = slopes[:3] @ tables[:, outputs, :-1] + slopes[3] * speeds
             cooling = -tables[:, OUTLET, :-1] / (now.inlet - now.references[OUTLET])
-            cost = super()._cost()
-            cost[-1] += weight * (power - cooling).sum(axis=0) * np.tile(self._middle, moves)
-            return cost
+            by_move = (power - cooling).sum(axis=0) * np.tile(self._middle, moves)
+            self._own_cost[-1] += weight * by_move
 
     return Thrifty
 

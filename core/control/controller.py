@@ -164,7 +164,7 @@ class Controller:
         stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
             proposal = self._law.propose(request, memory.law_state if memory else None, stale=stale)
-            if not math.isfinite(sum(proposal.inputs, proposal.law_state.dot(proposal.law_state))):
+            if not math.isfinite(sum(proposal.inputs) + sum(proposal.law_state.tolist())):
                 raise NoSolutionError("the control law gave no finite move")
         except SOLVER_FAILURES as error:
             return self._held(

@@ -193,7 +193,8 @@ def _form(keys: tuple[str, ...], valued: tuple[str, ...]) -> _Form:
 def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | None) -> Request:
     """Check a step's fields. A condition that is None has its `last` value; others are left out."""
     signals, given = _signals(plant), {}
-    check_keys(fields, signals)
+    if not fields.keys() <= signals.keys():
+        check_keys(fields, signals)
     try:
         for name, value in fields.items():
             if value is not None:

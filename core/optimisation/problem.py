@@ -214,17 +214,21 @@ class Problem:
         def within(place: int, start: Array, standing: Array | None = None) -> Solution | None:
             return self.best(_SUPERHEATED[regions[place]], start, demand, penalties, standing)
 
+        def good(solution: Solution | None) -> bool:
+            return bool(solution and solution.physical and (solution.keeps_limits or not strict))
+
+        def at_corner(solution: Solution, place: int, way: int) -> bool:
+            return abs(solution.unknowns.item(CONDENSER_OUTLET) - ends[place][way > 0]) <= MET
+
         outlet, slowest = start.item(CONDENSER_OUTLET), start.item(LOG_SPEED) < frame.log_slowest
         first = (outlet > 0) + (len(ends) > 2 and outlet > ends[1][1])
         found = [within(first, start, frame.usual[slowest])]
         for way in (-1, 1):
             place, last = first, found[0]
-            while last and 0 <= place + way < len(regions):
-                if abs(last.unknowns.item(CONDENSER_OUTLET) - ends[place][way > 0]) > MET:
-                    break
+            while last and 0 <= place + way < len(regions) and at_corner(last, place, way):
                 place += way
                 found.append(last := within(place, last.unknowns))
-        if not (all(found) and any(s and s.physical and s.keeps_limits >= strict for s in found)):
+        if not (all(found) and any(map(good, found))):
             starts = (self.cold_start(_SUPERHEATED[region], demand) for region in regions)
             found += map(within, range(len(regions)), starts)
         best = cheapest(found) if found[1:] else found[0]

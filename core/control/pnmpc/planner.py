@@ -9,6 +9,7 @@ inputs, plus its Jacobian at Δu = 0. Then one quadratic program chooses the mov
 
 import math
 from collections.abc import Sequence
+from operator import add, mul
 
 import daqp
 import numpy as np
@@ -24,6 +25,7 @@ from ..control_law import largest_moves
 from ..measurements import TRACKED
 from ..monitored_outputs import MONITORED
 from .posing import figures_of, pose, sums_of_moves, weigh
+from .short_plan import ShortPlan
 
 _PROTECTIVE_PENALTY = 1e3  # linear, so the limit holds exactly whenever it can
 _PENALTY = 1e3  # quadratic, on every output limit
@@ -38,7 +40,8 @@ class Planner:
     def __init__(self, wire: Wiring, plant: Plant) -> None:
         horizon, moves = int(plant.control.prediction_horizon), int(plant.control.control_horizon)
         duty, size = duty_of(plant), len(MANIPULATED) * moves
-        self._bounds = bounds = output_bounds(kept_limits(plant))
+        bounds = output_bounds(kept_limits(plant))
+        self._prices = _PROTECTIVE_PENALTY * bounds.protective
         kinds = (each.tolist() for each in (bounds.output, bounds.sign, bounds.protective))
         limits, (low, high) = tuple(zip(*kinds, strict=True)), input_bounds(plant.limits)
         self._middle = ((low + high) / 2).tolist()
@@ -61,54 +64,44 @@ class Planner:
             for table, *rows in zip(tables, errors, margins, strict=True)
         ]
         self._errors, self._margins = (each.reshape(-1, size + 1) for each in (errors, margins))
-        self._own_cost, self._plan = own_cost.reshape(size + 1, size), np.ones(size + 1)
-        self._factors = self._errors.T, self._errors[:, :size]
+        self._own_cost = own_cost.reshape(size + 1, size)
+        program = self._errors, self._margins, own_cost, self._sums, self._upper, self._lower
+        self._short = ShortPlan(wire, *program)
 
     def choose(
         self, applied: Sequence[float], moment: Array, offsets: Array, tables: Array
     ) -> list[float]:
         """The inputs after the first move of the best plan, for a packed `Moment` and a prediction."""
         self._moment[...], self._offsets[...], self._tables[...] = moment, offsets, tables
+        self._pose()
+        plan = self._short.find()
+        moves = self._whole_plan() if plan is None else plan
+        return list(map(add, applied, map(mul, moves.tolist(), self._middle)))
+
+    def _pose(self) -> None:
         for call in self._calls:
             call()
-        cost = self._cost()
-        hessian, gradient = cost[:-1], cost[-1]
-        plan = self._plan[:-1] = _solve(hessian, gradient, self._sums, self._upper, self._lower)
-        margins = self._margins.dot(self._plan)
-        if len(margins) and margins[margins.argmin()] < 0:  # else no limit has a say
-            plan = self._within_limits(hessian, gradient)
-        moves = zip(applied, plan.data, self._middle, strict=False)
-        return [now + move * middle for now, move, middle in moves]
 
-    def _cost(self) -> Array:
-        """The Hessian, with the gradient as a last row."""
-        cost: Array = np.ndarray.dot(*self._factors)
-        cost += self._own_cost
-        return cost
-
-    def _within_limits(self, hessian: Array, gradient: Array) -> Array:
-        """The same program, with a soft row for each limit in each sample where the moves reach it."""
+    def _whole_plan(self) -> Array:
+        """With a soft row for each limit, in each sample where the moves can reach it."""
         slopes, margins = self._margins[:, :-1], self._margins[:, -1]
-        upper, lower = self._upper, self._lower
-        size, slacks = len(gradient), len(self._bounds.output)
+        size, slacks, upper, lower = len(self._sums), len(self._prices), self._upper, self._lower
+        cost = self._errors.T @ self._errors[:, :size] + self._own_cost
         (near,) = (margins < np.abs(slopes) @ upper[:size]).nonzero()
         curvature = _PENALTY * np.eye(size + slacks)
-        curvature[:size, :size] = hessian
+        curvature[:size, :size] = cost[:size]
         rows = np.zeros((size + len(near), size + slacks))
         rows[:size, :size], rows[size:, :size] = self._sums, slopes[near]
-        rows[size + np.arange(len(near)), size + near % slacks] = 1
-        return _solve(
+        rows[size + np.arange(len(near)), size + near % max(slacks, 1)] = 1
+        plan: Array
+        plan, least, flag, _ = daqp.solve(
             curvature,
-            np.concatenate([gradient, _PROTECTIVE_PENALTY * self._bounds.protective]),
+            np.concatenate([cost[size], self._prices]),
             rows,
             np.concatenate([upper[:size], [FAR] * slacks, upper[size:], [FAR] * len(near)]),
             np.concatenate([lower[:size], np.zeros(slacks), lower[size:], -margins[near]]),
+            primal_tol=1e-9,
         )
-
-
-def _solve(hessian: Array, gradient: Array, rows: Array, upper: Array, lower: Array) -> Array:
-    solution: Array
-    solution, cost, flag, _ = daqp.solve(hessian, gradient, rows, upper, lower, primal_tol=1e-9)
-    if flag != 1 or not math.isfinite(sum(solution.tolist(), cost)):
-        raise NoSolutionError(f"the quadratic program failed (DAQP's status was {flag})")
-    return solution
+        if flag != 1 or not math.isfinite(sum(plan.tolist(), least)):
+            raise NoSolutionError(f"the quadratic program failed (DAQP's status was {flag})")
+        return plan

@@ -1,6 +1,6 @@
 """Bytes as a `state` string: its version, and then URL-safe base64 that ends in a CRC-32."""
 
-import base64
+import binascii
 import struct
 import zlib
 
@@ -8,6 +8,7 @@ from ...errors import InputError, shown
 from ...plants.plant import Plant
 
 _TAG, _CHECK = struct.Struct("<H"), struct.Struct("<I")
+_TO_URL, _FROM_URL = bytes.maketrans(b"+/", b"-_"), bytes.maketrans(b"-_", b"+/")
 
 
 class UnusableStateError(Exception):
@@ -16,7 +17,7 @@ class UnusableStateError(Exception):
 
 def given_state(state: object) -> str:
     """Empty if there is none."""
-    if not isinstance(state, str | None):
+    if not (state is None or isinstance(state, str)):
         raise InputError(f"state = {shown(state)} is not allowed: expected the last reply's text")
     return (state or "").strip()
 
@@ -31,7 +32,7 @@ def sealed(prefix: str, tag: int, body: bytes) -> str:
     """With the tag's low 2 bytes in front. The CRC covers the prefix too."""
     tagged = _TAG.pack(tag & 0xFFFF) + body
     packed = tagged + _CHECK.pack(zlib.crc32(prefix.encode() + tagged))
-    return prefix + base64.urlsafe_b64encode(packed).decode().rstrip("=")
+    return prefix + binascii.b2a_base64(packed).translate(_TO_URL, b"=\n").decode()
 
 
 def unsealed(text: str, prefix: str, tag: int, size: int) -> bytes:
@@ -46,7 +47,7 @@ def unsealed(text: str, prefix: str, tag: int, size: int) -> bytes:
 def checked(text: str, covered: bytes) -> bytes:
     """The bytes before the CRC, if that is right for `covered` and those."""
     try:
-        packed = base64.urlsafe_b64decode(text + "==")
+        packed = binascii.a2b_base64(text.encode("ascii").translate(_FROM_URL) + b"==")
     except ValueError:
         packed = b""
     body, check = packed[: -_CHECK.size], packed[-_CHECK.size :]
