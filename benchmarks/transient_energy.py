@@ -47,13 +47,13 @@ def power_slopes(plant):
 
 def thrifty(weight):
     class Thrifty(Planner):
-        def __init__(self, wire, plant):
-            super().__init__(wire, plant)
-            self.plant = plant
+        def __init__(self, wire, plant, moment, offsets, tables):
+            super().__init__(wire, plant, moment, offsets, tables)
+            self.plant, self.moment, self.tables = plant, moment, tables
 
         def _pose(self):
             super()._pose()
-            tables, now, outputs = self._tables, MOMENT.unpack(self._moment), [0, 1, SUPERHEAT]
+            tables, now, outputs = self.tables, MOMENT.unpack(self.moment), [0, 1, SUPERHEAT]
             at = [*tables[0, outputs, -1], now.applied[0]]
             slopes, moves = power_slopes(self.plant)(at).full().ravel(), len(self._sums) // 2
             speeds = np.kron(np.tri(len(tables), moves), [1, 0])

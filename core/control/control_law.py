@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..errors import InputError, NoSolutionError
-from ..numerics.symbolic import Array
+from ..numerics.symbolic import Array, clamp
 from ..plants.duty import COOLING
 from ..plants.flows import free_flows, full_flow, within_reach
 from ..plants.limits import MANIPULATED, Range
@@ -69,7 +69,7 @@ def require_sensible(request: Request) -> None:
 
 def part_of_a_move(plant: Plant, request: Request) -> float:
     """A call that comes early may move only in proportion, or repeats would beat the rate limits."""
-    return float(min(request.elapsed / plant.control.sample_time_s, 1))
+    return clamp(request.elapsed / plant.control.sample_time_s, 0.0, 1.0)
 
 
 def reachable_flows(plant: Plant, request: Request) -> dict[str, Range]:

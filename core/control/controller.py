@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, assert_never, get_args
 
 from ..components.compressor import START_SPEED
 from ..errors import InputError, NoSolutionError, one_of
+from ..numerics.symbolic import clamp
 from ..optimisation.bounds import input_bounds
 from ..optimisation.demand import require_flows
 from ..plants.duty import DUTIES
@@ -128,7 +129,7 @@ class Controller:
         return filled(Move, move)
 
     def _within(self, inputs: Iterable[float]) -> list[float]:
-        return list(map(min, map(max, inputs, self._lowest), self._highest))
+        return list(map(clamp, inputs, self._lowest, self._highest))
 
     def _held(
         self, request: Request, memory: ControllerState | None, status: Status, reason: str
@@ -177,7 +178,7 @@ class Controller:
 
         part, moves = part_of_a_move(plant, request), []
         for now, to, most in zip(applied, proposal.inputs, self._largest_moves, strict=True):
-            moves.append(now + min(max(to - now, -most * part), most * part))
+            moves.append(now + clamp(to - now, -most * part, most * part))
         if blind_time > BRIDGE_TIME:
             reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)

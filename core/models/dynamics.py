@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import NoSolutionError
 from ..numerics.integration import Integration, Status
 from ..numerics.kernel import Definition, kernel
-from ..numerics.symbolic import Array, column
+from ..numerics.symbolic import Array, clamp, column
 from ..numerics.wiring import Machine, Wired, Wiring
 from ..signals import SIGNALS, TOTALS, named
 from . import stepping
@@ -92,7 +92,7 @@ class _Stepper:
         """From where it stands."""
         now, at = self.now, self._at
         self._cleared[:], now[at.remaining] = self._zeros, duration
-        now[at.most_ticks] = ticks or TICKS + TICKS_PER_SECOND * min(duration, TICKED_SECONDS)
+        now[at.most_ticks] = ticks or TICKS + TICKS_PER_SECOND * clamp(duration, 0, TICKED_SECONDS)
         self._run()
 
     def ended(self) -> Advance:
@@ -123,7 +123,7 @@ class Dynamics:
         ticks: float | None = None,
     ) -> Advance:
         """Go on from a state. `old` is what it was reached under, if it may not suit `parameters`."""
-        stepper = self._stepper()
+        stepper = self._stepper.get()
         stepper.prime(state, parameters, old, step, tolerance)
         stepper.integrate(duration, ticks)
         return stepper.ended()
@@ -136,7 +136,7 @@ class Dynamics:
         Gives the last advance, and a row for each one that got through: READINGS, then its totals.
         Once the plant is at rest, the rows that remain repeat the last.
         """
-        stepper, reading = self._stepper(), self._reader()
+        stepper, reading = self._stepper.get(), self._reader.get()
         stepper.prime(start, parameters, None, step, TOLERANCE)
         at, reading.inputs[0][:], reading.inputs[1][:] = self.places.march, start, parameters
         now: Any = stepper.now  # these are cheaper to index than the arrays
@@ -195,7 +195,7 @@ class Dynamics:
         return state
 
     def readings(self, state: Array, parameters: Array) -> dict[str, float]:
-        (at, given), (found, _), call, _, _ = self._reader()
+        (at, given), (found, _), call, _, _ = self._reader.get()
         at[...], given[...] = state, parameters
         call()
         return named(READINGS, found)

@@ -36,27 +36,37 @@ class Wiring:
         return space
 
 
-class Wired(threading.local, Generic[_Parts]):
+class _Own(Generic[_Parts]):
+    """What one thread has wired."""
+
+    def __init__(self, build: Callable[[Wiring], _Parts]) -> None:
+        self.opened, self.uses, self.wiring = Kernel.opened, 0, Wiring()
+        self.parts = build(self.wiring)
+
+
+class _PerThread(threading.local, Generic[_Parts]):
+    own: _Own[_Parts] | None = None
+
+
+class Wired(Generic[_Parts]):
     """Gives this thread's own of what `build` wires. It is wired anew once a kernel is compiled.
 
     So nothing in it may count on lasting from one use to the next, unless `build` put it there.
     """
 
-    _parts: _Parts
-
     def __init__(self, build: Callable[[Wiring], _Parts]) -> None:
-        self._build, self._wiring, self._opened, self._uses = build, Wiring(), -1, 0
+        self._build, self._local = build, _PerThread[_Parts]()
 
-    def __call__(self) -> _Parts:
-        if self._uses == _COUNTED_TOGETHER:
-            self._uses = 0
-            for kernel, calls, _ in self._wiring.bound:
+    def get(self) -> _Parts:
+        own = self._local.own
+        if own is None or own.opened != Kernel.opened:
+            own = self._local.own = _Own(self._build)
+        own.uses += 1
+        if own.uses == _COUNTED_TOGETHER:
+            own.uses = 0
+            for kernel, calls, _ in own.wiring.bound:
                 kernel.count(calls * _COUNTED_TOGETHER)
-        if self._opened != Kernel.opened:
-            opened, wiring = Kernel.opened, Wiring()
-            self._parts, self._wiring, self._opened = self._build(wiring), wiring, opened
-        self._uses += 1
-        return self._parts
+        return own.parts
 
 
 class Machine(NamedTuple):

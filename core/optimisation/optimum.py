@@ -331,7 +331,7 @@ def feasible_range(problem: Problem) -> tuple[Solution, Solution]:
 
 
 def signals_at(problem: Problem, solution: Solution) -> dict[str, float]:
-    (state, parameters, branch), (values,), call, _, _ = _reporter(problem.layout)()
+    (state, parameters, branch), (values,), call, _, _ = _reporter(problem.layout).get()
     parameters[...] = problem.parameters
     for name, value in zip(MANIPULATED, solution.inputs.tolist(), strict=True):
         parameters[PARAMETER_AT[name]] = on_end(value, getattr(problem.limits, name))

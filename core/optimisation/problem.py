@@ -13,7 +13,7 @@ from ..models.variables import PARAMETER_AT, Layout
 from ..numerics.active_set import HELD
 from ..numerics.kernel import Workspace
 from ..numerics.sqp_jobs import MET
-from ..numerics.symbolic import Array, Places
+from ..numerics.symbolic import Array, Places, clamp
 from ..numerics.wiring import Wired
 from ..plants.limits import Limits, Range
 from ..plants.plant import Plant, has_fixed_speed, kept_limits, per_plant
@@ -165,7 +165,7 @@ class Problem:
         return self.limits.superheat_k is None or min(self.limits.superheat_k) == 0
 
     def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
-        (parameters, heat, ends), (*_, unknowns), call, _, _ = self._frame.rough_cycle()
+        (parameters, heat, ends), (*_, unknowns), call, _, _ = self._frame.rough_cycle.get()
         parameters[...], heat[0] = self.parameters, self.scale(cooling)
         ends[0], ends[1] = evaporator_outlet, condenser_outlet
         call()
@@ -250,7 +250,7 @@ class Problem:
 
     def scale(self, demand: float) -> float:
         """The demand, or the nearest that is of this plant's size."""
-        return min(max(demand, 0.05 * self.typical_heat), 3 * self.typical_heat)
+        return clamp(demand, 0.05 * self.typical_heat, 3 * self.typical_heat)
 
     def _solve(
         self,
@@ -263,17 +263,17 @@ class Problem:
         way: int = 1,
     ) -> Solution | None:
         """For the least power, the highest COP, or the least of `way` times the heat."""
-        frame, scale = self._frame, max(self.scale(demand or 0.0), self.typical_heat)
+        frame, scale = self._frame, clamp(demand or 0.0, self.typical_heat, 3 * self.typical_heat)
         factor = -_COP_WORTH if output == COP else (2 if output == POWER else way) / scale
         asked = (
             *(self._sensible, output, factor),
-            *((0.0, 0.0) if demand is None else (min(max(demand / scale, -1), 10), scale)),
+            *((0.0, 0.0) if demand is None else (clamp(demand / scale, -1, 10), scale)),
             *(self.charge_is_free, self._margin is not None, self._margin or 0.0),
             *(_DRY if branch.superheated else _WET),
             *self.regions[branch.condenser],
             *self._flow_ends,
         )
-        return frame.solver().solve(
+        return frame.solver.get().solve(
             branch,
             asked,
             frame.template(penalties),

@@ -196,10 +196,11 @@ def per_plant(work_out: Callable[[Plant], _Found]) -> Callable[[Plant], _Found]:
 
     @wraps(work_out)
     def kept(plant: Plant) -> _Found:
-        if (key := id(plant)) not in found:
-            found[key] = work_out(plant)
-            weakref.finalize(plant, found.pop, key, None)
-        return found[key]
+        try:
+            return found[id(plant)]
+        except KeyError:
+            weakref.finalize(plant, found.pop, id(plant), None)
+        return found.setdefault(id(plant), work_out(plant))
 
     return kept
 

@@ -6,6 +6,7 @@ the plant's own figures (`factors.py`).
 """
 
 import math
+from itertools import repeat
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...models.dynamics import dynamics
 from ...models.variables import MANIPULATED_AT, PARAMETER_AT, STATE_AT, Layout, parameter_vector
 from ...numerics.integration import Status
 from ...numerics.packing import writer
-from ...numerics.symbolic import Array
+from ...numerics.symbolic import Array, clamp
 from ...numerics.wiring import Wiring
 from ...plants.limits import MANIPULATED
 from ...plants.plant import Plant
@@ -95,7 +96,9 @@ class Estimator:
 
     def tell(self, request: Request) -> None:
         conditions = vars(request.conditions).values()
-        self._set_nominal(*map(max, request.applied, _LEAST_INPUTS), *conditions)
+        self._set_nominal(
+            *map(clamp, request.applied, _LEAST_INPUTS, repeat(math.inf)), *conditions
+        )
         self._set_told(*request.told())
 
     def modelled(self) -> Array:
@@ -142,7 +145,7 @@ class Estimator:
         self._monitoring.call()
         (state, before), (outputs,), *_ = self._monitoring
         (begun, final, _), parameters = self._beginning.results, self.parameters
-        count = min(max(round(elapsed / _PROBE_STEP), 1), _MOST_PROBE_STEPS)
+        count = round(clamp(elapsed / _PROBE_STEP, 1, _MOST_PROBE_STEPS))
         step = self._following.inputs[-1][0] = max(elapsed, kernels.INSTANT) / count
         for left in range(count, 0, -1):
             parameters[...] = final

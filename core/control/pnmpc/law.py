@@ -19,7 +19,7 @@ from ..safety.plausibility import check_not_gauge
 from ..safety.unmeasured import Unmeasured
 from ..state.format import Version1State
 from .planner import Planner
-from .prediction import predict
+from .prediction import Predictor
 from .steering import GIVEN, KEPT, OCCASION, Aim, Chosen, Given, Verdict, aim, judge
 from .target import steady_target
 
@@ -33,8 +33,8 @@ class Pnmpc:
 
     def __init__(self, plant: Plant, planner: type[Planner] = Planner) -> None:
         self._plant, self.needs = plant, tracked(duty_of(plant))
-        self._steps = Wired(lambda wire: _Steps(wire, plant, planner(wire, plant)))
-        self._steps()
+        self._steps = Wired(lambda wire: _Steps(wire, plant, planner))
+        self._steps.get()
 
     def charge(self, law_state: Array | None) -> float:
         nominal = float(self._plant.charge_kg)
@@ -47,15 +47,15 @@ class Pnmpc:
         return kept
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
-        return self._steps().propose(request, law_state, stale=stale)
+        return self._steps.get().propose(request, law_state, stale=stale)
 
 
 class _Steps:
     """One thread's. Each step writes anew all that it reads."""
 
-    def __init__(self, wire: Wiring, plant: Plant, planner: Planner) -> None:
+    def __init__(self, wire: Wiring, plant: Plant, planner: type[Planner]) -> None:
         layout, site, limits = Layout.of(plant), plant.site, plant.limits
-        self._plant, self._model, self._planner = plant, dynamics("reduced", layout), planner
+        self._plant = plant
         self._kept, occasion = np.zeros(len(KEPT.items)), np.zeros(len(OCCASION.items))
         self._estimator = estimator = Estimator(wire, plant, self._kept[:_SIZE])
         self._unmeasured = Unmeasured(plant, estimator)
@@ -74,6 +74,9 @@ class _Steps:
         )
         self._judging = wire(judge(layout.duty), *shared, *found)
         self._set_occasion, self._set_chosen = writer(occasion), writer(self._judging.inputs[-2])
+        self._predictor = Predictor(wire, dynamics("reduced", layout), plant.control)
+        moment, offsets = self._judging.results[1], self._aiming.results[1]
+        self._planner = planner(wire, plant, moment, offsets, self._predictor.tables)
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
         plant, estimator, kept = self._plant, self._estimator, self._kept
@@ -95,7 +98,7 @@ class _Steps:
         # 2. Choose a steady target, with a margin of superheat.
         self._set_occasion(first, stale, elapsed, discharge, oscillation.DETUNING)
         self._aiming.call()
-        aimed, offsets, of_limited, start = self._aiming.results
+        aimed, _, of_limited, start = self._aiming.results
         wanted = Aim._make(aimed.tolist())
         if request.pressures is None:
             relaxed = kept.item(_AT.relaxed) > 0
@@ -109,7 +112,7 @@ class _Steps:
         # 3. Judge whether the loop is well.
         self._set_chosen(*chosen)
         self._judging.call()
-        judged, moment, keeping = self._judging.results
+        judged, _, keeping = self._judging.results
         verdict = Verdict._make(judged.tolist())
         if verdict.missing:
             shortfall = (
@@ -119,11 +122,12 @@ class _Steps:
             )
 
         # 4. Predict, and plan the moves.
-        step = max(control.sample_time_s, request.elapsed * (request.elapsed <= _LONGEST_STEP))
+        slower = control.sample_time_s < request.elapsed <= _LONGEST_STEP
+        step = request.elapsed if slower else control.sample_time_s
         for name, flow in flows.items():
             estimator.parameters[PARAMETER_AT[name]] = flow
-        tables = predict(self._model, estimator.state, estimator.parameters, control, step)
-        inputs = self._planner.choose(request.applied, moment, offsets, tables)
+        self._predictor.predict(estimator.state, estimator.parameters, step)
+        inputs = self._planner.choose(request.applied)
         trouble = self._trouble(keeping, verdict)
         return Proposal(inputs, keeping.copy(), shortfall, restart, trouble, flows)
 

@@ -23,7 +23,6 @@ from ...plants.limits import MANIPULATED
 from ...plants.plant import Plant, duty_of, kept_limits
 from ..control_law import largest_moves
 from ..measurements import TRACKED
-from ..monitored_outputs import MONITORED
 from .posing import figures_of, pose, sums_of_moves, weigh
 from .short_plan import ShortPlan
 
@@ -37,7 +36,10 @@ class Planner:
     Its unknowns are the moves, over the middle of each input's range, and then a slack for each limit.
     """
 
-    def __init__(self, wire: Wiring, plant: Plant) -> None:
+    def __init__(
+        self, wire: Wiring, plant: Plant, moment: Array, offsets: Array, tables: Array
+    ) -> None:
+        """Each plan is for what then stands in these: a `Moment`, and a prediction with its offsets."""
         horizon, moves = int(plant.control.prediction_horizon), int(plant.control.control_horizon)
         duty, size = duty_of(plant), len(MANIPULATED) * moves
         bounds = output_bounds(kept_limits(plant))
@@ -47,15 +49,12 @@ class Planner:
         self._middle = ((low + high) / 2).tolist()
         self._sums = sums_of_moves(moves, moves) * np.tile(self._middle, moves)
 
-        self._tables, errors, margins = (
-            np.zeros((horizon, len(rows), size + 1)) for rows in (MONITORED, TRACKED, limits)
-        )
-        tables = self._tables.reshape(horizon, -1)
+        errors, margins = (np.zeros((horizon, len(rows), size + 1)) for rows in (TRACKED, limits))
+        tables = tables.reshape(horizon, -1)
         figures = figures_of(low, high, largest_moves(plant), bounds)
         posing = wire(
-            pose(duty, horizon, moves, limits), None, None, tables[0], tables[-1], figures
+            pose(duty, horizon, moves, limits), moment, offsets, tables[0], tables[-1], figures
         )
-        self._moment, self._offsets, *_ = posing.inputs
         scaling, own_cost, self._upper, self._lower = posing.results
         self._calls = [posing.call] + [
             wire(
@@ -68,11 +67,8 @@ class Planner:
         program = self._errors, self._margins, own_cost, self._sums, self._upper, self._lower
         self._short = ShortPlan(wire, *program)
 
-    def choose(
-        self, applied: Sequence[float], moment: Array, offsets: Array, tables: Array
-    ) -> list[float]:
-        """The inputs after the first move of the best plan, for a packed `Moment` and a prediction."""
-        self._moment[...], self._offsets[...], self._tables[...] = moment, offsets, tables
+    def choose(self, applied: Sequence[float]) -> list[float]:
+        """The inputs after the first move of the best plan."""
         self._pose()
         plan = self._short.find()
         moves = self._whole_plan() if plan is None else plan

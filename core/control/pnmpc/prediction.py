@@ -18,7 +18,7 @@ from ...models.stepping import ImplicitStep
 from ...models.variables import MANIPULATED_AT, STATE_SIZE, Layout, Parameters, new_state
 from ...numerics.integration import Status
 from ...numerics.kernel import Definition, kernel
-from ...numerics.symbolic import Array, column, solve_scaled
+from ...numerics.symbolic import Array, clamp, column, solve_scaled
 from ...numerics.wiring import Wired, Wiring
 from ...plants.sections import Control
 from ..monitored_outputs import MONITORED, monitor, monitored_outputs
@@ -93,25 +93,27 @@ def _onward(moves: int) -> Definition:
     ]
 
 
-class _Predictor:
-    """One thread's."""
+class Predictor:
+    """One thread's. Each prediction overwrites the last."""
 
-    def __init__(self, wire: Wiring, model: Dynamics, horizon: int, moves: int) -> None:
+    def __init__(self, wire: Wiring, model: Dynamics, control: Control) -> None:
+        horizon, moves = int(control.prediction_horizon), int(control.control_horizon)
         self._model, self._iteration = model, wire(_iterate(model.layout), calls=3)
         trial, form = self._iteration.inputs[0], self._iteration.results[-1]
         stores = np.zeros((horizon + 1, _INPUTS * moves + 1, _STORES))
-        self._tables = np.zeros((horizon, len(MONITORED), stores.shape[1]))
+        self.tables = np.zeros((horizon, len(MONITORED), stores.shape[1]))
+        """[sample, MONITORED, the slope by each move and input (G), and then the free response]"""
         self._starts, self._state = list(stores[:, -1]), np.zeros(STATE_SIZE)
         self._samples = [
             wire(
                 _onward(moves),
                 *(form, stores[each].ravel(), made),
-                into=(stores[each + 1].ravel(), self._tables[each].ravel(), self._state, trial),
+                into=(stores[each + 1].ravel(), self.tables[each].ravel(), self._state, trial),
             ).call
             for each, made in enumerate(np.tri(horizon, moves))
         ]
 
-    def predict(self, state: Array, parameters: Array, step: float, near: float) -> Array:
+    def predict(self, state: Array, parameters: Array, step: float, near: float = NEAR) -> None:
         (trial, start, held, span, reach), (found, stores, following, _), iterate, *_ = (
             self._iteration
         )
@@ -124,7 +126,7 @@ class _Predictor:
                 trial[...], longest = following, verdict[0] / 2
                 iterate()
             if verdict[1] >= 1:
-                first, sample = sample, sample + int(min(verdict[1], horizon - sample))
+                first, sample = sample, sample + int(clamp(verdict[1], 1, horizon - sample))
                 for onward in self._samples[first:sample]:
                     onward()
                 state, start[...] = self._state, self._starts[sample]
@@ -132,10 +134,10 @@ class _Predictor:
                 state = trial[...] = self._careful_step(state, parameters, step)
                 iterate()
                 self._samples[sample]()
-                self._tables[sample, :, -1] = monitor(self._model.layout)(state, parameters)[0]
+                self.tables[sample, :, -1] = monitor(self._model.layout)(state, parameters)[0]
                 trial[...], start[0], sample = state, np.nan, sample + 1
             if sample == horizon:
-                return self._tables.copy()
+                return
 
     def _careful_step(self, state: Array, parameters: Array, step: float) -> Array:
         end = self._model.advance(
@@ -147,21 +149,14 @@ class _Predictor:
 
 
 @lru_cache(maxsize=64)
-def _predictor(model: Dynamics, horizon: float, moves: float) -> Wired[_Predictor]:
-    return Wired(lambda wire: _Predictor(wire, model, int(horizon), int(moves)))
+def _predictor(model: Dynamics, control: Control) -> Wired[Predictor]:
+    return Wired(lambda wire: Predictor(wire, model, control))
 
 
 def predict(
-    model: Dynamics,
-    state: Array,
-    parameters: Array,
-    control: Control,
-    step: float | None = None,
-    near: float = NEAR,
+    model: Dynamics, state: Array, parameters: Array, control: Control, near: float = NEAR
 ) -> Array:
-    """[sample, MONITORED, the slope by each move and input (G), and then the free response]
-
-    Each sample lasts `step`, or else the sample time.
-    """
-    predictor = _predictor(model, control.prediction_horizon, control.control_horizon)()
-    return predictor.predict(state, parameters, step or control.sample_time_s, near)
+    """A `Predictor`'s tables, at the sample time."""
+    predictor = _predictor(model, control).get()
+    predictor.predict(state, parameters, control.sample_time_s, near)
+    return predictor.tables.copy()

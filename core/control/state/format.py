@@ -77,6 +77,7 @@ _HEAD = Packing(
         turn=Quantiser(0, DITHERS - 1, 1),
     )
 )
+_HEAD_SIZE = len(_HEAD.items)
 
 
 class StateFormat:
@@ -90,7 +91,7 @@ class StateFormat:
         upgrade: Callable[[Version1State], Array],
     ) -> None:
         self._tag = plant_tag(plant, law)
-        self._packer, self._upgrade = BitPacker([*_HEAD.items, *quantisers]), upgrade
+        self._packer, self._upgrade = BitPacker([*_HEAD.items, *quantisers], _HEAD_SIZE), upgrade
 
     def encode(self, memory: ControllerState) -> str:
         head = (
@@ -98,7 +99,7 @@ class StateFormat:
             *memory.fitted,
             *(memory.blind_time, memory.stopped, memory.turn),
         )
-        body = self._packer.encode(memory.law_state, memory.turn, head)
+        body = self._packer.encode(memory.law_state, memory.turn, *head)
         return sealed(_PREFIX, self._tag, body)
 
     def decode(self, text: str) -> ControllerState:
@@ -106,9 +107,9 @@ class StateFormat:
             return self._decode_old(checked(text.removeprefix(_OLD_PREFIX), b""))
         numbers = self._packer.decode(unsealed(text, _PREFIX, self._tag, self._packer.size))
         at = _HEAD.at
-        head = numbers[: len(_HEAD.items)].tolist()
+        head = numbers[:_HEAD_SIZE].tolist()
         return ControllerState(
-            numbers[len(head) :],
+            numbers[_HEAD_SIZE:],
             filled(Conditions, dict(zip(CONDITIONS, head[at.conditions], strict=True))),
             head[at.fitted],
             head[at.blind_time],

@@ -1,16 +1,17 @@
 """Numbers in as few bits as their use allows."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from ...numerics.kernel import Definition, kernel
+from ...numerics.kernel import Definition, Workspace, kernel
+from ...numerics.packing import writer
 from ...numerics.symbolic import Array, Expr, clip, column, symbols
-from ...numerics.wiring import Wired
+from ...numerics.wiring import Wired, Wiring
 
 DITHERS = 64
 _DITHER = [(int(f"{turn:06b}"[::-1], 2) + 0.5) / DITHERS for turn in range(DITHERS)]
@@ -83,13 +84,13 @@ def _size(quantisers: tuple[Quantiser, ...]) -> int:
 
 @kernel
 def _encode(quantisers: tuple[Quantiser, ...]) -> Definition:
-    """(numbers, dither) → bytes."""
+    """The dither and then the numbers → bytes."""
     numbers, dither = symbols("number", len(quantisers)), ca.SX.sym("dither")
     words = [
         clip(ca.floor(each.steps(number) + dither) - each.lowest, 0, each.count)
         for each, number in zip(quantisers, numbers, strict=True)
     ]
-    return [column(numbers), dither], [
+    return [column([dither, *numbers])], [
         column(_moved(words, _pieces(quantisers), _size(quantisers)))
     ]
 
@@ -107,26 +108,32 @@ def _decode(quantisers: tuple[Quantiser, ...]) -> Definition:
 class BitPacker:
     """Packs a vector with one `Quantiser` for each of its numbers, the highest bits first."""
 
-    def __init__(self, quantisers: Sequence[Quantiser]) -> None:
+    def __init__(self, quantisers: Sequence[Quantiser], head: int = 0) -> None:
+        """So many of the first numbers are given to `encode` apart from the rest."""
         each = tuple(quantisers)
         encode, decode = _encode(each), _decode(each)
-        self._encoder = Wired(lambda wire: wire(encode))
-        self._decoder = Wired(lambda wire: wire(decode))
+
+        def encoder(wire: Wiring) -> tuple[Callable[..., None], Array, Workspace]:
+            space = wire(encode)
+            return writer(space.inputs[0][: 1 + head]), space.inputs[0][1 + head :], space
+
+        self._encoder, self._decoder = Wired(encoder), Wired(lambda wire: wire(decode))
         self.size = _size(each)
         """In bytes."""
 
-    def encode(self, numbers: Array, turn: int, head: Sequence[float] = ()) -> bytes:
-        """Those of `head` come first. It rounds up or down by `turn`, without bias over many turns.
+    def encode(self, numbers: Array, turn: int, *head: float) -> bytes:
+        """Rounds up or down by `turn`, and without bias over many turns.
 
         Rounded to the nearest step, a slow filter that is stored at every call would never move.
         """
-        (vector, dither), (packed,), call, _, _ = self._encoder()
-        vector[: len(head)], vector[len(head) :], dither[0] = head, numbers, _DITHER[turn]
-        call()
-        return packed.astype(np.uint8).tobytes()
+        write, rest, space = self._encoder.get()
+        write(_DITHER[turn], *head)
+        rest[...] = numbers
+        space.call()
+        return space.results[0].astype(np.uint8).tobytes()
 
     def decode(self, packed: bytes) -> Array:
-        (vector,), (numbers,), call, _, _ = self._decoder()
-        vector[...] = np.frombuffer(packed, np.uint8)
-        call()
-        return numbers.copy()
+        space = self._decoder.get()
+        space.inputs[0][...] = np.frombuffer(packed, np.uint8)
+        space.call()
+        return space.results[0].copy()
