@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from .kernel import Kernel
-from .sqp_jobs import LEAST_CURVATURE, Job, Shape, job
+from .sqp_jobs import Job, Shape, job
 from .symbolic import Array
 from .wiring import Machine, Wiring
 
-_REPAIR, _DONE = float(Job.REPAIR), float(Job.DONE)
+_DONE = float(Job.DONE)
 
 
 class Minimiser:
@@ -26,7 +26,7 @@ class Minimiser:
     ) -> None:
         at, own = (
             shape.packing.at.search,
-            [each for each in Job if Job.LINEARISE < each < Job.REPAIR],
+            [each for each in Job if Job.LINEARISE < each < Job.DONE],
         )
         self.work = np.zeros(len(shape.packing.items))
         """A packed `Work`."""
@@ -35,23 +35,15 @@ class Minimiser:
         self._run = Machine(kernels, starts, at.job).wired(wire, self.work, program, *parameters)
         self._now: Any = self.work.data  # cheaper to index than the array
         self._at, self._first = at, shape.first_work().data
-        self._hessian = self.work[at.hessian].reshape(shape.free, shape.free)
 
-    def minimise(self, start: Array, standing: Array | None) -> bool:
+    def minimise(self, start: Array, standing: Array) -> bool:
         """Go to the local optimum that `start` leads to. False if the iteration does not converge.
 
         `standing` is a guess at how each row will stand there.
         """
         now, at = self._now, self._at
         now[:] = self._first
-        now[at.x] = start.data
-        if standing is not None:
-            now[at.standing] = standing.data
+        now[at.x], now[at.standing] = start.data, standing.data
         self._run()
-        while now[at.job] == _REPAIR:
-            values, vectors = np.linalg.eigh(self._hessian)
-            self._hessian[:] = (vectors * np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T
-            now[at.job] = Job.PIVOT
-            self._run()
         converged: bool = now[at.job] == _DONE
         return converged

@@ -16,12 +16,12 @@ import numpy as np
 from .active_set import FAR, Quadratic, pivot
 from .kernel import Definition, kernel
 from .packing import Packing
-from .symbolic import Array, Expr, choose, clip, column, finite
+from .symbolic import Array, Expr, choose, clip, column, eigen, finite
 
 MET = 1e-7
 """The most by which a solution may miss a scaled constraint and still count as keeping it."""
-LEAST_CURVATURE = 0.01
 
+_LEAST_CURVATURE = 0.01
 _FIRST_RADIUS = 0.3
 _CONVERGED = 1e-6  # the step that ends the search; the error left is about its square
 _LAST_STEP = 1e-5  # one to a vertex, which needs no look at where it ends
@@ -45,13 +45,12 @@ class Job(IntEnum):
     PIVOT = 3
     STEP = 4
     REPAIR = 5
-    """The caller is to make the Hessian convex, and go on with PIVOT."""
     DONE = 6
     FAILED = 7
 
 
 class Search(NamedTuple):
-    """The caller sets `x` at the start, and may guess `standing`."""
+    """The caller sets `x` at the start, and guesses `standing`."""
 
     iteration: Expr
     radius: Expr
@@ -201,6 +200,10 @@ def job(name: str, shape: Shape) -> Definition:
         case Job.PROBE:
             beside = Linear(shape, program, search._replace(table=found))
             search = _probed(search, beside.slopes - Linear(shape, program, search).slopes)
+        case Job.REPAIR:
+            values, vectors = eigen(ca.reshape(search.hessian, shape.free, shape.free))
+            convex = vectors @ ca.diag(ca.fmax(ca.fabs(values), _LEAST_CURVATURE)) @ vectors.T
+            search = search._replace(job=Job.PIVOT, hessian=ca.vec(convex))
         case Job.PIVOT:
             search = _pivoted(search, Linear(shape, program, search))
         case _:
@@ -241,7 +244,7 @@ def _probed(search: Search, change: Expr) -> Search:
     stiffness = 3 * ca.norm_inf(hessian) + 1
     whole = (hessian + hessian.T) / 2 + stiffness * ca.reshape(search.normals, free, free)
     whole = ca.if_else(finite(hessian), whole, ca.DM.eye(free))
-    shifted = whole - 0.99 * LEAST_CURVATURE * ca.DM.eye(free)
+    shifted = whole - 0.99 * _LEAST_CURVATURE * ca.DM.eye(free)
     convex = ca.logic_all(column(ca.det(shifted[:n, :n]) > 0 for n in range(1, free + 1)))
     ended = search._replace(
         job=ca.if_else(convex, Job.PIVOT, Job.REPAIR),

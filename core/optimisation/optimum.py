@@ -126,7 +126,8 @@ def optimize(
         if FAN not in flows:
             error.args = (f"{error}{_cold_weather_cure(plant, present, posed, demand.watts)}",)
         raise
-    cycle = overall = signals_at(problem, solution)
+    cycle: dict[str, Any] = signals_at(problem, solution)
+    overall = cycle
     if goal == "reachable":
         free = posed(free=True)
         _, best = _from_near(free, demand.watts, near, solution.unknowns)
@@ -143,7 +144,8 @@ def optimize(
         "warnings": tuple(filter(None, (frost, FORCED * bool(plant.calibration.forced)))),
         "global_system_cop": overall["system_cop"],
     }
-    return filled(Optimum, cycle | rest)
+    cycle |= rest
+    return filled(Optimum, cycle)
 
 
 def optimum_at(plant: Plant, heat: float, goal: Goal = "global", **conditions: float) -> Optimum:

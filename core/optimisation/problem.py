@@ -80,7 +80,7 @@ class _Frame(NamedTuple):
     margins_at: Places
     """Those of the bounds, in a `Found`."""
     usual: tuple[Array, Array]
-    """What holds at most optima with a given charge: the least superheat, or the lowest speed."""
+    """What holds at most optima: the least superheat, or the lowest speed."""
     log_slowest: float
 
 
@@ -209,10 +209,10 @@ class Problem:
         It goes on into the next region if led to a corner, and tries cold starts if it ends up
         breaking the physics or, if `strict`, a limit.
         """
-        regions, ends, frame = [*self.regions], [*self.regions.values()], self._frame
+        regions, ends = [*self.regions], [*self.regions.values()]
 
-        def within(place: int, start: Array, standing: Array | None = None) -> Solution | None:
-            return self.best(_SUPERHEATED[regions[place]], start, demand, penalties, standing)
+        def within(place: int, start: Array) -> Solution | None:
+            return self.best(_SUPERHEATED[regions[place]], start, demand, penalties)
 
         def good(solution: Solution | None) -> bool:
             return bool(solution and solution.physical and (solution.keeps_limits or not strict))
@@ -220,9 +220,9 @@ class Problem:
         def at_corner(solution: Solution, place: int, way: int) -> bool:
             return abs(solution.unknowns.item(CONDENSER_OUTLET) - ends[place][way > 0]) <= MET
 
-        outlet, slowest = start.item(CONDENSER_OUTLET), start.item(LOG_SPEED) < frame.log_slowest
+        outlet = start.item(CONDENSER_OUTLET)
         first = (outlet > 0) + (len(ends) > 2 and outlet > ends[1][1])
-        found = [within(first, start, frame.usual[slowest])]
+        found = [within(first, start)]
         for way in (-1, 1):
             place, last = first, found[0]
             while last and 0 <= place + way < len(regions) and at_corner(last, place, way):
@@ -264,6 +264,8 @@ class Problem:
     ) -> Solution | None:
         """For the least power, the highest COP, or the least of `way` times the heat."""
         frame, scale = self._frame, clamp(demand or 0.0, self.typical_heat, 3 * self.typical_heat)
+        if standing is None:
+            standing = frame.usual[start.item(LOG_SPEED) < frame.log_slowest]
         factor = -_COP_WORTH if output == COP else (2 if output == POWER else way) / scale
         asked = (
             *(self._sensible, output, factor),

@@ -220,7 +220,7 @@ class Solver:
         parameters: Array,
         offsets: Array,
         start: Array,
-        standing: Array | None,
+        standing: Array,
     ) -> Solution | None:
         """`asked` is the rest of `Asked`, after the branch."""
         own_template, own_parameters, own_offsets = self._inputs
