@@ -19,7 +19,8 @@ FAR = 1e30
 """The price of a row that may not be missed."""
 
 _KEPT = 1e-9  # the miss that counts as none
-_DEPENDENT = 1e-13  # the part of a row that is taken to be its own, if the others span it
+_PARALLEL = 1e-9  # the angle within which a row lies in the span of others
+_HUGE = 1e60  # a multiplier, for each unit by which rows clash, that is past any price
 
 
 class Quadratic(NamedTuple):
@@ -49,14 +50,15 @@ def pivot(program: Quadratic, standing: Expr, multipliers: Expr) -> Pivot:
     equal, soft = (ca.DM(range(count)) < end for end in (program.equalities, program.elastic))
     standing = (prices > 0) * (standing + equal * (standing == SLACK))
     held, side = standing == HELD, soft * ((standing == MISSED) - (standing == -MISSED))
-    x, of_held = _least(program, held, side)
+    x, of_held, clash = _least(program, held, side)
     left = values + program.rows @ x
-    wanted = of_held + ca.fabs(side) * prices * (side - left)
 
     # Go towards those multipliers, until one leaves the range that its standing allows.
     top = held * prices + ca.if_else(side > 0, ca.inf, side * prices)
     bottom = ca.if_else(side < 0, -ca.inf, (side - equal * held) * prices)
-    now, edge = clip(multipliers, bottom, top), clip(wanted, bottom, top)
+    now = clip(multipliers, bottom, top)
+    wanted = of_held + ca.fabs(side) * ca.if_else(clash, now, prices * (side - left))
+    edge = clip(wanted, bottom, top)
     parts = ca.if_else(edge != wanted, (edge - now) / (wanted - now), 2)
     part = ca.fmin(ca.mmin(parts), 1)
     stopped = _first(parts == part)
@@ -75,10 +77,10 @@ def _first(flags: Expr) -> Expr:
     return flags * (ca.cumsum(flags) == 1)
 
 
-def _least(program: Quadratic, held: Expr, side: Expr) -> tuple[Expr, Expr]:
+def _least(program: Quadratic, held: Expr, side: Expr) -> tuple[Expr, Expr, Expr]:
     """The optimum with these rows held and those missed, and the multipliers of the held.
 
-    If the held rows cannot all hold, the multipliers are huge, and point the way to one that must go.
+    Also whether the held rows clash. The multipliers are then huge, and point to one that must go.
     """
     rows, size, paid = program.rows, program.gradient.numel(), ca.fabs(side) * program.prices
     hessian = program.hessian + rows.T @ ca.diag(paid) @ rows
@@ -87,27 +89,34 @@ def _least(program: Quadratic, held: Expr, side: Expr) -> tuple[Expr, Expr]:
     picks = ca.horzcat(*(order == place + 1 for place in range(size + 1))).T
     normals, gaps = picks @ rows, picks @ program.values
 
-    solved = solve_positive(hessian, ca.horzcat(normals.T, -gradient))
-    effects, x = solved[:, :-1], solved[:, -1]
-    lower, diagonal = _factors(normals @ effects)
-    multipliers = ca.SX(size + 1, 1)
-    for _ in range(3):  # large prices cost digits, which the later rounds bring back
-        more = ca.solve(lower.T, ca.solve(lower, -(gaps + normals @ x)) / diagonal)
-        multipliers, x = multipliers + more, x + effects @ more
-    return x, picks.T @ multipliers
+    # The held rows fix a part of x, whatever the prices, and the cost fixes the rest.
+    basis, triangle, spanned = _orthogonal(normals.T)
+    fixed = basis @ ca.solve(triangle.T, -gaps)
+    across = basis @ basis.T
+    along = ca.SX.eye(size) - across
+    curvature = along @ hessian @ along + ca.trace(hessian) * across
+    x = fixed - along @ solve_positive(curvature, along @ (gradient + hessian @ fixed))
+
+    clashes = spanned * (gaps + normals @ fixed)
+    clashes *= ca.fabs(clashes) > _KEPT
+    multipliers = ca.solve(triangle, basis.T @ (gradient + hessian @ x) - _HUGE * clashes)
+    return x, picks.T @ multipliers, ca.norm_1(clashes) > 0
 
 
-def _factors(matrix: Expr) -> tuple[Expr, Expr]:
-    """L and D of L·D·Lᵀ, for a matrix that may be singular. Its last row is known to be dependent."""
-    size = matrix.size1()
-    lower, diagonal = ca.SX.eye(size), ca.SX.zeros(size)
-    for j in range(size):
-        rest = [
-            matrix[i, j] - sum(lower[i, k] * lower[j, k] * diagonal[k] for k in range(j))
-            for i in range(j, size)
-        ]
-        least = _DEPENDENT * matrix[j, j] + (matrix[j, j] == 0)
-        diagonal[j] = ca.fmax(rest[0], least) if j < size - 1 else least
-        for i in range(j + 1, size):
-            lower[i, j] = rest[i - j] / diagonal[j]
-    return lower, diagonal
+def _orthogonal(columns: Expr) -> tuple[Expr, Expr, Expr]:
+    """Q and R by Gram and Schmidt, and which columns those before them span.
+
+    Each of those has 0 in Q, and 1 on the diagonal of R.
+    """
+    size, count = columns.shape
+    basis, triangle = ca.SX(size, count), ca.SX(ca.Sparsity.upper(count))
+    spanned = ca.SX.zeros(count)
+    for j, rest in enumerate(ca.horzsplit(columns)):
+        for i in range(j):
+            triangle[i, j] = ca.dot(basis[:, i], rest)
+            rest = rest - triangle[i, j] * basis[:, i]
+        length, full = ca.norm_2(rest), j - ca.sum1(spanned) == size
+        spanned[j] = ca.logic_or(length <= _PARALLEL * ca.norm_2(columns[:, j]), full)
+        triangle[j, j] = ca.if_else(spanned[j], 1, length)
+        basis[:, j] = rest * ((1 - spanned[j]) / triangle[j, j])
+    return basis, triangle, spanned

@@ -1,9 +1,15 @@
-"""Compiled code and its cache, each case in processes of its own."""
+"""Compiled code and its cache."""
 
 import os
 import subprocess
 import sys
+from itertools import product
 
+import casadi as ca
+import numpy as np
+
+from coldloop.core.numerics.kernel import Kernel
+from coldloop.core.numerics.wiring import Wired
 from validation.support import needs_compiler
 
 SCRIPT = """
@@ -44,3 +50,27 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
 def test_with_no_compiler_it_says_so_once_and_goes_on(tmp_path):
     printed, said = start(tmp_path, CC="no-such-compiler").communicate()
     assert (printed, said.count("slower")) == ("SXFunction\n", 1)
+
+
+@needs_compiler
+def test_compiled_switches_are_the_interpreted_ones_even_for_nan(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLDLOOP_CACHE", str(tmp_path))
+    a, b = ca.SX.sym("a"), ca.SX.sym("b")
+    switches = [a < b, a <= b, a == b, a != b, ca.logic_not(a), ca.if_else(a, b, 2)]
+    kernel = Kernel("switches", "", lambda: ([a, b], [*switches, ca.fmin(a, b), ca.fmax(a, b)]))
+    pairs = list(product([np.nan, -np.inf, -1.5, 0, 1e-310, 1.5, np.inf], repeat=2))
+    interpreted = [kernel(*pair) for pair in pairs]
+    kernel.compile()
+    assert kernel.workspace().function.class_name() == "External"
+    np.testing.assert_array_equal([kernel(*pair) for pair in pairs], interpreted)
+
+
+@needs_compiler
+def test_a_wired_kernel_is_compiled_once_it_has_been_used_enough(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLDLOOP_CACHE", str(tmp_path))
+    x = ca.SX.sym("x")
+    kernel, three = Kernel("twice", "", lambda: ([x], [2 * x])), np.array([3.0])
+    wired = Wired(lambda wire: wire(kernel, three, calls=100))
+    kinds = [wired.get().function.class_name() for _ in range(300)]
+    wired.get().call()
+    assert (kinds[100], kinds[-1], wired.get().results[0][0]) == ("SXFunction", "External", 6)
