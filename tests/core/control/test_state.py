@@ -2,6 +2,7 @@
 
 import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,7 +14,17 @@ from coldloop.core.control.estimation.estimate import ESTIMATE
 from coldloop.core.control.pnmpc.law import Pnmpc
 from coldloop.core.control.state.format import StateFormat
 from coldloop.core.control.state.quantisation import DITHERS, BitPacker, Quantiser
-from validation.support import INPUTS, ROOT, conductances, ideal_loop, pick, plant, reading
+from coldloop.core.optimisation.optimum import default_inputs
+from validation.support import (
+    INPUTS,
+    MEASURED,
+    ROOT,
+    conductances,
+    ideal_loop,
+    pick,
+    plant,
+    reading,
+)
 
 KINDS = ("pnmpc", "fbff", "pi")
 
@@ -27,6 +38,44 @@ def test_the_state_fits_a_bms_point_and_is_all_that_is_remembered():
     )
     assert pick(one, (*INPUTS, "state")) == pick(other, (*INPUTS, "state"))
     assert one.status == "ok"
+
+
+def test_replicas_agree_to_the_bit_whatever_each_has_done_before():
+    """A controller's buffers outlive a step, so each step must write all that it reads."""
+    simulation = coldloop.Simulation(plant(), **pick(coldloop.optimize(cooling_w=700), INPUTS))
+    _, moves = ideal_loop(coldloop.Controller(), simulation, 4, setpoint_cooling_w=600)
+    outlet = {"setpoint_evaporator_secondary_out_c": -22.5}
+    pressures = {"setpoint_evaporator_pressure_bara": 1.1, "setpoint_condenser_pressure_bara": 15}
+    requests = [
+        reading() | target | {"state": state, "elapsed_s": elapsed}
+        for target in ({"setpoint_cooling_w": 2000}, outlet, outlet | pressures)
+        for state, elapsed in (("", 5), (moves[1].state, 40), (moves[3].state, 1000))
+    ]
+
+    def answer(controller, request):
+        return pick(controller.step(**request), (*INPUTS, "state", "message"))
+
+    shared, fresh = (
+        coldloop.Controller(),
+        [answer(coldloop.Controller(), each) for each in requests],
+    )
+    order = np.random.default_rng(0).integers(len(requests), size=60).tolist()
+    with ThreadPoolExecutor(3) as threads:
+        found = threads.map(lambda index: answer(shared, requests[index]), order)
+    assert list(found) == [fresh[index] for index in order]
+
+
+def test_behind_a_receiver_round_off_decides_nothing():
+    controller, best = (
+        coldloop.Controller("cold-room"),
+        default_inputs(coldloop.load_plant("cold-room")),
+    )
+    cycle = coldloop.steady_cycle("cold-room", **best)
+    told = pick(cycle, (*MEASURED, *INPUTS)) | {"setpoint_cooling_w": cycle.cooling_w}
+    told |= {"state": controller.step(**told).state, "subcooling_k": 0.05}
+    speeds = cycle.compressor_speed_hz * (1 + 1e-15 * np.arange(20))
+    moves = [controller.step(**told | {"compressor_speed_hz": each}) for each in speeds]
+    assert np.ptp([move.valve_opening_pct for move in moves]) < 1e-9
 
 
 @given(st.integers(0, 180), st.characters())

@@ -92,6 +92,14 @@ def test_a_limit_comes_before_the_saving():
     assert min(reply.expected_saving_pct for reply in changes(plant)) < 0
 
 
+def test_it_keeps_inside_a_makers_limit_as_the_controller_does():
+    highest = round(settled(calls=30).cycle.condensing_c - 1, 1)
+    model, true = (each.changed({"limits.condensing_c": (10, highest)}) for each in (MODEL, TRUE))
+    assert settled(true, model, calls=30).cycle.condensing_c == pytest.approx(
+        highest - 1.2, abs=0.4
+    )
+
+
 def test_nothing_changes_while_the_plant_swings():
     plant = settled()
     for call in range(12):
