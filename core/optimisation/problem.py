@@ -59,7 +59,6 @@ def on_end(value: float, ends: Range) -> float:
 
 def cheapest(solutions: list[Solution | None]) -> Solution | None:
     """Of equals, one whose receiver is partly full: its charge need not be exact."""
-
     return min(filter(None, solutions), key=_rank, default=None)
 
 

@@ -34,7 +34,6 @@ class Pnmpc:
     def __init__(self, plant: Plant, planner: type[Planner] = Planner) -> None:
         self._plant, self.needs = plant, tracked(duty_of(plant))
         self._steps = Wired(lambda wire: _Steps(wire, plant, planner))
-        self._steps.get()
 
     def charge(self, law_state: Array | None) -> float:
         nominal = float(self._plant.charge_kg)
