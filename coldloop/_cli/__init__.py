@@ -15,6 +15,7 @@ from . import (  # noqa: F401
     own_plant_commands,
     paper_commands,
     plant_commands,
+    service_commands,
     study_commands,
 )
 from .common import app

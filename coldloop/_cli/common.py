@@ -27,28 +27,11 @@ class Model(StrEnum):
     smb = "smb"
 
 
-class Exported(StrEnum):
-    reduced = "reduced"
-    smb = "smb"
-    controller = "controller"
-
-
 class Site(StrEnum):
     ideal = "ideal"
     ordinary = "ordinary"
     slow = "slow"
     file = "file"
-
-
-class Head(StrEnum):
-    fixed = "fixed"
-    floating = "floating"
-    flow = "flow"
-
-
-class Goal(StrEnum):
-    overall = "global"
-    reachable = "reachable"
 
 
 PlantOption = Annotated[str, Option(metavar="P", help="A built-in plant's name, or a plant file.")]
