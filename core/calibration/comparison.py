@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fluids import library
-from ..logs.log import PRESSURES, RESULTS, Points
+from ..logs.log import PRESSURES, RESULTS, Points, inlet_for
 from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array, Flags
 from ..plants.dew_points import PIPES, saturation
@@ -106,10 +106,7 @@ class Comparison:
         errors[:, -1] = _CHARGE_ERROR * plant.charge_kg
         for place, name in enumerate(PREDICTED):
             if name.endswith("_out_c"):
-                inlet = name.replace("_out_", "_in_")
-                change = self.predict.measured[:, place] - points.get(
-                    inlet, getattr(plant.conditions, inlet)
-                )
+                change = self.predict.measured[:, place] - inlet_for(name, points, plant)
                 errors[:, place] = np.fmax(_OTHER_ERROR * np.abs(change), 0.05)
             if name == "latent_cooling_w":  # it is often none, so judge it by the whole
                 whole = np.fmax(

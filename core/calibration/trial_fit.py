@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..logs.log import Points
+from ..logs.log import Points, inlet_for
 from ..numerics.symbolic import Array, Places
 from ..plants.limits import VALVE
 from ..plants.plant import Plant, duty_of
@@ -122,7 +122,7 @@ class TrialFit:
         heat, zero = duty.heat, np.zeros((len(self.lost), 2))
         if heat not in points:  # then only its sensible part is known
             heat = duty.outlet
-            zero[:, 0] = points.get(duty.inlet, getattr(self.plant.conditions, duty.inlet))
+            zero[:, 0] = inlet_for(heat, points, self.plant)
         places = [PREDICTED.index(heat), PREDICTED.index(power)]
         old, new = (predict(each).values[:, places] - zero for each in (self.figures, figures))
         return float(np.median(np.nan_to_num(np.abs(new / old - 1), nan=1.0), axis=0).max())

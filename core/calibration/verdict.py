@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import InputError
-from ..logs.log import OUTLETS, PRESSURES, Log, Points
+from ..logs.log import OUTLETS, PRESSURES, Log, Points, inlet_for
 from ..plants.limits import SPEED, VALVE
 from ..plants.plant import Plant, parameters_of
 from ..signals import error_unit, is_temperature
@@ -60,10 +60,7 @@ def too_large(
 ) -> list[str]:
     largest = dict(LARGEST_ERRORS)
     for name in errors.keys() & set(OUTLETS):
-        inlet = name.replace("_out_", "_in_")
-        change = np.nanmean(
-            np.abs(points[name] - points.get(inlet, getattr(plant.conditions, inlet)))
-        )
+        change = np.nanmean(np.abs(points[name] - inlet_for(name, points, plant)))
         largest[name] = max(_LARGEST_OUTLET_ERROR * float(change), _PROBE)
     return [
         f"The {kind} error of {log.named(name)} is {error:.2g} {unit}, and at most "

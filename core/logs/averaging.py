@@ -19,7 +19,7 @@ from ..plants.limits import SPEED, VALVE
 from ..plants.plant import Plant
 from ..signals import CONDITIONS, is_temperature
 from ..tables.columns import carried_forward
-from .log import OUTLETS, PRESSURES, SPARSE, Log, Points
+from .log import OUTLETS, PRESSURES, SPARSE, Log, Points, inlet_for
 from .screening import Defect, defect, runs_of
 
 SETTLING = (
@@ -137,9 +137,8 @@ def _while_running(log: Log, plant: Plant) -> dict[str, Array]:
     for name, values in log.columns.items():
         effort = values
         if name in (*PRESSURES, *OUTLETS):
-            inlet = f"{name.split('_')[0]}_secondary_in_c"
             effort = saturation(fluid, values) if name in PRESSURES else values
-            effort = np.abs(effort - columns.get(inlet, getattr(plant.conditions, inlet)))
+            effort = np.abs(effort - inlet_for(name, columns, plant))
         if not (name.endswith("_c") and effort is values) and not np.isnan(effort).all():
             columns[name] = np.where(
                 effort < _RESTING * np.nanpercentile(effort, 90), np.nan, values
@@ -212,9 +211,9 @@ def _drifts(log: Log, plant: Plant, first: Places, last: Places) -> bool:
     """Whether readings go the same way in most of these windows, as neither load nor weather would."""
     first, last = first[last > first], last[last > first]
     for name in log.columns.keys() & {*PRESSURES, *OUTLETS} if len(first) > 3 else ():
-        values, inlet = log.columns[name], name.replace("_out_", "_in_")
+        values = log.columns[name]
         if name in OUTLETS:
-            values = values - log.columns.get(inlet, getattr(plant.conditions, inlet))
+            values = values - inlet_for(name, log.columns, plant)
         changes = (values[last] - values[first]) / (np.abs(values[last]) + 1e-9)
         if abs(medians(changes[:, None])[0]) > _DRIFT[name in OUTLETS]:
             return True

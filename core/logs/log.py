@@ -11,6 +11,7 @@ from ..errors import shown
 from ..numerics.symbolic import Array, Flags
 from ..plants.flows import FLOW_PCT
 from ..plants.limits import SPEED
+from ..plants.plant import Plant
 from ..tables.times import Calendar
 
 PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
@@ -37,6 +38,12 @@ SPARSE = 1800.0  # s between rows, from which they count as separate test points
 
 Points = Mapping[str, Array]
 """Signals, each with a value or NaN for every row or point."""
+
+
+def inlet_for(name: str, points: Points, plant: Plant) -> Array | float:
+    """The fluid's inlet on this outlet's or pressure's side: as it is logged, or else the file's."""
+    inlet = f"{name.partition('_')[0]}_secondary_in_c"
+    return points[inlet] if inlet in points else float(getattr(plant.conditions, inlet))
 
 
 @dataclass(frozen=True)
