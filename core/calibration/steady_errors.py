@@ -49,7 +49,7 @@ def steady_error(log: Log, fit: TrialFit, sensors: list[Bias]) -> Verdict:
     loose = fit.loosest(sensors)
     if swap := _swapped(log, fit, loose):
         return Verdict(swap)
-    hint = ""
+    hint = reason = ""
     if loose and loose.squares < EXPLAINS * fit.squares:
         (name,) = loose.signals
         if (
@@ -59,9 +59,10 @@ def steady_error(log: Log, fit: TrialFit, sensors: list[Bias]) -> Verdict:
         ):
             return Verdict(f"{log.named(name)} never changes, but the others show that it should.")
         hint = _suspects(log, fit, sensors, loose)
+        reason = hint if _is_the_one(fit, sensors, loose) else ""
     likely = _offsets(fit, sensors)
     if not likely or (loose and loose.squares < _ALL_BUT * likely[0].cost):  # it is no mere offset
-        return Verdict(hint) if loose and _is_the_one(fit, sensors, loose) else Verdict(hint=hint)
+        return Verdict(reason) if reason else Verdict(hint=hint)
 
     def named(bias: Bias) -> str:
         return log.named(bias.sensor) if bias.sensor else "Each pressure"
@@ -80,20 +81,16 @@ def steady_error(log: Log, fit: TrialFit, sensors: list[Bias]) -> Verdict:
     large = best.bias.sensor not in _LOOSE and abs(best.size) > _LARGE[best.bias.unit]
     if large:
         return Verdict(text)
-    return (
-        Verdict(hint) if loose and _is_the_one(fit, sensors, loose) else Verdict(hint=hint or text)
-    )
+    return Verdict(reason) if reason else Verdict(hint=hint or text)
 
 
 def _is_the_one(fit: TrialFit, sensors: list[Bias], loose: Omission) -> bool:
     """Whether nearly every miss is that sensor's. The fit has then bent the plant to suit it."""
     if not loose.bias or loose.bias.sensor in (VALVE, *_LOOSE):
         return False
-    left = fit.without_backlash(sensors) - (fit.squares - loose.squares)
-    enough = (
-        left < _ALL_BUT * fit.without_backlash(sensors) and loose.squares < EXPLAINS * fit.squares
-    )
-    return enough and loose.size > _UNSOUND[loose.bias.unit]
+    squares = fit.without_backlash(sensors)
+    left = squares - (fit.squares - loose.squares)
+    return left < _ALL_BUT * squares and loose.size > _UNSOUND[loose.bias.unit]
 
 
 def _gauge(fit: TrialFit) -> dict[str, Array]:
