@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..core.errors import NoSolutionError
+from ..core.errors import NoSolutionError, answered
 from .common import (
     DEFAULT_PLANT,
     FolderOption,
@@ -89,11 +89,7 @@ def audit(
     with errors_as_json(as_json), progress_bar("Auditing") as progress:
         result = examine(log, plant, columns=columns, out=out, progress=progress)
     if as_json:
-        head = {
-            "valid": True,
-            "status": "ok",
-            "message": " ".join([summary(result), *result.notes]),
-        }
+        head = answered(" ".join([summary(result), *result.notes]))
         figures = {
             name: getattr(result, name) for name in ("energy_kwh", "best_energy_kwh", "hours")
         }
