@@ -1,6 +1,7 @@
 """Reading the text that people save, and writing files whole or not at all."""
 
 import codecs
+import re
 import tomllib
 import uuid
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, shown
 
 
 def read_text(path: Path, *, legacy: bool = True) -> str:
@@ -32,7 +33,10 @@ def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        # Quoted, the line shows up a decimal comma, a curly quote or a space that is none.
+        at = re.search(r"at line ([0-9]+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1].strip(" \t") if at else ""
+        raise InputError(f"not valid TOML: {error}" + f" in {shown(line)}" * bool(line)) from None
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from typing import Any
 from .. import DEFAULT_PLANT as DEFAULT_PLANT
 from ..errors import InputError, check_keys, shown, suggest
 from ..files import parse_toml, read_text, replacing
-from ..signals import DRY
-from .plant import LINES, SECTIONS, Plant, frozen
+from ..signals import CONDITIONS, DRY
+from .plant import LINES, PLANT_PARAMETERS, SECTIONS, Plant, frozen
 
 FORMAT = 1
 _BUILT_IN = Path(__file__).parent
@@ -67,7 +67,9 @@ def _check_fields(kind: Any, table: dict[str, Any], prefix: str) -> None:
     check_keys(table, known, prefix=prefix)
     for key, each in known.items():
         if key not in table and each.default is MISSING and each.default_factory is MISSING:
-            raise InputError(f"{prefix}{key} is missing")
+            signal = PLANT_PARAMETERS.get(prefix + key) or CONDITIONS.get(key)
+            wanted = f": expected {signal.allowed}" if signal else ""
+            raise InputError(f"{prefix}{key} is missing{wanted}")
 
 
 def format_plant(plant: Plant) -> str:

@@ -73,8 +73,9 @@ def signal_name(header: str) -> str:
 
 def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns") -> ColumnMap:
     """`section` is the table of names: a log's columns, or an FMU's variables."""
+    text = read_text(path)
     try:
-        table = parse_toml(read_text(path))
+        table = parse_toml(text)
         settings = _SETTINGS if section == "columns" else {}
         _check_kinds(table, {section: dict, "constants": dict, **settings})
         if table.get("decimal_mark", ".") not in (".", ","):

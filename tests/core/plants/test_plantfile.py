@@ -29,7 +29,9 @@ TEXT = PLANT_FILES["seville"].read_text()
         ("control_horizon = 3", "control_horizon = 30", ["control_horizon", "prediction_horizon"]),
         ("control_horizon = 3", "control_horizon = 2.5", ["control_horizon", "whole"]),
         ("format = 1", "format = 2", ["format = 2"]),
-        ("= 0.392", "= 0,392", ["TOML", "line"]),
+        ("= 0.392", "= 0,392", ["TOML", "line", "charge_kg = 0,392"]),
+        ("= 0.392", "=\u00a00.392", ["TOML", r"charge_kg =\xa00.392"]),
+        ("charge_kg = 0.392", "", ["charge_kg is missing: expected a number from"]),
     ],
 )
 def test_a_fault_is_named_with_its_field_and_value(old, new, words):

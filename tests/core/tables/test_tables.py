@@ -61,3 +61,8 @@ def test_a_map_that_is_nested_too_deeply_is_refused_in_words(tmp_path):
     (path := tmp_path / "map.toml").write_text("missing = " + "[" * 5000)
     with pytest.raises(coldloop.InputError, match="not valid TOML"):
         read_map(path, SIGNALS)
+
+
+def test_a_map_that_is_not_there_is_named_once(tmp_path):
+    with pytest.raises(coldloop.InputError, match=r"^cannot read"):
+        read_map(tmp_path / "map.toml", SIGNALS)
