@@ -77,8 +77,8 @@ def decimal_mark(where: str, delimiter: str, cells: Iterable[str]) -> str:
     example = examples[least if counts[least] else ".,"]
     raise InputError(
         f"{where}: it is not clear whether {shown(example)} has a decimal mark or a thousands mark. "
-        'Write every number with a decimal point and no grouping, or put decimal_mark = "." or '
-        '"," at the top of the column map'
+        "Write every number with a decimal point and no grouping. Or, if the command takes a column "
+        'map, put decimal_mark = "." or "," at its top'
     )
 
 

@@ -160,8 +160,9 @@ def _day_comes_first(texts: Sequence[str]) -> bool:
         return True
     if not (day_first or month_first) and len(pairs) > 1:  # within one day it makes no difference
         raise InputError(
-            f"does {shown(found[-1].string.split()[0])} have the day or the month first? Put "
-            "day_first = true or day_first = false at the top of the column map"
+            f"does {shown(found[-1].string.split()[0])} have the day or the month first? Write dates as "
+            "2026-06-30. Or, if the command takes a column map, put day_first = true or "
+            "day_first = false at its top"
         )
     return day_first
 

@@ -25,6 +25,9 @@ _SPELLINGS = {
 }
 _PRESSURE = re.compile(r"(psi|bar|kpa|mpa|pa)\(?(a|abs|g|gauge)?\)?")
 _PRESSURE_UNITS = {"psi": "psi", "bar": "bar", "kpa": "kPa", "mpa": "MPa", "pa": "Pa"}
+_FOR_VOLUMES = (
+    "; for a volume flow, give the mass of one unit, such as '0.278 kg/s' for m³/h of water"
+)
 
 
 @cache
@@ -68,9 +71,9 @@ def conversion(unit: str, signal: Signal) -> tuple[float, float]:
             for value in (0.0, float(parts[1] or 1))
         )
     except Exception:  # Pint's errors have no common base that covers its parser's
+        hint = _FOR_VOLUMES if own.symbol == "kg/s" else ""
         raise InputError(
-            f"the unit {shown(unit)} cannot be converted to {own.symbol or 'a plain number'}; for a "
-            "volume flow, give the mass of one unit, such as '0.278 kg/s' for m³/h of water"
+            f"the unit {shown(unit)} cannot be converted to {own.symbol or 'a plain number'}{hint}"
         ) from None
     is_difference = signal.name.endswith("_k")
     return one - zero, 0.0 if is_difference else zero + ATMOSPHERE * gauge
