@@ -12,10 +12,10 @@ import numpy as np
 from ..errors import InputError, shown
 from ..numerics.symbolic import Array, Flags
 from ..signals import MARKERS, SIGNALS, Signal
-from ..tables.cells import NUMBER, TEXT, Cells, decimal_mark, distinct, quantities
+from ..tables.cells import TEXT, Cells, decimal_mark, distinct, quantities
 from ..tables.columns import TIME, ColumnMap
 from ..tables.grid import WORKBOOKS, read_grids
-from ..tables.header import DASHES, twice
+from ..tables.header import DASHES, NEEDS_A_UNIT, holds_counts, twice, unit_of_counts
 from ..tables.times import DAY, HOUR, Calendar, Stamps, clock_changes, from_counts, read_times
 from .shapes import STRAY_ROWS, Axis, Point, points_in
 
@@ -160,7 +160,7 @@ def _times(
                 count, count := count + len(axis.grid.numbers), dtype=float
             )
             calendars.add(None)
-        elif np.mean([bool(NUMBER.fullmatch(c)) for c in axis.times.cells[:100] if c] or 0) > 0.5:
+        elif holds_counts(axis.times):
             found[axis], dated = _counted(axis, marks[axis.grid.where], known)
             calendars.add(dated)
         else:
@@ -199,7 +199,7 @@ def _counted(axis: Axis, mark: str, known: ColumnMap) -> tuple[Array, bool]:
     """Times that are plain numbers, and whether they stand for dates."""
     assert axis.times, "it was told by them"
     column = axis.times
-    unit = column.meaning(known)[1] or "s" * (TIME in column.header.lower().replace(" ", "_"))
+    unit = unit_of_counts(column, column.meaning(known)[1])
     try:
         written, seconds = quantities(column.cells, unit, SIGNALS[TIME], mark)
     except InputError as error:
@@ -208,10 +208,7 @@ def _counted(axis: Axis, mark: str, known: ColumnMap) -> tuple[Array, bool]:
     if dates is not None and (not unit or np.nanmedian(seconds) > 10_000 * DAY):
         return dates, True
     if not unit:
-        raise InputError(
-            f"{axis.grid.where}, column {shown(column.header)}: its times are plain numbers, so it "
-            "needs a unit, or the header time_s"
-        )
+        raise InputError(f"{axis.grid.where}, column {shown(column.header)}: {NEEDS_A_UNIT}")
     return seconds, False
 
 

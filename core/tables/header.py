@@ -1,6 +1,8 @@
 """A grid's header, below any title, and the columns under it."""
 
+import re
 from collections.abc import Mapping
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +11,15 @@ from ..errors import InputError, shown
 from ..numerics.symbolic import Flags
 from ..signals import Signal
 from .cells import NUMBER, TEXT, Cells, split_number
-from .columns import ColumnMap, signal_name, split_unit
+from .columns import TIME, ColumnMap, signal_name, split_unit
 from .grid import Grid
 from .times import CLOCK, looks_like_time
 
 DASHES = "-\u2013\u2014"
+NEEDS_A_UNIT = "its times are plain numbers, so it needs a unit, or the header time_s"
 _LAST_HEADER_LINE = 50
+_SAMPLE = 100  # cells that tell numbers from dates
+_DURATION = re.compile(r"(s|sec|seconds?|min|minutes?|h|hr|hours?)?")
 
 
 class Column(NamedTuple):
@@ -86,6 +91,20 @@ def find_header(grid: Grid, signals: Mapping[str, Signal], known: ColumnMap) -> 
 def is_clock(cell: str) -> bool:
     """A time of day, with no date."""
     return bool((found := CLOCK.match(cell)) and not looks_like_time(cell[found.end() :].strip()))
+
+
+def holds_counts(times: Column) -> bool:
+    """Whether most of these times are numbers, such as 300 or 5 min, and so no dates."""
+    sample = [split_number(cell) for cell in islice(filter(None, times.cells), _SAMPLE)]
+    counts = sum(bool(number and _DURATION.fullmatch(unit)) for number, unit in sample)
+    return 2 * counts >= len(sample) > 0
+
+
+def unit_of_counts(times: Column, stated: str) -> str:
+    """Empty if a cell is left with no unit at all."""
+    named = TIME in times.header.lower().replace(" ", "_")
+    each = (unit for number, unit in map(split_number, times.cells) if number)
+    return stated or ("s" if named or all(each) else "")
 
 
 def date_and_time(date: Column, clock: Column) -> Column:

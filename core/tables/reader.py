@@ -14,7 +14,17 @@ from ..signals import Signal
 from .cells import NUMBER, decimal_mark, quantities
 from .columns import TIME, ColumnMap, carried_forward
 from .grid import read_grid
-from .header import DASHES, Column, date_and_time, find_header, is_clock, twice
+from .header import (
+    DASHES,
+    NEEDS_A_UNIT,
+    Column,
+    date_and_time,
+    find_header,
+    holds_counts,
+    is_clock,
+    twice,
+    unit_of_counts,
+)
 from .times import HOUR, Stamps, clock_changes, read_times
 
 TableLike = str | os.PathLike[str] | Iterable[Mapping[str, float]]
@@ -104,12 +114,10 @@ def _values(
 ) -> tuple[Array, Array]:
     """The numbers as they are written, and in the signal's unit."""
     if signal.name == TIME:
-        if not NUMBER.fullmatch(next(filter(None, column.cells), "0")):
+        if not holds_counts(column):
             return np.full(len(lines), np.nan), _elapsed(column, known, lines)
-        if not (column.unit or TIME in column.header.lower().replace(" ", "_")):
-            raise InputError(
-                "its times are plain numbers, so it needs a unit, or the header time_s"
-            )
+        if not unit_of_counts(column, column.unit):
+            raise InputError(NEEDS_A_UNIT)
     return quantities(column.cells, column.unit, signal, mark)
 
 

@@ -324,3 +324,9 @@ def test_a_meter_that_was_dead_is_still_seen_to_freeze(tmp_path):
     screened, defects = screening.screen(log)
     left_out = np.flatnonzero(np.isnan(screened.columns[POWER])).tolist()
     assert (left_out, len(defects)) == ([*range(50, 100), *range(300, 500)], 2)
+
+
+def test_times_may_have_their_unit_in_each_cell(tmp_path):
+    rows = "".join(f"{5 * n} min,40,{900 + n}\n" for n in range(4))
+    log = read_files(tmp_path, {"a.csv": f"Time,{SPEED},{POWER}\n{rows}"}, "")
+    assert log.times.tolist() == [0, 300, 600, 900]

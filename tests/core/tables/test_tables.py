@@ -17,6 +17,7 @@ def read(tmp_path, text, encoding="utf-8"):
     ("text", "encoding"),
     [
         (CLEAN, "utf-8-sig"),
+        ("Time,valve_opening_pct\n0 s,44.5 %\n20 min,50 %\n", "utf-8"),
         (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
         ("Prüflauf 3\n\ntime_s;valve_opening_pct\ns;%\n0;44,5\n;\n1200;50\n", "cp1252"),
         (
@@ -41,6 +42,8 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("time_s,valve_opening_pct\nkg,%\n1,50\n", "'time_s': the unit 'kg' .* to s$"),
         ("refrigerant_flow_kg_s (m³/h)\n1\n", "for a volume flow"),
         ("time,cop\n01/02/2024,1\n02/02/2024,1\n", "Write dates as 2026-06-30"),
+        (CLEAN.replace("\n0,", "\nn/a,"), "line 2: time_s = 'n/a' .* a number"),
+        ("Time,cop\n0 min,1\n20,1\n", "needs a unit"),
         ("time_s,time_s\n1,2\n", "twice"),
         ("time_s\n", "no rows"),
         ("", "no header"),
