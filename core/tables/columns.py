@@ -22,6 +22,7 @@ _SETTINGS = {
     "value_column": str,
     "ignore": list,
 }
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09", "()")  # as East Asian keyboards type them
 _MARKER = Signal("missing", "A number that stands for no value", -1e300, 1e300)
 
 
@@ -57,7 +58,7 @@ def carried_forward(values: Array, filled: Flags) -> Array:
 
 def split_unit(header: str) -> tuple[str, str]:
     """A header, and the unit in brackets at its end."""
-    found = re.fullmatch(r"(.*?)\s*[(\[]([^(\[]*)[)\]]", header)
+    found = re.fullmatch(r"(.*?)\s*[(\[]([^(\[]*)[)\]]", header.translate(_WIDE_BRACKETS))
     return (found[1], found[2].strip()) if found else (header, "")
 
 

@@ -17,6 +17,7 @@ def read(tmp_path, text, encoding="utf-8"):
     ("text", "encoding"),
     [
         (CLEAN, "utf-8-sig"),
+        ("Time\uff08min\uff09,valve_opening_pct\n0,44.5\n20,50\n", "utf-8"),
         ("Time,valve_opening_pct\n0 s,44.5 %\n20 min,50 %\n", "utf-8"),
         (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
         ("Prüflauf 3\n\ntime_s;valve_opening_pct\ns;%\n0;44,5\n;\n1200;50\n", "cp1252"),
