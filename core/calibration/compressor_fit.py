@@ -85,7 +85,7 @@ def compressor(
         for name, given in zip(AXES, (evaporating_c, condensing_c), strict=False)
     } | {SPEED: plant.limits.compressor_speed_hz}
     if not (
-        found.has_speed if isinstance(found, Polynomials) else SPEED in found
+        found.has_speed if isinstance(found, Polynomials) else SPEED in found.points
     ) and not has_fixed_speed(plant):
         raise InputError(
             f"{path} has no speed in it, but limits.compressor_speed_hz = {list(box[SPEED])}: give "
@@ -94,16 +94,16 @@ def compressor(
 
     def checked(points: Points) -> Rating:
         try:
-            return Rating(fluid, points, superheat, subcooling, flow_unit)
+            return Rating(fluid, points, superheat, subcooling, found.units[FLOW])
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     if isinstance(found, Polynomials):
-        fitted, judged = (checked(found.at(each)) for each in _spread_over(box))
+        fitted, judged = (checked(found.at(each)) for each in _grid_and_draws(box))
         figures = _fit(fitted)
         held_out = judged.predicted(figures)
     else:
-        judged = checked(_within(found, box))
+        judged = checked(_within(found.points, box))
         figures, held_out = _fit(judged), {name: np.zeros(judged.count) for name in judged.compared}
         for fold in np.array_split(np.random.default_rng(0).permutation(judged.count), _FOLDS):
             others = checked(
@@ -165,7 +165,7 @@ def _lifted(table: Array) -> Points:
     return dict(zip(AXES, points.T, strict=True))
 
 
-def _spread_over(box: dict[str, tuple[float, float]]) -> tuple[Points, Points]:
+def _grid_and_draws(box: dict[str, tuple[float, float]]) -> tuple[Points, Points]:
     """A grid to fit to, and random points to judge by."""
     low, high = np.transpose([box[name] for name in AXES])
     grid = product(*(np.unique(np.linspace(*ends, _GRID)) for ends in zip(low, high, strict=True)))

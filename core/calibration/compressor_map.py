@@ -43,6 +43,12 @@ _SIGNALS[COOLING] = replace(_SIGNALS[COOLING], low=0)
 Points = dict[str, Array]
 
 
+class RatingTable(NamedTuple):
+    points: Points
+    units: Mapping[str, str]
+    """As the file has them. The points are in their signals' own."""
+
+
 class Polynomials(NamedTuple):
     coefficients: dict[str, Array]
     units: Mapping[str, str]
@@ -73,7 +79,7 @@ def _quantity(label: str) -> str:
 
 def read_compressor_map(
     path: Path, units: Mapping[str, str], columns: Path | None
-) -> Polynomials | Points:
+) -> Polynomials | RatingTable:
     """`units` are those of each signal, unless a label has its own in brackets."""
     for name, unit in units.items():
         try:
@@ -90,7 +96,8 @@ def read_compressor_map(
     # A maker leaves blank what lies outside the envelope.
     filled = ~np.isnan([v for name, v in table.columns.items() if name != DISCHARGE]).any(axis=0)
     whole = {name: values[filled] for name, values in table.columns.items()}
-    return {name: values for name, values in whole.items() if not np.isnan(values).any()}
+    points = {name: values for name, values in whole.items() if not np.isnan(values).any()}
+    return RatingTable(points, {**units, **table.units})
 
 
 def _guessed(header: Line | None, lines: list[Line], units: Mapping[str, str]) -> ColumnMap:

@@ -26,6 +26,7 @@ FEWEST = 8  # points
 LEAST_LIFT = 10.0  # K. No compressor is rated nearer than this.
 _RATING_AMBIENT = 35.0  # °C
 _LEAST_EFFICIENCY = 0.3  # at a map's best point
+_CARRIED = 0.85, 1.25  # its cooling, over what its flow carries. Subcooling explains up to a fifth.
 _FLOW_UNITS = ("kg/h", "g/s", "kg/s", "lb/h", "kg/min")
 ADVICE = "check the map's refrigerant, and the units of its power, flow, speed and temperatures"
 
@@ -78,13 +79,13 @@ class Rating:
         )
         effect = _flat(low.enthalpy(self._suction) - high.bubble_enthalpy + deficit)
         flow = self.points.setdefault(FLOW, points.get(COOLING, effect) / effect)
-        if COOLING in points:
-            _check_flow_unit(float(np.median(points[COOLING] / (flow * effect))), flow_unit)
-
         work = _flat(high.enthalpy_at_entropy(low.entropy(self._suction))) - _flat(
             low.enthalpy(self._suction)
         )
         efficiency = flow * work / points[POWER]
+        if COOLING in points:
+            ratio = float(np.median(points[COOLING] / (flow * effect)))
+            _check_cooling(ratio, float(efficiency.max()), flow_unit)
         if not _LEAST_EFFICIENCY <= efficiency.max() <= 1:
             fault = "above one" if efficiency.max() > 1 else "too low for its best point"
             raise InputError(
@@ -118,20 +119,17 @@ class Rating:
         }
 
 
-def _check_flow_unit(ratio: float, unit: str) -> None:
-    """`ratio` is the map's cooling over what its flow can carry. Subcooling explains up to a fifth."""
+def _check_cooling(ratio: float, efficiency: float, flow_unit: str) -> None:
+    """`ratio` is the map's cooling over what its flow can carry.
 
-    def agrees(other: str) -> bool:
-        factor = conversion(other, SIGNALS[FLOW])[0] / conversion(unit, SIGNALS[FLOW])[0]
-        return 0.85 < ratio / factor < 1.25
-
-    if not agrees(unit):
-        better = next(
-            (
-                f"the flow's unit looks like {each}, not {unit}"
-                for each in _FLOW_UNITS
-                if agrees(each)
-            ),
-            ADVICE,
-        )
-        raise InputError(f"its cooling is {ratio:.3g} times what its mass flow can carry: {better}")
+    The flow's unit is blamed only if another suits the power too. Else it may be the cooling's.
+    """
+    low, high = _CARRIED
+    if low < ratio < high:
+        return
+    advice = "check the map's refrigerant, and the units of its cooling and its flow"
+    for other in _FLOW_UNITS:
+        factor = conversion(other, SIGNALS[FLOW])[0] / conversion(flow_unit, SIGNALS[FLOW])[0]
+        if low < ratio / factor < high and _LEAST_EFFICIENCY <= factor * efficiency <= 1:
+            advice = f"the flow's unit looks like {other}, not {flow_unit}"
+    raise InputError(f"its cooling is {ratio:.3g} times what its mass flow can carry: {advice}")

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, shown, suggest
 from ..numerics.symbolic import Array
 from ..signals import Signal
-from .cells import NUMBER, decimal_mark, quantities
+from .cells import NUMBER, decimal_mark, quantities, split_number
 from .columns import TIME, ColumnMap, carried_forward
 from .grid import read_grid
 from .header import (
@@ -34,6 +34,8 @@ class Table(NamedTuple):
     lines: list[int]
     columns: dict[str, Array]
     """NaN where a cell has no value."""
+    units: dict[str, str]
+    """In which each column was written."""
 
 
 def rows_of(table: TableLike, signals: Mapping[str, Signal]) -> list[tuple[str, dict[str, float]]]:
@@ -42,7 +44,7 @@ def rows_of(table: TableLike, signals: Mapping[str, Signal]) -> list[tuple[str, 
     Every column must be a signal and every cell a value in its range. Empty cells are left out.
     """
     if isinstance(table, str | os.PathLike):
-        lines, columns = read_table(Path(table), signals, ColumnMap())
+        lines, columns, _ = read_table(Path(table), signals, ColumnMap())
         return [
             (
                 f"{table}, line {line}",
@@ -106,7 +108,12 @@ def read_table(
             value = column.cells[row] if np.isnan(values[row]) else float(values[row])
             signal.check(value, f"{path}, line {lines[row]}: {name}")
         columns[name] = carried_forward(values, filled) if known.hold_values else values
-    return Table(lines, columns)
+    return Table(lines, columns, {n: _unit(column, signals[n]) for n, column in chosen.items()})
+
+
+def _unit(column: Column, signal: Signal) -> str:
+    own = next((unit for number, unit in map(split_number, column.cells) if number), "")
+    return own or column.unit or signal.unit.symbol
 
 
 def _values(

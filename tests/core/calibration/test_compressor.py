@@ -121,10 +121,24 @@ def test_a_rating_table_with_no_flow_and_with_blanks(tmp_path):
     assert_runs_as_rated(fit.plant)
 
 
+def test_the_hint_at_a_flows_unit_starts_from_the_tables_own(tmp_path):
+    lines = ["Te,Tc,Capacity,Power,Mass flow (lb/h)"]
+    lines += [",".join(map(str, (e, c, *rated(e, c, n)))) for e, c, n in grid((50,)).tolist()]
+    (tmp_path / "table.csv").write_text("\n".join(lines))
+    with pytest.raises(coldloop.InputError, match="looks like kg/h, not lb/h"):
+        coldloop.compressor(tmp_path / "table.csv", FIXED, superheat_k=10)
+
+
 @pytest.mark.parametrize(
     ("spoil", "options", "words"),
     [
         (lambda rows: rows, {"flow_unit": "g/s"}, "looks like kg/h, not g/s"),
+        (lambda rows: {"m_dot (g/s)": rows.pop("m_dot")} | rows, {}, "looks like kg/h, not g/s"),
+        (
+            lambda rows: rows | {"Q_dot_evp": [3412 * x for x in rows["Q_dot_evp"]]},
+            {},
+            "the units of its cooling",
+        ),
         (lambda rows: rows, {"power_unit": "W", "cooling_unit": "kW"}, "above one"),
         (lambda rows: rows, {"flow_unit": "kW"}, "cannot be converted"),
         (lambda rows: rows, {"evaporating_c": None}, "low and high ends"),
