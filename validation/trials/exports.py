@@ -9,6 +9,7 @@ import numpy as np
 
 import coldloop
 from validation.support import INPUTS, MEASURED, inputs
+from validation.trials.logs import noisy
 
 START = coldloop.load_plant("water-chiller")
 TRUE = START.changed(
@@ -67,12 +68,7 @@ def history(motions):
     changes = np.diff(table[:, 1:], axis=0, prepend=np.nan).any(axis=1) | (minute == _MINUTES)
     rows = [dict(zip(("time_s", *given), row, strict=True)) for row in table[changes].tolist()]
     run = coldloop.simulate(rows, TRUE, "smb", step_s=60)
-    columns = {}
-    for name in LOGGED:
-        values = getattr(run, name)
-        spread = 0 if name in INPUTS else 0.04 if name.endswith(("_c", "_k")) else 0.003 * values
-        columns[name] = values + spread * random.standard_normal(len(values))
-    return columns
+    return {name: noisy(run, name, random, kelvin=0.04, part=0.003) for name in LOGGED}
 
 
 def _with_defects(columns, cases):

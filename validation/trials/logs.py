@@ -41,10 +41,15 @@ def trend(days):
     run = coldloop.simulate(rows, TRUE, "smb", step_s=60)
     columns = {"time_s": run.time_s}
     for name in LOGGED:
-        values = getattr(run, name)
-        spread = 0 if name in INPUTS else 0.05 if name.endswith(("_c", "_k")) else 0.005 * values
-        columns[name] = np.round(values + spread * random.standard_normal(len(run)), 4)
+        columns[name] = np.round(noisy(run, name, random, kelvin=0.05, part=0.005), 4)
     return columns
+
+
+def noisy(run, name, random, *, kelvin, part):
+    """A signal with noise: in K for a temperature, none for an input, and else a part of itself."""
+    values = getattr(run, name)
+    spread = 0 if name in INPUTS else kelvin if name.endswith(("_c", "_k")) else part * values
+    return values + spread * random.standard_normal(len(values))
 
 
 def write(columns, path):
