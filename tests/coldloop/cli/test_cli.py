@@ -2,8 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import coldloop
+from coldloop._cli import app
 from validation.support import cli, inputs
 
 
@@ -60,3 +62,23 @@ def test_results_so_far_are_kept_when_the_plant_leaves_the_models_range(tmp_path
 
 def test_every_public_name_can_be_imported():
     assert [getattr(coldloop, name).__name__ for name in coldloop.__all__] == coldloop.__all__
+
+
+@pytest.mark.parametrize(
+    ("arguments", "picture"),
+    [
+        ("controllability --cooling-w 600", "portrait.png"),
+        ("sweep --points 2 --workers 1", "sweep.png"),
+    ],
+)
+def test_a_picture_that_cannot_be_written_is_refused_in_json(arguments, picture, tmp_path):
+    (tmp_path / picture).mkdir()
+    done = cli(*arguments.split(), "--out", tmp_path, "--json")
+    reply = json.loads(done.stdout)
+    assert (done.returncode, reply["valid"], reply["status"]) == (2, False, "bad_input")
+    assert picture in reply["message"]
+
+
+def test_controllability_answers_with_the_usual_head():
+    reply = json.loads(CliRunner().invoke(app, "controllability --cooling-w 600 --json").stdout)
+    assert (reply["valid"], reply["status"], reply["rank"]) == (True, "ok", 2)
