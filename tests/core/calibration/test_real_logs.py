@@ -21,6 +21,7 @@ PAIRS = [
     "file-per-point+power-meter-reads-zero",
     "wrong-column+gauge-as-absolute",
 ]
+NO_WALLS = "The walls were not fitted: that needs a log with the valve's signal"
 QUICK = ("long-format", "units-in-cells", "inlet-sensor-reads-zero")
 
 
@@ -91,8 +92,15 @@ THROUGHOUT = {
     "words", mostly_long(THROUGHOUT, ("reads nothing", "right before or after"))
 )
 def test_a_fit_that_could_be_wrong_is_refused(tmp_path, words):
-    with pytest.raises(coldloop.RefusedFitError, match=words):
+    with pytest.raises(coldloop.RefusedFitError, match=words) as caught:
         coldloop.calibrate(sensors.write(clean(**THROUGHOUT[words]), tmp_path / "a.csv"), START)
+    assert NO_WALLS not in " ".join(caught.value.result.notes)  # the log's steps are not to blame
+
+
+def test_a_log_with_no_valve_says_why_it_gives_no_walls(tmp_path):
+    columns = {name: values for name, values in clean().items() if name != INPUTS[1]}
+    result = coldloop.calibrate(sensors.write(columns, tmp_path / "a.csv"), START)
+    assert NO_WALLS in " ".join(result.notes)
 
 
 def test_a_dead_meter_may_be_ignored_and_the_fit_then_says_so(tmp_path):
