@@ -71,8 +71,10 @@ def main(folder):
     days = sorted(Path(folder).glob("*.csv"))
     for day in days:
         others = [each for each in days if each != day]
-        result = coldloop.calibrate(others, start, columns=COLUMNS)
+        result = coldloop.calibrate(others, start, columns=COLUMNS, force=True)
         print(day.stem)
+        if result.refusal:
+            print(f"  refused, and judged even so: {result.refusal}")
         for way, found in errors_pct(result.plant, day, running_shares(start, others)).items():
             print(f"  {way}: energy {found[0]:+.1f} %, sensible cooling {found[1]:+.1f} %")
         print("  held out:", {name: round(e, 2) for name, e in result.held_out_errors.items()})

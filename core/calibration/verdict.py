@@ -94,7 +94,7 @@ def unphysical(log: Log, plant: Plant, points: Points, figures: Mapping[str, flo
     if now < low or now > high:
         meters = ("compressor_power_w", "total_power_w", "cooling_w", "heating_w", *OUTLETS)
         found.append(
-            f"The compressor's overall isentropic efficiency comes out at {now:.0%}, and a real one has "
+            f"The compressor's overall isentropic efficiency comes out at {now:.1%}, and a real one has "
             f"{low:.0%} to {high:.0%}: check the secondary flows, and the scale of "
             f"{', '.join(log.named(name) for name in meters if name in points)}."
         )
