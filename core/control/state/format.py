@@ -23,7 +23,6 @@ from ..measurements import MEASURED
 from .quantisation import DITHERS, FLAG, BitPacker, Quantiser
 from .sealing import UnusableStateError, checked, plant_tag, sealed, unsealed
 
-LONGEST = 200  # characters
 _PREFIX, _OLD_PREFIX = "2.", "1."
 _OLD_HEAD = struct.Struct("<I3B")
 _OLD_SENSORS = _OLD_CONDITIONS = 5
