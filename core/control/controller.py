@@ -165,7 +165,7 @@ class Controller:
         stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
         try:
             proposal = self._law.propose(request, memory.law_state if memory else None, stale=stale)
-            if not math.isfinite(sum(proposal.inputs) + sum(proposal.law_state.tolist())):
+            if not math.isfinite(sum(proposal.law_state.data, sum(proposal.inputs))):
                 raise NoSolutionError("the control law gave no finite move")
         except SOLVER_FAILURES as error:
             return self._held(

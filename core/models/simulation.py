@@ -1,6 +1,7 @@
 """One plant running in time, on either dynamic model."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from operator import add
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -72,7 +73,7 @@ class Simulator:
         self._parameters = parameter_vector(self.plant, checked)
         self.state = self._model.settle(self._parameters)
         self.time, self._step = SIGNALS["time_s"].check(time_s), FIRST_STEP
-        self._totals = np.zeros(len(TOTALS))
+        self._totals = [0.0] * len(TOTALS)
 
     def sample(self) -> Sample:
         """The plant now."""
@@ -83,7 +84,7 @@ class Simulator:
 
     def read(self) -> dict[str, float]:
         values = self._model.readings(self.state, self._parameters)
-        values.update(zip(TOTALS, self._totals.tolist(), strict=False))
+        values.update(zip(TOTALS, self._totals, strict=False))
         values["time_s"] = self.time
         return values
 
@@ -98,7 +99,7 @@ class Simulator:
         self._check(end, parameters, self.time + step_s)
         self.state, self._parameters, self._step = end.state, parameters, end.step
         self.time += step_s
-        self._totals = self._totals + end.totals
+        self._totals = list(map(add, self._totals, end.totals.tolist()))
 
     def trace(self, durations: Sequence[float]) -> Iterator[dict[str, Array]]:
         """As `step` and `read` for each, with nothing changed, but at once and as columns.
@@ -113,7 +114,7 @@ class Simulator:
             yield dict(zip((*READINGS, *TOTALS, "time_s"), columns, strict=True))
         self._check(end, self._parameters, times[min(done + 1, len(durations))])
         self.state, self._step = end.state, end.step
-        self.time, self._totals = float(times[-1]), totals[-1]
+        self.time, self._totals = float(times[-1]), totals[-1].tolist()
 
     def _check(self, end: Advance, parameters: Array, due: float) -> None:
         if end.status != Status.DONE:
@@ -121,17 +122,16 @@ class Simulator:
             raise NoSolutionError(f"at time_s = {due - end.remaining:.6g}, {why}")
 
     def snapshot(self) -> Snapshot:
-        vectors = (self.state, self._parameters, self._totals)
-        return Snapshot(self.time, self._step, *(vector.tolist() for vector in vectors))
+        vectors = self.state.tolist(), self._parameters.tolist(), list(self._totals)
+        return Snapshot(self.time, self._step, *vectors)
 
     @classmethod
     def restored(cls, plant: Plant, model: Model, snapshot: Snapshot) -> "Simulator":
         self = cls.__new__(cls)
         self.plant, self._model = plant, dynamics(model, Layout.of(plant))
         self.time, self._step = snapshot.time, snapshot.step
-        self.state, self._parameters, self._totals = map(
-            np.array, (snapshot.state, snapshot.parameters, snapshot.totals)
-        )
+        self.state, self._parameters = np.array(snapshot.state), np.array(snapshot.parameters)
+        self._totals = list(snapshot.totals)
         return self
 
 

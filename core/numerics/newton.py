@@ -51,8 +51,9 @@ class Linear:
         """The change in the state that takes them to zero."""
         left = ca.vertsplit(self._orthogonal.T @ (self._weights * -residuals))
         for row in reversed(range(len(left))):
-            known = sum(self._triangular[row, n] * left[n] for n in range(row + 1, len(left)))
-            left[row] = (left[row] - known) * self._triangular[row, row]
+            left[row] *= self._triangular[row, row]
+            for above in range(row):  # by columns, so that each row waits only for the last
+                left[above] -= self._triangular[above, row] * left[row]
         return column(left)
 
     def response(self, added: Expr) -> Expr:

@@ -11,6 +11,7 @@ from .kernel import Kernel, Workspace
 from .symbolic import Array
 
 _Parts = TypeVar("_Parts")
+_WHOLE = slice(None)
 _COUNTED_TOGETHER = 50  # uses of a wiring, or rounds of a machine
 
 
@@ -89,11 +90,13 @@ class Machine(NamedTuple):
 
         def run() -> None:
             nonlocal uncounted
-            while step := steps.get(now[at]):
+            calls, after, vector, place, whole = uncounted, steps.get, now, at, _WHOLE
+            while step := after(vector[place]):
                 call, stretch, result = step
                 call()
-                stretch[:] = result
-                uncounted += 1
+                stretch[whole] = result
+                calls += 1
+            uncounted = calls
             if uncounted > together:
                 for kernel in kernels:
                     kernel.count(uncounted // len(kernels))

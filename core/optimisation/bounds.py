@@ -36,9 +36,11 @@ class Bounds(NamedTuple):
         return Bounds(self.output, self.sign, self.value + inward, *self[3:])
 
     def describe(self, row: int, *, kept: bool) -> str:
-        side = "lower" if self.sign[row] > 0 else "upper"
+        side = "lower" if self.sign.item(row) > 0 else "upper"
         verb = "is at" if kept else "cannot keep"
-        return f"{LIMITED[self.output[row]]} {verb} its {side} limit of {self.value[row]:g}"
+        return (
+            f"{LIMITED[self.output.item(row)]} {verb} its {side} limit of {self.value.item(row):g}"
+        )
 
 
 def backing_off(back_off: Expr, room: Expr, margin: Expr, part: float = 1.0) -> Expr:

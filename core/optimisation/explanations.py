@@ -54,9 +54,10 @@ def what_binds(problem: Problem, solution: Solution) -> str:
     for name, low, high, at_top in _bound_inputs(problem, solution):
         end = f"at its upper limit of {high:g}" if at_top else f"at its lower limit of {low:g}"
         words.append(f"{name} is {end if low < high else f'fixed at {high:g}'}")
+    bounds = problem.bounds
     for row, margin in enumerate(problem.margins(solution)):
         if margin < _ACTIVE:
-            words.append(problem.bounds.describe(row, kept=margin > -_ACTIVE))
+            words.append(bounds.describe(row, kept=margin > -_ACTIVE))
     return ", ".join(words)
 
 

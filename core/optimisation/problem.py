@@ -47,7 +47,7 @@ _CONDUCTANCE, _RECEIVER, _CONDENSER = (
     for name in ("evaporator.ua_two_phase_w_k", "receiver.volume_m3", "condenser.volume_m3")
 )
 _NO_RECEIVER = {Region.TWO_PHASE: _WET, Region.SINGLE_PHASE: _DRY}
-_PARTLY_FULL = Region.RECEIVER
+_EMPTIEST, _PARTLY_FULL, _FULLEST = Region.TWO_PHASE, Region.RECEIVER, Region.SINGLE_PHASE
 _SUPERHEATED = {region: Branch(True, region) for region in Region}
 
 
@@ -64,6 +64,10 @@ def cheapest(solutions: list[Solution | None]) -> Solution | None:
 
 def _rank(solution: Solution) -> float:
     return solution.cost - MET * (solution.branch.condenser is _PARTLY_FULL)
+
+
+def _will_do(solution: Solution, *, strict: bool) -> bool:
+    return solution.physical and (solution.keeps_limits or not strict)
 
 
 class _Frame(NamedTuple):
@@ -208,32 +212,33 @@ class Problem:
         It goes on into the next region if led to a corner, and tries cold starts if it ends up
         breaking the physics or, if `strict`, a limit.
         """
-        regions, ends = [*self.regions], [*self.regions.values()]
-
-        def within(place: int, start: Array) -> Solution | None:
-            return self.best(_SUPERHEATED[regions[place]], start, demand, penalties)
-
-        def good(solution: Solution | None) -> bool:
-            return bool(solution and solution.physical and (solution.keeps_limits or not strict))
-
-        def at_corner(solution: Solution, place: int, way: int) -> bool:
-            return abs(solution.unknowns.item(CONDENSER_OUTLET) - ends[place][way > 0]) <= MET
-
-        outlet = start.item(CONDENSER_OUTLET)
-        first = (outlet > 0) + (len(ends) > 2 and outlet > ends[1][1])
-        found = [within(first, start)]
-        for way in (-1, 1):
-            place, last = first, found[0]
-            while last and 0 <= place + way < len(regions) and at_corner(last, place, way):
-                place += way
-                found.append(last := within(place, last.unknowns))
-        if not (all(found) and any(map(good, found))):
-            starts = (self.cold_start(_SUPERHEATED[region], demand) for region in regions)
-            found += map(within, range(len(regions)), starts)
-        best = cheapest(found) if found[1:] else found[0]
+        outlet, region = start.item(CONDENSER_OUTLET), _EMPTIEST
+        for each, (low, _) in self.regions.items():
+            region = each if outlet > low else region
+        found = self.best(_SUPERHEATED[region], start, demand, penalties)
+        if found and _will_do(found, strict=strict) and not self._corner_of(found):
+            return found
+        tried, regions, way = [found], [*self.regions], self._corner_of(found)
+        while way and (last := tried[-1]) and self._corner_of(last) == way:
+            branch = _SUPERHEATED[regions[regions.index(last.branch.condenser) + way]]
+            tried.append(self.best(branch, last.unknowns, demand, penalties))
+        if not (all(tried) and any(each and _will_do(each, strict=strict) for each in tried)):
+            for branch in map(_SUPERHEATED.__getitem__, self.regions):
+                tried.append(self.best(branch, self.cold_start(branch, demand), demand, penalties))
+        best = cheapest(tried)
         if best is None:
             raise NoSolutionError("no steady cycle was found for this demand")
         return best
+
+    def _corner_of(self, solution: Solution | None) -> int:
+        """−1 or 1 if it lies where its region meets an emptier or a fuller one, and else 0."""
+        if solution is None:
+            return 0
+        region, outlet = solution.branch.condenser, solution.unknowns.item(CONDENSER_OUTLET)
+        low, high = self.regions[region]
+        if abs(outlet - low) <= MET and region is not _EMPTIEST:
+            return -1
+        return int(abs(outlet - high) <= MET and region is not _FULLEST)
 
     def cold_start(self, branch: Branch, cooling: float, *, far: bool = False) -> Array:
         """A guess near the branch's corners, or `far` from them."""

@@ -209,6 +209,7 @@ class Solver:
         self._minimiser = Minimiser(wire, shape, linearise(layout), program, parameters, model)
         read = wire(_read(flows), self._minimiser.work, program, offsets)
         self._read, (self._found,) = read.call, read.results
+        self._verdict = self._found[: _AT.valve_gain]
         self._ask, self._unknowns_end = writer(asked), _FIXED + shape.unknowns
         self._inputs: Any = template.data, parameters.data, offsets.data
 
@@ -231,7 +232,7 @@ class Solver:
             return None
         self._read()
         found, end = self._found.copy(), self._unknowns_end
-        cost, heat, power, meets, keeps, physical = found[: _AT.valve_gain].tolist()
+        cost, heat, power, meets, keeps, physical = self._verdict.tolist()
         verdict = cost, heat, power, meets > 0, keeps > 0, physical > 0
         return Solution(branch, found[:_FIXED], found[_FIXED:end], found[end:], *verdict)
 

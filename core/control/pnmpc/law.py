@@ -20,7 +20,7 @@ from ..safety.unmeasured import Unmeasured
 from ..state.format import Version1State
 from .planner import Planner
 from .prediction import Predictor
-from .steering import GIVEN, KEPT, OCCASION, Aim, Chosen, Given, Verdict, aim, judge
+from .steering import GIVEN, KEPT, OCCASION, Aim, Chosen, Given, aim, judge
 from .target import steady_target
 
 _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing of the next.
@@ -112,11 +112,11 @@ class _Steps:
         self._set_chosen(*chosen)
         self._judging.call()
         judged, _, keeping = self._judging.results
-        verdict = Verdict._make(judged.tolist())
-        if verdict.missing:
+        missing, miss, swinging, late = judged.tolist()
+        if missing:
             shortfall = (
                 f"The {request.duty.name} has stayed off the demand for minutes, and is now "
-                f"{verdict.miss:+.0%} off. Either the limits on one move hold it back, or the "
+                f"{miss:+.0%} off. Either the limits on one move hold it back, or the "
                 "compressor or the valve does not follow."
             )
 
@@ -127,7 +127,11 @@ class _Steps:
             estimator.parameters[PARAMETER_AT[name]] = flow
         self._predictor.predict(estimator.state, estimator.parameters, step)
         inputs = self._planner.choose(request.applied)
-        trouble = self._trouble(keeping, verdict)
+        trouble = (
+            self._trouble(keeping, late, swinging=swinging)
+            if swinging or late > self._too_late
+            else ""
+        )
         return Proposal(inputs, keeping.copy(), shortfall, restart, trouble, flows)
 
     def _recall(self, request: Request, law_state: Array | None, *, stale: bool) -> str:
@@ -151,17 +155,15 @@ class _Steps:
             return "could not be carried on to these inputs and conditions"
         return ""
 
-    def _trouble(self, kept: Array, verdict: Verdict) -> str:
-        if verdict.swinging:
+    def _trouble(self, kept: Array, late: float, *, swinging: bool) -> str:
+        if swinging:
             place, period = lasting_oscillation(KEPT.unpack(kept).health)
             return (
                 f"{measured(duty_of(self._plant))[place]} keeps swinging, about once in "
                 f"{period:.0f} s, so the moves have been made calmer. Check the valve, the probes, "
                 "and whatever else acts on the plant."
             )
-        if verdict.late > self._too_late:
-            return (
-                f"The temperatures trail the plant by about {verdict.late:.0f} s, so control is slow "
-                "and keeps much superheat. Check how the probes are mounted, or state the lag in [site]."
-            )
-        return ""
+        return (
+            f"The temperatures trail the plant by about {late:.0f} s, so control is slow "
+            "and keeps much superheat. Check how the probes are mounted, or state the lag in [site]."
+        )

@@ -5,7 +5,9 @@ stores at its start and the moves so far, to the stores, the outputs and the sta
 the slopes, and it gives the next samples too, for as long as the state stays near.
 """
 
+import math
 from functools import lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -103,7 +105,12 @@ class Predictor:
         stores = np.zeros((horizon + 1, _INPUTS * moves + 1, _STORES))
         self.tables = np.zeros((horizon, len(MONITORED), stores.shape[1]))
         """[sample, MONITORED, the slope by each move and input (G), and then the free response]"""
-        self._starts, self._state = list(stores[:, -1]), np.zeros(STATE_SIZE)
+        starts, self._state = stores[:, -1], np.zeros(STATE_SIZE)
+        vectors = *self._iteration.inputs, *self._iteration.results[:-1]
+        self._vectors: list[Any] = [
+            each.data for each in vectors
+        ]  # cheaper to fill than the arrays
+        self._starts: list[Any] = [each.data for each in starts]
         self._samples = [
             wire(
                 _onward(moves),
@@ -114,28 +121,26 @@ class Predictor:
         ]
 
     def predict(self, state: Array, parameters: Array, step: float, near: float = NEAR) -> None:
-        (trial, start, held, span, reach), (found, stores, following, _), iterate, *_ = (
-            self._iteration
-        )
-        trial[...], start[0], held[...], span[0], reach[0] = state, np.nan, parameters, step, near
-        verdict, sample, horizon = found.data, 0, len(self._samples)
+        trial, start, held, span, reach, verdict, stores, following = self._vectors
+        trial[:], start[0], held[:], span[0], reach[0] = state, math.nan, parameters, step, near
+        iterate, sample, horizon = self._iteration.call, 0, len(self._samples)
         while True:
             iterate()
-            longest, start[...], self._starts[sample][...] = _PLAIN_NEWTON, stores, stores
+            longest, start[:], self._starts[sample][:] = _PLAIN_NEWTON, stores, stores
             while not verdict[1] >= 1 and verdict[0] < longest:
-                trial[...], longest = following, verdict[0] / 2
+                trial[:], longest = following, verdict[0] / 2
                 iterate()
             if verdict[1] >= 1:
                 first, sample = sample, sample + int(clamp(verdict[1], 1, horizon - sample))
                 for onward in self._samples[first:sample]:
                     onward()
-                state, start[...] = self._state, self._starts[sample]
+                state, start[:] = self._state, self._starts[sample]
             else:  # the linear form then gives only the slopes
-                state = trial[...] = self._careful_step(state, parameters, step)
+                state = trial[:] = self._careful_step(state, parameters, step)
                 iterate()
                 self._samples[sample]()
                 self.tables[sample, :, -1] = monitor(self._model.layout)(state, parameters)[0]
-                trial[...], start[0], sample = state, np.nan, sample + 1
+                trial[:], start[0], sample = state, math.nan, sample + 1
             if sample == horizon:
                 return
 

@@ -1,12 +1,12 @@
 """The usual plan: a short one on which no output's limit has a say, found by kernels alone."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ...numerics.active_set import FAR, Quadratic, pivot
+from ...numerics.active_set import FAR, HELD, Quadratic, pivot
 from ...numerics.kernel import Definition, kernel
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Array, Expr, column
@@ -14,6 +14,7 @@ from ...numerics.wiring import Machine, Wiring
 
 _MOST_UNKNOWNS, _MOST_ENTRIES = 10, 5000  # past these, the kernels grow too long to pay
 _MAX_PIVOTS = 50
+_AT_END = 1e-9
 
 
 class _Job(IntEnum):
@@ -23,6 +24,9 @@ class _Job(IntEnum):
     DONE = 3
     LEFT = 4
     """To the whole program, as a limit has a say or the pivots did not end."""
+
+
+_BEGIN, _DONE = float(_Job.BEGIN), float(_Job.DONE)
 
 
 class _Work(NamedTuple):
@@ -45,13 +49,18 @@ def _job(name: str, size: int, errors: int, margins: int) -> Definition:
     shapes = (size + 1, errors), (size + 1, margins), (size, size + 1), (size, size), (2 * size, 1)
     given = [ca.SX.sym("given", *shape) for shape in (*shapes, shapes[-1])]
     by_error, by_margin, own_cost, sums, upper, lower = given  # the matrices are transposed
+    rows, values = ca.vertcat(ca.DM.eye(size), sums.T), column([-lower, upper])
+    rows = ca.vertcat(rows, -rows)
     match _Job[name.upper()]:
-        case _Job.BEGIN:
-            cost = ca.vec(by_error[:size, :] @ by_error.T + own_cost)
-            after = [cost, ca.DM.zeros(flat.numel() - cost.numel() - 1), _Job.PIVOT]
+        case (
+            _Job.BEGIN
+        ):  # an input that is at an end of its range, and is pushed there, likely stays
+            cost = by_error[:size, :] @ by_error.T + own_cost
+            held = (values < _AT_END) * (rows @ cost[:, size] > 0)
+            held *= ca.cumsum(held) <= size
+            after = [ca.vec(cost), HELD * held, 0 * values, ca.DM.zeros(size), 0, _Job.PIVOT]
         case _Job.PIVOT:
-            cost, rows = ca.reshape(work.cost, size, -1), ca.vertcat(ca.DM.eye(size), sums.T)
-            hard = ca.vertcat(rows, -rows), column([-lower, upper]), FAR * ca.DM.ones(4 * size)
+            cost, hard = ca.reshape(work.cost, size, -1), (rows, values, FAR * ca.DM.ones(4 * size))
             program = Quadratic(cost[:, :size], cost[:, size], *hard, equalities=0, elastic=0)
             *found, solved = pivot(program, work.standing, work.multipliers)
             going = ca.if_else(work.pivots < _MAX_PIVOTS, _Job.PIVOT, _Job.LEFT)
@@ -74,12 +83,13 @@ class ShortPlan:
             kernels = [_job(each.name.lower(), size, len(errors), len(margins)) for each in jobs]
             machine = Machine(kernels, (0, at.standing.start, at.job), at.job)
             self._run = machine.wired(wire, work, *map(np.ravel, (errors, margins, *others)))
-            self._work, self._plan = work, work[at.plan]
+            self._now: Any = work.data  # cheaper to index than the array
+            self._plan = work[at.plan]
 
     def find(self) -> Array | None:
         """None if the whole program must be solved."""
         if self._run is None:
             return None
-        self._work[-1] = float(_Job.BEGIN)
+        self._now[-1] = _BEGIN
         self._run()
-        return self._plan if self._work.item(-1) == _Job.DONE else None
+        return self._plan if self._now[-1] == _DONE else None
