@@ -1,9 +1,10 @@
 """HTTP connections: httptools reads the plain requests, and h11 reads all others.
 
 httptools takes a fraction of h11's time. But it keeps headers, trailers and pipelined requests without
-limit, refuses lines that end in a bare line feed, and drops the body of a request that offers an
-upgrade, as Java's client does by default. So it is given one request at a time, and only those that
-have none of that. At the first other one, the connection passes to h11 for good.
+limit, takes a request with no host or two, refuses lines that end in a bare line feed, and drops the
+body of a request that offers an upgrade, as Java's client does by default. So it is given one request
+at a time, and only those that have none of that. At the first other one, the connection passes to h11
+for good.
 """
 
 import re
@@ -33,7 +34,8 @@ class Protocol(HttpToolsProtocol):
                     self._pipelined += data
                     self.flow.pause_reading()
                     return
-                if not (head := _PLAIN_HEAD.match(data, 0, MAX_HEAD)):
+                head = _PLAIN_HEAD.match(data, 0, MAX_HEAD)
+                if not head or head[0].lower().count(b"\nhost:") != 1:
                     self._pass_to_h11(data)
                     return
                 self._remaining = head.end() + int(head["length"] or 0)

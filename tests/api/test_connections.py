@@ -102,6 +102,14 @@ def test_a_body_framed_in_two_ways_is_not_taken_for_a_second_request(service):
         assert replies.read().count(b"HTTP/1.1 ") == 1
 
 
+@pytest.mark.parametrize("hosts", [b"", b"Host: a\r\nhost: b\r\n"], ids=["none", "two"])
+def test_a_request_must_name_one_host(service, hosts):
+    """As RFC 9112 says in section 3.2, so that a proxy and the service cannot disagree."""
+    with connected(service.url) as (send, replies):
+        send(b"GET /health HTTP/1.1\r\n" + hosts + b"\r\n")
+        assert replies.readline().startswith(b"HTTP/1.1 400 ")
+
+
 def test_pipelined_requests_are_answered_in_order(service):
     lost = b"GET /nowhere HTTP/1.1\r\nHost: localhost\r\n\r\n"
     with connected(service.url) as (send, replies):
