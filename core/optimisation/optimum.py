@@ -232,11 +232,16 @@ def _each_branch(
         if branch.condenser == Region.RECEIVER:
             corner = -np.inf  # any level would do, and the middle is wanted
         follows = last and last.feasible and last.branch.superheated == branch.superheated
-        if last and follows and (problem.flows or last.unknowns[CONDENSER_OUTLET] < corner + MET):
+        own, standing = start, None
+        if last and follows and last.unknowns[CONDENSER_OUTLET] < corner + MET:
+            own, standing = last.unknowns, problem.across_corner(last)
+        elif last and follows and problem.flows:
             own = last.unknowns
-        else:
-            own = problem.cold_start(branch, demand, far=far) if start is None else start
-        found.append(problem.best(branch, own, demand))
+        elif far:
+            own = problem.cold_start(branch, demand, far=True)
+        elif own is None:
+            own = problem.start_for(branch, demand)
+        found.append(problem.best(branch, own, demand, STRICT, standing))
     return found[::-1]
 
 
@@ -269,11 +274,11 @@ def _from_near(
 def solve(problem: Problem, demand: float, asked: str, near: Neighbours = None) -> Solution:
     """The best over all branches. Only if none has a cycle is the feasible range worked out."""
     found, best = _from_near(problem, demand, near)
-    if best and all(found):
-        return best
-    found = found + _each_branch(problem, demand, far=True)
-    if best := _best_feasible(found):
-        return best
+    if not (best and all(found)):
+        best = _best_feasible(found + _each_branch(problem, demand, far=True))
+    if best:
+        rivals = problem.rivals(best, demand)
+        return (rivals and _best_feasible([best, *rivals])) or best
 
     least, most = feasible_range(problem)
     heat = problem.layout.duty.heat

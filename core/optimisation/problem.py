@@ -21,6 +21,7 @@ from .bounds import Bounds, output_bounds
 from .program import (
     CONDENSER_OUTLET,
     COP,
+    EVAPORATOR_OUTLET,
     FIRST_LIMIT,
     HEAT,
     LOG_SPEED,
@@ -41,6 +42,8 @@ _ON_END = 1 + 1e-9
 _NEAR_SLOWEST = 0.01
 _COP_WORTH = 0.3  # so that a usual COP is worth about what a usual power costs
 _PAST, _SHORT = (0.15, 0.5), (-0.02, -0.2)  # an outlet's starts: near its corner, and far
+_BOILING_BY_SPEED = 0.8  # the boiling zone shrinks about as this power of wanted over lowest speed
+_STARVED = ((0.15, -0.02), (0.9, -0.02), (0.85, -0.8))  # the two outlets of some other starts
 _DRY, _WET = (0.0, _WIDEST_ZONE), (-_FURTHEST_SHORT, 0.0)
 _CONDUCTANCE, _RECEIVER, _CONDENSER = (
     PARAMETER_AT[name]
@@ -251,6 +254,39 @@ class Problem:
         return self.guess(
             cooling, (_PAST if branch.superheated else _SHORT)[far], outlets[branch.condenser]
         )
+
+    def start_for(self, branch: Branch, demand: float) -> Array:
+        """The cold start near the corners, but with a drier evaporator if that is below the lowest speed.
+
+        A compressor that cannot slow any more gives less heat from a shorter boiling zone.
+        """
+        start = self.cold_start(branch, demand)
+        part = math.exp(start.item(LOG_SPEED) - self._frame.log_slowest)
+        if not (part < 1 and branch.superheated) or self.cycles:
+            return start
+        dry = 1 - (1 - start.item(EVAPORATOR_OUTLET)) * part**_BOILING_BY_SPEED
+        drier = self.guess(demand, dry, start.item(CONDENSER_OUTLET))
+        drier[LOG_SPEED] = start[LOG_SPEED]  # so that it starts on that limit
+        return drier
+
+    def rivals(self, solution: Solution, demand: float) -> list[Solution | None]:
+        """Other local optima, if this one is at the lowest speed and sheds heat by a short charge.
+
+        The evaporator, the condenser or both can then be starved, and a start finds only one way.
+        """
+        x = solution.unknowns
+        short = self.charge_is_free and x.item(CONDENSER_OUTLET) < -MET
+        if not (short and x.item(LOG_SPEED) < self._frame.log_slowest) or self.cycles:
+            return []
+        branch = _SUPERHEATED[_EMPTIEST]
+        return [self.best(branch, self.guess(demand, *each), demand) for each in _STARVED]
+
+    def across_corner(self, solution: Solution) -> Array:
+        """Its standing as the next emptier region sees it, if it lies on their common corner."""
+        standing, free = solution.standing.copy(), shape_of(len(self.layout.flows)).free
+        low, high = CONDENSER_OUTLET - 2 * free, CONDENSER_OUTLET - free
+        standing[high], standing[low] = standing[low], 0
+        return standing
 
     def scale(self, demand: float) -> float:
         """The demand, or the nearest that is of this plant's size."""
