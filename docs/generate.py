@@ -14,7 +14,7 @@ from coldloop._field.trends import Trends
 from coldloop._reports import plots
 from coldloop._reports.policy_plots import draw_months
 from coldloop._reports.run_plots import draw_runs
-from coldloop._runs.local_service import free_port
+from coldloop._runs.local_service import free_port, local_service
 from coldloop._studies import paper
 from coldloop._studies.policies import compared
 from coldloop.api.view import live_view
@@ -61,15 +61,24 @@ def signals_page():
     return "\n\n".join(parts) + "\n"
 
 
-def draw_live_view(folder):
-    with closing(Rig(folder, "modbus", "air-chiller")) as rig, sync_playwright() as playwright:
+def draw_page(browser):
+    page = browser.new_page(viewport={"width": 1200, "height": 860})
+    with local_service() as service:
+        page.goto(service.url)
+        page.fill("#cooling_w", "680")
+        page.wait_for_selector("#curl:has-text('680')")
+        page.wait_for_selector("#cop circle")
+        page.screenshot(path=DOCS / "images/page.png", full_page=True)
+
+
+def draw_live_view(browser, folder):
+    with closing(Rig(folder, "modbus", "air-chiller")) as rig:
         rig.start("control")
         trends, port = Trends(rig.connection, "control"), free_port()
         for enable, factor in ((0.0, 1.0), (1.0, 1.0), (1.0, 1.25)):
             rig.set("enable", enable)
             rig.scale_demand(factor)
             rig.run(900 if enable else 300, each=trends.add)
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1200, "height": 860})
         with live_view(trends.now, HOST, port, False):
             page.goto(f"http://{HOST}:{port}/")
@@ -83,7 +92,10 @@ def main():
     figure, _ = draw_runs(runs, "The experiment of the paper's figure 3, on both models")
     plots.save(figure, DOCS / "images/figure3.png")
     with tempfile.TemporaryDirectory() as folder:
-        draw_live_view(Path(folder))
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            draw_page(browser)
+            draw_live_view(browser, Path(folder))
         coldloop.demo(folder)
         shutil.copy(Path(folder, "loop.png"), DOCS / "images/demo.png")
         run_examples(DOCS / "tutorial.md", Path(folder))
