@@ -114,6 +114,11 @@ class Shape:
     def table(self) -> tuple[int, int]:
         return self.unknowns - self.free + self.outputs, 1 + self.free
 
+    def ends_at(self, unknown: int) -> tuple[int, int]:
+        """Where a free unknown's low and high end are in a `standing`."""
+        low = len(self.rows) + unknown
+        return low, low + self.free
+
     @cached_property
     def packing(self) -> Packing[Work]:
         free, table = self.free, self.table[0] * self.table[1]

@@ -228,14 +228,15 @@ def _each_branch(
     found: list[Solution | None] = []
     for branch in _branches(problem)[::-1]:
         last = found[-1] if found and not far else None
+        if last and not (last.feasible and last.branch.superheated == branch.superheated):
+            last = None
         corner = problem.regions[branch.condenser][1]
         if branch.condenser == Region.RECEIVER:
             corner = -np.inf  # any level would do, and the middle is wanted
-        follows = last and last.feasible and last.branch.superheated == branch.superheated
         own, standing = start, None
-        if last and follows and last.unknowns[CONDENSER_OUTLET] < corner + MET:
+        if last and last.unknowns[CONDENSER_OUTLET] < corner + MET:
             own, standing = last.unknowns, problem.across_corner(last)
-        elif last and follows and problem.flows:
+        elif last and problem.flows:
             own = last.unknowns
         elif far:
             own = problem.cold_start(branch, demand, far=True)
@@ -276,9 +277,10 @@ def solve(problem: Problem, demand: float, asked: str, near: Neighbours = None) 
     found, best = _from_near(problem, demand, near)
     if not (best and all(found)):
         best = _best_feasible(found + _each_branch(problem, demand, far=True))
+    if best and (rivals := problem.rivals(best, demand)):
+        best = _best_feasible([best, *rivals])
     if best:
-        rivals = problem.rivals(best, demand)
-        return (rivals and _best_feasible([best, *rivals])) or best
+        return best
 
     least, most = feasible_range(problem)
     heat = problem.layout.duty.heat

@@ -99,7 +99,8 @@ def _frame_of(plant: Plant, limits: Limits) -> _Frame:
     layout, rows = Layout.of(plant), rows_of(limits)
     shape = shape_of(len(layout.flows))
     usual = np.zeros((2, len(shape.rows) + 2 * shape.free))
-    usual[0, rows[output_bounds(limits).room > 0]] = usual[1, len(shape.rows) + LOG_SPEED] = HELD
+    slowest, _ = shape.ends_at(LOG_SPEED)
+    usual[0, rows[output_bounds(limits).room > 0]] = usual[1, slowest] = HELD
     return _Frame(
         layout,
         limits,
@@ -283,8 +284,8 @@ class Problem:
 
     def across_corner(self, solution: Solution) -> Array:
         """Its standing as the next emptier region sees it, if it lies on their common corner."""
-        standing, free = solution.standing.copy(), shape_of(len(self.layout.flows)).free
-        low, high = CONDENSER_OUTLET - 2 * free, CONDENSER_OUTLET - free
+        standing = solution.standing.copy()
+        low, high = shape_of(len(self.layout.flows)).ends_at(CONDENSER_OUTLET)
         standing[high], standing[low] = standing[low], 0
         return standing
 
