@@ -177,6 +177,13 @@ def create_app(
     async def cycles(request: Request) -> JSONResponse:
         return await answer(request, optimising._replace(work=service.cycles, lane=cycling))
 
+    @app.get("/_page/served", include_in_schema=False)
+    async def served(request: Request) -> JSONResponse:
+        authorise(request, token)
+        return JSONResponse(
+            answered() | {"mark": service.mark}, headers={"Cache-Control": "no-store"}
+        )
+
     @app.get("/plants")
     async def plants_served(request: Request) -> JSONResponse:
         """The served plants, as their files describe them. The first is the default."""

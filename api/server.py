@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
@@ -20,7 +21,7 @@ from .protocol import MAX_HEAD, Protocol
 from .service import Service
 from .telemetry import SHARED_FOLDER
 
-_SETTINGS_VARIABLE = "_COLDLOOP_SERVED"  # how worker processes learn what to serve
+_SETTINGS_VARIABLE = "_COLDLOOP_SERVED"  # names the file that tells worker processes what to serve
 _DEADLINE = Signal("deadline_s", "Time allowed for a control step", 1e-6, 600)
 _GRACE = 5  # s for calls under way to finish after a stop
 
@@ -43,10 +44,11 @@ def serve(
     Service(loaded)  # any fault in them shows here, and not in a worker's traceback
     settings = [[format_plant(plant) for plant in loaded], _DEADLINE.check(deadline_s)]
     listening(host, port).close()
-    os.environ[_SETTINGS_VARIABLE] = json.dumps(settings)
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # uvicorn raises it again once done
     with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "served.json").write_text(json.dumps(settings))
+        os.environ[_SETTINGS_VARIABLE] = str(Path(folder, "served.json"))
         if workers > 1:
             os.environ[SHARED_FOLDER] = folder
         uvicorn.run(
@@ -64,7 +66,7 @@ def serve(
 
 
 def _app() -> FastAPI:
-    texts, deadline = json.loads(os.environ[_SETTINGS_VARIABLE])
+    texts, deadline = json.loads(Path(os.environ[_SETTINGS_VARIABLE]).read_text())
     return create_app(
         [parse_plant(text) for text in texts], os.environ.get(TOKEN_VARIABLE), deadline
     )

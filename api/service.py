@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..core.control.request import SENSORS
 from ..core.errors import ColdloopError, InputError, NoSolutionError, answered, shown, suggest
 from ..core.fluids import library
 from ..core.models.steady import steady_cycle
+from ..core.numerics.cache import digest
 from ..core.numerics.kernel import compile_in_background
 from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize, optimum_at
 from ..core.optimisation.practice import fan_powers
@@ -75,6 +77,11 @@ class Service:
     def describe_plants(self) -> Body:
         return {"plants": [asdict(plant) for plant in self.plants.values()]}
 
+    @cached_property
+    def mark(self) -> str:
+        """For the page: it changes when any served plant does."""
+        return digest(repr(list(self.plants.values())))
+
     def cycles(self, name: str, body: Body) -> Body:
         """For the page: the reply of /optimize for each goal, be it a cycle or a refusal."""
 
@@ -84,9 +91,11 @@ class Service:
             except ColdloopError as error:
                 return bodies.error_reply(error)
 
+        advises = self.plants[name].calibration.shows_charge
         return answered() | {
+            "advises": advises,
             "reachable": reply(goal="reachable"),
-            "global": reply(goal="global", charge_kg=None),
+            "global": reply(goal="global", charge_kg=None) if advises else {"valid": False},
             "fan": _fan_curve(self.plants[name], lambda **flow: reply(goal="reachable", **flow)),
         }
 
@@ -110,7 +119,7 @@ class Service:
 
         return answered() | {
             "dome": library.refrigerant(plant.refrigerant).outline().tolist(),
-            "global": curve("global"),
+            "global": curve("global") if plant.calibration.shows_charge else [],
             "reachable": curve("reachable"),
         }
 

@@ -38,7 +38,7 @@ def verdict(words, met):
 
 
 def row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def head(*names):

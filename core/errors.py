@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from typing import Any
 
 BAD_INPUT, INFEASIBLE = "bad_input", "infeasible"
+_MOST_LISTED = 150  # names in one message
 
 
 class ColdloopError(Exception):
@@ -70,7 +71,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
     nearest = get_close_matches(word[:80].lower(), by_lower, n=1)
     if nearest:
         return f"did you mean {by_lower[nearest[0]]}?"
-    return "expected one of " + ", ".join(by_lower.values())
+    names = list(by_lower.values())
+    if len(names) > _MOST_LISTED:
+        names[_MOST_LISTED:] = [f"or {len(names) - _MOST_LISTED} more"]
+    return "expected one of " + ", ".join(names)
 
 
 def one_of(name: str, value: Any, known: Collection[str]) -> Any:

@@ -2,7 +2,8 @@ import { draw } from "./chart.js";
 import { PH_AXES, byId, corners, element, label, rounded } from "./common.js";
 import SIGNALS from "./signals.js";
 
-const EVERY = 2000; // ms
+const EVERY = 1500; // ms
+const PATIENCE = 5000; // ms for an answer
 const NEAR = 3; // A limit is drawn if it is within this many times the trend's own height of it.
 const TIME = "Minutes from now";
 let token = "", timer;
@@ -25,7 +26,7 @@ function showTrend(view, name, limits) {
     const svg = byId("power").cloneNode(false);
     svg.id = name;
     svg.ariaLabel = `${label(name)} over time`;
-    byId("charts").append(element("figure", {}, element("figcaption", {}, SIGNALS[name][0]), svg));
+    byId("charts").append(element("figure", { className: "trend" }, element("figcaption", {}, SIGNALS[name][0]), svg));
   }
   const series = [...lines(view, "global", (row) => row[name]), ...lines(view, "reachable", (row) => beside(row, name))];
   const points = series.flatMap((each) => each.points), values = points.map((point) => point[1]);
@@ -57,12 +58,33 @@ function showTable({ now, limits, trends }) {
   }));
 }
 
+// The trends stay, greyed, but nothing is left that could be taken for the present.
+function showOld(why) {
+  byId("trouble").textContent = `${why}, so the trends are old and out of date.`;
+  byId("charts").classList.add("old");
+  byId("saving").textContent = "";
+  byId("cycle").replaceChildren();
+  byId("readings").replaceChildren();
+}
+
+function showGone(why) {
+  showOld(why);
+  byId("message").textContent = "It is not known who has the plant.";
+  byId("message").className = "refused";
+}
+
 function show(view) {
   byId("title").textContent = document.title = `coldloop: ${view.plant}`;
-  const doing = view.mode === "watch" ? "Watching, and writing nothing" : view.in_control ? view.mode === "control" ? "In control" : "Supervising" : "Handed back to the plant";
+  if (view.stalled) return showGone("coldloop has stopped reading the plant");
+  const doing = view.mode === "watch" ? "Watching, and writing nothing" : !view.in_control ? "Handed back to the plant"
+    : view.unread ? "Trying to read the plant" : view.mode === "control" ? "In control" : "Supervising";
   byId("message").textContent = `${doing}. Status: ${view.status}.\n${view.message}`;
   byId("message").className = view.status === "ok" ? "" : "refused";
-  if (!view.now) return;
+  if (!view.now || view.unread) return showOld("There are no readings from the plant");
+  byId("charts").classList.remove("old");
+  for (const svg of document.querySelectorAll(".trend svg")) {
+    if (!(svg.id in view.trends)) svg.parentElement.remove(); // it was another plant's
+  }
   showPower(view);
   const cycles = [["reachable", view.best], ["global", view.cycle]].filter(([, cycle]) => cycle);
   const floor = Math.min(...cycles.map(([, cycle]) => cycle.evaporator_pressure_bara / 2), 2);
@@ -76,14 +98,14 @@ async function refresh() {
   clearTimeout(timer);
   try {
     const headers = token ? { Authorization: `Bearer ${token}` } : {};
-    const view = await (await fetch("_page/now", { headers, signal: AbortSignal.timeout(2 * EVERY) })).json();
+    const view = await (await fetch("_page/now", { headers, signal: AbortSignal.timeout(PATIENCE) })).json();
     byId("login").hidden = view.valid;
     byId("main").hidden = !view.valid;
     byId("trouble").textContent = token && !view.valid ? "That is not this view's token." : "";
     if (!view.valid) return;
     show(view);
   } catch (error) {
-    byId("trouble").textContent = `coldloop does not answer, so what is shown is out of date (${error.message}).`;
+    showGone(`coldloop does not answer (${error.message})`);
   }
   timer = setTimeout(refresh, EVERY);
 }

@@ -14,12 +14,24 @@ const SHOWN = [
 const WITH_FANS = ["system_cop", "total_power_w", "evaporator_flow_pct", "condenser_flow_pct"];
 const CONSUMERS = ["compressor", "evaporator", "condenser"];
 
-let plants = [], token = "", values = {}, curves = { key: null }, working = false, again = false;
+const EVERY = 4000, PATIENCE = 8000; // ms between two looks at the service, and for its answer to one
+const LONGEST = 35000; // ms for any other answer: past the service's own deadline
 
-async function call(route, body) {
-  const headers = token ? { Authorization: `Bearer ${token}` } : {};
-  const response = await fetch(route, body ? { method: "POST", headers, body: JSON.stringify(body) } : { headers });
+let plants = [], token = "", values = {}, curves = { key: null }, working = false, again = false;
+let served = null; // the mark of the plants that are listed
+let failed = false; // whether the results were lost, and must be asked for again
+
+async function call(route, body, patience = LONGEST) {
+  const options = { headers: token ? { Authorization: `Bearer ${token}` } : {}, signal: AbortSignal.timeout(patience) };
+  const response = await fetch(route, body ? { ...options, method: "POST", body: JSON.stringify(body) } : options);
   return response.json();
+}
+
+const chosen = () => plants[byId("plant").selectedIndex];
+
+function clearResults() {
+  curves = { key: null };
+  for (const id of ["message", "setpoints", "cycle", "cop", "fan", "curl"]) byId(id).replaceChildren();
 }
 
 function slider(name, value, low, high) {
@@ -40,10 +52,14 @@ function slider(name, value, low, high) {
 }
 
 async function choosePlant() {
-  const plant = plants[byId("plant").selectedIndex];
+  const plant = chosen();
+  values = {};
+  clearResults();
+  byId("sliders").replaceChildren();
   const found = await call("_page/curves", { plant: plant.name });
-  if (plant !== plants[byId("plant").selectedIndex]) return;
-  const demands = (found.global?.length ? found.global : [[10 * plant.evaporator.ua_two_phase_w_k]]).map((point) => point[0]);
+  if (plant !== chosen()) return;
+  const demands = [...found.global ?? [], ...found.reachable ?? []].map((point) => point[0]);
+  if (!demands.length) demands.push(10 * plant.evaporator.ua_two_phase_w_k);
   const usual = found.reachable?.length ? found.reachable[found.reachable.length >> 1][0] : demands[0];
   values = { plant: plant.name };
   byId("sliders").replaceChildren(
@@ -63,9 +79,8 @@ async function refresh() {
   try {
     while (again) {
       again = false;
-      await update({ ...values });
+      if (values.plant) await update({ ...values });
     }
-    byId("trouble").textContent = "";
   } catch (error) {
     trouble(error);
   }
@@ -73,7 +88,9 @@ async function refresh() {
 }
 
 function trouble(error) {
-  byId("trouble").textContent = `The service did not answer, so what is shown may be out of date (${error.message}).`;
+  failed = true;
+  clearResults();
+  byId("trouble").textContent = `The service did not answer (${error.message}). Its old numbers are out of date, and have been removed. Trying again.`;
 }
 
 async function update({ charge_kg, ...given }) {
@@ -88,6 +105,8 @@ async function update({ charge_kg, ...given }) {
     const fresh = await call("_page/curves", { ...common, charge_kg });
     curves = { ...fresh, key: fresh.valid ? key : null };
   }
+  if (request.plant !== values.plant) return; // another plant has been chosen meanwhile
+  byId("trouble").textContent = "";
   showWords(found, duty, demand);
   showTable(found, duty);
   showCharts(found, duty, demand);
@@ -97,17 +116,31 @@ async function update({ charge_kg, ...given }) {
   byId("curl").textContent = `curl -s ${quoted(new URL("optimize", location).href)}${header} -d ${quoted(JSON.stringify(request))}`;
 }
 
-function showWords({ reachable, global }, duty, demand) {
+const listed = (names) => names.replaceAll(",", ", ");
+
+function chargeAdvice(reachable, global, duty) {
+  const saving = reachable.run_fraction * reachable.total_power_w - global.run_fraction * global.total_power_w;
+  if (saving < 1e-3 * global.total_power_w) return "No other charge would do noticeably better.";
+  return `With ${rounded(global.charge_kg, 3)} kg it would be ${global[duty.cop].toFixed(3)}, which saves ${rounded(saving, 2)} W.`;
+}
+
+function showWords({ reachable, global, advises }, duty, demand) {
   const lines = [];
-  if (!global.valid) lines.push(`No cycle, with any charge: ${global.message}.`);
-  else if (!reachable.valid) lines.push(`No cycle with this charge: ${reachable.message}.`, `With ${rounded(global.charge_kg, 3)} kg the plant can give ${demand} W.`);
-  else {
-    const saving = reachable.run_fraction * reachable.total_power_w - global.run_fraction * global.total_power_w;
+  if (!reachable.valid) {
+    lines.push(`No cycle with this charge: ${reachable.message}.`);
+    if (!advises) lines.push("The plant's data cannot say what another charge would do.");
+    else if (global.valid) lines.push(`With ${rounded(global.charge_kg, 3)} kg the plant can give ${demand} W.`);
+    else lines.push("No other charge would meet this demand either.");
+  } else {
     lines.push(`With this charge the best COP is ${reachable[duty.cop].toFixed(3)}.`);
-    lines.push(saving < 1e-3 * global.total_power_w ? "No other charge would do noticeably better."
-      : `With ${rounded(global.charge_kg, 3)} kg it would be ${global[duty.cop].toFixed(3)}, which saves ${rounded(saving, 2)} W.`);
-    if (reachable.warnings) lines.push(reachable.warnings);
+    if (!advises) lines.push("The plant's data cannot say what another charge would do.");
+    else if (global.valid) lines.push(chargeAdvice(reachable, global, duty));
   }
+  for (const [cycle, which] of [[reachable, "With this charge"], [global, "With the best charge"]]) {
+    if (cycle.outside_calibration) lines.push(`${which}, the cycle lies outside the plant's data in ${listed(cycle.outside_calibration)}.`);
+  }
+  if (reachable.warnings) lines.push(`Warning: ${reachable.warnings}`);
+  if (global.warnings && global.warnings !== reachable.warnings) lines.push(`With the best charge: ${global.warnings}`);
   byId("message").textContent = lines.join("\n");
   byId("message").className = reachable.valid ? "" : "refused";
 }
@@ -118,7 +151,7 @@ function showTable(found, duty) {
     ...GOALS.map((goal) => element("td", {}, found[goal].valid ? String(cell(found[goal])) : "–")));
   byId("setpoints").replaceChildren(
     ...[duty.cop, ...cycling, ...(found.fan ? WITH_FANS : []), duty.outlet, ...SHOWN].map((name) => row(label(name), (cycle) => rounded(cycle[name], 4))),
-    row("Active limits", (cycle) => cycle.active_limits.replaceAll(",", ", ") || "none"),
+    row("Active limits", (cycle) => listed(cycle.active_limits) || "none"),
   );
 }
 
@@ -149,15 +182,38 @@ function showFan({ fan, reachable }) {
   ], { xLabel: label(fan.signal), yLabel: label("total_power_w") });
 }
 
-async function open() {
-  const reply = await call("plants");
-  byId("login").hidden = reply.status !== "unauthorized";
-  byId("trouble").textContent = token && !reply.plants ? "That is not this service's token." : "";
-  if (!reply.plants) return;
-  plants = reply.plants;
-  byId("plant").replaceChildren(...plants.map((plant) => element("option", {}, `${plant.name} (${plant.refrigerant})`)));
-  byId("main").hidden = false;
-  await choosePlant();
+async function listPlants() {
+  const before = chosen()?.name;
+  ({ plants } = await call("plants"));
+  byId("plant").replaceChildren(...plants.map((plant) =>
+    element("option", { selected: plant.name === before }, `${plant.name} (${plant.refrigerant})`)));
+}
+
+// The service may have gone, come back, or come back with other plants.
+async function look() {
+  const reply = await call("_page/served", null, PATIENCE);
+  const refused = reply.status === "unauthorized";
+  byId("login").hidden = !refused;
+  byId("main").hidden = refused;
+  if (refused) {
+    served = null;
+    byId("trouble").textContent = token ? "That is not this service's token." : "";
+  } else if (!reply.valid) {
+    throw new Error(reply.message);
+  } else if (reply.mark !== served) {
+    await listPlants();
+    served = reply.mark;
+    choosePlant().catch(trouble);
+  } else if (failed) {
+    failed = false;
+    if (values.plant) refresh();
+    else choosePlant().catch(trouble);
+  }
+}
+
+async function keepLooking() {
+  await look().catch(trouble);
+  setTimeout(keepLooking, EVERY);
 }
 
 byId("plant").addEventListener("change", () => choosePlant().catch(trouble));
@@ -165,6 +221,6 @@ byId("controls").addEventListener("submit", (event) => event.preventDefault());
 byId("login").addEventListener("submit", (event) => {
   event.preventDefault();
   token = byId("token").value;
-  open().catch(trouble);
+  look().catch(trouble);
 });
-open().catch(trouble);
+keepLooking();

@@ -75,7 +75,7 @@ def check(
         found = check_plant(plant)
         margins = None if quick else loop_margins(plant, progress=progress)
     if as_json:
-        head = answered("The plant runs.")
+        head = answered(" ".join(["The plant runs.", *found.warnings]))
         print_json(head | vars(found) | (vars(margins) if margins else {}))
         return
     duty, figures = "cooling" if found.max_heating_w is None else "heating", vars(found)
@@ -86,6 +86,8 @@ def check(
     print(f"The plant runs. With its own charge it gives {own}{' of heat' * (duty == 'heating')}.")
     print(f"  At the least: {found.min_reason}.\n  At the most: {found.max_reason}.")
     print(f"With other charges it could give {free}.")
+    for warning in found.warnings:
+        print(f"Warning: {warning}")
     if margins:
         print("In closed loop, with the rest of the site as in the file, or else ordinary:")
         print(_margin("probe lag", margins.max_temperature_lag_s, LAGS))

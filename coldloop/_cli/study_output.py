@@ -71,6 +71,8 @@ class _Tally:
         self.summaries: list[Row] = []
         self.rows: list[Row] = []
         self.failures: list[Row] = []
+        self.warned = 0
+        self.first_warning = ""
         self.statuses: Counter[str] = Counter()
 
     def add(self, summary: "Row", rows: list["Row"], *, keep_all: bool) -> None:
@@ -81,6 +83,9 @@ class _Tally:
         self.statuses.update(row["status"] for row in rows)
         self.failures += [row for row in rows if row["status"] not in ("ok", INFEASIBLE)]
         del self.failures[_SHOWN_FAILURES:]
+        warnings = [row["message"] for row in rows if row["status"] == "ok" and row["message"]]
+        self.warned += len(warnings)
+        self.first_warning = self.first_warning or next(iter(warnings), "")
 
 
 def run_study(kind: "Kind", options: Options, **own: Any) -> None:
@@ -112,6 +117,8 @@ def run_study(kind: "Kind", options: Options, **own: Any) -> None:
         print_json({"plants": summaries, "rows": tally.rows})
     elif tally.statuses["ok"] or len(summaries) > 1:
         _print(kind, plants, summaries, tally.rows)
+        if tally.warned:
+            print(f"\n{tally.warned} rows have a warning. The first: {tally.first_warning}")
         if out:
             print(
                 f"\nThe rows are in {table_path(kind, out)}"

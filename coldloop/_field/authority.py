@@ -13,6 +13,8 @@ PATIENCE = 20.0
 """Seconds of trouble before it hands back."""
 RESUMING = 6
 """Sound cycles in a row, before it takes over again."""
+WATCHDOG = 60.0
+"""Seconds without a change of the heartbeat, after which a plant is to take over."""
 
 
 class Verdict(NamedTuple):
@@ -33,16 +35,25 @@ class Authority:
         self._commands, self._adviser = commands, adviser
         self._sound_cycles, self._troubled_at = RESUMING, math.inf
         self.in_control, self.hand_backs = False, 0
+        self._lapsed = False
+        """Whether it is in control only as far as it knows, as it has been away."""
 
     @property
     def takes_over(self) -> bool:
         """Whether it will, if this cycle is sound too. That needs fresh advice for every point."""
-        return not self.in_control and self._sound_cycles >= RESUMING
+        return self._lapsed or (not self.in_control and self._sound_cycles >= RESUMING)
+
+    def lapse(self, seconds: float) -> None:
+        """The plant may have gone its own way in this time, so take over afresh."""
+        self._commands.forget()
+        self._lapsed = self.in_control
+        if seconds >= WATCHDOG:
+            self._adviser.handed_back()
 
     def act(self, now: float, verdict: Verdict, readings: Readings) -> Advice:
         """Gives the advice if it was followed, and else the reason why not."""
         advice, sound = verdict.advice, verdict.sound
-        if sound and not self.in_control:
+        if sound and (self._lapsed or not self.in_control):
             if obstacle := self._obstacle(readings):
                 advice, sound = waiting(obstacle), False
             elif not self.takes_over:
@@ -68,7 +79,7 @@ class Authority:
 
     def _written(self, advice: Advice, readings: Readings, vouch: bool) -> Advice:
         """The plant must not be told to obey what its points held before, so a takeover writes all."""
-        values = advice.values if advice.new or not self.in_control else {}
+        values = advice.values if advice.new or self._lapsed or not self.in_control else {}
         try:
             self._commands.write(values, readings, vouch=vouch)
         except (LinkError, InputError) as error:
@@ -76,16 +87,18 @@ class Authority:
                 raise
             status = BAD_INPUT if isinstance(error, InputError) else "no_link"
             return Advice(False, status, f"{error}.")
-        self.in_control = True
+        self.in_control, self._lapsed = True, False
         return advice
 
     def hand_back(self) -> str:
         """Gives the words for what is left undone. Each later call tries that again."""
+        self._lapsed = False
         if self.in_control:
             self.in_control, self.hand_backs = False, self.hand_backs + 1
             self._adviser.handed_back()
         try:
-            self._commands.hand_back()
+            # A fallback would upset the other program's control.
+            self._commands.hand_back(with_fallback=not self._commands.heartbeat.is_contested)
         except ColdloopError as error:
             return f"It could not hand back {', '.join(sorted(self._commands.owed))}: {error}."
         return ""

@@ -1,7 +1,6 @@
 """A BACnet/IP client, on bacpypes3. It speaks to one address, and never broadcasts."""
 
 import asyncio
-import math
 import socket
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,32 +16,10 @@ from bacpypes3.pdu import IPv4Address
 from bacpypes3.primitivedata import Null
 
 from ..core.errors import InputError
-from ..core.tables.units import conversion
-from .link import LinkError
+from .link import Description, LinkError
 from .point import BIT, Point
-from .points_file import ENABLE, HEARTBEAT, Device
+from .points_file import Device
 
-UNITS = {
-    "degrees-celsius": "degC",
-    "degrees-fahrenheit": "degF",
-    "degrees-kelvin": "K",
-    "delta-degrees-kelvin": "K",
-    "delta-degrees-fahrenheit": "degF",
-    "bars": "bara",
-    "pascals": "Paa",
-    "kilopascals": "kPaa",
-    "pounds-force-per-square-inch": "psia",
-    "hertz": "Hz",
-    "revolutions-per-minute": "rpm",
-    "percent": "%",
-    "watts": "W",
-    "kilowatts": "kW",
-    "btus-per-hour": "Btu/h",
-    "tons-refrigeration": "ton",
-    "kilograms-per-second": "kg/s",
-    "kilograms-per-hour": "kg/h",
-}
-"""BACnet's names for units. It does not say whether a pressure is gauge or absolute."""
 VALUE, _FLAGS = "present-value", "status-flags"
 _FAULT, _OUT_OF_SERVICE = 1, 3  # places in the status flags
 _AT_ONCE = 16  # objects, whose reply fits the 480 bytes of a small device
@@ -152,15 +129,18 @@ class Client:
         except _RefusedError as error:
             raise _refused(point, "write", error) from None
 
-    def check(self, point: Point) -> bool:
-        if point.type != BIT and not point.scaled and point.name not in (ENABLE, HEARTBEAT):
-            _check_unit(point, str(self._optional(point, "units")))
-        if point.section != "write":
-            return False
-        slot = self._optional(point, "priority-array", self._device.priority)
+    def describe(self, point: Point) -> Description:
+        unit = None if point.type == BIT else self._optional(point, "units")
+        slot = None
+        if point.section == "write":
+            slot = self._optional(point, "priority-array", self._device.priority)
         if slot is not None:
             self._commandable.add(point.address)
-        return slot is not None and slot.null is None
+        return Description(
+            unit="" if unit is None else str(unit),
+            has_priorities=slot is not None,
+            is_commanded=slot is not None and slot.null is None,
+        )
 
     def release(self, point: Point) -> bool:
         if commandable := point.address in self._commandable:
@@ -176,20 +156,3 @@ class Client:
 
 def _refused(point: Point, verb: str, error: _RefusedError) -> InputError:
     return InputError(f"{point}: the device refuses to {verb} it, with '{error}'")
-
-
-def _check_unit(point: Point, name: str) -> None:
-    if name not in UNITS:
-        return
-    unit, is_pressure = UNITS[name], point.name.endswith("_bara")
-    try:
-        factor, offset = conversion(unit, point.signal)
-    except InputError:
-        advice = "check the address, or give the scale that converts it"
-    else:
-        if math.isclose(factor, point.factor) and (
-            is_pressure or abs(offset - point.offset) < 1e-6
-        ):
-            return
-        advice = f'give unit = "{unit}"' + f', or "{unit[:-1]}g" if it is gauge' * is_pressure
-    raise InputError(f"{point}: the device says that it is in {name}: {advice}")

@@ -1,26 +1,35 @@
 """Everything that is written to a device: commands, the heartbeat, and the hand-back."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from ..core.errors import ColdloopError, InputError
 from ..core.plants.limits import VALVE
 from ..core.plants.site import SITES
+from .heartbeat import Heartbeat
 from .inspection import Bounds, Readings
 from .link import Link
-from .point import BIT
 from .points_file import HEARTBEAT, PointsFile
 
-_LAST_BEAT = (
-    32767  # fits every type. It starts again from 1, as 0 often means that nobody is there.
-)
 _FOLLOWS = 0.02  # of its highest value, within which a feedback is taken to follow its command
 _STUCK_TIME = 45.0  # s for which a feedback may stay the same and not follow
 
 
+class StaleReadingsError(Exception):
+    """So long has passed since the plant was read that a move from those readings could be a jump."""
+
+
 class Commands:
-    def __init__(self, link: Link, points: PointsFile, bounds: Mapping[str, Bounds]) -> None:
+    def __init__(
+        self,
+        link: Link,
+        points: PointsFile,
+        bounds: Mapping[str, Bounds],
+        readings_are_fresh: Callable[[], bool],
+    ) -> None:
         self._link, self._points, self._bounds = link, points, bounds
+        self._readings_are_fresh = readings_are_fresh
+        self.heartbeat = Heartbeat(link, points.write.get(HEARTBEAT))
         self._moves = [name for name, each in bounds.items() if math.isfinite(each.move)]
         backlash = points.plant.site.filled_from(SITES["ordinary"]).valve_backlash_pct or 0.0
         self._slack = {
@@ -35,7 +44,6 @@ class Commands:
         self._astray: dict[str, tuple[float, float]] = {}
         """A feedback that is not following: its value, and since when it has had that."""
         self._stuck: dict[str, float] = {}
-        self._beat = 0
         self._refused = ""
         """It is tried first, or each new try would move the other points and take them back."""
         self.owed: set[str] = set()
@@ -73,6 +81,16 @@ class Commands:
         """Whether a feedback will be stuck, unless it changes soon."""
         return any(now - since >= _STUCK_TIME / 3 for _, since in self._astray.values())
 
+    def overridden(self, readings: Readings) -> list[str]:
+        """The inputs that something else has moved, further than a feedback that lags can be."""
+        return [
+            name
+            for name in self._moves
+            if (value := readings.get(name)) is not None
+            and abs(self._written.get(name, value) - value)
+            > 2 * (self._slack[name] + self._bounds[name].move)
+        ]
+
     def out_of_reach(self, readings: Readings) -> list[str]:
         """The inputs that are so far outside their limits that a first move would be a jump."""
         return [
@@ -94,10 +112,11 @@ class Commands:
             ):
                 within.insert(0, (last - move, last + move))
             raws[name] = point.raw(values[name], *within)
-        if vouch and (beat := self._points.write.get(HEARTBEAT)):
-            self._beat = 1 - self._beat if beat.type == BIT else self._beat % _LAST_BEAT + 1
-            raws[HEARTBEAT] = self._beat
+        if vouch and HEARTBEAT in self._points.write:
+            raws[HEARTBEAT] = self.heartbeat.next()
         for name in sorted(raws, key=lambda each: each != self._refused):
+            if not self._readings_are_fresh():
+                raise StaleReadingsError
             point, was_owed = self._points.write[name], name in self.owed
             self.owed.add(name)  # a write whose reply is lost may have arrived
             try:
@@ -115,17 +134,22 @@ class Commands:
         """Hand back what a run in another mode has left, and a takeover would not write over."""
         self._hand_back(self.owed - {*self._bounds, HEARTBEAT})
 
-    def hand_back(self) -> None:
-        self._wanted, self._written = {}, {}
-        self._hand_back(self.owed)
+    def forget(self) -> None:
+        """The next move then starts from what the plant does, and not from the last command."""
+        self._wanted, self._written, self._astray = {}, {}, {}
 
-    def _hand_back(self, names: Collection[str]) -> None:
+    def hand_back(self, *, with_fallback: bool = True) -> None:
+        self._wanted, self._written = {}, {}
+        self._hand_back(self.owed, with_fallback=with_fallback)
+
+    def _hand_back(self, names: Collection[str], *, with_fallback: bool = True) -> None:
         """A point that fails stays owed, and does not stop the rest."""
         failure = None
         for name in sorted(names, key=lambda each: (each == HEARTBEAT, each)):
             point = self._points.write[name]
             try:
-                if not self._link.release(point) and name in self._points.fallback:
+                released = self._link.release(point)
+                if with_fallback and not released and name in self._points.fallback:
                     self._link.write(point, point.raw(self._points.fallback[name]))
                 self.owed.remove(name)
             except ColdloopError as error:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from ..api.view import live_view
@@ -16,9 +16,10 @@ from ..core.numerics.kernel import without_pauses
 from ..core.signals import Signal
 from .connection import Connection, Report
 from .field_log import FieldLog
+from .heartbeat import require_silence
 from .link import link_to
 from .points_file import PORT, Mode, PointsFile, load_points
-from .stopping import Stop, stop_signals
+from .stopping import Stop, stop_signals, uptime
 from .trends import Trends
 
 _LAST_TRIES = 15.0  # s, to hand back at the end
@@ -56,7 +57,8 @@ def connect(
 
     It runs for `steps` periods, or until `stop` is set or a stop signal comes, and then hands back.
     `tell` gets a line for each step, and whether that is news: a warning, or a change of status.
-    Raises `NoSolutionError` if the device never answered, or if the hand-back did not reach it.
+    Raises `NoSolutionError` if another program controls the plant, if the device never answered,
+    or if the hand-back did not reach it.
     """
     file = load_points(Path(points), mode)
     steps = None if steps is None else int(_STEPS.check(steps))
@@ -68,30 +70,41 @@ def connect(
 
     with ExitStack() as stack:
         stopped = stack.enter_context(stop_signals(stop))
-        connection = Connection(file, stack.enter_context(closing(link_to(file.device))))
-        start, warnings = datetime.now(UTC), connection.warnings()
+        link = stack.enter_context(closing(link_to(file.device)))
+        connection = Connection(file, link)
         names = connection.read_names, connection.advised_names
-        book, trends = None if log is None else FieldLog(Path(log), *names, start), None
+        book, trends = None if log is None else FieldLog(Path(log), *names), None
         if view_port is not None:
             trends, port = Trends(connection, file.mode), int(PORT.check(view_port, "view_port"))
             stack.enter_context(live_view(trends.now, view_host, port, allow_no_token))
             say(f"The live view is at http://{view_host}:{port}/")
-        for warning in warnings:
-            say(f"Warning: {warning}")
+        warned: list[str] = []
+
+        def warn_of_news() -> None:
+            for warning in connection.warnings():
+                if warning not in warned:
+                    warned.append(warning)
+                    say(f"Warning: {warning}")
+
+        warn_of_news()
+        if file.mode != "watch":
+            require_silence(link, file, stopped)
         stack.enter_context(without_pauses())
 
         cycles, last, said = 0, Report(0.0, "waiting", "It has not begun.", False, {}, {}), ""
         try:
             for now in _moments(file, connection, steps, stopped):
                 report, cycles = connection.cycle(now), cycles + 1
+                warn_of_news()
                 news = (report.status, report.in_control) != (last.status, last.in_control)
                 say(_line(file.mode, last := report), news or cycles == 1)
-                trouble = " ".join(each.add(report) for each in (book, trends) if each).strip()
+                unlogged = book.add(report, _date_of(report, file.clock_speed)) if book else ""
+                trouble = f"{unlogged} {trends.add(report) if trends else ''}".strip()
                 if trouble != said and (said := trouble):
                     say(f"Warning: {trouble}")
         finally:
-            deadline = time.monotonic() + _LAST_TRIES / file.clock_speed
-            while (undone := connection.authority.hand_back()) and time.monotonic() < deadline:
+            deadline = uptime() + _LAST_TRIES / file.clock_speed
+            while (undone := connection.authority.hand_back()) and uptime() < deadline:
                 time.sleep(0.2)
             if undone:
                 say(f"Warning: {undone}")
@@ -107,21 +120,26 @@ def connect(
         connection.writes,
         connection.authority.hand_backs,
     )
-    return Connected(file.mode, *counts, last.status, last.message, tuple(warnings))
+    return Connected(file.mode, *counts, last.status, last.message, tuple(warned))
 
 
 def _moments(
     file: PointsFile, connection: Connection, steps: int | None, stop: Stop
 ) -> Iterator[float]:
     """The plant's time at each cycle. One that comes late puts off the rest, and none is made up for."""
-    began = due = time.monotonic()
+    began = due = uptime()
     for _ in range(steps * connection.cycles_in_a_period) if steps else itertools.count():
         stop.wait_until(due)
         if stop:
             return
-        now, gap = time.monotonic(), connection.cycle_s / file.clock_speed
+        now, gap = uptime(), connection.cycle_s / file.clock_speed
         due = due + gap if now - due < gap / 2 else now + gap
         yield (now - began) * file.clock_speed
+
+
+def _date_of(report: Report, clock_speed: float) -> datetime:
+    """By this machine's clock as it is set now, and by what an emulated plant has gained on that."""
+    return datetime.now(UTC) + timedelta(seconds=report.time * (1 - 1 / clock_speed))
 
 
 def _line(mode: str, report: Report) -> str:

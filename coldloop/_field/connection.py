@@ -1,7 +1,7 @@
-"""One cycle of `connect`: read, judge, and then write or hand back. It has no clock of its own."""
+"""One cycle of `connect`: read, judge, and then write or hand back. It is told the plant's time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ..core.components.compressor import START_SPEED
@@ -9,16 +9,22 @@ from ..core.control.request import FIELDS
 from ..core.errors import BAD_INPUT, InputError
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import SPEED, VALVE
+from ..core.tables.units import absolute_note, leaves_gauge_open
 from .advisers import SUPERHEAT, Advice, Mover, Setter, advisers_for, in_kg_s, in_pct
-from .authority import Authority, Verdict
-from .commands import Commands
+from .authority import WATCHDOG, Authority, Verdict
+from .commands import Commands, StaleReadingsError
+from .device_units import check_unit
 from .frozen import FrozenSensors
+from .heartbeat import CONTESTED, LONGEST_CYCLE
 from .inspection import Readings, check_commands, check_fit, check_with_model, read_all
 from .link import Link, LinkError
 from .points_file import ENABLE, HEARTBEAT, WRITABLE, PointsFile
+from .stopping import uptime
 
 _STARTING = 300.0  # s after a stop, in which a plant may be far from any steady cycle
-_LONGEST_CYCLE = 10.0  # s. The enable point and the heartbeat cannot wait for a longer period.
+_LAPSE = 10.0  # s between two cycles, or from reading to writing, in which a plant can move on
+_LEAST_STALL = 0.5  # s of real time. With a fast clock, a cycle's own work would else be one.
+_TRIES = 2  # at a cycle whose readings grow old, as they do if the process stalls in it
 _USUAL = {SPEED, VALVE, SUPERHEAT}
 _VITAL = {*FIELDS, *FLOW_PCT.values(), ENABLE}  # a meter may be lost, and control go on
 
@@ -34,7 +40,9 @@ class Report(NamedTuple):
 
 
 class Connection:
-    def __init__(self, points: PointsFile, link: Link) -> None:
+    def __init__(self, points: PointsFile, link: Link, clock: Callable[[], float] = uptime) -> None:
+        """`clock` gives real seconds, by which a stall within a cycle is seen."""
+        self._clock, self._read_at, self._last_cycle = clock, -math.inf, math.inf
         self._points, self._link, self._advisers = points, link, advisers_for(points)
         self.plant = self._advisers[0].plant
         self._bounds = {
@@ -54,23 +62,28 @@ class Connection:
         self.advised_names = [
             n for n in WRITABLE if n in points.write.keys() - {HEARTBEAT} | _USUAL
         ]
-        self._commands = Commands(link, points, self._bounds)
+        self._commands = Commands(link, points, self._bounds, self._readings_are_fresh)
         self.frozen = FrozenSensors(self.plant, points.read)
-        self.cycles_in_a_period = math.ceil(points.period_s / _LONGEST_CYCLE - 1e-9)
+        self.cycles_in_a_period = math.ceil(points.period_s / LONGEST_CYCLE - 1e-9)
         self.cycle_s = points.period_s / self.cycles_in_a_period
 
         self.authority, self.reached = Authority(self._commands, self._advisers[0]), False
         self._proven = False
         """Until one whole cycle has made sense, a refusal is the points file's fault."""
         self._rested_at = -math.inf
+        self._unwatched = False
+        """Whether the plant may have had other inputs than ours since it was last read."""
         self._asked: dict[Mover | Setter, tuple[float, Advice]] = {}
         self._advised: dict[str, float] = {}
+        self._found_out: list[str] = []
+        """The warnings that only the device could give."""
 
     @property
     def writes(self) -> int:
         return self._commands.count
 
     def warnings(self) -> list[str]:
+        """More may follow once the device has answered."""
         points = self._points
         found = [
             f"{name} is read back from where it is written, so it may not be what the plant does. "
@@ -78,19 +91,22 @@ class Connection:
             + "Add it to [read]."
             for name in self._read_back
         ]
+        found += [
+            absolute_note(str(point), point.unit)
+            for point in points.read.values()
+            if leaves_gauge_open(point.unit)
+        ]
+        found += self._found_out
         if points.mode == "watch":
             return found
         if HEARTBEAT not in points.write:
             found.append(
-                "There is no heartbeat under [write], so the plant cannot tell when coldloop is gone."
+                "There is no heartbeat under [write], so the plant cannot tell when coldloop is gone, "
+                "and coldloop cannot tell if another program writes too."
             )
         if ENABLE not in points.read:
             found.append(
                 "There is no enable point under [read], so a defrost or an alarm takes no control away."
-            )
-        if points.device.protocol == "modbus" and not points.fallback:
-            found.append(
-                "There is no [fallback], so the last values stay when coldloop hands back."
             )
         if isinstance(self._advisers[0], Mover) and not self._read.keys() & {
             "superheat_k",
@@ -101,7 +117,26 @@ class Connection:
 
     def cycle(self, now: float) -> Report:
         """Raises `InputError` only for a points file that does not fit the device."""
+        for _ in range(_TRIES):
+            try:
+                return self._cycle(now)
+            except StaleReadingsError:
+                now += (self._clock() - self._read_at) * self._points.clock_speed
+                self._advisers[0].not_written()
+                self._asked.clear()
+        why = f"The link is too slow: the readings are over {_LAPSE:g} s old before they are used."
+        verdict = Verdict(Advice(False, "no_link", why), at_once=True)
+        return self._acted(now, verdict, dict.fromkeys(self._read))
+
+    def _readings_are_fresh(self) -> bool:
+        return self._clock() - self._read_at < max(_LAPSE / self._points.clock_speed, _LEAST_STALL)
+
+    def _cycle(self, now: float) -> Report:
         readings: Readings = dict.fromkeys(self._read)
+        gap, self._last_cycle, self._read_at = now - self._last_cycle, now, self._clock()
+        if gap >= max(_LAPSE, 1.5 * self.cycle_s):
+            self.authority.lapse(gap)
+            self._unwatched |= gap >= WATCHDOG
         try:
             verdict = self._judge(now, readings)
         except LinkError as error:
@@ -110,6 +145,9 @@ class Connection:
             if not self._proven and now - self._rested_at > _STARTING:
                 raise
             verdict = Verdict(Advice(False, BAD_INPUT, f"{str(error).rstrip('.')}."))
+        return self._acted(now, verdict, readings)
+
+    def _acted(self, now: float, verdict: Verdict, readings: Readings) -> Report:
         advice, authority = verdict.advice, self.authority
         self._advised = self._advised if advice.valid else {}
         if self._points.mode != "watch":
@@ -131,6 +169,12 @@ class Connection:
         if not self.reached:
             self._inspect()
         readings |= in_pct(self.plant, values | dict(points.constants))
+        if points.mode != "watch":
+            self._commands.heartbeat.listen(now)
+        if self._unwatched:  # no model can follow the plant through that time
+            self._unwatched = False
+            self.frozen.start_again()
+            self._rest(now, readings)
         speed = readings[SPEED]
         running = speed is not None and speed >= START_SPEED
         disabled = readings.get(ENABLE) == 0
@@ -143,6 +187,11 @@ class Connection:
             self._rest(now, readings)
             why = "The enable point is off." if disabled else "The compressor is off."
             return Verdict(Advice(False, "disabled" if disabled else "off", why), at_once=True)
+        if self._commands.heartbeat.is_contested:
+            return Verdict(Advice(False, "overridden", f"{CONTESTED}."), at_once=True)
+        if moved := self._commands.overridden(readings):
+            why = f"Something else has moved {' and '.join(moved)} far from what was written."
+            return Verdict(Advice(False, "overridden", why), at_once=True)
         if stuck := self._commands.stuck(now, readings):
             why = f"{' and '.join(stuck)} stays the same, and does not follow what is written."
             return Verdict(Advice(False, "frozen", why), at_once=True)
@@ -163,14 +212,27 @@ class Connection:
         return Verdict(advice, sound=advice.valid, vouch=not doubted)
 
     def _inspect(self) -> None:
-        written = self._points.write.values()
-        self._link.read(list(written))
-        left = [
-            each.name for each in (*self._points.read.values(), *written) if self._link.check(each)
-        ]
-        if self._points.mode != "watch":
-            self._commands.owed.update(left)
+        points = self._points
+        self._link.read(list(points.write.values()))
+        every = (*points.read.values(), *points.write.values())
+        described = [(point, self._link.describe(point)) for point in every]
+        doubts = [check_unit(self.plant, point, said.unit) for point, said in described]
+        self._found_out = list(filter(None, doubts))
         self.reached = True
+        if points.mode == "watch":
+            return
+        written = {point.name: said for point, said in described if point.section == "write"}
+        self._commands.owed.update(name for name, said in written.items() if said.is_commanded)
+        stranded = [
+            name
+            for name in self._bounds
+            if not written[name].has_priorities and name not in points.fallback
+        ]
+        if stranded and HEARTBEAT not in points.fallback:
+            self._found_out.append(
+                f"There is no [fallback] for {' or '.join(stranded)}, and no priority to release, so "
+                "the last value stays when coldloop hands back."
+            )
 
     def _rest(self, now: float, readings: Readings) -> None:
         """To an adviser a defrost is a stop too: it keeps what it has learnt, and learns no more."""

@@ -4,7 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .emulated_plant import OWN, REMOTE, RUN, WATCHDOG, WRITES, EmulatedPlant
+from .authority import WATCHDOG
+from .emulated_plant import OWN, REMOTE, RUN, WRITES, EmulatedPlant
 from .point import BIT, REAL, Point
 from .points_file import ENABLE, HEARTBEAT, SETPOINTS
 

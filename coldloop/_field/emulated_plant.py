@@ -19,10 +19,9 @@ from ..core.plants.plant import Plant, duty_of
 from ..core.plants.site import Site
 from ..core.signals import CONDITIONS, DRY, Signal, significant
 from .advisers import CONDENSING, SUPERHEAT
+from .authority import WATCHDOG
 from .points_file import ENABLE, HEARTBEAT, READABLE, WRITABLE
 
-WATCHDOG = 60.0
-"""Seconds without a change of the heartbeat, after which the local controllers take over."""
 RUN, REMOTE, WRITES = "run", "remote", "writes"
 OWN = {
     RUN: Signal(RUN, "0 stops the compressor, as a thermostat does, and 1 lets it start", 0, 1),

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 from .._runs.csv_files import cell
@@ -14,8 +14,8 @@ from .connection import Report
 class FieldLog:
     """It adds to a log that is there, and opens the file for each row, so that it can be rotated."""
 
-    def __init__(self, path: Path, read: Sequence[str], advised: Sequence[str], start: datetime):
-        self._path, self._read, self._advised, self._start = path, read, advised, start
+    def __init__(self, path: Path, read: Sequence[str], advised: Sequence[str]) -> None:
+        self._path, self._read, self._advised = path, read, advised
         names = ["time", *read, *(f"advised_{name}" for name in advised)]
         self._header, self._said = _line([*names, "in_control", "status", "message"]), ""
         try:
@@ -28,9 +28,9 @@ class FieldLog:
         if first not in (b"", self._header):
             raise InputError(f"{path} has other columns than these points give: name a new log")
 
-    def add(self, report: Report) -> str:
+    def add(self, report: Report, moment: datetime) -> str:
         """Gives the words for a row that could not be written. That must not stop control."""
-        when = (self._start + timedelta(seconds=report.time)).isoformat(" ", "milliseconds")
+        when = moment.isoformat(" ", "milliseconds")
         values = [*map(report.readings.get, self._read), *map(report.advised.get, self._advised)]
         news, self._said = report.message * (report.message != self._said), report.message
         figures = ("" if value is None else f"{value:.7g}" for value in values)

@@ -77,6 +77,10 @@ class FrozenSensors:
         """Whether a reading will be frozen, unless it changes soon."""
         return any(math.isfinite(each.doubted_at) for each in self._sensors.values())
 
+    def start_again(self) -> None:
+        """From the next readings."""
+        self._model = None
+
     def check(self, now: float, readings: Readings, *, running: bool) -> list[str]:
         """Those that are frozen. Each stays so until it changes."""
         known = {name: value for name, value in readings.items() if value is not None}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..core.errors import InputError, NoSolutionError
 from .point import Point
@@ -14,6 +14,17 @@ class LinkError(NoSolutionError):
     """The device cannot be reached, or does not answer now. It may later."""
 
 
+class Description(NamedTuple):
+    """What a device says of a point. A Modbus device says nothing."""
+
+    unit: str = ""
+    """By BACnet's name for it."""
+    has_priorities: bool = False
+    """If so, a command can be released."""
+    is_commanded: bool = False
+    """Whether an earlier run has left a command at our priority."""
+
+
 class Link(Protocol):
     """It connects whenever it has to. A device that refuses a point gives an `InputError`."""
 
@@ -22,8 +33,7 @@ class Link(Protocol):
 
     def write(self, point: Point, raw: float) -> None: ...
 
-    def check(self, point: Point) -> bool:
-        """Against what the device says of it. Gives whether an earlier run left a command there."""
+    def describe(self, point: Point) -> Description: ...
 
     def release(self, point: Point) -> bool:
         """Take back what was written. Gives false for a point that has no way to do so."""

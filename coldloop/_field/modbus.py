@@ -9,7 +9,7 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.pdu import ModbusPDU
 
 from ..core.errors import InputError
-from .link import LinkError
+from .link import Description, LinkError
 from .point import BIT, Point
 from .points_file import Device
 
@@ -91,8 +91,8 @@ class Client:
             raise LinkError(f"{self._device} gave exception {reply.exception_code} for {point}")
         return reply
 
-    def check(self, point: Point) -> bool:
-        return False
+    def describe(self, point: Point) -> Description:
+        return Description()
 
     def release(self, point: Point) -> bool:
         return False

@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..core.errors import InputError
 from ..core.plants.limits import Range
@@ -37,6 +37,8 @@ class Point:
     scaled: bool = False
     """Whether the file gives a scale."""
     low_word_first: bool = False
+    unit: str = field(default="", compare=False)
+    """As the file spells it."""
 
     @property
     def name(self) -> str:

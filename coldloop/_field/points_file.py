@@ -195,7 +195,9 @@ def _point(section: str, name: str, entry: Any, protocol: str, order: str) -> Po
             raise InputError("invert is only for a coil, a discrete input or a binary object")
         factor, offset = (-1.0, 1.0) if invert else (factor * scale, offset)
         little = one_of("word_order", entry.get("word_order", order), _ORDERS) == "little"
-        point = Point(signal, section, table, number, kind, factor, offset, scale != 1, little)
+        point = Point(
+            signal, section, table, number, kind, factor, offset, scale != 1, little, unit
+        )
         if protocol == "modbus" and number + point.size - 1 > _LAST[protocol]:
             raise InputError(f"{kind} takes two registers, and {number} is the last")
     except InputError as error:

@@ -1,6 +1,7 @@
-"""A stop signal, as an event that a loop can wait for."""
+"""A loop's clock, and a stop signal as an event that it can wait for."""
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -8,6 +9,13 @@ from contextlib import contextmanager
 
 _SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 _GLANCE = 0.05  # s
+
+
+def uptime() -> float:
+    """Seconds that never go back. On Linux, `time.monotonic` would stand still while it sleeps."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.monotonic()
 
 
 class Stop:
@@ -20,8 +28,8 @@ class Stop:
         return self.signalled or bool(self._event and self._event.is_set())
 
     def wait_until(self, moment: float) -> None:
-        """Of `time.monotonic`, or until the stop."""
-        while not self and (left := moment - time.monotonic()) > 0:
+        """Of `uptime`, or until the stop."""
+        while not self and (left := moment - uptime()) > 0:
             time.sleep(min(left, _GLANCE))
 
 

@@ -14,15 +14,17 @@ from ..core.optimisation.optimum import optimum_at
 from ..core.optimisation.practice import fan_powers
 from ..core.plants.dew_points import from_pipes, saturation
 from ..core.plants.flows import free_flows
-from ..core.plants.limits import FLOWS, MANIPULATED
+from ..core.plants.limits import FLOWS, MANIPULATED, SPEED
 from ..core.plants.plant import conditions_with, duty_of
 from ..core.signals import CONDITIONS, SIGNALS, conditions_in, to_si
 from .advisers import in_kg_s
 from .connection import Connection, Report
 from .points_file import SETPOINTS
+from .stopping import uptime
 
 _ROWS, _ROW_TIME = 720, 10.0  # and s: two hours
 _BEST_TIME = 60.0  # s between two optima
+_LATE = 2.5  # s past a cycle's time, after which the last one's numbers are old
 _LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
 _ENTHALPIES = [
     f"{place}_enthalpy_kj_kg"
@@ -49,9 +51,13 @@ class Trends:
             "dome": self._fluid.outline().tolist(),
         }
         self._latest: dict[str, Any] = {"status": "waiting", "message": "It has not begun."}
+        self._added_at = math.inf
 
     def now(self) -> dict[str, Any]:
-        return {"valid": True, **self._fixed, **self._latest, "rows": list(self._rows)}
+        stalled = uptime() - self._added_at > self._connection.cycle_s + _LATE
+        return {"valid": True, "stalled": stalled, **self._fixed, **self._latest} | {
+            "rows": list(self._rows)
+        }
 
     def add(self, report: Report) -> str:
         """Gives the words for a failure. None may stop control, as this is only a view."""
@@ -67,7 +73,8 @@ class Trends:
         read |= from_pipes(self._fluid, read)
         if report.in_control and self._fixed["mode"] == "control":  # the plant's own are idle
             read = {name: value for name, value in read.items() if name not in SETPOINTS}
-        modelled = self._connection.frozen.modelled
+        is_read = report.readings[SPEED] is not None
+        modelled = self._connection.frozen.modelled if is_read else {}
         if not modelled:  # the plant is stopped, or not being read
             self._best, self._best_at, self._no_best = {}, -math.inf, ""
         elif report.time - self._best_at >= _BEST_TIME:
@@ -79,10 +86,12 @@ class Trends:
             row["best_power_w"] = self._best_part * row["total_power_w"]
         if not self._rows or report.time - self._rows[-1]["time_s"] >= 0.9 * _ROW_TIME:
             self._rows.append(row)
+        self._added_at = uptime()
         self._latest = {
             "status": report.status,
             "message": report.message,
             "in_control": report.in_control,
+            "unread": not is_read,
             "metered": bool(read.keys() & {"total_power_w", "compressor_power_w"}),
             "no_best": self._no_best,
             "now": row,

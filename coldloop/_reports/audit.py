@@ -88,12 +88,13 @@ def _write(result: Audit, name: str, path: Path) -> None:
         )
     report.section("Energy", "The orange part is what faults and settings cost.")
     report.picture(_draw_energy(trends), "The energy used, and the least that would have done")
-    report.section(
-        "Trends",
-        "Each reading less what a sound plant would show at the same speed, superheat and weather. A "
-        "sound plant stays near zero. Dashed lines mark where findings begin.",
-    )
-    report.picture(_draw_differences(trends), "Each reading against a sound plant's, over time")
+    if trends.expected:
+        report.section(
+            "Trends",
+            "Each reading less what a sound plant would show at the same speed, superheat and "
+            "weather. A sound plant stays near zero. Dashed lines mark where findings begin.",
+        )
+        report.picture(_draw_differences(trends), "Each reading against a sound plant's, over time")
     report.section("The data", " ".join(result.notes) or "Every row and column was used.")
     report.write(path)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,9 +10,6 @@ from matplotlib.figure import Figure
 from ..core.errors import InputError, shown
 from ..core.files import replacing
 from ..core.signals import SIGNALS
-
-if TYPE_CHECKING:
-    pass
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")  # Okabe and Ito's
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1}
@@ -50,5 +47,6 @@ def panels(names: Sequence[str], x_label: str, title: str) -> tuple[Figure, dict
         axes.set_xlabel(x_label)
     if len(names) % 2:
         grid[-1, -1].remove()
-        grid[-2, -1].tick_params(labelbottom=True)
+        if rows > 1:
+            grid[-2, -1].tick_params(labelbottom=True)
     return figure, dict(zip(names, grid.flat, strict=False))

@@ -1,6 +1,7 @@
 """Rows as CSV files."""
 
 import csv
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
@@ -38,7 +39,8 @@ def growing_csv(
             writer = csv.writer(file)
             writer.writerow(names)
             yield lambda row: writer.writerow([cell(row[name]) for name in names])
-        partial.replace(path)
+        with replacing(path) as scratch:
+            shutil.move(partial, scratch)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 

@@ -42,10 +42,10 @@ class LocalService(NamedTuple):
 
 @contextmanager
 def local_service(
-    options: Sequence[str] = (), environment: Mapping[str, str] | None = None
+    options: Sequence[str] = (), environment: Mapping[str, str] | None = None, port: int = 0
 ) -> Iterator[LocalService]:
     """Run `coldloop serve` with these options, and give it once it is ready."""
-    port = free_port()
+    port = port or free_port()
     command = [sys.executable, "-P", "-m", "coldloop", "serve", "--port", str(port), *options]
     with (
         tempfile.TemporaryDirectory() as folder,

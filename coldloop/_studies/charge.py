@@ -14,6 +14,7 @@ from ..core.errors import ColdloopError, InfeasibleError, NoSolutionError
 from ..core.models.variables import parameter_vector
 from ..core.numerics.symbolic import Array
 from ..core.optimisation.demand import demand_of
+from ..core.optimisation.explanations import UNKNOWN_CHARGE
 from ..core.optimisation.optimum import optimize, solve
 from ..core.optimisation.problem import Problem
 from ..core.optimisation.program import STRICT
@@ -95,6 +96,8 @@ def summary(rows: Sequence[Row]) -> Row:
 
 
 def _advise(hours: list[tuple[float, Load]], plant: Plant) -> Steps[ChargeAdvice]:
+    if not plant.calibration.shows_charge:
+        raise NoSolutionError(UNKNOWN_CHARGE.rstrip("."))
     counts = Counter(load for _, load in hours)
     loads, weights = list(counts), np.array(list(counts.values()))
     powers: dict[float, Array] = {}  # for each load, and NaN if it cannot be met

@@ -117,6 +117,7 @@ def _best_cycle(plant: Plant, hour: float, month: int, **load: Any) -> Row:
     names = ("cooling_w", *_FOUND, *WITH_FANS, *FLOW_PCT)
     row = {name: found[name] for name in names if name not in load}
     row["active_limits"] = ",".join(best.active_limits)
+    row["message"] = " ".join(best.warnings)
     return row | policies.ordinary_powers(plant, load, settings)
 
 

@@ -115,7 +115,8 @@ def plan(plant: Plant, conditions: Mapping[str, float], points: int) -> Plan:
 
 
 def _row(plant: Plant, **case: Any) -> Row:
-    return row_of(_point(plant, case.pop(duty_of(plant).heat), **case))
+    point = _point(plant, case.pop(duty_of(plant).heat), **case)
+    return row_of(point) | {"message": " ".join(point.optimum.warnings)}
 
 
 def summary(rows: Sequence[Row]) -> Row:

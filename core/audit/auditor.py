@@ -69,6 +69,8 @@ def examine(
     log, defects = screen(read_log(source, plant, columns, lambda part: progress(0.4 * part)))
     if not log.timed:
         raise InputError("the log has no column of times, and an audit needs one")
+    if log.calendar.doubt:
+        raise InputError(f"an audit dates what it finds, so: {log.calendar.doubt}")
     notes, duration = list(log.notes), float(log.durations.sum())
     has_fans = plant.evaporator.auxiliary_power_w or plant.condenser.auxiliary_power_w
     if _FANS in log.columns and not has_fans:

@@ -228,7 +228,7 @@ def _fitted(
     notes += [
         f"The log shows {name} = {found[name]:.3g}." for name in (*site, LAG) if name in found
     ]
-    fitted = replace(fitted, calibration=_coverage(points))
+    fitted = replace(fitted, calibration=_coverage(points, fit))
     estimates, refusal = fit.estimates | timed, " ".join(reasons)
     return Calibrated(fitted, count, estimates, errors, points, held_out, tuple(notes), (), refusal)
 
@@ -254,7 +254,7 @@ def _cross_validate(
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _coverage(points: Points) -> Calibration:
+def _coverage(points: Points, fit: Fit) -> Calibration:
     ranges: dict[str, Any] = {}
     for name, signal in signals_of(Calibration).items():
         if name in points and not np.isnan(points[name]).all():
@@ -262,4 +262,4 @@ def _coverage(points: Points) -> Calibration:
             margin = 0.5 if is_temperature(name) else _MARGIN * high
             ends = np.clip([low - margin, high + margin], signal.low, signal.high)
             ranges[name] = significant(ends[0], 4), significant(ends[1], 4)
-    return Calibration(**ranges)
+    return Calibration(**ranges, charge_determined=fit.estimates["charge_kg"].determined)

@@ -14,7 +14,7 @@ from ..logs.log import COOLING_AND_POWER, METERS, Points
 from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array, Flags
 from ..plants.dew_points import PIPES
-from ..plants.limits import FLOWS
+from ..plants.limits import FLOWS, VALVE
 from ..plants.plant import PLANT_PARAMETERS, Plant, parameters_of
 from ..signals import DRY
 from .comparison import Comparison, Misses
@@ -64,6 +64,23 @@ class Fit(NamedTuple):
     estimates: dict[str, Estimate]
 
 
+def estimate_of(
+    value: float, low: float, high: float, start: float, determined: bool, fitted: bool
+) -> Estimate:
+    """The interval is from a fit with every figure free, and is widened to hold the final value."""
+    return Estimate(value, min(low, value), max(high, value), start, determined, fitted)
+
+
+def _can_show_charge(points: Points) -> bool:
+    """Without these sensors, a fit would use the charge to make up for its other errors.
+
+    A superheat that never changes has been assumed, and not measured.
+    """
+    superheat = points.get("superheat_k", np.zeros(0))
+    feed_is_read = VALVE in points or len(np.unique(superheat[~np.isnan(superheat)])) > 1
+    return "subcooling_k" in points or ("condenser_pressure_bara" in points and feed_is_read)
+
+
 class Fitter:
     """Each figure has a weak pull to its start, of one unit, so that none can run away."""
 
@@ -76,6 +93,8 @@ class Fitter:
             "evaporator.flow_exponent": 0.5,
             "condenser.flow_exponent": 0.5,
         }
+        if not _can_show_charge(points):
+            del units["charge_kg"]
         if (points.get("evaporator_dew_point_c", np.zeros(0)) > DRY).any():
             units["wet_coil.inner_resistance_share"] = 0.0
         for meter in points.keys() & METERS:
@@ -269,7 +288,11 @@ def fit_steady(plant: Plant, points: Points) -> Fit:
         free,
     )
     rows = zip(*(each.tolist() for each in columns), strict=True)
-    estimates = {name: Estimate(*row) for name, row in zip(fitter.names, rows, strict=True)}
+    estimates = {name: estimate_of(*row) for name, row in zip(fitter.names, rows, strict=True)}
+    if "charge_kg" not in estimates:  # the interval is that of its pull to the start alone
+        charge = float(plant.charge_kg)
+        unknown = Estimate(charge, charge / np.e**2, charge * np.e**2, charge, False, False)
+        estimates = {"charge_kg": unknown} | estimates
     return Fit({name: each.value for name, each in estimates.items() if each.fitted}, estimates)
 
 

@@ -1,5 +1,6 @@
 """A first plant from nameplate figures. What a nameplate does not say is a rule of thumb."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..logs.log import PRESSURES
 from ..numerics.symbolic import Array
 from ..optimisation.demand import DEMANDS
 from ..plants.duty import COOLING, HEATING
+from ..plants.hazards import freezing_limits, freezing_point, usual_discharge_limits
 from ..plants.limits import Limits
 from ..plants.plant import Plant, check_subcritical, duty_of, parameters_of
 from ..plants.sections import Compressor, Exchanger, Valve
@@ -33,6 +35,7 @@ _SIZED = (
     ("condenser.ua_two_phase_w_k", "condenser.ua_vapour_w_k", "condenser.ua_liquid_w_k"),
     ("valve.open_area_m2",),
 )
+_log = logging.getLogger("coldloop")
 
 
 def new_plant(
@@ -52,6 +55,7 @@ def new_plant(
 
     It then has 5 K of superheat and 3 K of subcooling, and its valve is 55 % open. Unless you say
     otherwise, its useful side has water and its other side air. Two equal speeds are a fixed one.
+    Its limits keep a cooled liquid from freezing, and the discharge under a usual temperature.
     """
     fluid = library.refrigerant(refrigerant)
     if (cooling_w is None) == (heating_w is None):
@@ -89,11 +93,13 @@ def new_plant(
     condenser, coolant_in, coolant_flow = _exchanger(
         condenser_secondary, _REJECTED * duty, hot, high.glide / 2, -1
     )
-    freezing = from_si("_c", library.secondary(evaporator_secondary).min_temperature)
-    if (outlet := cooled_in - 5) < freezing + 1:
+    unfrozen = freezing_limits(evaporator_secondary)
+    if unfrozen and cold < unfrozen[0]:
         raise InputError(
-            f"evaporator_secondary = {evaporator_secondary!r} freezes at {freezing:.1f} °C, and would "
-            f"leave at {outlet:g} °C: use a glycol strong enough, such as 'propylene glycol 40%'"
+            f"evaporating_c = {cold:g} is not allowed: expected {unfrozen[0]:g} °C or more, as "
+            f"evaporator_secondary = {evaporator_secondary!r} freezes at "
+            f"{freezing_point(evaporator_secondary):g} °C. If the plant has a glycol, name it, "
+            "such as 'propylene glycol 40%'"
         )
     suction, discharge = [float(from_si("_bara", each.pressure)) for each in (low, high)]
     lowest, highest = (
@@ -131,9 +137,22 @@ def new_plant(
                 _rounded(1.2 * suction),
                 _rounded(min(1.5 * discharge, 0.99 * highest)),
             ),
+            discharge_temperature_c=usual_discharge_limits(refrigerant),
+            evaporating_c=unfrozen,
         ),
     )
-    return _sized(plant, speed, [suction, discharge, rated, _RATED_OPENING])
+    plant, discharge_c = _sized(plant, speed, [suction, discharge, rated, _RATED_OPENING])
+    if discharge_c > (hottest := max(usual_discharge_limits(refrigerant))):
+        _log.warning(
+            "coldloop: at its rated point the discharge is at %.0f °C, and the limit for %s is taken "
+            "as %g °C, so the optimum will avoid that point. Put the maker's figure in "
+            "limits.discharge_temperature_c or, if the compressor is cooled, raise "
+            "compressor.heat_loss_w_k",
+            discharge_c,
+            refrigerant,
+            hottest,
+        )
+    return plant
 
 
 def _rounded(value: float) -> float:
@@ -162,8 +181,11 @@ def _exchanger(
     return exchanger, inlet, _rounded(duty / 5 / fluid.specific_heat(kelvin))
 
 
-def _sized(plant: Plant, speed: float, wanted: list[float]) -> Plant:
-    """Scale the compressor, both exchangers and the valve until the rated point is a steady cycle."""
+def _sized(plant: Plant, speed: float, wanted: list[float]) -> tuple[Plant, float]:
+    """Scale the compressor, both exchangers and the valve until the rated point is a steady cycle.
+
+    Also gives that cycle's discharge temperature.
+    """
     rated = {"compressor_speed_hz": speed, "superheat_k": _SUPERHEAT, "subcooling_k": _SUBCOOLING}
     predict = Predictor(plant, {name: np.array([value]) for name, value in rated.items()})
     places = [
@@ -183,11 +205,11 @@ def _sized(plant: Plant, speed: float, wanted: list[float]) -> Plant:
     fit = least_squares(misses, np.zeros(len(_SIZED)), bounds=(-3, 3))
     if not np.abs(fit.fun).max() < 1e-4:
         raise NoSolutionError("no plant of usual proportions runs at these temperatures")
-    sized = figures(fit.x) | {"charge_kg": predict(figures(fit.x)).values[0, -1]}
-    return plant.changed(
-        {
-            name: _rounded(value)
-            for name, value in (parameters_of(plant) | sized).items()
-            if name in sized or name.startswith("compressor")
-        }
-    )
+    cycle = dict(zip(PREDICTED, predict(figures(fit.x)).values[0].tolist(), strict=True))
+    sized = figures(fit.x) | {"charge_kg": cycle["charge_kg"]}
+    rounded = {
+        name: _rounded(value)
+        for name, value in (parameters_of(plant) | sized).items()
+        if name in sized or name.startswith("compressor")
+    }
+    return plant.changed(rounded), cycle["discharge_temperature_c"]

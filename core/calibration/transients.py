@@ -19,7 +19,7 @@ from ..plants.dew_points import PIPES
 from ..plants.limits import SPEED
 from ..plants.plant import Plant, parameters_of
 from ..signals import CONDITIONS, INPUTS
-from .fit import Estimate
+from .fit import Estimate, estimate_of
 from .prediction import PREDICTED, Predictor
 
 WALLS = ("evaporator.wall_heat_capacity_j_k", "condenser.wall_heat_capacity_j_k")
@@ -143,7 +143,7 @@ def _fit(
     known = (spreads < _DETERMINED) & found.success
     columns = np.where(known, best, start), low, high, start, known, known
     rows = zip(*(each.tolist() for each in columns), strict=True)
-    return values(found.x), {name: Estimate(*row) for name, row in zip(given, rows, strict=True)}
+    return values(found.x), {name: estimate_of(*row) for name, row in zip(given, rows, strict=True)}
 
 
 def as_steady(plant: Plant, log: Log, averages: Averages) -> Averages:

@@ -34,6 +34,8 @@ class Proposal(NamedTuple):
     """Why the loop is not well, if the law knows."""
     flows: Mapping[str, float] = {}
     """The next value of each free flow that it moves, within its limits and its rate."""
+    aimed_at: Mapping[str, float] = {}
+    """The outputs that can be limited, at its target. Empty if it has none."""
 
 
 class ControlLaw(Protocol):

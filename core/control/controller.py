@@ -25,7 +25,13 @@ from .control_law import SOLVER_FAILURES, ControlLaw, Proposal, largest_moves, p
 from .measurements import measured
 from .pnmpc.law import Pnmpc
 from .request import FIELDS, Move, Request, Status, duty_asked, parse_request
-from .safety.plausibility import broken_protection, check_readings, frost_in
+from .safety.plausibility import (
+    broken_protection,
+    check_readings,
+    frost_in,
+    hot_discharge_in,
+    ice_in,
+)
 from .state.format import ControllerState, StateFormat
 from .state.quantisation import DITHERS
 from .state.sealing import UnusableStateError, given_state
@@ -183,6 +189,11 @@ class Controller:
             reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)
         status, message = self._verdict(request, proposal, restart, lost, outside=outside)
+        ice = ice_in(plant, request.readings, proposal.aimed_at)
+        if ice and status == "ok":
+            status, message = "saturated", ""
+        hot = hot_discharge_in(plant, request.readings, proposal.aimed_at)
+        message = " ".join(filter(None, (message, ice, hot)))
         return _Answer(self._within(moves), memory, status, message, proposal.flows)
 
     def _verdict(

@@ -70,6 +70,7 @@ def _fit(name: str, fluid: Fluid, domain: Domain) -> Refrigerant:
 
     return Refrigerant(
         name=name,
+        known_as=fluid.known_as,
         domain=domain,
         bubble_temperature=_curve(xl, bubble.temperature),
         dew_temperature=_curve(xv, dew.temperature),

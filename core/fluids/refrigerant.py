@@ -61,6 +61,8 @@ class Refrigerant:
     """
 
     name: str
+    known_as: str
+    """CoolProp's name for it, however `name` is spelt."""
     domain: Domain
     bubble_temperature: Curve
     dew_temperature: Curve

@@ -66,7 +66,7 @@ class Fluid:
     """CoolProp's view of a refrigerant, through the flashes that it does most reliably."""
 
     def __init__(self, name: str) -> None:
-        known_as = _coolprop_name(name)
+        self.known_as = known_as = _coolprop_name(name)
         try:
             self._state = cp.AbstractState("HEOS", "&".join(BLENDS.get(known_as, [known_as])))
             if known_as in BLENDS:

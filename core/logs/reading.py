@@ -75,7 +75,7 @@ def read_log(
     if SPEED in series and headers[SPEED] not in known.stages:
         found[SPEED] = _without_stages(plant, series[SPEED], found[SPEED])
 
-    notes = [f"Skipped {count} {what}." for what, count in export.skipped.items()]
+    notes = [f"Skipped {count} {what}." for what, count in export.skipped.items()] + export.notes
     empty = {n: each.header for n, each in export.series.items() if n not in found.keys() | series}
     notes += [f"Column {shown(header)} holds no value." for header in empty.values()]
     if export.others:

@@ -12,11 +12,12 @@ import numpy as np
 from ..errors import InputError, shown
 from ..numerics.symbolic import Array, Flags
 from ..signals import MARKERS, SIGNALS, Signal
-from ..tables.cells import TEXT, Cells, decimal_mark, distinct, quantities
+from ..tables.cells import TEXT, Cells, decimal_mark, distinct, own_unit, quantities
 from ..tables.columns import TIME, ColumnMap
 from ..tables.grid import WORKBOOKS, read_grids
 from ..tables.header import DASHES, NEEDS_A_UNIT, holds_counts, twice, unit_of_counts
 from ..tables.times import DAY, HOUR, Calendar, Stamps, clock_changes, from_counts, read_times
+from ..tables.units import absolute_note, leaves_gauge_open
 from .shapes import STRAY_ROWS, Axis, Point, points_in
 
 LogLike = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -49,6 +50,8 @@ class Export(NamedTuple):
     others: list[tuple[str, str]]
     """The headers that name no signal, each with its unit."""
     skipped: Counter[str]
+    notes: list[str]
+    """On what was taken for granted."""
 
 
 def _paths(log: LogLike) -> list[Path]:
@@ -105,6 +108,7 @@ def read_export(
 
     parts: dict[str, list[Series]] = defaultdict(list)
     headers: dict[tuple[str, str], str] = {}
+    notes: list[str] = []
     for done, (column, axis, rows) in enumerate(used):
         progress(0.5 + 0.5 * done / len(used))
         (name, unit), where = column.meaning(known), axis.grid.where
@@ -116,6 +120,8 @@ def read_export(
             )
         except InputError as error:
             raise InputError(f"{where}, column {shown(column.header)}: {error}") from None
+        if name.endswith("_bara") and leaves_gauge_open(written := unit or own_unit(column.cells)):
+            notes.append(absolute_note(f"Column {shown(column.header)}", written))
         own = times[axis][rows]
         kept = filled & ~np.isnan(own)
         skipped[f"cells of {column.header} that hold no usable number"] += int(
@@ -124,7 +130,9 @@ def read_export(
         parts[name].append(Series(own[kept], values[kept], column.header))
     series = {name: _joined(name, each, calendar, skipped) for name, each in parts.items()}
     timed = any(axis.times for axis in axes)
-    return Export(whole, series, calendar, timed, list(others), +skipped)
+    if calendar.doubt:
+        notes.append(f"The log's one day may be misdated: {calendar.doubt}.")
+    return Export(whole, series, calendar, timed, list(others), +skipped, [*dict.fromkeys(notes)])
 
 
 def _marks(points: list[Point], known: ColumnMap) -> dict[str, str]:
@@ -175,7 +183,7 @@ def _times(
     if written:
         first = next(iter(written))
         try:
-            read, calendar = read_times(list(written.values()), known.day_first)
+            read, calendar = read_times(list(written.values()), known)
         except InputError as error:
             header = first.times and first.times.header
             raise InputError(f"{first.grid.where}, column {shown(header)}: {error}") from None

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from ..errors import InfeasibleError
 from ..models.variables import parameter_vector
 from ..plants.flows import free_flows
+from ..plants.hazards import discharge_warning, freezing_warning, lowest_evaporating
 from ..plants.plant import Plant, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .explanations import what_binds
-from .optimum import Goal, demand_range, feasible_range, optimum_at
+from .optimum import Goal, demand_range, feasible_range, optimum_at, signals_at
 from .problem import Problem
 
 
@@ -29,6 +30,8 @@ class PlantCheck:
     global_min_heating_w: float | None = None
     global_max_heating_w: float | None = None
     """The same, if its duty is heating."""
+    warnings: tuple[str, ...] = ()
+    """Of harm that the file's limits do not prevent."""
 
 
 def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
@@ -49,12 +52,23 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
     )
     if has_fixed_speed(plant):
         least = "its thermostat stops it"
+    hottest = max(signals_at(problem, end)["discharge_temperature_c"] for end in (low, high))
+    hazards = freezing_warning(plant, lowest_evaporating(plant)), discharge_warning(plant, hottest)
+    warnings = tuple(f"Its limits do not protect it. {each}" for each in hazards if each)
     if plant.duty == "cooling":
-        return PlantCheck(low.heat, high.heat, least, most, lowest, highest)
-    own = [_mean_cooling(plant, end.heat, "reachable") for end in (low, high)]
-    free = [_mean_cooling(plant, end, "global") for end in (lowest, highest)]
+        return PlantCheck(low.heat, high.heat, least, most, lowest, highest, warnings=warnings)
     return PlantCheck(
-        own[0], own[1], least, most, free[0], free[1], low.heat, high.heat, lowest, highest
+        min_cooling_w=_mean_cooling(plant, low.heat, "reachable"),
+        max_cooling_w=_mean_cooling(plant, high.heat, "reachable"),
+        min_reason=least,
+        max_reason=most,
+        global_min_cooling_w=_mean_cooling(plant, lowest, "global"),
+        global_max_cooling_w=_mean_cooling(plant, highest, "global"),
+        min_heating_w=low.heat,
+        max_heating_w=high.heat,
+        global_min_heating_w=lowest,
+        global_max_heating_w=highest,
+        warnings=warnings,
     )
 
 

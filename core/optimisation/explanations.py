@@ -1,16 +1,21 @@
 """Words for what holds a cycle where it is, and for what to beware of."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ..fluids import library
 from ..numerics.sqp_jobs import MET
+from ..plants.hazards import discharge_warning, freezing_warning
 from ..plants.limits import LIMITED, MANIPULATED
 from ..plants.plant import Plant
 from ..signals import DRY, Conditions
 from .problem import Problem
 from .solving import Solution
 
-FORCED = "This plant's fit was refused, and written with --force: its figures may be far off."
+_FORCED = "This plant's fit was refused, and written with --force: its figures may be far off."
+UNKNOWN_CHARGE = (
+    "The data to which this plant was fitted did not show its charge, so they cannot say whether "
+    "another charge would be better. For that, fit it to a log that has the subcooling."
+)
 _ACTIVE = 1e-6  # a scaled margin under this is a limit that binds
 _WINTER_DEPRESSION = 3.0  # K from outdoor air down to its dew point, at about 80 % humidity
 
@@ -59,6 +64,22 @@ def what_binds(problem: Problem, solution: Solution) -> str:
         if margin < _ACTIVE:
             words.append(bounds.describe(row, kept=margin > -_ACTIVE))
     return ", ".join(words)
+
+
+def warnings_of(
+    plant: Plant, conditions: Conditions, cycle: Mapping[str, float], *, charge_is_chosen: bool
+) -> tuple[str, ...]:
+    """What to know before acting on an optimum, with the most harmful first."""
+    warnings = [
+        freezing_warning(plant, cycle["evaporating_c"]),
+        discharge_warning(plant, cycle["discharge_temperature_c"]),
+        frost_warning(plant, conditions, cycle["evaporating_c"]),
+    ]
+    if plant.calibration.forced:
+        warnings.append(_FORCED)
+    if charge_is_chosen and not plant.calibration.shows_charge:
+        warnings.append(f"{UNKNOWN_CHARGE} Do not change the charge: ask for the goal 'reachable'.")
+    return tuple(filter(None, warnings))
 
 
 def frost_warning(plant: Plant, conditions: Conditions, evaporating_c: float) -> str:

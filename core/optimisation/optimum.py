@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable, Collection
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
+from operator import attrgetter
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -31,7 +33,7 @@ from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import Conditions, Cycle, filled, named, significant
 from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
-from .explanations import FORCED, active_limits, conflict, frost_warning, what_binds
+from .explanations import active_limits, conflict, warnings_of, what_binds
 from .neighbours import Neighbours, neighbours_of
 from .problem import Problem, cheapest, on_end
 from .program import CONDENSER_OUTLET, STRICT
@@ -55,7 +57,7 @@ class Optimum(Cycle):
     global_cop: float = 0.0
     """The COP at this demand if the charge were free to choose."""
     global_charge_kg: float = 0.0
-    """And the charge that would give it."""
+    """And the charge that would give it. Both are its own, if its data did not show its charge."""
     outside_calibration: tuple[str, ...] = ()
     """The signals in which it lies beyond the data to which the plant was fitted."""
     solve_ms: float = 0.0
@@ -128,11 +130,10 @@ def optimize(
         raise
     cycle: dict[str, Any] = signals_at(problem, solution)
     overall = cycle
-    if goal == "reachable":
+    if goal == "reachable" and plant.calibration.shows_charge:
         free = posed(free=True)
         _, best = _from_near(free, demand.watts, near, solution.unknowns)
         overall = signals_at(free, best or solution)
-    frost = frost_warning(plant, present, cycle["evaporating_c"])
     rest = {
         "active_limits": active_limits(problem, solution),
         "global_cop": overall["cop"],
@@ -141,7 +142,7 @@ def optimize(
         "solve_ms": 1e3 * (time.perf_counter() - started),
         "run_fraction": solution.run_fraction,
         "global_heating_cop": overall["heating_cop"],
-        "warnings": tuple(filter(None, (frost, FORCED * bool(plant.calibration.forced)))),
+        "warnings": warnings_of(plant, present, cycle, charge_is_chosen=goal == "global"),
         "global_system_cop": overall["system_cop"],
     }
     cycle |= rest
@@ -321,6 +322,13 @@ def _best_feasible(solutions: list[Solution | None]) -> Solution | None:
 
 def feasible_range(problem: Problem) -> tuple[Solution, Solution]:
     """The cycles with the least and the most heat. Both are pulled in by a hair, to be feasible."""
+    least, most = _extremes(problem)
+    hair = min(1e-6 * most.heat, (most.heat - least.heat) / 2)
+    lowest = 0.0 if problem.cycles else least.heat + hair
+    return least._replace(heat=lowest), most._replace(heat=most.heat - hair)
+
+
+def _extremes(problem: Problem) -> tuple[Solution, Solution]:
     found = [
         problem.extreme(
             branch, problem.cold_start(branch, problem.typical_heat, far=far), most=most
@@ -329,14 +337,28 @@ def feasible_range(problem: Problem) -> tuple[Solution, Solution]:
         for far in (False, True)
         for most in (False, True)
     ]
+    if problem.charge_is_free:
+        found += _extremes_from_own_charge(problem)
     feasible = [each for each in found if each and each.feasible]
     if not feasible:
         reason = conflict(problem, cheapest(found))
         raise InfeasibleError(f"no cycle keeps every limit of this plant here: {reason}")
-    least, most = (pick(feasible, key=lambda each: each.heat) for pick in (min, max))
-    hair = min(1e-6 * most.heat, (most.heat - least.heat) / 2)
-    lowest = 0.0 if problem.cycles else least.heat + hair
-    return least._replace(heat=lowest), most._replace(heat=most.heat - hair)
+    return min(feasible, key=attrgetter("heat")), max(feasible, key=attrgetter("heat"))
+
+
+def _extremes_from_own_charge(problem: Problem) -> list[Solution | None]:
+    """What a plant can do with its own charge, it can do with a free one, and perhaps more."""
+    own = copy(problem)
+    own.charge_is_free = False
+    try:
+        least, most = _extremes(own)
+    except InfeasibleError:
+        return []
+    further = (
+        problem.extreme(least.branch, least.unknowns, most=False),
+        problem.extreme(most.branch, most.unknowns, most=True),
+    )
+    return [least, most, *further]
 
 
 def signals_at(problem: Problem, solution: Solution) -> dict[str, float]:

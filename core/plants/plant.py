@@ -53,6 +53,7 @@ PLANT_PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
 """The charge and the components' figures, by dotted name."""
 VOLUMES = tuple(name for name in PLANT_PARAMETERS if name.endswith(".volume_m3"))
 """Those that hold refrigerant."""
+_FLAGS = ("forced", "charge_determined")  # of [calibration]
 _WETTER = 2.0  # K by which probes may put a dew point above its own air
 
 
@@ -100,10 +101,11 @@ class Plant:
             for name, signal in signals_of(SECTIONS[section]).items():
                 if (pair := getattr(getattr(self, section), name)) is not None:
                     _check_range(f"{section}.{name}", signal, pair)
-        if not isinstance(forced := self.calibration.forced, bool | None):
-            raise InputError(
-                f"calibration.forced = {shown(forced)} is not allowed: expected true or false"
-            )
+        for name in _FLAGS:
+            if not isinstance(flag := getattr(self.calibration, name), bool | None):
+                raise InputError(
+                    f"calibration.{name} = {shown(flag)} is not allowed: expected true or false"
+                )
         _check_compressor(self.compressor, self.limits)
         for name in LINES:
             if (line := getattr(self, name)).pressure_drop_bar and not line.rated_flow_kg_s:
@@ -126,7 +128,9 @@ class Plant:
 
     def changed(self, changes: Mapping[str, Any]) -> "Plant":
         """A copy with other figures, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
-        known = [*PLANT_PARAMETERS, "duty", "compressor.envelope", "calibration.forced"] + [
+        known = [*PLANT_PARAMETERS, "duty", "compressor.envelope"]
+        known += [f"calibration.{name}" for name in _FLAGS]
+        known += [
             name
             for section in ("conditions", "limits", "control", "site", "calibration")
             for name in signals_of(SECTIONS[section], f"{section}.")

@@ -132,6 +132,16 @@ class Calibration:
     subcooling_k: Range | None = optional_range("Subcoolings in the data", 0, 400)
     forced: bool | None = None
     """True if the fit was refused, and written even so."""
+    charge_determined: bool | None = None
+    """Whether the data determined the charge."""
+
+    @property
+    def shows_charge(self) -> bool:
+        """Whether to give advice on the charge. A plant that was never fitted is taken at its word."""
+        if self.charge_determined is not None:
+            return self.charge_determined
+        is_fitted = self.compressor_speed_hz is not None
+        return self.subcooling_k is not None or not is_fitted
 
     def outside(self, cycle: Mapping[str, float]) -> tuple[str, ...]:
         """The signals of a cycle that the data did not cover."""

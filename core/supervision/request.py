@@ -33,7 +33,7 @@ FIELDS = {
     if name not in step.WEIGHTS and (name in _DEMANDS or name not in step.SETPOINTS)
 } | _OWN
 
-Status = Literal["ok", "restarted", "off", "no_data", "failed"]
+Status = Literal["ok", "saturated", "restarted", "off", "no_data", "failed"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from typing import Any
 from ..components.compressor import START_SPEED
 from ..control.control_law import SOLVER_FAILURES
 from ..control.request import duty_asked
+from ..control.safety.plausibility import hot_discharge_in, ice_in
 from ..control.state.sealing import UnusableStateError, given_state
 from ..errors import InputError, check_keys
 from ..plants.flows import in_percent
@@ -57,10 +58,18 @@ def supervise(
     answer, report = _answer(plant, _aged(memory, elapsed), fields, elapsed)
     shown_now = standing(plant, answer.memory, None if answer.changed else report)
     status = "restarted" if restart and answer.status == "ok" else answer.status
+    message = restart + answer.message
+    if report:
+        aimed_at = shown_now if answer.changed else {}
+        ice = ice_in(plant, report.sensors, aimed_at)
+        if ice and status == "ok":
+            status = "saturated"
+        hot = hot_discharge_in(plant, report.sensors, aimed_at)
+        message = " ".join(filter(None, (message, ice, hot)))
     return Setpoints(
-        valid=status in ("ok", "restarted"),
+        valid=status in ("ok", "saturated", "restarted"),
         status=status,
-        message=restart + answer.message,
+        message=message,
         changed=answer.changed,
         setpoint_superheat_k=max(shown_now[SUPERHEAT], superheat_limits(plant)[0]),
         setpoint_condensing_c=shown_now["condensing_c"],

@@ -60,6 +60,11 @@ def split_number(cell: str) -> tuple[str, str]:
     return (found[1], found[2] or "") if found and NUMBER.fullmatch(found[1]) else ("", "")
 
 
+def own_unit(cells: Iterable[str]) -> str:
+    """That in the first cell which has a number. Empty if it has none."""
+    return next((unit for number, unit in map(split_number, cells) if number), "")
+
+
 def decimal_mark(where: str, delimiter: str, cells: Iterable[str]) -> str:
     """From the cells that can be read only one way. 1,234 may be a thousand, or one and a bit."""
     counts: Counter[str] = Counter()

@@ -16,6 +16,7 @@ from ..signals import Signal
 TIME = "time_s"
 _SETTINGS = {
     "day_first": bool,
+    "year_first": bool,
     "hold_values": bool,
     "decimal_mark": str,
     "missing": list,
@@ -32,6 +33,7 @@ class ColumnMap:
     """Header → signal and unit."""
     constants: Mapping[str, float] = field(default_factory=dict)
     day_first: bool | None = None
+    year_first: bool | None = None
     hold_values: bool = False
     """Whether an empty cell means that the value has not changed."""
     decimal_mark: str = ""

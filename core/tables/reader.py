@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, shown, suggest
 from ..numerics.symbolic import Array
 from ..signals import Signal
-from .cells import NUMBER, decimal_mark, quantities, split_number
+from .cells import NUMBER, decimal_mark, own_unit, quantities
 from .columns import TIME, ColumnMap, carried_forward
 from .grid import read_grid
 from .header import (
@@ -112,8 +112,7 @@ def read_table(
 
 
 def _unit(column: Column, signal: Signal) -> str:
-    own = next((unit for number, unit in map(split_number, column.cells) if number), "")
-    return own or column.unit or signal.unit.symbol
+    return own_unit(column.cells) or column.unit or signal.unit.symbol
 
 
 def _values(
@@ -130,7 +129,7 @@ def _values(
 
 def _elapsed(column: Column, known: ColumnMap, lines: list[int]) -> Array:
     """With the hour undone that a clock repeats in autumn. The one that it skips is just a gap."""
-    (times,), _ = read_times([Stamps.of(column.cells)], known.day_first)
+    (times,), _ = read_times([Stamps.of(column.cells)], known)
     for row in np.flatnonzero(np.isnan(times)):
         raise InputError(f"line {lines[row]}: {shown(column.cells[row])} is not a date and time")
     changes, way = clock_changes(times)

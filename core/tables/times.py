@@ -3,16 +3,18 @@
 import re
 from calendar import isleap
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from dateutil import parser
 
-from ..errors import InputError, shown
+from ..errors import InputError
 from ..numerics.symbolic import Array, Places
 from .cells import NUMBER, Cells
+from .columns import ColumnMap
+from .dates import NO_YEAR, Order, find_date, has_month_name, settle_order
 
 HOUR, DAY = 3600.0, 86400.0
 _ZONES = {  # hours from UTC. China's CST, read as America's, moves no time against another.
@@ -23,9 +25,12 @@ _ZONES = {  # hours from UTC. China's CST, read as America's, moves no time agai
 CLOCK = re.compile(
     r"(?<![0-9:])([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?(?:\s*([AaPp])\.?\s?[Mm]\b\.?)?"
 )
-_DAY_AND_MONTH = re.compile(r"([0-9]{1,2})[./-]([0-9]{1,2})(?![0-9])")
-_DATE = re.compile(r"[0-9]{1,4}([./-])[0-9]{1,2}\1[0-9]{2}|[0-9]{8}T[0-9]{4}")
-_NO_YEAR = 4  # a leap year, so that 29 February can be read
+_OFFSET = re.compile(
+    rf"(?:(?<=00:00)|\b(?:{'|'.join(_ZONES)}))\s*([+−-])([01]?[0-9])(?::?([0-5][0-9]))?(?![0-9./-])"
+    r"(?: \(.*\))?"
+)
+_DOTTED_CLOCK = re.compile(r"(?<=[0-9]{4} )([0-9]{1,2})\.([0-9]{2})(?:\.([0-9]{2}))?(?![0-9.])")
+_DATE = re.compile(r"[0-9]{1,4}([./-])(?:[0-9]{1,2}|[A-Za-z]{3})\1[0-9]{2}|[0-9]{8}T[0-9]{4}")
 _EPOCH = datetime(1970, 1, 1)
 _COUNTS = (  # the numbers that stand for the years 1982 to 2064, their unit in s, and 1970 in that
     (3e4, 6e4, DAY, 25569.0),
@@ -41,6 +46,8 @@ class Calendar(NamedTuple):
     has_year: bool = True
     zoned: bool = False
     """If so, they are in UTC."""
+    doubt: str = ""
+    """The question to ask, if they are all of one day and it is not clear which."""
 
     def moment(self, seconds: float) -> str | float:
         """For programs: in ISO 8601, or as the seconds themselves if there are no dates."""
@@ -85,6 +92,7 @@ class Stamps(NamedTuple):
         @lru_cache(maxsize=1)  # a long log has each time many times running
         def split(text: str) -> tuple[int, float]:
             seconds = 0.0
+            text = _DOTTED_CLOCK.sub(lambda found: found[0].replace(".", ":"), text)
             if found := CLOCK.search(text):
                 hour, minute, half = int(found[1]), int(found[2]), found[4]
                 hour = hour % 12 + 12 * (half in "Pp") if half else hour
@@ -97,23 +105,23 @@ class Stamps(NamedTuple):
         return Stamps(list(dates), both["f0"], both["f1"])
 
 
-def read_times(columns: Sequence[Stamps], day_first: bool | None) -> tuple[list[Array], Calendar]:
+def read_times(columns: Sequence[Stamps], stated: ColumnMap) -> tuple[list[Array], Calendar]:
     """NaN where a cell has no time. Columns are read together, as one may settle another's dates."""
     texts = list(dict.fromkeys(text for each in columns for text in each.dates))
-    if day_first is None:
-        day_first = _day_comes_first(texts)
+    written = filter(None, (find_date(_split_offset(t)[0]) for t in texts if _may_be_dated(t)))
+    order, doubt = settle_order(written, stated.day_first, stated.year_first)
     zones: set[str] = set()
-    moments = {text: _moment(text, day_first, zones) for text in texts}
+    moments = {text: _moment(text, order, zones) for text in texts}
     if len(zones) > 1:
         raise InputError(
             f"the zones {', '.join(sorted(zones))} are not known: save the times in UTC"
         )
     known = [each for each in moments.values() if each]
-    has_year = any(each.year != _NO_YEAR for each in known)
+    has_year = any(each.year != NO_YEAR for each in known)
     year = 2004 if any((each.month, each.day) == (2, 29) for each in known) else 2001
 
     def seconds(moment: datetime | None) -> float:
-        if moment is None or has_year == (moment.year == _NO_YEAR):
+        if moment is None or has_year == (moment.year == NO_YEAR):
             return np.nan
         moment = moment if has_year else moment.replace(year=year)
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
@@ -123,48 +131,50 @@ def read_times(columns: Sequence[Stamps], day_first: bool | None) -> tuple[list[
         for each in columns
     ]
     zoned = not zones and any(each.tzinfo for each in known)
-    return times if has_year else _over_new_year(times, year), Calendar(True, has_year, zoned)
+    calendar = Calendar(dated=True, has_year=has_year, zoned=zoned, doubt=doubt)
+    return times if has_year else _over_new_year(times, year), calendar
 
 
-def _moment(text: str, day_first: bool, zones: set[str]) -> datetime | None:
+def _may_be_dated(text: str) -> bool:
+    if NUMBER.fullmatch(text):
+        return False
+    return looks_like_time(text) or bool(re.search("[0-9].*[0-9]{4}", text))
+
+
+def _split_offset(text: str) -> tuple[str, timezone | None]:
+    """UTC+02:00 is two hours ahead, though dateutil would follow POSIX and take it for behind."""
+    if not (found := _OFFSET.search(text)):
+        return text, None
+    offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    return text.replace(found[0], " "), timezone(offset if found[1] == "+" else -offset)
+
+
+def _moment(text: str, order: Order, zones: set[str]) -> datetime | None:
+    """The name of a zone that is not known goes into `zones`."""
+
     def offset(name: str | None, seconds: int | None) -> int | None:
         if seconds is None and name and name not in _ZONES:
             zones.add(name)
         return seconds if seconds is not None or not name else int(HOUR * _ZONES.get(name, 0))
 
-    if not (looks_like_time(text) or re.search("[0-9].*[0-9]{4}", text)) or NUMBER.fullmatch(text):
+    if not _may_be_dated(text):
         return None
-    if text.startswith("00:00") and not re.search("[1-9]", text):  # a clock with no date
-        return None
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        first = bool(day_first and _DAY_AND_MONTH.match(text))
-        text = re.sub(r"^([0-9]{1,2})\.([0-9]{1,2})\.? ", r"\1/\2 ", text)
-        try:
-            moment = parser.parse(
-                text, dayfirst=first, tzinfos=offset, default=datetime(_NO_YEAR, 1, 1)
-            )
-        except (ValueError, OverflowError):
+    (text, zone), day = _split_offset(text), None
+    if written := find_date(text):
+        if (day := written.read(order)) is None:
             return None
-    return moment if 1900 <= moment.year < 2200 or moment.year == _NO_YEAR else None
-
-
-def _day_comes_first(texts: Sequence[str]) -> bool:
-    found = [m for text in texts if (m := _DAY_AND_MONTH.match(text)) and looks_like_time(text)]
-    pairs = {(int(m[1]), int(m[2])) for m in found}
-    day_first, month_first = (any(pair[place] > 12 for pair in pairs) for place in (0, 1))
-    if day_first and month_first:
-        raise InputError("some dates have the day first, and some the month")
-    if not month_first and all("." in m[0] for m in found):  # no country writes month.day
-        return True
-    if not (day_first or month_first) and len(pairs) > 1:  # within one day it makes no difference
-        raise InputError(
-            f"does {shown(found[-1].string.split()[0])} have the day or the month first? Write dates as "
-            "2026-06-30. Or, if the command takes a column map, put day_first = true or "
-            "day_first = false at its top"
-        )
-    return day_first
+        text = "2000-01-01 " + re.sub(f"{re.escape(written.text)}[-_T]?", " ", text)
+    elif not (has_month_name(text) or re.match("[0-9]{8}", text)):
+        return None  # dateutil would guess at it
+    try:
+        moment = parser.parse(text, tzinfos=offset, default=datetime(NO_YEAR, 1, 1))
+    except (ValueError, OverflowError):
+        return None
+    if day:  # dateutil has read only the clock and the zone
+        moment = datetime.combine(day, moment.timetz())
+    if zone:
+        moment = moment.replace(tzinfo=zone)
+    return moment if 1900 <= moment.year < 2200 or moment.year == NO_YEAR else None
 
 
 def _over_new_year(columns: list[Array], year: int) -> list[Array]:

@@ -1,6 +1,5 @@
 """Units as people write them, converted by Pint to a signal's own."""
 
-import math
 import re
 from functools import cache
 from typing import Any
@@ -14,17 +13,27 @@ _SPELLINGS = {
     **dict.fromkeys(("lb/h", "lbm/h", "lb/hr", "lbm/hr"), "lb/hour"),
     **{unit: unit for unit in ("kg/h", "kg/min", "g/s")},
     **dict.fromkeys(("btu/h", "btu/hr", "btuh"), "Btu/hour"),
+    **dict.fromkeys(("mbh", "kbtu/h", "kbtu/hr", "kbtuh"), "1000 Btu/hour"),  # M is the Roman 1000
+    **dict.fromkeys(("mmbtu/h", "mmbtu/hr", "mmbtuh"), "1e6 Btu/hour"),
     **dict.fromkeys(("ton", "tons", "tr", "rt"), "12000 Btu/hour"),
     **dict.fromkeys(("%", "pct"), "percent"),
     **dict.fromkeys(("1", "fraction"), "dimensionless"),
-    # Pint counts a turn as 2π, but a speed in Hz counts it as 1.
     **dict.fromkeys(("rev/s", "r/s", "rps", "s-1"), "Hz"),
-    **dict.fromkeys(("rev/min", "r/min"), "1/minute"),
-    "rad/s": f"{1 / math.tau} Hz",
+    **dict.fromkeys(("rev/min", "r/min", "min-1"), "1/minute"),
     **{"k": "K", "w": "W", "kw": "kW", "hz": "Hz", "rpm": "1/minute", "scfm": "0.075 lb/minute"},
 }
-_PRESSURE = re.compile(r"(psi|bar|kpa|mpa|pa)\(?(a|abs|g|gauge)?\)?")
-_PRESSURE_UNITS = {"psi": "psi", "bar": "bar", "kpa": "kPa", "mpa": "MPa", "pa": "Pa"}
+_PRESSURE_UNITS = {
+    unit.lower(): unit
+    for unit in (
+        *("psi", "bar", "mbar", "Pa", "hPa", "kPa", "MPa"),
+        *("mmHg", "cmHg", "inHg", "mmH2O", "cmH2O", "inH2O"),
+    )
+}
+_PRESSURE = re.compile(rf"({'|'.join(_PRESSURE_UNITS)})\(?(a|abs|g|gauge)?\)?")
+_MISLEADING = {
+    r"mbtu(/|/?h).*": "its M is a thousand to some and a million to others. Write MBH or MMBtu/h",
+    r"[km]?va": "that is apparent power, which is more than the real power in W",
+}
 _FOR_VOLUMES = (
     "; for a volume flow, give the mass of one unit, such as '0.278 kg/s' for m³/h of water"
 )
@@ -46,11 +55,19 @@ def leaves_gauge_open(unit: str) -> bool:
     return bool(pressure and not pressure[2])
 
 
+def absolute_note(where: str, unit: str) -> str:
+    """For a pressure whose unit `leaves_gauge_open`."""
+    return f"{where} is in {unit}, which is taken as absolute. If it is gauge, give the unit as {unit}g."
+
+
 def conversion(unit: str, signal: Signal) -> tuple[float, float]:
     """The factor and the offset from this unit to the signal's. Bare psi or bar is refused."""
     plain, own = _plain(unit), signal.unit
     if plain in ("", "-", _plain(own.symbol)):
         return 1.0, 0.0
+    for pattern, why in _MISLEADING.items():
+        if re.fullmatch(pattern, plain):
+            raise InputError(f"the unit {shown(unit)} is not allowed: {why}")
     pressure, gauge = _PRESSURE.fullmatch(plain.rstrip("?")), False
     if pressure and not pressure[2] and (pressure[1] in ("psi", "bar") or plain.endswith("?")):
         name = _PRESSURE_UNITS[pressure[1]]
@@ -61,11 +78,15 @@ def conversion(unit: str, signal: Signal) -> tuple[float, float]:
     try:
         # At most a number and a ratio of names: Pint would evaluate any arithmetic.
         parts = re.fullmatch(
-            r"(?:([0-9.]+(?:e-?[0-9]+)?) )?((?:1|[A-Za-z]+)(?:/[A-Za-z]+)?)", spelt
+            r"(?:([0-9.]+(?:e-?[0-9]+)?) )?((?:1|[A-Za-z]+(?:2O)?)(?:/[A-Za-z]+)?)", spelt
         )
         if parts is None:
             raise ValueError
         target = _SPELLINGS.get(own.fmi_name.lower(), own.fmi_name)
+        if "radian" in str(_registry().Quantity(1, parts[2]).to_root_units().units):
+            if target != "Hz":
+                raise ValueError
+            target = "turn/second"  # to Pint, 1 Hz would be a radian in a second
         zero, one = (
             float(_registry().Quantity(value, parts[2]).to(target).magnitude)
             for value in (0.0, float(parts[1] or 1))

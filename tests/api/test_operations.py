@@ -12,7 +12,7 @@ import coldloop
 from coldloop._runs.local_service import local_service
 from coldloop.api.client import Client
 from coldloop.api.schemas import STEP_OPERATION
-from validation.support import INPUTS, UNCOMPILED, cli
+from validation.support import INPUTS, UNCOMPILED, cli, plant
 
 STEP = STEP_OPERATION["requestBody"]["content"]["application/json"]["example"]
 TOKEN = "s3cret-t0ken"
@@ -120,3 +120,21 @@ def test_a_service_that_stops_answering_is_no_fault_of_the_input():
         process.wait()
         with pytest.raises(coldloop.NoSolutionError, match="stopped answering"):
             caller.plant()
+
+
+@pytest.mark.long
+def test_two_workers_serve_a_thousand_plants(tmp_path):
+    options = ["--workers", "2"]
+    for number in range(1000):
+        coldloop.save_plant(
+            plant().changed({"name": f"site {number}"}), tmp_path / f"{number}.toml"
+        )
+        options += ["--plant", str(tmp_path / f"{number}.toml")]
+    with local_service(options) as (url, _, log):
+        for number in range(0, 1000, 37):
+            with client(url) as http:
+                reply = http.post("/pnmpc-step", json=STEP | {"plant": f"site {number}"}).json()
+            assert reply["status"] == "ok"
+        assert (
+            log.read_text().count("Started server process") == 2 and "died" not in log.read_text()
+        )

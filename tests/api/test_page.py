@@ -8,7 +8,7 @@ import subprocess
 from playwright.sync_api import expect
 
 import coldloop
-from coldloop._runs.local_service import local_service
+from coldloop._runs.local_service import free_port, local_service
 from coldloop.core.plants.plantfile import format_plant
 from validation.support import UNCOMPILED, plant
 
@@ -92,3 +92,36 @@ def test_the_page_splits_the_total_power_by_consumer_against_the_fans_speed(brow
         edge = page.locator("#fan polyline").get_attribute("points").split()
         lowest = max(float(point.split(",")[1]) for point in edge)
         assert 0 <= float(page.locator("#fan circle").get_attribute("cy")) - lowest < 1
+
+
+def test_the_page_drops_its_numbers_in_an_outage_and_comes_back_with_the_new_plant(browser):
+    page, port = browser.new_page(), free_port()
+    cells, trouble = page.locator("#setpoints td"), page.locator("#trouble")
+    with local_service([], UNCOMPILED, port) as (url, *_):
+        page.goto(url)
+        expect(cells.first).to_have_text("1.247")
+        page.fill("#cooling_w", "900")
+        expect(page.locator("#message")).to_contain_text("with 0.392 kg, 713.52 W")
+    expect(trouble).to_contain_text("out of date", timeout=15_000)
+    expect(cells).to_have_count(0)
+    with local_service(["--plant", "cold-room"], UNCOMPILED, port):
+        expect(page.locator("#curl")).to_contain_text("cold-room")
+        expect(page.locator("#plant option")).to_have_text(["cold-room (R449A)"])
+        expect(trouble).to_be_empty()
+
+
+def test_the_page_warns_of_ice_and_of_what_the_data_did_not_cover(browser, tmp_path):
+    stored = coldloop.load_plant("water-chiller").changed(
+        {"limits.evaporating_c": None, "calibration.compressor_speed_hz": (40, 60)}
+    )
+    coldloop.save_plant(stored, tmp_path / "stored.toml")
+    with local_service(["--plant", str(tmp_path / "stored.toml")], UNCOMPILED) as (url, *_):
+        page = browser.new_page()
+        page.goto(url)
+        page.fill("#cooling_w", "20000")
+        for words in (
+            "may freeze",
+            "outside the plant's data in compressor_speed_hz",
+            "cannot say",
+        ):
+            expect(page.locator("#message")).to_contain_text(words)

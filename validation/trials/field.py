@@ -126,8 +126,8 @@ class Rig:
             text = text.replace(old, new)
         self.path.write_text(text)
         points = load_points(self.path, mode)
-        link = self._stack.enter_context(closing(link_to(points.device)))
-        self.connection = Connection(points, link)
+        self.link = link = self._stack.enter_context(closing(link_to(points.device)))
+        self.connection = Connection(points, link, lambda: self.plant.time)
 
     def kill(self):
         self.connection = None
@@ -218,3 +218,33 @@ def through_a_fault(rig, fault, mode="control", factor=1.2):
     switch(False)
     back = rig.run(600, until=lambda row: row["remote"])
     return away, back
+
+
+def through_a_stall(rig, seconds, *, in_mid_cycle):
+    """The largest of the next writes' distances from the plant's inputs, in moves.
+
+    The demand rises meanwhile, so a plant whose watchdog takes over goes far from the last command.
+    """
+    before, present = len(rig.written), {}
+
+    def stall():
+        rig.scale_demand(1.3)
+        rig.plant.advance(seconds)
+        present.update(rig.plant.points())
+
+    def read_and_stall(points):
+        del rig.link.read
+        found = rig.link.read(points)
+        stall()
+        return found
+
+    if in_mid_cycle:
+        rig.link.read = read_and_stall
+    else:
+        stall()
+    rig.connection.cycle(rig.plant.time)
+    rig.plant.advance(5)
+    control = rig.connection.plant.control
+    moves = dict(zip(INPUTS, (control.max_speed_step_hz, control.max_valve_step_pct), strict=True))
+    written = [(name, value) for _, name, value in rig.written[before:] if name in moves]
+    return max(abs(value - present[name]) / moves[name] for name, value in written)

@@ -7,6 +7,8 @@ from ...models.variables import PARAMETER_AT, Layout
 from ...numerics.packing import writer
 from ...numerics.symbolic import Array
 from ...numerics.wiring import Wired, Wiring
+from ...optimisation.solving import FOUND
+from ...plants.limits import LIMITED
 from ...plants.plant import Plant, duty_of
 from ..control_law import SOLVER_FAILURES, Proposal
 from ..estimation.estimate import ESTIMATE, first_estimate, largest_noises, settings_of, upgraded
@@ -108,6 +110,11 @@ class _Steps:
             chosen, shortfall = Chosen(False, wanted.outlet, False, False, False, False), ""
             flows = {}
 
+        aimed_at = {}
+        if chosen.aimed:
+            limited = self._judging.inputs[-1][FOUND.at.limited]
+            aimed_at = dict(zip(LIMITED, limited.tolist(), strict=True))
+
         # 3. Judge whether the loop is well.
         self._set_chosen(*chosen)
         self._judging.call()
@@ -132,7 +139,7 @@ class _Steps:
             if swinging or late > self._too_late
             else ""
         )
-        return Proposal(inputs, keeping.copy(), shortfall, restart, trouble, flows)
+        return Proposal(inputs, keeping.copy(), shortfall, restart, trouble, flows, aimed_at)
 
     def _recall(self, request: Request, law_state: Array | None, *, stale: bool) -> str:
         """Bring the estimator up to this reading. Gives the reason if it had to start again."""

@@ -1,5 +1,6 @@
 """What the readings alone show: values that cannot be true, and limits that are broken."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from ...errors import InputError
@@ -8,17 +9,20 @@ from ...optimisation.bounds import output_bounds
 from ...optimisation.explanations import frost_warning
 from ...plants.dew_points import BY_PRESSURES, by_pressures, saturation
 from ...plants.duty import COOLING, Duty
+from ...plants.hazards import discharge_warning, freezing_warning
 from ...plants.limits import LIMITED, PROTECTIVE
 from ...plants.plant import Plant, duty_of, kept_limits, per_plant
 from ...signals import ATMOSPHERE, DRY, Conditions
 from ..measurements import OUTLET
-from ..request import Request
+from ..request import DISCHARGE, Request
 from ..sensor_faults import likely_cause, pressure_range
 
 _LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
 _INLETS = (("evaporator_secondary_in_c", _LOW, 1), ("condenser_secondary_in_c", _HIGH, -1))
 _SLACK = 6.0  # K by which walls and slow sensors may seem to break the second law
 _WIDEST_APPROACH = 30.0  # K
+_WARM_ROOM = 30.0  # °C, from which any plant may have to pull down
+_HOTTEST_ROOM = 45.0  # °C, from which one may in a heat wave
 _DESUPERHEATING = 10.0  # K by which hot gas can take a slow coolant past the condensing point
 _USUAL_SWING = 12.0  # K from the plant file's condition
 
@@ -44,7 +48,12 @@ def check_readings(plant: Plant, readings: Mapping[str, float], conditions: Cond
     for inlet_name, name, sign in _INLETS:
         value, usual = getattr(conditions, inlet_name), getattr(plant.conditions, inlet_name)
         if abs(value - usual) > _USUAL_SWING and name in readings:
-            _check_inlet(inlet_name, value, usual, _dew_point(plant, readings[name]), sign)
+            dew = _dew_point(plant, readings[name])
+            if _is_fahrenheit(value, usual, dew, sign, readings.get("superheat_k", 0.0)):
+                raise InputError(
+                    f"{inlet_name} = {value:g} does not fit a refrigerant at {dew:.1f} °C; this "
+                    "looks like Fahrenheit"
+                )
     duty = duty_of(plant)
     inlet = getattr(conditions, duty.inlet)
     if abs(readings.get(duty.outlet, inlet) - inlet) > _SLACK:
@@ -57,16 +66,22 @@ def _dew_point(plant: Plant, pressure: float) -> float:
     return float(saturation(library.refrigerant(plant.refrigerant), pressure))
 
 
-def _check_inlet(name: str, value: float, usual: float, dew: float, sign: int) -> None:
-    """One that is far from the usual."""
+def _is_fahrenheit(inlet: float, usual: float, dew: float, sign: int, superheat: float) -> bool:
+    """Whether an inlet is a usual one in °F, and cannot be true in °C.
 
-    def fits(celsius: float) -> bool:
-        return -_SLACK < sign * (celsius - dew) < _WIDEST_APPROACH
-
-    if not fits(value) and fits(_celsius(value)) and abs(_celsius(value) - usual) < _USUAL_SWING:
-        raise InputError(
-            f"{name} = {value:g} does not fit a refrigerant at {dew:.1f} °C; this looks like Fahrenheit"
-        )
+    In a pull-down, the fluid is far warmer than a refrigerant that the valve holds back.
+    """
+    converted = _celsius(inlet)
+    fits_as_fahrenheit = -_SLACK < sign * (converted - dew) < _WIDEST_APPROACH
+    if not (fits_as_fahrenheit and abs(converted - usual) < _USUAL_SWING):
+        return False
+    approach = sign * (inlet - dew)
+    if approach <= -_SLACK:  # heat would flow from cold to hot
+        return True
+    if approach < _WIDEST_APPROACH or inlet <= _WARM_ROOM:
+        return False
+    suction_proves_it = dew + superheat > converted + _SLACK  # no fluid at `converted` warms it so
+    return not (suction_proves_it and inlet <= _HOTTEST_ROOM)
 
 
 def _check_outlet(duty: Duty, outlet: float, inlet: float, dew: float) -> None:
@@ -110,6 +125,22 @@ def broken_protection(plant: Plant, readings: Mapping[str, float]) -> str:
         if sign * (limit - readings.get(name, limit)) > slack:
             return f"{name} = {readings[name]:.4g} is past its limit of {limit:g}."
     return ""
+
+
+def ice_in(plant: Plant, readings: Mapping[str, float], aimed_at: Mapping[str, float]) -> str:
+    """A warning, if the cooled liquid may freeze now or in the cycle that is aimed at."""
+    evaporating = aimed_at.get("evaporating_c", math.inf)
+    if _LOW in readings:
+        evaporating = min(evaporating, _dew_point(plant, readings[_LOW]))
+    return freezing_warning(plant, evaporating)
+
+
+def hot_discharge_in(
+    plant: Plant, readings: Mapping[str, float], aimed_at: Mapping[str, float]
+) -> str:
+    """Likewise, if the discharge is hotter than is usual, and the file has no limit on it."""
+    discharge = max(each.get(DISCHARGE, -math.inf) for each in (readings, aimed_at))
+    return discharge_warning(plant, discharge)
 
 
 def frost_in(plant: Plant, readings: Mapping[str, float], conditions: Conditions) -> str:

@@ -1,6 +1,7 @@
 """The commands as real processes, the log, and the live view."""
 
 import csv
+import itertools
 import json
 import re
 import signal
@@ -8,7 +9,7 @@ import subprocess
 import sys
 import threading
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
@@ -77,14 +78,18 @@ def test_calibrate_and_audit_read_the_log_as_it_is(rig, tmp_path):
     rig, path, true = rig("modbus"), tmp_path / "log.csv", true_plant("water-chiller")
     rig.start("watch", ("period_s = 5", "period_s = 10"))
     names = rig.connection.read_names, rig.connection.advised_names
-    log, demand = FieldLog(path, *names, datetime(2026, 6, 1, tzinfo=UTC)), rig.demand
+    log, demand = FieldLog(path, *names), rig.demand
+
+    def add(report):
+        log.add(report, datetime(2026, 6, 1, tzinfo=UTC) + timedelta(seconds=report.time))
+
     for turn, factor in enumerate((1.0, 1.2, 0.9, 1.1, 0.85, 1.25, 1.0, 0.95, 1.15, 1.05)):
         rig.set(rig.plant.demand, factor * demand)
         rig.plant.change(condenser_secondary_in_c=25 + 2 * (turn % 4))
         rig.wire.cut = turn == 4
-        rig.run(60, each=log.add)
+        rig.run(60, each=add)
         rig.wire.cut = False
-        rig.run(1740, each=log.add)
+        rig.run(1740, each=add)
     fitted = coldloop.calibrate(path, "water-chiller").plant
     assert error_pct(fitted, true, **middle_inputs(true)) < 2
     used = rig.rows[-1]["compressor_energy_j"] - rig.rows[0]["compressor_energy_j"]
@@ -95,18 +100,18 @@ def test_a_log_is_continued_or_begun_anew_and_never_overwritten(rig, tmp_path):
     rig, path, start = rig("modbus"), tmp_path / "log.csv", datetime.now(UTC)
     rig.start("watch")
     report = rig.connection.cycle(0.0)._replace(message="=1+1")
-    FieldLog(path, ["superheat_k"], [], start).add(report)
+    FieldLog(path, ["superheat_k"], []).add(report, start)
     path.write_bytes(path.read_bytes() + b"2026-")
-    (log := FieldLog(path, ["superheat_k"], [], start)).add(report)
+    (log := FieldLog(path, ["superheat_k"], [])).add(report, start)
     rows = list(csv.reader(path.read_text().splitlines()))
     assert [len(row) for row in rows] == [5, 5, 1, 5] and rows[1][-1] == "'=1+1"
     with pytest.raises(coldloop.InputError, match="has other columns"):
-        FieldLog(path, ["subcooling_k"], [], start)
+        FieldLog(path, ["subcooling_k"], [])
     path.unlink()
-    assert log.add(report) == "" and path.read_text().startswith("time,")
+    assert log.add(report, start) == "" and path.read_text().startswith("time,")
     path.unlink()
     path.mkdir()
-    assert "is not being written" in log.add(report)
+    assert "is not being written" in log.add(report, start)
 
 
 def test_the_live_view_shows_the_plant_and_asks_for_the_token(rig, browser, tmp_path, monkeypatch):
@@ -143,9 +148,69 @@ def test_the_live_view_shows_the_plant_and_asks_for_the_token(rig, browser, tmp_
         rig.wire.cut = True
         rig.run(30, each=trends.add)
         expect(page.locator("#message")).to_contain_text(re.compile("Handed back.*no_link"))
-        assert not page.locator("#trouble").text_content() and "NaN" not in page.content()
-    expect(page.locator("#trouble")).to_contain_text("out of date")
+        expect(page.locator("#trouble")).to_contain_text("no readings")
+        assert "total_power_w" not in trends.now()["now"] and "NaN" not in page.content()
     assert trouble == []
+
+
+def test_the_live_view_says_when_its_numbers_are_old_and_recovers(rig, browser):
+    rig, port, page = rig("modbus"), free_port(), browser.new_page()
+    rig.start("control")
+    trends = Trends(rig.connection, "control")
+    message, trouble, power = (page.locator(each) for each in ("#message", "#trouble", "#saving"))
+
+    def expect_old(why):
+        expect(trouble).to_contain_text(re.compile(f"{why}.*old"), timeout=15_000)
+        expect(message).not_to_contain_text("In control")
+        expect(power).to_be_empty()
+        expect(page.locator("#readings tr")).to_have_count(0)
+
+    def expect_recovery():
+        rig.run(5, each=trends.add)
+        expect(power).to_contain_text("W now")
+        expect(message).to_contain_text("In control")
+        expect(trouble).to_be_empty()
+
+    with live_view(trends.now, HOST, port, False):
+        page.goto(f"http://{HOST}:{port}")
+        expect_recovery()
+        rig.wire.cut = True
+        rig.run(5, each=trends.add)
+        expect_old("no readings")
+        rig.wire.cut = False
+        expect_recovery()
+        expect_old("stopped reading")  # as no more cycles are run
+    expect_old("does not answer")
+    with live_view(trends.now, HOST, port, False):
+        expect_recovery()
+
+
+def test_the_log_follows_a_clock_that_is_corrected(rig, tmp_path, monkeypatch):
+    rig, error = rig("modbus"), [timedelta(days=-400)]
+    rig.start("watch", ("period_s = 5", "period_s = 0.05"))
+
+    class Clock(datetime):
+        @staticmethod
+        def now(zone):
+            return datetime.now(zone) + (error.pop() if error else timedelta())
+
+    monkeypatch.setattr(sys.modules[coldloop.connect.__module__], "datetime", Clock)
+    coldloop.connect(rig.path, steps=2, log=tmp_path / "log.csv")
+    with (tmp_path / "log.csv").open() as log:
+        times = [datetime.fromisoformat(row["time"]) for row in csv.DictReader(log)]
+    assert [(datetime.now(UTC) - each).days for each in times] == [400, 0]
+
+
+def test_a_second_connect_does_not_start_beside_the_first(rig):
+    rig = rig("modbus")
+    rig.start("control")
+    rig.run(5)
+    points, beats = rig.plant.points, itertools.count(7)
+    rig.plant.points = lambda: points() | {"heartbeat": next(beats)}
+    rig.written.clear()
+    with pytest.raises(coldloop.NoSolutionError, match="Another program writes"):
+        coldloop.connect(rig.path, mode="control", steps=1)
+    assert rig.written == []
 
 
 def test_the_view_needs_a_token_beyond_loopback(rig, monkeypatch):

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from validation.support import INPUTS, mostly_long
-from validation.trials.field import FAULTS, PROTOCOLS, through_a_fault
+from validation.trials.field import FAULTS, PROTOCOLS, through_a_fault, through_a_stall
 
 SPEED, VALVE = INPUTS
 NO_FALLBACK = ("[fallback]\n", "#")
@@ -133,7 +133,7 @@ def test_without_the_optional_points_it_warns_and_runs(rig):
     rig.start("control", *without(rig, "heartbeat", "enable"))
     rig.run(15)
     assert [re.search(r"no (\S+)", each)[1] for each in rig.connection.warnings()] == [
-        *("heartbeat", "enable", "[fallback],")
+        *("[fallback]", "heartbeat", "enable")
     ]
     assert [name for _, name, _ in rig.written] == [SPEED, VALVE] * 3
 
@@ -269,3 +269,57 @@ def test_it_may_be_started_before_the_plant_is(rig):
     rig.run(10)
     rig.set("run", 1.0)
     assert rig.run(400, until=lambda row: row["report"].in_control) < 300
+
+
+STALLS = list(itertools.product(PROTOCOLS, (10, 30, 70, 200, 600), ("between", "within")))
+QUICK_STALLS = [("modbus", 200, "between"), ("bacnet", 70, "within")]
+
+
+@pytest.mark.parametrize("case", mostly_long(STALLS, QUICK_STALLS), ids=str)
+def test_after_a_stall_it_takes_over_afresh_within_one_move_of_the_plant(rig, case):
+    protocol, seconds, when = case
+    rig = rig(protocol, "air-chiller")
+    rig.start("control")
+    rig.run(60)
+    assert through_a_stall(rig, seconds, in_mid_cycle=when == "within") <= 1.001
+    rig.run(30)
+    assert rig.rows[-1]["remote"] and rig.connection.authority.hand_backs == 0
+
+
+def test_after_a_stall_the_supervisor_writes_its_setpoints_before_its_heartbeat(rig):
+    rig = rig("modbus")
+    rig.start("supervise")
+    rig.run(30)
+    rig.plant.advance(100)
+    rig.written.clear()
+    rig.run(5)
+    assert [name for _, name, _ in rig.written] == ["setpoint_superheat_k", "heartbeat"]
+
+
+def test_an_input_that_something_else_has_moved_is_not_pulled_back(rig):
+    rig = rig("modbus")
+    rig.start("control")
+    rig.run(20)
+    rig.set(SPEED, moved := rig.plant.points()[SPEED] + 12)
+    rig.plant.advance(1)
+    rig.written.clear()
+    rig.run(5)
+    assert rig.rows[-1]["report"].status == "overridden"
+    assert [name for _, name, _ in rig.written] == ["heartbeat"]
+    assert rig.rows[-1][SPEED] == pytest.approx(moved, abs=2)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_of_two_connections_to_one_plant_one_gives_way_and_says_why(rig, protocol):
+    rig = rig(protocol)
+    rig.start("control")
+    first = rig.connection
+    rig.start("control")
+    for _ in range(12):
+        reports = [each.cycle(rig.plant.time) for each in (first, rig.connection)]
+        rig.plant.advance(5)
+    assert [each.in_control for each in reports] == [False, True] and rig.plant.remote
+    assert reports[0].status == "overridden" and "second coldloop connect" in reports[0].message
+    assert ("heartbeat", 0) not in [each[1:] for each in rig.written]
+    rig.connection = first  # the second is killed
+    assert rig.run(200, until=lambda row: row["report"].in_control) < 60

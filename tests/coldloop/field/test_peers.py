@@ -4,20 +4,32 @@ import re
 import shutil
 import struct
 import subprocess
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 import rusty_bacnet as rusty
+from bacpypes3.basetypes import EngineeringUnits
 from pyModbusTCP.server import ModbusServer
 
 import coldloop
+from coldloop._field.device_units import UNITS, VOLUME_FLOWS
+from coldloop._field.points_file import READABLE
 from coldloop._runs.local_service import free_port
+from coldloop.core.tables.units import conversion
+from validation.support import INPUTS, MEASURED
 from validation.trials.field import HOST, in_thread
 
-CYCLE = coldloop.optimize("water-chiller", cooling_w=24000, goal="reachable")
+CYCLE = coldloop.optimize("water-chiller", cooling_w=32000, goal="reachable")
 HEAD = 'plant = "water-chiller"\nmode = "control"\nperiod_s = 0.01\n'
 PROPERTY, TYPE, VALUE = rusty.PropertyIdentifier, rusty.ObjectType, rusty.PropertyValue
 ON_LOOPBACK = {"interface": HOST, "broadcast_address": HOST, "share_port_by_address": True}
+
+
+@asynccontextmanager
+async def started(server):
+    await server.start()
+    yield
+    await server.stop()
 
 
 @pytest.mark.skipif(not shutil.which("mbpoll"), reason="needs mbpoll")
@@ -70,7 +82,7 @@ def test_connect_controls_a_server_on_pymodbustcp(tmp_path):
         evaporator_secondary_out_c = {{ address = "input:3", scale = 0.1, unit = "degF" }}
         compressor_speed_hz = {{ address = "input:4", unit = "rpm" }}
         valve_opening_pct = {{ address = "input:5", scale = 0.1 }}
-        setpoint_cooling_w = 24000
+        setpoint_cooling_w = 32000
         enable = {{ address = "discrete:4" }}
         [write]
         compressor_speed_hz = {{ address = "holding:10", type = "uint32", scale = 0.01, unit = "rpm" }}
@@ -136,7 +148,7 @@ def test_connect_controls_a_rusty_bacnet_device_and_heeds_its_flags(tmp_path):
     text = (
         f'{HEAD}device = {{ protocol = "bacnet", host = "{HOST}", port = {port}, priority = 9 }}\n'
     )
-    text += "[read]\nsetpoint_cooling_w = 24000\n"
+    text += "[read]\nsetpoint_cooling_w = 32000\n"
     for number, (name, (value, units, unit)) in enumerate(inputs.items()):
         server.add_analog_input(number, name, units, value)
         text += f'{name} = {{ address = "analog-input:{number}", unit = "{unit}" }}\n'
@@ -151,12 +163,6 @@ def test_connect_controls_a_rusty_bacnet_device_and_heeds_its_flags(tmp_path):
         rusty.ObjectIdentifier(each, 1) for each in (TYPE.ANALOG_OUTPUT, TYPE.ANALOG_VALUE)
     )
 
-    @asynccontextmanager
-    async def running():
-        await server.start()
-        yield
-        await server.stop()
-
     async def commands():
         slot = await server.read_property(speed, PROPERTY.PRIORITY_ARRAY, 9)
         return slot.value, (await server.read_property(valve, PROPERTY.PRESENT_VALUE)).value
@@ -166,7 +172,7 @@ def test_connect_controls_a_rusty_bacnet_device_and_heeds_its_flags(tmp_path):
         flag = PROPERTY.OUT_OF_SERVICE, VALUE.boolean(True)
         await server.write_property_local(sensor, *flag, source_object=None)
 
-    with in_thread(running()) as call:
+    with in_thread(started(server)) as call:
         seen = []
         coldloop.connect(
             tmp_path / "points.toml", steps=2, tell=lambda *_: seen.append(call(commands()))
@@ -179,3 +185,47 @@ def test_connect_controls_a_rusty_bacnet_device_and_heeds_its_flags(tmp_path):
         done = coldloop.connect(tmp_path / "points.toml", steps=2)
         assert (done.writes, done.status) == (0, "no_data")
         assert "condenser_pressure_bara at analog-input:1 is marked as faulty" in done.message
+
+
+def connected_to_a_flow_meter(tmp_path, units, entry=""):
+    """A BACnet device with the chiller's water flow in these units, and a valve with no priorities."""
+    server = rusty.BACnetServer(78, "peer", port=(port := free_port()), **ON_LOOPBACK)
+    constants = "".join(f"{name} = {getattr(CYCLE, name)}\n" for name in (*MEASURED, *INPUTS))
+    server.add_analog_input(1, "flow", units, 3.6 * CYCLE.evaporator_secondary_flow_kg_s)
+    server.add_analog_output(1, "speed", 27)
+    server.add_analog_value(1, "valve", 98, present_value_access="writable")
+    (tmp_path / "points.toml").write_text(f"""{HEAD}
+        device = {{ protocol = "bacnet", host = "{HOST}", port = {port} }}
+        [read]
+        setpoint_cooling_w = 32000
+        evaporator_secondary_flow_kg_s = {{ address = "analog-input:1"{entry} }}
+        {constants}
+        [write]
+        compressor_speed_hz = {{ address = "analog-output:1" }}
+        valve_opening_pct = {{ address = "analog-value:1" }}""")
+    with in_thread(started(server)):
+        return coldloop.connect(tmp_path / "points.toml", steps=1)
+
+
+def test_a_volume_flow_is_not_taken_for_a_mass_flow(tmp_path):
+    cubic_metres_an_hour, no_units = 135, 95
+    with pytest.raises(
+        coldloop.InputError, match=r'cubic-meters-per-hour.*"0.2778 kg/s" for water'
+    ):
+        connected_to_a_flow_meter(tmp_path, cubic_metres_an_hour)
+    done = connected_to_a_flow_meter(tmp_path, cubic_metres_an_hour, ', unit = "0.278 kg/s"')
+    assert done.writes == 2 and not [each for each in done.warnings if "flow" in each]
+    assert any("no [fallback] for valve_opening_pct, and" in each for each in done.warnings)
+    done = connected_to_a_flow_meter(tmp_path, no_units, ', unit = "0.278 kg/s"')
+    assert any("no-units, so its unit cannot be checked" in each for each in done.warnings)
+
+
+def test_each_known_unit_is_the_standards_and_converts_for_some_signal():
+    for name in (*UNITS, *VOLUME_FLOWS):
+        assert str(EngineeringUnits(name)) == name
+    for unit in UNITS.values():
+        fits = []
+        for signal in READABLE.values():
+            with suppress(coldloop.InputError):
+                fits.append(conversion(unit, signal))
+        assert fits, unit

@@ -130,3 +130,17 @@ def test_the_page_shows_in_a_browser_and_headers_stay_text(tmp_path, browser):
             "document.images.length && [...document.images].every(i => i.naturalWidth)"
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+@pytest.mark.parametrize("compared", [(POWER,), (POWER, "condenser_pressure_bara", "cooling_w")])
+def test_a_log_with_few_readings_gets_its_page(tmp_path, compared):
+    columns, _ = hourly([START], names=(INPUTS[0], HOT, "superheat_k", *compared))
+    coldloop.audit(write(columns, tmp_path / "log.csv"), START, out=tmp_path)
+    assert (tmp_path / "audit.html").read_text().count("<img") == 2
+
+
+def test_a_log_of_one_day_that_could_be_another_is_not_audited(tmp_path):
+    rows = (f"01/07/2026 {hour}:00,40,1500" for hour in range(24))
+    (log := tmp_path / "log.csv").write_text("\n".join([f"time,{INPUTS[0]},{POWER}", *rows]))
+    with pytest.raises(coldloop.InputError, match="'01/07/2026' have the day or the month first"):
+        coldloop.audit(log, START)

@@ -7,6 +7,13 @@ from coldloop.core.plants.plant import parameters_of
 from validation.support import INPUTS, PLANT_FILES, cli, pick, plant
 from validation.trials.logs import HIDDEN, TRUE, trend, write
 
+REFRIGERANT_SIDE = (
+    "evaporator_pressure_bara",
+    "condenser_pressure_bara",
+    "superheat_k",
+    "subcooling_k",
+)
+
 
 @pytest.fixture(scope="module")
 def week():
@@ -27,6 +34,7 @@ def test_hidden_figures_come_back_from_a_noisy_week_with_spikes(week, tmp_path):
         ), name
     assert not estimates["condenser.flow_exponent"]["determined"]  # that flow never changed
     assert fitted.condenser.flow_exponent == 0
+    assert fitted.calibration.charge_determined
     assert "data:image/png" in output.with_suffix(".html").read_text()
 
     advised = coldloop.optimize(fitted, cooling_w=6000, goal="reachable")
@@ -66,3 +74,20 @@ def test_a_failed_run_leaves_the_output_and_proposes_a_map(tmp_path):
     (tmp_path / "map.toml").write_text(done.stderr[done.stderr.index("[columns]") :])
     done = cli("calibrate", tmp_path / "log.csv", "--columns", tmp_path / "map.toml", "-o", output)
     assert "'Suction Pressure (psi)': is 'psi?' gauge or absolute" in done.stderr
+
+
+def test_with_no_sensor_on_the_refrigerants_side_nothing_is_advised_on_the_charge(week, tmp_path):
+    log = write(
+        {n: v[:3000] for n, v in week.items() if n not in REFRIGERANT_SIDE}, tmp_path / "l.csv"
+    )
+    result = coldloop.calibrate(log, plant("chiller"))
+    assert not result.estimates["charge_kg"].determined
+    assert all(each.low <= each.value <= each.high for each in result.estimates.values())
+    coldloop.save_plant(result.plant, file := tmp_path / "fitted.toml")
+    as_released = result.plant.changed({"calibration.charge_determined": None})
+    for fitted in (file, as_released):
+        best = coldloop.optimize(fitted, cooling_w=6000, goal="reachable")
+        assert best.global_charge_kg == best.charge_kg == pytest.approx(plant("chiller").charge_kg)
+        assert "Do not change the charge" in coldloop.optimize(fitted, cooling_w=6000).warnings[-1]
+        with pytest.raises(coldloop.NoSolutionError, match="did not show its charge"):
+            coldloop.charge_advice([{"cooling_w": 6000}], fitted)

@@ -330,3 +330,12 @@ def test_times_may_have_their_unit_in_each_cell(tmp_path):
     rows = "".join(f"{5 * n} min,40,{900 + n}\n" for n in range(4))
     log = read_files(tmp_path, {"a.csv": f"Time,{SPEED},{POWER}\n{rows}"}, "")
     assert log.times.tolist() == [0, 300, 600, 900]
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Suction (kPa)", "3{m}"), ("Suction", "3{m} kPa")])
+def test_a_bare_kpa_is_absolute_and_the_notes_say_so(tmp_path, header, cell):
+    content = f"Time,{SPEED},{header}\n" + each_row("2026-06-30 23:{m},40," + cell)
+    top = f'[columns]\n"{header}" = "evaporator_pressure_bara"'
+    log = read_files(tmp_path, {"a.csv": content}, top)
+    assert values(log)["evaporator_pressure_bara"] == pytest.approx([3.3, 3.4, 3.5])
+    assert "is in kPa, which is taken as absolute" in log.notes[0]

@@ -4,6 +4,7 @@ import pytest
 import coldloop
 from validation.references import global_search
 from validation.support import INPUTS, pick, plant
+from validation.trials.hazards import NO_LIMITS
 
 
 @pytest.mark.parametrize("method", global_search.METHODS)
@@ -17,9 +18,10 @@ def test_no_global_method_beats_the_fast_solver(name, demand, method):
 
 def test_at_the_lowest_speed_no_held_fan_beats_the_free_one():
     """Such a plant has a second local optimum here, which takes 9 % more."""
-    free = coldloop.optimize("air-chiller", cooling_w=7900)
+    chiller = coldloop.load_plant("air-chiller").changed(NO_LIMITS)
+    free = coldloop.optimize(chiller, cooling_w=7900)
     held = [
-        coldloop.optimize("air-chiller", cooling_w=7900, condenser_secondary_flow_kg_s=flow)
+        coldloop.optimize(chiller, cooling_w=7900, condenser_secondary_flow_kg_s=flow)
         for flow in np.linspace(1.55, 7.7, 9).tolist()
     ]
     assert "compressor_speed_hz" in free.active_limits
