@@ -89,7 +89,10 @@ OPTIMIZE_REPLY = _reply(
     global_heating_cop=_number("The heating COP there"),
     global_system_cop=_number("And the system COP"),
     run_fraction=_number(f"{RUN_FRACTION.description}. The signals are those while it runs."),
-    warnings={"type": "string", "description": "Such as of frost. They end the message too."},
+    warnings={
+        "type": "string",
+        "description": "Such as of ice or frost. They end the message too.",
+    },
     solve_ms=_SOLVE_MS,
 )
 STEP_REQUEST = _request(step.FIELDS, STEP_TEXTS, step.REQUIRED)

@@ -35,3 +35,12 @@ def test_near_the_least_demand_the_better_way_to_starve_the_plant_is_found():
     other = global_search.best_cop(global_search.evolution, coldloop.load_plant("heat-pump"), 1260)
     assert cycle.heating_w == pytest.approx(1260, rel=1e-3)
     assert 1.03 * other < cycle.heating_w / cycle.total_power_w < 1.05 * other
+
+
+def test_a_free_charge_gives_at_least_the_heat_of_the_plants_own():
+    """From cold starts alone, the search for the most ends 5 % short here."""
+    cold = {"condenser_secondary_in_c": 14, "evaporator_secondary_in_c": 5}
+    overcharged = coldloop.load_plant("heat-pump").changed({"charge_kg": 0.86})
+    for goal in ("reachable", "global"):
+        best = coldloop.optimize(overcharged, heating_w=9050, goal=goal, **cold)
+        assert best.heating_w == pytest.approx(9050)

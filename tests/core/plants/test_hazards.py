@@ -13,7 +13,7 @@ ICY = coldloop.optimize(STORED, cooling_w=20e3, goal="reachable")
 SAFE = coldloop.optimize(STORED, cooling_w=45e3, goal="reachable")
 
 
-@pytest.mark.parametrize("seed", mostly_long([10, 5, 31, 46, 72, 89], [10]))
+@pytest.mark.parametrize("seed", mostly_long([10, 5, 11, 46, 72, 89], [10]))
 def test_a_new_plants_optima_are_harmless_and_without_its_limits_they_warn(seed):
     plant = nameplate(seed)
     limited, unlimited = tally(plant), tally(plant.changed(NO_LIMITS))
