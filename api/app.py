@@ -11,6 +11,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from ..core.control.request import FIELDS
 from ..core.errors import ColdloopError, answered
@@ -20,8 +21,8 @@ from ..core.supervision import request as supervision
 from . import bodies, pages, schemas
 from .access import authorise
 from .bodies import Body, error_reply, refusal
-from .dispatch import DirectApp
 from .lane import BusyError, Lane
+from .middleware import StandardRequests
 from .service import Service
 from .telemetry import Telemetry
 
@@ -29,7 +30,8 @@ MAX_BODY = 16_384  # bytes; the longest honest request is under 2,000
 STEP_DEADLINE = 2.0  # s
 _OTHER_DEADLINE = 30.0  # s
 _READ_TIME = 10.0  # s for a body to arrive
-_STEP_DEPTH, _OTHER_DEPTH = 48, 8  # requests that may wait in one worker
+_STEP_DEPTH = 48  # control steps that may wait in one worker: far less than a deadline's work
+_OTHER_DEPTH = 8  # requests of each other kind, which take longer
 _STATUSES = {code: status for status, code in reversed(schemas.REFUSALS.items())}
 _TOO_LARGE = f"the body is too large: expected at most {MAX_BODY} bytes"
 _log = logging.getLogger("coldloop")
@@ -58,10 +60,17 @@ def _busy(*_: object) -> Body:
     return refusal("busy", "the service has more calls than it can answer in time: try again")
 
 
-async def refuse(_: Request, error: HTTPException) -> JSONResponse:
+async def _refuse(_: Request, error: HTTPException) -> JSONResponse:
     response = _respond(refusal(_STATUSES.get(error.status_code, "bad_input"), error.detail))
     response.headers.update(error.headers or {})
     return response
+
+
+def new_app(**options: Any) -> FastAPI:
+    """An application with no routes yet, whose every refusal is one of our flat replies."""
+    app = FastAPI(exception_handlers={HTTPException: _refuse}, **options)
+    app.add_middleware(StandardRequests)
+    return app
 
 
 async def _read(request: Request) -> bytes:
@@ -71,20 +80,20 @@ async def _read(request: Request) -> bytes:
     raw = b""
     try:
         async with asyncio.timeout(_READ_TIME):
-            while (message := await request.receive())["type"] == "http.request":
-                raw += bytes(message.get("body", b""))
+            async for chunk in request.stream():
+                raw += chunk
                 if len(raw) > MAX_BODY:
                     raise HTTPException(413, _TOO_LARGE)
-                if not message.get("more_body"):
-                    return raw
-    except TimeoutError:
-        pass
-    raise HTTPException(422, f"the body did not arrive whole within {_READ_TIME:g} s")
+        return raw
+    except (TimeoutError, ClientDisconnect):
+        late = f"the body did not arrive whole within {_READ_TIME:g} s"
+        raise HTTPException(422, late) from None
 
 
 def create_app(
     plants: Sequence[Plant], token: str | None = None, deadline_s: float = STEP_DEADLINE
 ) -> FastAPI:
+    """The service for these plants. With a `token`, all but the static pages and /health need it."""
     service, telemetry = Service(plants), Telemetry()
     steps = Lane("step", _STEP_DEPTH)
     others, cycling, page = (Lane(name, _OTHER_DEPTH) for name in ("optimize", "cycles", "curves"))
@@ -150,9 +159,7 @@ def create_app(
         for each in (steps, others, cycling, page, telemetry):
             each.close()
 
-    app = DirectApp(
-        refuse, title="coldloop", version="1", lifespan=lifespan, docs_url=None, redoc_url=None
-    )
+    app = new_app(title="coldloop", version="1", lifespan=lifespan, docs_url=None, redoc_url=None)
 
     @app.post("/pnmpc-step", openapi_extra=schemas.STEP_OPERATION)
     async def pnmpc_step(request: Request) -> JSONResponse:
@@ -196,7 +203,6 @@ def create_app(
         authorise(request, token)
         return Response(telemetry.metrics(), media_type=CONTENT_TYPE_LATEST)
 
-    @app.head("/health", include_in_schema=False)
     @app.get("/health")
     async def health(_: Request) -> JSONResponse:
         """Answers once the service has warmed up. It never needs the token."""

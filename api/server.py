@@ -17,10 +17,10 @@ from ..core.signals import Signal
 from .access import check_exposure, listening
 from .app import STEP_DEADLINE, create_app
 from .bodies import TOKEN_VARIABLE
-from .protocol import MAX_HEAD, Protocol
 from .service import Service
 from .telemetry import SHARED_FOLDER
 
+MAX_HEAD = 16_384  # bytes of an unfinished request line and headers
 _SETTINGS_VARIABLE = "_COLDLOOP_SERVED"  # names the file that tells worker processes what to serve
 _DEADLINE = Signal("deadline_s", "Time allowed for a control step", 1e-6, 600)
 _GRACE = 5  # s for calls under way to finish after a stop
@@ -58,7 +58,7 @@ def serve(
             port=port,
             workers=workers,
             access_log=False,
-            http=Protocol,
+            http="h11",  # httptools would keep headers without limit, and take two hosts or none
             h11_max_incomplete_event_size=MAX_HEAD,
             timeout_keep_alive=75,  # well over a sample time, or it would close just as a call comes
             timeout_graceful_shutdown=_GRACE,

@@ -14,7 +14,7 @@ from ..core.errors import ColdloopError, InputError, NoSolutionError, answered, 
 from ..core.fluids import library
 from ..core.models.steady import steady_cycle
 from ..core.numerics.cache import digest
-from ..core.numerics.kernel import compile_in_background
+from ..core.numerics.kernel import compile_all
 from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize, optimum_at
 from ..core.optimisation.practice import fan_powers
 from ..core.plants.flows import full_flow
@@ -50,7 +50,7 @@ class Service:
                 body = {f"setpoint_{heat}": demand, **inputs, **measured}
                 self.step(name, body | {"state": self.step(name, body)["state"]})
                 self.optimize(name, {heat: demand})
-        compile_in_background()
+        compile_all()
 
     def plant_name(self, asked: str | None) -> str:
         name = asked or next(iter(self.plants))

@@ -7,7 +7,6 @@ import sys
 import threading
 import time
 from datetime import UTC, datetime
-from functools import cache
 
 import prometheus_client as prometheus
 from prometheus_client import multiprocess
@@ -17,7 +16,6 @@ from .bodies import Body
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 _BACKLOG = 2000  # log lines
-_PAUSE = 0.02  # s for lines to gather: to wake for each one costs more than to write it
 _LOGGED = ("status", "message", "compressor_speed_hz", "valve_opening_pct", "state")
 _Entry = tuple[float, str, str, bytes, Body, float]  # the arguments of _line
 
@@ -28,17 +26,16 @@ class Telemetry:
     def __init__(self) -> None:
         self._registry = registry = prometheus.CollectorRegistry()
         prometheus.ProcessCollector(registry=registry)
-        calls = prometheus.Counter(
+        self._calls = prometheus.Counter(
             "coldloop_calls", "Calls answered", ["route", "plant", "status"], registry=registry
         )
-        seconds = prometheus.Histogram(
+        self._seconds = prometheus.Histogram(
             "coldloop_call_seconds",
             "Time to answer",
             ["route"],
             buckets=_BUCKETS,
             registry=registry,
         )
-        self._calls, self._seconds = cache(calls.labels), cache(seconds.labels)
         self._dropped = prometheus.Counter(
             "coldloop_log_lines_dropped",
             "Lines lost to a slow reader of the log",
@@ -50,8 +47,8 @@ class Telemetry:
 
     def record(self, route: str, plant: str, request: bytes, reply: Body, seconds: float) -> None:
         """No header is ever logged. `plant` is a served name or empty, so the labels stay few."""
-        self._calls(route, plant, reply["status"]).inc()
-        self._seconds(route).observe(seconds)
+        self._calls.labels(route, plant, reply["status"]).inc()
+        self._seconds.labels(route).observe(seconds)
         if self._entries.qsize() < _BACKLOG:
             self._entries.put((time.time(), route, plant, request, reply, seconds))
         else:
@@ -75,8 +72,6 @@ class Telemetry:
                 os.write(sys.stdout.fileno(), _line(*entry))
             except (OSError, ValueError):
                 self._dropped.inc()
-            if self._entries.empty():
-                time.sleep(_PAUSE)
 
 
 def _line(now: float, route: str, plant: str, request: bytes, reply: Body, seconds: float) -> bytes:

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import uvicorn
-from fastapi import FastAPI, Request
+from fastapi import Request
 from fastapi.responses import JSONResponse
-from starlette.exceptions import HTTPException
 
 from . import pages
 from .access import authorise, check_exposure, listening
-from .app import refuse
+from .app import new_app
 from .bodies import TOKEN_VARIABLE, Body
 
 _GRACE = 2  # s
@@ -24,8 +23,7 @@ def live_view(
 ) -> Iterator[None]:
     """It serves from a thread, while the block runs."""
     check_exposure(host, allow_no_token)
-    token, app = os.environ.get(TOKEN_VARIABLE), FastAPI(openapi_url=None)
-    app.exception_handler(HTTPException)(refuse)
+    token, app = os.environ.get(TOKEN_VARIABLE), new_app(openapi_url=None)
 
     @app.get("/_page/now")
     async def latest(request: Request) -> JSONResponse:

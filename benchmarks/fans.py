@@ -12,7 +12,7 @@ import numpy as np
 import coldloop
 from coldloop._studies.fleet import summary
 from coldloop._studies.policies import POLICIES
-from coldloop.core.numerics.kernel import compile_in_background
+from coldloop.core.numerics.kernel import compile_all
 from examples.make_year import hours
 from validation.references.brute_force import least_power
 from validation.trials import fans
@@ -59,7 +59,7 @@ def timed():
         loads, clocks = _loads(name), (Clock(), Clock())
         for plant in plants:
             coldloop.optimize(plant, **loads[-1])
-        compile_in_background().join()
+        compile_all(wait=True)
         for load, (plant, clock) in product(loads * 10, list(zip(plants, clocks, strict=True))):
             with clock():
                 coldloop.optimize(plant, goal=goal, **load)

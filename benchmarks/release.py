@@ -13,15 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .work import head, row, shown, verdict
+from .work import head, row, shown
 
-RELEASE = "4fabfd3"
-TARGETS = {
-    "a PNMPC step from a demand": 3,
-    "a month on an SMB plant, from one day": 5,
-    "a 5 s step of the native SMB FMU, with a move": 4,
-    "a step of the service, on one core": 2,
-}
+RELEASE = "4023782"
 
 
 @contextmanager
@@ -44,12 +38,10 @@ def main(commit=RELEASE):
         archive = subprocess.check_output(["git", "archive", commit])
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
         with worker(Path.cwd()) as (jobs, ours), worker(earlier) as (_, theirs):
-            head("work", "now", commit, "times as fast", "target")
+            head("work", "now", commit, "times as long")
             for job, turns in jobs.items():
                 now, then = np.median([(ours(job), theirs(job)) for _ in range(turns)], axis=0)
-                wanted = TARGETS.get(job)
-                target = verdict(f"{wanted}×", then / now >= wanted) if wanted else ""
-                row(job, shown(now), shown(then), f"{then / now:.1f}×", target)
+                row(job, shown(now), shown(then), f"{now / then:.1f}×")
             print()
             now, then = ours("errors"), theirs("errors")
     head("the integrator's worst error in a pressure, in millionths", "now", commit)

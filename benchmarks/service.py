@@ -18,7 +18,7 @@ import numpy as np
 
 import coldloop
 from coldloop._runs.local_service import local_service
-from coldloop.core.numerics.kernel import compile_in_background
+from coldloop.core.numerics.kernel import compile_all
 from validation.support import INPUTS, MEASURED, PLANT_FILES, WALLS, inputs, pick
 from validation.trials.faults import suffer
 
@@ -41,7 +41,7 @@ def real_requests(count=2000):
             move = controller.step(**bodies[-1])
             now, state = plant.step(5, **pick(move, INPUTS)), move.state
     coldloop.optimize(cooling_w=600)
-    compile_in_background().join()
+    compile_all(wait=True)
     return [json.dumps(body).encode() for body in bodies]
 
 

@@ -18,7 +18,6 @@ from coldloop.core.components.compressor import compress
 from coldloop.core.control.measurements import OUTLET, SUPERHEAT
 from coldloop.core.control.pnmpc.law import Pnmpc
 from coldloop.core.control.pnmpc.planner import Planner
-from coldloop.core.control.pnmpc.posing import MOMENT
 from coldloop.core.fluids.library import refrigerant
 from coldloop.core.fluids.refrigerant import Isobar
 from coldloop.core.models.simulation import Simulator
@@ -47,20 +46,18 @@ def power_slopes(plant):
 
 def thrifty(weight):
     class Thrifty(Planner):
-        def __init__(self, wire, plant, moment, offsets, tables):
-            super().__init__(wire, plant, moment, offsets, tables)
-            self.plant, self.moment, self.tables = plant, moment, tables
+        def __init__(self, plant):
+            super().__init__(plant)
+            self.plant = plant
 
-        def _pose(self):
-            super()._pose()
-            tables, now, outputs = self.tables, MOMENT.unpack(self.moment), [0, 1, SUPERHEAT]
-            at = [*tables[0, outputs, -1], now.applied[0]]
-            slopes, moves = power_slopes(self.plant)(at).full().ravel(), len(self._sums) // 2
-            speeds = np.kron(np.tri(len(tables), moves), [1, 0])
-            power = slopes[:3] @ tables[:, outputs, :-1] + slopes[3] * speeds
-            cooling = -tables[:, OUTLET, :-1] / (now.inlet - now.references[OUTLET])
-            by_move = (power - cooling).sum(axis=0) * np.tile(self._middle, moves)
-            self._own_cost[-1] += weight * by_move
+        def cost(self, request, applied, outputs, target, caution):
+            hessian, gradient = super().cost(request, applied, outputs, target, caution)
+            causes, (samples, _, unknowns) = [0, 1, SUPERHEAT], outputs.slopes.shape
+            slopes = power_slopes(self.plant)([*outputs.free[0, causes], applied[0]]).full().ravel()
+            speeds = np.kron(np.tri(samples, unknowns // 2), [1, 0])
+            power = slopes[:3] @ outputs.slopes[:, causes] + slopes[3] * speeds
+            cooling = -outputs.slopes[:, OUTLET] / (target.inlet - target.references[OUTLET])
+            return hessian, gradient + weight * (power - cooling).sum(axis=0) * self._units
 
     return Thrifty
 

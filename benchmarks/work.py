@@ -8,7 +8,7 @@ import numpy as np
 
 import coldloop
 from coldloop._studies.paper import FIGURE_3, INITIAL_POINTS
-from coldloop.core.numerics.kernel import compile_in_background
+from coldloop.core.numerics.kernel import compile_all
 from validation.support import INPUTS, MEASURED, pick, plant
 
 DAY = 17280  # steps
@@ -31,10 +31,6 @@ class Clock(list):
 def shown(seconds):
     unit, factor = ("ms", 1e3) if seconds < 0.9995 else ("s", 1)
     return f"{float(f'{seconds * factor:.3g}'):,g} {unit}"
-
-
-def verdict(words, met):
-    return f"{words}: {'met' if met else '**missed**'}"
 
 
 def row(*cells):
@@ -97,4 +93,4 @@ def warm_up():
     control_from_demand(60, Clock())
     for model in ("smb", "reduced"):
         coldloop.simulate(FIGURE_3[:2], model=model)
-    compile_in_background().join()
+    compile_all(wait=True)

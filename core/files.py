@@ -1,6 +1,6 @@
 """Reading the text that people save, and writing files whole or not at all."""
 
-import codecs
+import math
 import os
 import re
 import shutil
@@ -14,22 +14,25 @@ from typing import Any
 
 from .errors import InputError, shown
 
+_UNICODE = ("utf_8", "utf_16")
+_WINDOWS = "cp1252"
+
 
 def read_text(path: Path, *, legacy: bool = True) -> str:
-    """The file's text: UTF-16 if it is marked so, else UTF-8, else if `legacy` Windows-1252."""
+    """The text of a file in UTF-8, in marked UTF-16 or, if `legacy`, in Windows-1252."""
+    from charset_normalizer import from_bytes  # an FMU carries this module, and lacks that package
+
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252")[: 1 + legacy]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is not text that can be read: save it as UTF-8")
+    encodings = (*_UNICODE, _WINDOWS) if legacy else _UNICODE
+    # Its guess from how tidy a text looks takes "ΔT" for Windows-1252, so our own order decides.
+    readings = from_bytes(raw, cp_isolation=list(encodings), threshold=math.inf)
+    best = min(readings, key=lambda reading: encodings.index(reading.encoding), default=None)
+    if best is None or "\0" in str(best):
+        raise InputError(f"{path} is not text that can be read: save it as UTF-8")
+    return str(best).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -39,7 +42,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         # Quoted, the line shows up a decimal comma, a curly quote or a space that is none.
         at = re.search(r"at line ([0-9]+)", str(error))
         line = text.split("\n")[int(at[1]) - 1].strip(" \t") if at else ""
-        raise InputError(f"not valid TOML: {error}" + f" in {shown(line)}" * bool(line)) from None
+        where = f" in {shown(line)}" if line else ""
+        raise InputError(f"not valid TOML: {error}{where}") from None
 
 
 @contextmanager

@@ -9,12 +9,10 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import cache
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 from .errors import InputError, shown
-from .numerics.symbolic import Array, Expr
-
-_Group = TypeVar("_Group")
+from .numerics.symbolic import Expr
 
 
 @dataclass(frozen=True)
@@ -118,28 +116,6 @@ def number(
     return field(
         default=default, metadata={"signal": (description, low, high, whole), "role": role}
     )
-
-
-def filled(group: type[_Group], values: dict[str, Any]) -> _Group:
-    """A frozen dataclass with no checks, as its own way is far slower.
-
-    `values` has one for every field, and now belongs to it.
-    """
-    made = object.__new__(group)
-    object.__setattr__(made, "__dict__", values)
-    return made
-
-
-def named(names: tuple[str, ...], values: Array) -> dict[str, float]:
-    """It fills a copy, since a long dictionary that grows is rebuilt several times."""
-    found = _zeros(names).copy()
-    found.update(zip(names, values.tolist(), strict=True))
-    return found
-
-
-@cache
-def _zeros(names: tuple[str, ...]) -> dict[str, float]:
-    return dict.fromkeys(names, 0.0)
 
 
 def signals_of(group: Any, prefix: str = "") -> dict[str, Signal]:

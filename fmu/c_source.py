@@ -9,6 +9,8 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ..core.models import dynamics
 from ..core.models.dynamics import READINGS, Dynamics
 from ..core.models.simulation import STEP
@@ -16,7 +18,7 @@ from ..core.models.validity import STUCK, VALIDITY_LIMITS
 from ..core.models.variables import PARAMETER_AT, PARAMETERS, STATE_SIZE
 from ..core.numerics.compiler import c_source
 from ..core.numerics.integration import Job, Status
-from ..core.numerics.wiring import Machine
+from ..core.numerics.machine import Machine
 from ..core.plants.plant import VOLUMES
 from ..core.signals import TOTALS
 from .description import ERROR_CATEGORY, Identity
@@ -51,7 +53,8 @@ typedef int PlantFunction(const double **, double **, long long *, double *, int
 typedef PlantFunction *PlantKernel;
 PlantFunction {kernels};
 
-/* Of each model that settles the plant in turn. A job gives a stretch of the integration. */
+/* Of each model that settles the plant in turn, and last of the one that runs it.
+   A job gives a stretch of the integration. */
 typedef struct {{ PlantKernel kernel; size_t start, length, names_next; }} PlantJob;
 static const PlantJob plant_jobs[][JOB_COUNT] = {{
 {jobs}
@@ -73,9 +76,13 @@ static const struct {{ int reading, upper; const char *message; }} plant_limits[
 def sources(
     model: Dynamics, identity: Identity, variables: Sequence[Variable], layer: str = LAYER
 ) -> dict[str, str]:
-    machines, march = [each.machine for each in model.settlers], model.places.march
-    kernels = [*(job for each in machines for job in each.kernels), model.read, model.guess]
-    functions = [kernel.function for kernel in kernels]
+    settlers = [each.machine for each in model.settlers]
+    machines = list(dict.fromkeys([*settlers, model.machine]))
+    state, parameters = np.zeros(model.layout.size), np.zeros(len(PARAMETERS))
+    read = dynamics.read.kernel_for(model.model, model.physics, state, parameters)
+    guess = dynamics.guess.kernel_for(model.physics, parameters)
+    kernels = [*(job for each in machines for job in each.kernels.values()), read, guess]
+    functions, march = [kernel.function for kernel in kernels], model.machine.packing.at.march
     constants = {
         "GUID": identity.guid,
         "ERROR_CATEGORY": ERROR_CATEGORY,
@@ -83,7 +90,9 @@ def sources(
         "VARIABLE_COUNT": len(variables),
         "FIRST_TOTAL": len(variables) - len(TOTALS),
         "PARAMETER_COUNT": len(PARAMETERS),
-        "STATE_SIZE": STATE_SIZE,
+        "STATE_SIZE": model.layout.size,
+        "SETTLED_SIZE": STATE_SIZE,
+        "SETTLER_COUNT": len(settlers),
         "READING_COUNT": len(READINGS),
         "EDGE_COUNT": len(VALIDITY_LIMITS[model.model]),
         "KERNEL_POINTERS": max(3, *(max(f.sz_arg(), f.sz_res()) for f in functions)),
@@ -94,7 +103,7 @@ def sources(
         "MODEL": len(machines) - 1,
         "JOB_COUNT": int(Job.STOP),
         "STATUS_DONE": int(Status.DONE),
-        "INTEGRATION_SIZE": max(each.kernels[0].function.nnz_in(0) for each in machines),
+        "INTEGRATION_SIZE": max(each.packing.size for each in machines),
         **{
             f"INTEGRATION_{name.upper()}": getattr(at, "start", at)
             for name, at in zip(march._fields[: march._fields.index("stores")], march, strict=False)
@@ -103,7 +112,7 @@ def sources(
         **{name.upper().replace(".", "_"): PARAMETER_AT[name] for name in _NAMED},
     }
     definitions = {name: _literal(value) for name, value in constants.items()}
-    definitions |= {"READ": model.read.name, "GUESS": model.guess.name}
+    definitions |= {"READ": read.name, "GUESS": guess.name}
     header = _HEADER.format(
         identifier=identity.identifier,
         definitions="\n".join(f"#define {name} {value}" for name, value in definitions.items()),
@@ -142,9 +151,10 @@ def single_source(model: Dynamics, identity: Identity, variables: Sequence[Varia
 
 
 def _jobs(machine: Machine) -> str:
+    names_next = machine.packing.at.solve.job
     jobs = (
-        f"{{{each.name}, {start}, {each.function.nnz_out(0)}, {machine.job}}}"
-        for each, start in zip(machine.kernels, machine.starts, strict=True)
+        f"{{{each.name}, {machine.start_of(job)}, {each.function.nnz_out(0)}, {names_next}}}"
+        for job, each in machine.kernels.items()
     )
     return f"    {{{', '.join(jobs)}}},"
 

@@ -14,8 +14,7 @@ from ..core.files import replacing
 from ..core.models.dynamics import dynamics
 from ..core.models.simulation import Simulation
 from ..core.models.variables import Layout
-from ..core.numerics.cache import digest
-from ..core.numerics.kernel import CODE
+from ..core.numerics.cache import core_digest, digest
 from ..core.optimisation.optimum import default_inputs
 from ..core.plants.plant import Plant, duty_of
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load_plant
@@ -44,7 +43,7 @@ def identifier(name: str) -> str:
 def identify(plant: Plant, model: str, *, native: bool) -> Identity:
     return Identity(
         f"{identifier(plant.name)}_{model}",
-        str(uuid.uuid5(uuid.NAMESPACE_OID, f"{CODE}{model}{native}{format_plant(plant)}")),
+        str(uuid.uuid5(uuid.NAMESPACE_OID, f"{core_digest()}{model}{native}{format_plant(plant)}")),
         f"{plant.name}: {TITLES[model]} of a {plant.refrigerant} refrigeration plant",
         float(plant.control.sample_time_s),
     )
@@ -88,7 +87,10 @@ def export_fmu(
                 scratch, plant, identity, ControllerSlave, settings, f"{_PACKAGES} daqp"
             )
         elif native:
-            equations, variables = dynamics(model, Layout.of(plant)), plant_variables(plant, inputs)
+            equations, variables = (
+                dynamics(model, Layout.in_time(plant)),
+                plant_variables(plant, inputs),
+            )
             native_fmu.pack(scratch, plant, equations, identity, variables, commands)
         else:
             python_fmu.pack(

@@ -56,7 +56,7 @@ def export_modelica(
     prefixes = {name: f"coldloop_{digest(package)[:8]}_{name}" for name in BLOCKS}
     for name, prefix in prefixes.items():
         identity = identify(plant, name, native=True)._replace(identifier=prefix)
-        source = single_source(dynamics(name, Layout.of(plant)), identity, variables)
+        source = single_source(dynamics(name, Layout.in_time(plant)), identity, variables)
         resources[f"Include/{prefix}.c"] = source.encode()
     text = package_text(package, plant, model, start, variables, prefixes, TITLES)
     files = {"package.mo": text.encode()} | {f"Resources/{n}": c for n, c in resources.items()}

@@ -12,7 +12,7 @@ import numpy as np
 
 from coldloop.core.control.control_law import largest_moves
 from coldloop.core.control.measurements import TRACKED
-from coldloop.core.control.pnmpc.posing import PAPER_WEIGHTS
+from coldloop.core.control.pnmpc.planner import PAPER_WEIGHTS
 from coldloop.core.models.balances import balances
 from coldloop.core.models.circuit import Circuit
 from coldloop.core.models.variables import PARAMETERS, STATE_SIZE, Layout, Parameters, State
@@ -74,10 +74,8 @@ class DoMpcController:
         cost = stage_cost(plant, model.aux["tracked"], model.tvp["references"], model.u["move"])
         mpc.set_objective(lterm=cost, mterm=ca.DM(0))
         mpc.set_rterm(move=0)
-        for row, (output, sign, value, scale, *_) in enumerate(
-            zip(*output_bounds(kept_limits(plant)), strict=True)
-        ):
-            excess = sign * (value - model.aux["limited"][output]) / scale
+        for row, bound in enumerate(output_bounds(kept_limits(plant)).each):
+            excess = -bound.margin(model.aux["limited"][bound.output])
             mpc.set_nl_cons(f"limit{row}", excess, 0, True, penalty_term_cons=_PENALTY)
         largest = largest_moves(plant)
         for end, inputs, sign in zip(

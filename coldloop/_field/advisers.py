@@ -9,7 +9,7 @@ from ..core.control import request as step
 from ..core.control.control_law import largest_moves
 from ..core.control.controller import Controller
 from ..core.control.measurements import tracked
-from ..core.control.safety.plausibility import check_readings
+from ..core.control.plausibility import check_readings
 from ..core.errors import InputError
 from ..core.optimisation.demand import DEMANDS, DUTY_OF
 from ..core.plants.dew_points import PIPES

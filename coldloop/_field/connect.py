@@ -12,7 +12,6 @@ from pathlib import Path
 
 from ..api.view import live_view
 from ..core.errors import NoSolutionError
-from ..core.numerics.kernel import without_pauses
 from ..core.signals import Signal
 from .connection import Connection, Report
 from .field_log import FieldLog
@@ -89,7 +88,6 @@ def connect(
         warn_of_news()
         if file.mode != "watch":
             require_silence(link, file, stopped)
-        stack.enter_context(without_pauses())
 
         cycles, last, said = 0, Report(0.0, "waiting", "It has not begun.", False, {}, {}), ""
         try:

@@ -13,7 +13,6 @@ from .._runs.site import SEED, SiteName, site_named
 from ..core.errors import InputError, one_of
 from ..core.files import replacing
 from ..core.models.simulation import checked_values
-from ..core.numerics.kernel import without_pauses
 from ..core.plants.plant import Plant
 from ..core.plants.plantfile import (
     DEFAULT_PLANT,
@@ -93,7 +92,7 @@ def emulate(
                 if changed:
                     say(f"{emulated.time:8.0f} s  under {'remote' if remote else 'local'} control")
 
-    with stop_signals(stop) as stopped, without_pauses(), ThreadPoolExecutor(1) as thread:
+    with stop_signals(stop) as stopped, ThreadPoolExecutor(1) as thread:
         thread.submit(asyncio.run, run()).result()  # the caller's thread may have a running loop
 
 

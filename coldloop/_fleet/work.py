@@ -14,8 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 from .._runs.run import Progress
 from ..core.errors import ColdloopError, InputError, NoSolutionError, status_of
 from ..core.numerics import compiler
-from ..core.numerics.cache import digest, source_digest
-from ..core.numerics.kernel import CODE
+from ..core.numerics.cache import core_digest, digest, source_digest
 from ..core.optimisation.neighbours import in_series
 from ..core.plants.plant import Plant
 
@@ -75,7 +74,7 @@ def version() -> str:
     parts = [
         source_digest(package, f"{folder}*.py") for folder in ("_runs/", "_fleet/", "_studies/")
     ]
-    return digest("".join([CODE, *parts, metadata.version("CoolProp")]))
+    return digest("".join([core_digest(), *parts, metadata.version("CoolProp")]))
 
 
 def run_batch(

@@ -13,11 +13,13 @@ from .._runs.run import Progress
 from ..core.errors import ColdloopError, InfeasibleError, NoSolutionError
 from ..core.models.variables import parameter_vector
 from ..core.numerics.symbolic import Array
+from ..core.optimisation.constraints import STRICT
 from ..core.optimisation.demand import demand_of
 from ..core.optimisation.explanations import UNKNOWN_CHARGE
-from ..core.optimisation.optimum import optimize, solve
+from ..core.optimisation.local import best_near, usual_guess
+from ..core.optimisation.optimum import optimize
 from ..core.optimisation.problem import Problem
-from ..core.optimisation.program import STRICT
+from ..core.optimisation.search import best_cycle
 from ..core.plants.flows import free_flows
 from ..core.plants.plant import Plant, conditions_with, with_duty
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
@@ -169,10 +171,10 @@ def _powers(plant: Plant, charges: list[float], **load: float) -> list[float | N
         found.append(None)
         with suppress(NoSolutionError):
             if problem.may_be_wet:  # the quick search keeps some superheat
-                solution = solve(problem, demand.watts, "")
+                solution = best_cycle(problem, demand.watts, "")
             else:
-                near = problem.guess(demand.watts, 0.2, 0.1) if start is None else start
-                solution = problem.best_near(near, demand.watts, STRICT, strict=True)
-            if solution.feasible:
+                near = usual_guess(problem, demand.watts) if start is None else start
+                solution = best_near(problem, near, demand.watts, STRICT, strict=True)
+            if solution.is_feasible:
                 start, found[-1] = solution.unknowns, solution.run_fraction * solution.power
     return found

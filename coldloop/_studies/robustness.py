@@ -76,7 +76,9 @@ def _moved(plant: Plant, conditions: Mapping[str, float]) -> Plant:
 def _run(plant: Plant, run: int, seed: int, conditions: Mapping[str, float], **drawn: float) -> Row:
     plant = _moved(plant, conditions)
     figures = parameters_of(plant)
-    changes = {n: figures[n] * drawn[name] for name, each in _FACTORS.items() for n in each.figures}
+    changes = {
+        n: figures[n] * drawn[name] for name, each in _FACTORS.items() for n in each.parameters
+    }
     site = Site(**{name: drawn[name] for name in signals_of(Site)})
     return trial(plant, plant.changed(changes), np.random.default_rng([seed, run, 1]), site)[0]
 

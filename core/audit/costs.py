@@ -9,7 +9,7 @@ from ..calibration.prediction import PREDICTED, Changes, Predictor
 from ..logs.log import Points
 from ..models.variables import PARAMETER_AT, parameter_vector
 from ..numerics.symbolic import Array
-from ..optimisation.practice import best_from_cold
+from ..optimisation.local import best_from_cold
 from ..optimisation.problem import Problem
 from ..plants.flows import free_flows
 from ..plants.limits import FAN, LIMITED, SPEED
@@ -67,8 +67,8 @@ class Costs:
             problem = Problem(
                 plant, parameter_vector(plant, own), charge_is_free=False, flows=flows
             )
-            if (cycle := best_from_cold(problem, float(self.heat[point]))) and cycle.feasible:
-                limited = dict(zip(LIMITED, cycle.limited, strict=True))
+            if (cycle := best_from_cold(problem, float(self.heat[point]))) and cycle.is_feasible:
+                limited = dict(zip(LIMITED, cycle.values.limited, strict=True))
                 fan = problem.chosen_flows(cycle).get(FAN, np.nan)
                 power = cycle.run_fraction * cycle.power
                 found[point] = power, limited[SUPERHEAT], fan, limited["condensing_c"]

@@ -5,7 +5,6 @@ superheat or else the valve's opening, and subcooling or else the charge.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -21,11 +20,11 @@ from ..models.variables import (
     STATE_SIZE,
     Layout,
     Parameters,
-    new_state,
+    State,
     parameter_vector,
 )
-from ..numerics.kernel import Definition, kernel
-from ..numerics.symbolic import Array, Flags, Places, column
+from ..numerics.kernel import kernel
+from ..numerics.symbolic import Array, Expr, Flags, Places, column
 from ..optimisation.program import rough_cycle
 from ..plants.limits import VALVE
 from ..plants.plant import Plant
@@ -40,24 +39,38 @@ Changes = Mapping[str, Array | float]
 """Each for all points, or with a value for every point."""
 
 
+class _Rows(NamedTuple):
+    values: Expr
+    """The equations' residuals, and then PREDICTED."""
+    slopes: Expr
+    """By the unknowns."""
+
+
+def _residuals_and_signals(layout: Layout, unknowns: Expr, parameters: Expr) -> Expr:
+    """The unknowns are a state, and then the logarithm of the opening."""
+    given = Parameters.of(layout, parameters).changed({VALVE: ca.exp(unknowns[STATE_SIZE])})
+    circuit = Circuit(given, State.of(unknowns))
+    signals = circuit.signed_signals()
+    return column([static_residuals(circuit)[_EQUATIONS], *(signals[name] for name in PREDICTED)])
+
+
 @kernel
-def _rows(layout: Layout) -> Definition:
-    """(state and log opening, given) → the equations and PREDICTED, and their slopes by both."""
-    parameters, state, opening = Parameters.new(layout), new_state(), ca.SX.sym("opening")
-    circuit = Circuit(
-        replace(parameters, values={**parameters.values, VALVE: ca.exp(opening)}), state
+def _rows(layout: Layout, /, unknowns: Expr, parameters: Expr) -> _Rows:
+    rows = _residuals_and_signals(layout, unknowns, parameters)
+    return _Rows(rows, ca.jacobian(rows, unknowns))
+
+
+@kernel
+def _slopes_by_parameters(layout: Layout, /, unknowns: Expr, parameters: Expr) -> Expr:
+    return ca.jacobian(_residuals_and_signals(layout, unknowns, parameters), parameters)
+
+
+def _rows_at_each(layout: Layout, unknowns: Array, parameters: Array) -> _Rows:
+    """With a first axis for the points."""
+    found = [_rows(layout, *point) for point in zip(unknowns, parameters, strict=True)]
+    return _Rows(
+        np.array([each.values for each in found]), np.array([each.slopes for each in found])
     )
-    signals, unknowns = circuit.signed_signals(), column([state.vector, opening])
-    rows = column([static_residuals(circuit)[_EQUATIONS], *(signals[name] for name in PREDICTED)])
-    return [unknowns, parameters.vector], [rows, ca.jacobian(rows, unknowns)]
-
-
-@kernel
-def _slopes(layout: Layout) -> Definition:
-    parameters, unknowns = Parameters.new(layout).vector, ca.SX.sym("x", STATE_SIZE + 1)
-    return [unknowns, parameters], [
-        ca.jacobian(_rows(layout).function(unknowns, parameters)[0], parameters)
-    ]
 
 
 class Prediction(NamedTuple):
@@ -120,8 +133,10 @@ class Predictor:
         by_closures = np.zeros((self.count, len(PREDICTED), 2))
         if done.any():
             at, rest = (x[done], parameters[done]), slice(len(_EQUATIONS), None)
-            rows, by_x = map(np.array, zip(*map(_rows(self._layout), *at), strict=True))
-            by_given = np.array([found for (found,) in map(_slopes(self._layout), *at)])
+            rows, by_x = _rows_at_each(self._layout, *at)
+            by_given = np.array(
+                [_slopes_by_parameters(self._layout, *point) for point in zip(*at, strict=True)]
+            )
             closing = each[: len(rows)], used[done]
             by_targets = by_x[:, rest] @ np.linalg.inv(by_x[closing])
             forced = by_given[closing]
@@ -145,23 +160,22 @@ class Predictor:
             + parameters[PARAMETER_AT["receiver.volume_m3"]]
             / parameters[PARAMETER_AT["condenser.volume_m3"]]
         )
-        state, opening, _ = rough_cycle(self._layout)(parameters, cooling, (0.25, subcooled))
-        state[STATE_AT.condenser.rise] = 0.02
-        return np.append(state, np.log(np.clip(opening, 5, 200)))
+        rough = rough_cycle(self._layout, parameters, cooling, 0.25, subcooled)
+        unknowns = np.append(rough.state, np.log(np.clip(rough.opening, 5, 200)))
+        unknowns[STATE_AT.condenser.rise] = 0.02
+        return unknowns
 
     def _solve(
         self, x: Array, parameters: Array, used: Places, targets: Array
     ) -> tuple[Array, Flags]:
         """Newton's method with a bounded step, which shrinks whenever it turns back."""
-        evaluate, done = _rows(self._layout), np.zeros(self.count, dtype=bool)
+        done = np.zeros(self.count, dtype=bool)
         longest, last = np.full(self.count, _LONGEST_STEP), np.zeros_like(x)
         for _ in range(_ITERATIONS):
             active = np.flatnonzero(~done & np.isfinite(x + targets).all(axis=1))
             if not active.size:
                 break
-            rows, by_x = map(
-                np.array, zip(*map(evaluate, x[active], parameters[active]), strict=True)
-            )
+            rows, by_x = _rows_at_each(self._layout, x[active], parameters[active])
             each = np.arange(len(active))[:, None]
             matrices, misses = by_x[each, used[active]], rows[each, used[active]] - targets[active]
             with np.errstate(invalid="ignore"):

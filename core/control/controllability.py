@@ -19,13 +19,11 @@ from ..models.variables import (
     PARAMETER_AT,
     STATE_SIZE,
     Layout,
-    Parameters,
-    new_state,
     parameter_vector,
 )
 from ..numerics.integration import Status
-from ..numerics.kernel import Definition, kernel
-from ..numerics.symbolic import Array
+from ..numerics.kernel import kernel
+from ..numerics.symbolic import Array, Expr
 from ..optimisation.optimum import optimize
 from ..plants.limits import SPEED, SPEED_AT, VALVE, VALVE_AT
 from ..plants.plant import Plant, conditions_with
@@ -71,11 +69,9 @@ class Controllability:
 
 
 @kernel
-def _static_slopes(layout: Layout) -> Definition:
-    """(state, parameters) → ∂residuals by state, of the static model."""
-    parameters, state = Parameters.new(layout), new_state()
-    residuals = static_residuals(Circuit(parameters, state))
-    return [state.vector, parameters.vector], [ca.jacobian(residuals, state.vector)]
+def _static_slopes(layout: Layout, /, state: Expr, parameters: Expr) -> Expr:
+    """Of the static model's residuals, by the state."""
+    return ca.jacobian(static_residuals(Circuit.of(layout, state, parameters)), state)
 
 
 class _Point:
@@ -110,7 +106,7 @@ class _Point:
 
     def charge_gradient(self) -> Array:
         """Along the three ways in which the state can change with its fast parts in balance."""
-        slopes = _static_slopes(self.model.layout)(self.state, self.parameters)[0]
+        slopes = _static_slopes(self.model.physics, self.state, self.parameters)
         fast = [row for row in range(STATE_SIZE) if row not in STORING_ROWS]
         ways = np.linalg.svd(slopes[fast])[2][len(fast) :]
         by_way = [self.read(self.state + 1e-6 * w) - self.read(self.state - 1e-6 * w) for w in ways]

@@ -3,9 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
-from itertools import compress
-from operator import gt
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, assert_never, get_args
 
 from ..components.compressor import START_SPEED
@@ -18,20 +16,19 @@ from ..plants.flows import in_percent, limited_flows
 from ..plants.limits import FLOWS, MANIPULATED, SPEED_AT
 from ..plants.plant import Plant, duty_of, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import filled
 from .baselines.fbff import FeedbackFeedforward
 from .baselines.pi import ProportionalIntegral
 from .control_law import SOLVER_FAILURES, ControlLaw, Proposal, largest_moves, part_of_a_move
 from .measurements import measured
-from .pnmpc.law import Pnmpc
-from .request import FIELDS, Move, Request, Status, duty_asked, parse_request
-from .safety.plausibility import (
+from .plausibility import (
     broken_protection,
     check_readings,
     frost_in,
     hot_discharge_in,
     ice_in,
 )
+from .pnmpc.law import Pnmpc
+from .request import FIELDS, Move, Request, Status, duty_asked, parse_request
 from .state.format import ControllerState, StateFormat
 from .state.quantisation import DITHERS
 from .state.sealing import UnusableStateError, given_state
@@ -41,6 +38,22 @@ Kind = Literal["pnmpc", "fbff", "pi"]
 BRIDGE_TIME = 60.0  # s for which a lost sensor is bridged
 _OUTSIDE = "The applied inputs were outside their limits, so the move goes to those."
 _STALE_TIME = 600.0  # s without a call, after which the inputs in between are anyone's guess
+
+
+class _Call(NamedTuple):
+    request: Request
+    memory: ControllerState | None
+    restart: str
+    """Completes 'The state ...', if one was given that cannot be used."""
+
+
+class _Sensors(NamedTuple):
+    fitted: list[bool]
+    """Whether each of MEASURED has ever given a value."""
+    lost: list[str]
+    """The sensors and conditions that gave a value once, and give none now."""
+    blind_time: float
+    """For how long that has been so."""
 
 
 class _Answer(NamedTuple):
@@ -92,14 +105,18 @@ class Controller:
             assert_never(kind)
         self._states = StateFormat(self._plant, kind, self._law.quantisers, self._law.upgrade)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._settings), (self._plant,)
+
     def step(self, *, state: str | None = "", **fields: float | None) -> Move:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
         started = time.perf_counter()
         own = self._for(fields)
-        request, memory, restart = own._read(state, fields)
-        return own._move(request, own._answer(request, memory, restart), started)
+        call = own._read(state, fields)
+        return own._move(call.request, own._answer(call), started)
 
     def _for(self, fields: Mapping[str, Any]) -> "Controller":
+        """A request's setpoint chooses between cooling and heating."""
         return self if duty_asked(fields).name == self._plant.duty else self._for_other_duty
 
     @cached_property
@@ -107,32 +124,30 @@ class Controller:
         (other,) = set(DUTIES.values()) - {duty_of(self._plant)}
         return Controller(with_duty(self._plant, other), **self._settings)
 
-    def _read(
-        self, state: Any, fields: Mapping[str, Any]
-    ) -> tuple[Request, ControllerState | None, str]:
+    def _read(self, state: Any, fields: Mapping[str, Any]) -> _Call:
         memory, restart = None, ""
         if text := given_state(state):
             try:
                 memory = self._states.decode(text)
             except UnusableStateError as error:
                 restart = str(error)
-        return (
-            parse_request(self._plant, fields, memory.conditions if memory else None),
-            memory,
-            restart,
-        )
+        request = parse_request(self._plant, fields, memory.conditions if memory else None)
+        return _Call(request, memory, restart)
 
     def _move(self, request: Request, answer: _Answer, started: float) -> Move:
-        inputs, memory, status, message, moved = answer
-        move: dict[str, Any] = dict(zip(MANIPULATED, inputs, strict=True))
-        move["valid"], move["status"] = status not in ("no_data", "failed"), status
-        move["message"], move["state"] = message, self._states.encode(memory) if memory else ""
-        move["charge_kg"] = self._law.charge(memory.law_state if memory else None)
-        move["solve_ms"] = 1e3 * (time.perf_counter() - started)
-        for name in FLOWS:
-            move[name] = moved[name] if name in moved else getattr(request.conditions, name)
-        move |= in_percent(self._plant, move)
-        return filled(Move, move)
+        memory = answer.memory
+        flows = {name: answer.flows.get(name, getattr(request.conditions, name)) for name in FLOWS}
+        return Move(
+            **dict(zip(MANIPULATED, answer.inputs, strict=True)),
+            **flows,
+            **in_percent(self._plant, flows),
+            valid=answer.status not in ("no_data", "failed"),
+            status=answer.status,
+            message=answer.message,
+            state=self._states.encode(memory) if memory else "",
+            charge_kg=self._law.charge(memory.law_state if memory else None),
+            solve_ms=1e3 * (time.perf_counter() - started),
+        )
 
     def _within(self, inputs: Iterable[float]) -> list[float]:
         return list(map(clamp, inputs, self._lowest, self._highest))
@@ -145,82 +160,112 @@ class Controller:
             inputs = self._within(inputs)
         return _Answer(inputs, memory, status, f"The inputs are held, because {reason}.")
 
-    def _answer(self, request: Request, memory: ControllerState | None, restart: str) -> _Answer:
-        plant, applied = self._plant, list(request.applied)
+    def _answer(self, call: _Call) -> _Answer:
+        plant, request, memory = self._plant, call.request, call.memory
+        applied = list(request.applied)
         if applied[SPEED_AT] < START_SPEED:
-            memory = memory and memory._replace(stopped=True)
-            return _Answer(applied, memory, "off", "The compressor is off, and stays off.")
-        require_flows(request.conditions)
-        check_readings(plant, request.readings, request.conditions)
-        for name in () if memory else self._law.needs:
-            if name not in request.readings:
-                raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
-
-        within = self._within(applied)
-        outside = within != applied
-        if outside and any(now < low / 2 for now, low in zip(applied, self._lowest, strict=True)):
-            # No running model fits a shut valve, so to the estimator this is a stop.
-            return _Answer(within, memory and memory._replace(stopped=True), "saturated", _OUTSIDE)
-
-        fitted: Sequence[float] = list(map(math.isfinite, request.measured))
-        lost = list(request.lost_conditions)
-        if memory and memory.fitted != fitted:
-            lost[:0] = compress(measured(request.duty), map(gt, memory.fitted, fitted))
-            fitted = list(map(max, memory.fitted, fitted))
-        blind_time = (memory.blind_time + request.elapsed) if memory and lost else 0.0
-        stale = bool(memory and memory.stopped) or request.elapsed > _STALE_TIME
-        try:
-            proposal = self._law.propose(request, memory.law_state if memory else None, stale=stale)
-            if not math.isfinite(sum(proposal.law_state.data, sum(proposal.inputs))):
-                raise NoSolutionError("the control law gave no finite move")
-        except SOLVER_FAILURES as error:
-            return self._held(
-                request, memory and memory._replace(stopped=True), "failed", str(error)
+            return _Answer(
+                applied, _stopped(memory), "off", "The compressor is off, and stays off."
             )
-        turn = (memory.turn + 1) % DITHERS if memory else 0
-        memory = ControllerState(
-            proposal.law_state, request.conditions, fitted, blind_time, turn=turn
-        )
+        self._check(request, is_first=memory is None)
+        if any(now < lowest / 2 for now, lowest in zip(applied, self._lowest, strict=True)):
+            # No running model fits a shut valve, so to the estimator this is a stop.
+            return _Answer(self._within(applied), _stopped(memory), "saturated", _OUTSIDE)
 
-        part, moves = part_of_a_move(plant, request), []
-        for now, to, most in zip(applied, proposal.inputs, self._largest_moves, strict=True):
-            moves.append(now + clamp(to - now, -most * part, most * part))
-        if blind_time > BRIDGE_TIME:
-            reason = f"{', '.join(lost)} gave no value for more than {BRIDGE_TIME:g} s"
+        try:
+            proposal = self._propose(request, memory)
+        except SOLVER_FAILURES as error:
+            return self._held(request, _stopped(memory), "failed", str(error))
+        sensors = _sensors(request, memory)
+        memory = ControllerState(
+            proposal.law_state,
+            request.conditions,
+            sensors.fitted,
+            sensors.blind_time,
+            turn=(memory.turn + 1) % DITHERS if memory else 0,
+        )
+        if sensors.blind_time > BRIDGE_TIME:
+            reason = f"{', '.join(sensors.lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)
-        status, message = self._verdict(request, proposal, restart, lost, outside=outside)
+
+        status, message = self._status(call, proposal, sensors.lost)
         ice = ice_in(plant, request.readings, proposal.aimed_at)
         if ice and status == "ok":
             status, message = "saturated", ""
-        hot = hot_discharge_in(plant, request.readings, proposal.aimed_at)
-        message = " ".join(filter(None, (message, ice, hot)))
-        return _Answer(self._within(moves), memory, status, message, proposal.flows)
+        message = _sentences(
+            message, ice, hot_discharge_in(plant, request.readings, proposal.aimed_at)
+        )
+        return _Answer(
+            self._limited(request, proposal.inputs), memory, status, message, proposal.flows
+        )
 
-    def _verdict(
-        self, request: Request, proposal: Proposal, restart: str, lost: list[str], *, outside: bool
-    ) -> tuple[Status, str]:
-        plant = self._plant
-        if restart := restart or proposal.restart:
+    def _check(self, request: Request, *, is_first: bool) -> None:
+        require_flows(request.conditions)
+        check_readings(self._plant, request.readings, request.conditions)
+        if is_first:
+            for name in self._law.needs:
+                if name not in request.readings:
+                    raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
+
+    def _propose(self, request: Request, memory: ControllerState | None) -> Proposal:
+        was_stopped = memory is not None and memory.stopped
+        stale = was_stopped or request.elapsed > _STALE_TIME
+        proposal = self._law.propose(request, memory.law_state if memory else None, stale=stale)
+        if not math.isfinite(sum(proposal.inputs) + proposal.law_state.sum()):
+            raise NoSolutionError("the control law gave no finite move")
+        return proposal
+
+    def _limited(self, request: Request, proposed: Sequence[float]) -> list[float]:
+        """Within the limits on one move, and on the inputs."""
+        part = part_of_a_move(self._plant, request)
+        moves = zip(request.applied, proposed, self._largest_moves, strict=True)
+        return self._within(
+            now + clamp(to - now, -most * part, most * part) for now, to, most in moves
+        )
+
+    def _status(self, call: _Call, proposal: Proposal, lost: list[str]) -> tuple[Status, str]:
+        """The gravest that applies, with its message."""
+        plant, request = self._plant, call.request
+        if restart := call.restart or proposal.restart:
             return "restarted", f"The state {restart}, so the estimator started again."
         if lost:
-            return "degraded", (
-                f"{', '.join(lost)} gave no value, and is bridged for up to {BRIDGE_TIME:g} s."
-            )
+            names = ", ".join(lost)
+            return "degraded", f"{names} gave no value, and is bridged for up to {BRIDGE_TIME:g} s."
         if proposal.trouble:
             return "degraded", proposal.trouble
-        if outside:
+        if self._within(request.applied) != list(request.applied):
             return "saturated", _OUTSIDE
         frost = frost_in(plant, request.readings, request.conditions)
         if proposal.shortfall:
-            return "saturated", f"{proposal.shortfall} {frost}".strip()
+            return "saturated", _sentences(proposal.shortfall, frost)
         if alarm := broken_protection(plant, request.readings):
             return "saturated", alarm
-        unmoved = ""
-        for name in limited_flows(plant):
-            unmoved += f" {name} is held, as the request does not report it." * (
-                name in request.unreported
-            )
-        return "ok", f"The move is within every limit.{unmoved} {frost}".strip()
+        unmoved = [
+            f"{name} is held, as the request does not report it."
+            for name in limited_flows(plant)
+            if name in request.unreported
+        ]
+        return "ok", _sentences("The move is within every limit.", *unmoved, frost)
+
+
+def _sentences(*some: str) -> str:
+    return " ".join(each for each in some if each)
+
+
+def _stopped(memory: ControllerState | None) -> ControllerState | None:
+    return memory._replace(stopped=True) if memory else None
+
+
+def _sensors(request: Request, memory: ControllerState | None) -> _Sensors:
+    fitted, lost = [math.isfinite(value) for value in request.measured], []
+    if memory is None:
+        return _Sensors(fitted, lost=[], blind_time=0.0)
+    for index, name in enumerate(measured(request.duty)):
+        if memory.fitted[index] and not fitted[index]:
+            fitted[index] = True
+            lost.append(name)
+    lost += request.lost_conditions
+    return _Sensors(fitted, lost, memory.blind_time + request.elapsed if lost else 0.0)
 
 
 # Users get a `Controller`, so what only coldloop needs is a function, and not a method.

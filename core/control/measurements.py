@@ -3,10 +3,11 @@
 from functools import cache
 from typing import Literal, NamedTuple
 
+from ..models.variables import SIDES
+from ..numerics.symbolic import Expr
 from ..plants.duty import Duty
 from ..plants.limits import LIMITED
 
-SIDES = ("evaporator", "condenser")
 INLETS = tuple(f"{side}_secondary_in_c" for side in SIDES)
 COARSE = 0.03
 """K of noise, as from rounding to 0.1 K. With less, a site is on its way to being ideal."""
@@ -34,6 +35,10 @@ class Measurement(NamedTuple):
     def lags(self) -> bool:
         return self.kind != "pressure"
 
+    def error_at(self, value: Expr) -> Expr:
+        """Of a sound sensor, in the reading's unit."""
+        return self.sensor_error * value if self.kind == "pressure" else self.sensor_error
+
     @property
     def tracked(self) -> bool:
         """Whether it can have a reference. A controller cannot start without these."""
@@ -45,32 +50,54 @@ MEASUREMENTS = (
         "evaporator_pressure_bara",
         "pressure",
         "evaporator",
-        0.005,
-        0.045,
+        sensor_error=0.005,
+        move_error=0.045,
         swing=0.025,
         weights=(2.0, 2.0),
     ),
     Measurement(
-        "condenser_pressure_bara", "pressure", "condenser", 0.005, 0.045, weights=(2.0, 0.2)
+        "condenser_pressure_bara",
+        "pressure",
+        "condenser",
+        sensor_error=0.005,
+        move_error=0.045,
+        weights=(2.0, 0.2),
     ),
     Measurement(
         "evaporator_secondary_out_c",
         "outlet",
         "evaporator",
-        0.05,
-        0.025,
-        0.08,
+        sensor_error=0.05,
+        move_error=0.025,
+        lasting_error=0.08,
         swing=0.025,
         weights=(2.0, 20.0),
     ),
-    Measurement("superheat_k", "from saturation", "evaporator", 0.5, 2.25, swing=2.5),
-    Measurement("subcooling_k", "from saturation", "condenser", 0.2, 0.75, 3.0),
+    Measurement(
+        "superheat_k", "from saturation", "evaporator", sensor_error=0.5, move_error=2.25, swing=2.5
+    ),
+    Measurement(
+        "subcooling_k",
+        "from saturation",
+        "condenser",
+        sensor_error=0.2,
+        move_error=0.75,
+        lasting_error=3.0,
+    ),
 )
 """For cooling. For heating, the condenser's outlet takes the place of the evaporator's."""
 MEASURED = tuple(each.name for each in MEASUREMENTS)
 TRACKED = tuple(each.name for each in MEASUREMENTS if each.tracked)
-OUTLET, SUPERHEAT = MEASURED.index("evaporator_secondary_out_c"), MEASURED.index("superheat_k")
+
+# Places among the measurements.
+EVAPORATOR_PRESSURE = MEASURED.index("evaporator_pressure_bara")
+CONDENSER_PRESSURE = MEASURED.index("condenser_pressure_bara")
+OUTLET = MEASURED.index("evaporator_secondary_out_c")
+SUPERHEAT = MEASURED.index("superheat_k")
 SUBCOOLING = MEASURED.index("subcooling_k")
+LAGGING = [index for index, each in enumerate(MEASUREMENTS) if each.lags]
+ROUNDED = [EVAPORATOR_PRESSURE, OUTLET]
+"""The readings that show the resolution of all pressures, and of all temperatures."""
 
 
 @cache

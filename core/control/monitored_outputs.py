@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from ..models.circuit import Circuit
-from ..models.variables import Layout, Parameters, new_state
-from ..numerics.kernel import Definition, kernel
+from ..models.variables import Layout
+from ..numerics.kernel import kernel
 from ..numerics.symbolic import Expr, Places, column
 from ..plants.duty import COOLING, Duty
 from ..plants.limits import LIMITED
@@ -35,7 +35,6 @@ def monitored_outputs(circuit: Circuit) -> Expr:
 
 
 @kernel
-def monitor(layout: Layout) -> Definition:
-    """(state, parameters) → MONITORED."""
-    parameters, state = Parameters.new(layout), new_state()
-    return [state.vector, parameters.vector], [monitored_outputs(Circuit(parameters, state))]
+def monitor(layout: Layout, /, state: Expr, parameters: Expr) -> Expr:
+    """MONITORED."""
+    return monitored_outputs(Circuit.of(layout, state, parameters))

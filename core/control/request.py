@@ -1,16 +1,13 @@
 """What a controller is told at each step, and what it answers."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
 from ..errors import InputError, check_keys
 from ..fluids import library
-from ..numerics.packing import Packing
-from ..numerics.symbolic import Expr
+from ..numerics.symbolic import clamp
 from ..optimisation.demand import DEMANDS, capacity_rate
 from ..plants.dew_points import PIPES, from_pipes
 from ..plants.duty import COOLING, HEATING, Duty
@@ -40,6 +37,7 @@ SETPOINTS = {
     )
 }
 _FOR_HEATING = (f"setpoint_{HEATING.heat}", f"setpoint_{HEATING.outlet}")
+_PRESSURE_SETPOINTS = ("setpoint_evaporator_pressure_bara", "setpoint_condenser_pressure_bara")
 DISCHARGE = "discharge_temperature_c"
 SENSORS = (*MEASURED, HEATING.outlet, DISCHARGE)
 REQUIRED = tuple(MANIPULATED)
@@ -54,7 +52,6 @@ FIELDS = {
     **CONDITIONS,
     "elapsed_s": Signal("elapsed_s", "Time since the call that gave this state", 0, 1e9),
 }
-_ABSENT = dict.fromkeys(FIELDS, math.nan)
 
 Status = Literal["ok", "saturated", "degraded", "restarted", "off", "no_data", "failed"]
 
@@ -78,32 +75,9 @@ class Move(Inputs):
     condenser_flow_pct: float = 100.0
 
 
-class Told(NamedTuple):
-    """A `Request`, as kernels take it."""
-
-    applied: Expr
-    conditions: Expr
-    last_conditions: Expr
-    measured: Expr
-    weights: Expr
-    pressures: Expr
-    """0 if there are none."""
-    capacity_rate: Expr
-    outlet: Expr
-    by_heat: Expr
-    elapsed: Expr
-
-    def inlet(self, duty: Duty) -> Expr:
-        return self.conditions[[*CONDITIONS].index(duty.inlet)]
-
-
-_VECTORS = MANIPULATED, CONDITIONS, CONDITIONS, MEASURED, WEIGHTS, TRACKED[:2]
-TOLD = Packing(
-    Told._make([*([0] * len(each) for each in _VECTORS), *Told._fields[len(_VECTORS) :]])
-)
-
-
 class Request(NamedTuple):
+    """One step's fields, checked."""
+
     duty: Duty
     measured: Sequence[float]
     """Those of the duty, with NaN for a sensor that is absent."""
@@ -138,98 +112,91 @@ class Request(NamedTuple):
         """The wanted change in the useful side's fluid: a fall for cooling, and a rise for heating."""
         return self.duty.sign * (self.inlet - self.outlet)
 
-    def told(self) -> tuple[float, ...]:
-        """A flat `Told`."""
-        return (
-            *self.applied,
-            *vars(self.conditions).values(),
-            *vars(self.last_conditions).values(),
-            *self.measured,
-            *self.weights,
-            *(self.pressures or (0.0, 0.0)),
-            *(self.capacity_rate, self.outlet, self.by_heat, self.elapsed),
-        )
-
 
 def duty_asked(fields: Mapping[str, Any]) -> Duty:
+    """Heating, if a setpoint for that has a value."""
     heat, outlet = _FOR_HEATING
     return COOLING if fields.get(heat) is None and fields.get(outlet) is None else HEATING
 
 
-class _Form(NamedTuple):
-    """What follows from which keys a request has, and which of those have a value."""
-
-    duty: Duty
-    conditions: tuple[str, ...]
-    sensors: tuple[str, ...]
-    pipes: bool
-    lost: tuple[str, ...]
-    unreported: tuple[str, ...]
-    missing: tuple[str, ...]
-    setpoints: tuple[str, ...]
-    vectors: tuple[Callable[[dict[str, float]], Sequence[float]], ...]
-    """These pick the measurements, the inputs, the weights and the setpoints."""
-
-
-@lru_cache(maxsize=256)
-def _form(keys: tuple[str, ...], valued: tuple[str, ...]) -> _Form:
-    duty = duty_asked(dict.fromkeys(valued, 0))
-    targets = (f"setpoint_{name}" for name in (duty.heat, duty.outlet, *TRACKED[:2]))
-    return _Form(
-        duty,
-        conditions=tuple(name for name in CONDITIONS if name in keys),
-        sensors=tuple(name for name in SENSORS if name in valued),
-        pipes=any(name in valued for name in PIPES.values()),
-        lost=tuple(name for name in CONDITIONS if name in keys and name not in valued),
-        unreported=tuple(name for name in FLOWS if name not in keys),
-        missing=tuple(name for name in REQUIRED if name not in valued),
-        setpoints=tuple(name for name in SETPOINTS if name in valued),
-        vectors=tuple(
-            itemgetter(*each) for each in (measured(duty), MANIPULATED, WEIGHTS, targets)
-        ),
+def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | None) -> Request:
+    """Check a step's fields. A condition that is None has its `last` value; others are left out."""
+    given, duty = _checked(plant, fields), duty_asked(fields)
+    lost = tuple(name for name in CONDITIONS if name in fields and name not in given)
+    bridged = {name: _last_value(plant, name, last) for name in lost}
+    for name in REQUIRED:
+        if name not in given:
+            raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
+    conditions = with_checked(plant, {n: given[n] for n in CONDITIONS if n in given} | bridged)
+    readings = _readings(plant, given)
+    rate = capacity_rate(plant, conditions, duty)
+    outlet, pressures = _setpoints(given, duty, getattr(conditions, duty.inlet), rate)
+    return Request(
+        duty=duty,
+        measured=[readings.get(name, math.nan) for name in measured(duty)],
+        readings=readings,
+        applied=[given[name] for name in MANIPULATED],
+        conditions=conditions,
+        capacity_rate=rate,
+        outlet=outlet,
+        by_heat=f"setpoint_{duty.heat}" in given,
+        pressures=pressures,
+        weights=[given.get(name, math.nan) for name in WEIGHTS],
+        elapsed=given.get("elapsed_s", plant.control.sample_time_s),
+        lost_conditions=lost,
+        last_conditions=last or conditions,
+        unreported=tuple(name for name in FLOWS if name not in fields),
     )
 
 
-def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | None) -> Request:
-    """Check a step's fields. A condition that is None has its `last` value; others are left out."""
+def _checked(plant: Plant, fields: Mapping[str, Any]) -> dict[str, float]:
+    """Those that have a value, each within its range."""
     signals, given = _signals(plant), {}
-    if not fields.keys() <= signals.keys():
-        check_keys(fields, signals)
-    try:
-        for name, value in fields.items():
+    check_keys(fields, signals)
+    for name, value in fields.items():
+        try:
             if value is not None:
                 given[name] = signals[name].check(value)
-    except InputError as error:
-        raise InputError(f"{error}{likely_cause(plant, name, value)}") from None
-    form, values = _form(tuple(fields), tuple(given)), _ABSENT | given
-    for name in form.lost:
-        if last is None:
-            raise InputError(f"{name} has no value, and there is no state to bridge it from")
-        signal = signals[name]  # rounding may have taken it past the end of its range
-        values[name] = min(max(getattr(last, name), signal.low), signal.high)
-    for name in form.missing:
-        raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
-    conditions = with_checked(plant, {name: values[name] for name in form.conditions})
-    duty, readings = form.duty, {name: values[name] for name in form.sensors}
-    if form.pipes:
+        except InputError as error:
+            raise InputError(f"{error}{likely_cause(plant, name, value)}") from None
+    return given
+
+
+def _last_value(plant: Plant, condition: str, last: Conditions | None) -> float:
+    if last is None:
+        raise InputError(f"{condition} has no value, and there is no state to bridge it from")
+    signal = _signals(plant)[condition]  # rounding may have taken it past the end of its range
+    return clamp(getattr(last, condition), signal.low, signal.high)
+
+
+def _readings(plant: Plant, given: Mapping[str, float]) -> dict[str, float]:
+    """Superheat and subcooling may come as the temperatures of their pipes."""
+    readings = {name: given[name] for name in SENSORS if name in given}
+    if not given.keys().isdisjoint(PIPES.values()):
         for name, value in from_pipes(library.refrigerant(plant.refrigerant), given).items():
             source = f"{name}, from {PIPES[name]} = {given[PIPES[name]]:g},"
-            values[name] = readings[name] = FIELDS[name].check(value, source)
+            readings[name] = FIELDS[name].check(value, source)
+    return readings
 
-    sensed, applied, weights, (heat, outlet, low, high) = [pick(values) for pick in form.vectors]
-    rate, named, by_heat = capacity_rate(plant, conditions, duty), form.setpoints, heat >= 0
-    pressures = (low, high) if low + high > 0 and duty == COOLING else None
-    if by_heat and len(named) == 1:
-        outlet = getattr(conditions, duty.inlet) - duty.sign * (heat / rate if rate else 0.0)
-    elif math.isnan(outlet) or len(named) != (3 if pressures else 1):
-        raise InputError(
-            f"{', '.join(named) or 'no setpoint'} is not a target: give setpoint_cooling_w alone, or "
-            "setpoint_evaporator_secondary_out_c alone or with both setpoint_evaporator_pressure_bara "
-            f"and setpoint_condenser_pressure_bara; or for heating, one of {' and '.join(_FOR_HEATING)}"
-        )
-    elapsed = given.get("elapsed_s", plant.control.sample_time_s)
-    told = duty, sensed, readings, applied, conditions, rate, outlet, by_heat, pressures, weights
-    return Request(*told, elapsed, form.lost, last or conditions, form.unreported)
+
+def _setpoints(
+    given: Mapping[str, float], duty: Duty, inlet: float, rate: float
+) -> tuple[float, tuple[float, float] | None]:
+    """The wanted outlet temperature, and the two pressures if those are given too."""
+    named = [name for name in SETPOINTS if name in given]
+    heat, outlet = f"setpoint_{duty.heat}", f"setpoint_{duty.outlet}"
+    low, high = _PRESSURE_SETPOINTS
+    if named == [heat]:
+        return inlet - duty.sign * (given[heat] / rate if rate else 0.0), None
+    if named == [outlet]:
+        return given[outlet], None
+    if duty == COOLING and named == [low, high, outlet]:
+        return given[outlet], (given[low], given[high])
+    raise InputError(
+        f"{', '.join(named) or 'no setpoint'} is not a target: give setpoint_cooling_w alone, or "
+        f"setpoint_evaporator_secondary_out_c alone or with both {low} and {high}; or for heating, "
+        f"one of {' and '.join(_FOR_HEATING)}"
+    )
 
 
 @per_plant

@@ -33,10 +33,14 @@ class Domain:
 
     def pressure_coordinate(self, log_pressure: Expr) -> Expr:
         """Linear in sqrt(ln(P_crit / P)), in which the saturation curves have no steep end."""
-        top = math.log(self.critical_pressure)
-        low = (top - math.log(self.min_pressure)) ** 0.5
-        high = (top - math.log(self.max_pressure)) ** 0.5
+        top, low, high = self._pressure_ends
         return 2 * ((top - log_pressure) ** 0.5 - low) / (high - low) - 1
+
+    @cached_property
+    def _pressure_ends(self) -> tuple[float, float, float]:
+        top = math.log(self.critical_pressure)
+        low, high = ((top - math.log(end)) ** 0.5 for end in (self.min_pressure, self.max_pressure))
+        return top, low, high
 
     def excess_coordinate(self, excess: Expr) -> Expr:
         """Stretches the region near the dew point, where vapour is least ideal."""

@@ -1,4 +1,6 @@
-"""The twelve equations of each model. They differ only in what they let the plant store.
+"""The equations of each model: twelve, and one for each of the plant's other stores.
+
+The two models differ only in what they let the exchangers store.
 
 Each is zero when it holds, and is written in the rates of the `Stores`. Mass and energy are among those,
 and are differenced themselves, so that no step can create or lose either.
@@ -11,6 +13,7 @@ import casadi as ca
 from ..components.exchanger import FULL, Side
 from ..numerics.symbolic import Expr, at_least, at_most, column, positive, switch
 from .circuit import Circuit, Passage
+from .variables import Layout
 
 Model = Literal["reduced", "smb"]
 
@@ -23,7 +26,8 @@ _DRIEST_INLET = 0.95  # progress. The core must keep a span, or its share would 
 _LEAST_FLUX = 0.01  # K of temperature difference, for sizing a zone whose heat has turned round
 _THINNEST_SPAN = 0.002  # progress. An inlet zone that spans less is dissolving.
 _FRONT_SPAN = 0.05  # progress. Slows a zone that has next to no span, which would else collapse.
-_SAFE_FEEDBACK, _SEALED = 0.12, 0.02  # see _freedom
+_SAFE_FEEDBACK = 0.12  # the loop gain that `_freedom` allows, which is well short of hunting
+_SEALED = 0.02  # the share from which a liquid zone seals the outlet
 _EDGE = 0.73  # see _inlet_zones
 _HEAPING = 0.7  # fitted to finite volumes. From 0.4 to 1, six plants hardly change.
 _MIXING_TIME = 30.0  # s, for an inlet zone to mix into the core at standstill
@@ -60,17 +64,26 @@ _STORED: dict[Model, tuple[tuple[str, ...], ...]] = {  # in the evaporator, and 
     "reduced": (("wall_temperature",), Stores._fields[:5]),
     "smb": (Stores._fields[:7], Stores._fields),
 }
-STORE_COUNT = {model: sum(map(len, names)) for model, names in _STORED.items()}
+
+
+def store_count(model: Model, layout: Layout) -> int:
+    """How many stores `balances` gives."""
+    return sum(map(len, _STORED[model])) + len(layout.stores)
 
 
 def balances(model: Model, now: Circuit, step: Expr = 0.0) -> tuple[Expr, Expr, Expr]:
     """The stores that this model has, symbols for their mean rates over a step, and its equations."""
     sides = zip((now.evaporator.side, now.condenser.side), _STORED[model], strict=True)
-    stores = column(getattr(_stores(side), name) for side, names in sides for name in names)
+    contents = [getattr(_stores(side), name) for side, names in sides for name in names]
     cold, hot = ({name: ca.SX.sym(name) for name in names} for names in _STORED[model])
-    equations = _reduced if model == "reduced" else _switched
-    rates = column([*cold.values(), *hot.values()])
-    return stores, rates, column(equations(now, Stores(**cold), Stores(**hot), step))
+    rates = [*cold.values(), *hot.values()]
+    of_exchangers = _reduced if model == "reduced" else _switched
+    equations = of_exchangers(now, Stores(**cold), Stores(**hot), step)
+    for store in now.parameters.layout.stores:
+        contents.append(store.content(now.parameters.values))
+        rates.append(ca.SX.sym("rate"))
+        equations.append(store.inflow({**now.parameters.values, **now.signals()}) - rates[-1])
+    return column(contents), column(rates), column(equations)
 
 
 def static_residuals(now: Circuit) -> Expr:
@@ -114,10 +127,8 @@ def _switched(now: Circuit, cold: Stores, hot: Stores, step: Expr) -> list[Expr]
     pumped, passed = now.compression.flow, now.valve_flow
 
     def exchanger(passage: Passage, rates: Stores, outflow: Expr, leaving: Expr) -> list[Expr]:
-        side, datum = (
-            passage.side,
-            passage.side.enthalpy,
-        )  # any would do; this keeps the terms small
+        side = passage.side
+        datum = side.enthalpy  # any would do; this keeps the terms small
         carried = passage.inflow * (passage.inlet_enthalpy - datum) - outflow * (leaving - datum)
         raised = 0.0 if side.evaporates else rates.bubble_enthalpy / 2
         return [

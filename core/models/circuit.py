@@ -14,7 +14,7 @@ from ..numerics.symbolic import Expr, at_least, at_most, column, switch
 from ..plants.envelope import depths
 from ..plants.sections import Compressor, Valve
 from ..signals import CONDITIONS, INPUTS, from_si
-from .variables import Parameters, State
+from .variables import SIDES, STATE_SIZE, Layout, Parameters, State
 
 # Refrigerant in a zone is never quite at rest. As parts of the typical flow:
 _CREEP = 1e-3  # always, which keeps transfer units finite
@@ -58,10 +58,10 @@ class Circuit:
         cold = parameters.side("evaporator", state.evaporator, cold_region)
         hot = parameters.side("condenser", state.condenser, hot_region)
         speed = parameters.si("compressor_speed_hz")
-        valve = Valve(**parameters.figures("valve"))
+        valve = Valve(**parameters.section("valve"))
         drop = hot.isobar.pressure - cold.isobar.pressure
         compressor, ambient = (
-            Compressor(**parameters.figures("compressor")),
+            Compressor(**parameters.section("compressor")),
             parameters.si("ambient_c"),
         )
         lines, has_lines = parameters.lines(), parameters.layout.has_lines
@@ -104,12 +104,21 @@ class Circuit:
         gained = low.enthalpy(suction) - self.evaporator.exit_enthalpy - cooled
         self.line_heat = pumped * gained + self.valve_flow * forward * warmed
 
+    @staticmethod
+    def of(layout: Layout, unknowns: Expr, parameters: Expr) -> "Circuit":
+        """From vectors of the layout's unknowns and of PARAMETERS."""
+        levels = {
+            store.level: store.span * unknowns[place]
+            for place, store in enumerate(layout.stores, STATE_SIZE)
+        }
+        return Circuit(Parameters.of(layout, parameters).changed(levels), State.of(unknowns))
+
     def signals(self) -> dict[str, Expr]:
         """Outputs, inventory, details and whatever a limit can name, each in its name's unit."""
         evaporator, condenser = self.evaporator, self.condenser
         cold, hot, power = evaporator.side, condenser.side, self.compression.power
         vapour, two_phase, liquid = hot.shares()
-        auxiliary = sum(map(self.parameters.auxiliary_power, State._fields))
+        auxiliary = sum(map(self.parameters.auxiliary_power, SIDES))
         si = {
             "evaporator_pressure_bara": cold.isobar.pressure,
             "condenser_pressure_bara": hot.isobar.pressure,
@@ -135,7 +144,7 @@ class Circuit:
             "liquid_temperature_c": hot.isobar.temperature(hot.exit),
             "auxiliary_power_w": auxiliary,
             "total_power_w": power + auxiliary,
-            **{f"{side}_flow_pct": self.parameters.flow_part(side) for side in State._fields},
+            **{f"{side}_flow_pct": self.parameters.flow_part(side) for side in SIDES},
             "evaporator_charge_kg": cold.mass,
             "condenser_charge_kg": hot.mass,
             "evaporator_two_phase_share": cold.shares()[1],

@@ -12,12 +12,12 @@ import casadi as ca
 import numpy as np
 
 from ..errors import NoSolutionError
-from ..numerics.kernel import Definition, kernel
-from ..numerics.symbolic import Array, column
+from ..numerics.kernel import kernel
+from ..numerics.symbolic import Array, Expr, column
 from ..signals import OUTPUTS, from_si
 from .balances import Model, balances
 from .circuit import Circuit
-from .variables import PARAMETER_AT, Layout, Parameters, new_state
+from .variables import PARAMETER_AT, Layout
 
 _INSTANT = 1e-3  # s. A mode that is quicker counts as acting at once.
 _WALLS = ("evaporator_wall_c", "condenser_wall_c")
@@ -50,14 +50,23 @@ class StateSpace(NamedTuple):
     """S: of the model's own unknowns, by the inputs."""
 
 
-@kernel
-def _slopes(model: Model, layout: Layout) -> Definition:
-    """(state, parameters) → the slopes of the stores' terms, of F, and of OUTPUTS and the candidates.
+class _Slopes(NamedTuple):
+    storage: Expr
+    """Of the stores' terms: E, by the state."""
+    balances: Expr
+    """Of F."""
+    signals: Expr
+    """Of OUTPUTS, and then of the candidates."""
 
-    First by the state, and then by the parameters.
-    """
-    parameters, now = Parameters.new(layout), new_state()
-    circuit = Circuit(parameters, now)
+
+class _BothSlopes(NamedTuple):
+    by_state: _Slopes
+    by_parameters: _Slopes
+
+
+@kernel
+def _slopes(model: Model, layout: Layout, /, state: Expr, parameters: Expr) -> _BothSlopes:
+    circuit = Circuit.of(layout, state, parameters)
     stores, rates, residuals = balances(model, circuit)
     at_rest, by_rates = ca.substitute(
         [residuals, -ca.jacobian(residuals, rates)], [rates], [0 * rates]
@@ -66,14 +75,12 @@ def _slopes(model: Model, layout: Layout) -> Definition:
     for name, passage in zip(_WALLS, (circuit.evaporator, circuit.condenser), strict=True):
         signals[name] = from_si(name, passage.side.wall_temperature)
     shown = column(signals[name] for name in (*OUTPUTS, *_CANDIDATES))
-    inputs, slopes = [now.vector, parameters.vector], []
-    for by in inputs:
-        slopes += [
-            by_rates @ ca.jacobian(stores, by),
-            ca.jacobian(at_rest, by),
-            ca.jacobian(shown, by),
-        ]
-    return inputs, slopes
+
+    def slopes_by(vector: Expr) -> _Slopes:
+        storage = by_rates @ ca.jacobian(stores, vector)
+        return _Slopes(storage, ca.jacobian(at_rest, vector), ca.jacobian(shown, vector))
+
+    return _BothSlopes(slopes_by(state), slopes_by(parameters))
 
 
 def state_space(
@@ -82,7 +89,7 @@ def state_space(
     """Its outputs are OUTPUTS. Each state is a signal's deviation, less the part that follows at once."""
     from scipy.linalg import schur
 
-    storage, rates, shown, filled, driven, direct = _slopes(model, layout)(state, parameters)
+    (storage, rates, shown), (filled, driven, direct) = _slopes(model, layout, state, parameters)
     places = [PARAMETER_AT[name] for name in inputs]
     sizes = np.linalg.norm(rates, axis=1, keepdims=True)
     try:

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..errors import InputError, NoSolutionError, one_of, shown, suggest
 from ..numerics.integration import Status
+from ..numerics.machine import Advance
 from ..numerics.symbolic import Array
 from ..plants.plant import Plant, check_charge, condition_signals, per_plant
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import CONDITIONS, INPUTS, SIGNALS, TOTALS, Sample, Signal, filled
+from ..signals import CONDITIONS, INPUTS, SIGNALS, TOTALS, Sample, Signal
 from .balances import Model
-from .dynamics import FIRST_STEP, READINGS, Advance, dynamics
+from .dynamics import FIRST_STEP, READINGS, dynamics
 from .variables import PARAMETER_AT, Layout, parameter_vector
 
 STEP = Signal("step_s", "Length of a step", 0, 1e9)
@@ -65,7 +66,7 @@ class Simulator:
         **values: float,
     ) -> None:
         self.plant = load_plant(plant)
-        self._model = dynamics(check_model(model), Layout.of(self.plant))
+        self._model = dynamics(check_model(model), Layout.in_time(self.plant))
         checked = checked_values(self.plant, values)
         for name in INPUTS:
             if name not in checked:
@@ -77,10 +78,10 @@ class Simulator:
 
     def sample(self) -> Sample:
         """The plant now."""
-        values = self.read()
+        values: dict[str, Any] = self.read()
         for name in ("evaporator_mode", "condenser_mode"):
             values[name] = int(values[name])
-        return filled(Sample, values)
+        return Sample(**values)
 
     def read(self) -> dict[str, float]:
         values = self._model.readings(self.state, self._parameters)
@@ -89,10 +90,16 @@ class Simulator:
         return values
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> None:
+        for store in self._model.layout.stores:
+            if store.level in changes:
+                raise InputError(
+                    f"{store.level} cannot be changed in a run: it is the level of a store, which "
+                    "only begins at a given value"
+                )
         parameters = self._parameters.copy()
         for name, value in changes.items():
             parameters[PARAMETER_AT[name]] = value
-        old = self._parameters if parameters.data != self._parameters.data else None
+        old = self._parameters if (parameters != self._parameters).any() else None
         if old is None and step_s == 0:
             return
         end = self._model.advance(self.state, parameters, step_s, old=old, step=self._step)
@@ -121,6 +128,9 @@ class Simulator:
             why = self._model.explain(end, parameters)
             raise NoSolutionError(f"at time_s = {due - end.remaining:.6g}, {why}")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.restored, (self.plant, self._model.model, self.snapshot())
+
     def snapshot(self) -> Snapshot:
         vectors = self.state.tolist(), self._parameters.tolist(), list(self._totals)
         return Snapshot(self.time, self._step, *vectors)
@@ -128,7 +138,7 @@ class Simulator:
     @classmethod
     def restored(cls, plant: Plant, model: Model, snapshot: Snapshot) -> "Simulator":
         self = cls.__new__(cls)
-        self.plant, self._model = plant, dynamics(model, Layout.of(plant))
+        self.plant, self._model = plant, dynamics(model, Layout.in_time(plant))
         self.time, self._step = snapshot.time, snapshot.step
         self.state, self._parameters = np.array(snapshot.state), np.array(snapshot.parameters)
         self._totals = list(snapshot.totals)

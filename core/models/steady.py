@@ -4,32 +4,29 @@ import math
 
 from ..errors import NoSolutionError
 from ..numerics.integration import Status
-from ..numerics.kernel import Definition, kernel
-from ..numerics.symbolic import Array
+from ..numerics.kernel import kernel
+from ..numerics.symbolic import Array, Expr
 from ..plants.plant import check_charge, conditions_with
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import INPUTS, Cycle, filled, signals_of
+from ..signals import INPUTS, Cycle, signals_of
 from .circuit import Circuit
-from .dynamics import FOREVER, Dynamics, dynamics
-from .variables import Layout, Parameters, new_state, parameter_vector
+from .dynamics import FOREVER, Dynamics, dynamics, guess
+from .variables import Layout, parameter_vector
 
 CYCLE = tuple(signals_of(Cycle))
 _NEWTON_TICKS = 24
 
 
 @kernel
-def _discharge_room(layout: Layout) -> Definition:
-    parameters, state = Parameters.new(layout), new_state()
-    return [state.vector, parameters.vector], [
-        Circuit(parameters, state).compression.discharge_room
-    ]
+def _discharge_room(layout: Layout, /, state: Expr, parameters: Expr) -> Expr:
+    return Circuit.of(layout, state, parameters).compression.discharge_room
 
 
 def _by_newton(model: Dynamics, parameters: Array) -> Array | None:
     """One endless implicit step from the guess. It is many times quicker than settling, if it works."""
-    (guess,) = model.guess(parameters)
+    start = guess(model.physics, parameters)
     end = model.advance(
-        guess, parameters, FOREVER, step=FOREVER, tolerance=math.inf, ticks=_NEWTON_TICKS
+        start, parameters, FOREVER, step=FOREVER, tolerance=math.inf, ticks=_NEWTON_TICKS
     )
     return end.state if end.status == Status.DONE else None
 
@@ -56,10 +53,10 @@ def steady_cycle(
     state = _by_newton(model, parameters)
     if state is None:
         state = model.settle(parameters)
-    if _discharge_room(model.layout.physics)(state, parameters)[0] < 0:
+    if _discharge_room(model.physics, state, parameters) < 0:
         raise NoSolutionError(
             "there is no steady cycle: so little refrigerant flows that the compressor's "
             "discharge would be hotter than its properties reach"
         )
     readings = model.readings(state, parameters)
-    return filled(Cycle, {name: readings[name] for name in CYCLE})
+    return Cycle(**{name: readings[name] for name in CYCLE})

@@ -4,19 +4,19 @@ from functools import cache
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from ..components.exchanger import ExchangerState
 from ..numerics import integrator, newton
-from ..numerics.integration import Integration, Job, packing
-from ..numerics.kernel import Definition, kernel
-from ..numerics.packing import Packing
+from ..numerics.integration import Job, packing
+from ..numerics.kernel import Kernel, kernel
+from ..numerics.machine import Machine
 from ..numerics.symbolic import Expr, column
-from ..numerics.wiring import Machine
 from ..signals import TOTALS
-from .balances import STORE_COUNT, Model, balances
+from .balances import Model, balances, store_count
 from .circuit import Circuit
 from .validity import VALIDITY_LIMITS
-from .variables import PARAMETERS, STATE_SIZE, Layout, Parameters, State, new_state
+from .variables import PARAMETERS, Layout
 
 _ERROR_WEIGHTS = ExchangerState(log_pressure=1, outlet=0.2, rise=1, inlet=0.1, split=0.1, wall=0.5)
 
@@ -25,7 +25,8 @@ class ImplicitStep:
     """A model's equations for a step of `length` from the stores `start`, and some outputs."""
 
     def __init__(self, model: Model, circuit: Circuit, outputs: Expr) -> None:
-        self.start, self.length = ca.SX.sym("start", STORE_COUNT[model]), ca.SX.sym("length")
+        self.start = ca.SX.sym("start", store_count(model, circuit.parameters.layout))
+        self.length = ca.SX.sym("length")
         self.stores, self._rates, self._balances = balances(model, circuit, self.length)
         self.outputs = outputs
         self.residuals, self.by_rates = map(
@@ -38,22 +39,23 @@ class ImplicitStep:
     def slopes(self, by: Expr) -> tuple[Expr, Expr, Expr]:
         """Of the residuals, the stores and the outputs."""
         rows = column([self._balances, self.stores, self.outputs])
-        ends = [0, STATE_SIZE, STATE_SIZE + self.stores.numel(), rows.numel()]
+        count = self._balances.numel()
+        ends = [0, count, count + self.stores.numel(), rows.numel()]
         direct, stores, outputs = ca.vertsplit(ca.jacobian(rows, by), ends)
         return self._in_step(direct) + self.by_rates @ stores / self.length, stores, outputs
 
 
 @cache
 def _equations(model: Model, layout: Layout) -> newton.Equations:
-    parameters, state = Parameters.new(layout), new_state()
-    circuit, trial = Circuit(parameters, state), state.vector
+    trial, parameters = ca.SX.sym("state", layout.size), ca.SX.sym("parameter", len(PARAMETERS))
+    circuit = Circuit.of(layout, trial, parameters)
     step, signals = ImplicitStep(model, circuit, circuit.powers()), circuit.signals()
     holds = column(e.holds(signals[e.signal], e.limit(circuit)) for e in VALIDITY_LIMITS[model])
     values = [step.residuals, step.stores, step.outputs, ca.logic_all(holds)]
     jacobian, *others = step.slopes(trial)
 
     def function(inputs: list[Expr], outputs: list[Expr]) -> Any:
-        return ca.Function("equations", [trial, *inputs, parameters.vector], outputs, {"cse": True})
+        return ca.Function("equations", [trial, *inputs, parameters], outputs, {"cse": True})
 
     return newton.Equations(
         function([], [step.stores]),
@@ -62,24 +64,15 @@ def _equations(model: Model, layout: Layout) -> newton.Equations:
     )
 
 
-@cache
-def places(model: Model) -> Integration:
-    """Those that a caller needs: of the `March` and the `Solve`."""
-    return _packing(model, (0, 0, 0)).at
-
-
-def _packing(model: Model, entries: tuple[int, ...]) -> Packing[Integration]:
-    return packing(STATE_SIZE, STORE_COUNT[model], len(TOTALS), entries)
-
-
 @kernel
-def _job(model: Model, job: str, layout: Layout) -> Definition:
-    """(integration, parameters, old parameters) → the stretch of the integration that it changes."""
+def _job(
+    model: Model, job: str, layout: Layout, /, integration: Expr, now: Expr, old: Expr
+) -> Expr:
+    """The stretch of the integration that a job changes. `now` and `old` are parameters."""
     equations = _equations(model, layout)
-    flat, (march, solve, matrices) = _packing(
-        model, tuple(each.nnz() for each in equations.patterns)
-    ).symbols("integration")
-    now, old = (ca.SX.sym(name, len(PARAMETERS)) for name in ("now", "old"))
+    entries = tuple(each.nnz() for each in equations.patterns)
+    sizes = layout.size, store_count(model, layout), len(TOTALS)
+    march, solve, matrices = packing(*sizes, entries).split(integration)
     parts: tuple[tuple[Any, ...], ...]
     match Job[job.upper()]:
         case Job.BEGIN:
@@ -89,12 +82,19 @@ def _job(model: Model, job: str, layout: Layout) -> Definition:
         case Job.ITERATE:
             parts = (newton.iterate(equations, march, solve, matrices, now),)
         case _:
-            weights = State(_ERROR_WEIGHTS, _ERROR_WEIGHTS).vector
+            weights = column([*_ERROR_WEIGHTS, *_ERROR_WEIGHTS, ca.DM.ones(len(layout.stores))])
             parts = integrator.decide(equations, march, solve, matrices, weights)
-    return [flat, now, old], [column(field for part in parts for field in part)]
+    return column(field for part in parts for field in part)
 
 
+@cache
 def machine(model: Model, layout: Layout) -> Machine:
-    job, jobs = places(model).solve.job, [each for each in Job if each != Job.STOP]
-    kernels = [_job(model, each.name.lower(), layout) for each in jobs]
-    return Machine(kernels, [job * (each in (Job.REFRESH, Job.ITERATE)) for each in jobs], job)
+    """The integrator for one model."""
+    places = packing(layout.size, store_count(model, layout), len(TOTALS))
+    integration, parameters = np.zeros(places.size), np.zeros(len(PARAMETERS))
+    kernels: dict[Job, Kernel] = {
+        job: _job.kernel_for(model, job.name.lower(), layout, integration, parameters, parameters)
+        for job in Job
+        if job is not Job.STOP
+    }
+    return Machine(kernels, places, len(PARAMETERS))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from ..components.auxiliary import auxiliary_power
 from ..components.exchanger import ExchangerState, Side
 from ..components.lines import Lines
+from ..components.stores import STORES, Store
 from ..components.wet_coil import Moisture
 from ..components.zones import Stream
 from ..fluids import library
 from ..fluids.refrigerant import Refrigerant
 from ..fluids.secondary import Secondary
-from ..numerics.symbolic import Array, Expr, column, symbols
+from ..numerics.symbolic import Array, Expr, column
 from ..plants.duty import COOLING, Duty
 from ..plants.envelope import Envelope
 from ..plants.limits import FLOWS, MANIPULATED
@@ -32,11 +33,13 @@ from ..plants.sections import Arrangement, Exchanger, Line
 from ..signals import CONDITIONS, INPUTS, to_si
 
 PARAMETERS = (*INPUTS, *CONDITIONS, *PLANT_PARAMETERS)
-"""All that the equations take as given (inputs, conditions and the plant's figures), in their units."""
+"""All that the equations take as given: inputs, conditions and the plant's own, each in its unit."""
 
 PARAMETER_AT = {name: index for index, name in enumerate(PARAMETERS)}
 MANIPULATED_AT = [PARAMETER_AT[name] for name in MANIPULATED]
-STATE_SIZE = 2 * len(ExchangerState._fields)
+SIDES = ("evaporator", "condenser")
+STATE_SIZE = len(SIDES) * len(ExchangerState._fields)
+"""The refrigerant's unknowns. A plant that is run in time has one more for each of its stores."""
 
 _TRICKLE = 1e-9  # capacity rate over UA of a secondary fluid that has stopped
 _STILL = 0.01  # of the rated secondary flow, under which conductances fall no further
@@ -54,6 +57,22 @@ class Layout(NamedTuple):
     envelope: Envelope | None = None
     flows: tuple[str, ...] = ()
     """Those that have limits, and so may be chosen."""
+    store_names: tuple[str, ...] = ()
+    """Those of STORES whose levels move."""
+
+    @property
+    def stores(self) -> list[Store]:
+        return [STORES[name] for name in self.store_names]
+
+    @property
+    def size(self) -> int:
+        """How many unknowns it has: a `State`, and then each store's level over its span."""
+        return STATE_SIZE + len(self.store_names)
+
+    @property
+    def without_stores(self) -> "Layout":
+        """With each level held where its parameter puts it."""
+        return self._replace(store_names=())
 
     @property
     def physics(self) -> "Layout":
@@ -63,6 +82,7 @@ class Layout(NamedTuple):
     @staticmethod
     @per_plant
     def of(plant: Plant) -> "Layout":
+        """For a steady cycle or a control step, in which any stores stand still."""
         cold, hot = plant.evaporator, plant.condenser
         return Layout(
             library.refrigerant(plant.refrigerant),
@@ -74,14 +94,19 @@ class Layout(NamedTuple):
             tuple(name for name in FLOWS if getattr(plant.limits, name)),
         )
 
+    @staticmethod
+    def in_time(plant: Plant) -> "Layout":
+        """For a simulation, with the plant's stores."""
+        names = tuple(name for name, store in STORES.items() if store.is_in(plant))
+        return Layout.of(plant)._replace(store_names=names)
+
 
 def parameter_vector(plant: Plant, *changes: Mapping[str, float]) -> Array:
     """The values of PARAMETERS: the plant's, but for the changes. Inputs that are not given are NaN."""
     vector = _own_parameters(plant).copy()
-    values: Any = vector.data  # cheaper to index than the array
     for change in changes:
         for name, value in change.items():
-            values[PARAMETER_AT[name]] = value
+            vector[PARAMETER_AT[name]] = value
     return vector
 
 
@@ -96,8 +121,9 @@ class State(NamedTuple):
     condenser: ExchangerState
 
     @staticmethod
-    def of(values: list[Expr]) -> "State":
-        half = STATE_SIZE // 2
+    def of(vector: Expr) -> "State":
+        """From the first STATE_SIZE elements of a list, an array or a column of symbols."""
+        values, half = [vector[index] for index in range(STATE_SIZE)], STATE_SIZE // 2
         return State(ExchangerState(*values[:half]), ExchangerState(*values[half:]))
 
     @property
@@ -109,10 +135,6 @@ STATE_AT = State.of(list(range(STATE_SIZE)))
 """Where each unknown stands in a state vector: `state[STATE_AT.condenser.outlet]`."""
 
 
-def new_state(name: str = "z") -> State:
-    return State.of(symbols(name, STATE_SIZE))
-
-
 @dataclass(frozen=True)
 class Parameters:
     """PARAMETERS as symbols, or as expressions of other symbols."""
@@ -121,8 +143,11 @@ class Parameters:
     values: Mapping[str, Expr]
 
     @staticmethod
-    def new(layout: Layout) -> "Parameters":
-        return Parameters(layout, dict(zip(PARAMETERS, symbols("p", len(PARAMETERS)), strict=True)))
+    def of(layout: Layout, vector: Expr) -> "Parameters":
+        return Parameters(layout, dict(zip(PARAMETERS, ca.vertsplit(vector), strict=True)))
+
+    def changed(self, changes: Mapping[str, Expr]) -> "Parameters":
+        return Parameters(self.layout, {**self.values, **changes})
 
     @property
     def vector(self) -> Expr:
@@ -131,7 +156,8 @@ class Parameters:
     def si(self, name: str) -> Expr:
         return to_si(name, self.values[name])
 
-    def figures(self, section: str) -> dict[str, Expr]:
+    def section(self, section: str) -> dict[str, Expr]:
+        """Those of one component, by their keys and in SI."""
         prefix = f"{section}."
         return {
             n.removeprefix(prefix): self.si(n) for n in PLANT_PARAMETERS if n.startswith(prefix)
@@ -146,21 +172,22 @@ class Parameters:
         return auxiliary_power(power, exponent, self.flow_part(side))
 
     def lines(self) -> Lines:
-        return Lines(*(Line(**self.figures(n)) if self.layout.has_lines else Line() for n in LINES))
+        return Lines(*(Line(**self.section(n)) if self.layout.has_lines else Line() for n in LINES))
 
     def moisture(self) -> Moisture | None:
         """Of the evaporator's fluid, if that is air."""
         if not self.layout.evaporator[1].is_air:
             return None
-        return Moisture(self.si("evaporator_dew_point_c"), **self.figures("wet_coil"))
+        return Moisture(self.si("evaporator_dew_point_c"), **self.section("wet_coil"))
 
     def side(self, name: str, profile: ExchangerState, region: Expr | None = None) -> Side:
         arrangement, secondary = getattr(self.layout, name)
-        figures = self.figures(name)
-        rated = ca.fmax(self.si(f"{name}_secondary_flow_kg_s") / figures["rated_flow_kg_s"], _STILL)
-        for key in figures:
-            figures[key] *= rated ** figures["flow_exponent"] if key.startswith("ua_") else 1
-        spec = Exchanger(arrangement=arrangement, secondary=secondary.name, **figures)
+        values = self.section(name)
+        rated = ca.fmax(self.si(f"{name}_secondary_flow_kg_s") / values["rated_flow_kg_s"], _STILL)
+        for key in values:
+            if key.startswith("ua_"):
+                values[key] *= rated ** values["flow_exponent"]
+        spec = Exchanger(arrangement=arrangement, secondary=secondary.name, **values)
         receiver = self.si("receiver.volume_m3") if name == "condenser" else 0.0
         fluid, (suction, discharge, liquid) = self.layout.refrigerant, self.lines()
         lines = (discharge, liquid) if name == "condenser" else (Line(), suction)

@@ -46,8 +46,7 @@ class Phase(IntEnum):
 
 
 class March(NamedTuple):
-    # Set by the caller:
-    state: Expr
+    # Set by the caller, as is the state:
     changed: Expr
     """Whether the state may not suit the parameters. That lasts until the first step or jump."""
     remaining: Expr
@@ -60,6 +59,8 @@ class March(NamedTuple):
     status: Expr
     phase: Expr
     totals: Expr
+    state: Expr
+    """Up to here, each field is at the same place for every model."""
     stores: Expr
     """What the state holds."""
     span: Expr
@@ -120,9 +121,10 @@ class Integration(NamedTuple):
 
 
 def packing(
-    states: int, stores: int, totals: int, entries: tuple[int, ...]
+    states: int, stores: int, totals: int, entries: tuple[int, ...] | None = None
 ) -> Packing[Integration]:
-    """`entries` counts those of the last three `Matrices`."""
+    """`entries` counts those of the last three `Matrices`. The default leaves room for any."""
+    entries = entries or (states * stores, stores * states, totals * states)
     state, held, total = [0] * states, [0] * stores, [0] * totals
     factors = states, states, states**2, states * (states + 1) // 2
     vectors = dict.fromkeys(("state", "blended", "offset", "base", "direction", "weights"), state)

@@ -1,187 +1,209 @@
-"""Equations as fast numerical functions: interpreted at first, and compiled once that pays."""
+"""Equations as fast numerical functions: interpreted at first, and compiled in the background."""
 
+import inspect
+import os
 import threading
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, cached_property
-from itertools import chain, repeat
+from collections import namedtuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property, partial, update_wrapper
 from pathlib import Path
-from typing import Any, NamedTuple, ParamSpec, cast
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, get_type_hints
 
 import casadi as ca
 import numpy as np
 
 from . import compiler
-from .cache import cache_path, digest, read_sealed, source_digest, write_sealed
+from .cache import digest, digest_with_imports
+from .packing import Packing, field_getter, is_record, map_fields
 from .symbolic import Array, Expr
 
-Definition = tuple[Sequence[Expr], Sequence[Expr]]
-"""Input symbols, and the outputs written in them."""
-
-WORTH_COMPILING = 15_000
-"""Calls. Interpreting that many takes about half as long as compiling, whatever the size."""
+WORTH_COMPILING = 1000
+"""Calls. A command that makes fewer has ended before its compiler would."""
 
 _ALGEBRA = threading.RLock()  # CasADi's symbols may not be built on two threads at once
-CODE = source_digest(Path(__file__).parents[1])  # of the core, before a host can delete its copy
 _ALL: list["Kernel"] = []
-_REAL_TIME: list[None] = []  # an item for each block that cannot pause
 _P = ParamSpec("_P")
+_Result = TypeVar("_Result")
+
+if hasattr(os, "register_at_fork"):  # a child would else find it locked by a thread that it lacks
+    os.register_at_fork(
+        before=_ALGEBRA.acquire, after_in_parent=_ALGEBRA.release, after_in_child=_ALGEBRA.release
+    )
 
 
-class Workspace(NamedTuple):
-    """One thread's buffers. `call` reads the inputs and writes the results."""
+class Buffers(NamedTuple):
+    """A kernel's arrays for one thread. `evaluate` reads the inputs and writes the results."""
 
     inputs: list[Array]
-    results: list[Array]
-    call: Callable[[], object]
-    function: Any
-    buffer: Any
+    results: Array
+    packing: Packing[Any]
+    """Of the results."""
+    evaluate: Callable[[], object]
+    is_compiled: bool
+    owners: tuple[Any, ...]
+    """CasADi's objects, which must live as long as `evaluate` is called."""
 
 
 class Kernel:
-    """A function from NumPy vectors to NumPy arrays, which threads may share.
+    """Some equations, for arguments of given shapes. Threads may share it.
 
-    It goes through fixed buffers, as CasADi's own conversions cost more than most of our functions.
+    It goes through fixed buffers, as CasADi's own conversions cost more than most of our equations.
     """
 
-    opened = 0
-    """Counts the times that any kernel has changed what it runs."""
-
-    def __init__(self, name: str, identity: str, define: Callable[[], Definition]) -> None:
-        self.name, self._define = name, define
-        self._shortcut = cache_path(f"kernel-{digest(compiler.library_name(CODE + identity))}")
-        self._local, self._lock = threading.local(), threading.Lock()
-        self.calls, self._compiled, self.promised = 0, False, False
-        self._runs: Any = None
+    def __init__(
+        self, name: str, key: str, equations: Callable[..., Any], example: Any, result_type: Any
+    ) -> None:
+        """`key` names its library in the cache, and `example` is a record of its arguments."""
+        self.name, self._key = name, key
+        self._equations, self._result_type = equations, result_type
+        self._example = map_fields(example, np.zeros_like)
+        self._fields = field_getter(example)
+        self._compiled = compiler.load(name, key)
+        self._local = threading.local()
+        self.calls = 0
+        self._is_queued = False
         _ALL.append(self)
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._compiled is not None
 
     @cached_property
     def function(self) -> Any:
-        """The CasADi function itself."""
-        with _ALGEBRA:
-            inputs, outputs = self._define()
-            dense = [ca.densify(ca.SX(output)) for output in outputs]
-            function = ca.Function(self.name, list(inputs), dense, {"cse": True})
-            del inputs, outputs, dense  # freeing symbols is algebra too
-        return function
+        """The CasADi function: an input for each argument's field, and an output for each result's."""
+        with _ALGEBRA:  # freeing symbols is algebra too, so they all live within `_traced`
+            return self._traced()
 
-    def c_source(self) -> str:
-        function = self.function
-        with _ALGEBRA:
-            return compiler.local_source(function)
+    def _traced(self) -> Any:
+        arguments = map_fields(self._example, lambda array: ca.SX.sym("x", *array.shape))
+        result = self._equations(*arguments)
+        inputs = map(_by_rows, self._fields(arguments))
+        outputs = (_by_rows(ca.densify(ca.SX(each))) for each in field_getter(result)(result))
+        return ca.Function(self.name, list(inputs), list(outputs), {"cse": True})
 
-    def __call__(self, *arguments: Array | Sequence[float] | float) -> list[Array]:
-        space = self.workspace()
-        for array, argument in zip(space.inputs, arguments, strict=True):
-            array[...] = argument
-        space.call()
-        if not self._compiled:
+    def __call__(self, arguments: Any) -> Any:
+        buffers: Buffers | None = getattr(self._local, "buffers", None)
+        if buffers is None or buffers.is_compiled != (self._compiled is not None):
+            buffers = self._local.buffers = self.bind()
+        for array, value in zip(buffers.inputs, self._fields(arguments), strict=True):
+            array[...] = value
+        buffers.evaluate()
+        if not buffers.is_compiled:
             self.count(1)
-        return list(map(np.array, space.results))
+        results = buffers.results.copy()
+        results.setflags(write=False)
+        return buffers.packing.unpack(results)
 
-    def workspace(self) -> Workspace:
-        """For a loop that cannot afford the copies of a plain call. It should `count` its calls."""
-        space: Workspace | None = getattr(self._local, "space", None)
-        if space is None or space.function is not self._runs:
-            space = self._local.space = self.bind()
-        return space
-
-    def bind(
-        self, inputs: Sequence[Array | None] = (), results: Sequence[Array | None] = ()
-    ) -> Workspace:
-        """Buffers for what it runs now, on these vectors. Any that are not given are made."""
-        if self._runs is None:
-            self._open(build=False)
-        function = self._runs
-        buffer, call = function.buffer()
-        read = _vectors(inputs, map(function.nnz_in, range(function.n_in())))
-        written = _vectors(results, map(function.nnz_out, range(function.n_out())))
-        for index, array in enumerate(read):
-            buffer.set_arg(index, array.data)
-        for index, array in enumerate(written):
-            buffer.set_res(index, array.data)
-            if function.size2_out(index) != 1:
-                written[index] = array.reshape(function.size_out(index), order="F")
-        return Workspace(read, written, call, function, buffer)
+    def bind(self, inputs: Sequence[Array] | None = None) -> Buffers:
+        """New buffers, or new ones for the results only."""
+        compiled = self._compiled
+        function = self.function if compiled is None else compiled
+        if inputs is None:
+            inputs = [np.zeros(each.shape) for each in self._fields(self._example)]
+        shapes = map(function.size_out, range(function.n_out()))
+        packing = Packing(_example_of(self._result_type, shapes))
+        results = np.zeros(packing.size)
+        buffer, evaluate = function.buffer()
+        for index, array in enumerate(inputs):
+            buffer.set_arg(index, array.reshape(-1).data)
+        start = 0
+        for index in range(function.n_out()):
+            buffer.set_res(index, results[start : start + function.nnz_out(index)].data)
+            start += function.nnz_out(index)
+        owners = function, buffer
+        return Buffers(list(inputs), results, packing, evaluate, compiled is not None, owners)
 
     def count(self, calls: int) -> None:
+        """Tell it of calls, so that it knows when compiling is worth while."""
         self.calls += calls
-        if self.calls > WORTH_COMPILING and not (self._compiled or self.promised):
-            self.promised = bool(_REAL_TIME)
-            if self.promised:
-                threading.Thread(target=self.compile, name="coldloop-compiler", daemon=True).start()
-            else:
-                self.compile()
+        if self.calls > WORTH_COMPILING:
+            self.compile_soon()
 
-    def compile(self) -> None:
-        """Compile now if that can be done, so that no later call pauses for it."""
-        self._open(build=True)
+    def compile_soon(self) -> None:
+        if not (self._is_queued or self.is_compiled):
+            self._is_queued = True
+            compiler.in_background(self._compile)
 
-    def _open(self, *, build: bool) -> None:
-        """The shortcut names the library for this code and identity, which spares the algebra."""
-        with self._lock:
-            if self._compiled or (self._runs is not None and not build):
-                return
-            known = read_sealed(self._shortcut)
-            fast = compiler.load(self.name, known.decode()) if known else None
-            if fast is None:
-                source = self.c_source()
-                library = compiler.library_name(source)
-                fast = compiler.load(self.name, library)
-                if fast is None and build:
-                    fast = compiler.build(self.name, source)
-                if fast is not None:
-                    write_sealed(self._shortcut, library.encode())
-            self._runs = self.function if fast is None else fast
-            self._compiled = build or fast is not None
-            Kernel.opened += 1
+    def _compile(self) -> None:
+        def source() -> str:
+            function = self.function
+            with _ALGEBRA:
+                return compiler.c_source(function)
+
+        self._compiled = compiler.build(self.name, self._key, source)
 
 
-@contextmanager
-def without_pauses() -> Iterator[None]:
-    """For a loop that runs in real time: what becomes worth compiling is compiled beside it."""
-    _REAL_TIME.append(None)
-    try:
-        yield
-    finally:
-        _REAL_TIME.pop()
+def _by_rows(matrix: Expr) -> Expr:
+    """CasADi keeps a matrix by columns, and NumPy by rows."""
+    return matrix if matrix.is_column() else matrix.T
 
 
-def compile_in_background() -> threading.Thread:
-    """Compile every kernel asked for so far, busiest first, with no caller pausing for any."""
-    kernels = sorted(_ALL, key=lambda each: -each.calls)
-    for each in kernels:
-        each.workspace()
-        each.promised = True
-
-    def work() -> None:
-        for each in kernels:
-            each.compile()
-
-    thread = threading.Thread(target=work, name="coldloop-compiler", daemon=True)
-    thread.start()
-    return thread
+def _example_of(kind: Any, shapes: Iterator[tuple[int, int]]) -> Any:
+    """A result of this type, whose fields have the shapes of a function's outputs."""
+    if is_record(kind):
+        return kind._make(_example_of(each, shapes) for each in get_type_hints(kind).values())
+    columns, rows = next(shapes)
+    if rows > 1:
+        return np.zeros((rows, columns))
+    return 0.0 if columns == 1 else np.zeros(columns)
 
 
-def _vectors(given: Sequence[Array | None], sizes: Iterable[int]) -> list[Array]:
-    vectors = []
-    for vector, size in zip(chain(given, repeat(None)), sizes, strict=False):
-        assert vector is None or (vector.shape == (size,) and vector.flags.c_contiguous)
-        vectors.append(np.zeros(size) if vector is None else vector)
-    return vectors
+class KernelFunction(Generic[_P, _Result]):
+    """What `kernel` makes of a function."""
+
+    def __init__(self, equations: Callable[_P, _Result]) -> None:
+        self.equations = equations
+        """The function as it was written, for use within other equations."""
+        parameters = inspect.signature(equations).parameters.values()
+        names = [each.name for each in parameters if each.kind != each.POSITIONAL_ONLY]
+        self._constants = len(parameters) - len(names)
+        self._arguments: Any = namedtuple("Arguments", names)  # type: ignore[misc]
+        # Now, as an FMU's host may delete the files once they are imported.
+        self._code = digest_with_imports(Path(inspect.getfile(equations)))
+        self._kernels: dict[tuple[Hashable, ...], Kernel] = {}
+        update_wrapper(self, equations)
+
+    def __call__(self, *arguments: _P.args, **keywords: _P.kwargs) -> _Result:
+        constants = arguments[: self._constants]
+        values = self._arguments(*arguments[self._constants :], **keywords)
+        kernel = self._kernels.get(constants) or self._new_kernel(constants, values)
+        result: _Result = kernel(values)
+        return result
+
+    def kernel_for(self, *arguments: _P.args, **keywords: _P.kwargs) -> Kernel:
+        """The one that such a call would run."""
+        constants = arguments[: self._constants]
+        values = self._arguments(*arguments[self._constants :], **keywords)
+        return self._kernels.get(constants) or self._new_kernel(constants, values)
+
+    def _new_kernel(self, constants: tuple[Hashable, ...], values: Any) -> Kernel:
+        example = map_fields(values, lambda value: np.asarray(value, dtype=float))
+        module, function = self.equations.__module__.rpartition(".")[2], self.equations.__name__
+        words = [module, function, *(each for each in constants if isinstance(each, str))]
+        name = "_".join(word.strip("_") for word in words)
+        key = digest(f"{self._code}{name}{constants!r}{map_fields(example, np.shape)}")
+        equations: Callable[..., Any] = self.equations
+        result_type = get_type_hints(equations)["return"]
+        made = Kernel(name, key, partial(equations, *constants), example, result_type)
+        return self._kernels.setdefault(constants, made)
 
 
-def kernel(define: Callable[_P, Definition]) -> Callable[_P, Kernel]:
-    """Turn a function that writes equations into one that gives their Kernel, one per arguments.
+def kernel(equations: Callable[_P, _Result]) -> KernelFunction[_P, _Result]:
+    """Make a function that is written on CasADi's symbols take numbers, and give numbers.
 
-    The arguments are positional and hashable, and their `repr` tells all that matters of them.
+    Its arguments and its result may be numbers, arrays, or named tuples of those. The result is new
+    and read-only. The function itself runs only once, on symbols, so it cannot branch on their values.
+
+    The arguments before a `/` are constants, which shape the equations, and it runs again for each new
+    set of those. They must be hashable, their `repr` must tell all that matters of them, and they must
+    fix the shapes of the other arguments.
     """
+    return KernelFunction(equations)
 
-    @cache
-    def get(*arguments: Hashable) -> Kernel:
-        words = [word for word in arguments if isinstance(word, str)]
-        name = "_".join([define.__module__.rpartition(".")[2], define.__name__.strip("_"), *words])
-        call = cast("Callable[..., Definition]", define)
-        return Kernel(name, f"{name}{arguments!r}", lambda: call(*arguments))
 
-    return cast("Callable[_P, Kernel]", get)
+def compile_all(*, wait: bool = False) -> None:
+    """Compile every kernel that has been asked for so far, the busiest first."""
+    for each in sorted(_ALL, key=lambda each: -each.calls):
+        each.compile_soon()
+    if wait:
+        compiler.wait_for_background()

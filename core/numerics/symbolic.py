@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from itertools import combinations, product
 from typing import Any, TypeAlias, TypeVar
 
 import casadi as ca
@@ -79,11 +78,6 @@ def column(items: Iterable[Expr]) -> Expr:
     return ca.SX(ca.vertcat(*items))
 
 
-def finite(values: Expr) -> Expr:
-    """Whether none is NaN or infinite."""
-    return ca.sum1(ca.fabs(ca.vec(values))) < ca.inf
-
-
 def clip(x: Expr, low: Expr, high: Expr) -> Expr:
     return ca.fmin(ca.fmax(x, low), high)
 
@@ -116,19 +110,6 @@ def solve_scaled(matrix: Expr, right: Expr) -> Expr:
 def solve_positive(matrix: Expr, right: Expr) -> Expr:
     """Solve a linear system whose matrix is symmetric and positive definite."""
     return ca.ldl_solve(right, *ca.ldl(ca.tril2symm(ca.tril(matrix)), False))
-
-
-def eigen(matrix: Expr) -> tuple[Expr, Expr]:
-    """The eigenvalues and vectors of a small symmetric matrix, by Jacobi's rotations."""
-    size = matrix.size1()
-    vectors = ca.SX.eye(size)
-    for _, (p, q) in product(range(size + 2), combinations(range(size), 2)):
-        half, off = (matrix[q, q] - matrix[p, p]) / 2, matrix[p, q]
-        tangent = off / (half + ca.copysign(ca.sqrt(half**2 + off**2) + 1e-150, half))
-        cosine, turn = 1 / ca.sqrt(1 + tangent**2), ca.SX.eye(size)
-        turn[[p, q], [p, q]] = cosine * ca.blockcat([[1, tangent], [-tangent, 1]])
-        matrix, vectors = ca.triu2symm(ca.triu(turn.T @ matrix @ turn)), vectors @ turn
-    return ca.diag(matrix), vectors
 
 
 def filter_gain(elapsed: Expr, time_constant: Expr) -> Expr:

@@ -1,71 +1,97 @@
-"""A plant's limits as vectors, for the optimiser and the controllers."""
+"""A plant's limits as the optimiser and the controllers take them: one bound for each end."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
-from ..numerics.symbolic import Array, Expr, Flags, Places
+from ..numerics.symbolic import Array
 from ..plants.limits import LIMITED, MANIPULATED, PROTECTIVE, Limits
 
 _TEMPERATURE_SCALES = {"_k": 30.0, "_c": 3.0}  # K that weigh as much as 100 % of a pressure
 
 
-class Bounds(NamedTuple):
-    """One row for each end of a limit: sign · (LIMITED[output] − value) / scale ≥ 0."""
+class Bound(NamedTuple):
+    """One end of a limit on an output."""
 
-    output: Places
-    sign: Array
-    value: Array
-    scale: Array
-    protective: Flags
+    name: str
+    output: int
+    """Its place in LIMITED."""
+    is_lower: bool
+    value: float
+    scale: float
+    """What its margin is measured in."""
+    is_protective: bool
     """Whether breaking it harms the plant. The others are good practice."""
-    back_off: Array
-    """What a controller adds to each."""
-    room: Array
-    """The most that a margin of superheat adds: half its range at its low end, and else 0."""
+    back_off: float
+    """By which a controller keeps inside it."""
+    largest_margin: float
+    """The most that a margin of superheat adds to that: half the range at its low end, and else 0."""
+
+    @property
+    def sign(self) -> int:
+        """Of the way into the allowed range."""
+        return 1 if self.is_lower else -1
+
+    def margin(self, output: float) -> float:
+        """Below 0 if it is broken."""
+        return self.sign * (output - self.value) / self.scale
+
+    def backed_off(self, superheat_margin: float, part: float = 1.0) -> float:
+        """Its value for a controller, which keeps this part of its back-off and of the margin."""
+        inward = part * self.back_off + min(part * superheat_margin, self.largest_margin)
+        return self.value + self.sign * inward
+
+    def describe(self, *, kept: bool) -> str:
+        verb = "is at" if kept else "cannot keep"
+        return f"{self.name} {verb} its {'lower' if self.is_lower else 'upper'} limit of {self.value:g}"
+
+
+class Bounds:
+    """All of a plant's, one by one and as arrays."""
+
+    def __init__(self, each: tuple[Bound, ...]) -> None:
+        self.each = each
+        self.outputs = np.array([bound.output for bound in each], dtype=np.intp)
+        self.values = np.array([bound.value for bound in each])
+        self.factors = np.array([bound.sign / bound.scale for bound in each])
+        self.moving = tuple(
+            (row, bound) for row, bound in enumerate(each) if bound.back_off or bound.largest_margin
+        )
+        """Those that a controller backs off from, each with its row."""
 
     def margins(self, limited: Array) -> Array:
-        """Along the last axis. A negative margin is a broken limit."""
-        margins: Array = (limited.take(self.output, -1) - self.value) * (self.sign / self.scale)
+        """Of values of LIMITED along the last axis."""
+        margins: Array = (limited.take(self.outputs, -1) - self.values) * self.factors
         return margins
-
-    def backed_off(self, margin: Expr, part: float = 1.0) -> "Bounds":
-        inward = backing_off(self.back_off, self.room, margin, part)
-        return Bounds(self.output, self.sign, self.value + inward, *self[3:])
-
-    def describe(self, row: int, *, kept: bool) -> str:
-        side = "lower" if self.sign.item(row) > 0 else "upper"
-        verb = "is at" if kept else "cannot keep"
-        return (
-            f"{LIMITED[self.output.item(row)]} {verb} its {side} limit of {self.value.item(row):g}"
-        )
-
-
-def backing_off(back_off: Expr, room: Expr, margin: Expr, part: float = 1.0) -> Expr:
-    """A part of `back_off`, and of the margin of superheat, which stops mid-way up its range."""
-    smaller = np.minimum if isinstance(room, np.ndarray) else ca.fmin
-    return part * back_off + smaller(part * margin, room)
 
 
 @lru_cache(maxsize=256)
 def output_bounds(limits: Limits) -> Bounds:
-    rows = []
-    for index, name in enumerate(LIMITED):
-        for end, way, limit in zip(("low", "high"), (1, -1), getattr(limits, name) or ()):  # noqa: B905
-            size = _TEMPERATURE_SCALES.get(name[-2:], limit)
-            if size > 0 and not (name == "superheat_k" and limit == 0 and end == "low"):
-                role = PROTECTIVE.get(name)
-                protects = role is not None and role.end in (end, "both")
-                back_off = way * role.back_off if role and protects else 0.0
-                floods = name == "superheat_k" and end == "low"
-                room = (getattr(limits, name)[1] - limit) / 2 if floods else 0.0
-                rows.append((index, way, limit, size, protects, back_off, room))
-    output, sign, value, scale, protective, *rest = np.reshape(
-        rows, (-1, len(Bounds._fields))
-    ).T.copy()
-    return Bounds(output.astype(np.intp), sign, value, scale, protective.astype(bool), *rest)
+    return Bounds(tuple(bound for name in LIMITED for bound in _ends_of(limits, name)))
+
+
+def _ends_of(limits: Limits, name: str) -> Iterator[Bound]:
+    if getattr(limits, name) is None:
+        return
+    (low, high), role = getattr(limits, name), PROTECTIVE.get(name)
+    for end, value in (("low", low), ("high", high)):
+        scale = _TEMPERATURE_SCALES.get(name[-2:], value)
+        guards_against_flooding = name == "superheat_k" and end == "low"
+        if scale <= 0 or (guards_against_flooding and value == 0):  # a limit of 0 is none
+            continue
+        is_protective = role is not None and role.end in (end, "both")
+        yield Bound(
+            name=name,
+            output=LIMITED.index(name),
+            is_lower=end == "low",
+            value=float(value),
+            scale=float(scale),
+            is_protective=is_protective,
+            back_off=role.back_off if role and is_protective else 0.0,
+            largest_margin=(high - low) / 2 if guards_against_flooding else 0.0,
+        )
 
 
 @lru_cache(maxsize=256)

@@ -9,8 +9,9 @@ from ..plants.hazards import discharge_warning, freezing_warning, lowest_evapora
 from ..plants.plant import Plant, has_fixed_speed
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .explanations import what_binds
-from .optimum import Goal, demand_range, feasible_range, optimum_at, signals_at
+from .optimum import Goal, demand_range, optimum_at
 from .problem import Problem
+from .search import feasible_range
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
     lowest, highest = demand_range(plant, plant.conditions, charge_is_free=True)
     problem = Problem(plant, parameter_vector(plant), charge_is_free=False, flows=free_flows(plant))
     try:
-        low, high = feasible_range(problem)
+        low, high, least_heat, most_heat = feasible_range(problem)
     except InfeasibleError as error:
         better = optimum_at(plant, (lowest + 2 * highest) / 3).charge_kg
         raise InfeasibleError(
@@ -52,20 +53,20 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
     )
     if has_fixed_speed(plant):
         least = "its thermostat stops it"
-    hottest = max(signals_at(problem, end)["discharge_temperature_c"] for end in (low, high))
+    hottest = max(problem.signals(end)["discharge_temperature_c"] for end in (low, high))
     hazards = freezing_warning(plant, lowest_evaporating(plant)), discharge_warning(plant, hottest)
     warnings = tuple(f"Its limits do not protect it. {each}" for each in hazards if each)
     if plant.duty == "cooling":
-        return PlantCheck(low.heat, high.heat, least, most, lowest, highest, warnings=warnings)
+        return PlantCheck(least_heat, most_heat, least, most, lowest, highest, warnings=warnings)
     return PlantCheck(
-        min_cooling_w=_mean_cooling(plant, low.heat, "reachable"),
-        max_cooling_w=_mean_cooling(plant, high.heat, "reachable"),
+        min_cooling_w=_mean_cooling(plant, least_heat, "reachable"),
+        max_cooling_w=_mean_cooling(plant, most_heat, "reachable"),
         min_reason=least,
         max_reason=most,
         global_min_cooling_w=_mean_cooling(plant, lowest, "global"),
         global_max_cooling_w=_mean_cooling(plant, highest, "global"),
-        min_heating_w=low.heat,
-        max_heating_w=high.heat,
+        min_heating_w=least_heat,
+        max_heating_w=most_heat,
         global_min_heating_w=lowest,
         global_max_heating_w=highest,
         warnings=warnings,

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 
 from ..fluids import library
-from ..numerics.sqp_jobs import MET
+from ..numerics.sqp import FEASIBLE
 from ..plants.hazards import discharge_warning, freezing_warning
-from ..plants.limits import LIMITED, MANIPULATED
 from ..plants.plant import Plant
 from ..signals import DRY, Conditions
 from .problem import Problem
-from .solving import Solution
+from .solution import Solution
 
 _FORCED = "This plant's fit was refused, and written with --force: its figures may be far off."
 UNKNOWN_CHARGE = (
@@ -22,47 +21,39 @@ _WINTER_DEPRESSION = 3.0  # K from outdoor air down to its dew point, at about 8
 
 def conflict(problem: Problem, nearest: Solution | None) -> str:
     """The limits that the cycle which breaks them least still breaks."""
-    if nearest is None or not nearest.physical:
+    if nearest is None or not nearest.is_physical:
         return "it does not run within its inputs' limits; check the flows and any given charge_kg"
-    bounds = problem.bounds
     return "; ".join(
-        f"{LIMITED[bounds.output[row]]} comes no nearer to its limit of {bounds.value[row]:g} "
-        f"than {nearest.limited[bounds.output[row]]:.4g}"
-        for row, margin in enumerate(problem.margins(nearest))
-        if margin < -MET
+        f"{bound.name} comes no nearer to its limit of {bound.value:g} "
+        f"than {nearest.values.limited[bound.output]:.4g}"
+        for bound, _ in problem.bounds_within(nearest, -FEASIBLE)
     )
 
 
-def _bound_inputs(problem: Problem, solution: Solution) -> Iterator[tuple[str, float, float, bool]]:
-    """Each input or flow at an end of its range: its key, that range, and whether it is the top."""
-    values = dict(zip(MANIPULATED, solution.inputs.tolist(), strict=True))
-    if problem.flows:
-        values |= problem.chosen_flows(solution)
-    for name, value in values.items():
+def _inputs_at_limits(problem: Problem, solution: Solution) -> Iterator[tuple[str, str]]:
+    """Each input or flow that is at an end of its range, and the words for where."""
+    for name, value in problem.chosen_inputs(solution).items():
         low, high = getattr(problem.limits, name)
-        if (at_top := abs(value - high) < _ACTIVE * value) or abs(value - low) < _ACTIVE * value:
-            yield name, low, high, at_top
+        if low == high:
+            yield name, f"fixed at {high:g}"
+        elif abs(value - high) < _ACTIVE * value:
+            yield name, f"at its upper limit of {high:g}"
+        elif abs(value - low) < _ACTIVE * value:
+            yield name, f"at its lower limit of {low:g}"
 
 
 def active_limits(problem: Problem, solution: Solution) -> tuple[str, ...]:
     """The key of each limit that binds."""
-    names = [each[0] for each in _bound_inputs(problem, solution)]
-    for row, margin in enumerate(problem.margins(solution)):
-        if margin < _ACTIVE:
-            names.append(LIMITED[problem.bounds.output[row]])
+    names = [name for name, _ in _inputs_at_limits(problem, solution)]
+    names += [bound.name for bound, _ in problem.bounds_within(solution, _ACTIVE)]
     return tuple(dict.fromkeys(names))
 
 
 def what_binds(problem: Problem, solution: Solution) -> str:
     """The same in words. Empty if none does."""
-    words = []
-    for name, low, high, at_top in _bound_inputs(problem, solution):
-        end = f"at its upper limit of {high:g}" if at_top else f"at its lower limit of {low:g}"
-        words.append(f"{name} is {end if low < high else f'fixed at {high:g}'}")
-    bounds = problem.bounds
-    for row, margin in enumerate(problem.margins(solution)):
-        if margin < _ACTIVE:
-            words.append(bounds.describe(row, kept=margin > -_ACTIVE))
+    words = [f"{name} is {where}" for name, where in _inputs_at_limits(problem, solution)]
+    for bound, margin in problem.bounds_within(solution, _ACTIVE):
+        words.append(bound.describe(kept=margin > -_ACTIVE))
     return ", ".join(words)
 
 
@@ -91,7 +82,8 @@ def frost_warning(plant: Plant, conditions: Conditions, evaporating_c: float) ->
         return ""
     if not library.secondary(plant.evaporator.secondary).is_air:
         return ""
+    when = " in damp air" if assumed else ""
     return (
-        f"The coil's surface is near {surface:.0f} °C, so it will frost{' in damp air' * assumed}. "
+        f"The coil's surface is near {surface:.0f} °C, so it will frost{when}. "
         "The model has no frost, and the plant must defrost itself."
     )

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from ..plants.plant import Plant
-from .solving import Solution
+from .solution import Solution
 
-Neighbours = dict[bool, list[Solution | None]] | None
+Neighbours = dict[bool, list[Solution]] | None
 """The last solution on each branch, by whether the charge was free. None outside a series."""
 
 _SERIES: ContextVar[dict[int, tuple[Plant, Neighbours]] | None] = ContextVar("series", default=None)

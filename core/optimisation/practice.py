@@ -5,20 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from ..components.auxiliary import auxiliary_power
-from ..errors import InputError, NoSolutionError
+from ..errors import InputError
 from ..fluids import library
 from ..models.variables import parameter_vector
 from ..plants.dew_points import saturation
 from ..plants.duty import HEATING
 from ..plants.flows import full_flow
-from ..plants.limits import FAN, FLOWS, LIMITED, SPEED_AT, Limits, Range
+from ..plants.limits import FAN, FLOWS, LIMITED, Limits, Range
 from ..plants.plant import Plant, kept_limits
 from ..signals import SIGNALS, Conditions, Signal
 from .demand import Demand, capacity_rate
-from .optimum import feasible_range, signals_at
+from .local import best_from_cold
 from .problem import Problem
-from .program import STRICT
-from .solving import Solution
+from .search import feasible_range
 
 USUAL_SUPERHEAT = 7.0  # K
 HELD_SUPERHEAT = Signal("superheat_k", "That the valve holds", 0.5, 100)
@@ -61,7 +60,7 @@ def design_condensing(plant: Plant, superheat_k: float) -> float:
     """In °C, at full load in the file's conditions. A fixed head pressure is commonly set there."""
     limits = holding(kept_limits(plant), superheat_k)
     problem = Problem(plant, parameter_vector(plant), charge_is_free=False, limits=limits)
-    return signals_at(problem, feasible_range(problem)[1])["condensing_c"]
+    return problem.signals(feasible_range(problem).most)["condensing_c"]
 
 
 def ordinary_power(
@@ -90,12 +89,12 @@ def ordinary_power(
             limits=limits,
         )
         found = best_from_cold(problem, demand.watts)
-        if not (found and found.feasible):
+        if not (found and found.is_feasible):
             return None
         # No head-pressure controller starves its fan to shed the load of a compressor at its lowest.
-        sheds = found.inputs[SPEED_AT] < limits.compressor_speed_hz[0] + 1e-6 and not problem.cycles
+        sheds = found.speed < min(limits.compressor_speed_hz) + 1e-6 and not problem.cycles
         above = any(
-            found.limited[LIMITED.index(name)] > setpoint for name, setpoint in head.items()
+            found.values.limited[LIMITED.index(name)] > setpoint for name, setpoint in head.items()
         )
         if sheds or (under and above):
             return None
@@ -120,14 +119,8 @@ def _rough_flow(
 ) -> float:
     """From which to search: the coolant takes 1.2 times the cooling, and warms by 0.8 of the approach."""
     ((name, setpoint),) = head.items()
-    approach = setpoint - conditions.condenser_secondary_in_c * (name == "condensing_c")
+    approach = (
+        setpoint - conditions.condenser_secondary_in_c if name == "condensing_c" else setpoint
+    )
     part = 1.5 * demand.watts / (capacity_rate(plant, conditions, HEATING) * max(approach, 1))
     return float(min(max(part * getattr(conditions, FAN), ends[0]), ends[1]))
-
-
-def best_from_cold(problem: Problem, demand: float) -> Solution | None:
-    """With superheat. It is quicker than a search of every branch, but may break a limit."""
-    try:
-        return problem.best_near(problem.guess(demand, 0.2, 0.1), demand, STRICT, strict=False)
-    except NoSolutionError:
-        return None

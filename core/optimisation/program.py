@@ -1,221 +1,217 @@
 """Steady cycles as a smooth non-linear program, on one side of each outlet's corner at a time.
 
 The two outlet variables, the speed and any free flows fix a cycle. The static model's equations give
-the rest, the valve's opening among them. A demand, and a charge if one is given, are equalities.
+the rest, the valve's opening among them.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import casadi as ca
-import numpy as np
 
-from ..components.exchanger import ExchangerState
+from ..components.exchanger import ExchangerState, Region
 from ..models.balances import CHARGE_ROW, WALL_ROWS, static_residuals
 from ..models.circuit import Circuit
 from ..models.initial_guess import log_dew_pressure
-from ..models.variables import (
-    MANIPULATED_AT,
-    STATE_AT,
-    STATE_SIZE,
-    Layout,
-    Parameters,
-    State,
-)
-from ..numerics import sqp_jobs
-from ..numerics.kernel import Definition, kernel
-from ..numerics.symbolic import Array, Expr, Places, column, solve_scaled, symbols
+from ..models.steady import CYCLE
+from ..models.variables import PARAMETER_AT, STATE_SIZE, Layout, Parameters, State
+from ..numerics.kernel import kernel
+from ..numerics.packing import Packing
+from ..numerics.sqp import Linearisation
+from ..numerics.symbolic import Expr, column, solve_scaled
 from ..plants.duty import COOLING
-from ..plants.limits import LIMITED, MANIPULATED, SPEED, VALVE, VALVE_AT, Limits
-from .bounds import input_bounds, output_bounds
+from ..plants.limits import LIMITED, MANIPULATED, SPEED, VALVE
 
-# The unknowns, as places in the state followed by the logarithms of the inputs. The free come first.
-# The logarithms of any free flows are put in after those.
-_INPUT_AT = {name: STATE_SIZE + index for index, name in enumerate(MANIPULATED)}
-_CHOSEN = [index for index, name in enumerate(MANIPULATED) if name != VALVE]
-OUTLETS = [STATE_AT.evaporator.outlet, STATE_AT.condenser.outlet]
-_FREE = OUTLETS + [STATE_SIZE + index for index in _CHOSEN]
-_ORDER = _FREE + [
-    index
-    for index in range(STATE_SIZE + len(MANIPULATED))
-    if index not in (*_FREE, STATE_AT.evaporator.wall, STATE_AT.condenser.wall)
-]
-EVAPORATOR_OUTLET, CONDENSER_OUTLET = map(_ORDER.index, OUTLETS)
-LOG_SPEED = _ORDER.index(_INPUT_AT[SPEED])
-
-# The outputs:
-HEAT, POWER, COP, SPARE_CHARGE, LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM = range(8)
-LIMITED_AT = slice(_ROOM + 1, _ROOM + 1 + len(LIMITED))
-
-# The constraints' rows: two equations, five bounds of the model, and both ends of each limit.
-DEMAND_ROW, HELD_CHARGE_ROW, FIRST_LIMIT = 0, 1, 7
-_ROWS = [HEAT, SPARE_CHARGE, LOG_OPENING, LOG_OPENING, _LOG_LOW, _LOG_HIGH, _ROOM]
-_ROWS += [output for output in range(LIMITED_AT.start, LIMITED_AT.stop) for _ in ("low", "high")]
-NO_OFFSETS = np.zeros(len(LIMITED))
-
-_LEAST_INPUTS = np.array([each.least / 10 for each in MANIPULATED.values()])  # to take logarithms
+LEAST_INPUTS = {name: each.least / 10 for name, each in MANIPULATED.items()}
+"""An input that is lower is taken as this, so that it has a logarithm."""
 
 
-class Penalties(NamedTuple):
-    """What a miss of 100 % costs, where the power costs about 1."""
+class Branch(NamedTuple):
+    """The state of each outlet. Within a branch every function is smooth."""
 
-    demand: float = 30.0
-    practice: float = 1e3
-    """Of a limit that is only good practice."""
-    protective: float = 1e4
-    physical: float = 1e5
-    """Of the charge, the valve's range and the range of the properties."""
+    superheated: bool
+    condenser: Region
 
 
-STRICT = Penalties(3e2, 1e4, 3e4, 3e5)
-"""High enough that the demand is met right up to the edge of what is feasible."""
-RELAXED = Penalties(practice=2.0)
-"""The demand comes before the limits that are only good practice."""
+class FreeUnknowns(NamedTuple):
+    evaporator_outlet: Expr
+    condenser_outlet: Expr
+    log_speed: Expr
+    log_flows: Expr
+    """Of the layout's flows that have limits."""
+
+
+class Profile(NamedTuple):
+    """The rest of an `ExchangerState`. In steady state, its wall plays no part."""
+
+    log_pressure: Expr
+    rise: Expr
+    inlet: Expr
+    split: Expr
+
+
+class Unknowns(NamedTuple):
+    free: FreeUnknowns
+    evaporator: Profile
+    condenser: Profile
+    log_opening: Expr
+
+    @staticmethod
+    def of(state: State, log_speed: Expr, log_opening: Expr, log_flows: Expr) -> "Unknowns":
+        cold, hot = state
+        return Unknowns(
+            FreeUnknowns(cold.outlet, hot.outlet, log_speed, log_flows),
+            Profile(cold.log_pressure, cold.rise, cold.inlet, cold.split),
+            Profile(hot.log_pressure, hot.rise, hot.inlet, hot.split),
+            log_opening,
+        )
+
+    @property
+    def state(self) -> State:
+        free, cold, hot = self.free, self.evaporator._asdict(), self.condenser._asdict()
+        return State(
+            ExchangerState(outlet=free.evaporator_outlet, wall=0.0, **cold),
+            ExchangerState(outlet=free.condenser_outlet, wall=0.0, **hot),
+        )
+
+
+class Values(NamedTuple):
+    """All that the program may minimise, or hold within bounds."""
+
+    free: FreeUnknowns
+    heat: Expr
+    """That of the plant's duty."""
+    power: Expr
+    system_cop: Expr
+    spare_charge: Expr
+    """The part of the plant's charge that the cycle does not hold."""
+    log_opening: Expr
+    log_evaporator_pressure: Expr
+    log_condenser_pressure: Expr
+    discharge_room: Expr
+    """The part of the properties' range that is left above the discharge."""
+    limited: Expr
+    """LIMITED, with their offsets."""
+
+
+class Packings(NamedTuple):
+    unknowns: Packing[Unknowns]
+    values: Packing[Values]
 
 
 @cache
-def shape_of(flows: int) -> sqp_jobs.Shape:
-    """With so many free flows."""
-    unknowns, free = len(_ORDER) + flows, len(_FREE) + flows
-    return sqp_jobs.Shape(unknowns, free, LIMITED_AT.stop, tuple(_ROWS), equalities=2)
-
-
-def flows_at(count: int) -> slice:
-    """Among the unknowns."""
-    return slice(len(_FREE), len(_FREE) + count)
-
-
-def _with_inputs(parameters: Parameters, inputs: dict[str, Expr]) -> Parameters:
-    return replace(parameters, values={**parameters.values, **inputs})
+def packings(flow_count: int) -> Packings:
+    free, profile = FreeUnknowns(0, 0, 0, [0] * flow_count), Profile(0, 0, 0, 0)
+    values = Values(free, 0, 0, 0, 0, 0, 0, 0, 0, [0] * len(LIMITED))
+    return Packings(Packing(Unknowns(free, profile, profile, 0)), Packing(values))
 
 
 @kernel
-def linearise(layout: Layout) -> Definition:
-    """`sqp_jobs.linearising`, with the parameters, and the branch and `sensible`, as its arguments."""
-    x, branch = symbols("x", len(_ORDER) + len(layout.flows)), symbols("branch", 3)
-    parameters = Parameters.new(layout)
-    arguments = [parameters.vector, column(branch)]
-    table = ca.Function(
-        "table", [column(x), *arguments], [_table(x, parameters, branch)], {"cse": True}
-    )
-    return sqp_jobs.linearising(
-        shape_of(len(layout.flows)), lambda at: table(at, *arguments), arguments
-    )
+def present_cycle(flows: tuple[str, ...], /, state: Expr, parameters: Expr) -> Expr:
+    """A dynamic model's state and inputs, as the `Unknowns` from which to start."""
+    speed, opening, *chosen = (ca.log(parameters[PARAMETER_AT[n]]) for n in (SPEED, VALVE, *flows))
+    unknowns = Unknowns.of(State.of(state), speed, opening, column(chosen))
+    return packings(len(flows)).unknowns.column(unknowns)
 
 
-def _table(x: list[Expr], parameters: Parameters, branch: list[Expr]) -> Expr:
-    """As `sqp_jobs.Linearise` describes."""
-    flows = parameters.layout.flows
-    at = flows_at(len(flows))
-    profile, applied = map(ca.vertsplit, state_and_inputs(column(x)))
-    state, inputs = State.of(profile), dict(zip(MANIPULATED, applied, strict=True))
-    inputs |= dict(zip(flows, map(ca.exp, x[at]), strict=True))
-    *regions, sensible = branch
-    circuit, duty = (
-        Circuit(_with_inputs(parameters, inputs), state, tuple(regions)),
-        parameters.layout.duty,
-    )
+def _circuit(parameters: Parameters, unknowns: Unknowns, branch: Branch) -> Circuit:
+    logarithms = {SPEED: unknowns.free.log_speed, VALVE: unknowns.log_opening}
+    for index, name in enumerate(parameters.layout.flows):
+        logarithms[name] = unknowns.free.log_flows[index]
+    chosen = {name: ca.exp(logarithm) for name, logarithm in logarithms.items()}
+    return Circuit(parameters.changed(chosen), unknowns.state, branch)
+
+
+@kernel
+def linearise(
+    layout: Layout, /, x: Expr, parameters: Expr, offsets: Expr, branch: Branch, sensible: Expr
+) -> Linearisation:
+    """`Values` about these `Unknowns`. If `sensible`, the heat leaves out that of condensing water."""
+    packing = packings(len(layout.flows))
+    unknowns = packing.unknowns.split(x)
+    circuit = _circuit(Parameters.of(layout, parameters), unknowns, branch)
     residuals, signals = static_residuals(circuit), circuit.signed_signals()
-    equations = residuals[[i for i in range(STATE_SIZE) if i not in (*WALL_ROWS, CHARGE_ROW)]]
-    outputs = column(
-        [
-            signals[duty.heat] - sensible * (duty == COOLING) * signals["latent_cooling_w"],
-            signals["total_power_w"],
-            signals["system_cop"],
-            residuals[CHARGE_ROW],
-            x[_ORDER.index(_INPUT_AT[VALVE]) + len(flows)],
-            state.evaporator.log_pressure,
-            state.condenser.log_pressure,
-            circuit.compression.discharge_room / parameters.layout.refrigerant.domain.max_excess,
-            *(signals[name] for name in LIMITED),
-        ]
+    equations = residuals[[row for row in range(STATE_SIZE) if row not in (*WALL_ROWS, CHARGE_ROW)]]
+    latent = signals["latent_cooling_w"] if layout.duty == COOLING else 0.0
+    values = packing.values.column(
+        Values(
+            free=unknowns.free,
+            heat=signals[layout.duty.heat] - ca.if_else(sensible, latent, 0),
+            power=signals["total_power_w"],
+            system_cop=signals["system_cop"],
+            spare_charge=residuals[CHARGE_ROW],
+            log_opening=unknowns.log_opening,
+            log_evaporator_pressure=unknowns.evaporator.log_pressure,
+            log_condenser_pressure=unknowns.condenser.log_pressure,
+            discharge_room=circuit.compression.discharge_room
+            / layout.refrigerant.domain.max_excess,
+            limited=column(signals[name] for name in LIMITED) + offsets,
+        )
     )
-    both, free, count = column([equations, outputs]), at.stop, equations.numel()
-    slopes = ca.jacobian(both, column(x))
-    direct, by_dependent = ca.horzcat(both, slopes[:, :free]), slopes[:, free:]
-    dependent = solve_scaled(by_dependent[:count, :], -direct[:count, :])
-    return ca.densify(
-        ca.vertcat(dependent, direct[count:, :] + by_dependent[count:, :] @ dependent)
+    return _eliminated(x, equations, values)
+
+
+def _eliminated(x: Expr, equations: Expr, values: Expr) -> Linearisation:
+    """With the dependent unknowns, which come last in x, eliminated by the linearised equations."""
+    count = equations.numel()
+    free = x.numel() - count
+    by_x, values_by_x = ca.vertsplit(
+        ca.jacobian(column([equations, values]), x), [0, count, count + values.numel()]
     )
+    solved = solve_scaled(by_x[:, free:], -ca.horzcat(equations, by_x[:, :free]))
+    newton_step = column([ca.DM(free, 1), solved[:, 0]])
+    tangents = ca.vertcat(ca.DM.eye(free), solved[:, 1:])
+    values, slopes = values + values_by_x @ newton_step, values_by_x @ tangents
+    total = ca.sum1(column([ca.vec(solved), values, ca.vec(slopes)]))
+    infeasibility = ca.if_else(ca.fabs(total) < ca.inf, ca.norm_inf(newton_step), float("nan"))
+    return Linearisation(newton_step, infeasibility, tangents, values, slopes)
 
 
 @kernel
-def rough_cycle(layout: Layout) -> Definition:
-    """(parameters, cooling, the two outlets) → a rough state and opening, and the unknowns."""
-    parameters, cooling, outlets = (
-        Parameters.new(layout),
-        ca.SX.sym("cooling"),
-        symbols("outlet", 2),
-    )
-    cold, hot = outlets
+def cycle_signals(layout: Layout, /, state: Expr, parameters: Expr, branch: Branch) -> Expr:
+    """CYCLE, with no corner rounded."""
+    signals = Circuit(Parameters.of(layout, parameters), State.of(state), branch).readings()
+    return column(signals[name] for name in CYCLE)
+
+
+class RoughCycle(NamedTuple):
+    state: Expr
+    opening: Expr
+    unknowns: Expr
+
+
+@kernel
+def rough_cycle(
+    layout: Layout, /, parameters: Expr, cooling: Expr, cold_outlet: Expr, hot_outlet: Expr
+) -> RoughCycle:
+    """A guess at the cycle that gives this cooling with these outlet variables."""
+    given = Parameters.of(layout, parameters)
 
     def saturation(side: str, heat: Expr) -> Expr:
-        stream = parameters.stream(side)._replace(arrangement="crossflow")
-        conductance = stream.conductance(parameters.si(f"{side}.ua_two_phase_w_k"))
+        stream = given.stream(side)._replace(arrangement="crossflow")
+        conductance = stream.conductance(given.si(f"{side}.ua_two_phase_w_k"))
         return stream.temperature + ca.fmax(ca.fmin(heat / conductance, 35), -35)
 
-    evaporating = saturation("evaporator", -cooling / (1 - ca.fmax(cold, 0))) - 1
+    evaporating = saturation("evaporator", -cooling / (1 - ca.fmax(cold_outlet, 0))) - 1
     condensing = ca.fmax(saturation("condenser", 2 * cooling) + 3, evaporating + 10)
     low, high = (log_dew_pressure(layout.refrigerant, t) for t in (evaporating, condensing))
+    superheating = 0.1 * ca.fmax(cold_outlet, 0)
+    subcooling = 0.1 * ca.fmin(ca.fmax(hot_outlet, 0), 0.5)
     state = State(
-        ExchangerState(low, cold, 0.1 * ca.fmax(cold, 0), 0.3, 0.0, 0.0),
-        ExchangerState(high, hot, 0.1 * ca.fmin(ca.fmax(hot, 0), 0.5), -0.25, 0.4, 0.0),
+        ExchangerState(low, cold_outlet, rise=superheating, inlet=0.3, split=0.0, wall=0.0),
+        ExchangerState(high, hot_outlet, rise=subcooling, inlet=-0.25, split=0.4, wall=0.0),
     )
-    unit = Circuit(_with_inputs(parameters, {SPEED: 1.0, VALVE: 1.0}), state)
-    flow = cooling / (unit.evaporator.exit_enthalpy - unit.evaporator.inlet_enthalpy)
-    speed, opening = (flow / (each + 1e-12) for each in (unit.compression.flow, unit.valve_flow))
-    inputs = _with_inputs(parameters, {SPEED: speed, VALVE: opening}).vector[MANIPULATED_AT]
-    unknowns = unknowns_of(state.vector, inputs, [parameters.values[name] for name in layout.flows])
-    return [parameters.vector, cooling, column(outlets)], [state.vector, opening, unknowns]
-
-
-def unknowns_of(state: Expr, inputs: Expr, flows: Sequence[Expr]) -> Expr:
-    placed = column([state, ca.log(ca.fmax(inputs, _LEAST_INPUTS))])[_ORDER]
-    return column([placed[: len(_FREE)], *map(ca.log, flows), placed[len(_FREE) :]])
-
-
-def state_and_inputs(unknowns: Expr) -> tuple[Expr, Expr]:
-    flows = flows_at(unknowns.numel() - len(_ORDER))
-    placed = ca.SX.zeros(STATE_SIZE + len(MANIPULATED))
-    placed[_ORDER] = column([unknowns[: flows.start], unknowns[flows.stop :]])
-    return placed[:STATE_SIZE], ca.exp(placed[STATE_SIZE:])
-
-
-def flows_of(unknowns: Array) -> Array:
-    return np.exp(unknowns[flows_at(len(unknowns) - len(_ORDER))])
-
-
-@lru_cache(maxsize=256)
-def rows_of(limits: Limits) -> Places:
-    bounds = output_bounds(limits)
-    rows: Places = FIRST_LIMIT + 2 * bounds.output + (bounds.sign < 0)
-    return rows
-
-
-def program_template(layout: Layout, limits: Limits, penalties: Penalties) -> Array:
-    """The flat `Program`, with no cost, demand or bounds on the outlets and flows yet.
-
-    After it come the `back_off` and the `room` of each row of a limit.
-    """
-    packing, chosen = shape_of(len(layout.flows)).program, slice(len(OUTLETS), len(_FREE))
-    flat, inward = np.zeros(len(packing.items)), np.zeros((2, len(_ROWS)))
-    program = packing.unpack(flat)
-    program.penalties[DEMAND_ROW] = penalties.demand
-    low, high = np.log(np.maximum(input_bounds(limits), _LEAST_INPUTS))
-    program.low[chosen], program.high[chosen] = low[_CHOSEN], high[_CHOSEN]
-
-    domain, physical = layout.refrigerant.domain, slice(HELD_CHARGE_ROW, FIRST_LIMIT)
-    pressures = np.log(domain.min_pressure), np.log(domain.max_pressure)
-    ends = 0, low[VALVE_AT], high[VALVE_AT], *pressures, 1e-3
-    program.factors[physical] = signs = np.array([1, 1, -1, 1, -1, 1])
-    program.constants[physical], program.penalties[physical] = -signs * ends, penalties.physical
-
-    bounds = output_bounds(limits)
-    rows = rows_of(limits)
-    program.factors[rows] = bounds.sign / bounds.scale
-    program.constants[rows] = bounds.margins(NO_OFFSETS)
-    program.penalties[rows] = np.where(bounds.protective, penalties.protective, penalties.practice)
-    inward[:, rows] = bounds.back_off, bounds.room
-    return np.concatenate([flat, *inward[:, FIRST_LIMIT:]])
+    at_unit_inputs = Circuit(given.changed({SPEED: 1.0, VALVE: 1.0}), state)
+    evaporator = at_unit_inputs.evaporator
+    flow = cooling / (evaporator.exit_enthalpy - evaporator.inlet_enthalpy)
+    speed = flow / (at_unit_inputs.compression.flow + 1e-12)
+    opening = flow / (at_unit_inputs.valve_flow + 1e-12)
+    flows: Sequence[Expr] = [given.values[name] for name in layout.flows]
+    unknowns = Unknowns.of(
+        state,
+        log_speed=ca.log(ca.fmax(speed, LEAST_INPUTS[SPEED])),
+        log_opening=ca.log(ca.fmax(opening, LEAST_INPUTS[VALVE])),
+        log_flows=ca.log(column(flows)),
+    )
+    return RoughCycle(state.vector, opening, packings(len(flows)).unknowns.column(unknowns))

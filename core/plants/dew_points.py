@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..fluids.refrigerant import Refrigerant
+from ..numerics.symbolic import clamp
 from ..signals import from_si, to_si
 from .envelope import Envelope, depths
 
@@ -22,7 +23,7 @@ def saturation(fluid: Refrigerant, pressure_bara: Any, *, bubble: bool = False) 
     """In °C, of a pressure or an array of them. One beyond the fits counts as at their edge."""
     pressure, domain = to_si("_bara", pressure_bara), fluid.domain
     if isinstance(pressure, float):
-        pressure = min(max(pressure, domain.min_pressure), domain.max_pressure)
+        pressure = clamp(pressure, domain.min_pressure, domain.max_pressure)
     else:
         pressure = np.clip(pressure, domain.min_pressure, domain.max_pressure)
     return from_si("_c", (fluid.bubble_point if bubble else fluid.dew_point)(pressure))

@@ -13,11 +13,9 @@ def free_flows(
     plant: Plant, held: Collection[str] = (), *, by_outlet: bool = False
 ) -> dict[str, Range]:
     """Each with its limits. For an outlet temperature, less useful flow would mean less heat."""
-    flows = dict(limited_flows(plant))
-    if flows:
-        for name in (*held, *[duty_of(plant).flow] * by_outlet):
-            flows.pop(name, None)
-    return flows
+    if by_outlet:
+        held = (*held, duty_of(plant).flow)
+    return {name: ends for name, ends in limited_flows(plant).items() if name not in held}
 
 
 @per_plant

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, get_args
 
 from ..errors import InputError, one_of, shown, suggest
 from ..fluids import library
-from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, filled, from_si, signals_of
+from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, from_si, signals_of
 from .duty import DUTIES, Duty, DutyName
 from .envelope import check_envelope
 from .limits import WITHIN_ENVELOPE, Limits
@@ -249,7 +249,7 @@ def conditions_with(plant: Plant, changes: Mapping[str, Any]) -> Conditions:
 
 def with_checked(plant: Plant, checked: dict[str, float]) -> Conditions:
     """The same, for values that are each known to be in range."""
-    found = filled(Conditions, vars(plant.conditions) | checked)
+    found = Conditions(**vars(plant.conditions) | checked) if checked else plant.conditions
     dew, air = found.evaporator_dew_point_c, found.evaporator_secondary_in_c
     given = dew != plant.conditions.evaporator_dew_point_c  # the file's own just saturates cold air
     if given and dew > air + _WETTER and library.secondary(plant.evaporator.secondary).is_air:

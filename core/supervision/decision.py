@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..control.safety.plausibility import broken_protection
+from ..control.plausibility import broken_protection
 from ..fluids import library
 from ..plants.dew_points import saturation
 from ..plants.flows import within_reach

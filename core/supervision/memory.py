@@ -6,9 +6,12 @@ is to make a new version.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..control.state.quantisation import DITHERS, FLAG, BitPacker, Quantiser
 from ..control.state.sealing import plant_tag, sealed, unsealed
-from ..numerics.packing import Packing
+from ..numerics.packing import Packing, map_fields
+from ..numerics.symbolic import Array
 from ..plants.limits import FLOWS
 from ..plants.plant import Plant
 from .search import SUPERHEAT
@@ -62,25 +65,29 @@ class Memory(NamedTuple):
 
 _DEW_POINT, _FLOW = Quantiser(-150, 250, 0.01), Quantiser(0, 1e4, 1e-7, 3e-4)
 _CHOSEN = [Quantiser(0, 160, 0.01), *[_FLOW] * len(FLOWS)]
-_MEMORY = Packing(
-    Memory(
-        window=WINDOW_QUANTISERS,
-        log_factors=[Quantiser(-1.4, 1.4, 2e-4)] * len(FACTORS),
-        exponents=[Quantiser(-1, 1, 2e-3)] * len(FLOWS),
-        written=[*_CHOSEN, _DEW_POINT, _DEW_POINT],
-        has_written=FLAG,
-        wait=Quantiser(0, 4095, 1),
-        trial=Trial(FLAG, FLAG, _CHOSEN, _CHOSEN[0], Quantiser(0, 100, 1e-4, 2e-4)),
-        trial_age=Quantiser(0, 8191, 1),
-        barrier=Barrier(
-            _CHOSEN, [Quantiser(-1, 1, 1)] * len(CHOSEN), Quantiser(0, BARRIER_TIME, 1)
-        ),
-        dips=Quantiser(0, 2.5, 0.01),
-        turn=Quantiser(0, DITHERS - 1, 1),
-    )
+_QUANTISERS = Memory(
+    window=WINDOW_QUANTISERS,
+    log_factors=[Quantiser(-1.4, 1.4, 2e-4)] * len(FACTORS),
+    exponents=[Quantiser(-1, 1, 2e-3)] * len(FLOWS),
+    written=[*_CHOSEN, _DEW_POINT, _DEW_POINT],
+    has_written=FLAG,
+    wait=Quantiser(0, 4095, 1),
+    trial=Trial(FLAG, FLAG, _CHOSEN, _CHOSEN[0], Quantiser(0, 100, 1e-4, 2e-4)),
+    trial_age=Quantiser(0, 8191, 1),
+    barrier=Barrier(_CHOSEN, [Quantiser(-1, 1, 1)] * len(CHOSEN), Quantiser(0, BARRIER_TIME, 1)),
+    dips=Quantiser(0, 2.5, 0.01),
+    turn=Quantiser(0, DITHERS - 1, 1),
 )
-_PACKER = BitPacker(_MEMORY.items)
-FIRST_MEMORY = _MEMORY.unpack([0.0] * len(_MEMORY.items))._replace(window=EMPTY_WINDOW)
+_MEMORY = Packing(_QUANTISERS)
+_PACKER = BitPacker(_MEMORY.items(_QUANTISERS))
+
+
+def _unpacked(numbers: Array) -> Memory:
+    memory: Memory = map_fields(_MEMORY.unpack(numbers), lambda field: np.asarray(field).tolist())
+    return memory
+
+
+FIRST_MEMORY = _unpacked(np.zeros(_MEMORY.size))._replace(window=EMPTY_WINDOW)
 
 
 def encode(plant: Plant, memory: Memory) -> str:
@@ -91,4 +98,4 @@ def encode(plant: Plant, memory: Memory) -> str:
 
 def decode(plant: Plant, text: str) -> Memory:
     body = unsealed(text, _PREFIX, plant_tag(plant, "supervisor"), _PACKER.size)
-    return _MEMORY.unpack(_PACKER.decode(body).round(12).tolist())
+    return _unpacked(_PACKER.decode(body).round(12))

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from ..control import request as step
 from ..control.measurements import tracked
-from ..control.safety.plausibility import check_readings
+from ..control.plausibility import check_readings
 from ..errors import InputError
 from ..optimisation.demand import DEMANDS, Demand, demand_of, require_flows
 from ..plants.flows import free_flows

@@ -9,12 +9,12 @@ import numpy as np
 from ..errors import NoSolutionError
 from ..models.variables import parameter_vector
 from ..optimisation.bounds import output_bounds
+from ..optimisation.constraints import RELAXED
 from ..optimisation.demand import Demand
-from ..optimisation.optimum import signals_at
-from ..optimisation.practice import best_from_cold, holding
+from ..optimisation.local import best_from_cold, best_near
+from ..optimisation.practice import holding
 from ..optimisation.problem import Problem
-from ..optimisation.program import RELAXED
-from ..optimisation.solving import Solution
+from ..optimisation.solution import Solution
 from ..plants.flows import full_flow, within_reach
 from ..plants.limits import FLOWS, VALVE, Limits, Range
 from ..plants.plant import Plant, kept_limits
@@ -64,19 +64,19 @@ class Search:
         )
         problem = self._problem(holding(inputs, setpoints[SUPERHEAT]), {}, setpoints)
         found = best_from_cold(problem, self._demand.watts)
-        if not (found and found.physical and found.heat > 0):
+        if not (found and found.is_physical and found.heat > 0):
             raise NoSolutionError("the model has no steady cycle at these setpoints")
-        return Outlook(signals_at(problem, found), found)
+        return Outlook(problem.signals(found), found)
 
     def best(self, ranges: Mapping[str, Range], near: Outlook) -> Outlook:
         """Within `ranges`. The plant's own loop puts the demand before limits of good practice."""
         limits = replace(kept_limits(self._plant), superheat_k=ranges[SUPERHEAT])
         flows = {name: ranges[name] for name in FLOWS if name in ranges}
         problem, start = self._problem(limits, flows, near.signals), near.solution.unknowns
-        found = problem.best_near(start, self._demand.watts, RELAXED, strict=False)
-        if not (found.physical and found.heat > 0):
+        found = best_near(problem, start, self._demand.watts, RELAXED, strict=False)
+        if not (found.is_physical and found.heat > 0):
             raise NoSolutionError("the model has no steady cycle within the inputs' limits")
-        return Outlook(signals_at(problem, found), found)
+        return Outlook(problem.signals(found), found)
 
     def step(
         self, ranges: Mapping[str, Range], now: Outlook, best: Outlook, setpoint: float
@@ -114,10 +114,12 @@ class Search:
             low, high = getattr(self._plant.limits, name)
             if not (1 - _CLEARLY_BROKEN) * low < now.signals[name] < (1 + _CLEARLY_BROKEN) * high:
                 return f"{name} is outside its limits"
-        bounds = output_bounds(kept_limits(self._plant))
-        ours, better = (bounds.margins(each.solution.limited) for each in (now, best))
-        for row in ((ours < -_CLEARLY_BROKEN) & (better > ours + _CLEARLY_BROKEN)).nonzero()[0]:
-            return bounds.describe(int(row), kept=False).replace("cannot keep", "is past")
+        for bound in output_bounds(kept_limits(self._plant)).each:
+            ours, better = (
+                bound.margin(each.solution.values.limited[bound.output]) for each in (now, best)
+            )
+            if ours < -_CLEARLY_BROKEN and better > ours + _CLEARLY_BROKEN:
+                return bound.describe(kept=False).replace("cannot keep", "is past")
         if self._miss(now) > self._miss(best) + _CLEARLY_SHORT:
             return f"the demand is missed by {self._miss(now):.0%}"
         return ""

@@ -31,7 +31,7 @@ FACTORS = (
 _NAMES = [each.name for each in FACTORS]
 _SWEPT, _CHARGE = _NAMES.index("swept_volume"), _NAMES.index("charge")
 _CONDUCTANCES = [_NAMES.index(f"{side}_conductance") for side in FLOWS.values()]
-_MEMBERSHIP = np.array([[name in each.figures for each in FACTORS] for name in PARAMETERS])
+_MEMBERSHIP = np.array([[name in each.parameters for each in FACTORS] for name in PARAMETERS])
 _TELLING = ("evaporator_pressure_bara", "condenser_pressure_bara", OUTLET)
 _ERRORS = {  # a part of the reading, and an amount
     **dict.fromkeys(_TELLING, (0.002, 0.0)),
@@ -65,7 +65,7 @@ def corrected(
     found = {
         name: figures[name] * math.exp(logarithm)
         for each, logarithm in zip(FACTORS, log_factors, strict=True)
-        for name in each.figures
+        for name in each.parameters
     }
     for side, added in zip(FLOWS.values(), exponents, strict=True):
         found[f"{side}.flow_exponent"] = min(max(figures[f"{side}.flow_exponent"] + added, 0), 1)

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..components.compressor import START_SPEED
 from ..control.control_law import SOLVER_FAILURES
+from ..control.plausibility import hot_discharge_in, ice_in
 from ..control.request import duty_asked
-from ..control.safety.plausibility import hot_discharge_in, ice_in
 from ..control.state.sealing import UnusableStateError, given_state
 from ..errors import InputError, check_keys
 from ..plants.flows import in_percent

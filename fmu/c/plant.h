@@ -33,8 +33,9 @@ static void plant_call(PlantKernel kernel, const double *a, const double *b, con
 }
 
 /* Call the jobs until the integration ends. `old` is null if the parameters have not changed. */
-static void plant_integrate(const PlantJob *jobs, double *integration, const double *state, const double *parameters,
-                            const double *old, double duration, double step, double tolerance, double ticks) {
+static void plant_integrate(const PlantJob *jobs, double *integration, const double *state, size_t size,
+                            const double *parameters, const double *old, double duration, double step,
+                            double tolerance, double ticks) {
     double next[INTEGRATION_SIZE];
     const PlantJob *job = jobs;
     memset(next, 0, sizeof next);
@@ -43,7 +44,7 @@ static void plant_integrate(const PlantJob *jobs, double *integration, const dou
     next[INTEGRATION_STEP] = step;
     next[INTEGRATION_TOLERANCE] = tolerance;
     next[INTEGRATION_MOST_TICKS] = ticks;
-    memcpy(next + INTEGRATION_STATE, state, STATE_SIZE * sizeof *state);
+    memcpy(next + INTEGRATION_STATE, state, size * sizeof *state);
     memcpy(integration, next, sizeof next);
     while (job < jobs + JOB_COUNT) {
         plant_call(job->kernel, integration, parameters, old ? old : parameters, next, NULL);
@@ -52,10 +53,10 @@ static void plant_integrate(const PlantJob *jobs, double *integration, const dou
     }
 }
 
-static void plant_explain(const double *integration, const double *parameters, char *text) {
+static void plant_explain(const double *state, const double *parameters, char *text) {
     double readings[READING_COUNT], limits[EDGE_COUNT];
     int i;
-    plant_call(READ, integration + INTEGRATION_STATE, parameters, NULL, readings, limits);
+    plant_call(READ, state, parameters, NULL, readings, limits);
     snprintf(text, TEXT_SIZE, "%s", STUCK_MESSAGE);
     for (i = EDGE_COUNT - 1; i >= 0; i--) {
         double value = readings[plant_limits[i].reading];
@@ -64,10 +65,10 @@ static void plant_explain(const double *integration, const double *parameters, c
     }
 }
 
-static void plant_keep(Plant *plant, const double *integration) {
+static void plant_keep(Plant *plant, const double *state) {
     double readings[READING_COUNT], limits[EDGE_COUNT];
     int i;
-    memcpy(plant->state, integration + INTEGRATION_STATE, sizeof plant->state);
+    memcpy(plant->state, state, sizeof plant->state);
     memcpy(plant->parameters, plant->values, sizeof plant->parameters);
     plant_call(READ, plant->state, plant->parameters, NULL, readings, limits);
     for (i = PARAMETER_COUNT; i < FIRST_TOTAL; i++) plant->values[i] = readings[plant_variables[i].reading];
@@ -107,22 +108,23 @@ static PlantOutcome plant_set(Plant *plant, size_t place, double value, PlantRea
     return plant_done;
 }
 
-/* Find the steady state of the values that have been set. */
+/* Find the steady state of the values that have been set. Any stores stay at their first levels. */
 static PlantOutcome plant_start(Plant *plant, PlantReason why) {
-    double integration[INTEGRATION_SIZE], *state = integration + INTEGRATION_STATE;
+    double integration[INTEGRATION_SIZE], state[STATE_SIZE];
     char limit[TEXT_SIZE];
     size_t i;
     if (plant_check(plant, why)) return plant_refused;
     plant_call(GUESS, plant->values, NULL, NULL, state, NULL);
-    for (i = 0; i <= MODEL; i++) {
-        plant_integrate(plant_jobs[i], integration, state, plant->values, plant->values, FOREVER,
+    for (i = 0; i < SETTLER_COUNT; i++) {
+        plant_integrate(plant_jobs[i], integration, state, SETTLED_SIZE, plant->values, plant->values, FOREVER,
                         SETTLING_STEP, SETTLING_TOLERANCE, TICKS);
+        memcpy(state, integration + INTEGRATION_STATE, SETTLED_SIZE * sizeof *state);
         if (integration[INTEGRATION_STATUS] != STATUS_DONE) {
-            plant_explain(integration, plant->values, limit);
+            plant_explain(state, plant->values, limit);
             return REFUSE("there is no steady state: %s", limit);
         }
     }
-    plant_keep(plant, integration);
+    plant_keep(plant, state);
     return plant_done;
 }
 
@@ -138,14 +140,14 @@ static PlantOutcome plant_step(Plant *plant, double now, double duration, PlantR
     for (i = 0; i < PARAMETER_COUNT; i++)
         if (plant->parameters[i] != plant->values[i]) old = plant->parameters;
     if (!old && duration == 0) return plant_done;
-    plant_integrate(plant_jobs[MODEL], integration, plant->state, plant->values, old, duration, plant->step, TOLERANCE,
-                    TICKS + TICKS_PER_SECOND * fmin(duration, TICKED_SECONDS));
+    plant_integrate(plant_jobs[MODEL], integration, plant->state, STATE_SIZE, plant->values, old, duration,
+                    plant->step, TOLERANCE, TICKS + TICKS_PER_SECOND * fmin(duration, TICKED_SECONDS));
     if (integration[INTEGRATION_STATUS] != STATUS_DONE) {
-        plant_explain(integration, plant->values, limit);
+        plant_explain(integration + INTEGRATION_STATE, plant->values, limit);
         (void)REFUSE("at time_s = %.6g, %s", now + duration - integration[INTEGRATION_REMAINING], limit);
         return plant_stuck;
     }
-    plant_keep(plant, integration);
+    plant_keep(plant, integration + INTEGRATION_STATE);
     for (i = FIRST_TOTAL; i < VARIABLE_COUNT; i++) plant->values[i] += integration[INTEGRATION_TOTALS + i - FIRST_TOTAL];
     plant->step = integration[INTEGRATION_STEP];
     return plant_done;

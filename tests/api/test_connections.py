@@ -1,7 +1,6 @@
 """What callers can do on a bare socket, to a real service."""
 
 import json
-import os
 import socket
 import subprocess
 import sys
@@ -14,8 +13,8 @@ import httpx
 import pytest
 
 from coldloop._runs.local_service import free_port, local_service, wait_until_ready
-from coldloop.api.protocol import MAX_HEAD
 from coldloop.api.schemas import STEP_OPERATION
+from coldloop.api.server import MAX_HEAD
 from validation.support import UNCOMPILED
 
 STEP = STEP_OPERATION["requestBody"]["content"]["application/json"]["example"]
@@ -57,6 +56,7 @@ WAYS = {
     "whole": [HEAD + BODY],
     "a body in pieces": [HEAD, BODY[:9], BODY[9:]],
     "a head in pieces": [HEAD[:9], HEAD[9:-1], HEAD[-1:] + BODY],
+    "a whole URL": [HEAD.replace(b" /", b" http://localhost:8000/") + BODY],
     "chunked": [CHUNKED + b"\r\n"],
     "an offer to upgrade": [START + UPGRADE + LENGTH + b"\r\n" + BODY],
     "bare line feeds": [HEAD.replace(b"\r", b"") + BODY],
@@ -154,17 +154,28 @@ def test_a_method_or_path_with_no_endpoint_is_still_answered(service):
         assert http.post("/pnmpc-step/", json=STEP, follow_redirects=True).json()["valid"]
 
 
-def test_without_uvloop_every_call_is_answered_and_logged_before_a_stop(tmp_path):
-    (tmp_path / "uvloop.py").write_text("raise ImportError")
-    path = os.pathsep.join([str(tmp_path), *sys.path])
+@pytest.mark.parametrize("path", ["/", "/docs", "/health", "/plants", "/openapi.json", "/nowhere"])
+def test_head_gives_the_headers_of_get_and_no_body(service, path):
+    with httpx.Client(base_url=service.url, trust_env=False) as http:
+        head, whole = http.head(path), http.get(path)
+    assert (head.status_code, head.content) == (whole.status_code, b"")
+    assert int(head.headers["content-length"]) == len(whole.content) > 0
 
+
+def test_a_url_that_is_none_is_not_found(service):
+    with connected(service.url) as (send, replies):
+        send(b"GET http://[oops/health HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert answer(replies) == (404, "not_found")
+
+
+def test_every_call_is_answered_and_logged_before_a_stop():
     def call(way):
         with connected(url) as (send, replies):
             for _ in range(10):
                 send(b"".join(way))
                 assert answer(replies) == (200, "ok")
 
-    with local_service(environment=UNCOMPILED | {"PYTHONPATH": path}) as (url, process, log):
+    with local_service(environment=UNCOMPILED) as (url, process, log):
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(call, WAYS.values()))
         process.terminate()

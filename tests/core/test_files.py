@@ -3,11 +3,49 @@ import stat
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import coldloop
 from coldloop._runs.csv_files import growing_csv
+from coldloop.core.files import read_text
 from coldloop.core.plants.plantfile import format_plant
 from validation.support import ROOT, cli, plant
+
+WORDS = [
+    "m³/h",
+    "°C",
+    "Prüflauf",
+    "µ",
+    "€",
+    "température",
+    "×",
+    "–",
+    "“a”",
+    "ΔT",
+    "1,5",
+    ";;;;",
+    "\n",
+]
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(
+    st.lists(st.sampled_from(WORDS), max_size=12),
+    st.sampled_from([0, 3000]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+)
+def test_text_reads_back_as_it_was_saved(tmp_path_factory, words, rows, encoding):
+    raw = ("1,2,3\n" * rows + " ".join(words)).encode(encoding, "ignore")
+    (path := tmp_path_factory.getbasetemp() / "saved.txt").write_bytes(raw)
+    assert read_text(path) == raw.decode(encoding)
+
+
+@pytest.mark.parametrize("raw", [bytes(range(256)), "time_s\n".encode("utf-16-le"), b"\x81\x8d"])
+def test_what_is_not_text_is_refused(tmp_path, raw):
+    (path := tmp_path / "log.csv").write_bytes(raw)
+    with pytest.raises(coldloop.InputError, match="save it as UTF-8"):
+        read_text(path)
 
 
 def test_a_link_is_written_through_and_its_file_keeps_its_permissions(tmp_path):

@@ -11,39 +11,35 @@ from pymoo.problems.functional import FunctionalProblem
 from scipy.optimize import differential_evolution, minimize
 from scipy.stats import qmc
 
-from coldloop.core.models.variables import parameter_vector
-from coldloop.core.optimisation import program as steady
+from coldloop.core.components.exchanger import Region
+from coldloop.core.models.variables import Layout, parameter_vector
+from coldloop.core.optimisation.constraints import STRICT, constraints_of
 from coldloop.core.optimisation.problem import Problem
+from coldloop.core.optimisation.program import Branch, linearise, packings
+from coldloop.core.plants.limits import LIMITED
 
 BOX = np.array([(0.0, 0.95), (-0.8, 0.95)])
 HOPELESS = 1e3
-SHAPE = steady.shape_of(0)
+AT = packings(0).values.at
+SPEED = AT.free.log_speed
 
 
 class Landscape:
     def __init__(self, plant, demand):
         self.problem = Problem(plant, parameter_vector(plant), charge_is_free=True)
-        self.demand, self.speeds = demand, np.log(plant.limits.compressor_speed_hz)
+        self.demand = demand
+        self.constraints = constraints_of(Layout.of(plant), plant.limits, STRICT)
         self.best = 0.0  # the highest COP yet of a cycle that keeps every limit
-        self.program = SHAPE.program.unpack(
-            steady.program_template(self.problem.layout, plant.limits, steady.STRICT)
-        )
-        self.unbounded = SHAPE.program.pack(self.program._replace(low=-np.inf, high=np.inf))
-
-    def linearise(self, x, branch):
-        work, kernel = SHAPE.first_work(), steady.linearise(self.problem.layout)
-        work[SHAPE.packing.at.search.x] = x
-        (found,) = kernel(work, self.unbounded, self.problem.parameters, branch)
-        return found[1:].reshape(SHAPE.table, order="F")
 
     def __call__(self, outlets):
-        x = self.problem.guess(self.demand, *outlets)
+        problem, x = self.problem, self.problem.guess(self.demand, *outlets)
+        branch = Branch(True, Region.SINGLE_PHASE if outlets[1] > 0 else Region.TWO_PHASE)
         for _ in range(25):
-            table = self.linearise(x, (1, outlets[1] > 0, 0))
-            dependent, outputs = np.split(table, [len(x) - 3])
-            cooling, slope = outputs[steady.HEAT, [0, 3]]
-            faster = np.clip((self.demand - cooling) / slope, -0.3, 0.3)
-            step = np.r_[0, 0, faster, dependent[:, 0] + faster * dependent[:, 3]]
+            here = linearise(
+                problem.layout, x, problem.parameters, np.zeros(len(LIMITED)), branch, 0
+            )
+            faster = (self.demand - here.values[AT.heat]) / here.slopes[AT.heat, SPEED]
+            step = here.newton_step + np.clip(faster, -0.3, 0.3) * here.tangents[:, SPEED]
             size = np.abs(step).max()
             if not np.isfinite(size):
                 return HOPELESS
@@ -52,10 +48,13 @@ class Landscape:
             x = x + step * min(1, 0.3 / size)
         else:
             return HOPELESS
-        factors, constants = self.program.factors, self.program.constants
-        margins = (factors * outputs[SHAPE.rows, 0] + constants)[SHAPE.equalities :]
-        broken = -np.minimum([*margins, x[2] - self.speeds[0], self.speeds[1] - x[2]], 0).sum()
-        cop = self.demand / outputs[steady.POWER, 0]
+        lower, upper = self.constraints
+        excesses = (
+            (lower.bounds - here.values) / lower.scales,
+            (here.values - upper.bounds) / upper.scales,
+        )
+        broken = np.maximum(excesses, 0).sum()
+        cop = self.demand / here.values[AT.power]
         if broken < 1e-6:
             self.best = max(self.best, cop)
         return -np.log(cop) + 10 * broken

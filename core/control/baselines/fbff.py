@@ -23,7 +23,7 @@ from ...plants.plant import Plant, has_fixed_speed
 from ...signals import INPUTS, Conditions
 from ..control_law import Proposal, largest_moves, require_sensible
 from ..measurements import TRACKED
-from ..pnmpc.posing import error_scales
+from ..pnmpc.planner import error_scales
 from ..pnmpc.prediction import predict
 from ..request import Request
 from ..state.format import Version1State
@@ -64,11 +64,14 @@ def _design(plant: Plant, demand: float, conditions: Conditions) -> _Design:
         dynamics("reduced", Layout.of(plant)),
         parameter_vector(plant, vars(conditions), point),
     )
-    tables = predict(model, model.settle(parameters), parameters, plant.control)
+    control = plant.control
+    slopes = predict(
+        model, model.settle(parameters), parameters, control, control.sample_time_s
+    ).slopes
     inputs, outputs = (
         np.array([getattr(best, name) for name in names]) for names in (INPUTS, TRACKED)
     )
-    return _Design(inputs, outputs, tables[:, : len(TRACKED), _MOVED], shortfall)
+    return _Design(inputs, outputs, slopes[:, : len(TRACKED), _MOVED], shortfall)
 
 
 def lqr_gain(response: Array) -> Array:
@@ -129,8 +132,8 @@ class FeedbackFeedforward:
         references = np.array([*(request.pressures or pressures), request.outlet])
         low, high = (ends[_MOVED] for ends in input_bounds(plant.limits))
         unit = (low + high) / 2
-        conductance = plant.evaporator.ua_two_phase_w_k / request.capacity_rate
-        scales = error_scales(request.duty, design.outputs, request.inlet, conductance)
+        transfer_units = plant.evaporator.ua_two_phase_w_k / request.capacity_rate
+        scales = error_scales(request.duty, design.outputs.tolist(), request.inlet, transfer_units)
         project = self._projection / np.array(scales)
         gain = unit[:, None] * self._gain((project @ design.response * unit).tobytes())
         error = project @ (measured - references)

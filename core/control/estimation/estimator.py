@@ -2,11 +2,13 @@
 
 The reduced model runs beside the plant on the applied inputs, behind a model of the probes. A Kalman
 filter corrects it by each reading (`kalman.py`), and the offsets that remain are slowly put down to
-the plant's own figures (`factors.py`).
+the plant's own parameters (`factors.py`).
 """
 
 import math
-from itertools import repeat
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,197 +16,291 @@ from ...errors import NoSolutionError
 from ...models.dynamics import dynamics
 from ...models.variables import MANIPULATED_AT, PARAMETER_AT, STATE_AT, Layout, parameter_vector
 from ...numerics.integration import Status
-from ...numerics.packing import writer
 from ...numerics.symbolic import Array, clamp
-from ...numerics.wiring import Wiring
 from ...plants.limits import MANIPULATED
 from ...plants.plant import Plant
 from ...signals import CONDITIONS, to_si
-from ..measurements import MEASURED
-from ..monitored_outputs import monitor, monitored
-from ..request import TOLD, Request
-from . import kernels
-from .estimate import ESTIMATE, SETTINGS, first_estimate, settings_of, unsettle
-from .factors import CHARGE_FACTOR
+from ..measurements import CONDENSER_PRESSURE, MEASURED, MEASUREMENTS, SUBCOOLING
+from ..monitored_outputs import monitor
+from ..plausibility import check_not_gauge
+from ..request import Request
+from ..state.format import CONDITION_STEPS
+from . import probes
+from .correction import correct, fit_first_reading
+from .estimate import Estimate, Interval, after_a_stop, first_estimate
+from .factors import INLETS_AT, prior_spreads
+from .kalman import Ranges
+from .linearisation import Linearisation, linearise
+from .parameters import corrected_parameters
+from .prior import expect
+from .probes import ModelPoint
+from .screening import is_informative, screen
+from .site_priors import site_priors
+from .time_update import time_update
 
-_REST_TIME = 300.0  # s after a stop in which the factors are left alone
-_START_UPDATES = 25
+_INSTANT = 1e-3  # s, for a call that is repeated
 # So rough that the model takes Euler steps, as the prediction does. Their lag stands for the holdup's.
 _STEP_TOLERANCE = 0.01
 _TICKS = 3000  # the most work that one run of the model may take
-_PROBE_STEP, _MOST_PROBE_STEPS = 5.0, 12  # s in which the probes' model follows a long wait
-_LEAST_INPUTS = [each.least for each in MANIPULATED.values()]
-_COUNT, _AT = len(MEASURED), ESTIMATE.at
+_PROBE_STEP = 5.0  # s in which the probes' model follows a long wait
+_MOST_PROBE_STEPS = 12
+_MOST_FIRST_FITS = 25  # Gauss-Newton steps on a first reading
+_FITTED = 1e-4  # a change in the factors that ends those
+
+_COUNT = len(MEASURED)
+_CONDITIONS_AT = slice(len(MANIPULATED), len(MANIPULATED) + len(CONDITIONS))  # among the parameters
 
 
-def estimated_charge(estimate: Array, nominal_kg: float) -> float:
-    return nominal_kg * math.exp(estimate.item(_AT.log_factors.start + CHARGE_FACTOR))
+class Diagnostics(NamedTuple):
+    """What one reading showed."""
+
+    predicted: Sequence[float] = (0.0,) * _COUNT
+    """What the sensors should have read."""
+    innovations: Sequence[float] = (0.0,) * _COUNT
+    """The readings less that; 0 for one that was not used."""
+    scales: Sequence[float] = (0.0,) * _COUNT
+    """What each measurement's errors and swings are parts of."""
+    superheat_spread: float = 0.0
+    """The standard deviation of the estimated superheat."""
+    superheat_backlash: float = 0.0
+    """K by which the widest likely backlash moves the steady superheat."""
+
+
+class Estimation(NamedTuple):
+    """The estimator's result for one reading."""
+
+    estimate: Estimate
+    parameters: Array
+    """The model's, with the request's inputs and conditions, as the estimate corrects them."""
+    modelled: Sequence[float]
+    """MONITORED, as the model had them before this reading, without the offsets."""
+    diagnostics: Diagnostics
+    is_first: bool = False
+    """Whether it rests on this reading alone. It then has no diagnostics."""
+
+
+class _Prediction(NamedTuple):
+    """The estimate as the model has carried it up to a reading."""
+
+    estimate: Estimate
+    parameters: Array
+    linear: Linearisation
+    rates: Array
+    """Of each predicted reading."""
 
 
 class Estimator:
-    """One thread's. In each step, `tell` it the request, and then `start`, `resume` or `carry` it.
+    """For one plant. It keeps nothing between steps."""
 
-    Those two go on from the packed `Estimate` that is then in `earlier`.
-    """
+    def __init__(self, plant: Plant) -> None:
+        self._layout = Layout.of(plant)
+        self._model, self._duty = dynamics("reduced", self._layout), self._layout.duty
+        self.site, self._sample_time = site_priors(plant.site), plant.control.sample_time_s
+        self._file = parameter_vector(plant)
+        useful = getattr(plant, self._duty.side)
+        self._conductance = useful.ua_two_phase_w_k
+        least_wall = -useful.wall_heat_capacity_j_k / self._conductance
+        self._ranges = Ranges(self.site.lag, self.site.delay, least_wall)
 
-    def __init__(self, wire: Wiring, plant: Plant, earlier: Array) -> None:
-        layout, self._earlier = Layout.of(plant), earlier
-        self._model, self._duty, self._monitor = (
-            dynamics("reduced", layout),
-            layout.duty,
-            monitor(layout),
+    def update(
+        self, previous: Estimate | None, request: Request, *, stale: bool, slowing: float
+    ) -> Estimation:
+        """Take in a reading. `stale` says that the plant has been stopped or unwatched.
+
+        Every correction is `slowing` times slower than usual. If the model cannot be brought up to this
+        reading, it starts again.
+        """
+        nominal = self._nominal(request)
+        predicted = previous and self._predict(previous, request, nominal, stale=stale)
+        if predicted is None:
+            return self._start(request, nominal)
+        elapsed = self._sample_time if stale else request.elapsed
+        found = self._correct(predicted, request, nominal, self._interval(elapsed), slowing)
+        check_not_gauge(request, found.diagnostics.predicted)
+        return found
+
+    def _interval(self, elapsed: float) -> Interval:
+        elapsed = max(elapsed, _INSTANT)
+        return Interval(elapsed, weight=min(elapsed / self._sample_time, 1))
+
+    def _nominal(self, request: Request) -> Array:
+        """The plant file's parameters, with the request's inputs and conditions."""
+        nominal = self._file.copy()
+        for place, applied, each in zip(
+            MANIPULATED_AT, request.applied, MANIPULATED.values(), strict=True
+        ):
+            nominal[place] = max(applied, each.least)
+        nominal[_CONDITIONS_AT] = list(vars(request.conditions).values())
+        return nominal
+
+    # Prediction: from the last reading up to this one.
+
+    def _predict(
+        self, previous: Estimate, request: Request, nominal: Array, *, stale: bool
+    ) -> _Prediction | None:
+        if not stale:
+            with suppress(NoSolutionError):  # the model's own state is then lost, but no more
+                return self._carry(previous, request, nominal)
+        with suppress(NoSolutionError):
+            return self._resume(previous, request, nominal)
+        return None
+
+    def _carry(self, previous: Estimate, request: Request, nominal: Array) -> _Prediction:
+        """Run the model and its probes for the time that has elapsed."""
+        interval, last_nominal = self._interval(request.elapsed), nominal.copy()
+        last_nominal[_CONDITIONS_AT] = _last_conditions(request)
+        estimate, at_start, at_end = time_update(
+            self._duty,
+            previous,
+            last_nominal,
+            nominal,
+            request.measured,
+            interval,
+            self.site.backlash,
         )
-        self.settings = settings_of(plant.site, plant.control.sample_time_s)
-        self._first, site = first_estimate(plant.site, self.settings), SETTINGS.pack(self.settings)
-        self._nominal, self.told = parameter_vector(plant), np.zeros(len(TOLD.items))
-        """The plant file's parameters with the request's inputs and conditions, and the request."""
-        self.estimate, self.parameters = np.zeros_like(earlier), np.zeros_like(self._nominal)
-        """The parameters are as the estimate corrects them."""
-        self.state, self.offsets = self.estimate[_AT.state], self.estimate[_AT.offsets]
-        self._measured, self._set_told = self.told[TOLD.at.measured], writer(self.told)
-        self._set_nominal = writer(self._nominal[: PARAMETER_AT[[*CONDITIONS][-1]] + 1])
 
-        self._beginning = wire(kernels.begin(layout.duty), earlier, self._nominal, self.told, site)
-        begun, _, before = self._beginning.results
-        self._monitoring = wire(self._monitor, begun[_AT.state], before)
-        self._linearising = wire(kernels.linearise(layout), None, self.parameters)
-        (self._ended, _), (self._linear,) = self._linearising[:2]
-        self._outputs = self._linear[kernels.LINEAR.at.monitored_outputs]
-        self._following = wire(
-            kernels.follow(layout.duty),
-            *(
-                begun,
-                *self._monitoring.results,
-                before,
-                self._outputs,
-                self.parameters,
-                self._ended,
-            ),
-            into=[self.estimate],
+        count = round(clamp(interval.elapsed / _PROBE_STEP, 1, _MOST_PROBE_STEPS))
+        step = interval.elapsed / count
+        point = ModelPoint(
+            estimate.state, at_start, monitor(self._layout, estimate.state, at_start)
         )
-        self._rates = self._following.results[1]
-        self._correcting = wire(
-            kernels.correct(layout.duty),
-            *(self.estimate, self._linear, self.parameters, self._nominal, self._rates),
-            *(None, self.told, site),
-        )
-        self._set_pace, self.diagnostics = (
-            writer(self._correcting.inputs[5]),
-            self._correcting.results[2],
-        )
-        self._predicted = self.diagnostics[kernels.DIAGNOSTICS.at.predicted]
-
-    def tell(self, request: Request) -> None:
-        conditions = vars(request.conditions).values()
-        self._set_nominal(
-            *map(clamp, request.applied, _LEAST_INPUTS, repeat(math.inf)), *conditions
-        )
-        self._set_told(*request.told())
-
-    def modelled(self) -> Array:
-        """MEASURED, without the offsets. Superheat and subcooling go below zero."""
-        return self._monitor(self.state, self.parameters)[0][:_COUNT]
-
-    def modelled_output(self, name: str) -> float:
-        outputs = self._monitor(self.state, self.parameters)[0]
-        return float(outputs[monitored(self._duty).index(name)])
-
-    def start(self, estimate: Array | None = None) -> None:
-        """From the steady state of these inputs, with no measurement taken in yet."""
-        self.estimate[...] = self._first if estimate is None else estimate
-        self.estimate[_AT.applied], self._rates[...] = self._nominal[MANIPULATED_AT], 0
-        self.parameters[...] = self._parameters_of(self.estimate)
-        self.state[...], self.diagnostics[...] = self._model.settle(self.parameters, 3 * _TICKS), 0
-
-    def resume(self) -> None:
-        """After a stop, what was learnt still holds, and must not be blamed for the way back."""
-        estimate, probes, deviations = self._first.copy(), _AT.probes, _AT.deviations
-        kept = (
-            _AT.log_factors,
-            _AT.wall,
-            deviations.wall,
-            probes.lag,
-            probes.delay,
-            probes.noise,
-            probes.resolution,
-        )
-        for place in (*kept, deviations.lag, deviations.delay, _AT.inlets.noise):
-            estimate[place] = self._earlier[place]
-        estimate[_AT.outliers] = True  # so nothing is a surprise
-        unsettle(estimate, _REST_TIME)
-        self.start(estimate)
-        if not np.isnan(high := self._measured[MEASURED.index("condenser_pressure_bara")]):
-            moved = self.estimate.copy()
-            moved[_AT.state][STATE_AT.condenser.log_pressure] = np.log(to_si("_bara", high))
-            self._take_if_balanced(moved)
-        self._linearise(self.state)
-
-    def carry(self, elapsed: float) -> None:
-        """Run the model and its probes for so many seconds."""
-        self._beginning.call()
-        self._monitoring.call()
-        (state, before), (outputs,), *_ = self._monitoring
-        (begun, final, _), parameters = self._beginning.results, self.parameters
-        count = round(clamp(elapsed / _PROBE_STEP, 1, _MOST_PROBE_STEPS))
-        step = self._following.inputs[-1][0] = max(elapsed, kernels.INSTANT) / count
-        for left in range(count, 0, -1):
-            parameters[...] = final
-            if left > 1:  # the inputs were held, but the inlets came gradually
-                parameters[kernels.INLETS_AT] += (before - final)[kernels.INLETS_AT] * (
-                    1 - 1 / left
+        sensors, warming = estimate.probes, estimate.warming
+        for steps_left in range(count, 0, -1):
+            parameters = at_end
+            if steps_left > 1:  # the inputs were held, but the inlets came gradually
+                parameters = at_end.copy()
+                parameters[INLETS_AT] += (point.parameters - at_end)[INLETS_AT] * (
+                    1 - 1 / steps_left
                 )
-            end = self._model.advance(
-                state,
-                parameters,
-                step,
-                old=parameters,
-                step=step,
-                tolerance=_STEP_TOLERANCE,
-                ticks=_TICKS,
+            state = self._advanced(point.state, parameters, step)
+            linear = linearise(self._layout, state, parameters, estimate.offsets)
+            reached = ModelPoint(state, parameters, linear.outputs)
+            sensors, warming, rates = probes.follow(
+                self._duty, sensors, warming, estimate.offsets, point, reached, step
             )
-            if end.status != Status.DONE:
-                raise NoSolutionError(self._model.explain(end, parameters))
-            self._linearise(end.state)
-            self._following.call()
-            if left > 1:
-                begun[...], outputs[...], before[...] = self.estimate, self._outputs, parameters
+            point = reached
+        estimate = estimate._replace(state=point.state, probes=sensors, warming=warming)
+        return _Prediction(estimate, at_end, linear, rates)
 
-    def fit(self) -> None:
-        """With no past, take the plant to be steady, and fit the factors to this one reading."""
-
-        def fitted(part: float) -> Array:
-            self._linearise(self.state)
-            given = self.estimate, self._linear, self.parameters, self._measured
-            return kernels.fit(self._duty)(*given, part)[0]
-
-        for _ in range(_START_UPDATES):
-            earlier = self.estimate[_AT.log_factors].copy()
-            self._take_if_balanced(fitted(1.0))
-            if np.abs(self.estimate[_AT.log_factors] - earlier).max() < 1e-4:
-                break
-        self.estimate[...] = fitted(0.0)
-
-    def correct(self, elapsed: float, detuning: float) -> list[float]:
-        """Take in the reading, and give what was predicted for it. `detuning` slows every correction."""
-        self._set_pace(elapsed, detuning)
-        self._correcting.call()
-        self.estimate[...], self.parameters[...], _ = self._correcting.results
-        predicted: list[float] = self._predicted.tolist()
-        return predicted
-
-    def _linearise(self, state: Array) -> None:
-        self._ended[...] = state
-        self._linearising.call()
-
-    def _parameters_of(self, estimate: Array) -> Array:
-        return kernels.corrected_parameters(self._duty)(estimate, self._nominal)[0]
-
-    def _take_if_balanced(self, estimate: Array) -> None:
-        """Bring the state's fast parts into balance. If they have none, keep the estimate as it is."""
-        parameters = self._parameters_of(estimate)
+    def _advanced(self, state: Array, parameters: Array, step: float) -> Array:
         end = self._model.advance(
-            estimate[_AT.state], parameters, 0.0, old=parameters, ticks=_TICKS
+            state,
+            parameters,
+            step,
+            old=parameters,
+            step=step,
+            tolerance=_STEP_TOLERANCE,
+            ticks=_TICKS,
         )
-        if end.status == Status.DONE:
-            self.estimate[...], self.parameters[...] = estimate, parameters
-            self.state[...] = end.state
+        if end.status != Status.DONE:
+            raise NoSolutionError(self._model.explain(end, parameters))
+        return end.state
+
+    def _resume(self, previous: Estimate, request: Request, nominal: Array) -> _Prediction:
+        """From the steady state of these inputs, but at the condensing pressure that is read."""
+        estimate = self._settled(after_a_stop(previous, self.site), nominal)
+        if not math.isnan(pressure := request.measured[CONDENSER_PRESSURE]):
+            state = estimate.state.copy()
+            state[STATE_AT.condenser.log_pressure] = math.log(to_si("_bara", pressure))
+            estimate = self._balanced(estimate._replace(state=state), nominal) or estimate
+        parameters = corrected_parameters(self._duty, nominal, estimate)
+        linear = linearise(self._layout, estimate.state, parameters, estimate.offsets)
+        return _Prediction(estimate, parameters, linear, rates=np.zeros(_COUNT))
+
+    def _settled(self, estimate: Estimate, nominal: Array) -> Estimate:
+        """In the steady state of these inputs."""
+        state = self._model.settle(corrected_parameters(self._duty, nominal, estimate), 3 * _TICKS)
+        return estimate._replace(state=state, applied=nominal[MANIPULATED_AT])
+
+    def _balanced(self, estimate: Estimate, nominal: Array) -> Estimate | None:
+        """With its state's fast parts in balance. None if they have none."""
+        parameters = corrected_parameters(self._duty, nominal, estimate)
+        end = self._model.advance(estimate.state, parameters, 0.0, old=parameters, ticks=_TICKS)
+        return estimate._replace(state=end.state) if end.status == Status.DONE else None
+
+    # Correction: by this reading.
+
+    def _correct(
+        self,
+        predicted: _Prediction,
+        request: Request,
+        nominal: Array,
+        interval: Interval,
+        slowing: float,
+    ) -> Estimation:
+        estimate, parameters, linear, rates = predicted
+        modelled = linear.outputs.tolist()
+        expectation = expect(
+            self._duty,
+            estimate,
+            linear,
+            rates,
+            inlet=parameters.item(PARAMETER_AT[self._duty.inlet]),
+            by_heat=request.by_heat,
+            transfer_units=self._conductance / request.capacity_rate,
+            elapsed=interval.elapsed,
+        )
+        screened = screen(estimate, request.measured, modelled, expectation)
+        corrected = correct(
+            self._duty,
+            estimate,
+            linear,
+            expectation.prior,
+            screened,
+            nominal,
+            interval,
+            slowing,
+            self._ranges,
+            _factor_spreads(request),
+        )
+        diagnostics = Diagnostics(
+            predicted=expectation.readings.tolist(),
+            innovations=screened.innovations,
+            scales=expectation.scales.tolist(),
+            superheat_spread=corrected.superheat_spread,
+            superheat_backlash=corrected.superheat_by_opening * self.site.backlash,
+        )
+        return Estimation(corrected.estimate, corrected.parameters, modelled, diagnostics)
+
+    # The first reading.
+
+    def _start(self, request: Request, nominal: Array) -> Estimation:
+        """With no past, take the plant to be steady, and fit the factors to this one reading."""
+        estimate = self._settled(first_estimate(self.site), nominal)
+        check_not_gauge(request, self._first(estimate, nominal).modelled)
+        for _ in range(_MOST_FIRST_FITS):
+            fitted = self._balanced(self._fitted(estimate, request, nominal, part=1.0), nominal)
+            if fitted is None:
+                break
+            change, estimate = np.abs(fitted.log_factors - estimate.log_factors).max(), fitted
+            if change < _FITTED:
+                break
+        return self._first(self._fitted(estimate, request, nominal, part=0.0), nominal)
+
+    def _first(self, estimate: Estimate, nominal: Array) -> Estimation:
+        parameters = corrected_parameters(self._duty, nominal, estimate)
+        modelled = monitor(self._layout, estimate.state, parameters).tolist()
+        return Estimation(estimate, parameters, modelled, Diagnostics(), is_first=True)
+
+    def _fitted(
+        self, estimate: Estimate, request: Request, nominal: Array, part: float
+    ) -> Estimate:
+        parameters = corrected_parameters(self._duty, nominal, estimate)
+        linear = linearise(self._layout, estimate.state, parameters, estimate.offsets)
+        modelled, doubts = linear.outputs[:_COUNT], 3 * estimate.probes.noise
+        used = list(map(is_informative, MEASUREMENTS, request.measured, modelled, doubts))
+        spreads = _factor_spreads(request)
+        return fit_first_reading(estimate, linear, request.measured, used, nominal, spreads, part)
+
+
+def _factor_spreads(request: Request) -> list[float]:
+    return prior_spreads(subcooling_is_read=not math.isnan(request.measured[SUBCOOLING]))
+
+
+def _last_conditions(request: Request) -> list[float]:
+    """One that seems to have changed by less than `state` can hold has not changed."""
+    now, last = vars(request.conditions), vars(request.last_conditions)
+    return [
+        last[name] if abs(now[name] - last[name]) > step else now[name]
+        for name, step in CONDITION_STEPS.items()
+    ]

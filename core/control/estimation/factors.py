@@ -1,6 +1,6 @@
-"""The figures of a plant that the estimator corrects, and the fit that corrects them.
+"""The parameters of a plant that the estimator corrects, and the fit that corrects them.
 
-Slowly, the offsets are traded for *factors* on the charge and on four groups of figures, towards the
+Slowly, the offsets are traded for *factors* on the charge and on four groups of parameters, towards the
 least of
 
     Σ (offset / sensor error)² + Σ (ln factor / its usual spread)².
@@ -15,22 +15,24 @@ import numpy as np
 
 from ...models.variables import PARAMETER_AT, STATE_AT
 from ...numerics.symbolic import Expr, clip, column, solve_positive
+from ..measurements import INLETS, MEASUREMENTS
 
 _LARGEST_CHANGE = 0.05  # of any unknown, in one update of the factors
-_PAST_CORNER = 5e-4
+_PAST_CORNER = 5e-4  # by which an update may carry the condenser's outlet past a change of mode
 # The charge's spread with no subcooling reading. Any error that lowers the condensing pressure could then
 # pass for a lost charge. The model's valve would get flash gas and seem weak, so the real one would hunt.
 _UNSEEN_CHARGE_SPREAD = 0.25
 
 
 class Uncertain(NamedTuple):
-    """Figures of the plant that may all be off by one factor."""
+    """Parameters of the plant that may all be off by one factor."""
 
     name: str
-    figures: tuple[str, ...]
+    parameters: tuple[str, ...]
     spread: float
     """The factor's usual logarithm."""
     largest: float
+    """The most by which they may be off, either way."""
     tested: float = 1.0
     """The part of its largest error that the robustness study gives it."""
 
@@ -40,20 +42,32 @@ def _conductances(side: str) -> tuple[str, ...]:
 
 
 _VOLUMES = ("compressor.swept_volume_m3", "compressor.clearance_volume_m3")
-_CHARGE = Uncertain("charge", ("charge_kg",), 1.0, 4.0)  # so wide that the readings alone decide it
-_VALVE = Uncertain("valve_area", ("valve.open_area_m2",), 0.05, 2.0, 1 / 3)
+_CHARGE = Uncertain(
+    "charge", ("charge_kg",), spread=1.0, largest=4.0
+)  # the readings alone decide it
+_VALVE = Uncertain("valve_area", ("valve.open_area_m2",), spread=0.05, largest=2.0, tested=1 / 3)
 UNCERTAIN = (
     _CHARGE,
-    Uncertain("evaporator_conductance", _conductances("evaporator"), 0.15, 3.0),
-    Uncertain("condenser_conductance", _conductances("condenser"), 0.15, 3.0),
+    Uncertain("evaporator_conductance", _conductances("evaporator"), spread=0.15, largest=3.0),
+    Uncertain("condenser_conductance", _conductances("condenser"), spread=0.15, largest=3.0),
     _VALVE,
-    Uncertain("swept_volume", _VOLUMES, 0.05, 2.0, 1 / 3),
+    Uncertain("swept_volume", _VOLUMES, spread=0.05, largest=2.0, tested=1 / 3),
 )
-CHARGE_FACTOR, VALVE_FACTOR = UNCERTAIN.index(_CHARGE), UNCERTAIN.index(_VALVE)
+CHARGE_FACTOR = UNCERTAIN.index(_CHARGE)
+VALVE_FACTOR = UNCERTAIN.index(_VALVE)
 MEMBERSHIP = ca.sparsify(
-    ca.DM([[name in each.figures for each in UNCERTAIN] for name in PARAMETER_AT])
+    ca.DM([[name in each.parameters for each in UNCERTAIN] for name in PARAMETER_AT])
 )
-"""[PARAMETERS, factor]"""
+"""[PARAMETERS, factor]: 1 where that factor acts on that parameter."""
+INLETS_AT = [PARAMETER_AT[name] for name in INLETS]
+
+
+class Correction(NamedTuple):
+    """The parts of an estimate that a trade changes."""
+
+    state: Expr
+    log_factors: Expr
+    offsets: Expr
 
 
 def within_range(log_factors: Expr) -> Expr:
@@ -61,44 +75,46 @@ def within_range(log_factors: Expr) -> Expr:
     return clip(log_factors, -largest, largest)
 
 
-def prior_spreads(subcooling_is_read: Expr) -> Expr:
-    unseen = ca.if_else(subcooling_is_read, _CHARGE.spread, _UNSEEN_CHARGE_SPREAD)
-    return column(unseen if each is _CHARGE else each.spread for each in UNCERTAIN)
+def prior_spreads(*, subcooling_is_read: bool) -> list[float]:
+    spreads = [each.spread for each in UNCERTAIN]
+    if not subcooling_is_read:
+        spreads[CHARGE_FACTOR] = _UNSEEN_CHARGE_SPREAD
+    return spreads
 
 
-def refit(
-    log_factors: Expr,
+def trade_offsets(
+    correction: Correction,
+    state_slopes: Expr,
+    measured_slopes: Expr,
+    modelled: Expr,
+    used: Expr,
     spreads: Expr,
-    offsets: Expr,
-    weights: Expr,
-    slopes: Expr,
-    shift: Expr,
-    state: Expr,
-    parameters: Expr,
+    receiver: Expr,
     part: Expr,
-    damping: float,
-) -> Expr:
-    """The change in the factors: a `part` of a Gauss-Newton step, if `damping` is 1.
+    damping: Expr,
+) -> Correction:
+    """Move the factors by a `part` of a Gauss-Newton step, and take what they explain off the offsets.
 
-    `slopes` and `shift` are those of the steady measurements and state by the factors, and `weights`
-    are 1 / sensor error².
+    The slopes are those of the steady state and measurements by the factors. `receiver` is its volume
+    over the condenser's, and a `damping` over 1 slows the factors that the readings hardly show.
     """
-    weighted = slopes.T @ ca.diag(weights)
+    state, log_factors, offsets = correction
+    errors = column(each.error_at(modelled[index]) for index, each in enumerate(MEASUREMENTS))
+    weighted = measured_slopes.T @ ca.diag(used / errors**2)
     prior = ca.diag(spreads**-2)
     change = part * solve_positive(
-        weighted @ slopes + damping * prior, weighted @ offsets - prior @ log_factors
+        weighted @ measured_slopes + damping * prior, weighted @ offsets - prior @ log_factors
     )
-    change *= _LARGEST_CHANGE / ca.fmax(
-        ca.norm_inf(column([change, shift @ change])), _LARGEST_CHANGE
-    )
+    largest = ca.norm_inf(column([change, state_slopes @ change]))
+    change *= _LARGEST_CHANGE / ca.fmax(largest, _LARGEST_CHANGE)
 
-    receiver = (
-        parameters[PARAMETER_AT["receiver.volume_m3"]]
-        / parameters[PARAMETER_AT["condenser.volume_m3"]]
-    )
     outlet = STATE_AT.condenser.outlet
     for corner in (0, receiver):  # the slopes hold only up to the next of the condenser's corners
-        gap, travel = state[outlet] - corner, (shift @ change)[outlet]
-        reach = ca.fmin(1, (ca.fabs(gap) + _PAST_CORNER) / ca.fabs(travel))
-        change *= ca.if_else(gap * (gap + travel) < 0, reach, 1)
-    return within_range(log_factors + change) - log_factors
+        gap, travel = state[outlet] - corner, (state_slopes @ change)[outlet]
+        crosses = gap * (gap + travel) < 0
+        change *= ca.if_else(
+            crosses, ca.fmin(1, (ca.fabs(gap) + _PAST_CORNER) / ca.fabs(travel)), 1
+        )
+    change = within_range(log_factors + change) - log_factors
+    explained = ca.if_else(used, measured_slopes @ change, 0)
+    return Correction(state + state_slopes @ change, log_factors + change, offsets - explained)

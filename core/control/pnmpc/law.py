@@ -1,176 +1,176 @@
-"""The predictive law: estimate the plant, choose a target, and let PNMPC steer to it."""
+"""The predictive law: estimate the plant, choose a target, judge the loop, predict, and plan."""
 
-import numpy as np
+import math
 
 from ...models.dynamics import dynamics
 from ...models.variables import PARAMETER_AT, Layout
-from ...numerics.packing import writer
 from ...numerics.symbolic import Array
-from ...numerics.wiring import Wired, Wiring
-from ...optimisation.solving import FOUND
-from ...plants.limits import LIMITED
-from ...plants.plant import Plant, duty_of
-from ..control_law import SOLVER_FAILURES, Proposal
-from ..estimation.estimate import ESTIMATE, first_estimate, largest_noises, settings_of, upgraded
-from ..estimation.estimator import Estimator, estimated_charge
-from ..measurements import measured, tracked
+from ...plants.limits import LIMITED, SPEED_AT
+from ...plants.plant import Plant, duty_of, has_fixed_speed
+from ..control_law import Proposal
+from ..estimation.estimate import first_estimate
+from ..estimation.estimator import Estimation, Estimator
+from ..estimation.factors import CHARGE_FACTOR
+from ..estimation.offsets import output_offsets
+from ..measurements import SUPERHEAT, measured, tracked
 from ..request import Request
-from ..safety import oscillation
-from ..safety.oscillation import lasting_oscillation
-from ..safety.plausibility import check_not_gauge
-from ..safety.unmeasured import Unmeasured
+from ..safety.health import Assessment, Demand, Health, assess, quickest_lasting_swing
+from ..safety.superheat_margin import Evidence, Margin, next_margin, with_play
 from ..state.format import Version1State
-from .planner import Planner
-from .prediction import Predictor
-from .steering import GIVEN, KEPT, OCCASION, Aim, Chosen, Given, aim, judge
-from .target import steady_target
+from . import memory
+from .memory import PnmpcState
+from .planner import Caution, Planner
+from .prediction import predict
+from .target import Target, choose_target
 
 _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing of the next.
-_TOO_LATE = 160.0  # s of lag and delay: twice those of a slow site
-_SIZE, _AT = len(ESTIMATE.items), KEPT.at
+_TOO_LATE = 160.0  # s of lag and delay, past those of the file: twice those of a slow site
+_NEAR_SPEED_LIMIT = 0.5  # Hz
 
 
 class Pnmpc:
-    quantisers = tuple(KEPT.items)
+    """A `ControlLaw`."""
+
+    quantisers = memory.QUANTISERS
 
     def __init__(self, plant: Plant, planner: type[Planner] = Planner) -> None:
         self._plant, self.needs = plant, tracked(duty_of(plant))
-        self._steps = Wired(lambda wire: _Steps(wire, plant, planner))
+        self._model = dynamics("reduced", Layout.of(plant))
+        self._estimator, self._planner = Estimator(plant), planner(plant)
+        self._largest_noises = self._estimator.site.largest_noises.tolist()
 
     def charge(self, law_state: Array | None) -> float:
-        nominal = float(self._plant.charge_kg)
-        return nominal if law_state is None else estimated_charge(law_state, nominal)
+        log_factor = 0.0 if law_state is None else law_state[memory.LOG_FACTORS_AT][CHARGE_FACTOR]
+        return self._plant.charge_kg * math.exp(log_factor)
 
     def upgrade(self, old: Version1State) -> Array:
-        site, kept = self._plant.site, np.zeros(len(KEPT.items))
-        first = first_estimate(site, settings_of(site, self._plant.control.sample_time_s))
-        kept[:_SIZE], kept[_AT.relaxed] = upgraded(old, first), old.relaxed
-        return kept
+        return memory.to_numbers(memory.from_version_1(old, first_estimate(self._estimator.site)))
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
-        return self._steps.get().propose(request, law_state, stale=stale)
-
-
-class _Steps:
-    """One thread's. Each step writes anew all that it reads."""
-
-    def __init__(self, wire: Wiring, plant: Plant, planner: type[Planner]) -> None:
-        layout, site, limits = Layout.of(plant), plant.site, plant.limits
-        self._plant = plant
-        self._kept, occasion = np.zeros(len(KEPT.items)), np.zeros(len(OCCASION.items))
-        self._estimator = estimator = Estimator(wire, plant, self._kept[:_SIZE])
-        self._unmeasured = Unmeasured(plant, estimator)
-        self._too_late = _TOO_LATE + (site.temperature_lag_s or 0) + (site.delay_s or 0)
-        given = Given(
-            *limits.compressor_speed_hz,
-            min(limits.superheat_k or [np.nan]),
-            plant.evaporator.ua_two_phase_w_k,
-            estimator.settings.backlash,
-            largest_noises(site),
-        )
-        shared = estimator.told, GIVEN.pack(given), occasion, self._kept
-        found = estimator.estimate, estimator.diagnostics, estimator.parameters
-        self._aiming = wire(
-            aim(layout.duty, layout.flows), *shared, *found, self._unmeasured.offsets
-        )
-        self._judging = wire(judge(layout.duty), *shared, *found)
-        self._set_occasion, self._set_chosen = writer(occasion), writer(self._judging.inputs[-2])
-        self._predictor = Predictor(wire, dynamics("reduced", layout), plant.control)
-        moment, offsets = self._judging.results[1], self._aiming.results[1]
-        self._planner = planner(wire, plant, moment, offsets, self._predictor.tables)
-
-    def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
-        plant, estimator, kept = self._plant, self._estimator, self._kept
-        control = plant.control
+        plant, control = self._plant, self._plant.control
         elapsed = control.sample_time_s if stale else request.elapsed
+        previous = None if law_state is None else memory.from_numbers(law_state)
 
         # 1. Estimate the plant.
-        restart = self._recall(request, law_state, stale=stale)
-        if first := (law_state is None or bool(restart)):
-            check_not_gauge(request, estimator.modelled().tolist())
-            estimator.fit()
-            kept[_SIZE:] = 0
-        else:
-            predicted = estimator.correct(elapsed, 1 + kept.item(_AT.health.detuning))
-            check_not_gauge(request, predicted)
-        discharge = None if first else kept.item(_AT.discharge)
-        discharge = self._unmeasured.follow(discharge, request.readings, elapsed)
+        estimation = self._estimator.update(
+            previous.estimate if previous else None,
+            request,
+            stale=stale,
+            slowing=1 + previous.health.detuning if previous else 1.0,
+        )
+        has_restarted = previous is not None and estimation.is_first
+        if previous is None or has_restarted:
+            previous = PnmpcState(estimation.estimate)
+        offsets = output_offsets(plant, estimation, request, previous.discharge_offset, elapsed)
 
         # 2. Choose a steady target, with a margin of superheat.
-        self._set_occasion(first, stale, elapsed, discharge, oscillation.DETUNING)
-        self._aiming.call()
-        aimed, _, of_limited, start = self._aiming.results
-        wanted = Aim._make(aimed.tolist())
-        if request.pressures is None:
-            relaxed = kept.item(_AT.relaxed) > 0
-            chosen, self._judging.inputs[-1][...], shortfall, flows = steady_target(
-                plant, estimator.parameters, of_limited, request, wanted, start, relaxed=relaxed
-            )
-        else:
-            chosen, shortfall = Chosen(False, wanted.outlet, False, False, False, False), ""
-            flows = {}
-
-        aimed_at = {}
-        if chosen.aimed:
-            limited = self._judging.inputs[-1][FOUND.at.limited]
-            aimed_at = dict(zip(LIMITED, limited.tolist(), strict=True))
+        margin, targets_margin = self._margins(previous, estimation, request, elapsed)
+        target = choose_target(
+            plant, request, estimation, offsets.monitored, targets_margin, previous.is_relaxed
+        )
 
         # 3. Judge whether the loop is well.
-        self._set_chosen(*chosen)
-        self._judging.call()
-        judged, _, keeping = self._judging.results
-        missing, miss, swinging, late = judged.tolist()
-        if missing:
-            shortfall = (
-                f"The {request.duty.name} has stayed off the demand for minutes, and is now "
-                f"{miss:+.0%} off. Either the limits on one move hold it back, or the "
-                "compressor or the valve does not follow."
-            )
+        assessment = self._assess(previous.health, request, estimation, target, elapsed, stale)
 
-        # 4. Predict, and plan the moves.
-        slower = control.sample_time_s < request.elapsed <= _LONGEST_STEP
-        step = request.elapsed if slower else control.sample_time_s
-        for name, flow in flows.items():
-            estimator.parameters[PARAMETER_AT[name]] = flow
-        self._predictor.predict(estimator.state, estimator.parameters, step)
-        inputs = self._planner.choose(request.applied)
-        trouble = (
-            self._trouble(keeping, late, swinging=swinging)
-            if swinging or late > self._too_late
-            else ""
+        # 4. Predict the plant, with its free flows already at the target's, and plan the moves.
+        parameters = estimation.parameters.copy()
+        for name, flow in target.flows.items():
+            parameters[PARAMETER_AT[name]] = flow
+        is_slow_poll = control.sample_time_s < request.elapsed <= _LONGEST_STEP
+        step = request.elapsed if is_slow_poll else control.sample_time_s
+        prediction = predict(self._model, estimation.estimate.state, parameters, control, step)
+        caution = Caution(
+            margin,
+            superheat_shown=estimation.diagnostics.predicted[SUPERHEAT],
+            slowing=1 + assessment.health.detuning,
         )
-        return Proposal(inputs, keeping.copy(), shortfall, restart, trouble, flows, aimed_at)
+        inputs = self._planner.plan(request, prediction, offsets.monitored, target, caution)
 
-    def _recall(self, request: Request, law_state: Array | None, *, stale: bool) -> str:
-        """Bring the estimator up to this reading. Gives the reason if it had to start again."""
-        estimator = self._estimator
-        estimator.tell(request)
-        if law_state is None:
-            estimator.start()
-            return ""
-        self._kept[...] = law_state
-        if not stale:
-            try:
-                estimator.carry(request.elapsed)
-                return ""
-            except SOLVER_FAILURES:
-                pass  # the model's own state is then lost, but no more
-        try:
-            estimator.resume()
-        except SOLVER_FAILURES:
-            estimator.start()
-            return "could not be carried on to these inputs and conditions"
-        return ""
+        state = PnmpcState(
+            estimation.estimate, margin, assessment.health, target.is_relaxed, offsets.discharge
+        )
+        limited = target.cycle.values.limited.tolist() if target.cycle else ()
+        return Proposal(
+            inputs,
+            memory.to_numbers(state),
+            shortfall=_lasting_miss(request, assessment) or target.shortfall,
+            restart="could not be carried on to these inputs and conditions"
+            if has_restarted
+            else "",
+            trouble=self._trouble(assessment.health, estimation),
+            flows=target.flows,
+            aimed_at=dict(zip(LIMITED, limited, strict=False)),
+        )
 
-    def _trouble(self, kept: Array, late: float, *, swinging: bool) -> str:
-        if swinging:
-            place, period = lasting_oscillation(KEPT.unpack(kept).health)
+    def _margins(
+        self, previous: PnmpcState, estimation: Estimation, request: Request, elapsed: float
+    ) -> tuple[Margin, float]:
+        """The margin after this reading, and the K of it that the target keeps, with any play."""
+        if estimation.is_first:
+            return Margin(), 0.0
+        estimate, diagnostics = estimation.estimate, estimation.diagnostics
+        evidence = Evidence(
+            noise=estimate.probes.noise.item(SUPERHEAT),
+            innovation=diagnostics.innovations[SUPERHEAT],
+            bias=estimate.biases.item(SUPERHEAT),
+            spread=diagnostics.superheat_spread,
+            backlash=diagnostics.superheat_backlash,
+            delay=estimate.probes.delay,
+            lateness=estimate.probes.lateness,
+        )
+        slack_taken = (previous.estimate.slack - estimate.slack) * self._estimator.site.backlash
+        margin = next_margin(previous.margin, evidence, slack_taken, elapsed)
+
+        # With the speed at a limit the valve alone must meet the demand, so it then has no play.
+        limits, speed = self._plant.limits, request.applied[SPEED_AT]
+        slowest, fastest = limits.compressor_speed_hz
+        is_at_limit = min(speed - slowest, fastest - speed) <= _NEAR_SPEED_LIMIT
+        if limits.superheat_k is None or (is_at_limit and not has_fixed_speed(self._plant)):
+            return margin, margin.superheat
+        spare = diagnostics.predicted[SUPERHEAT] - min(limits.superheat_k)
+        return margin, with_play(margin, evidence, spare)
+
+    def _assess(
+        self,
+        health: Health,
+        request: Request,
+        estimation: Estimation,
+        target: Target,
+        elapsed: float,
+        stale: bool,
+    ) -> Assessment:
+        if estimation.is_first:
+            return Assessment(Health())
+        if stale:  # a stop ends any swing, but the loop stays as calm as it was made
+            health = Health(detuning=health.detuning)
+        is_in_reach = (
+            bool(target.cycle) and not target.shortfall and not has_fixed_speed(self._plant)
+        )
+        demand = Demand(target.drop, is_in_reach)
+        return assess(health, request, estimation, demand, self._largest_noises, elapsed)
+
+    def _trouble(self, health: Health, estimation: Estimation) -> str:
+        if swing := quickest_lasting_swing(health):
+            place, period = swing
             return (
                 f"{measured(duty_of(self._plant))[place]} keeps swinging, about once in "
                 f"{period:.0f} s, so the moves have been made calmer. Check the valve, the probes, "
                 "and whatever else acts on the plant."
             )
-        return (
-            f"The temperatures trail the plant by about {late:.0f} s, so control is slow "
-            "and keeps much superheat. Check how the probes are mounted, or state the lag in [site]."
-        )
+        site, lateness = self._plant.site, estimation.estimate.probes.lateness
+        if lateness > _TOO_LATE + (site.temperature_lag_s or 0) + (site.delay_s or 0):
+            return (
+                f"The temperatures trail the plant by about {lateness:.0f} s, so control is slow and "
+                "keeps much superheat. Check how the probes are mounted, or state the lag in [site]."
+            )
+        return ""
+
+
+def _lasting_miss(request: Request, assessment: Assessment) -> str:
+    if not assessment.stays_off_demand:
+        return ""
+    return (
+        f"The {request.duty.name} has stayed off the demand for minutes, and is now "
+        f"{assessment.miss:+.0%} off. Either the limits on one move hold it back, or the "
+        "compressor or the valve does not follow."
+    )

@@ -1,54 +1,60 @@
 """The steady cycle to steer to: the best that the estimated plant can reach with its charge."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...numerics.sqp_jobs import MET
+from ...models.variables import PARAMETER_AT
+from ...numerics.sqp import FEASIBLE
 from ...numerics.symbolic import Array
-from ...optimisation.bounds import output_bounds
+from ...optimisation.constraints import RELAXED, USUAL
 from ...optimisation.explanations import what_binds
+from ...optimisation.local import best_near
 from ...optimisation.problem import Problem
-from ...optimisation.program import RELAXED, Penalties
-from ...optimisation.solving import Solution
-from ...plants.flows import limited_flows
+from ...optimisation.program import present_cycle
+from ...optimisation.solution import Solution
 from ...plants.limits import LIMITED
-from ...plants.plant import Plant, kept_limits, per_plant
+from ...plants.plant import Plant
 from ...signals import DRY
 from ..control_law import reachable_flows
+from ..estimation.estimator import Estimation
+from ..measurements import OUTLET, tracked_at
+from ..monitored_outputs import limited_at
 from ..request import Request
-from .steering import Aim, Chosen
 
-_NEAR = 0.01  # of a limit's scale
-_USUAL = Penalties()
+_NEAR_LIMIT = 0.01  # of a limit's scale
+_TOLERANCE = 1e-3  # the solver's last step. That leaves an error far below any sensor's.
 
 
 class Target(NamedTuple):
-    chosen: Chosen
-    found: Array
-    """Its cycle, as a packed `Found`."""
-    shortfall: str
-    """Why the demand or a limit is not met. Empty if all are."""
-    flows: dict[str, float]
+    references: tuple[float, ...]
+    """For the tracked outputs: both pressures, and the useful side's outlet."""
+    inlet: float
+    """That side's inlet, as the estimate has it."""
+    drop: float
+    """The change in that side's fluid which meets the demand."""
+    cycle: Solution | None = None
+    """None if the request gave the references itself."""
+    flows: Mapping[str, float] = {}
     """Those that are free. They go there in this move."""
+    shortfall: str = ""
+    """Why the demand or a limit is not met. Empty if all are."""
+    is_relaxed: bool = False
+    """Whether limits that are only good practice have been given up, as no cycle keeps them."""
+    is_safe: bool = True
+    """Whether it is a real cycle that keeps the limits which protect the plant."""
+    is_at_makers_limit: bool = False
+    """Whether the envelope, a dew point or the discharge temperature holds it back."""
 
 
-@per_plant
-def _guarded_rows(plant: Plant) -> tuple[list[int], list[int]]:
-    """Of its bounds: those that protect it, and those that the compressor's maker sets."""
-    bounds = output_bounds(kept_limits(plant))
-    return bounds.protective.nonzero()[0].tolist(), bounds.back_off.nonzero()[0].tolist()
-
-
-def steady_target(
+def choose_target(
     plant: Plant,
-    parameters: Array,
-    offsets: Array,
     request: Request,
-    aim: Aim,
-    start: Array,
-    *,
-    relaxed: bool,
+    estimation: Estimation,
+    offsets: Array,
+    superheat_margin: float,
+    was_relaxed: bool,
 ) -> Target:
-    """Limits come before the demand, and the demand before the COP. `offsets` are of LIMITED.
+    """Limits come before the demand, and the demand before the COP. `offsets` are of MONITORED.
 
     If no cycle keeps every limit, those that do not protect the plant drop behind the demand, and
     stay there until the demand can be met within them again. Chasing a condensing pressure that
@@ -57,56 +63,77 @@ def steady_target(
     A free flow is chosen only among those that this move can reach. It thus walks to its optimum, and
     the speed and the valve are always aimed at a cycle that the present flows allow.
     """
+    duty = request.duty
+    inlet = estimation.parameters.item(PARAMETER_AT[duty.inlet])
+    outlet = request.outlet + (inlet - request.inlet) if request.by_heat else request.outlet
+    drop = duty.sign * (inlet - outlet)
+    if request.pressures:
+        return Target((*request.pressures, outlet), inlet, drop)
+
     problem = Problem(
         plant,
-        parameters,
+        estimation.parameters,
         charge_is_free=False,
-        offsets=offsets,
-        superheat_margin=aim.superheat_margin,
+        offsets=offsets[limited_at(duty)],
+        superheat_margin=superheat_margin,
         sensible=not request.by_heat,
-        flows=reachable_flows(plant, request) if limited_flows(plant) else None,
+        flows=reachable_flows(plant, request),
+        tolerance=_TOLERANCE,
     )
-    solution = problem.best_near(
-        start, aim.demand, RELAXED if relaxed else _USUAL, strict=not relaxed
+    demand = request.capacity_rate * (
+        drop + duty.sign * offsets.item(OUTLET)
+    )  # in the model's watts
+    start = present_cycle(problem.layout.flows, estimation.estimate.state, estimation.parameters)
+    cycle = None if was_relaxed else best_near(problem, start, demand, USUAL, strict=True)
+    if cycle is None or not cycle.keeps_limits:
+        cycle = best_near(problem, start, demand, RELAXED, strict=False)
+
+    if drop < 0:
+        shortfall = _no_demand(problem, request, outlet)
+    else:
+        shortfall = _shortfall(problem, cycle, request.capacity_rate * drop, demand)
+    limited = cycle.values.limited.tolist()
+    if (
+        request.conditions.evaporator_dew_point_c > DRY
+        and cycle.meets_demand
+        and not problem.cycles
+    ):
+        drop = duty.sign * (inlet - limited[LIMITED.index(duty.outlet)])  # the rest is latent
+    near = problem.bounds_within(cycle, _NEAR_LIMIT)
+    is_harmful = any(bound.is_protective and margin < -FEASIBLE for bound, margin in near)
+    return Target(
+        tuple(limited[place] for place in tracked_at(duty)),
+        inlet,
+        drop,
+        cycle,
+        problem.chosen_flows(cycle),
+        shortfall,
+        is_relaxed=not cycle.keeps_limits,
+        is_safe=cycle.is_physical and not is_harmful,
+        is_at_makers_limit=any(bound.back_off for bound, _ in near),
     )
-    if not (solution.keeps_limits or relaxed):
-        solution = problem.best_near(start, aim.demand, RELAXED, strict=False)
-    shortfall, outlet = _shortfall(problem, solution, request, aim), aim.outlet
-    safe, relaxed, pressed = solution.physical, not solution.keeps_limits, False
-    protective, makers = _guarded_rows(plant)
-    if relaxed or makers:
-        margins = problem.margins(solution)
-        safe &= all(margins[row] >= -MET for row in protective)
-        pressed = any(margins[row] < _NEAR for row in makers)
-    damp = request.conditions.evaporator_dew_point_c > DRY
-    if damp and solution.meets_demand and not problem.cycles:
-        outlet = solution.limited[LIMITED.index(request.duty.outlet)]
-    chosen = Chosen(True, outlet, not shortfall, relaxed, safe, pressed)
-    flows = problem.chosen_flows(solution) if problem.flows else {}
-    return Target(chosen, solution.found, shortfall, flows)
 
 
-def _shortfall(problem: Problem, solution: Solution, request: Request, aim: Aim) -> str:
+def _no_demand(problem: Problem, request: Request, outlet: float) -> str:
     duty = request.duty
-    if aim.drop < 0:
-        course = (
-            "its thermostat must stop it"
-            if problem.cycles
-            else f"the move aims at the least {duty.name} that the limits allow"
-        )
-        side = "above" if duty.sign > 0 else "below"
-        return f"setpoint_{duty.outlet} = {aim.outlet:g} is {side} the fluid's inlet, so {course}."
-    if not solution.physical:
+    course = f"the move aims at the least {duty.name} that the limits allow"
+    if problem.cycles:
+        course = "its thermostat must stop it"
+    side = "above" if duty.sign > 0 else "below"
+    return f"setpoint_{duty.outlet} = {outlet:g} is {side} the fluid's inlet, so {course}."
+
+
+def _shortfall(problem: Problem, cycle: Solution, wanted: float, demand: float) -> str:
+    """`wanted` is in the plant's watts, and `demand` is the same in the model's."""
+    if not cycle.is_physical:
         return "No steady cycle exists within the inputs' limits here, so the speed will not rise."
-    if not solution.meets_demand:
-        wanted, surplus = request.capacity_rate * aim.drop, solution.heat - aim.demand
+    if not cycle.meets_demand:
         return (
             f"The demand of {wanted:.5g} W is out of reach, so the "
-            f"move aims at {wanted + surplus:.5g} W "
-            f"({what_binds(problem, solution) or 'the nearest that this charge allows'})."
+            f"move aims at {wanted + cycle.heat - demand:.5g} W "
+            f"({what_binds(problem, cycle) or 'the nearest that this charge allows'})."
         )
-    if not solution.keeps_limits:
-        rows = zip(problem.bounds.output, problem.margins(solution), strict=True)
-        names = ", ".join(LIMITED[output] for output, margin in rows if margin < -MET)
+    if not cycle.keeps_limits:
+        names = ", ".join(bound.name for bound, _ in problem.bounds_within(cycle, -FEASIBLE))
         return f"The move meets the demand, but no cycle does so within the limits on {names}."
     return ""

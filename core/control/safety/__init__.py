@@ -1,4 +1,4 @@
-"""Checks that stand apart from any law: plausible readings, the superheat margin, and oscillation.
+"""What keeps a loop safe on a real site: the margin of superheat, and the watch on its health.
 
-May import: estimation, measurements, monitored_outputs, request, sensor_faults, state.
+May import: estimation, measurements, request.
 """

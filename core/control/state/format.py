@@ -1,7 +1,8 @@
 """All that a controller remembers between steps, as a string that fits a BMS point.
 
 Version 2 is `sealed`. It holds `_Head` and the law's own numbers, each in the bits that its `Quantiser`
-needs. To add a number or to change a quantiser is to make a new version.
+needs, and then any optional sections (`sections.py`). To add a number to the fixed part, or to change a
+quantiser, is to make a new version.
 
 Version 1, which is only read, is little-endian: the tag (4 bytes), three bytes of flags, and 32-bit
 floats. Its CRC leaves out the version.
@@ -10,7 +11,7 @@ The floats are the time without a sensor, five conditions, and then the law's ow
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,14 +19,17 @@ import numpy as np
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Array, Flags
 from ...plants.plant import Plant
-from ...signals import CONDITIONS, Conditions, filled
+from ...signals import CONDITIONS, Conditions
 from ..measurements import MEASURED
 from .quantisation import DITHERS, FLAG, BitPacker, Quantiser
 from .sealing import UnusableStateError, checked, plant_tag, sealed, unsealed
+from .sections import Section, decode_sections, encode_sections
 
-_PREFIX, _OLD_PREFIX = "2.", "1."
+_PREFIX = "2."
+_OLD_PREFIX = "1."
 _OLD_HEAD = struct.Struct("<I3B")
-_OLD_SENSORS = _OLD_CONDITIONS = 5
+_OLD_SENSORS = 5
+_OLD_CONDITIONS = 5
 _ROUGH = {"ambient_c": 1.875, "evaporator_dew_point_c": 1.25}  # K: enough to bridge a lost sensor
 
 
@@ -33,13 +37,15 @@ class ControllerState(NamedTuple):
     law_state: Array
     """The law's own numbers."""
     conditions: Conditions
-    fitted: Sequence[float]
-    """1 for each sensor that has ever given a value."""
+    fitted: Sequence[bool]
+    """Whether each of MEASURED has ever given a value."""
     blind_time: float = 0.0
     """For how long one of them has given none."""
     stopped: bool = False
     turn: int = 0
     """Counts the steps, round and round."""
+    sections: Mapping[Section, Array] = {}
+    """The numbers of each optional section that it has."""
 
 
 class Version1State(NamedTuple):
@@ -67,16 +73,14 @@ def _condition_quantiser(name: str) -> Quantiser:
 
 CONDITION_STEPS = {name: _condition_quantiser(name).step for name in CONDITIONS}
 """A condition that seems to have changed by less may only have been rounded."""
-_HEAD = Packing(
-    _Head(
-        conditions=[_condition_quantiser(name) for name in CONDITIONS],
-        fitted=[FLAG] * len(MEASURED),
-        blind_time=Quantiser(0, 63, 1),  # past the time for bridging, no more needs counting
-        stopped=FLAG,
-        turn=Quantiser(0, DITHERS - 1, 1),
-    )
+_HEAD_QUANTISERS = _Head(
+    conditions=[_condition_quantiser(name) for name in CONDITIONS],
+    fitted=[FLAG] * len(MEASURED),
+    blind_time=Quantiser(0, 63, 1),  # past the time for bridging, no more needs counting
+    stopped=FLAG,
+    turn=Quantiser(0, DITHERS - 1, 1),
 )
-_HEAD_SIZE = len(_HEAD.items)
+_HEAD = Packing(_HEAD_QUANTISERS)
 
 
 class StateFormat:
@@ -88,32 +92,34 @@ class StateFormat:
         law: str,
         quantisers: Sequence[Quantiser],
         upgrade: Callable[[Version1State], Array],
+        sections: Sequence[Section] = (),
     ) -> None:
-        self._tag = plant_tag(plant, law)
-        self._packer, self._upgrade = BitPacker([*_HEAD.items, *quantisers], _HEAD_SIZE), upgrade
+        self._tag, self._upgrade, self._sections = plant_tag(plant, law), upgrade, sections
+        self._packer = BitPacker([*_HEAD.items(_HEAD_QUANTISERS), *quantisers])
 
     def encode(self, memory: ControllerState) -> str:
-        head = (
-            *vars(memory.conditions).values(),
-            *memory.fitted,
-            *(memory.blind_time, memory.stopped, memory.turn),
+        conditions = list(vars(memory.conditions).values())
+        head = _Head(conditions, memory.fitted, memory.blind_time, memory.stopped, memory.turn)
+        body = self._packer.encode(
+            np.concatenate([_HEAD.pack(head), memory.law_state]), memory.turn
         )
-        body = self._packer.encode(memory.law_state, memory.turn, *head)
-        return sealed(_PREFIX, self._tag, body)
+        return sealed(_PREFIX, self._tag, body + encode_sections(memory.sections, memory.turn))
 
     def decode(self, text: str) -> ControllerState:
+        """Raises `UnusableStateError` unless it is a whole state of this law on this plant."""
         if text.startswith(_OLD_PREFIX):
             return self._decode_old(checked(text.removeprefix(_OLD_PREFIX), b""))
-        numbers = self._packer.decode(unsealed(text, _PREFIX, self._tag, self._packer.size))
-        at = _HEAD.at
-        head = numbers[:_HEAD_SIZE].tolist()
+        body = unsealed(text, _PREFIX, self._tag, self._packer.size)
+        numbers = self._packer.decode(body)
+        head = _HEAD.unpack(numbers)
         return ControllerState(
-            numbers[_HEAD_SIZE:],
-            filled(Conditions, dict(zip(CONDITIONS, head[at.conditions], strict=True))),
-            head[at.fitted],
-            head[at.blind_time],
-            bool(head[at.stopped]),
-            int(head[at.turn]),
+            law_state=numbers[_HEAD.size :],
+            conditions=Conditions(**dict(zip(CONDITIONS, head.conditions.tolist(), strict=True))),
+            fitted=[flag > 0 for flag in head.fitted.tolist()],
+            blind_time=head.blind_time,
+            stopped=head.stopped > 0,
+            turn=int(head.turn),
+            sections=decode_sections(body[self._packer.size :], self._sections),
         )
 
     def _decode_old(self, body: bytes) -> ControllerState:

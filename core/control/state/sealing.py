@@ -1,14 +1,14 @@
 """Bytes as a `state` string: its version, and then URL-safe base64 that ends in a CRC-32."""
 
-import binascii
+import base64
 import struct
 import zlib
 
 from ...errors import InputError, shown
 from ...plants.plant import Plant
 
-_TAG, _CHECK = struct.Struct("<H"), struct.Struct("<I")
-_TO_URL, _FROM_URL = bytes.maketrans(b"+/", b"-_"), bytes.maketrans(b"-_", b"+/")
+_TAG = struct.Struct("<H")
+_CHECK = struct.Struct("<I")
 
 
 class UnusableStateError(Exception):
@@ -32,14 +32,15 @@ def sealed(prefix: str, tag: int, body: bytes) -> str:
     """With the tag's low 2 bytes in front. The CRC covers the prefix too."""
     tagged = _TAG.pack(tag & 0xFFFF) + body
     packed = tagged + _CHECK.pack(zlib.crc32(prefix.encode() + tagged))
-    return prefix + binascii.b2a_base64(packed).translate(_TO_URL, b"=\n").decode()
+    return prefix + base64.urlsafe_b64encode(packed).decode().rstrip("=")
 
 
-def unsealed(text: str, prefix: str, tag: int, size: int) -> bytes:
+def unsealed(text: str, prefix: str, tag: int, least_size: int) -> bytes:
+    """The body that was `sealed`."""
     tagged = checked(text.removeprefix(prefix), text[: len(prefix)].encode(errors="replace"))
     if not tagged.startswith(_TAG.pack(tag & 0xFFFF)):
         raise UnusableStateError("came from another plant, or another duty")
-    if len(tagged) != _TAG.size + size:
+    if len(tagged) < _TAG.size + least_size:
         raise UnusableStateError("was damaged")
     return tagged[_TAG.size :]
 
@@ -47,7 +48,7 @@ def unsealed(text: str, prefix: str, tag: int, size: int) -> bytes:
 def checked(text: str, covered: bytes) -> bytes:
     """The bytes before the CRC, if that is right for `covered` and those."""
     try:
-        packed = binascii.a2b_base64(text.encode("ascii").translate(_FROM_URL) + b"==")
+        packed = base64.urlsafe_b64decode(text + "==")
     except ValueError:
         packed = b""
     body, check = packed[: -_CHECK.size], packed[-_CHECK.size :]

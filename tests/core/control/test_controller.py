@@ -29,9 +29,9 @@ def test_g_is_the_slope_of_the_nonlinear_prediction():
     model = dynamics("reduced", Layout.of(seville))
     state = model.settle(parameter_vector(seville, inputs(34, 44), {"charge_kg": 0.6}))
     held = parameter_vector(seville, inputs(36, 46), {"charge_kg": 0.6})
-    exact = predict(model, state, held, seville.control, near=0)
-    quick = predict(model, state, held, seville.control)
-    free, jacobian = exact[:, :, -1], exact[:, :, :-1]
+    exact = predict(model, state, held, seville.control, 5, near=0)
+    quick = predict(model, state, held, seville.control, 5)
+    free, jacobian = exact
 
     def response(move, which, size):
         now, outputs = state, []
@@ -47,9 +47,9 @@ def test_g_is_the_slope_of_the_nonlinear_prediction():
             slope = (response(move, which, 0.01) - response(move, which, -0.01)) / 0.02
             assert jacobian[:, :5, 2 * move + which] == pytest.approx(slope, rel=1e-3, abs=1e-6)
     assert free[:, :5] == pytest.approx(response(0, 0, 0), rel=1e-6)
-    assert quick[:, :, -1] == pytest.approx(free, rel=1e-4)
+    assert quick.free == pytest.approx(free, rel=1e-4)
     assert (
-        np.abs(quick[:, :, :-1] - jacobian) <= 0.01 * np.abs(jacobian).max(axis=(0, 2))[:, None]
+        np.abs(quick.slopes - jacobian) <= 0.01 * np.abs(jacobian).max(axis=(0, 2))[:, None]
     ).all()
 
 

@@ -10,7 +10,7 @@ import pytest
 import coldloop
 from coldloop._runs.closed_loop import close_loop
 from coldloop.core.control.baselines.pi import simc
-from coldloop.core.control.safety import oscillation
+from coldloop.core.control.safety import health
 from coldloop.core.optimisation.optimum import demand_range
 from coldloop.core.plants.limits import VALVE
 from coldloop.core.plants.site import SITES
@@ -131,7 +131,7 @@ def test_a_lasting_swing_is_reported_and_calms_the_moves_and_ok_comes_back(perio
     assert {reply.status for reply in replies[late]} == {"degraded"}
     assert "keeps swinging" in replies[late][0].message
     assert (replies[110].status, replies[-1].status) == ("ok", "ok")
-    monkeypatch.setattr(oscillation, "DETUNING", 1.0)
+    monkeypatch.setattr(health, "DETUNING", 1.0)
     assert travel < 0.9 * shaken(period, 40)[-1]
 
 

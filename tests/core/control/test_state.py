@@ -1,6 +1,8 @@
 """The controller's `state` string: what it holds, and that those of every release still open."""
 
+import copy
 import json
+import pickle
 import re
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import coldloop
-from coldloop.core.control.estimation.estimate import ESTIMATE
 from coldloop.core.control.pnmpc.law import Pnmpc
 from coldloop.core.control.state.format import StateFormat
 from coldloop.core.control.state.quantisation import DITHERS, BitPacker, Quantiser
+from coldloop.core.control.state.sections import Section
 from coldloop.core.optimisation.optimum import default_inputs
 from validation.support import (
     INPUTS,
@@ -21,6 +23,7 @@ from validation.support import (
     ROOT,
     conductances,
     ideal_loop,
+    inputs,
     pick,
     plant,
     reading,
@@ -41,7 +44,6 @@ def test_the_state_fits_a_bms_point_and_is_all_that_is_remembered():
 
 
 def test_replicas_agree_to_the_bit_whatever_each_has_done_before():
-    """A controller's buffers outlive a step, so each step must write all that it reads."""
     simulation = coldloop.Simulation(plant(), **pick(coldloop.optimize(cooling_w=700), INPUTS))
     _, moves = ideal_loop(coldloop.Controller(), simulation, 4, setpoint_cooling_w=600)
     outlet = {"setpoint_evaporator_secondary_out_c": -22.5}
@@ -120,16 +122,40 @@ def test_a_loop_that_an_earlier_release_ran_goes_on_without_a_bump(kind, version
     assert [each.cooling_w for each in samples] == pytest.approx([690] * 60, rel=2e-3)
 
 
-def test_the_state_has_room_for_two_more_inputs_and_their_factors():
-    law, at = Pnmpc(plant()), ESTIMATE.at
-    more = [ESTIMATE.items[place][0] for place in (at.applied, at.moves, at.log_factors)] * 2
-    today, grown = (
-        StateFormat(plant(), "pnmpc", [*law.quantisers, *added], law.upgrade)
-        for added in ([], more)
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+@pytest.mark.parametrize("settings", [{}, {"kind": "pi", "superheat_k": 7}])
+def test_a_copy_of_a_running_loop_goes_on_as_the_loop_does(clone, settings):
+    controller, simulation = coldloop.Controller(**settings), coldloop.Simulation(**inputs(38, 48))
+    _, (*_, last) = ideal_loop(controller, simulation, 3, setpoint_cooling_w=600)
+    runs = [
+        ideal_loop(*pair, 3, setpoint_cooling_w=600, state=last.state)
+        for pair in (clone((controller, simulation)), (controller, simulation))
+    ]
+    (copied, copied_moves), (own, own_moves) = runs
+    assert copied == own
+    assert [move.state for move in copied_moves] == [move.state for move in own_moves]
+
+
+def test_optional_sections_fit_a_bms_point_and_an_unknown_one_is_skipped():
+    law, timers = Pnmpc(plant()), Section(1, [Quantiser(0, 4000, 1)] * 16)
+    later = Section(2, [Quantiser(-50, 50, 0.01)] * 12)
+    none, one, both = (
+        StateFormat(plant(), "pnmpc", law.quantisers, law.upgrade, known)
+        for known in ([], [timers], [timers, later])
     )
-    state = today.decode(coldloop.Controller().step(**reading(), setpoint_cooling_w=600).state)
-    longer = state._replace(law_state=np.r_[state.law_state, [0] * len(more)])
-    assert len(grown.encode(longer)) <= 200
+    plain = coldloop.Controller().step(**reading(), setpoint_cooling_w=600).state
+    assert both.encode(both.decode(plain)) == plain
+    sections = {later: np.linspace(-11, 11, 12), timers: 200.0 * np.arange(16)}
+    text = both.encode(both.decode(plain)._replace(sections=sections))
+    assert 200 < len(text) <= 255
+    assert both.decode(text).sections[later] == pytest.approx(sections[later], abs=0.01)
+    assert {k: v.tolist() for k, v in one.decode(text).sections.items()} == {
+        timers: [*sections[timers]]
+    }
+    assert none.encode(none.decode(text)) == plain
+    assert (
+        coldloop.Controller().step(**reading(), setpoint_cooling_w=600, state=text).status == "ok"
+    )
 
 
 @given(st.floats(-60, 60))

@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import brentq
 
 import coldloop
+from coldloop.core.optimisation import search
 from coldloop.core.optimisation.neighbours import in_series
 from coldloop.core.optimisation.optimum import demand_range, optimum_at
-from coldloop.core.optimisation.problem import Problem
 from validation.support import INPUTS, inputs, mostly_long, pick, plant
 
 FEASIBLE = [("seville", d) for d in (300, 450, 600, 750, 800)] + [
@@ -104,12 +104,12 @@ def test_the_subcooling_corner_is_no_false_optimum():
     "name", mostly_long(["heat-pump", "air-chiller", "cold-room"], ["heat-pump"])
 )
 def test_optima_in_a_series_do_not_depend_on_their_order(name, goal, monkeypatch):
-    model, cold_starts, start = coldloop.load_plant(name), [], Problem.cold_start
+    model, cold_starts, start = coldloop.load_plant(name), [], search.usual_start
     demands = np.linspace(
         *demand_range(model, model.conditions, charge_is_free=goal == "global"), 30
     )
     monkeypatch.setattr(
-        Problem, "cold_start", lambda *a, **k: cold_starts.append(1) or start(*a, **k)
+        search, "usual_start", lambda *a, **k: cold_starts.append(1) or start(*a, **k)
     )
 
     def solved(order):

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from ...errors import InputError
-from ...fluids import library
-from ...optimisation.bounds import output_bounds
-from ...optimisation.explanations import frost_warning
-from ...plants.dew_points import BY_PRESSURES, by_pressures, saturation
-from ...plants.duty import COOLING, Duty
-from ...plants.hazards import discharge_warning, freezing_warning
-from ...plants.limits import LIMITED, PROTECTIVE
-from ...plants.plant import Plant, duty_of, kept_limits, per_plant
-from ...signals import ATMOSPHERE, DRY, Conditions
-from ..measurements import OUTLET
-from ..request import DISCHARGE, Request
-from ..sensor_faults import likely_cause, pressure_range
+from ..errors import InputError
+from ..fluids import library
+from ..optimisation.bounds import Bound, output_bounds
+from ..optimisation.explanations import frost_warning
+from ..plants.dew_points import BY_PRESSURES, by_pressures, saturation
+from ..plants.duty import COOLING, Duty
+from ..plants.hazards import discharge_warning, freezing_warning
+from ..plants.limits import PROTECTIVE
+from ..plants.plant import Plant, duty_of, kept_limits, per_plant
+from ..signals import ATMOSPHERE, DRY, Conditions
+from .measurements import OUTLET
+from .request import DISCHARGE, Request
+from .sensor_faults import likely_cause, pressure_range
 
-_LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
+_LOW = "evaporator_pressure_bara"
+_HIGH = "condenser_pressure_bara"
 _INLETS = (("evaporator_secondary_in_c", _LOW, 1), ("condenser_secondary_in_c", _HIGH, -1))
 _SLACK = 6.0  # K by which walls and slow sensors may seem to break the second law
 _WIDEST_APPROACH = 30.0  # K
@@ -25,6 +26,13 @@ _WARM_ROOM = 30.0  # °C, from which any plant may have to pull down
 _HOTTEST_ROOM = 45.0  # °C, from which one may in a heat wave
 _DESUPERHEATING = 10.0  # K by which hot gas can take a slow coolant past the condensing point
 _USUAL_SWING = 12.0  # K from the plant file's condition
+_SWAPPED = 1.2  # times the condensing pressure. Just after a start the two are alike.
+_CLEARLY_PAST = 0.02  # of a limit, unless its declaration says otherwise
+
+# When the pressures look like gauge ones.
+_GAUGE_MISS = 0.15  # of the evaporating pressure, which no error of the model's reaches
+_GAUGE_LEFT = 0.25  # of that miss, at most, once an atmosphere is added
+_GAUGE_HEAT = 0.1  # of the heat, within which it is as predicted
 
 
 def _celsius(fahrenheit: float) -> float:
@@ -40,7 +48,7 @@ def check_readings(plant: Plant, readings: Mapping[str, float], conditions: Cond
                 f"{name} = {readings[name]:g} is not allowed: expected {low:.3g} to {high:.3g} "
                 f"for {plant.refrigerant}{likely_cause(plant, name, readings[name])}"
             )
-    if _LOW in readings and readings[_LOW] > 1.2 * readings.get(_HIGH, high):
+    if _LOW in readings and readings[_LOW] > _SWAPPED * readings.get(_HIGH, high):
         raise InputError(
             f"{_LOW} = {readings[_LOW]:g} is above {_HIGH} = {readings[_HIGH]:g} with the "
             "compressor running; the two look swapped"
@@ -104,10 +112,11 @@ def check_not_gauge(request: Request, predicted: Sequence[float]) -> None:
     (low, high, outlet, *_), duty = request.measured, request.duty  # NaN passes every test
     miss = abs(low / predicted[0] - 1)
     if (
-        miss > 0.15
-        and abs((low + ATMOSPHERE) / predicted[0] - 1) < 0.25 * miss
+        miss > _GAUGE_MISS
+        and abs((low + ATMOSPHERE) / predicted[0] - 1) < _GAUGE_LEFT * miss
         and abs(high + ATMOSPHERE - predicted[1]) < abs(high - predicted[1])
-        and abs(outlet - predicted[OUTLET]) < 0.1 * duty.sign * (request.inlet - predicted[OUTLET])
+        and abs(outlet - predicted[OUTLET])
+        < _GAUGE_HEAT * duty.sign * (request.inlet - predicted[OUTLET])
     ):
         raise InputError(
             f"{_LOW} = {low:g} is one atmosphere under the {predicted[0]:.3g} that this "
@@ -117,13 +126,16 @@ def check_not_gauge(request: Request, predicted: Sequence[float]) -> None:
 
 def broken_protection(plant: Plant, readings: Mapping[str, float]) -> str:
     """Words for a reading that is clearly past a limit which protects the plant, if there is one."""
-    protections, by_pressure = _protections(plant)
-    if by_pressure and _LOW in readings and _HIGH in readings:
+    protections = _protections(plant)
+    if _LOW in readings and _HIGH in readings and any(b.name in BY_PRESSURES for b in protections):
         fluid, envelope = library.refrigerant(plant.refrigerant), plant.compressor.envelope
         readings = {**readings, **by_pressures(fluid, envelope, readings[_LOW], readings[_HIGH])}
-    for name, sign, limit, slack in protections:
-        if sign * (limit - readings.get(name, limit)) > slack:
-            return f"{name} = {readings[name]:.4g} is past its limit of {limit:g}."
+    for bound in protections:
+        excess = bound.sign * (bound.value - readings.get(bound.name, bound.value))
+        if excess > (PROTECTIVE[bound.name].clearly_past or _CLEARLY_PAST * bound.value):
+            return (
+                f"{bound.name} = {readings[bound.name]:.4g} is past its limit of {bound.value:g}."
+            )
     return ""
 
 
@@ -152,12 +164,5 @@ def frost_in(plant: Plant, readings: Mapping[str, float], conditions: Conditions
 
 
 @per_plant
-def _protections(plant: Plant) -> tuple[list[tuple[str, float, float, float]], bool]:
-    """Each one's signal, sign, value and clear excess, and whether any is of BY_PRESSURES."""
-    rows = zip(*(each.tolist() for each in output_bounds(kept_limits(plant))), strict=True)
-    found = [
-        (LIMITED[output], sign, limit, PROTECTIVE[LIMITED[output]].clearly_past or 0.02 * limit)
-        for output, sign, limit, _, protective, *_ in rows
-        if protective
-    ]
-    return found, any(name in BY_PRESSURES for name, *_ in found)
+def _protections(plant: Plant) -> list[Bound]:
+    return [bound for bound in output_bounds(kept_limits(plant)).each if bound.is_protective]
