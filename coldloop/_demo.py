@@ -8,9 +8,9 @@ from ._reports.run_files import save_loop
 from ._runs.fmu_loop import LoopResult, loop
 from ._runs.local_service import local_service
 from ._runs.run import Progress
-from ._runs.site import SiteName
 from ._studies.paper import DEMAND_W, INITIAL_POINTS
 from .core.models.balances import Model
+from .core.sites.simulated_site import SiteName
 from .fmu import python_fmu
 from .fmu.export import export_fmu
 from .fmu.platforms import this_platform

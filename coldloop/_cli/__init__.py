@@ -1,6 +1,6 @@
 """The command line. Each command imports what it needs, so that the others start quickly.
 
-May import: _demo, _field, _fleet, _reports, _runs, _studies, api, core, fmu.
+May import: _demo, _field, _parallel, _reports, _runs, _studies, api, core, fmu.
 """
 
 import io

@@ -16,7 +16,7 @@ from ..core.errors import BAD_INPUT, INFEASIBLE
 from .common import DEFAULT_PLANT, Settings, errors_as_json, settings
 
 if TYPE_CHECKING:
-    from .._fleet.work import Row
+    from .._parallel.work import Row
     from .._studies.fleet import Kind
     from ..core.plants.plant import Plant
 

@@ -83,7 +83,7 @@ def _free(points: PointsFile, plant: Plant) -> list[str]:
     return list(free_flows(plant, by_outlet=by_outlet))
 
 
-class Mover:
+class ControlAdviser:
     """`/pnmpc-step`, with its state."""
 
     def __init__(self, points: PointsFile, plant: Plant) -> None:
@@ -116,7 +116,7 @@ class Mover:
         """It goes on following the plant, and so can take over again without a bump."""
 
 
-class Setter:
+class SetpointAdviser:
     """`/supervise`, with its state."""
 
     def __init__(self, points: PointsFile, plant: Plant) -> None:
@@ -159,12 +159,16 @@ class Setter:
         self.state = self._before = ""
 
 
-def advisers_for(points: PointsFile) -> list[Mover | Setter]:
+def advisers_for(points: PointsFile) -> list[ControlAdviser | SetpointAdviser]:
     """One for a mode that writes. To watch, one for each kind of point under [write]."""
     known = {*points.read, *points.constants, *points.write}
     plant = with_duty(points.plant, DUTY_OF[demand_in(known)])
     if points.mode != "watch":
-        return [(Mover if points.mode == "control" else Setter)(points, plant)]
+        return [(ControlAdviser if points.mode == "control" else SetpointAdviser)(points, plant)]
     sets = SUPERHEAT in points.write or VALVE not in known
     moves = VALVE in points.write or not sets
-    return [kind(points, plant) for kind, wanted in ((Mover, moves), (Setter, sets)) if wanted]
+    return [
+        kind(points, plant)
+        for kind, wanted in ((ControlAdviser, moves), (SetpointAdviser, sets))
+        if wanted
+    ]

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..core.errors import BAD_INPUT, ColdloopError, InputError
-from .advisers import Advice, Mover, Setter
+from .advisers import Advice, ControlAdviser, SetpointAdviser
 from .commands import Commands
 from .inspection import Readings
 from .link import LinkError
@@ -31,7 +31,7 @@ def waiting(why: str) -> Advice:
 
 
 class Authority:
-    def __init__(self, commands: Commands, adviser: Mover | Setter) -> None:
+    def __init__(self, commands: Commands, adviser: ControlAdviser | SetpointAdviser) -> None:
         self._commands, self._adviser = commands, adviser
         self._sound_cycles, self._troubled_at = RESUMING, math.inf
         self.in_control, self.hand_backs = False, 0

@@ -10,7 +10,15 @@ from ..core.errors import BAD_INPUT, InputError
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import SPEED, VALVE
 from ..core.tables.units import absolute_note, leaves_gauge_open
-from .advisers import SUPERHEAT, Advice, Mover, Setter, advisers_for, in_kg_s, in_pct
+from .advisers import (
+    SUPERHEAT,
+    Advice,
+    ControlAdviser,
+    SetpointAdviser,
+    advisers_for,
+    in_kg_s,
+    in_pct,
+)
 from .authority import WATCHDOG, Authority, Verdict
 from .commands import Commands, StaleReadingsError
 from .device_units import check_unit
@@ -73,7 +81,7 @@ class Connection:
         self._rested_at = -math.inf
         self._unwatched = False
         """Whether the plant may have had other inputs than ours since it was last read."""
-        self._asked: dict[Mover | Setter, tuple[float, Advice]] = {}
+        self._asked: dict[ControlAdviser | SetpointAdviser, tuple[float, Advice]] = {}
         self._advised: dict[str, float] = {}
         self._found_out: list[str] = []
         """The warnings that only the device could give."""
@@ -108,7 +116,7 @@ class Connection:
             found.append(
                 "There is no enable point under [read], so a defrost or an alarm takes no control away."
             )
-        if isinstance(self._advisers[0], Mover) and not self._read.keys() & {
+        if isinstance(self._advisers[0], ControlAdviser) and not self._read.keys() & {
             "superheat_k",
             "suction_temperature_c",
         }:

@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from .._runs.site import SEED, SiteName, site_named
 from ..core.errors import InputError, one_of
 from ..core.files import replacing
 from ..core.models.simulation import checked_values
@@ -21,6 +20,7 @@ from ..core.plants.plantfile import (
     load_plant,
     save_plant,
 )
+from ..core.sites.simulated_site import SEED, SiteName, site_named
 from .device_map import device_map, points_text
 from .emulated_plant import EmulatedPlant
 from .link import extra

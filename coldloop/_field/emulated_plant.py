@@ -3,8 +3,6 @@
 import math
 from collections.abc import Mapping
 
-from .._runs.local_controllers import LocalControllers
-from .._runs.site import SimulatedSite
 from ..core.calibration.prediction import holding_opening
 from ..core.components.compressor import START_SPEED
 from ..core.control.request import DISCHARGE, FIELDS
@@ -18,6 +16,8 @@ from ..core.plants.limits import FLOWS, MANIPULATED, SPEED, VALVE
 from ..core.plants.plant import Plant, duty_of
 from ..core.plants.site import Site
 from ..core.signals import CONDITIONS, DRY, Signal, significant
+from ..core.sites.local_controllers import LocalControllers
+from ..core.sites.simulated_site import SimulatedSite
 from .advisers import CONDENSING, SUPERHEAT
 from .authority import WATCHDOG
 from .points_file import ENABLE, HEARTBEAT, READABLE, WRITABLE

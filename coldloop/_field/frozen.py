@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .._runs.site import SimulatedSite
 from ..core.calibration.prediction import holding_opening
 from ..core.control.request import DISCHARGE, SENSORS
 from ..core.errors import ColdloopError
@@ -21,6 +20,7 @@ from ..core.plants.limits import MANIPULATED, SPEED, VALVE
 from ..core.plants.plant import Plant
 from ..core.plants.site import SITES, Site
 from ..core.signals import CONDITIONS
+from ..core.sites.simulated_site import SimulatedSite
 from .inspection import Readings
 from .point import Point
 

@@ -1,4 +1,4 @@
 """Every picture and every page that is written to a file.
 
-May import: _fleet, _runs, _studies, core.
+May import: _parallel, _runs, _studies, core.
 """

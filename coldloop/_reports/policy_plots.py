@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._fleet.work import Row
+from .._parallel.work import Row
 from .._studies.policies import POLICIES
 from .plots import COLOURS
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from .._fleet.work import Row
+from .._parallel.work import Row
 from .._studies.sweeps import COMPARED, CORNERS, USUAL
 from ..core.fluids import library
 from ..core.plants.plant import Plant, duty_of

@@ -1,4 +1,4 @@
-"""Runs in time: open loop, and closed loop behind a simulated site, with their KPIs. It draws nothing.
+"""Runs in time: open loop and closed loop, with their KPIs. It draws nothing.
 
 May import: api, core, fmu.
 """

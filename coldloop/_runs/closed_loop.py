@@ -10,10 +10,10 @@ from ..core.plants.duty import COOLING
 from ..core.plants.flows import free_flows
 from ..core.plants.site import SITES, Site
 from ..core.signals import CONDITIONS, INPUTS
+from ..core.sites.polling import Reply, Schedule, Script, moments
+from ..core.sites.simulated_site import RunningPlant, SimulatedSite
 from .kpis import Kpis, measure
-from .polling import Reply, Schedule, Script, moments
 from .run import Run
-from .site import RunningPlant, SimulatedSite
 
 
 class Outcome(NamedTuple):

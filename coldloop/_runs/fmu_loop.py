@@ -16,12 +16,12 @@ from ..core.plants.flows import free_flows
 from ..core.plants.plant import with_duty
 from ..core.plants.plantfile import plant_from
 from ..core.signals import CONDITIONS, Signal
+from ..core.sites.local_controllers import USUAL_PERIOD, Head, LocalControllers, Supervised
+from ..core.sites.polling import POLL, Reply, Schedule, moments
+from ..core.sites.simulated_site import SEED, SimulatedSite, SiteName, site_named
 from ..fmu.host import hosted
 from .kpis import Kpis, measure
-from .local_controllers import USUAL_PERIOD, Head, LocalControllers, Supervised
-from .polling import POLL, Reply, Schedule, moments
 from .run import Progress, Run
-from .site import SEED, SimulatedSite, SiteName, site_named
 
 _MINUTES = Signal("minutes", "Length of the run", 0.01, 1e6)
 _OPEN_MINUTES = Signal("open_minutes", "Time before the loop is closed", 0, 1e6)

@@ -1,4 +1,4 @@
 """Studies that run the optimiser or a controller over many cases.
 
-May import: _fleet, _runs, core.
+May import: _parallel, _runs, core.
 """

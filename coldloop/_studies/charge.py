@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fleet.work import OK, Plan, Row, Steps, Work, run_here
+from .._parallel.work import OK, Plan, Row, Steps, Work, run_here
 from .._runs.run import Progress
 from ..core.errors import ColdloopError, InfeasibleError, NoSolutionError
 from ..core.models.variables import parameter_vector

@@ -7,18 +7,18 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
-from .._fleet.journal import open_journal
-from .._fleet.pools import Pool, choose_pool
-from .._fleet.runner import Planner, Runner
-from .._fleet.work import OK, Row
+from .._parallel.journal import open_journal
+from .._parallel.pools import Pool, choose_pool
+from .._parallel.runner import Planner, Runner
+from .._parallel.work import OK, Row
 from .._runs.csv_files import growing_csv
 from .._runs.run import Progress, Values
-from .._runs.site import SEED, SiteName, check_site_name
 from ..core.errors import InputError, one_of, shown
 from ..core.optimisation.practice import HELD_SUPERHEAT
 from ..core.plants.plant import Plant, check_conditions
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, built_in_plants, load_plant
 from ..core.signals import SIGNALS
+from ..core.sites.simulated_site import SEED, SiteName, check_site_name
 from ..core.tables.grid import WORKBOOKS
 from ..core.tables.reader import TableLike
 from . import charge, robustness, sweeps

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._fleet.work import Row, Steps, Work
+from .._parallel.work import Row, Steps, Work
 from ..core.errors import InfeasibleError
 from ..core.numerics.symbolic import Array
 from ..core.optimisation.demand import demand_of

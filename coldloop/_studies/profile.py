@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from .._fleet.work import OK, Plan, Row, Work
+from .._parallel.work import OK, Plan, Row, Work
 from ..core.errors import InputError
 from ..core.optimisation.demand import DEMANDS, DUTY_OF, Demand, demand_of, require_flows
 from ..core.optimisation.optimum import Optimum, optimize

@@ -5,9 +5,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from .._fleet.work import OK, Plan, Row, Work
+from .._parallel.work import OK, Plan, Row, Work
 from .._runs.closed_loop import Outcome, close_loop
-from .._runs.site import site_named
 from ..core.control.controller import Controller
 from ..core.control.estimation.factors import UNCERTAIN
 from ..core.models.simulation import Simulator
@@ -17,6 +16,7 @@ from ..core.plants.flows import free_flows
 from ..core.plants.plant import Plant, conditions_with, duty_of, parameters_of
 from ..core.plants.site import SITES, Site
 from ..core.signals import Signal, signals_of
+from ..core.sites.simulated_site import site_named
 
 RUNS = Signal("runs", "Runs for each plant", 1, 1e6, whole=True)
 ERROR = Signal("error_pct", "Largest error in the charge and in each conductance", 0, 60)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fleet.work import OK, Plan, Row, Work
+from .._parallel.work import OK, Plan, Row, Work
 from .._runs.run import Progress
 from ..core.errors import InfeasibleError
 from ..core.optimisation.neighbours import in_series

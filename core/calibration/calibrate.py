@@ -148,7 +148,7 @@ def _with(plant: Plant, figures: Mapping[str, float], digits: int) -> Plant:
     return plant.changed({name: significant(value, digits) for name, value in figures.items()})
 
 
-class _Steadied(NamedTuple):
+class _CorrectedMeans(NamedTuple):
     averages: Averages
     walls: dict[str, Estimate]
     note: str = ""
@@ -156,13 +156,13 @@ class _Steadied(NamedTuple):
     """To refuse the fit."""
 
 
-def _steadied(plant: Plant, log: Log, averages: Averages) -> _Steadied:
+def _steadied(plant: Plant, log: Log, averages: Averages) -> _CorrectedMeans:
     """Where averaging is not sound, the dynamic model says what the steady cycle would be.
 
     That also gives the walls.
     """
     if averages.sound.all():
-        return _Steadied(averages, {})
+        return _CorrectedMeans(averages, {})
     part = f"In {1 - averages.sound.mean():.0%} of the points the plant is far from steady"
     why = "needs the valve's opening, and a row at least every two minutes"
     if can_simulate(log):
@@ -170,14 +170,16 @@ def _steadied(plant: Plant, log: Log, averages: Averages) -> _Steadied:
         try:
             model, walls = fit_runs(plant, log, few)
             if len((found := as_steady(model, log, few)).first) >= _FEWEST:
-                return _Steadied(found, walls, f"{part}, so the dynamic model was fitted there.")
+                return _CorrectedMeans(
+                    found, walls, f"{part}, so the dynamic model was fitted there."
+                )
             why = f"finds a steady cycle for only {len(found.first)} of them"
         except (NoSolutionError, InputError) as error:
             why = f"could not be fitted: {str(error).rstrip('.')}"
     text = f"{part}, but they were only averaged. The dynamic model {why}."
     if averages.starting.mean() > 0.5:
-        return _Steadied(averages, {}, reason=text)
-    return _Steadied(averages, {}, text)
+        return _CorrectedMeans(averages, {}, reason=text)
+    return _CorrectedMeans(averages, {}, text)
 
 
 def _fitted(

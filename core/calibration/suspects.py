@@ -33,18 +33,18 @@ _DISAGREES, _UNLIKE = (
 )
 
 
-class Vetted(NamedTuple):
+class ScreenedLog(NamedTuple):
     averages: Averages
     defects: list[Defect]
     verdict: Verdict
     note: str = ""
 
 
-def vet(log: Log, plant: Plant, averages: Averages) -> Vetted:
+def vet(log: Log, plant: Plant, averages: Averages) -> ScreenedLog:
     averages, defects, reason = within_balances(log, plant, averages)
     for _ in range(_ROUNDS):
         if reason or (fit := TrialFit(plant, averages.points)).lost.mean() > THROUGHOUT:
-            return Vetted(averages, defects, Verdict(reason))
+            return ScreenedLog(averages, defects, Verdict(reason))
         sensors = [each for each in biases(plant, averages.points) if each.sensor in log.sensors]
         flags = np.zeros(len(fit.lost), dtype=bool)
         rest, spared = without_spares(log, plant, averages, fit.figures)
@@ -59,9 +59,9 @@ def vet(log: Log, plant: Plant, averages: Averages) -> Vetted:
                     advice = (
                         "Fit the part that you trust, and audit the whole log against that plant."
                     )
-                    return Vetted(averages, defects, Verdict(f"{change} {advice}"))
+                    return ScreenedLog(averages, defects, Verdict(f"{change} {advice}"))
                 note = f"{change} The fit takes both, and is within {apart:.1%} of either."
-                return Vetted(averages, defects, steady_error(log, fit, sensors), note)
+                return ScreenedLog(averages, defects, steady_error(log, fit, sensors), note)
             what = _DISAGREES if found.signals else _UNLIKE
             defects += averages.defects(log, flags, found.signals, what)
             averages = _left_out(log, averages, flags, found.signals)
@@ -69,8 +69,8 @@ def vet(log: Log, plant: Plant, averages: Averages) -> Vetted:
             defects += averages.defects(log, odd, (), _UNLIKE)
             averages = averages.only(~odd)
         else:
-            return Vetted(averages, defects, steady_error(log, fit, sensors))
-    return Vetted(averages, defects, Verdict("Each sensor that is left out shows up another."))
+            return ScreenedLog(averages, defects, steady_error(log, fit, sensors))
+    return ScreenedLog(averages, defects, Verdict("Each sensor that is left out shows up another."))
 
 
 def without_spares(

@@ -31,9 +31,7 @@ TOLERANCE = 1e-5
 
 _MAX_ITERATIONS = 60  # ten times the usual
 _LONGEST_STEP = 0.3  # in any unknown. The model's slopes mean little beyond that.
-_AT_VERTEX = (
-    10.0  # times the tolerance. Where the constraints alone fix it, a step is Newton's own.
-)
+_AT_VERTEX = 10.0  # times the tolerance: a step that the constraints alone fix is Newton's own
 _REVERSAL = 0.3  # a step that undoes this part of the last one shrinks the trust region
 _WIDENING = 1.5  # of the trust region, after a step that reaches its edge
 _DIFFERENCE = 1e-5  # the step for second derivatives, from differences of the exact first ones

@@ -7,15 +7,15 @@ import numpy as np
 
 import coldloop
 from coldloop._runs.closed_loop import close_loop
-from coldloop._runs.local_controllers import LocalControllers, Supervised
-from coldloop._runs.polling import Schedule, moments
 from coldloop._runs.run import Run
-from coldloop._runs.site import SimulatedSite
 from coldloop.core.models.simulation import Simulator
 from coldloop.core.optimisation.optimum import default_inputs, demand_range, optimum_at
 from coldloop.core.plants.flows import free_flows
 from coldloop.core.plants.plant import conditions_with, duty_of
 from coldloop.core.plants.site import SITES
+from coldloop.core.sites.local_controllers import LocalControllers, Supervised
+from coldloop.core.sites.polling import Schedule, moments
+from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import conductances
 
 PLANTS = ("air-chiller", "propane-chiller", "cold-room")

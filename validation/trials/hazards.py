@@ -7,12 +7,12 @@ import numpy as np
 from CoolProp.CoolProp import PropsSI
 
 import coldloop
-from coldloop._runs.site import SimulatedSite
 from coldloop.core.calibration.prediction import holding_opening
 from coldloop.core.control.request import FIELDS
 from coldloop.core.models.simulation import Simulator
 from coldloop.core.optimisation.optimum import demand_range, optimum_at
 from coldloop.core.plants.site import SITES
+from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import INPUTS, inputs
 
 REFRIGERANTS = (

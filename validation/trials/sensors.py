@@ -6,11 +6,11 @@ from datetime import timedelta
 import numpy as np
 
 import coldloop
-from coldloop._runs.site import SimulatedSite
 from coldloop.core.calibration.prediction import holding_opening
 from coldloop.core.models.simulation import Simulator
 from coldloop.core.plants.plant import parameters_of
 from coldloop.core.plants.site import SITES
+from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import INPUTS, MEASURED, conductances, inputs, pick, plant
 from validation.trials.exports import COLD, FIRST, HOT, POWER, error_pct
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import coldloop
-from coldloop._runs.site import SimulatedSite
 from coldloop.core.models.simulation import Simulator
 from coldloop.core.plants.site import SITES
+from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import INPUTS, MEASURED, cli, inputs, mostly_long
 from validation.trials import exports, sensors
 from validation.trials.exports import COLD, HOT, POWER, START, TRUE, error_pct

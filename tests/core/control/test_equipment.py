@@ -5,9 +5,9 @@ import pytest
 
 import coldloop
 from coldloop._runs.closed_loop import close_loop
-from coldloop._runs.site import SimulatedSite
 from coldloop.core.plants.envelope import depths
 from coldloop.core.plants.site import SITES
+from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import INPUTS, MEASURED, equipped, pick, reading
 from validation.trials.sites import plants, smb, three_parts
 

@@ -7,14 +7,14 @@ from typing import Literal, Protocol, get_args
 
 import numpy as np
 
-from ..core.control.request import DISCHARGE, SENSORS
-from ..core.errors import InputError, one_of
-from ..core.fluids import library
-from ..core.numerics.symbolic import Array
-from ..core.plants.dew_points import PIPES, from_pipes, to_pipes
-from ..core.plants.limits import MANIPULATED, VALVE
-from ..core.plants.site import OUTLET_NOISE, SITES, Site
-from ..core.signals import CONDITIONS, DRY, Signal
+from ..control.request import DISCHARGE, SENSORS
+from ..errors import InputError, one_of
+from ..fluids import library
+from ..numerics.symbolic import Array
+from ..plants.dew_points import PIPES, from_pipes, to_pipes
+from ..plants.limits import MANIPULATED, VALVE
+from ..plants.site import OUTLET_NOISE, SITES, Site
+from ..signals import CONDITIONS, DRY, Signal
 
 SiteName = Literal["ideal", "ordinary", "slow", "file"]
 SEED = Signal("seed", "Of the random draws", 0, 2**32 - 1, whole=True)

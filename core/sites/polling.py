@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..core.signals import Signal
-from .run import Values
-from .site import SimulatedSite
+from ..signals import Signal
+from .simulated_site import SimulatedSite
 
 POLL = Signal("poll_s", "Time between calls to the controller", 0.1, 600)
 
+Values = Mapping[str, float]
 Script = Callable[[float], tuple[Values, Values]]
 """Time → what changes in the plant (conditions, charge), and the controller's setpoints and weights."""
 Reply = Mapping[str, Any]

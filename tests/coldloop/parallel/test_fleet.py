@@ -14,12 +14,12 @@ import pytest
 
 import coldloop
 from coldloop._cli import common, study_commands
-from coldloop._fleet import pools
-from coldloop._fleet.journal import Journal
-from coldloop._fleet.runner import Runner
-from coldloop._fleet.work import Work, run_batch, version
+from coldloop._parallel import pools
+from coldloop._parallel.journal import Journal
+from coldloop._parallel.runner import Runner
+from coldloop._parallel.work import Work, run_batch, version
 from coldloop._studies import robustness
-from tests.coldloop.fleet.cluster import dask_cluster, wait_until
+from tests.coldloop.parallel.cluster import dask_cluster, wait_until
 from validation.support import ROOT, cli, conductances, mostly_long, plant
 
 PROFILE = ROOT / "examples/profile.csv"
@@ -195,7 +195,7 @@ def test_a_changed_plant_is_worked_out_again(tmp_path):
 
 def test_changed_code_is_another_version(tmp_path):
     shutil.copytree(ROOT / "coldloop", tmp_path / "coldloop", ignore=lambda *_: ["__pycache__"])
-    script = "from coldloop._fleet.work import version; print(version())"
+    script = "from coldloop._parallel.work import version; print(version())"
 
     def printed():
         return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import coldloop
-from coldloop._runs.site import SimulatedSite
 from coldloop.core.plants.site import SITES, Site
+from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import inputs, plant
 
 OUTLET, LOW = "evaporator_secondary_out_c", "evaporator_pressure_bara"

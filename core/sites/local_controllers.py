@@ -9,21 +9,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
-from ..core.control.controller import Controller
-from ..core.errors import InputError, one_of
-from ..core.fluids import library
-from ..core.optimisation.practice import (
+from ..control.controller import Controller
+from ..errors import InputError, one_of
+from ..fluids import library
+from ..optimisation.practice import (
     HELD_SUPERHEAT,
     USUAL_SUPERHEAT,
     check_condensing,
     controls_head,
 )
-from ..core.plants.dew_points import saturation
-from ..core.plants.flows import FLOW_PCT, free_flows, from_percent, within_reach
-from ..core.plants.limits import FAN
-from ..core.plants.plant import Plant
-from ..core.plants.site import Site
-from ..core.signals import SIGNALS, Signal
+from ..plants.dew_points import saturation
+from ..plants.flows import FLOW_PCT, free_flows, from_percent, within_reach
+from ..plants.limits import FAN
+from ..plants.plant import Plant
+from ..plants.site import Site
+from ..signals import SIGNALS, Signal
 from .polling import Reply
 
 Head = Literal["fixed", "floating", "flow"]

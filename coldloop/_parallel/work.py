@@ -72,7 +72,7 @@ def version() -> str:
     """Changes with any code that could change a result by more than round-off."""
     package = Path(__file__).parents[1]
     parts = [
-        source_digest(package, f"{folder}*.py") for folder in ("_runs/", "_fleet/", "_studies/")
+        source_digest(package, f"{folder}*.py") for folder in ("_runs/", "_parallel/", "_studies/")
     ]
     return digest("".join([core_digest(), *parts, metadata.version("CoolProp")]))
 

@@ -1,0 +1,4 @@
+"""What stands around a simulated plant: its sensors, its own controllers, and a BMS that polls.
+
+May import: control, errors, fluids, numerics, optimisation, plants, signals.
+"""
