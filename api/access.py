@@ -20,6 +20,7 @@ def is_loopback(host: str) -> bool:
 
 
 def check_exposure(host: str, allow_no_token: bool) -> None:
+    """Refuse to serve other machines without a token, unless that is asked for."""
     if not (is_loopback(host) or os.environ.get(TOKEN_VARIABLE) or allow_no_token):
         raise InputError(
             f"host = {shown(host)} can be reached from other machines: set {TOKEN_VARIABLE}, or "
@@ -28,6 +29,7 @@ def check_exposure(host: str, allow_no_token: bool) -> None:
 
 
 def listening(host: str, port: int) -> socket.socket:
+    """A socket that listens there, or an error in words."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, port), family=family)
@@ -36,6 +38,7 @@ def listening(host: str, port: int) -> socket.socket:
 
 
 def authorise(request: Request, token: str | None) -> None:
+    """Refuse a request that lacks the token, if there is one."""
     if not token:
         return
     scheme, _, offered = request.headers.get("authorization", "").partition(" ")

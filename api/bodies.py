@@ -107,6 +107,7 @@ _DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=float)
 
 
 def optimum_reply(optimum: Optimum) -> Body:
+    """The flat reply of /optimize. Its message ends with any warnings."""
     message = "This is the best cycle within the limits"
     if optimum.outside_calibration:
         message += (
@@ -130,6 +131,7 @@ def refusal(status: str, message: str) -> Body:
 
 
 def error_reply(error: ColdloopError) -> Body:
+    """A refusal. That of an infeasible demand also has the range that can be met."""
     if isinstance(error, InfeasibleError):
         keys = (f"{end}_{duty.heat}" for duty in DUTIES.values() for end in ("min", "max"))
         ends = {key: getattr(error, key) for key in keys}

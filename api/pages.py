@@ -28,6 +28,7 @@ def add_pages(app: FastAPI) -> None:
 
 
 def add_page(app: FastAPI, page: str, script: str) -> None:
+    """Serve this page at /, with its script and the files that all pages share."""
     signals = SIGNALS | {RUN_FRACTION.name: RUN_FRACTION}
     labels = {name: [signal.label, signal.unit.symbol] for name, signal in signals.items()}
     files = {"/_page/signals.js": (f"export default {json.dumps(labels)};", "text/javascript")}

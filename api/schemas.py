@@ -49,7 +49,7 @@ def _flat(properties: Mapping[str, Schema], required: Iterable[str]) -> Schema:
 
 def _request(numbers: Mapping[str, Signal], texts: Mapping[str, Schema], required: Any) -> Schema:
     def number(signal: Signal) -> Schema:
-        beyond = OVERTRAVEL * (signal.name == VALVE)
+        beyond = OVERTRAVEL if signal.name == VALVE else 0.0
         ends = {"minimum": signal.low - beyond, "maximum": signal.high + beyond}
         finite = {key: end for key, end in ends.items() if math.isfinite(end)}
         kinds = ["number", "string"] + ([] if signal.name in required else ["null"])

@@ -53,6 +53,7 @@ class Service:
         compile_all()
 
     def plant_name(self, asked: str | None) -> str:
+        """That of the plant which a request asks for, or else of the first."""
         name = asked or next(iter(self.plants))
         if name not in self.plants:
             raise InputError(f"plant = {shown(name)} is not served: {suggest(name, self.plants)}")

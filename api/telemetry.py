@@ -55,6 +55,7 @@ class Telemetry:
             self._dropped.inc()
 
     def metrics(self) -> bytes:
+        """In Prometheus's text format."""
         registry = self._registry
         if SHARED_FOLDER in os.environ:  # several workers: the sum over them all
             registry = prometheus.CollectorRegistry()

@@ -36,6 +36,7 @@ def read_text(path: Path, *, legacy: bool = True) -> str:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    """Its tables, or an error that quotes the line at fault."""
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -67,7 +67,7 @@ def from_si(name: str, value: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class Signal:
-    """A named number: a signal, or a figure in a plant file."""
+    """A named number: a signal, or a parameter in a plant file."""
 
     name: str
     description: str

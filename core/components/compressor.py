@@ -62,10 +62,9 @@ def mismatch_work(compressor: Compressor, low: Isobar, suction: Point, high: Iso
     volumes = ca.fmax(compressor.built_in_volume_ratio, 1)
     reached = volumes ** (1 / k)
     excess = (reached / volumes - ratio ** (1 - k)) / (1 - k) + (ratio - reached) / volumes
-    paid = (compressor.built_in_volume_ratio > 0) - compressor.over_compression_relief * (
-        (compressor.built_in_volume_ratio > 0) * (ratio < reached)
-    )
-    return paid * excess * low.pressure / low.density(suction)
+    part_lost = ca.if_else(ratio < reached, 1 - compressor.over_compression_relief, 1)
+    part_lost = ca.if_else(compressor.built_in_volume_ratio > 0, part_lost, 0)
+    return part_lost * excess * low.pressure / low.density(suction)
 
 
 def compress(

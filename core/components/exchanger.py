@@ -103,8 +103,8 @@ class Side:
         if region is None:
             complete, reach = positive(profile.outlet), positive(past)
         else:
-            complete = (region != Region.TWO_PHASE) * profile.outlet
-            reach = (region == Region.SINGLE_PHASE) * past
+            complete = ca.if_else(region == Region.TWO_PHASE, 0, profile.outlet)
+            reach = ca.if_else(region == Region.SINGLE_PHASE, past, 0)
         self.shortfall = complete - profile.outlet
         self.beyond = positive(past - FULL)  # all outlet phase, this far past the dome
         self.before = positive(-profile.outlet - 1)  # all inlet phase, this far short of it
@@ -229,9 +229,11 @@ class Side:
         """The number of the mode, as the signal table lists them."""
         has_outlet_zone = self._past_receiver > 0
         if self.evaporates:
-            mixed, all_inlet, all_outlet = 2 - has_outlet_zone, 4, 3
+            mixed, all_inlet, all_outlet = ca.if_else(has_outlet_zone, 1, 2), 4, 3
         else:
-            mixed = 2 - has_outlet_zone + 2 * (self.inlet_zone.share < _TRACE)
+            with_vapour = ca.if_else(has_outlet_zone, 1, 2)
+            without_vapour = ca.if_else(has_outlet_zone, 3, 4)
+            mixed = ca.if_else(self.inlet_zone.share < _TRACE, without_vapour, with_vapour)
             all_inlet, all_outlet = 5, 6
         mode = ca.if_else(self._all_inlet_phase, all_inlet, mixed)
         return ca.if_else(self._all_outlet_phase, all_outlet, mode)

@@ -25,7 +25,7 @@ def valve_flow(
 def blow_through(valve: Valve, suction_density: Expr, suction_excess: Expr) -> Expr:
     """Flow past the compressor's own check valves once suction is the higher pressure.
 
-    It relieves a flooded evaporator that warms up. Lacking a figure, the path is as wide as the
+    It relieves a flooded evaporator that warms up. Lacking data, the path is as wide as the
     open expansion valve.
     """
     drop = positive(suction_excess - CRACKING_DROP, CRACKING_DROP / 2)

@@ -30,8 +30,8 @@ _SWAPPED = 1.2  # times the condensing pressure. Just after a start the two are 
 _CLEARLY_PAST = 0.02  # of a limit, unless its declaration says otherwise
 
 # When the pressures look like gauge ones.
-_GAUGE_MISS = 0.15  # of the evaporating pressure, which no error of the model's reaches
-_GAUGE_LEFT = 0.25  # of that miss, at most, once an atmosphere is added
+_GAUGE_ERROR = 0.15  # of the evaporating pressure, which no error of the model's reaches
+_GAUGE_LEFT = 0.25  # of that error, at most, once an atmosphere is added
 _GAUGE_HEAT = 0.1  # of the heat, within which it is as predicted
 
 
@@ -110,10 +110,10 @@ def check_not_gauge(request: Request, predicted: Sequence[float]) -> None:
     A starved evaporator has a low pressure too, but it also cools less.
     """
     (low, high, outlet, *_), duty = request.measured, request.duty  # NaN passes every test
-    miss = abs(low / predicted[0] - 1)
+    error = abs(low / predicted[0] - 1)
     if (
-        miss > _GAUGE_MISS
-        and abs((low + ATMOSPHERE) / predicted[0] - 1) < _GAUGE_LEFT * miss
+        error > _GAUGE_ERROR
+        and abs((low + ATMOSPHERE) / predicted[0] - 1) < _GAUGE_LEFT * error
         and abs(high + ATMOSPHERE - predicted[1]) < abs(high - predicted[1])
         and abs(outlet - predicted[OUTLET])
         < _GAUGE_HEAT * duty.sign * (request.inlet - predicted[OUTLET])

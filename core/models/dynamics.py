@@ -49,6 +49,7 @@ class Readings(NamedTuple):
 
 @kernel
 def read(model: Model, layout: Layout, /, state: Expr, parameters: Expr) -> Readings:
+    """Every signal of a state, as people and hosts are shown it."""
     circuit = Circuit.of(layout, state, parameters)
     signals = circuit.readings()
     limits = column(edge.limit(circuit) for edge in VALIDITY_LIMITS[model])

@@ -84,12 +84,14 @@ class Simulator:
         return Sample(**values)
 
     def read(self) -> dict[str, float]:
+        """Every signal, now."""
         values = self._model.readings(self.state, self._parameters)
         values.update(zip(TOTALS, self._totals, strict=False))
         values["time_s"] = self.time
         return values
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> None:
+        """Change these parameters, and hold them for so long."""
         for store in self._model.layout.stores:
             if store.level in changes:
                 raise InputError(
@@ -137,6 +139,7 @@ class Simulator:
 
     @classmethod
     def restored(cls, plant: Plant, model: Model, snapshot: Snapshot) -> "Simulator":
+        """The simulator of which this is a snapshot."""
         self = cls.__new__(cls)
         self.plant, self._model = plant, dynamics(model, Layout.in_time(plant))
         self.time, self._step = snapshot.time, snapshot.step

@@ -52,7 +52,7 @@ class Layout(NamedTuple):
     evaporator: tuple[Arrangement, Secondary]
     condenser: tuple[Arrangement, Secondary]
     has_lines: bool = False
-    """Without lines the equations are much shorter, and their figures have no effect."""
+    """Without lines the equations are much shorter, and their parameters have no effect."""
     duty: Duty = COOLING
     envelope: Envelope | None = None
     flows: tuple[str, ...] = ()
@@ -181,6 +181,7 @@ class Parameters:
         return Moisture(self.si("evaporator_dew_point_c"), **self.section("wet_coil"))
 
     def side(self, name: str, profile: ExchangerState, region: Expr | None = None) -> Side:
+        """One exchanger's refrigerant side, with its conductances at the present secondary flow."""
         arrangement, secondary = getattr(self.layout, name)
         values = self.section(name)
         rated = ca.fmax(self.si(f"{name}_secondary_flow_kg_s") / values["rated_flow_kg_s"], _STILL)

@@ -53,6 +53,7 @@ def _words(command: str) -> list[str]:
 
 
 def c_source(*functions: Any) -> str:
+    """The C that evaluates these CasADi functions."""
     generator = ca.CodeGenerator("kernel.c")
     for function in functions:
         generator.add(function)

@@ -11,7 +11,16 @@ if a first step fails, or no time is to pass, does the state jump to the new par
 import casadi as ca
 
 from .integration import Job, March, Matrices, Phase, Solve, Status
-from .newton import INSTANT, Equations, Linear, aim_of, aimed, gains_of, length_of, start_of
+from .newton import (
+    INSTANT,
+    Equations,
+    FactorisedJacobian,
+    aim_of,
+    aimed,
+    gains_of,
+    length_of,
+    start_of,
+)
 from .symbolic import Expr, choose, clip
 from .tableau import ERROR, STAGES
 
@@ -20,17 +29,17 @@ _CORNER = 1e-3  # s. A step must be longer to be of order 3, or to be cut for le
 _ROUGH = 0.01  # the tolerance from which Euler's method is used alone
 _CALM = 4.0  # advances that a carried step must span for that to be tried first
 _EULER_PART = 0.1  # of the tolerance. Its errors add up faster.
-_LARGE_MOVE, _LARGE_ALLOWANCE = (
-    0.015,
-    16.0,
-)  # a step that moves so far may have so many tolerances more
+_LARGE_MOVE = 0.015  # of the state in one step. An error matters less beside such a move,
+_LARGE_ALLOWANCE = 16.0  # so it may then be this many tolerances larger
 _WORTH_RENEWING = 1.5  # the growth for which a step gives up its Jacobian
-_FADINGS, _SLOWEST_FADING = 3, 0.9  # stages for which an error is followed; what each may then keep
-_FARTHEST_GUESS = 0.05
-_SMALLEST_BLEND = 1e-6
+_FADINGS = 3  # stages for which a step's error is followed
+_SLOWEST_FADING = 0.9  # the most of it that each later stage is taken to keep
+_FARTHEST_GUESS = 0.05  # in the state, by which a step's first trial is extrapolated
+_SMALLEST_BLEND = 1e-6  # of a change in the parameters. If no such part can be jumped, it is stuck.
 
 
 def begin(equations: Equations, march: March, solve: Solve, old: Expr) -> tuple[March, Solve]:
+    """The first job of an advance: choose the method and the length of its first step."""
     # Rates over less than an instant would be round-off.
     remaining = ca.if_else(march.remaining >= INSTANT, march.remaining, 0)
     march = march._replace(remaining=remaining, step=ca.fmax(march.step, _CORNER))
@@ -52,11 +61,16 @@ def _span(march: March) -> Expr:
 def decide(
     equations: Equations, march: March, solve: Solve, matrices: Matrices, error_weights: Expr
 ) -> tuple[March, Solve]:
-    linear, jumping = Linear(equations, matrices, length_of(march)), march.phase <= Phase.JUMP
+    """Accept or reject the step that has just been solved, and set up the next."""
+    linear, jumping = (
+        FactorisedJacobian(equations, matrices, length_of(march)),
+        march.phase <= Phase.JUMP,
+    )
     gained = gains_of(solve) @ ca.DM(STAGES[-1])
     reached = march.stores + ca.if_else(march.phase == Phase.STEP, gained, gains_of(solve)[:, 0])
     moved = ca.fmin(ca.norm_inf(error_weights * (solve.base - march.state)) / _LARGE_MOVE, 1)
-    allowed = march.tolerance * (1 + (march.tolerance < _ROUGH) * _LARGE_ALLOWANCE * moved)
+    allowance = ca.if_else(march.tolerance < _ROUGH, _LARGE_ALLOWANCE * moved, 0)
+    allowed = march.tolerance * (1 + allowance)
     error = _error(march, solve, linear, error_weights) / allowed
     error = ca.if_else(error >= 0, error, ca.inf)
     measured = march._replace(
@@ -85,7 +99,7 @@ def decide(
     )
 
 
-def _error(march: March, solve: Solve, linear: Linear, weights: Expr) -> Expr:
+def _error(march: March, solve: Solve, linear: FactorisedJacobian, weights: Expr) -> Expr:
     """Of the step, in the state: what will be left of it at the advance's end.
 
     Nobody sees the moments between, so the quickest states need not be followed. The error is carried

@@ -38,8 +38,8 @@ class Equations(NamedTuple):
         return [self.slopes.sparsity_out(self.slopes.n_out() - back) for back in (3, 2, 1)]
 
 
-class Linear:
-    """`Matrices` at work, for stages of this length."""
+class FactorisedJacobian:
+    """Solves linear systems by the factors in `Matrices`, for stages of this length."""
 
     def __init__(self, equations: Equations, matrices: Matrices, length: Expr) -> None:
         size, self._weights, self._length = matrices.weights.numel(), matrices.weights, length
@@ -47,7 +47,7 @@ class Linear:
         self._triangular = ca.SX(ca.Sparsity.upper(size), matrices.triangular)
         self._by_rates, self.stores, self.powers = map(ca.SX, equations.patterns, matrices[-3:])
 
-    def cure(self, residuals: Expr) -> Expr:
+    def newton_step(self, residuals: Expr) -> Expr:
         """The change in the state that takes them to zero."""
         left = ca.vertsplit(self._orthogonal.T @ (self._weights * -residuals))
         for row in reversed(range(len(left))):
@@ -58,7 +58,7 @@ class Linear:
 
     def response(self, added: Expr) -> Expr:
         """How far a stage's end moves if this is added to the stores at its start."""
-        return self.cure(self._by_rates @ added * (-1 / self._length))
+        return self.newton_step(self._by_rates @ added * (-1 / self._length))
 
 
 def length_of(march: March) -> Expr:
@@ -100,6 +100,7 @@ def aimed(solve: Solve, base: Expr, direction: Expr, farthest: float = LONGEST_M
 def refresh(
     equations: Equations, march: March, solve: Solve, parameters: Expr, old: Expr
 ) -> tuple[Solve, Matrices]:
+    """Take a new Jacobian, factorise it, and make one Newton iteration with it."""
     trial, aim = solve.base + solve.damping * solve.direction, aim_of(march)
     residuals, *values, jacobian, by_rates, stores, powers = equations.slopes(
         trial, start_of(march, solve), length_of(march), parameters + (1 - aim) * (old - parameters)
@@ -137,11 +138,9 @@ def _iterated(
 
     Else come half way back; or all the way, for a new Jacobian, if the direction was not exact.
     """
-    (residuals, stores, powers, in_range), linear = (
-        found,
-        Linear(equations, matrices, length_of(march)),
-    )
-    trial, direction = solve.base + solve.damping * solve.direction, linear.cure(residuals)
+    residuals, stores, powers, in_range = found
+    linear = FactorisedJacobian(equations, matrices, length_of(march))
+    trial, direction = solve.base + solve.damping * solve.direction, linear.newton_step(residuals)
     size = ca.norm_2(direction)
     rate = ca.fmin(size / (solve.damping * solve.size), 1)
     converged = size < _CONVERGED if fresh else size * rate < _LEFT

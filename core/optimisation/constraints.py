@@ -46,6 +46,7 @@ class Constraints(NamedTuple):
 
 @lru_cache(maxsize=256)
 def constraints_of(layout: Layout, limits: Limits, penalties: Penalties) -> Constraints:
+    """The bounds that follow from a plant's limits and from its fluid's range."""
     packing = packings(len(layout.flows)).values
     at, size = packing.at, packing.size
     lower = Side(np.full(size, -UNBOUNDED), np.ones(size), np.full(size, penalties.physical))

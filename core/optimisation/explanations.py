@@ -10,7 +10,7 @@ from ..signals import DRY, Conditions
 from .problem import Problem
 from .solution import Solution
 
-_FORCED = "This plant's fit was refused, and written with --force: its figures may be far off."
+_FORCED = "This plant's fit was refused, and written with --force: its parameters may be far off."
 UNKNOWN_CHARGE = (
     "The data to which this plant was fitted did not show its charge, so they cannot say whether "
     "another charge would be better. For that, fit it to a log that has the subcooling."

@@ -21,9 +21,7 @@ from .solution import Attempt, Solution
 _NO_OFFSETS = np.zeros(len(LIMITED))
 _PAST_CORNER = (0.0, 0.99)  # an outlet variable's range while its zone is there: the zone's share
 _SHORT_OF_CORNER = (-0.9, 0.0)  # and while the outlet is two-phase
-_TYPICAL_APPROACH = (
-    10.0  # K, which gives the size of a plant's heat from its evaporator's conductance
-)
+_TYPICAL_APPROACH = 10.0  # K. Times the evaporator's conductance, it is about a plant's heat.
 _POWER_WEIGHT = 2.0  # on the power over the demand, so that a usual power costs about 1
 _COP_WEIGHT = -0.3  # so that a usual COP is worth about as much
 _ROUND_OFF = 1 + 1e-9

@@ -102,6 +102,7 @@ class Packings(NamedTuple):
 
 @cache
 def packings(flow_count: int) -> Packings:
+    """Where the unknowns and the values lie in their vectors, with so many free flows."""
     free, profile = FreeUnknowns(0, 0, 0, [0] * flow_count), Profile(0, 0, 0, 0)
     values = Values(free, 0, 0, 0, 0, 0, 0, 0, 0, [0] * len(LIMITED))
     return Packings(Packing(Unknowns(free, profile, profile, 0)), Packing(values))

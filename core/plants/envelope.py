@@ -8,7 +8,8 @@ from ..numerics.symbolic import Expr
 from ..signals import SIGNALS
 
 Envelope = tuple[tuple[float, float], ...]
-_NAME, _MOST_CORNERS = "compressor.envelope", 20
+_NAME = "compressor.envelope"
+_MOST_CORNERS = 20  # makers draw about six
 _STRAIGHT = 1e-6  # K by which a corner may stand outside another's edge
 
 
@@ -31,6 +32,7 @@ def _edges(envelope: Envelope) -> list[tuple[float, float, float]]:
 
 
 def check_envelope(envelope: object) -> None:
+    """Refuse what is not a convex polygon of dew points."""
     if not (
         isinstance(envelope, tuple)
         and 3 <= len(envelope) <= _MOST_CORNERS

@@ -11,7 +11,8 @@ from typing import Any, Literal, NamedTuple
 from ..signals import number
 
 Range = tuple[float, float]
-SPEED, VALVE = "compressor_speed_hz", "valve_opening_pct"
+SPEED = "compressor_speed_hz"
+VALVE = "valve_opening_pct"
 FAN = "condenser_secondary_flow_kg_s"
 WITHIN_ENVELOPE = (0.0, 400.0)
 _INSIDE = 1.2  # K. At a small opening, a valve's backlash alone moves a dew point by most of this.
@@ -109,5 +110,7 @@ PROTECTIVE = {name: role for name, role in _ROLES.items() if isinstance(role, Pr
 FLOWS = {name: role.side for name, role in _ROLES.items() if isinstance(role, Flow)}
 LIMITED = tuple(name for name in _ROLES if name not in MANIPULATED and name not in FLOWS)
 """The outputs that a plant file can limit."""
-SPEED_AT, VALVE_AT = map(list(MANIPULATED).index, (SPEED, VALVE))
-"""Their places in a vector of MANIPULATED."""
+
+# Places in a vector of MANIPULATED.
+SPEED_AT = list(MANIPULATED).index(SPEED)
+VALVE_AT = list(MANIPULATED).index(VALVE)

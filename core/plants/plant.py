@@ -1,4 +1,4 @@
-"""A whole plant, checked, and what follows from its figures.
+"""A whole plant, checked, and what follows from its parameters.
 
 Users get a `Plant`, so what only coldloop needs is a function here, and not a method.
 """
@@ -50,7 +50,7 @@ PLANT_PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
     for section, kind in COMPONENTS.items()
     for name, signal in signals_of(kind, f"{section}.").items()
 }
-"""The charge and the components' figures, by dotted name."""
+"""The charge and the components' parameters, by dotted name."""
 VOLUMES = tuple(name for name in PLANT_PARAMETERS if name.endswith(".volume_m3"))
 """Those that hold refrigerant."""
 _FLAGS = ("forced", "charge_determined")  # of [calibration]
@@ -95,8 +95,8 @@ class Plant:
         for name, signal in signals_of(Control).items():
             signal.check(getattr(self.control, name), f"control.{name}")
         for name, signal in signals_of(Site).items():
-            if (figure := getattr(self.site, name)) is not None:
-                signal.check(figure, f"site.{name}")
+            if (value := getattr(self.site, name)) is not None:
+                signal.check(value, f"site.{name}")
         for section in ("limits", "calibration"):
             for name, signal in signals_of(SECTIONS[section]).items():
                 if (pair := getattr(getattr(self, section), name)) is not None:
@@ -127,7 +127,7 @@ class Plant:
         )
 
     def changed(self, changes: Mapping[str, Any]) -> "Plant":
-        """A copy with other figures, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
+        """A copy with other parameters, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
         known = [*PLANT_PARAMETERS, "duty", "compressor.envelope"]
         known += [f"calibration.{name}" for name in _FLAGS]
         known += [
@@ -138,7 +138,9 @@ class Plant:
         updates: dict[str, Any] = {}
         for name, value in changes.items():
             if name not in known and name != "name":
-                raise InputError(f"{shown(name)} is not a plant's figure: {suggest(name, known)}")
+                raise InputError(
+                    f"{shown(name)} is not a plant's parameter: {suggest(name, known)}"
+                )
             section, _, key = name.partition(".")
             if key:
                 value = replace(
@@ -275,6 +277,7 @@ def check_charge(plant: Plant, charge_kg: float) -> float:
 def check_conditions(
     values: Mapping[str, Any], signals: Mapping[str, Signal] = CONDITIONS
 ) -> dict[str, float]:
+    """The values as floats, if each is a condition within its range."""
     for name in values:
         if name not in signals:
             raise InputError(f"{shown(name)} is not a condition: {suggest(name, signals)}")

@@ -96,7 +96,6 @@ def format_plant(plant: Plant) -> str:
 def save_plant(plant: Plant, path: str | os.PathLike[str], comment: str = "") -> None:
     """Write a plant file, whole or not at all."""
     printable = "".join(each if each.isprintable() else " " for each in comment)
+    heading = f"# {printable}\n" if comment else ""
     with replacing(Path(path)) as scratch:
-        scratch.write_text(
-            f"# {printable}\n" * bool(comment) + format_plant(plant), encoding="utf-8"
-        )
+        scratch.write_text(heading + format_plant(plant), encoding="utf-8")

@@ -12,7 +12,7 @@ def _of_site(description: str, high: float) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Site:
-    """What stands between a plant and its controller. A figure that is None is not known."""
+    """What stands between a plant and its controller. A value that is None is not known."""
 
     temperature_lag_s: float | None = _of_site("Time constant of each temperature probe", 600)
     delay_s: float | None = _of_site("Age of every reading when it arrives", 300)
@@ -26,7 +26,7 @@ class Site:
     valve_lag_s: float | None = _of_site("Time constant of the valve's drive", 120)
 
     def filled_from(self, other: "Site") -> "Site":
-        """With the other's figures where its own are not known."""
+        """With the other's values where its own are not known."""
         return replace(other, **{k: v for k, v in vars(self).items() if v is not None})
 
 

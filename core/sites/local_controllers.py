@@ -34,7 +34,8 @@ USUAL_PERIOD = 300.0  # s
 _INLET = "condenser_secondary_in_c"
 _GAIN = 0.7  # of the approach: about what the condensing temperature does for the flow's logarithm
 _LEAST_APPROACH = 3.0  # K
-_PROPORTIONAL, _INTEGRAL_TIME = 0.3, 120.0  # for a process of gain 1, and s
+_PROPORTIONAL = 0.3  # of the fan's loop, for a process of gain 1
+_INTEGRAL_TIME = 120.0  # s. It is slow, so that it does not fight the valve's loop.
 
 
 class LocalControllers:
@@ -49,10 +50,8 @@ class LocalControllers:
         condensing_c: float | None = None,
     ) -> None:
         one_of("local", head, get_args(Head))
-        self._plant, self._holds_head = (
-            replace(plant, site=site),
-            controls_head(plant) and head != "flow",
-        )
+        self._plant = replace(plant, site=site)
+        self._holds_head = controls_head(plant) and head != "flow"
         if condensing_c is not None:
             check_condensing(plant, SIGNALS["condensing_c"].check(condensing_c))
             if head == "flow":
@@ -65,13 +64,12 @@ class LocalControllers:
         self._hold(HELD_SUPERHEAT.check(superheat_k))
 
     def _hold(self, superheat_k: float) -> None:
-        self._superheat, self._loops = (
-            superheat_k,
-            Controller(self._plant, "pi", superheat_k=superheat_k),
-        )
+        self._superheat = superheat_k
+        self._loops = Controller(self._plant, "pi", superheat_k=superheat_k)
 
     @property
     def in_force(self) -> dict[str, float]:
+        """The setpoints, as `/supervise` takes them."""
         found = {"setpoint_superheat_k": self._superheat}
         if self._holds_head and self._condensing is not None:
             found["setpoint_condensing_c"] = self._condensing

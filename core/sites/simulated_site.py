@@ -22,7 +22,8 @@ SEED = Signal("seed", "Of the random draws", 0, 2**32 - 1, whole=True)
 LONGEST_STEP = 2.5  # s for which the plant runs unwatched, where anything lags or comes late
 _ARRIVED = 1e-4  # % of opening. A valve this near to where it is going is there.
 _OUTLET = "evaporator_secondary_out_c"
-_LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
+_LOW = "evaporator_pressure_bara"
+_HIGH = "condenser_pressure_bara"
 _DEW_POINT = "evaporator_dew_point_c"
 _RARE = (_DEW_POINT, "condenser_secondary_out_c", DISCHARGE)
 """Sensors that most loops do without. Their noise is drawn apart, so that it leaves the others' alone."""
@@ -59,9 +60,8 @@ def _approach(step: float, time_constant: float) -> tuple[float, float]:
     """The part of a gap that a first-order lag leaves after a step, and on average during it."""
     if time_constant == 0:
         return 0.0, 0.0
-    return math.exp(-step / time_constant), -math.expm1(
-        -step / time_constant
-    ) * time_constant / step
+    lags = step / time_constant
+    return math.exp(-lags), -math.expm1(-lags) * time_constant / step
 
 
 class SimulatedSite:
@@ -82,14 +82,14 @@ class SimulatedSite:
         flows: Collection[str] = (),
     ) -> None:
         self._plant, self._fluid = plant, library.refrigerant(refrigerant)
-        figures = vars(site.filled_from(SITES["ideal"]))
-        self._lag, self._delay = figures["temperature_lag_s"], figures["delay_s"]
-        self._backlash, self._valve_lag = figures["valve_backlash_pct"], figures["valve_lag_s"]
-        self._noise = _TEMPERATURES * figures["temperature_noise_k"]
-        self._noise = self._noise + _PRESSURES * figures["pressure_noise_bar"]
+        stated = vars(site.filled_from(SITES["ideal"]))
+        self._lag, self._delay = stated["temperature_lag_s"], stated["delay_s"]
+        self._backlash, self._valve_lag = stated["valve_backlash_pct"], stated["valve_lag_s"]
+        self._noise = _TEMPERATURES * stated["temperature_noise_k"]
+        self._noise = self._noise + _PRESSURES * stated["pressure_noise_bar"]
         self._noise[[name.endswith("_out_c") for name in _SENSORS]] *= OUTLET_NOISE
-        self._resolution = _TEMPERATURES * figures["temperature_resolution_k"]
-        self._resolution = self._resolution + _PRESSURES * figures["pressure_resolution_bar"]
+        self._resolution = _TEMPERATURES * stated["temperature_resolution_k"]
+        self._resolution = self._resolution + _PRESSURES * stated["pressure_resolution_bar"]
         self._longest = longest_step if self._lag or self._delay or self._valve_lag else math.inf
         self._perfect = not (
             self._lag or self._delay or self._noise.any() or self._resolution.any()
@@ -118,7 +118,8 @@ class SimulatedSite:
         left, mean_left = _approach(step, self._valve_lag)
         for _ in range(count):
             gap = self._stem - self._drive
-            gap *= abs(gap) > _ARRIVED
+            if abs(gap) <= _ARRIVED:
+                gap = 0.0
             self._stem = self._drive + left * gap
             openings.append(self._drive + mean_left * gap)
             before = {**self.truth, **changes}

@@ -26,14 +26,16 @@ from .search import SUPERHEAT, SUPERHEAT_STEP, Search
 from .snapshot import corrected, fit_snapshot, learnt_exponents, total_power
 from .window import DEMAND, OUTLET, STEADY_TIME
 
-_WAIT, _WAIT_AFTER_UNDOING = 1200.0, 2400.0  # s. Together they allow four changes in any hour.
+_WAIT = 1200.0  # s for the plant to settle after a change
+_WAIT_AFTER_UNDOING = 2400.0  # s. With the above, that allows at most four changes in any hour.
 _MARGIN = 1.0  # K above the superheat's limit, for the errors of the valve's own loop
 _NO_LIMIT = (4.0, 30.0)  # K, for a plant whose file has no limits on its superheat
 _FOLLOWED = 1.2  # K within which the superheat is taken to be at the last setpoint
 LEAST_SUPERHEAT = 1.0  # K. The model cannot be fitted to less.
 _DIPS = 1.5  # recent dips under the superheat's limit that count
 _WORSE = 0.01  # of the total power
-_LEAST_CHANGES = 0.4, 0.03  # K of superheat, and a part of a flow
+_LEAST_SUPERHEAT_CHANGE = 0.4  # K. A smaller change is not worth writing,
+_LEAST_FLOW_CHANGE = 0.03  # nor is a smaller part of a flow.
 
 
 class Answer(NamedTuple):
@@ -48,7 +50,7 @@ def superheat_limits(plant: Plant) -> Range:
     return plant.limits.superheat_k or _NO_LIMIT
 
 
-def standing(plant: Plant, memory: Memory, report: Report | None) -> dict[str, float]:
+def present_setpoints(plant: Plant, memory: Memory, report: Report | None) -> dict[str, float]:
     """WRITTEN: those in force, or else the last that were written, or else what the plant now does."""
     found = dict.fromkeys(WRITTEN, 0.0) | {name: getattr(plant.conditions, name) for name in FLOWS}
     if report:
@@ -78,40 +80,42 @@ class Decision:
         self._demand = report.demand._replace(watts=self._means[DEMAND])
         self._now = {name: self._means[name] for name in CHOSEN}
         """The superheat here is its setpoint, where the plant follows that."""
-        self._setpoint = standing(plant, memory, report)[SUPERHEAT]
+        self._setpoint = present_setpoints(plant, memory, report)[SUPERHEAT]
         self._told = memory.has_written or SUPERHEAT in report.in_force
         if self._told and abs(self._now[SUPERHEAT] - self._setpoint) < _FOLLOWED:
             self._now[SUPERHEAT] = self._setpoint
 
-    def answer(self, mover: str, *, dipped: bool) -> Answer:
+    def answer(self, unsteady: str, *, dipped: bool) -> Answer:
+        """`unsteady` names a reading that has just moved, and `dipped` is a low superheat now."""
         memory, plant = self._memory, self._plant
         if dipped and memory.dips > _DIPS and (memory.trial.open or not memory.wait):
             return self._with_more_superheat()
         if memory.wait:
             return self._held(f"the plant has {math.ceil(memory.wait / 60)} more minutes to settle")
         pressures = {n: v for n, v in self._report.sensors.items() if n != SUPERHEAT}
-        urgent = broken_protection(plant, pressures) and not mover
+        urgent = broken_protection(plant, pressures) and not unsteady
         if memory.window.calm < STEADY_TIME and not (urgent and memory.window.calm):
             names = {OUTLET: duty_of(plant).outlet, DEMAND: "the demand"}
-            moved = f": {names.get(mover, mover)} has moved" if mover else ""
+            moved = f": {names.get(unsteady, unsteady)} has moved" if unsteady else ""
             return self._held(
                 f"the plant has not been steady for {STEADY_TIME / 60:g} minutes{moved}"
             )
         if self._means[SUPERHEAT] < LEAST_SUPERHEAT:
             return self._held("the evaporator is wet")
-        return (memory.trial.open and self._verdict()) or self._next_step()
+        undoing = self._judge_last_change() if memory.trial.open else None
+        return undoing or self._next_step()
 
     def _held(self, reason: str, status: Status = "ok") -> Answer:
         return Answer(self._memory, f"Nothing is changed, because {reason}.", status)
 
     def _search(self, log_factors: Any, watts: float | None = None) -> Search:
-        figures = corrected(self._plant, log_factors, self._memory.exponents)
+        parameters = corrected(self._plant, log_factors, self._memory.exponents)
         demand = self._demand
         if watts is not None:
             demand = demand._replace(watts=watts, name=demand.duty.heat)
-        return Search(self._plant, figures, self._means, demand)
+        return Search(self._plant, parameters, self._means, demand)
 
-    def _verdict(self) -> Answer | None:
+    def _judge_last_change(self) -> Answer | None:
         """On the last change, against what the plant as it then was would now take for this heat."""
         plant, memory, means = self._plant, self._memory, self._means
         before = dict(zip(CHOSEN, memory.trial.chosen, strict=True))
@@ -149,10 +153,12 @@ class Decision:
         wanted = max(self._setpoint + SUPERHEAT_STEP, low + _MARGIN)
         if memory.trial.open:
             wanted = max(wanted, memory.trial.setpoint)
-        if min(wanted, high) < self._setpoint + _LEAST_CHANGES[0]:
+        if min(wanted, high) < self._setpoint + _LEAST_SUPERHEAT_CHANGE:
             return self._held("the superheat keeps dipping, though its setpoint is at its highest")
         message = "The superheat keeps dipping far under its limit, so its setpoint is raised."
-        present = standing(self._plant, FIRST_MEMORY, self._report)  # the fan may have moved since
+        present = present_setpoints(
+            self._plant, FIRST_MEMORY, self._report
+        )  # the fan may have moved since
         return self._undone(present | {SUPERHEAT: min(wanted, high)}, {SUPERHEAT: -1}, message, 0.0)
 
     def _undone(
@@ -200,29 +206,30 @@ class Decision:
         now = search.at(self._now)
         # A valve that holds another superheat than it is told gets the same step, from its own setpoint.
         biased = SUPERHEAT in self._report.in_force and not search.wide_open(now)
-        bias, (low, high) = biased * (self._setpoint - self._now[SUPERHEAT]), ranges[SUPERHEAT]
+        bias = self._setpoint - self._now[SUPERHEAT] if biased else 0.0
+        low, high = ranges[SUPERHEAT]
         ranges[SUPERHEAT] = min(max(low, low - bias), high), high
-        reason = need = search.need(now, best := search.best(ranges, now), ranges)
+        best = search.best(ranges, now)
+        reason = need = search.need(now, best, ranges)
         if not need:
             search = search.content_with(now)
-            reason = search.gain(now, best := search.best(ranges, now))
+            best = search.best(ranges, now)
+            reason = search.gain(now, best)
         step, superheat = search.step(ranges, now, best, self._setpoint) if reason else (now, 0.0)
         setpoints = step.signals | {SUPERHEAT: min(max(superheat + bias, low), high)}
         known = biased or search.wide_open(now)
-        standing = self._now | ({SUPERHEAT: self._setpoint} if known else {})
-        if not (reason and _differing(setpoints, standing)):
+        present = self._now | ({SUPERHEAT: self._setpoint} if known else {})
+        if not (reason and _differing(setpoints, present)):
             return self._held("no other setpoints are clearly better")
         ratio = total_power(snapshot, means) / snapshot.cycle["total_power_w"]
-        trial = Trial(True, not need, [self._now[n] for n in CHOSEN], standing[SUPERHEAT], ratio)
+        trial = Trial(True, not need, [self._now[n] for n in CHOSEN], present[SUPERHEAT], ratio)
         memory = self._written(setpoints)._replace(wait=_WAIT, trial=trial, trial_age=0.0)
         message = f"Write these setpoints, because {reason}."
         return Answer(memory, message, changed=True, saving=step.saving_over(now))
 
 
 def _differing(one: Mapping[str, float], other: Mapping[str, float]) -> list[str]:
-    kelvins, part = _LEAST_CHANGES
-    return [
-        name
-        for name in CHOSEN
-        if abs(one[name] - other[name]) > (part * other[name] if name in FLOWS else kelvins)
-    ]
+    """Those of CHOSEN in which they clearly differ."""
+    least = {name: _LEAST_FLOW_CHANGE * other[name] for name in FLOWS}
+    least[SUPERHEAT] = _LEAST_SUPERHEAT_CHANGE
+    return [name for name in CHOSEN if abs(one[name] - other[name]) > least[name]]

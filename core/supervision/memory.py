@@ -63,7 +63,8 @@ class Memory(NamedTuple):
     turn: Any
 
 
-_DEW_POINT, _FLOW = Quantiser(-150, 250, 0.01), Quantiser(0, 1e4, 1e-7, 3e-4)
+_DEW_POINT = Quantiser(-150, 250, 0.01)
+_FLOW = Quantiser(0, 1e4, 1e-7, 3e-4)
 _CHOSEN = [Quantiser(0, 160, 0.01), *[_FLOW] * len(FLOWS)]
 _QUANTISERS = Memory(
     window=WINDOW_QUANTISERS,

@@ -44,17 +44,17 @@ class Outlook(NamedTuple):
 
 
 class Search:
-    """`figures` correct the plant's, and `readings` has the conditions."""
+    """`parameters` correct the plant's, and `readings` has the conditions."""
 
     def __init__(
         self,
         plant: Plant,
-        figures: Mapping[str, float],
+        parameters: Mapping[str, float],
         readings: Mapping[str, float],
         demand: Demand,
     ) -> None:
         self._plant, self._demand = plant, demand
-        self._given = {**figures, **{name: readings[name] for name in CONDITIONS}}
+        self._given = {**parameters, **{name: readings[name] for name in CONDITIONS}}
 
     def at(self, setpoints: Mapping[str, float]) -> Outlook:
         """With a superheat and both flows held, as the plant's own controllers would, whatever breaks."""
@@ -120,8 +120,8 @@ class Search:
             )
             if ours < -_CLEARLY_BROKEN and better > ours + _CLEARLY_BROKEN:
                 return bound.describe(kept=False).replace("cannot keep", "is past")
-        if self._miss(now) > self._miss(best) + _CLEARLY_SHORT:
-            return f"the demand is missed by {self._miss(now):.0%}"
+        if self._shortfall(now) > self._shortfall(best) + _CLEARLY_SHORT:
+            return f"the demand is missed by {self._shortfall(now):.0%}"
         return ""
 
     def gain(self, now: Outlook, best: Outlook) -> str:
@@ -129,7 +129,7 @@ class Search:
         saving = best.saving_over(now)
         return f"the best cycle takes {saving:.1%} less power" if saving > _WORTH else ""
 
-    def _miss(self, cycle: Outlook) -> float:
+    def _shortfall(self, cycle: Outlook) -> float:
         return abs(cycle.solution.run_fraction * cycle.solution.heat / self._demand.watts - 1)
 
     def _problem(

@@ -29,7 +29,8 @@ FACTORS = (
     Uncertain("auxiliary_power", tuple(f"{s}.auxiliary_power_w" for s in FLOWS.values()), 0.4, 4.0),
 )
 _NAMES = [each.name for each in FACTORS]
-_SWEPT, _CHARGE = _NAMES.index("swept_volume"), _NAMES.index("charge")
+_SWEPT = _NAMES.index("swept_volume")
+_CHARGE = _NAMES.index("charge")
 _CONDUCTANCES = [_NAMES.index(f"{side}_conductance") for side in FLOWS.values()]
 _MEMBERSHIP = np.array([[name in each.parameters for each in FACTORS] for name in PARAMETERS])
 _TELLING = ("evaporator_pressure_bara", "condenser_pressure_bara", OUTLET)
@@ -41,10 +42,10 @@ _ERRORS = {  # a part of the reading, and an amount
     **dict.fromkeys(POWERS, (0.01, 1.0)),
 }
 _SATURATED = 0.3  # K. Subcooling that reads less may be none at all.
-_CHARGE_SPREAD, _HELD = 0.25, 1e-4
-_UNLIKELY = (
-    36.0  # the sum of squares, in spreads and errors, past which the readings are not believed
-)
+_CHARGE_SPREAD = 0.25  # of its logarithm. It is wide, as the charge is seldom known.
+_HELD = 1e-4  # the spread of a factor that is not to move
+_UNLIKELY = 36.0  # the chi-square past which the readings are not believed: six standard deviations
+_METER_RATIO = 2.0  # a power that is so many times off the model's has the wrong unit or meter
 _LOST = 100.0  # errors, for a model that has no cycle
 _TELLING_CHANGE = 0.1  # of a flow's logarithm: such a change shows half of an exponent's error
 
@@ -60,15 +61,15 @@ class Snapshot(NamedTuple):
 def corrected(
     plant: Plant, log_factors: Sequence[float], exponents: Sequence[float]
 ) -> dict[str, float]:
-    """The figures that differ from the file's. `exponents` are added to each side's `flow_exponent`."""
-    figures = parameters_of(plant)
+    """The parameters that differ from the file's. `exponents` add to each side's `flow_exponent`."""
+    parameters = parameters_of(plant)
     found = {
-        name: figures[name] * math.exp(logarithm)
+        name: parameters[name] * math.exp(logarithm)
         for each, logarithm in zip(FACTORS, log_factors, strict=True)
         for name in each.parameters
     }
     for side, added in zip(FLOWS.values(), exponents, strict=True):
-        found[f"{side}.flow_exponent"] = min(max(figures[f"{side}.flow_exponent"] + added, 0), 1)
+        found[f"{side}.flow_exponent"] = min(max(parameters[f"{side}.flow_exponent"] + added, 0), 1)
     return found
 
 
@@ -98,14 +99,18 @@ def fit_snapshot(
 
     @lru_cache(maxsize=1)
     def evaluate(*x: float) -> tuple[Array, Array, Array]:
-        figures = corrected(plant, x, exponents)
-        (values,), (slopes,), _ = predict(figures)
+        parameters = corrected(plant, x, exponents)
+        (values,), (slopes,), _ = predict(parameters)
         sizes = np.zeros(len(PARAMETERS))
-        sizes[[PARAMETER_AT[name] for name in figures]] = list(figures.values())
+        sizes[[PARAMETER_AT[name] for name in parameters]] = list(parameters.values())
         weights = ~(saturated & (values[places] < _SATURATED)) / errors
-        misses = np.nan_to_num((values[places] - wanted) * weights, nan=_LOST)
+        of_readings = np.nan_to_num((values[places] - wanted) * weights, nan=_LOST)
         by_factor = (slopes[places] * sizes) @ _MEMBERSHIP * weights[:, None]
-        return np.r_[misses, (x - usual) / spreads], np.r_[by_factor, np.diag(1 / spreads)], values
+        return (
+            np.r_[of_readings, (x - usual) / spreads],
+            np.r_[by_factor, np.diag(1 / spreads)],
+            values,
+        )
 
     def residuals(x: Array) -> Array:
         return evaluate(*x)[0].copy()  # the robust loss rescales it in place
@@ -125,25 +130,28 @@ def fit_snapshot(
         ftol=1e-4,
         max_nfev=60,
     )
-    misses, _, values = evaluate(*found.x)
+    left, _, values = evaluate(*found.x)
     if not found.success or np.isnan(values).any():
         raise NoSolutionError("the model has no steady cycle for these readings")
     telling = [place for place, name in enumerate(names) if name in _TELLING]
     telling += [len(names) + place for place in (_CHARGE, _SWEPT, *_CONDUCTANCES)]
     cycle = dict(zip(PREDICTED, values.tolist(), strict=True))
-    return Snapshot(found.x, cycle, _doubt(readings, cycle, float(np.sum(misses[telling] ** 2))))
+    return Snapshot(found.x, cycle, _doubt(readings, cycle, float(np.sum(left[telling] ** 2))))
 
 
-def _doubt(readings: Mapping[str, float], cycle: Mapping[str, float], squares: float) -> str:
+def _doubt(readings: Mapping[str, float], cycle: Mapping[str, float], chi_square: float) -> str:
     for name in POWERS:
-        if name in readings and cycle[name] and not 1 / 2 < readings[name] / cycle[name] < 2:
+        ratio = readings[name] / cycle[name] if name in readings and cycle[name] else 1.0
+        if not 1 / _METER_RATIO < ratio < _METER_RATIO:
             return (
                 f"{name} = {readings[name]:g} is far from the model's. Check the meter and its unit"
             )
-    return (squares > _UNLIKELY) * (
-        "the pressures and the outlet are too far from the plant file's model. Check for gauge "
-        "pressures and wrong flows, or fit the file to the plant's log"
-    )
+    if chi_square > _UNLIKELY:
+        return (
+            "the pressures and the outlet are too far from the plant file's model. Check for gauge "
+            "pressures and wrong flows, or fit the file to the plant's log"
+        )
+    return ""
 
 
 def total_power(snapshot: Snapshot, readings: Mapping[str, float]) -> float:

@@ -19,7 +19,7 @@ from .decision import (
     LEAST_SUPERHEAT,
     Answer,
     Decision,
-    standing,
+    present_setpoints,
     superheat_limits,
 )
 from .memory import (
@@ -34,7 +34,8 @@ from .snapshot import charge_of
 from .window import EMPTY_WINDOW, next_window
 
 _LAPSE = 3600.0  # s without a call, or without a verdict on a change, after which the past is stale
-_DIP, _DIP_TIME = 1.0, 1800.0  # K under the limit that make a dip, and the s in which one fades
+_DIP = 1.0  # K of superheat under its limit that make a dip
+_DIP_TIME = 1800.0  # s in which a dip fades from the count
 
 
 def supervise(
@@ -56,7 +57,7 @@ def supervise(
         restart = f"The state {error}, so the supervisor started again. "
 
     answer, report = _answer(plant, _aged(memory, elapsed), fields, elapsed)
-    shown_now = standing(plant, answer.memory, None if answer.changed else report)
+    shown_now = present_setpoints(plant, answer.memory, None if answer.changed else report)
     status = "restarted" if restart and answer.status == "ok" else answer.status
     message = restart + answer.message
     if report:
@@ -105,12 +106,11 @@ def _answer(
         report = parse_report(plant, fields)
     except InputError as error:
         return Answer(blind, f"Nothing is changed, because {error}.", "no_data"), None
-    window, mover = next_window(memory.window, report.readings, elapsed)
+    window, unsteady = next_window(memory.window, report.readings, elapsed)
     dipped = report.readings[SUPERHEAT] < max(superheat_limits(plant)[0] - _DIP, LEAST_SUPERHEAT)
-    memory = memory._replace(
-        window=window, dips=memory.dips + dipped * min(elapsed / USUAL_ELAPSED, 1)
-    )
+    new_dips = min(elapsed / USUAL_ELAPSED, 1) if dipped else 0.0
+    memory = memory._replace(window=window, dips=memory.dips + new_dips)
     try:
-        return Decision(plant, memory, report).answer(mover, dipped=dipped), report
+        return Decision(plant, memory, report).answer(unsteady, dipped=dipped), report
     except SOLVER_FAILURES as error:
         return Answer(memory, f"Nothing is changed, because {error}.", "failed"), report

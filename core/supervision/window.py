@@ -12,7 +12,8 @@ from ..signals import CONDITIONS
 
 STEADY_TIME = 600.0  # s
 _MEAN_TIME = 300.0  # s. Readings that are further apart than this may differ by more.
-OUTLET, DEMAND = "outlet_c", "demand_w"
+OUTLET = "outlet_c"
+DEMAND = "demand_w"
 POWERS = ("compressor_power_w", "auxiliary_power_w", "total_power_w")
 
 
@@ -24,7 +25,8 @@ class _Watched(NamedTuple):
     kelvins: float = 0.0
 
 
-_TEMPERATURE, _POWER = Quantiser(-150, 600, 0.006), Quantiser(0, 1e9, 0.01, 6e-4)
+_TEMPERATURE = Quantiser(-150, 600, 0.006)
+_POWER = Quantiser(0, 1e9, 0.01, 6e-4)
 _PRESSURE = _Watched(Quantiser(0, 250, 1e-5, 2e-4), 0.025)
 _WATCHED = {
     "evaporator_pressure_bara": _PRESSURE,

@@ -22,7 +22,7 @@ def test_any_user_can_read_every_member_and_the_licences_are_there(export, kind)
     with zipfile.ZipFile(export("smb", kind)) as archive:
         assert {each.external_attr >> 16 & 0o777 for each in archive.infolist()} == {0o644, 0o755}
         assert max(each.extract_version for each in archive.infolist()) <= 20
-        for package in ["coldloop", "pythonfmu"][: 1 + (kind == "python")]:
+        for package in ["coldloop", "pythonfmu"] if kind == "python" else ["coldloop"]:
             assert f"{package}.txt".encode() in archive.read("documentation/licenses/license.txt")
             assert b"Permission is hereby" in archive.read(f"documentation/licenses/{package}.txt")
         needs = "documentation/externalDependencies.txt" in archive.namelist()

@@ -43,7 +43,7 @@ def name_server(addresses):
             head = struct.pack(">5H", 0x8180 if address else 0x8183, 1, bool(address), 0, 0)
             answer = struct.pack(">3HIH", 0xC00C, 1, 1, 600, 4) + socket.inet_aton(address or "0")
             sender.sendto(
-                query[:2] + head + query[12:] + answer * bool(address), self.client_address
+                query[:2] + head + query[12:] + (answer if address else b""), self.client_address
             )
 
     with socketserver.UDPServer(("127.0.0.1", 0), Handler) as server:
@@ -102,7 +102,7 @@ def test_control_goes_on_unchanged_when_a_replica_is_killed_or_moves(tmp_path, m
         for name in ("service-a", "service-b", "proxy"):
             start(name)
         dead_proxy = {"PATH": SEARCH, "http_proxy": f"http://127.0.0.1:{free_port()}"}
-        for name in ("service-a", *["proxy"] * bool(shutil.which("wget"))):
+        for name in ("service-a", *(["proxy"] if shutil.which("wget") else [])):
             check = SERVICES[name]["healthcheck"]["test"][1:]
             subprocess.run([local(word) for word in check], check=True, env=dead_proxy)
         for route in ("/optimize", "/pnmpc-step"):

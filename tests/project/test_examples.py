@@ -14,7 +14,8 @@ import pytest
 from coldloop._runs.local_service import free_port
 from validation.support import ROOT
 
-EXAMPLES, DEMAND = ROOT / "examples", 600
+EXAMPLES = ROOT / "examples"
+DEMAND = 600
 HALF_A_STEP = 12.5  # W, for 0.05 K: the outlet is read to 0.1 K, and falls by 2.4 K
 UNLIKE = ["compressor_speed_hz=38", "charge_kg=0.377", "condenser_secondary_in_c=22"]
 

@@ -122,6 +122,7 @@ class FeedbackFeedforward:
         return old.numbers.reshape(len(self.quantisers))
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
+        """The optimum's inputs, plus feedback on the projected errors."""
         require_sensible(request)
         plant, measured = self._plant, np.array(request.measured[: len(TRACKED)])
         held = np.zeros(len(INPUTS)) if law_state is None or stale else law_state

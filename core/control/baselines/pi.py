@@ -103,6 +103,7 @@ class ProportionalIntegral:
         )
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
+        """One step of both loops."""
         if request.pressures is not None:
             raise InputError("the PI loops take a demand alone, with no pressure setpoints")
         require_sensible(request)

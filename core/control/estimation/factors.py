@@ -76,6 +76,7 @@ def within_range(log_factors: Expr) -> Expr:
 
 
 def prior_spreads(*, subcooling_is_read: bool) -> list[float]:
+    """The standard deviation of each factor's logarithm, before any reading."""
     spreads = [each.spread for each in UNCERTAIN]
     if not subcooling_is_read:
         spreads[CHARGE_FACTOR] = _UNSEEN_CHARGE_SPREAD

@@ -47,6 +47,7 @@ _NOISIER = 1.4  # times the stated or the ordinary noise, that sound sensors may
 
 
 def site_priors(site: Site) -> SitePriors:
+    """What the estimator first believes of a site, from what the plant's file says of it."""
     drive = site.filled_from(_ORDINARY).valve_lag_s or 0.0
     is_instant = not (site.delay_s or site.temperature_lag_s or drive)
     lag, delay, backlash = _UNSTATED_LAG, _UNSTATED_DELAY, _UNSTATED_BACKLASH

@@ -47,6 +47,7 @@ class Pnmpc:
         return memory.to_numbers(memory.from_version_1(old, first_estimate(self._estimator.site)))
 
     def propose(self, request: Request, law_state: Array | None, *, stale: bool) -> Proposal:
+        """One step of the law, from a request and its last state to the next inputs and state."""
         plant, control = self._plant, self._plant.control
         elapsed = control.sample_time_s if stale else request.elapsed
         previous = None if law_state is None else memory.from_numbers(law_state)
@@ -93,7 +94,7 @@ class Pnmpc:
         return Proposal(
             inputs,
             memory.to_numbers(state),
-            shortfall=_lasting_miss(request, assessment) or target.shortfall,
+            shortfall=_lasting_error(request, assessment) or target.shortfall,
             restart="could not be carried on to these inputs and conditions"
             if has_restarted
             else "",
@@ -166,11 +167,11 @@ class Pnmpc:
         return ""
 
 
-def _lasting_miss(request: Request, assessment: Assessment) -> str:
+def _lasting_error(request: Request, assessment: Assessment) -> str:
     if not assessment.stays_off_demand:
         return ""
     return (
         f"The {request.duty.name} has stayed off the demand for minutes, and is now "
-        f"{assessment.miss:+.0%} off. Either the limits on one move hold it back, or the "
+        f"{assessment.error:+.0%} off. Either the limits on one move hold it back, or the "
         "compressor or the valve does not follow."
     )

@@ -46,7 +46,8 @@ class _Stored(NamedTuple):
     discharge_offset: Any
 
 
-_READINGS, _INLETS = len(MEASURED), len(INLETS)
+_READINGS = len(MEASURED)
+_INLETS = len(INLETS)
 _UNKNOWN = Quantiser(-3, 3, 2e-5, 4e-4)
 _EXCHANGER = ExchangerState(
     log_pressure=Quantiser(6.5, 17.1, 2.1e-5),

@@ -80,9 +80,8 @@ def choose_target(
         flows=reachable_flows(plant, request),
         tolerance=_TOLERANCE,
     )
-    demand = request.capacity_rate * (
-        drop + duty.sign * offsets.item(OUTLET)
-    )  # in the model's watts
+    models_drop = drop + duty.sign * offsets.item(OUTLET)
+    demand = request.capacity_rate * models_drop
     start = present_cycle(problem.layout.flows, estimation.estimate.state, estimation.parameters)
     cycle = None if was_relaxed else best_near(problem, start, demand, USUAL, strict=True)
     if cycle is None or not cycle.keeps_limits:

@@ -30,7 +30,7 @@ _NOISE_SPAN = 10.0  # standard deviations, from crest to trough, that months of 
 _IRREGULAR = 4.0  # times. Turns whose spacing differs by more belong to different swings.
 _NEW_DEMAND = 0.02  # a larger change explains any turns so far
 _FORGETTING_TIME = 3600.0  # s in which the detuning fades
-_CLEAR_MISS = 0.02  # of the demand
+_CLEAR_ERROR = 0.02  # of the demand
 _OFF_DEMAND_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
 _LEAST_DROP = 0.1  # K, so that it has a logarithm
 
@@ -64,7 +64,7 @@ class Health(NamedTuple):
 
 class Assessment(NamedTuple):
     health: Health
-    miss: float = 0.0
+    error: float = 0.0
     """The error in heat, as a part of the demand."""
     stays_off_demand: bool = False
 
@@ -110,15 +110,15 @@ def assess(
         detuning = min((1 + detuning) * DETUNING, MOST_DETUNING) - 1
 
     drop = readings[OUTLET]
-    miss = math.expm1(drop.smooth - wanted)
+    error = math.expm1(drop.smooth - wanted)
     if demand_has_moved or not demand.is_in_reach:
         off_time = 0.0
-    elif abs(miss) > _CLEAR_MISS + _NOISE_SPAN / 2 * BIAS_NOISE * drop.noise:
+    elif abs(error) > _CLEAR_ERROR + _NOISE_SPAN / 2 * BIAS_NOISE * drop.noise:
         off_time = health.off_demand_time + elapsed
     else:
         off_time = max(health.off_demand_time / 2 - elapsed, 0)
     stays_off = off_time > _OFF_DEMAND_TIME + 2 * estimation.estimate.probes.lateness
-    return Assessment(Health(tuple(swings), demand_anchor, detuning, off_time), miss, stays_off)
+    return Assessment(Health(tuple(swings), demand_anchor, detuning, off_time), error, stays_off)
 
 
 def quickest_lasting_swing(health: Health) -> tuple[int, float] | None:

@@ -18,7 +18,9 @@ _URGENT = 0.3  # K short of the wanted margin, from which it rises quickly
 _URGENT_TIME = 20.0  # s in which it then does
 _SPREADS = 1.5  # standard deviations of the estimated superheat that count
 _LARGEST_SPREAD = 2.0  # K
-_LARGEST_MISS = 3.0  # K. More is a one-off, such as a step in the weather, and would cost for long.
+_LARGEST_ERROR = (
+    3.0  # K. More is a one-off, such as a step in the weather, and would cost for long.
+)
 _PROVING_TIME = 60.0  # s, past two delays and two polls, in which readings show lost motion
 
 
@@ -76,13 +78,13 @@ def next_margin(margin: Margin, evidence: Evidence, slack_taken: float, elapsed:
         return math.exp(-elapsed / time_constant)
 
     noise, lateness = evidence.noise, evidence.lateness
-    miss = max(
+    error = max(
         -evidence.innovation - 2 * noise,
         abs(evidence.bias) - noise,
         min(_SPREADS * evidence.spread, _LARGEST_SPREAD),
     )
     misprediction = max(
-        margin.misprediction * part_left(40 + 3 * lateness), min(miss, _LARGEST_MISS)
+        margin.misprediction * part_left(40 + 3 * lateness), min(error, _LARGEST_ERROR)
     )
 
     wanted = min(evidence.steady_margin + misprediction, LARGEST_MARGIN)

@@ -34,6 +34,7 @@ def encode_sections(sections: Mapping[Section, Array], turn: int) -> bytes:
 
 
 def decode_sections(packed: bytes, known: Iterable[Section]) -> dict[Section, Array]:
+    """The numbers of each known section that is there."""
     found = {}
     while packed:
         if len(packed) < _HEAD or len(packed) < _HEAD + packed[1]:

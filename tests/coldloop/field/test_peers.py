@@ -21,7 +21,9 @@ from validation.trials.field import HOST, in_thread
 
 CYCLE = coldloop.optimize("water-chiller", cooling_w=32000, goal="reachable")
 HEAD = 'plant = "water-chiller"\nmode = "control"\nperiod_s = 0.01\n'
-PROPERTY, TYPE, VALUE = rusty.PropertyIdentifier, rusty.ObjectType, rusty.PropertyValue
+PROPERTY = rusty.PropertyIdentifier
+TYPE = rusty.ObjectType
+VALUE = rusty.PropertyValue
 ON_LOOPBACK = {"interface": HOST, "broadcast_address": HOST, "share_port_by_address": True}
 
 

@@ -37,7 +37,7 @@ def test_g_is_the_slope_of_the_nonlinear_prediction():
         now, outputs = state, []
         for sample in range(10):
             applied = held.copy()
-            applied[which] += size * (sample >= move)
+            applied[which] += size if sample >= move else 0
             now = model.advance(now, applied, 5, step=5, tolerance=np.inf).state
             outputs.append([model.readings(now, applied)[name] for name in MEASURED])
         return np.array(outputs)

@@ -118,7 +118,8 @@ def test_day_or_month_is_asked_and_never_guessed(tmp_path):
     assert days == [1, 31]
 
 
-SPEED, POWER = "compressor_speed_hz", "compressor_power_w"
+SPEED = "compressor_speed_hz"
+POWER = "compressor_power_w"
 HEAD = f"Time,{SPEED},{POWER}\n"
 ROWS = [f"2026-06-30 23:{minute},4{minute // 10},1{minute}0.5\n" for minute in (30, 40, 50)]
 RIGHT = {SPEED: [43, 44, 45], POWER: [1300.5, 1400.5, 1500.5]}
@@ -195,7 +196,7 @@ def save_workbook(path, sheets):
         for name, rows in sheets.items():
             sheet = book.add_sheet(name)
             for (row, column), cell in np.ndenumerate(np.array(rows, dtype=object)):
-                sheet.write(row, column, cell, *[style] * isinstance(cell, datetime))
+                sheet.write(row, column, cell, *([style] if isinstance(cell, datetime) else []))
     elif path.suffix == ".ods":
         book = opendocument.OpenDocumentSpreadsheet()
         kinds = {datetime: ("date", "datevalue"), float: ("float", "value")}

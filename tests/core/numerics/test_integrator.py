@@ -9,7 +9,8 @@ from coldloop.core.numerics.tableau import DIAGONAL, ERROR, STAGES
 from validation.support import inputs, plant
 
 A = np.array(STAGES)
-B, C = A[-1], A.sum(axis=1)
+B = A[-1]
+C = A.sum(axis=1)
 PRESSURES = [side.log_pressure for side in STATE_AT]
 
 

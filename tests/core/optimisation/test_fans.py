@@ -9,7 +9,8 @@ from validation.support import INPUTS, MEASURED, pick
 from validation.trials.fans import AIR, off_file, predictive, with_fan
 
 PLANT = with_fan("air-chiller")
-FAN, PUMP = "condenser_secondary_flow_kg_s", "evaporator_secondary_flow_kg_s"
+FAN = "condenser_secondary_flow_kg_s"
+PUMP = "evaporator_secondary_flow_kg_s"
 BOTH = PLANT.changed(
     {f"limits.{PUMP}": (0.4, 1.431), "limits.evaporator_secondary_out_c": (7.5, 20)}
 )

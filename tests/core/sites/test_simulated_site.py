@@ -12,8 +12,10 @@ from coldloop.core.plants.site import SITES, Site
 from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import inputs, plant
 
-OUTLET, LOW = "evaporator_secondary_out_c", "evaporator_pressure_bara"
-INLET, VALVE = "condenser_secondary_in_c", "valve_opening_pct"
+OUTLET = "evaporator_secondary_out_c"
+LOW = "evaporator_pressure_bara"
+INLET = "condenser_secondary_in_c"
+VALVE = "valve_opening_pct"
 
 
 class Scripted:

@@ -12,7 +12,9 @@ from coldloop.core.tables.cells import TEXT
 from coldloop.core.tables.columns import ColumnMap
 from coldloop.core.tables.times import Stamps, read_times
 
-DAY_FIRST, MONTH_FIRST, YEAR_FIRST = {"day_first": True}, {"day_first": False}, {"year_first": True}
+DAY_FIRST = {"day_first": True}
+MONTH_FIRST = {"day_first": False}
+YEAR_FIRST = {"year_first": True}
 DATES = {
     **dict.fromkeys(("%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d/%m/%y", "%d.%m.%y"), DAY_FIRST),
     **dict.fromkeys(("%d-%m-%y", "%d. %m. %Y", "%d %m %Y", "%d-%b-%y", "%d %b %y"), DAY_FIRST),
