@@ -84,12 +84,12 @@ def day():
     for name, (outcome, excess) in zip(
         loops.CONTROLLERS, each(loops.day, loops.CONTROLLERS), strict=True
     ):
-        figures = ", ".join(
+        kpis_text = ", ".join(
             f"{key} {value:.4g}" for key, value in vars(outcome.kpis).items() if value is not None
         )
         charges = outcome.run.estimated_charge_kg
         print(
-            f"{name}: {figures}, excess {excess:.2%}, charge {charges[360:1080].mean():.3f} "
+            f"{name}: {kpis_text}, excess {excess:.2%}, charge {charges[360:1080].mean():.3f} "
             f"to {charges[-720:].mean():.3f}"
         )
 

@@ -94,9 +94,9 @@ def _day(head_control, period):
     true = off_file(model, 0.75, 0.75, 0.9)
     script = fans.daily(demand_for(true, 0.65), days_of_weather=1)
     run, replies = fans.supervised_run(model, true, script, 30, head_control, period)
-    late = sum(reply["changed"] for reply in replies[int(25 * 3600 / period) :])
-    figures = (
-        sum(r["changed"] for r in replies),
+    late = sum(1 for reply in replies[int(25 * 3600 / period) :] if reply["changed"])
+    counts = (
+        sum(1 for reply in replies if reply["changed"]),
         fans.most_changes_in_an_hour(replies, period),
         late,
     )
@@ -109,7 +109,7 @@ def _day(head_control, period):
     )
     return (
         f"{head_control}, {period} s",
-        *map(str, figures),
+        *map(str, counts),
         f"{run.total_power_w[rows].sum() / least - 1:.2%}",
     )
 

@@ -67,7 +67,8 @@ def run_calm():
     """Sound sensors, while the demand and the weather wander. Nothing should be handed back."""
     for seed, plant in enumerate(PLANTS * 2):
         mode = "control" if seed < len(PLANTS) else "supervise"
-        site, random = ("ordinary", "slow")[seed % 2], np.random.default_rng(seed)
+        site = "slow" if seed % 2 else "ordinary"
+        random = np.random.default_rng(seed)
         with rig("modbus", plant, seed, site) as one:
             one.start(mode)
             demand, hot = one.demand, one.plant.site.truth["condenser_secondary_in_c"]
@@ -84,10 +85,8 @@ def memory(protocol):
     """Both commands as real processes, with the log and the live view. Linux only."""
     with tempfile.TemporaryDirectory() as folder:
         points, log = Path(folder, "points.toml"), Path(folder, "log.csv")
-        run, speed = (
-            [sys.executable, "-m", "coldloop"],
-            {"modbus": "600", "bacnet": "200"}[protocol],
-        )
+        run = [sys.executable, "-m", "coldloop"]
+        speed = {"modbus": "600", "bacnet": "200"}[protocol]
         device = [*run, "emulate", "--protocol", protocol, "--port", str(free_port())]
         device += ["--plant", "air-chiller", "--points", points, "--clock-speed", speed]
         client = [

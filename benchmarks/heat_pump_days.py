@@ -17,7 +17,9 @@ from coldloop.core.signals import CONDITIONS
 
 COLUMNS = "examples/heat_pump_days_columns.toml"
 STOPPED = 300  # W
-SPEED, POWER, OUTLET = "compressor_speed_hz", "compressor_power_w", "evaporator_secondary_out_c"
+SPEED = "compressor_speed_hz"
+POWER = "compressor_power_w"
+OUTLET = "evaporator_secondary_out_c"
 
 
 def minutes(plant, day):

@@ -14,7 +14,9 @@ import coldloop
 from validation.trials import exports, sensors, weeks
 
 FIRST_SEED = 6000  # the methods were tuned on lower ones
-LOGS, WEEKS_OF_EACH, SOUND_WEEKS = 200, 16, 40
+LOGS = 200  # each calibrated as it is, and with a bad sensor
+WEEKS_OF_EACH = 16  # audited for each entry in the list of faults
+SOUND_WEEKS = 40  # audited with no fault, to count false alarms
 
 
 def in_folder(work, *arguments):
@@ -31,8 +33,10 @@ def run_exports():
     for name, cases in (("cases", [(each,) for each in exports.CASES]), ("pairs", exports.PAIRS)):
         found = each_of(exports.judge, cases)
         for case, (wrong, _) in zip(cases, found, strict=True):
-            print(f"  {case}: {wrong}\n" * bool(wrong), end="")
-        right, worst = sum(not wrong for wrong, _ in found), max(error for _, error in found)
+            if wrong:
+                print(f"  {case}: {wrong}")
+        right = sum(1 for wrong, _ in found if not wrong)
+        worst = max(error for _, error in found)
         print(f"{right} of {len(cases)} {name} end as wanted; the worst fit is {worst:.2f} % off")
 
 
@@ -52,10 +56,10 @@ def run_sensors():
                 how = hows[seed] if kind == "spoilt" else kind
                 print(f"  {FIRST_SEED + seed}, {how}: {error} {message}")
         errors = [error for error, _ in found if error is not None]
-        named = sum(error is not None and bool(message) for error, message in found)
+        named = sum(1 for error, message in found if error is not None and message)
         print(
             f"{kind}: {len(errors)} of {LOGS} fit, {named} with readings left out; "
-            f"{sum(each > 3 for each in errors)} are over 3 % off, and the worst is {max(errors):.2f} %"
+            f"{sum(1 for e in errors if e > 3)} are over 3 % off, and the worst is {max(errors):.2f} %"
         )
 
 
@@ -64,13 +68,15 @@ def one_week(folder, seed, cause):
 
 
 def run_weeks():
-    causes = [c for c in (*weeks.FAULTS, "sensor") for _ in range(WEEKS_OF_EACH)] + [
-        None
-    ] * SOUND_WEEKS
-    cases, right = list(enumerate(causes, start=FIRST_SEED)), Counter()
+    causes = [cause for cause in (*weeks.FAULTS, "sensor") for _ in range(WEEKS_OF_EACH)]
+    causes += [None] * SOUND_WEEKS
+    cases = list(enumerate(causes, start=FIRST_SEED))
+    right = Counter()
     for (seed, cause), (good, found) in zip(cases, each_of(one_week, cases), strict=True):
-        right[cause] += good
-        print(f"  {seed}, {cause}: {[(f.since, f.evidence) for f in found]}\n" * (not good), end="")
+        if good:
+            right[cause] += 1
+        else:
+            print(f"  {seed}, {cause}: {[(f.since, f.evidence) for f in found]}")
     for cause, count in Counter(causes).items():
         print(f"{cause or 'sound'}: {right[cause]} of {count} right")
 

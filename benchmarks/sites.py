@@ -56,8 +56,12 @@ def three_parts(site, poll=5, **options):
 
 def late(held):
     status = held.outcome.statuses[-1]
-    notes = [f"wet for {held.wet_s:.0f} s"] * (held.wet_s > 0) + [status] * (status != "ok")
-    return ", ".join([f"{held.late_error:.2f} %", *notes])
+    notes = [f"{held.late_error:.2f} %"]
+    if held.wet_s > 0:
+        notes.append(f"wet for {held.wet_s:.0f} s")
+    if status != "ok":
+        notes.append(status)
+    return ", ".join(notes)
 
 
 def held():
@@ -73,7 +77,7 @@ def baseline():
         )
 
     rows = {
-        f"`{site}`, `{kind}`{', told' * told}": three_parts(site, kind=kind, told=told)
+        f"`{site}`, `{kind}`{', told' if told else ''}": three_parts(site, kind=kind, told=told)
         for site, kind, told in product(SITES, ("pnmpc", "pi"), (False, True))
     }
     table(

@@ -27,7 +27,8 @@ def demo(
     progress: Progress | None = None,
 ) -> LoopResult:
     """Take the paper's plant from its first initial point to 600 W, behind a site. Files go to `out`."""
-    if native := this_platform() not in python_fmu.PLATFORMS:
+    native = this_platform() not in python_fmu.PLATFORMS
+    if native:
         _log.warning(
             "pythonfmu has no binary for %s, so the demo uses a native FMU.", this_platform()
         )

@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
 
-BAD_INPUT, INFEASIBLE = "bad_input", "infeasible"
+BAD_INPUT = "bad_input"
+INFEASIBLE = "infeasible"
 _MOST_LISTED = 150  # names in one message
 
 
@@ -46,7 +47,7 @@ class InfeasibleError(NoSolutionError):
 
 
 def status_of(error: ColdloopError) -> str:
-    """Its word in a reply or in a study's row."""
+    """The status that stands for an error in a reply, or in a study's row."""
     if isinstance(error, InputError):
         return BAD_INPUT
     return INFEASIBLE if isinstance(error, InfeasibleError) else "no_solution"
@@ -78,10 +79,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def one_of(name: str, value: Any, known: Collection[str]) -> Any:
-    """The value, if it is one of those words."""
+    """Give the value if it is one of the known words, and else raise `InputError`."""
     if not isinstance(value, str) or value not in known:
         hint, allowed = suggest(str(value), known), suggest("", known)
-        hint += f" ({allowed})" * (hint != allowed)
+        if hint != allowed:
+            hint += f" ({allowed})"
         raise InputError(f"{name} = {shown(value)} is unknown: {hint}")
     return value
 
@@ -89,7 +91,10 @@ def one_of(name: str, value: Any, known: Collection[str]) -> Any:
 def check_keys(
     keys: Iterable[str], known: Collection[str], where: str = "", prefix: str = ""
 ) -> None:
-    """`where` names their table, or `prefix` stands before each in a message."""
+    """Raise `InputError` for the first key that is not known.
+
+    `where` names their table, or `prefix` stands before each in a message.
+    """
     for key in keys:
         if key not in known:
             hint = suggest(key, known) if known else "expected none"

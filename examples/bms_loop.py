@@ -53,7 +53,7 @@ def ask(url, request):
 
 
 def step(plant, url, memory):
-    """Gives words for the operator."""
+    """Read the plant, ask for a move, and write it or hand back. Gives words for the operator."""
     readings = plant.read()
     enabled, now = readings.pop("enable"), readings.pop("time_s", time.monotonic())
     if not enabled:
@@ -78,7 +78,9 @@ def main():
     parser.add_argument("--period-s", type=float, default=5)
     parser.add_argument("--steps", type=int)
     options = parser.parse_args()
-    plant, memory, said = Plant(options.plant_url), {}, ""
+    plant = Plant(options.plant_url)
+    memory = {}
+    said = ""
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: sys.exit())
     try:
@@ -89,7 +91,8 @@ def main():
             except TROUBLE as error:
                 words = f"no answer, so the heartbeat has stopped: {error}"
             if words != said:
-                print(said := words, flush=True)
+                print(words, flush=True)
+                said = words
             time.sleep(max(due - time.monotonic(), 0))
     finally:
         try:

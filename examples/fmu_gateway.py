@@ -14,7 +14,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import fmpy
 
-STEP, LAG = 5.0, 25.0  # s
+STEP = 5.0  # s of the plant's time between two readings
+LAG = 25.0  # s, the time constant of the temperature probes
 MOVES = ("compressor_speed_hz", "valve_opening_pct")
 PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
 PROBES = ("evaporator_secondary_out_c", "superheat_k", "subcooling_k")
@@ -29,7 +30,9 @@ class Plant:
         self.set(start)
         self.fmu.enterInitializationMode()
         self.fmu.exitInitializationMode()
-        self.time, self.heartbeat, self.probes = 0.0, 0, self.get(PROBES)
+        self.time = 0.0
+        self.heartbeat = 0
+        self.probes = self.get(PROBES)
 
     def get(self, names):
         return dict(zip(names, self.fmu.getReal([self.references[n] for n in names]), strict=True))

@@ -25,7 +25,8 @@ from .description import ERROR_CATEGORY, Identity
 from .references import by_reference
 from .variables import ROUND_OFF, Variable
 
-LAYER, KERNELS = "fmi2.c", "kernels.h"
+LAYER = "fmi2.c"  # the FMI functions, which are the same for every plant
+KERNELS = "kernels.h"  # the equations, as CasADi generates them
 GENERATED = "C that CasADi generated from coldloop's equations, under the terms that stand in it"
 _MODELICA_LAYER = "modelica.c"
 _FOLDER = Path(__file__).parent / "c"
@@ -76,13 +77,15 @@ static const struct {{ int reading, upper; const char *message; }} plant_limits[
 def sources(
     model: Dynamics, identity: Identity, variables: Sequence[Variable], layer: str = LAYER
 ) -> dict[str, str]:
+    """The text of each C file, by its name: the layer, its headers and the model's kernels."""
     settlers = [each.machine for each in model.settlers]
     machines = list(dict.fromkeys([*settlers, model.machine]))
     state, parameters = np.zeros(model.layout.size), np.zeros(len(PARAMETERS))
     read = dynamics.read.kernel_for(model.model, model.physics, state, parameters)
     guess = dynamics.guess.kernel_for(model.physics, parameters)
     kernels = [*(job for each in machines for job in each.kernels.values()), read, guess]
-    functions, march = [kernel.function for kernel in kernels], model.machine.packing.at.march
+    functions = [kernel.function for kernel in kernels]
+    march = model.machine.packing.at.march
     constants = {
         "GUID": identity.guid,
         "ERROR_CATEGORY": ERROR_CATEGORY,

@@ -27,7 +27,7 @@ _NEXT = {
     )
     for name in FLOWS
 }
-_TOLD = [SIGNALS[name] for name in FLOW_PCT.values()]
+_FLOW_PERCENTS = [SIGNALS[name] for name in FLOW_PCT.values()]
 STATUSES = get_args(Status)
 _VALID = Signal("valid", "1 if the move may be acted on, else 0", 0, 1, whole=True)
 _STATUS = Signal(
@@ -46,13 +46,17 @@ def _switch(name: str, *, on: bool = True) -> Variable:
 
 
 class ControllerSlave(Slave):
-    """It moves once in each sample time, however short the communication step."""
+    """The predictive controller as an FMU.
+
+    It moves once in each sample time, however short the communication step.
+    """
 
     optional: list[str]
     state: str
     last_time: float | None
 
     def list_variables(self) -> list[Variable]:
+        """The controller's inputs and outputs, with a switch for each optional input."""
         starts = self.settings["starts"]
 
         def optional(signal: Signal, name: str | None = None) -> Variable:
@@ -80,7 +84,7 @@ class ControllerSlave(Slave):
                 for name, signal in _MOVED.items()
             ),
             *map(first, (*_MOVED.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
-            *map(first, (*_TOLD, *_NEXT.values())),
+            *map(first, (*_FLOW_PERCENTS, *_NEXT.values())),
         ]
         self.optional = [
             v.name for v in variables if v.causality == "input" and v.name not in TRACKED
@@ -97,6 +101,7 @@ class ControllerSlave(Slave):
         return by_reference(variables + switches, "controller")
 
     def start(self) -> None:
+        """Check the parameters, and give the outputs their first values."""
         self.restore(["", None])
         for name in self.optional:
             _switch(name).signal.check(self.values[f"use_{name}"])
@@ -105,13 +110,14 @@ class ControllerSlave(Slave):
             for n, signal in _MOVED.items()
         }
         self.values |= first | {"charge_kg": self.plant.charge_kg, "valid": 1, "status": 0}
-        self._tell(vars(self.plant.conditions))
+        self._publish_flows(vars(self.plant.conditions))
 
-    def _tell(self, flows: Mapping[str, float]) -> None:
+    def _publish_flows(self, flows: Mapping[str, float]) -> None:
         self.values |= {signal.name: flows[name] for name, signal in _NEXT.items()}
         self.values |= in_percent(self.plant, flows)
 
     def advance(self, step: float) -> None:
+        """Run a control step if a sample time has passed since the last."""
         sample = self.plant.control.sample_time_s
         elapsed = sample if self.last_time is None else self.time - self.last_time
         if elapsed < sample * (1 - _EARLY):
@@ -138,7 +144,7 @@ class ControllerSlave(Slave):
             raise InputError(f"{error}{advice if switches else ''}") from None
         self.state, self.last_time = move.state, self.time
         self.values |= {name: getattr(move, name) for name in (*_MOVED, "charge_kg")}
-        self._tell(vars(move))
+        self._publish_flows(vars(move))
         self.values |= {"valid": int(move.valid), "status": STATUSES.index(move.status)}
 
     def hidden_state(self) -> Any:

@@ -11,6 +11,8 @@ ERROR_CATEGORY = "logStatusError"
 
 
 class Identity(NamedTuple):
+    """What an FMU says of itself."""
+
     identifier: str
     """The name of the binary."""
     guid: str
@@ -21,7 +23,10 @@ class Identity(NamedTuple):
 def describe(
     identity: Identity, variables: Sequence[Variable], sources: Sequence[str] = ()
 ) -> Element:
-    """`sources` are the C files of a native FMU. Without any, it is one that needs Python."""
+    """Build the root of modelDescription.xml.
+
+    `sources` are the C files of a native FMU. Without any, it is one that needs Python.
+    """
     root = Element(
         "fmiModelDescription",
         fmiVersion="2.0",

@@ -41,6 +41,7 @@ def identifier(name: str) -> str:
 
 
 def identify(plant: Plant, model: str, *, native: bool) -> Identity:
+    """Name an FMU, and give it a GUID that changes with the plant and the code."""
     return Identity(
         f"{identifier(plant.name)}_{model}",
         str(uuid.uuid5(uuid.NAMESPACE_OID, f"{core_digest()}{model}{native}{format_plant(plant)}")),
@@ -87,10 +88,8 @@ def export_fmu(
                 scratch, plant, identity, ControllerSlave, settings, f"{_PACKAGES} daqp"
             )
         elif native:
-            equations, variables = (
-                dynamics(model, Layout.in_time(plant)),
-                plant_variables(plant, inputs),
-            )
+            equations = dynamics(model, Layout.in_time(plant))
+            variables = plant_variables(plant, inputs)
             native_fmu.pack(scratch, plant, equations, identity, variables, commands)
         else:
             python_fmu.pack(

@@ -22,7 +22,10 @@ class HostedPlant:
     def __init__(
         self, instance: Any, variables: Mapping[str, Any], links: Links, log: list[str]
     ) -> None:
-        self._instance, self._links, self._log, self._time = instance, links, log, 0.0
+        self._instance = instance
+        self._links = links
+        self._log = log
+        self._time = 0.0
         every = {name: Link(each) for name, each in variables.items()} | links.by_signal
         self._settable = {
             name: each
@@ -31,6 +34,7 @@ class HostedPlant:
         }
 
     def read(self) -> dict[str, float]:
+        """Every signal now. Raises `NoSolutionError` for one that is not finite."""
         values = {"time_s": self._time, **self._links.constants}
         for kind, get in (("Real", self._instance.getReal), ("Integer", self._instance.getInteger)):
             known = {
@@ -47,12 +51,14 @@ class HostedPlant:
         return values
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> None:
+        """Set the changed inputs, and do one communication step."""
         with self._explained(NoSolutionError):
             self._set(changes)
             self._instance.doStep(self._time, step_s)
         self._time += step_s
 
     def initialise(self, start: Mapping[str, float]) -> None:
+        """Set the first inputs and the parameters, and go through FMI's initialisation."""
         with self._explained(InputError):
             self._set(start)
             self._instance.setupExperiment(startTime=0.0)

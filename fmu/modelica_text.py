@@ -71,14 +71,17 @@ def package_text(
     prefixes: Mapping[str, str],
     titles: Mapping[str, str],
 ) -> str:
-    """The examples run `model` from `start`. `prefixes` begin the names in each model's C."""
-    inputs, figures, outputs = (
+    """Fill in the template of `package.mo`.
+
+    The examples run `model` from `start`. `prefixes` begin the names in each model's C.
+    """
+    inputs, parameters, outputs = (
         [v for v in variables if v.causality == kind] for kind in ("input", "parameter", "output")
     )
     conditions = [v for v in inputs if v.name in CONDITIONS]
     parts = {
         part: list(members)
-        for part, members in groupby(figures, lambda v: v.name.rpartition(".")[0])
+        for part, members in groupby(parameters, lambda v: v.name.rpartition(".")[0])
     }
     loose = parts.pop("")
     return Template((Path(__file__).parent / "package.mo").read_text()).substitute(
@@ -113,10 +116,10 @@ def package_text(
         connectors=_lines(*_connectors(inputs, outputs)),
         held=_lines(*(f"Modelica.Blocks.Interfaces.RealInput taken_{v.name};" for v in conditions)),
         input_count=len(inputs),
-        figure_count=len(figures),
+        figure_count=len(parameters),
         output_count=len(outputs),
         first=_listed(f"initial_{v.name}" for v in inputs),
-        figures=_listed(v.name for v in figures),
+        figures=_listed(v.name for v in parameters),
         inputs=_listed(f"taken_{v.name}" if v in conditions else v.name for v in inputs),
         equations=_lines(
             *(f"connect({v.name}, taken_{v.name});" for v in conditions),

@@ -16,7 +16,7 @@ _SIGNALS = {name: signal for name, signal in SIGNALS.items() if name != "time_s"
 
 
 class Link(NamedTuple):
-    """signal = factor · variable + offset."""
+    """The variable that holds a signal: signal = factor · variable + offset."""
 
     variable: Any
     factor: float = 1.0
@@ -30,7 +30,10 @@ class Links(NamedTuple):
 
 
 def link(variables: Mapping[str, Any], names: Path | None, duty: Duty) -> Links:
-    """A variable that has a signal's name needs no entry in the map."""
+    """Match an FMU's variables to signals, by their names and by the map in `names`.
+
+    A variable that has a signal's name needs no entry in the map.
+    """
     mapped = read_map(names, _SIGNALS, "variables") if names else ColumnMap()
     numbers = {name: each for name, each in variables.items() if each.type in ("Real", "Integer")}
     entries = {name: (name, "") for name in numbers if name in _SIGNALS} | dict(mapped.columns)

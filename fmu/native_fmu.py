@@ -36,6 +36,7 @@ def pack(
     variables: Sequence[Variable],
     commands: dict[str, list[str]],
 ) -> None:
+    """Write a native FMU, with its sources and a binary from each platform's compiler command."""
     code = sources(model, identity, variables)
     description = describe(identity, by_reference(variables), [LAYER])
     ElementTree.indent(description)
@@ -52,7 +53,11 @@ def pack(
 
 
 def _build(command: list[str], files: dict[str, str], binary: str) -> bytes:
-    """The kernels take most of the time, and do not depend on the plant's figures: so they are cached."""
+    """Compile one binary.
+
+    The kernels take most of the time, and do not depend on the plant's parameters, so they are
+    cached.
+    """
     cached = cache_path(
         f"object-{digest(str((command, _FLAGS, platform.platform())) + files[KERNELS])}"
     )

@@ -20,7 +20,7 @@ inputs once in each <code>sample_time_s</code>, holds them, and gives the result
 makes no algebraic loop. It has its own integrator: your solver and tolerance do not change its results.
 Shorten the sample time to see fast transients.</p>
 <h4>Figures</h4>
-<p>The plant's figures are parameters. Its fluids are compiled in, so export again to change them.</p>
+<p>The plant file's numbers are parameters. Its fluids are compiled in, so export again to change them.</p>
 <h4>When it stops</h4>
 <p>A value out of range, or a state that the model does not cover, ends the simulation with a message that
 names it. A block cannot step back in time, and has no continuous states for your tool to linearise: use
@@ -94,7 +94,7 @@ $blocks
   package Interfaces "What the models share"
     extends Modelica.Icons.InterfacesPackage;
 $records
-    partial block PartialPlant "A plant's connectors and figures"
+    partial block PartialPlant "A plant's connectors and parameters"
       parameter Real sample_time_s(unit="s", min=1e-6) = $sample_time "How long the inputs are held";
 $parameters
 $connectors

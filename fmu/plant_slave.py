@@ -13,6 +13,8 @@ _CHANGEABLE = (*INPUTS, *CONDITIONS, "charge_kg")
 
 
 class PlantSlave(Slave):
+    """A model of the plant as an FMU."""
+
     simulator: Simulator
 
     def list_variables(self) -> list[Variable]:
@@ -26,7 +28,8 @@ class PlantSlave(Slave):
         self._publish()
 
     def advance(self, step: float) -> None:
-        simulator, changes = self.simulator, {name: self.values[name] for name in _CHANGEABLE}
+        simulator = self.simulator
+        changes = {name: self.values[name] for name in _CHANGEABLE}
         simulator.time = self.time
         simulator.step(step, checked_values(simulator.plant, changes))
         self._publish()

@@ -31,6 +31,7 @@ _ZIG_ADVICE = "install coldloop's extra `cross`, or the package ziglang"
 
 
 def this_platform() -> str:
+    """The name of this machine's folder under an FMU's binaries/."""
     system = {"win32": "windows", "darwin": "darwin"}.get(sys.platform, "linux")
     machine = platform.machine().lower()
     if machine in ("x86_64", "amd64"):
@@ -39,7 +40,7 @@ def this_platform() -> str:
 
 
 def binary_path(identifier: str, name: str) -> str:
-    """Within an FMU."""
+    """The path of a platform's binary within an FMU."""
     suffix = PLATFORMS[name].suffix if name in PLATFORMS else ".so"
     return f"binaries/{name}/{identifier}{suffix}"
 
@@ -48,7 +49,9 @@ def compilers(platforms: Sequence[str]) -> dict[str, list[str]]:
     """The command for each platform asked for. With none, the system's compiler for this one."""
     for name in platforms:
         one_of("platform", name, PLATFORMS)
-    system, zig, here = c_compiler(), importlib.util.find_spec("ziglang"), this_platform()
+    system = c_compiler()
+    zig = importlib.util.find_spec("ziglang")
+    here = this_platform()
     if system and (not platforms or (not zig and set(platforms) == {here})):
         return {here: system}
     if zig is None:
@@ -63,7 +66,7 @@ def compilers(platforms: Sequence[str]) -> dict[str, list[str]]:
 
 
 def compile_in(folder: Path, command: list[str], *arguments: str) -> None:
-    """With FMI's headers, which come with fmpy."""
+    """Run the C compiler in a folder, with FMI's headers, which come with fmpy."""
     fmpy = importlib.util.find_spec("fmpy")
     headers = Path(fmpy.origin if fmpy and fmpy.origin else "").parent / "c-code"
     done = subprocess.run([*command, f"-I{headers}", *arguments], cwd=folder, capture_output=True)

@@ -23,7 +23,8 @@ from .description import Identity
 from .platforms import binary_path, compile_in, this_platform
 from .slave import PLANT_FILE, SETTINGS_FILE
 
-_FMU, _CORE = Path(__file__).parent, Path(library.__file__).parents[1]
+_FMU = Path(__file__).parent
+_CORE = Path(library.__file__).parents[1]
 
 _ENTRY = '''"""The entry point. pythonfmu runs this file again for every instance."""
 
@@ -57,7 +58,10 @@ def pack(
     settings: Mapping[str, Any],
     packages: str,
 ) -> None:
-    """Names come from the content, as the first module of a name that a host loads serves all."""
+    """Write an FMU that runs the class `slave` in its host's Python.
+
+    Names come from the content, as the first module of a name that a host loads serves all.
+    """
     files = _carried_files(plant)
     package = f"coldloop_{digest(slave.__name__.encode() + b''.join(files.values()))}"
     with tempfile.TemporaryDirectory() as scratch:

@@ -47,6 +47,6 @@ ADDED = {
 
 
 def by_reference(variables: Sequence[Variable], kind: str = "plant") -> list[Variable]:
-    """Each one's place in this list is its value reference."""
+    """Sort variables so that each one's place is its value reference."""
     places = {name: place for place, name in enumerate(ADDED[kind])}
     return sorted(variables, key=lambda variable: places.get(variable.name, -1))

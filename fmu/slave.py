@@ -22,7 +22,8 @@ from ..core.plants.plantfile import load_plant
 from .description import ERROR_CATEGORY, Identity, describe
 from .variables import Variable
 
-PLANT_FILE, SETTINGS_FILE = "plant.toml", "settings.json"
+PLANT_FILE = "plant.toml"
+SETTINGS_FILE = "settings.json"
 _T = TypeVar("_T")
 
 
@@ -46,7 +47,10 @@ def _prevent_abort_at_exit(binary: Path) -> None:
 
 
 class Slave(Fmi2Slave):  # type: ignore[misc]
-    """A subclass lists its variables, and fills in `values` as it starts and steps."""
+    """The base of coldloop's pythonfmu FMUs.
+
+    A subclass lists its variables, and fills in `values` as it starts and steps.
+    """
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -58,7 +62,9 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
         _prevent_abort_at_exit(resources.parent / "binaries/linux64" / f"{self.modelName}.so")
         self.variables = self.list_variables()
         self.values = {v.name: v.start for v in self.variables if v.start is not None}
-        self.phase, self.time, self.started = "instantiated", 0.0, False
+        self.phase = "instantiated"
+        self.time = 0.0
+        self.started = False
 
     @abstractmethod
     def list_variables(self) -> list[Variable]: ...

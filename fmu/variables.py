@@ -19,6 +19,8 @@ ROUND_OFF = 1e-12
 
 
 class Variable(NamedTuple):
+    """One of an FMU's scalar variables."""
+
     signal: Signal
     causality: Literal["input", "output", "parameter"]
     variability: Literal["continuous", "discrete", "tunable", "fixed"]
@@ -42,15 +44,17 @@ def output(signal: Signal) -> Variable:
 
 
 def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]:
-    """The same for every model and kind of FMU. The charge is tunable, so that it can leak.
+    """List a plant FMU's inputs, parameters and outputs.
+
+    The same for every model and kind of FMU. The charge is tunable, so that it can leak.
 
     The C relies on the order: the circuit's PARAMETERS first, and the totals last.
     """
     starts = {**inputs, **vars(plant.conditions), **parameters_of(plant)}
-    figures = dict(PLANT_PARAMETERS)
-    for name, signal in figures.items():
+    parameters = dict(PLANT_PARAMETERS)
+    for name, signal in parameters.items():
         if name.startswith(LINES) and not has_lines(plant):  # its equations leave them out
-            figures[name] = replace(
+            parameters[name] = replace(
                 signal, description="Export a plant with lines to set this", high=0
             )
     return [
@@ -62,7 +66,7 @@ def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]
             Variable(
                 signal, "parameter", "tunable" if name == "charge_kg" else "fixed", starts[name]
             )
-            for name, signal in figures.items()
+            for name, signal in parameters.items()
         ),
         *map(output, (OUTPUTS | INVENTORY | DETAILS | TOTALS).values()),
     ]

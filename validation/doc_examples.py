@@ -12,7 +12,8 @@ from pathlib import Path
 from coldloop._runs.local_service import free_port, local_service
 
 ROOT = Path(__file__).parents[1]
-SERVE, EMULATE = "coldloop serve ", "coldloop emulate "
+SERVE = "coldloop serve "
+EMULATE = "coldloop emulate "
 
 
 def blocks(page):

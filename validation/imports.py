@@ -15,10 +15,8 @@ from pathlib import Path
 import grimp
 
 ROOT = Path(__file__).parents[1]
-SOURCE, OTHERS = (
-    ("coldloop", "core", "api", "fmu"),
-    ("validation", "benchmarks", "tests", "docs", "examples"),
-)
+SOURCE = ("coldloop", "core", "api", "fmu")
+OTHERS = ("validation", "benchmarks", "tests", "docs", "examples")
 FOR_USERS = ("dask", "modbus", "bacnet")  # the extras that the product itself may import
 PROJECTS = {"odf": "odfpy"}  # that are not named after their modules
 

@@ -60,7 +60,7 @@ def closed_loop():
     air = model.conditions.condenser_secondary_in_c
 
     def script(time):
-        weather = {"condenser_secondary_in_c": air - 3 * (time >= 600)}
+        weather = {"condenser_secondary_in_c": air if time < 600 else air - 3}
         return weather, {"setpoint_cooling_w": 13e3 if time < 300 else 16e3}
 
     found = {}

@@ -50,10 +50,10 @@ def equipped():
     lines = {"suction": (0.3, 6.0, 2e-3), "discharge": (0.4, 3.0, 6e-4), "liquid": (0.3, 3.0, 3e-4)}
     changes = {
         f"{name}_line.{key}": value
-        for name, figures in lines.items()
+        for name, parameters in lines.items()
         for key, value in zip(
             ("pressure_drop_bar", "ua_w_k", "volume_m3", "rated_flow_kg_s"),
-            (*figures, 0.022),
+            (*parameters, 0.022),
             strict=True,
         )
     }

@@ -41,5 +41,6 @@ class FiniteVolumes(FiniteVolumePlant):
             self.step(length, *moved)
             if np.abs((self.x - before) / self.scale).max() < 1e-12:
                 self.resting += time.perf_counter() - started
-            pressures += [self.pressures] * sampled
+            if sampled:
+                pressures.append(self.pressures)
         return np.array(pressures)

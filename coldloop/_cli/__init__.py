@@ -22,6 +22,7 @@ from .common import app
 
 
 def main() -> None:
+    """Run the command line. An error of coldloop's own becomes a message and an exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a console with no ° must not stop the command
     try:

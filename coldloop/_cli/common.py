@@ -46,6 +46,7 @@ ConditionsOption = Annotated[Settings, Option("--set", metavar="NAME=VALUE", hel
 
 
 def settings(pairs: Settings) -> dict[str, Any]:
+    """Parse the NAME=VALUE pairs of --set."""
     values = {}
     for pair in pairs or ():
         name, _, text = pair.partition("=")
@@ -57,6 +58,7 @@ def settings(pairs: Settings) -> dict[str, Any]:
 
 
 def check_output(output: Path, columns: Path | None) -> None:
+    """Refuse an output that is no TOML file, or that would replace the column map."""
     if output.suffix != ".toml" or output.resolve() == (columns and columns.resolve()):
         raise InputError(f"the output {output} is not allowed: it must be a .toml file of its own")
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Floats get five figures, and stand to the right."""
+    """Print a table. Floats get five significant figures, and stand to the right."""
     listed = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, show_header=any(header))
     for index, title in enumerate(header):
@@ -34,6 +34,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def print_rows(*tables: Sequence[Mapping[str, object]]) -> None:
+    """Print each list of rows that is not empty as a table, with its keys as the header."""
     for rows in filter(None, tables):
         titles = [key.replace("_", " ").replace("rms", "held-out") for key in rows[0]]
         print_table(titles, ([*row.values()] for row in rows))
@@ -46,7 +47,7 @@ def print_json(body: Mapping[str, Any]) -> None:
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """On stderr, and only if that is a terminal."""
+    """Show a progress bar on stderr, if that is a terminal. Gives the function that moves it."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return
@@ -58,6 +59,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
 
 
 def print_optimum(optimum: "Optimum") -> None:
+    """Print an optimal cycle's signals, its active limits and its warnings."""
     from ..core.signals import SIGNALS
 
     values = vars(optimum)
@@ -76,6 +78,7 @@ def print_optimum(optimum: "Optimum") -> None:
 
 
 def print_linear(linear: "LinearModel", *, as_json: bool) -> None:
+    """Print a linear model's operating point and its four matrices."""
     matrices = {name: getattr(linear, name).tolist() for name in "ABCD"}
     point = vars(linear.operating_point)
     if as_json:
@@ -94,21 +97,28 @@ def print_linear(linear: "LinearModel", *, as_json: bool) -> None:
 
 
 def print_loop(result: "LoopResult") -> None:
+    """Print a closed loop's KPIs, without those for which the run has no signal."""
     from .._runs.kpis import cop_in, duty_in
 
-    kpis, run, duty = result.kpis, result.run, duty_in(result.run)
-    heat, cop = duty.name.capitalize(), cop_in(run)
-    best, words = getattr(result, f"global_{cop}"), "System COP" if cop == "system_cop" else "COP"
+    kpis = result.kpis
+    run = result.run
+    duty = duty_in(run)
+    heat = duty.name.capitalize()
+    cop = cop_in(run)
+    best = getattr(result, f"global_{cop}")
+    words = "System COP" if cop == "system_cop" else "COP"
     settling = "never" if kpis.settling_time_s is None else kpis.settling_time_s
 
     def at(name: str, row: int) -> float | None:
         return float(getattr(run, name)[row]) if hasattr(run, name) else None
 
-    with_fans = [
-        ("Total power at the start", at("total_power_w", 0), "W"),
-        ("Total power at the end", at("total_power_w", -1), "W"),
-        ("Total energy, loop closed", kpis.total_energy_kwh, "kWh"),
-    ] * bool(at("auxiliary_power_w", 0))
+    with_fans = []
+    if at("auxiliary_power_w", 0):
+        with_fans = [
+            ("Total power at the start", at("total_power_w", 0), "W"),
+            ("Total power at the end", at("total_power_w", -1), "W"),
+            ("Total energy, loop closed", kpis.total_energy_kwh, "kWh"),
+        ]
     rows = [
         (f"Settling time, to {kpis.settling_band_k:g} K", settling, "s"),
         (f"{heat} at the end", at(duty.heat, -1), "W"),

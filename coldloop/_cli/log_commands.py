@@ -48,12 +48,13 @@ def calibrate(
         except RefusedFitError as error:
             assert error.result, "a calibration's refusal has its fit"
             write_report(error.result, page)
-            told = [str(error), *(each.message for each in error.result.defects)]
-            told.append(f"No plant was written. See {page}.")
-            told += ["--force writes it even so."] * bool(error.result.points)
-            raise NoSolutionError(" ".join(told)) from None
+            messages = [str(error), *(each.message for each in error.result.defects)]
+            messages.append(f"No plant was written. See {page}.")
+            if error.result.points:
+                messages.append("--force writes it even so.")
+            raise NoSolutionError(" ".join(messages)) from None
         write_report(result, page)
-        forced = f"REFUSED, and written with --force. {result.refusal} " * bool(result.refusal)
+        forced = f"REFUSED, and written with --force. {result.refusal} " if result.refusal else ""
         done = f"{forced}Fitted to {result.points} operating points."
         save_plant(result.plant, output, f"{done} See {page.name}.")
     if as_json:
@@ -90,12 +91,14 @@ def audit(
         result = examine(log, plant, columns=columns, out=out, progress=progress)
     if as_json:
         head = answered(" ".join([summary(result), *result.notes]))
-        figures = {
+        totals = {
             name: getattr(result, name) for name in ("energy_kwh", "best_energy_kwh", "hours")
         }
-        print_json(head | figures | {"findings": [vars(each) for each in result.findings]})
+        print_json(head | totals | {"findings": [vars(each) for each in result.findings]})
         return
     print(summary(result), end="\n\n")
     print_rows(finding_rows(result))
-    told = [f"{each.evidence} {each.advice}" for each in result.findings] or ["No fault was found."]
-    print(*told, *result.notes, f"Wrote {out / PAGE}", sep="\n")
+    messages = [f"{each.evidence} {each.advice}" for each in result.findings] or [
+        "No fault was found."
+    ]
+    print(*messages, *result.notes, f"Wrote {out / PAGE}", sep="\n")

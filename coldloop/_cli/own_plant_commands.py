@@ -32,7 +32,7 @@ def new(
     max_speed_hz: float = 60,
     name: Annotated[str | None, Option(help="Default: the file's.")] = None,
 ) -> None:
-    """Size a first plant file from nameplate figures."""
+    """Size a first plant file from nameplate data."""
     from ..core.calibration.nameplate import new_plant
     from ..core.plants.plantfile import save_plant
 
@@ -78,12 +78,13 @@ def check(
         head = answered(" ".join(["The plant runs.", *found.warnings]))
         print_json(head | vars(found) | (vars(margins) if margins else {}))
         return
-    duty, figures = "cooling" if found.max_heating_w is None else "heating", vars(found)
-    own, free = (
-        f"{figures[f'{p}min_{duty}_w']:.5g} to {figures[f'{p}max_{duty}_w']:.5g} W"
-        for p in ("", "global_")
-    )
-    print(f"The plant runs. With its own charge it gives {own}{' of heat' * (duty == 'heating')}.")
+    if found.max_heating_w is None:
+        own = f"{found.min_cooling_w:.5g} to {found.max_cooling_w:.5g} W"
+        free = f"{found.global_min_cooling_w:.5g} to {found.global_max_cooling_w:.5g} W"
+    else:
+        own = f"{found.min_heating_w:.5g} to {found.max_heating_w:.5g} W of heat"
+        free = f"{found.global_min_heating_w:.5g} to {found.global_max_heating_w:.5g} W"
+    print(f"The plant runs. With its own charge it gives {own}.")
     print(f"  At the least: {found.min_reason}.\n  At the most: {found.max_reason}.")
     print(f"With other charges it could give {free}.")
     for warning in found.warnings:
@@ -97,10 +98,9 @@ def check(
 def _margin(name: str, longest: float | None, tried: tuple[int, ...]) -> str:
     if longest is None:
         return f"  It does not hold the demand within 2 % and stay dry, even with no {name}."
-    beyond = [f"but not {each} s" for each in tried if each > longest] or [
-        "the most that was tried"
-    ]
-    return f"  It stands a {name} of {longest:g} s, {beyond[0]}."
+    longer = [each for each in tried if each > longest]
+    beyond = f"but not {longer[0]} s" if longer else "the most that was tried"
+    return f"  It stands a {name} of {longest:g} s, {beyond}."
 
 
 @app.command()
@@ -129,7 +129,7 @@ def compressor(
     as_json: JsonOption = False,
 ) -> None:
     """Fit a plant's compressor to its maker's map. A report of the errors goes beside the file."""
-    from .._reports.compressor import error_rows, figure_rows, write_report
+    from .._reports.compressor import error_rows, parameter_rows, write_report
     from ..core.calibration.compressor_fit import compressor as fit
     from ..core.plants.plantfile import save_plant
     from .console import print_json, print_rows, progress_bar
@@ -159,5 +159,5 @@ def compressor(
         errors = {"rms_errors": result.rms_errors, "worst_errors": result.worst_errors}
         print_json(head | errors | {"compressor": vars(result.plant.compressor)})
         return
-    print_rows(figure_rows(result), error_rows(result))
+    print_rows(parameter_rows(result), error_rows(result))
     print(*result.notes, f"Wrote {output} and {page}", sep="\n")

@@ -56,6 +56,8 @@ _OF_POLICIES = {"energy_kwh": "kWh", "seasonal_cop": "seasonal COP", "cost": "co
 
 
 class Options(NamedTuple):
+    """The options that all study commands share."""
+
     plants: list[str] | None
     changes: Settings
     out: Path | None
@@ -89,12 +91,15 @@ class _Tally:
 
 
 def run_study(kind: "Kind", options: Options, **own: Any) -> None:
+    """Run a study, and print its results. `own` has the options that only this kind takes."""
     from .._studies.fleet import study, summary, table_path
     from ..core.plants.plant import check_conditions
     from .console import print_json, progress_bar
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers stop too
-    tally, plants, out = _Tally(), options.plants or [DEFAULT_PLANT], options.out
+    tally = _Tally()
+    plants = options.plants or [DEFAULT_PLANT]
+    out = options.out
     with errors_as_json(options.as_json), progress_bar(kind.capitalize()) as progress:
         own |= check_conditions(settings(options.changes))
         where: dict[str, Any] = {"workers": options.workers, "scheduler": options.scheduler}
@@ -120,10 +125,8 @@ def run_study(kind: "Kind", options: Options, **own: Any) -> None:
         if tally.warned:
             print(f"\n{tally.warned} rows have a warning. The first: {tally.first_warning}")
         if out:
-            print(
-                f"\nThe rows are in {table_path(kind, out)}"
-                + f", beside {' and '.join(drawn)}" * bool(drawn)
-            )
+            beside = f", beside {' and '.join(drawn)}" if drawn else ""
+            print(f"\nThe rows are in {table_path(kind, out)}{beside}")
         else:
             print("\nWith --out DIR, every row goes to a file.")
     _end(tally)
@@ -137,11 +140,12 @@ def _print(kind: "Kind", plants: list[str], summaries: list["Row"], rows: list["
             return _MARKS[key] if row[key] else ""
         return shorten(row[key], 40, placeholder=" ...") if key == "unmet_hours" else row[key]
 
-    figures = [name for name in summaries[0] if name != "message"]
-    first = figures.index("hours_compared") if "hours_compared" in figures else len(figures)
-    figures, policies = figures[:first], [n for n in figures[first:] if n.endswith(_COMPARED)]
+    names = [name for name in summaries[0] if name != "message"]
+    first = names.index("hours_compared") if "hours_compared" in names else len(names)
+    totals = names[:first]
+    policies = [name for name in names[first:] if name.endswith(_COMPARED)]
     if len(summaries) > 1:
-        print_table(figures, ([each[name] for name in figures] for each in summaries))
+        print_table(totals, ([each[name] for name in totals] for each in summaries))
         if policies := [name for name in policies if any(each[name] for each in summaries)]:
             print()
             columns = ["plant", *policies]
@@ -152,7 +156,7 @@ def _print(kind: "Kind", plants: list[str], summaries: list["Row"], rows: list["
             titles = dict(_FOR_HEATING.get(key, (key, title)) for key, title in titles.items())
         print_table(list(titles.values()), ([cell(row, key) for key in titles] for row in rows))
         print(f"\n{_NOTES.get(kind, '')}", end="")
-    print_table(("", ""), ((name, summaries[0][name]) for name in figures[2:]))
+    print_table(("", ""), ((name, summaries[0][name]) for name in totals[2:]))
     if kind == "profile":
         _print_policies(summaries[0])
     if kind == "profile" and (unmet := [row for row in rows if row["status"] != "ok"]):
@@ -171,8 +175,9 @@ def _only(plants: list[str]) -> "Plant":
 
 
 def _draw(kind: "Kind", plants: list[str], tally: _Tally, out: Path) -> tuple[str, ...]:
-    """Gives the pictures' names. There are none unless the study is of one plant."""
-    names, found = _PICTURES.get(kind, ()), [row for row in tally.rows if row["status"] == "ok"]
+    """Draw a study of one plant, and give the pictures' names. A study of several has none."""
+    names = _PICTURES.get(kind, ())
+    found = [row for row in tally.rows if row["status"] == "ok"]
     for name in names:  # an earlier study's
         with suppress(OSError):
             (out / name).unlink()
@@ -221,8 +226,8 @@ def _print_policies(summary: "Row") -> None:
     rows = []
     for policy in (*titles, "optimum"):
         saving = 100 * (1 - summary["optimum_energy_kwh"] / summary[f"{policy}_energy_kwh"])
-        figures = (summary[f"{policy}_{key}"] for key in shown)
-        rows.append((titles.get(policy, "the optimum"), *figures, round(saving, 1)))
+        values = (summary[f"{policy}_{key}"] for key in shown)
+        rows.append((titles.get(policy, "the optimum"), *values, round(saving, 1)))
     print(
         f"\nIn the {summary['hours_compared']} hours that ordinary practice meets too, with "
         f"{summary['usual_superheat_k']:g} K of superheat:"
@@ -231,7 +236,10 @@ def _print_policies(summary: "Row") -> None:
 
 
 def _end(tally: _Tally) -> None:
-    """A demand that cannot be met is an answer, unless it is the only kind."""
+    """Report the failed cases, and exit with their status.
+
+    A demand that cannot be met is an answer, unless it is the only kind.
+    """
     statuses = tally.statuses
     failures = tally.failures or ([] if statuses["ok"] else tally.rows[:1])
     if not failures:

@@ -24,10 +24,13 @@ from .points_file import SETPOINTS, PointsFile
 
 SUPERHEAT, CONDENSING, EVAPORATING = SETPOINTS
 _LONGEST_PERIOD = 60.0  # s between two moves
-_MOST_SUPERHEAT, _WIDEST_APPROACH = 50.0, 25.0  # K, that a setpoint's register must be able to hold
+_MOST_SUPERHEAT = 50.0  # K, the highest superheat setpoint that a register must be able to hold
+_WIDEST_APPROACH = 25.0  # K from the secondary inlet, for a dew point's register likewise
 
 
 class Advice(NamedTuple):
+    """The values that an adviser would write, or the reason why it has none."""
+
     valid: bool
     status: str
     message: str
@@ -47,13 +50,13 @@ def demand_in(names: Collection[str]) -> str:
 
 
 def in_kg_s(plant: Plant, values: Readings) -> Readings:
-    """With each flow that is given in % also in kg/s."""
+    """The readings, with each flow that is given in % also in kg/s."""
     flows = {name: values[pct] for name, pct in FLOW_PCT.items() if pct in values}
     return values | {n: v and from_percent(plant, n, v) for n, v in flows.items()}
 
 
 def in_pct(plant: Plant, values: Readings) -> Readings:
-    """And the other way round."""
+    """The readings, with each flow that is given in kg/s also in %."""
     flows = {name: values[name] for name in FLOW_PCT if name in values}
     return values | {FLOW_PCT[n]: v and 100 * v / full_flow(plant, n) for n, v in flows.items()}
 
@@ -84,44 +87,51 @@ def _free(points: PointsFile, plant: Plant) -> list[str]:
 
 
 class ControlAdviser:
-    """`/pnmpc-step`, with its state."""
+    """Advises the actuators' moves as `/pnmpc-step` does, and keeps the controller's state."""
 
     def __init__(self, points: PointsFile, plant: Plant) -> None:
         known = {*points.read, *points.constants, *points.write}
         flows = [name for name in _free(points, plant) if FLOW_PCT[name] in points.write]
         _require("read", known, *tracked(duty_of(plant)), *MANIPULATED)
         if points.mode == "control":
-            _require("write", points.write, VALVE, *[SPEED] * (not has_fixed_speed(plant)))
+            _require("write", points.write, VALVE)
+            if not has_fixed_speed(plant):
+                _require("write", points.write, SPEED)
             if points.period_s > _LONGEST_PERIOD:
                 raise InputError(
                     f"period_s = {points.period_s:g} is not allowed for control: expected at most "
                     f"{_LONGEST_PERIOD:g}"
                 )
-        self.plant, self.period = _only_free(plant, flows), min(points.period_s, _LONGEST_PERIOD)
+        self.plant = _only_free(plant, flows)
+        self.period = min(points.period_s, _LONGEST_PERIOD)
         moves = zip(MANIPULATED, largest_moves(plant).tolist(), strict=True)
         self.bounds = {name: Bounds(getattr(plant.limits, name), move) for name, move in moves}
         self.bounds |= _flow_bounds(plant, flows, plant.control.max_flow_step_pct)
-        self._controller, self.state = Controller(self.plant), ""
+        self._controller = Controller(self.plant)
+        self.state = ""
 
     def advise(self, readings: Readings, elapsed: float) -> Advice:
+        """Run one control step on the readings, `elapsed` seconds after the last."""
         fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in step.FIELDS}
         move = self._controller.step(**fields, elapsed_s=elapsed, state=self.state)
-        self.state, values = move.state, {name: getattr(move, name) for name in self.bounds}
+        self.state = move.state
+        values = {name: getattr(move, name) for name in self.bounds}
         return Advice(move.valid, move.status, move.message, values)
 
     def not_written(self) -> None:
-        """Each move starts from what the plant has, so there is nothing to take back."""
+        """Do nothing about an unwritten move, as each move starts from what the plant has."""
 
     def handed_back(self) -> None:
-        """It goes on following the plant, and so can take over again without a bump."""
+        """Keep the state, so as to follow the plant and take over again without a bump."""
 
 
 class SetpointAdviser:
-    """`/supervise`, with its state."""
+    """Advises local controllers' setpoints as `/supervise` does, and keeps its state."""
 
     def __init__(self, points: PointsFile, plant: Plant) -> None:
-        known, free = {*points.read, *points.constants, *points.write}, _free(points, plant)
-        by_head = [FAN] * (CONDENSING in points.write and FAN in free)
+        known = {*points.read, *points.constants, *points.write}
+        free = _free(points, plant)
+        by_head = [FAN] if CONDENSING in points.write and FAN in free else []
         by_flow = [n for n in free if FLOW_PCT[n] in points.write and n not in by_head]
         _require("read", known, *tracked(duty_of(plant)), "superheat_k", SPEED)
         _require("read", {*points.read, *points.constants}, *by_head)
@@ -129,7 +139,8 @@ class SetpointAdviser:
             _require("write", points.write, SUPERHEAT)
         self.plant = _only_free(plant, by_head + by_flow)
         self.period = max(points.period_s, supervision.USUAL_ELAPSED)
-        (low, high), given = superheat_limits(plant), plant.conditions
+        low, high = superheat_limits(plant)
+        given = plant.conditions
         hot, cold = given.condenser_secondary_in_c, given.evaporator_secondary_in_c
         self.bounds = {SUPERHEAT: Bounds((low, min(high, _MOST_SUPERHEAT)))}
         self.bounds |= _flow_bounds(plant, by_flow)
@@ -140,35 +151,42 @@ class SetpointAdviser:
         self.state = self._before = ""
 
     def advise(self, readings: Readings, elapsed: float) -> Advice:
+        """Ask the supervisor for setpoints, `elapsed` seconds after the last time."""
         fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in supervision.FIELDS}
         if fields[SPEED]:  # the supervisor would only say no_data, and a wrong file must be refused
             sensed = {n: v for n, v in fields.items() if n in step.FIELDS} | {VALVE: 50.0}
             request = step.parse_request(self.plant, sensed, self.plant.conditions)
             check_readings(self.plant, request.readings, request.conditions)
         reply = supervise(self.plant, **fields, elapsed_s=elapsed, state=self.state)
-        self._before, self.state = self.state if reply.changed else reply.state, reply.state
+        self._before = self.state if reply.changed else reply.state
+        self.state = reply.state
         values = {name: getattr(reply, name) for name in self.bounds}
         return Advice(reply.valid, reply.status, reply.message, values, reply.changed)
 
     def not_written(self) -> None:
-        """It then proposes the change again, and does not judge one that was never made."""
+        """Forget an unwritten change, so that it is proposed again and is not judged."""
         self.state = self._before
 
     def handed_back(self) -> None:
-        """The plant has its own setpoints again."""
+        """Forget the state, as the plant has its own setpoints again."""
         self.state = self._before = ""
 
 
 def advisers_for(points: PointsFile) -> list[ControlAdviser | SetpointAdviser]:
-    """One for a mode that writes. To watch, one for each kind of point under [write]."""
+    """Make the advisers that a points file needs.
+
+    One for a mode that writes. To watch, one for each kind of point under [write].
+    """
     known = {*points.read, *points.constants, *points.write}
     plant = with_duty(points.plant, DUTY_OF[demand_in(known)])
-    if points.mode != "watch":
-        return [(ControlAdviser if points.mode == "control" else SetpointAdviser)(points, plant)]
-    sets = SUPERHEAT in points.write or VALVE not in known
-    moves = VALVE in points.write or not sets
-    return [
-        kind(points, plant)
-        for kind, wanted in ((ControlAdviser, moves), (SetpointAdviser, sets))
-        if wanted
-    ]
+    if points.mode == "control":
+        return [ControlAdviser(points, plant)]
+    if points.mode == "supervise":
+        return [SetpointAdviser(points, plant)]
+    has_setpoints = SUPERHEAT in points.write or VALVE not in known
+    advisers: list[ControlAdviser | SetpointAdviser] = []
+    if VALVE in points.write or not has_setpoints:
+        advisers.append(ControlAdviser(points, plant))
+    if has_setpoints:
+        advisers.append(SetpointAdviser(points, plant))
+    return advisers

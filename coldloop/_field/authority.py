@@ -17,12 +17,15 @@ WATCHDOG = 60.0
 """Seconds without a change of the heartbeat, after which a plant is to take over."""
 
 
-class Verdict(NamedTuple):
+class CycleAssessment(NamedTuple):
+    """One cycle's advice, and how far the readings behind it can be trusted."""
+
     advice: Advice
     sound: bool = False
-    at_once: bool = False
+    """Whether the advice is valid, and rests on a full set of good readings."""
+    hand_back_at_once: bool = False
     """Whether to hand back with no patience."""
-    vouch: bool = False
+    send_heartbeat: bool = False
     """Whether to send the heartbeat. It pauses at the first doubt, so that a watchdog loses no time."""
 
 
@@ -31,40 +34,45 @@ def waiting(why: str) -> Advice:
 
 
 class Authority:
+    """Decides in each cycle whether to take over, to write, or to hand the plant back."""
+
     def __init__(self, commands: Commands, adviser: ControlAdviser | SetpointAdviser) -> None:
         self._commands, self._adviser = commands, adviser
-        self._sound_cycles, self._troubled_at = RESUMING, math.inf
-        self.in_control, self.hand_backs = False, 0
+        self._sound_cycles = RESUMING
+        self._troubled_at = math.inf
+        self.in_control = False
+        self.hand_backs = 0
         self._lapsed = False
         """Whether it is in control only as far as it knows, as it has been away."""
 
     @property
     def takes_over(self) -> bool:
-        """Whether it will, if this cycle is sound too. That needs fresh advice for every point."""
+        """Whether it takes over if this cycle is sound too. That needs fresh advice for every point."""
         return self._lapsed or (not self.in_control and self._sound_cycles >= RESUMING)
 
     def lapse(self, seconds: float) -> None:
-        """The plant may have gone its own way in this time, so take over afresh."""
+        """Take over afresh after a gap between cycles, in which the plant may have moved on."""
         self._commands.forget()
         self._lapsed = self.in_control
         if seconds >= WATCHDOG:
             self._adviser.handed_back()
 
-    def act(self, now: float, verdict: Verdict, readings: Readings) -> Advice:
-        """Gives the advice if it was followed, and else the reason why not."""
-        advice, sound = verdict.advice, verdict.sound
+    def act(self, now: float, assessment: CycleAssessment, readings: Readings) -> Advice:
+        """Write the advice, wait or hand back. Gives the advice if followed, and else why not."""
+        advice, sound = assessment.advice, assessment.sound
         if sound and (self._lapsed or not self.in_control):
             if obstacle := self._obstacle(readings):
                 advice, sound = waiting(obstacle), False
             elif not self.takes_over:
                 advice = waiting("It takes over once the readings have stayed sound.")
-        patient = not verdict.at_once and now - self._troubled_at < PATIENCE - 1e-3
+        patient = not assessment.hand_back_at_once and now - self._troubled_at < PATIENCE - 1e-3
         if advice.valid and (sound or (patient and self.in_control)):
-            advice = self._written(advice, readings, verdict.vouch)
+            advice = self._written(advice, readings, assessment.send_heartbeat)
             sound &= advice.valid
         self._sound_cycles = self._sound_cycles + 1 if sound else 0
         self._troubled_at = math.inf if sound else min(self._troubled_at, now)
-        if not (self.in_control and (sound or patient)) and (undone := self.hand_back()):
+        keeps_control = self.in_control and (sound or patient)
+        if not keeps_control and (undone := self.hand_back()):
             advice = advice._replace(message=f"{advice.message} {undone}")
         return advice
 
@@ -77,24 +85,29 @@ class Authority:
             return "An earlier command is still in force."
         return ""
 
-    def _written(self, advice: Advice, readings: Readings, vouch: bool) -> Advice:
+    def _written(self, advice: Advice, readings: Readings, send_heartbeat: bool) -> Advice:
         """The plant must not be told to obey what its points held before, so a takeover writes all."""
         values = advice.values if advice.new or self._lapsed or not self.in_control else {}
         try:
-            self._commands.write(values, readings, vouch=vouch)
+            self._commands.write(values, readings, send_heartbeat=send_heartbeat)
         except (LinkError, InputError) as error:
             if isinstance(error, InputError) and not (self.in_control or self.hand_backs):
                 raise
             status = BAD_INPUT if isinstance(error, InputError) else "no_link"
             return Advice(False, status, f"{error}.")
-        self.in_control, self._lapsed = True, False
+        self.in_control = True
+        self._lapsed = False
         return advice
 
     def hand_back(self) -> str:
-        """Gives the words for what is left undone. Each later call tries that again."""
+        """Return the plant to its own controls.
+
+        Gives a message about what is left undone. Each later call tries that again.
+        """
         self._lapsed = False
         if self.in_control:
-            self.in_control, self.hand_backs = False, self.hand_backs + 1
+            self.in_control = False
+            self.hand_backs += 1
             self._adviser.handed_back()
         try:
             # A fallback would upset the other program's control.

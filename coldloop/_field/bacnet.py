@@ -20,14 +20,20 @@ from .link import Description, LinkError
 from .point import BIT, Point
 from .points_file import Device
 
-VALUE, _FLAGS = "present-value", "status-flags"
-_FAULT, _OUT_OF_SERVICE = 1, 3  # places in the status flags
+VALUE = "present-value"
+_FLAGS = "status-flags"
+_FAULT = 1  # its place in the status flags
+_OUT_OF_SERVICE = 3  # its place in the status flags
 _AT_ONCE = 16  # objects, whose reply fits the 480 bytes of a small device
-_OWN_INSTANCE, _VENDOR = 4194302, 999  # the library's own number, for those who have none
+_OWN_INSTANCE = 4194302  # the client's device number: the highest that there is
+_VENDOR = 999  # the library's own number, for those who have none
 
 
 def application(host: str, port: int, name: str, instance: int, **properties: Any) -> Any:
-    """Call it in a running loop. With a mask of 32 bits, the library opens no broadcast socket."""
+    """Make a BACnet/IP application on one address.
+
+    Call it in a running loop. With a mask of 32 bits, the library opens no broadcast socket.
+    """
     with socket.socket(type=socket.SOCK_DGRAM) as probe:  # the library would retry for ever
         probe.bind((host, port))
         port = probe.getsockname()[1]
@@ -45,11 +51,13 @@ class _RefusedError(Exception):
 
 
 class Client:
+    """The `Link` to a BACnet/IP device."""
+
     def __init__(self, device: Device) -> None:
-        self._device, self._runner = device, asyncio.Runner()
-        self._thread = ThreadPoolExecutor(
-            1
-        )  # the caller's may have a running loop, as a notebook does
+        self._device = device
+        self._runner = asyncio.Runner()
+        # The caller's thread may have a running loop, as a notebook does.
+        self._thread = ThreadPoolExecutor(1)
         self._app: Any = None
         self._address: Any = None
         self._reads_many = True
@@ -59,7 +67,8 @@ class Client:
         device = self._device
         with socket.socket(type=socket.SOCK_DGRAM) as probe:
             probe.connect((device.host, device.port))  # sends nothing, and refuses a broadcast
-            own, self._address = probe.getsockname()[0], IPv4Address(probe.getpeername())
+            own = probe.getsockname()[0]
+            self._address = IPv4Address(probe.getpeername())
         timing = {"apduTimeout": round(1e3 * device.timeout_s), "numberOfApduRetries": 0}
         self._app = application(own, device.local_port, "coldloop", _OWN_INSTANCE, **timing)
 
@@ -97,15 +106,12 @@ class Client:
             raise _refused(point, "read", error) from None
 
     def read(self, points: Sequence[Point]) -> list[float | None]:
+        """The points' present values, with None for one that is faulty or out of service."""
         found = []
         for start in range(0, len(points), _AT_ONCE):
             for value, flags in self._values_and_flags(points[start : start + _AT_ONCE]):
-                faulty = isinstance(flags, list) and any(
-                    flags[_FAULT:][:: _OUT_OF_SERVICE - _FAULT]
-                )
-                found.append(
-                    float(value) if isinstance(value, int | float) and not faulty else None
-                )
+                is_usable = isinstance(value, int | float) and not _is_faulty(flags)
+                found.append(float(value) if is_usable else None)
         return found
 
     def _values_and_flags(self, points: Sequence[Point]) -> list[tuple[Any, Any]]:
@@ -130,6 +136,7 @@ class Client:
             raise _refused(point, "write", error) from None
 
     def describe(self, point: Point) -> Description:
+        """Ask the device for a point's unit, and for what it holds at our priority."""
         unit = None if point.type == BIT else self._optional(point, "units")
         slot = None
         if point.section == "write":
@@ -143,6 +150,7 @@ class Client:
         )
 
     def release(self, point: Point) -> bool:
+        """Relinquish our priority. Gives false for a point that has no priorities."""
         if commandable := point.address in self._commandable:
             self._write(point, Null(()))
         return commandable
@@ -152,6 +160,13 @@ class Client:
             if self._app:
                 self._thread.submit(self._app.close).result()
             self._thread.submit(self._runner.close).result()
+
+
+def _is_faulty(flags: Any) -> bool:
+    """Whether an object's status flags, if it has any, say that its value cannot be used."""
+    if not isinstance(flags, list):
+        return False
+    return any(flags[place] for place in (_FAULT, _OUT_OF_SERVICE) if place < len(flags))
 
 
 def _refused(point: Point, verb: str, error: _RefusedError) -> InputError:

@@ -52,7 +52,7 @@ def _object(plant: EmulatedPlant, point: Point, points: DeviceMap) -> Any:
             if point in points.sensors or not is_value(name):
                 raise PropertyError("writeAccessDenied")
             try:
-                told = (
+                commanded = (
                     None
                     if isinstance(value, Null)
                     else plant.signal(point.name).check(float(value))
@@ -62,8 +62,8 @@ def _object(plant: EmulatedPlant, point: Point, points: DeviceMap) -> Any:
             if commandable:
                 await super().write_property(name, value, index, priority)
                 held = self.currentCommandPriority.null is None
-                told = float(self.presentValue) if held else None
-            plant.write(point.name, told)
+                commanded = float(self.presentValue) if held else None
+            plant.write(point.name, commanded)
 
     units = {} if point.type == BIT else {"units": _UNITS[point.signal.unit.symbol]}
     return Live(
@@ -81,6 +81,7 @@ def _object(plant: EmulatedPlant, point: Point, points: DeviceMap) -> Any:
 async def serving(
     plant: EmulatedPlant, points: DeviceMap, host: str, port: int
 ) -> AsyncIterator[None]:
+    """Serve the plant's points as BACnet objects for as long as the context lasts."""
     app = application(host, port, "coldloop emulated plant", _INSTANCE)
     try:
         for point in (*points.sensors, *points.settings, *points.commands):

@@ -20,6 +20,8 @@ class StaleReadingsError(Exception):
 
 
 class Commands:
+    """Writes commands within their bounds, checks their feedbacks, and hands the points back."""
+
     def __init__(
         self,
         link: Link,
@@ -32,12 +34,13 @@ class Commands:
         self.heartbeat = Heartbeat(link, points.write.get(HEARTBEAT))
         self._moves = [name for name, each in bounds.items() if math.isfinite(each.move)]
         backlash = points.plant.site.filled_from(SITES["ordinary"]).valve_backlash_pct or 0.0
-        self._slack = {
-            name: _FOLLOWS * bounds[name].ends[1]
-            + points.read.get(name, points.write[name]).step
-            + backlash / 2 * (name == VALVE)
-            for name in self._moves
-        }
+        self._slack: dict[str, float] = {}
+        """How far each feedback may be from its command, and still be taken to follow it."""
+        for name in self._moves:
+            feedback = points.read.get(name, points.write[name])
+            self._slack[name] = _FOLLOWS * bounds[name].ends[1] + feedback.step
+            if name == VALVE:
+                self._slack[name] += backlash / 2
         self._wanted: dict[str, float] = {}
         self._written: dict[str, float] = {}
         """As the points hold them, rounded."""
@@ -45,15 +48,16 @@ class Commands:
         """A feedback that is not following: its value, and since when it has had that."""
         self._stuck: dict[str, float] = {}
         self._refused = ""
-        """It is tried first, or each new try would move the other points and take them back."""
+        """The point last refused. It goes first, or each try would move the others and undo that."""
         self.owed: set[str] = set()
         """The points that have been written, and not handed back."""
         self.count = 0
 
     def applied(self, readings: Readings) -> Readings:
-        """Each move starts from the last, so that none is lost to rounding or backlash.
+        """The readings, with each actuator's last command in place of its feedback.
 
-        That is kept near its feedback, so nothing winds up while something else has the actuator.
+        Each move starts from the last, so that none is lost to rounding or backlash. The command is
+        kept near its feedback, so nothing winds up while something else has the actuator.
         """
         found = dict(readings)
         for name in self._wanted.keys() & self._moves:
@@ -93,18 +97,25 @@ class Commands:
 
     def out_of_reach(self, readings: Readings) -> list[str]:
         """The inputs that are so far outside their limits that a first move would be a jump."""
-        return [
-            name
-            for name in self._moves
-            for (low, high), move in [self._bounds[name]]
-            if (value := readings.get(name)) is None or not low - move <= value <= high + move
-        ]
+        found = []
+        for name in self._moves:
+            (low, high), move = self._bounds[name]
+            value = readings.get(name)
+            if value is None or not low - move <= value <= high + move:
+                found.append(name)
+        return found
 
-    def write(self, values: Mapping[str, float], readings: Readings, *, vouch: bool) -> None:
-        """All, or none if one does not fit. The heartbeat goes last, so that it vouches for the rest."""
+    def write(
+        self, values: Mapping[str, float], readings: Readings, *, send_heartbeat: bool
+    ) -> None:
+        """Write all the values, or none if one does not fit its point.
+
+        The heartbeat goes last, so that it vouches for the rest.
+        """
         raws = {}
         for name in (each for each in values if each in self._bounds):
-            (ends, move), point = self._bounds[name], self._points.write[name]
+            ends, move = self._bounds[name]
+            point = self._points.write[name]
             within = [] if name.endswith("_c") else [ends]  # a dew point follows the weather
             if (
                 name in self._moves
@@ -112,17 +123,19 @@ class Commands:
             ):
                 within.insert(0, (last - move, last + move))
             raws[name] = point.raw(values[name], *within)
-        if vouch and HEARTBEAT in self._points.write:
+        if send_heartbeat and HEARTBEAT in self._points.write:
             raws[HEARTBEAT] = self.heartbeat.next()
         for name in sorted(raws, key=lambda each: each != self._refused):
             if not self._readings_are_fresh():
                 raise StaleReadingsError
-            point, was_owed = self._points.write[name], name in self.owed
+            point = self._points.write[name]
+            was_owed = name in self.owed
             self.owed.add(name)  # a write whose reply is lost may have arrived
             try:
                 self._link.write(point, raws[name])
             except InputError:
-                self.owed -= set() if was_owed else {name}
+                if not was_owed:
+                    self.owed.discard(name)
                 self._refused = name
                 raise
             self.count += 1
@@ -135,10 +148,11 @@ class Commands:
         self._hand_back(self.owed - {*self._bounds, HEARTBEAT})
 
     def forget(self) -> None:
-        """The next move then starts from what the plant does, and not from the last command."""
+        """Forget the last commands, so that the next move starts from what the plant does."""
         self._wanted, self._written, self._astray = {}, {}, {}
 
     def hand_back(self, *, with_fallback: bool = True) -> None:
+        """Release every point that was written, or else write its fallback value."""
         self._wanted, self._written = {}, {}
         self._hand_back(self.owed, with_fallback=with_fallback)
 

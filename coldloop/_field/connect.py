@@ -72,9 +72,11 @@ def connect(
         link = stack.enter_context(closing(link_to(file.device)))
         connection = Connection(file, link)
         names = connection.read_names, connection.advised_names
-        book, trends = None if log is None else FieldLog(Path(log), *names), None
+        field_log = None if log is None else FieldLog(Path(log), *names)
+        trends = None
         if view_port is not None:
-            trends, port = Trends(connection, file.mode), int(PORT.check(view_port, "view_port"))
+            trends = Trends(connection, file.mode)
+            port = int(PORT.check(view_port, "view_port"))
             stack.enter_context(live_view(trends.now, view_host, port, allow_no_token))
             say(f"The live view is at http://{view_host}:{port}/")
         warned: list[str] = []
@@ -89,17 +91,25 @@ def connect(
         if file.mode != "watch":
             require_silence(link, file, stopped)
 
-        cycles, last, said = 0, Report(0.0, "waiting", "It has not begun.", False, {}, {}), ""
+        cycles = 0
+        last = Report(0.0, "waiting", "It has not begun.", False, {}, {})
+        last_trouble = ""
         try:
-            for now in _moments(file, connection, steps, stopped):
-                report, cycles = connection.cycle(now), cycles + 1
+            for now in _cycle_times(file, connection, steps, stopped):
+                report = connection.cycle(now)
+                cycles += 1
                 warn_of_news()
                 news = (report.status, report.in_control) != (last.status, last.in_control)
-                say(_line(file.mode, last := report), news or cycles == 1)
-                unlogged = book.add(report, _date_of(report, file.clock_speed)) if book else ""
-                trouble = f"{unlogged} {trends.add(report) if trends else ''}".strip()
-                if trouble != said and (said := trouble):
+                last = report
+                say(_line(file.mode, report), news or cycles == 1)
+                unlogged = (
+                    field_log.add(report, _date_of(report, file.clock_speed)) if field_log else ""
+                )
+                unshown = trends.add(report) if trends else ""
+                trouble = f"{unlogged} {unshown}".strip()
+                if trouble and trouble != last_trouble:
                     say(f"Warning: {trouble}")
+                last_trouble = trouble
         finally:
             deadline = uptime() + _LAST_TRIES / file.clock_speed
             while (undone := connection.authority.hand_back()) and uptime() < deadline:
@@ -113,15 +123,18 @@ def connect(
         )
     if cycles and not connection.reached:
         raise NoSolutionError(last.message.rstrip("."))
-    counts = (
-        cycles // connection.cycles_in_a_period,
-        connection.writes,
-        connection.authority.hand_backs,
+    return Connected(
+        mode=file.mode,
+        steps=cycles // connection.cycles_in_a_period,
+        writes=connection.writes,
+        hand_backs=connection.authority.hand_backs,
+        status=last.status,
+        message=last.message,
+        warnings=tuple(warned),
     )
-    return Connected(file.mode, *counts, last.status, last.message, tuple(warned))
 
 
-def _moments(
+def _cycle_times(
     file: PointsFile, connection: Connection, steps: int | None, stop: Stop
 ) -> Iterator[float]:
     """The plant's time at each cycle. One that comes late puts off the rest, and none is made up for."""
@@ -130,7 +143,8 @@ def _moments(
         stop.wait_until(due)
         if stop:
             return
-        now, gap = uptime(), connection.cycle_s / file.clock_speed
+        now = uptime()
+        gap = connection.cycle_s / file.clock_speed
         due = due + gap if now - due < gap / 2 else now + gap
         yield (now - began) * file.clock_speed
 
@@ -141,7 +155,15 @@ def _date_of(report: Report, clock_speed: float) -> datetime:
 
 
 def _line(mode: str, report: Report) -> str:
-    doing = "in control" if report.in_control else "watching" if mode == "watch" else "handed back"
-    values = ", ".join(f"{name} = {value:.4g}" for name, value in report.advised.items())
-    advice = f" {'Written:' if report.in_control else 'Would write:'} {values}." * bool(values)
-    return f"{report.time:8.0f} s  {doing}, {report.status}: {report.message}{advice}"
+    if report.in_control:
+        doing = "in control"
+    elif mode == "watch":
+        doing = "watching"
+    else:
+        doing = "handed back"
+    line = f"{report.time:8.0f} s  {doing}, {report.status}: {report.message}"
+    if report.advised:
+        values = ", ".join(f"{name} = {value:.4g}" for name, value in report.advised.items())
+        verb = "Written" if report.in_control else "Would write"
+        line += f" {verb}: {values}."
+    return line

@@ -19,7 +19,7 @@ from .advisers import (
     in_kg_s,
     in_pct,
 )
-from .authority import WATCHDOG, Authority, Verdict
+from .authority import WATCHDOG, Authority, CycleAssessment
 from .commands import Commands, StaleReadingsError
 from .device_units import check_unit
 from .frozen import FrozenSensors
@@ -38,6 +38,8 @@ _VITAL = {*FIELDS, *FLOW_PCT.values(), ENABLE}  # a meter may be lost, and contr
 
 
 class Report(NamedTuple):
+    """What one cycle read and did, for the console, the log and the live view."""
+
     time: float
     status: str
     message: str
@@ -48,10 +50,16 @@ class Report(NamedTuple):
 
 
 class Connection:
+    """Runs the cycles of `connect` on one device, and keeps what they need between them."""
+
     def __init__(self, points: PointsFile, link: Link, clock: Callable[[], float] = uptime) -> None:
         """`clock` gives real seconds, by which a stall within a cycle is seen."""
-        self._clock, self._read_at, self._last_cycle = clock, -math.inf, math.inf
-        self._points, self._link, self._advisers = points, link, advisers_for(points)
+        self._clock = clock
+        self._read_at = -math.inf
+        self._last_cycle = math.inf
+        self._points = points
+        self._link = link
+        self._advisers = advisers_for(points)
         self.plant = self._advisers[0].plant
         self._bounds = {
             name: bounds
@@ -75,7 +83,8 @@ class Connection:
         self.cycles_in_a_period = math.ceil(points.period_s / LONGEST_CYCLE - 1e-9)
         self.cycle_s = points.period_s / self.cycles_in_a_period
 
-        self.authority, self.reached = Authority(self._commands, self._advisers[0]), False
+        self.authority = Authority(self._commands, self._advisers[0])
+        self.reached = False
         self._proven = False
         """Until one whole cycle has made sense, a refusal is the points file's fault."""
         self._rested_at = -math.inf
@@ -83,7 +92,7 @@ class Connection:
         """Whether the plant may have had other inputs than ours since it was last read."""
         self._asked: dict[ControlAdviser | SetpointAdviser, tuple[float, Advice]] = {}
         self._advised: dict[str, float] = {}
-        self._found_out: list[str] = []
+        self._device_warnings: list[str] = []
         """The warnings that only the device could give."""
 
     @property
@@ -91,20 +100,23 @@ class Connection:
         return self._commands.count
 
     def warnings(self) -> list[str]:
-        """More may follow once the device has answered."""
+        """What is doubtful about the points file. More may follow once the device has answered."""
         points = self._points
-        found = [
-            f"{name} is read back from where it is written, so it may not be what the plant does. "
-            + "A stop will not be seen at once. " * (name == SPEED)
-            + "Add it to [read]."
-            for name in self._read_back
-        ]
+        found = []
+        for name in self._read_back:
+            warning = (
+                f"{name} is read back from where it is written, "
+                "so it may not be what the plant does."
+            )
+            if name == SPEED:
+                warning += " A stop will not be seen at once."
+            found.append(f"{warning} Add it to [read].")
         found += [
             absolute_note(str(point), point.unit)
             for point in points.read.values()
             if leaves_gauge_open(point.unit)
         ]
-        found += self._found_out
+        found += self._device_warnings
         if points.mode == "watch":
             return found
         if HEARTBEAT not in points.write:
@@ -116,15 +128,16 @@ class Connection:
             found.append(
                 "There is no enable point under [read], so a defrost or an alarm takes no control away."
             )
-        if isinstance(self._advisers[0], ControlAdviser) and not self._read.keys() & {
-            "superheat_k",
-            "suction_temperature_c",
-        }:
+        reads_superheat = "superheat_k" in self._read or "suction_temperature_c" in self._read
+        if isinstance(self._advisers[0], ControlAdviser) and not reads_superheat:
             found.append("There is no superheat under [read], so only the model keeps it up.")
         return found
 
     def cycle(self, now: float) -> Report:
-        """Raises `InputError` only for a points file that does not fit the device."""
+        """Read the plant, and then write to it or hand it back.
+
+        Raises `InputError` only for a points file that does not fit the device.
+        """
         for _ in range(_TRIES):
             try:
                 return self._cycle(now)
@@ -133,43 +146,48 @@ class Connection:
                 self._advisers[0].not_written()
                 self._asked.clear()
         why = f"The link is too slow: the readings are over {_LAPSE:g} s old before they are used."
-        verdict = Verdict(Advice(False, "no_link", why), at_once=True)
-        return self._acted(now, verdict, dict.fromkeys(self._read))
+        assessment = CycleAssessment(Advice(False, "no_link", why), hand_back_at_once=True)
+        return self._acted(now, assessment, dict.fromkeys(self._read))
 
     def _readings_are_fresh(self) -> bool:
         return self._clock() - self._read_at < max(_LAPSE / self._points.clock_speed, _LEAST_STALL)
 
     def _cycle(self, now: float) -> Report:
         readings: Readings = dict.fromkeys(self._read)
-        gap, self._last_cycle, self._read_at = now - self._last_cycle, now, self._clock()
+        gap = now - self._last_cycle
+        self._last_cycle = now
+        self._read_at = self._clock()
         if gap >= max(_LAPSE, 1.5 * self.cycle_s):
             self.authority.lapse(gap)
             self._unwatched |= gap >= WATCHDOG
         try:
-            verdict = self._judge(now, readings)
+            assessment = self._assess(now, readings)
         except LinkError as error:
-            verdict = Verdict(Advice(False, "no_link", f"{error}."))
+            assessment = CycleAssessment(Advice(False, "no_link", f"{error}."))
         except InputError as error:
             if not self._proven and now - self._rested_at > _STARTING:
                 raise
-            verdict = Verdict(Advice(False, BAD_INPUT, f"{str(error).rstrip('.')}."))
-        return self._acted(now, verdict, readings)
+            assessment = CycleAssessment(Advice(False, BAD_INPUT, f"{str(error).rstrip('.')}."))
+        return self._acted(now, assessment, readings)
 
-    def _acted(self, now: float, verdict: Verdict, readings: Readings) -> Report:
-        advice, authority = verdict.advice, self.authority
-        self._advised = self._advised if advice.valid else {}
+    def _acted(self, now: float, assessment: CycleAssessment, readings: Readings) -> Report:
+        advice, authority = assessment.advice, self.authority
+        if not advice.valid:
+            self._advised = {}
         if self._points.mode != "watch":
-            advice = authority.act(now, verdict, readings)
-        if not (authority.in_control and advice.valid):
-            for adviser in self._advisers if verdict.advice.valid else ():
+            advice = authority.act(now, assessment, readings)
+        was_written = authority.in_control and advice.valid
+        if assessment.advice.valid and not was_written:
+            for adviser in self._advisers:
                 adviser.not_written()
         if authority.in_control and not advice.valid:  # so that the next cycle asks again
             self._asked = {each: (then, advice) for each, (then, _) in self._asked.items()}
-        shown = advice.status, advice.message, authority.in_control
-        return Report(now, *shown, readings, self._advised)
+        return Report(
+            now, advice.status, advice.message, authority.in_control, readings, self._advised
+        )
 
-    def _judge(self, now: float, readings: Readings) -> Verdict:
-        """It fills in the readings as far as it gets."""
+    def _assess(self, now: float, readings: Readings) -> CycleAssessment:
+        """Read the plant, check the readings and ask for advice. Fills `readings` as far as it gets."""
         points = self._points
         values, lost, impossible = read_all(self._link, self._read, self.plant)
         if impossible and not self._proven:
@@ -194,22 +212,26 @@ class Connection:
         if disabled or (speed is not None and not running):
             self._rest(now, readings)
             why = "The enable point is off." if disabled else "The compressor is off."
-            return Verdict(Advice(False, "disabled" if disabled else "off", why), at_once=True)
+            return CycleAssessment(
+                Advice(False, "disabled" if disabled else "off", why), hand_back_at_once=True
+            )
         if self._commands.heartbeat.is_contested:
-            return Verdict(Advice(False, "overridden", f"{CONTESTED}."), at_once=True)
+            return CycleAssessment(
+                Advice(False, "overridden", f"{CONTESTED}."), hand_back_at_once=True
+            )
         if moved := self._commands.overridden(readings):
             why = f"Something else has moved {' and '.join(moved)} far from what was written."
-            return Verdict(Advice(False, "overridden", why), at_once=True)
+            return CycleAssessment(Advice(False, "overridden", why), hand_back_at_once=True)
         if stuck := self._commands.stuck(now, readings):
             why = f"{' and '.join(stuck)} stays the same, and does not follow what is written."
-            return Verdict(Advice(False, "frozen", why), at_once=True)
+            return CycleAssessment(Advice(False, "frozen", why), hand_back_at_once=True)
         if frozen:
             for adviser in self._advisers:
                 adviser.state = ""  # it has learnt from a wrong reading
             why = f"{' and '.join(frozen)} stays the same, while the model says that it has moved."
-            return Verdict(Advice(False, "frozen", why), at_once=True)
+            return CycleAssessment(Advice(False, "frozen", why), hand_back_at_once=True)
         if vital := [why for name, why in lost.items() if name in _VITAL]:
-            return Verdict(self._bridged(now, readings, f"{'. '.join(vital)}."))
+            return CycleAssessment(self._bridged(now, readings, f"{'. '.join(vital)}."))
         if not self._proven:
             check_commands(self._link, points, self._bounds)
             if points.mode != "watch":  # to watch is how one gets a log, to fit the model to
@@ -217,7 +239,7 @@ class Connection:
         advice = self._advice(now, readings)
         self._proven = True
         doubted = self.frozen.in_doubt or self._commands.in_doubt(now)
-        return Verdict(advice, sound=advice.valid, vouch=not doubted)
+        return CycleAssessment(advice, sound=advice.valid, send_heartbeat=not doubted)
 
     def _inspect(self) -> None:
         points = self._points
@@ -225,7 +247,7 @@ class Connection:
         every = (*points.read.values(), *points.write.values())
         described = [(point, self._link.describe(point)) for point in every]
         doubts = [check_unit(self.plant, point, said.unit) for point, said in described]
-        self._found_out = list(filter(None, doubts))
+        self._device_warnings = list(filter(None, doubts))
         self.reached = True
         if points.mode == "watch":
             return
@@ -237,7 +259,7 @@ class Connection:
             if not written[name].has_priorities and name not in points.fallback
         ]
         if stranded and HEARTBEAT not in points.fallback:
-            self._found_out.append(
+            self._device_warnings.append(
                 f"There is no [fallback] for {' or '.join(stranded)}, and no priority to release, so "
                 "the last value stays when coldloop hands back."
             )
@@ -265,7 +287,8 @@ class Connection:
 
     def _advice(self, now: float, readings: Readings) -> Advice:
         """The first adviser's, with any new values of the second."""
-        found, afresh = [], self.authority.takes_over and self._points.mode != "watch"
+        found = []
+        afresh = self.authority.takes_over and self._points.mode != "watch"
         for adviser in self._advisers:
             then, last = self._asked.get(adviser, (now - adviser.period, None))
             if (
@@ -279,5 +302,6 @@ class Connection:
             found.append(adviser.advise(self._commands.applied(readings), now - then))
             self._asked[adviser] = now, found[-1]
         for each in reversed(found):
-            self._advised = {**self._advised, **(each.values if each.new and each.valid else {})}
+            if each.new and each.valid:
+                self._advised = {**self._advised, **each.values}
         return found[0]

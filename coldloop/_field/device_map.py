@@ -9,10 +9,13 @@ from .emulated_plant import OWN, REMOTE, RUN, WRITES, EmulatedPlant
 from .point import BIT, REAL, Point
 from .points_file import ENABLE, HEARTBEAT, SETPOINTS
 
-_FIRST_COMMAND, _SETTINGS = 100, 200
+_FIRST_COMMAND = 100  # register or object number, which leaves room for the sensors from 0
+_FIRST_SETTING = 200  # register or object number, which leaves room for the commands
 
 
 class DeviceMap(NamedTuple):
+    """The emulated device's points, by what a client may do with them."""
+
     sensors: list[Point]
     """And whatever else cannot be written."""
     settings: list[Point]
@@ -20,6 +23,8 @@ class DeviceMap(NamedTuple):
 
 
 def device_map(plant: EmulatedPlant, protocol: str) -> DeviceMap:
+    """Give each of the plant's points an address and a type in this protocol."""
+
     def placed(names: list[str], section: str, analog: str, number: int) -> list[Point]:
         points = []
         for name in names:
@@ -41,19 +46,23 @@ def device_map(plant: EmulatedPlant, protocol: str) -> DeviceMap:
     in_force = [name for name in plant.commands if name in SETPOINTS]
     return DeviceMap(
         [*placed([*plant.sensors, *in_force, WRITES], "read", "analog-input", 0), remote],
-        [*placed([plant.demand], "read", "analog-value", _SETTINGS), enable, run],
+        [*placed([plant.demand], "read", "analog-value", _FIRST_SETTING), enable, run],
         placed([*plant.commands, HEARTBEAT], "write", "analog-output", _FIRST_COMMAND),
     )
 
 
 def points_text(points: DeviceMap, head: Mapping[str, Any], device: Mapping[str, Any]) -> str:
+    """The text of the points file with which `connect` reaches this device."""
+
     def keys(table: Mapping[str, Any]) -> list[str]:
         return [f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in table.items()]
 
     def entry(point: Point) -> str:
         table: dict[str, Any] = {"address": point.address}
         if point.table == "holding":
-            table |= {"type": point.type} | ({"scale": point.factor} if point.factor != 1 else {})
+            table["type"] = point.type
+            if point.factor != 1:
+                table["scale"] = point.factor
         return f"{point.name} = {{ {', '.join(keys(table))} }}"
 
     read = [*points.sensors, *points.settings]

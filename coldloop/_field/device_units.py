@@ -98,7 +98,10 @@ _SAME = 2e-3  # of a factor, which may have been typed with three figures
 
 
 def check_unit(plant: Plant, point: Point, name: str) -> str:
-    """Raises `InputError` for a contradiction. Gives a warning for what it cannot vouch for."""
+    """Compare the unit that the device names with the points file's.
+
+    Raises `InputError` for a contradiction. Gives a warning for what it cannot vouch for.
+    """
     if not name or point.name in (ENABLE, HEARTBEAT) or not point.signal.unit.symbol:
         return ""
     said = f"{point}: the device says that it is in {name}"

@@ -29,8 +29,10 @@ from .stopping import stop_signals
 
 _HOST = "127.0.0.1"
 _PORTS = PORTS | {"modbus": 5020}  # 502 needs root
-_TICK, _LONGEST_ADVANCE = 1.0, 5.0  # s of the plant's time
-_SHORTEST_SLEEP, _LONGEST_SLEEP = 0.005, 0.2  # s
+_TICK = 1.0  # s of the plant's time between two advances, if the machine keeps up
+_LONGEST_ADVANCE = 5.0  # s of the plant's time at once, so that the device still answers
+_SHORTEST_SLEEP = 0.005  # s of real time, which leaves room for requests at a fast clock
+_LONGEST_SLEEP = 0.2  # s of real time, so that a stop is seen soon
 
 
 def emulate(
@@ -54,21 +56,26 @@ def emulate(
     one_of("protocol", protocol, PORTS)
     device = extra(protocol, f"{protocol}_device")
     port = _PORTS[protocol] if port is None else int(PORT.check(port))
-    speed, loaded, say = CLOCK_SPEED.check(clock_speed), load_plant(plant), tell or (lambda _: None)
+    speed = CLOCK_SPEED.check(clock_speed)
+    loaded = load_plant(plant)
+    say = tell or (lambda _: None)
     path = None if points is None else Path(points)
     own = Path(str(plant)).resolve() if _is_file(plant) else None
     if path and (path.suffix != ".toml" or path.resolve() == own):
         raise InputError(f"points = {path} is not allowed: it must be a .toml file of its own")
-    figures, first = site_named(site, loaded.site), checked_values(loaded, start or {})
-    emulated = EmulatedPlant(loaded, figures, int(SEED.check(seed)), **first)
+    site_parameters = site_named(site, loaded.site)
+    first = checked_values(loaded, start or {})
+    emulated = EmulatedPlant(loaded, site_parameters, int(SEED.check(seed)), **first)
     places = device_map(emulated, protocol)
 
     def write_points(path: Path) -> None:
         head: dict[str, object] = {"plant": _plant_name(plant, path), "mode": "watch"}
         head |= {"period_s": loaded.control.sample_time_s}
-        head |= {CLOCK_SPEED.name: speed} if speed != 1 else {}
+        if speed != 1:
+            head[CLOCK_SPEED.name] = speed
         where = {"protocol": protocol, "host": _HOST, "port": port}
-        where |= {"priority": 10} if protocol == "bacnet" else {}
+        if protocol == "bacnet":
+            where["priority"] = 10
         with replacing(path) as scratch:
             scratch.write_text(points_text(places, head, where), encoding="utf-8")
 
@@ -82,14 +89,16 @@ def emulate(
                 write_points(path)
             wanted = f"{emulated.demand} = {emulated.points()[emulated.demand]:g}"
             say(f"{loaded.name} answers on {_HOST}:{port}, under local control, with {wanted}.")
-            then, remote = time.monotonic(), False
+            then = time.monotonic()
+            remote = False
             while not stopped:
                 await asyncio.sleep(min(max(_TICK / speed, _SHORTEST_SLEEP), _LONGEST_SLEEP))
                 now = time.monotonic()
                 # A machine that cannot keep up runs the plant slower, and still answers.
                 emulated.advance(min((now - then) * speed, _LONGEST_ADVANCE))
-                then, changed, remote = now, emulated.remote != remote, emulated.remote
-                if changed:
+                then = now
+                if emulated.remote != remote:
+                    remote = emulated.remote
                     say(f"{emulated.time:8.0f} s  under {'remote' if remote else 'local'} control")
 
     with stop_signals(stop) as stopped, ThreadPoolExecutor(1) as thread:

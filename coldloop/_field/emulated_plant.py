@@ -22,7 +22,9 @@ from .advisers import CONDENSING, SUPERHEAT
 from .authority import WATCHDOG
 from .points_file import ENABLE, HEARTBEAT, READABLE, WRITABLE
 
-RUN, REMOTE, WRITES = "run", "remote", "writes"
+RUN = "run"
+REMOTE = "remote"
+WRITES = "writes"
 OWN = {
     RUN: Signal(RUN, "0 stops the compressor, as a thermostat does, and 1 lets it start", 0, 1),
     REMOTE: Signal(REMOTE, "1 while the plant obeys what is written", 0, 1),
@@ -42,25 +44,31 @@ def _first_inputs(plant: Plant, start: Mapping[str, float]) -> dict[str, float]:
 
 
 class EmulatedPlant:
-    """It obeys while `enable` is on and the heartbeat lives. A heartbeat of 0 ends that at once."""
+    """A simulated plant under local controllers, which a client can take over.
+
+    It obeys while `enable` is on and the heartbeat lives. A heartbeat of 0 ends that at once.
+    """
 
     def __init__(self, plant: Plant, site: Site, seed: int = 0, **start: float) -> None:
-        self._plant, duty = plant, duty_of(plant)
+        self._plant = plant
+        duty = duty_of(plant)
         model = Simulator(plant, "smb", time_s=0.0, **_first_inputs(plant, start) | start)
-        first, self._flows = model.read(), list(free_flows(plant, by_outlet=True))
+        first = model.read()
+        self._flows = list(free_flows(plant, by_outlet=True))
         self.site = SimulatedSite(model, site, plant.refrigerant, seed, flows=self._flows)
-        self._local, self._state = LocalControllers(plant, site), ""
+        self._local = LocalControllers(plant, site)
+        self._state = ""
         damp = first[_DEW_POINT] > DRY and duty == COOLING  # the local loops know no latent heat
         wanted = significant(first[duty.heat], 2) if not damp else round(first[duty.outlet], 1)
         self.demand = f"setpoint_{duty.outlet if damp else duty.heat}"
         self._settings = {self.demand: wanted, ENABLE: 1.0, RUN: 1.0, HEARTBEAT: 0.0, WRITES: 0.0}
-        self._told: dict[str, float] = {}
+        self._commanded: dict[str, float] = {}
         self._pending: dict[str, float] = {}
         self._running = dict(self.site.commands)
         """The inputs with which it starts again after a stop."""
         self._own: dict[str, float] = {}
         self.time, self._due = -_SETTLING, -_SETTLING
-        self._beat_at = self._told_at = -math.inf
+        self._beat_at = self._commanded_at = -math.inf
         self._readings = self.site.readings()
         self.advance(_SETTLING)
         self._own = self._local.in_force
@@ -82,53 +90,67 @@ class EmulatedPlant:
         return bool(self._settings[ENABLE]) and self.time - self._beat_at < WATCHDOG
 
     def points(self) -> dict[str, float]:
-        """A command's point holds what is in force."""
+        """Every point's value, by name. A command's point holds what is in force."""
         inputs, truth = self.site.commands, self.site.truth
         flows = in_percent(self._plant, {name: inputs.get(name, truth[name]) for name in FLOWS})
         found = truth | self._readings | inputs | flows | self._local.in_force | self._settings
         return found | {REMOTE: float(self.remote)}
 
     def write(self, name: str, value: float | None) -> None:
-        """None takes a command back. Raises `InputError` for a value that the point cannot have."""
+        """Take a client's write to one point.
+
+        None takes a command back. Raises `InputError` for a value that the point cannot have.
+        """
         self._settings[WRITES] += 1
         if value is not None:
             self.signal(name).check(value)
         if name == HEARTBEAT:
             changed = (value or 0.0) != self._settings[name]
-            self._beat_at = -math.inf if not value else self.time if changed else self._beat_at
+            if not value:
+                self._beat_at = -math.inf
+            elif changed:
+                self._beat_at = self.time
             self._settings[name] = value or 0.0
         elif name in self._settings:
-            self._settings[name] = self._settings[name] if value is None else value
+            if value is not None:
+                self._settings[name] = value
         elif value is None:
-            self._told.pop(name, None)
+            self._commanded.pop(name, None)
         else:
-            if name == SUPERHEAT and self._told.keys() & MANIPULATED:
-                self._told.clear()  # it is supervised from now on, and no longer moved
-            self._told[name], self._told_at = value, self.time
+            if name == SUPERHEAT and self._commanded.keys() & MANIPULATED:
+                self._commanded.clear()  # it is supervised from now on, and no longer moved
+            self._commanded[name], self._commanded_at = value, self.time
 
     def change(self, **values: float) -> None:
-        """The weather, or the charge."""
+        """Change the conditions or the charge, from the next step on."""
         self._pending |= checked_values(self._plant, values)
 
     def advance(self, seconds: float) -> None:
-        end, sample = self.time + seconds, self._plant.control.sample_time_s
+        """Run the plant for this long, with a move of the local controllers in each sample."""
+        end = self.time + seconds
+        sample = self._plant.control.sample_time_s
         while self.time < end - 1e-9:
             if self.time >= self._due - 1e-9:
                 self._due = self.time + sample
                 self._pending |= self._local_move(sample)
             step = min(end, self._due) - self.time
-            was_remote, changes, self._pending = self.remote, self._inputs(), {}
+            was_remote = self.remote
+            changes = self._inputs()
+            self._pending = {}
             self.site.step(step, changes)
-            self.time, self._readings = self.time + step, self.site.readings()
-            if not self.remote and (was_remote or self.time - self._told_at >= WATCHDOG):
-                self._told.clear()
+            self.time += step
+            self._readings = self.site.readings()
+            if not self.remote and (was_remote or self.time - self._commanded_at >= WATCHDOG):
+                self._commanded.clear()
 
     def _inputs(self) -> dict[str, float]:
-        told = self._told if self.remote else {}
-        inputs = self._pending | {name: told[name] for name in MANIPULATED if name in told}
+        commanded = self._commanded if self.remote else {}
+        inputs = self._pending | {
+            name: commanded[name] for name in MANIPULATED if name in commanded
+        }
         for name in self._flows:
-            if FLOW_PCT[name] in told:
-                inputs[name] = from_percent(self._plant, name, told[FLOW_PCT[name]])
+            if FLOW_PCT[name] in commanded:
+                inputs[name] = from_percent(self._plant, name, commanded[FLOW_PCT[name]])
         if self.site.commands[SPEED] >= START_SPEED:
             self._running = dict(self.site.commands)
         elif inputs.get(SPEED, START_SPEED) >= START_SPEED:
@@ -138,13 +160,17 @@ class EmulatedPlant:
 
     def _local_move(self, sample: float) -> Mapping[str, float]:
         """They run all the time, from the inputs in force, so they take over without a bump."""
-        told = {name: self._told[name] for name in self._own if name in self._told and self.remote}
-        if self._own and (wanted := self._own | told) != self._local.in_force:
+        commanded = {
+            name: self._commanded[name]
+            for name in self._own
+            if name in self._commanded and self.remote
+        }
+        if self._own and (wanted := self._own | commanded) != self._local.in_force:
             flows = in_percent(self._plant, vars(self._plant.conditions) | self.site.commands)
             try:
                 self._local.write({CONDENSING: None} | flows | wanted)
             except InputError:  # a superheat that its valve cannot hold
-                self._told.pop(SUPERHEAT, None)
+                self._commanded.pop(SUPERHEAT, None)
         if self.site.commands[SPEED] < START_SPEED:
             self._state = ""
             return {}

@@ -12,12 +12,16 @@ from .connection import Report
 
 
 class FieldLog:
-    """It adds to a log that is there, and opens the file for each row, so that it can be rotated."""
+    """A CSV file with one row for each cycle.
+
+    It adds to a log that is there, and opens the file for each row, so that it can be rotated.
+    """
 
     def __init__(self, path: Path, read: Sequence[str], advised: Sequence[str]) -> None:
         self._path, self._read, self._advised = path, read, advised
         names = ["time", *read, *(f"advised_{name}" for name in advised)]
-        self._header, self._said = _line([*names, "in_control", "status", "message"]), ""
+        self._header = _line([*names, "in_control", "status", "message"])
+        self._last_message = ""
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a+b") as file:
@@ -29,18 +33,22 @@ class FieldLog:
             raise InputError(f"{path} has other columns than these points give: name a new log")
 
     def add(self, report: Report, moment: datetime) -> str:
-        """Gives the words for a row that could not be written. That must not stop control."""
+        """Append a row. A failure must not stop control, so it is given as a message."""
         when = moment.isoformat(" ", "milliseconds")
         values = [*map(report.readings.get, self._read), *map(report.advised.get, self._advised)]
-        news, self._said = report.message * (report.message != self._said), report.message
-        figures = ("" if value is None else f"{value:.7g}" for value in values)
-        row = _line([when, *figures, int(report.in_control), report.status, cell(news)])
+        news = "" if report.message == self._last_message else report.message
+        self._last_message = report.message
+        numbers = ("" if value is None else f"{value:.7g}" for value in values)
+        row = _line([when, *numbers, int(report.in_control), report.status, cell(news)])
         try:
             with self._path.open("a+b") as file:
                 if size := file.tell():
                     file.seek(size - 1)
-                whole = file.read(1) == b"\n"  # a power cut may have left half a row
-                file.write((b"\n" * (not whole) if size else self._header) + row)
+                    if file.read(1) != b"\n":  # a power cut may have left half a row
+                        row = b"\n" + row
+                else:
+                    row = self._header + row
+                file.write(row)
         except OSError as error:
             return f"The log is not being written to {self._path}: {error.strerror}."
         return ""

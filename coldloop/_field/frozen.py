@@ -28,8 +28,10 @@ _SEVERAL = 3.0  # times its resolution
 _CONFIRMED = 20.0  # s for which the model must say so, as a sensor may be later than is known
 _FINEST_PRESSURE = 0.003  # of the reading. A finer resolution is lost in the model's errors.
 _FINEST = {DISCHARGE: 1.0}  # K, for the same reason
-_COARSEST = 1.0, 0.2  # K and bar: the largest changes that can be a sensor's own steps
-_RENEWAL, _LATEST_RENEWAL = 300.0, 900.0  # s, after which the model starts afresh, as it drifts
+_COARSEST_TEMPERATURE = 1.0  # K, the largest change that can be a sensor's own step
+_COARSEST_PRESSURE = 0.2  # bar, likewise
+_RENEWAL = 300.0  # s after which the model starts afresh, as it drifts
+_LATEST_RENEWAL = 900.0  # s, to which that is put off while a reading should have moved
 _DRY = 3.0  # K. With less superheat the model would be near flooding, and answer little.
 _LONGEST_STEP = 5.0  # s
 
@@ -42,8 +44,21 @@ class _Sensor:
     modelled: float = math.nan
     """What the model had when the value last changed."""
     doubted_at: float = math.inf
-    stirring: bool = False
+    should_have_moved: bool = False
     frozen: bool = False
+
+
+def _visible_change(name: str, sensor: _Sensor) -> float:
+    """The least change that this sensor must show, from its resolution and the steps it has made."""
+    if name.endswith("_bara"):
+        coarsest = _COARSEST_PRESSURE
+        step = max(sensor.resolution, _FINEST_PRESSURE * sensor.value)
+    else:
+        coarsest = _COARSEST_TEMPERATURE
+        step = sensor.resolution
+    if sensor.least_change <= coarsest:
+        return max(step, sensor.least_change)
+    return step
 
 
 def _opening(given: Mapping[str, float]) -> float:
@@ -52,17 +67,23 @@ def _opening(given: Mapping[str, float]) -> float:
 
 
 class FrozenSensors:
+    """Finds frozen sensors, by running a model of the plant beside its readings."""
+
     def __init__(self, plant: Plant, points: Mapping[str, Point]) -> None:
-        self._plant, site = plant, vars(plant.site.filled_from(SITES["ordinary"]))
+        self._plant = plant
+        site = vars(plant.site.filled_from(SITES["ordinary"]))
         self._fluid = library.refrigerant(plant.refrigerant)
         exact = {key: 0.0 for key in site if "noise" in key or "resolution" in key}
         self._site = Site(**site | exact)
-        usual = site["temperature_resolution_k"], site["pressure_resolution_bar"]
-        self._sensors = {
-            name: _Sensor(max(point.step, usual[name.endswith("_bara")], _FINEST.get(name, 0.01)))
-            for name, point in points.items()
-            if name in (*SENSORS, *PIPES.values())
-        }
+        self._sensors: dict[str, _Sensor] = {}
+        for name, point in points.items():
+            if name not in (*SENSORS, *PIPES.values()):
+                continue
+            if name.endswith("_bara"):
+                usual = site["pressure_resolution_bar"]
+            else:
+                usual = site["temperature_resolution_k"]
+            self._sensors[name] = _Sensor(max(point.step, usual, _FINEST.get(name, 0.01)))
         self._model: SimulatedSite | None = None
         self._started = self._time = -math.inf
         self._valve_ratio = 1.0
@@ -78,30 +99,28 @@ class FrozenSensors:
         return any(math.isfinite(each.doubted_at) for each in self._sensors.values())
 
     def start_again(self) -> None:
-        """From the next readings."""
+        """Drop the model, so that it starts afresh from the next readings."""
         self._model = None
 
     def check(self, now: float, readings: Readings, *, running: bool) -> list[str]:
-        """Those that are frozen. Each stays so until it changes."""
+        """Step the model, and name the frozen sensors. Each stays so until its reading changes."""
         known = {name: value for name, value in readings.items() if value is not None}
         modelled = self._advance(now, known) if running else {}
-        self._model = self._model if modelled else None
+        if not modelled:
+            self._model = None
         for name, sensor in self._sensors.items():
             value, model = known.get(name), modelled.get(name, math.nan)
             if value is None:
                 sensor.doubted_at = math.inf  # it is lost in plain sight
                 continue
-            is_pressure = name.endswith("_bara")
             if value != sensor.value:
                 sensor.least_change = min(sensor.least_change, abs(value - sensor.value))
                 sensor.value, sensor.modelled = value, model
                 sensor.doubted_at, sensor.frozen = math.inf, False
             elif math.isnan(sensor.modelled) or (name in PIPES and value <= sensor.resolution):
                 sensor.modelled = model  # a saturated line reads 0, whatever the model says
-            own = sensor.least_change if sensor.least_change <= _COARSEST[is_pressure] else 0.0
-            step = max(sensor.resolution, own, _FINEST_PRESSURE * value * is_pressure)
-            moved = abs(model - sensor.modelled) / step
-            sensor.stirring = moved > 1
+            moved = abs(model - sensor.modelled) / _visible_change(name, sensor)
+            sensor.should_have_moved = moved > 1
             if moved > _SEVERAL:  # it should have shown that, even if the model now comes back
                 sensor.doubted_at = min(sensor.doubted_at, now)
             sensor.frozen |= now - sensor.doubted_at >= _CONFIRMED - 1e-3
@@ -110,10 +129,15 @@ class FrozenSensors:
     def _advance(self, now: float, known: Mapping[str, float]) -> dict[str, float]:
         """What the model's sensors read now. Nothing, if it has no cycle for these inputs."""
         given = {name: known[name] for name in (*MANIPULATED, *CONDITIONS) if name in known}
-        gap, self._time = now - self._time, now
-        stirring = any(each.stirring and not each.frozen for each in self._sensors.values())
+        gap = now - self._time
+        self._time = now
+        should_have_moved = any(
+            each.should_have_moved and not each.frozen for each in self._sensors.values()
+        )
         with suppress(ColdloopError):
-            if not self._model or now - self._started > (_LATEST_RENEWAL if stirring else _RENEWAL):
+            if not self._model or now - self._started > (
+                _LATEST_RENEWAL if should_have_moved else _RENEWAL
+            ):
                 self._model = self._renewed(now, given, known)
             else:
                 opening = min(_opening(given) * self._valve_ratio, 100)

@@ -22,6 +22,8 @@ _LOOKS = 24  # at the heartbeat within `_SILENCE`, before the first cycle
 
 
 class Heartbeat:
+    """Counts our own beats, and notices when another program writes the same point."""
+
     def __init__(self, link: Link, point: Point | None) -> None:
         self._link, self._point = link, point
         self._is_bit = point is not None and point.type == BIT
@@ -34,15 +36,23 @@ class Heartbeat:
         """Whether another program has lately written it."""
 
     def next(self) -> int:
-        self._count = 1 - self._count if self._is_bit else self._count % _HIGHEST + 1
+        """The next value to write."""
+        if self._is_bit:
+            self._count = 1 - self._count
+        else:
+            self._count = self._count % _HIGHEST + 1
         self._own.append(self._count)
         return self._count
 
     def listen(self, now: float) -> None:
-        """A plant may set it to 0 itself. In a bit, another's beats look like its own."""
+        """Read the point back, and update `is_contested`.
+
+        A plant may set it to 0 itself. In a bit, another's beats look like its own.
+        """
         if self._point is None or self._is_bit:
             return
-        before, (self._heard,) = self._heard, self._link.read([self._point])
+        before = self._heard
+        (self._heard,) = self._link.read([self._point])
         changed = before is not None and self._heard != before
         if changed and self._heard and self._heard not in self._own:
             self._contested_until = now + _SILENCE
@@ -55,7 +65,9 @@ def require_silence(link: Link, points: PointsFile, stop: Stop) -> None:
         return
     with suppress(LinkError, InputError):  # the first cycle tells of those
         (first,) = link.read([point])
-        for _ in range(_LOOKS if first else 0):
+        if not first:
+            return
+        for _ in range(_LOOKS):
             stop.wait_until(uptime() + _SILENCE / _LOOKS / points.clock_speed)
             (heard,) = link.read([point])
             if stop or (not heard and point.type != BIT):

@@ -18,16 +18,18 @@ from .points_file import PointsFile
 
 Readings = dict[str, float | None]
 
-_NO_FLOAT = 1e-12, 1e12  # between these lies any float that a device means, but for 0
+_SMALLEST_FLOAT = 1e-12  # raw. But for 0, no device means a float that is smaller.
+_LARGEST_FLOAT = 1e12  # raw. No device means one that is larger.
 _LOW = "evaporator_pressure_bara"
 _FURTHEST = {_LOW: 15.0, "condenser_pressure_bara": 25.0}  # K. A fan may be slower than it is told.
 _FURTHEST_POWER = 30.0  # times. A slip of a unit is 1,000, and of a word far more.
-_NEAR_ATMOSPHERE, _MODEL = 0.45, 0.08  # bar, and the part of that pressure by which models miss
+_NEAR_ATMOSPHERE = 0.45  # bar. An error this near to 1 atm suggests a mix-up of gauge and absolute.
+_MODEL_ERROR = 0.08  # of the evaporator's pressure, by which a sound model may miss it
 _ADVICE = "check its address, type, word order, scale and unit"
 
 
 class Bounds(NamedTuple):
-    """On what is written to one point."""
+    """The limits on what is written to one point."""
 
     ends: Range
     move: float = math.inf
@@ -35,6 +37,8 @@ class Bounds(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """The result of reading all points once."""
+
     values: Readings
     lost: dict[str, str]
     """Why each None is one."""
@@ -43,6 +47,7 @@ class Reading(NamedTuple):
 
 
 def read_all(link: Link, points: Mapping[str, Point], plant: Plant) -> Reading:
+    """Read the points in their signals' units. One that is faulty or impossible gives None."""
     raws = dict(zip(points, link.read(list(points.values())), strict=True))
     values, _ = as_read(
         {n: raw if raw is None else points[n].value(raw) for n, raw in raws.items()}
@@ -66,11 +71,11 @@ def read_all(link: Link, points: Mapping[str, Point], plant: Plant) -> Reading:
 
 def _is_garbled(point: Point, raw: float) -> bool:
     """Two integers, or swapped words, mostly make a float that is far too small or too large."""
-    return point.type == REAL and raw != 0 and not _NO_FLOAT[0] < abs(raw) < _NO_FLOAT[1]
+    return point.type == REAL and raw != 0 and not _SMALLEST_FLOAT < abs(raw) < _LARGEST_FLOAT
 
 
 def check_fit(points: PointsFile, bounds: Mapping[str, Bounds]) -> None:
-    """That each point can hold all that may be written to it. This needs no device."""
+    """Check that each point can hold all that may be written to it. This needs no device."""
     for name, ((low, high), move) in bounds.items():
         point = points.write[name]
         ends = [point.value(point.raw(end, (low, high))) for end in (low, high)]
@@ -90,7 +95,10 @@ def check_fit(points: PointsFile, bounds: Mapping[str, Bounds]) -> None:
 
 
 def check_commands(link: Link, points: PointsFile, bounds: Mapping[str, Bounds]) -> None:
-    """What a point holds now shows a wrong scale or address, unless it has never been written."""
+    """Check the points under [write] against what they hold.
+
+    What a point holds now shows a wrong scale or address, unless it has never been written.
+    """
     written = list(points.write.values())
     for point, raw in zip(written, link.read(written), strict=True):
         unset = not raw or math.isnan(raw) or raw in (-1, *MARKERS) or point.is_at_an_end(raw)
@@ -116,8 +124,11 @@ def check_with_model(points: PointsFile, readings: Readings, modelled: Mapping[s
         far = name.endswith("_w") and not 1 / _FURTHEST_POWER < read / model < _FURTHEST_POWER
         if name in _FURTHEST:
             far = abs(saturation(fluid, read) - saturation(fluid, model)) > _FURTHEST[name]
-        gap, advice = abs(read - model), _ADVICE
-        if name == _LOW and abs(gap - ATMOSPHERE) < min(_NEAR_ATMOSPHERE, gap - _MODEL * model):
+        gap = abs(read - model)
+        advice = _ADVICE
+        if name == _LOW and abs(gap - ATMOSPHERE) < min(
+            _NEAR_ATMOSPHERE, gap - _MODEL_ERROR * model
+        ):
             far, advice = True, "check whether both pressures are gauge or absolute"
         if far:
             raise InputError(

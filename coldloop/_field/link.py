@@ -26,7 +26,10 @@ class Description(NamedTuple):
 
 
 class Link(Protocol):
-    """It connects whenever it has to. A device that refuses a point gives an `InputError`."""
+    """Reads and writes a device's points, whatever its protocol.
+
+    It connects whenever it has to. A device that refuses a point gives an `InputError`.
+    """
 
     def read(self, points: Sequence[Point]) -> list[float | None]:
         """Their raw values, with None for one that the device marks as faulty."""
@@ -42,7 +45,7 @@ class Link(Protocol):
 
 
 def extra(protocol: str, module: str) -> ModuleType:
-    """A module of this package that needs the protocol's library."""
+    """Import a module of this package that needs the protocol's optional library."""
     try:
         return import_module(f"{__package__}.{module}")
     except ModuleNotFoundError as error:

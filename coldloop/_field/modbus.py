@@ -30,6 +30,8 @@ logging.getLogger("pymodbus.logging").disabled = True
 
 
 class Client:
+    """The `Link` to a Modbus TCP device."""
+
     def __init__(self, device: Device) -> None:
         self._device = device
         self._client = ModbusTcpClient(
@@ -43,6 +45,7 @@ class Client:
         }
 
     def read(self, points: Sequence[Point]) -> list[float | None]:
+        """The points' raw values, with neighbouring points read in one request."""
         found: dict[int, float] = {}
         for block in _blocks(points):
             try:
@@ -63,6 +66,7 @@ class Client:
         return {id(p): p.from_words(words[p.number - first.number :][: p.size]) for p in block}
 
     def write(self, point: Point, raw: float) -> None:
+        """Write a raw value, by the function that suits the point's size."""
         words = point.words(raw)
         if point.type == BIT:
             self._call(point, "write", self._client.write_coil, bool(raw))

@@ -22,6 +22,7 @@ _ECHOES = (5, 6)  # the library answers these writes by reading the address back
 async def serving(
     plant: EmulatedPlant, points: DeviceMap, host: str, port: int
 ) -> AsyncIterator[None]:
+    """Serve the plant's points as coils and holding registers for as long as the context lasts."""
     every = [*points.sensors, *points.settings, *points.commands]
     cells = {(p.table, p.number + part): p for p in every for part in range(p.size)}
 
@@ -39,11 +40,16 @@ async def serving(
             return write(table, address, [*map(int, written)])
         if table == "coil" and (table, address) not in cells:
             return ExcCodes.ILLEGAL_ADDRESS
-        values = plant.points() if function not in _ECHOES else {}
-        for point in every if values else ():
+        if function in _ECHOES:
+            return None
+        values = plant.points()
+        for point in every:
             if point.table == table == "coil":
-                registers[0] &= ~(1 << point.number)
-                registers[0] |= bool(values[point.name]) << point.number
+                bit = 1 << point.number
+                if values[point.name]:
+                    registers[0] |= bit
+                else:
+                    registers[0] &= ~bit
             elif point.table == table and -point.size < point.number - address < count:
                 place = point.number - start
                 registers[place : place + point.size] = _words(point, values[point.name])

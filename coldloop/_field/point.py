@@ -9,7 +9,8 @@ from ..core.errors import InputError
 from ..core.plants.limits import Range
 from ..core.signals import Signal
 
-BIT, REAL = "bit", "float32"
+BIT = "bit"
+REAL = "float32"
 FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", REAL: "f"}
 _ENDS: dict[str, Range] = {
     BIT: (0, 1),
@@ -24,7 +25,7 @@ _SLACK = 1e-6  # of a step, for the error of floating point
 
 @dataclass(frozen=True)
 class Point:
-    """The signal is `raw` × `factor` + `offset`, in its own unit."""
+    """One address of a device. Its signal is `raw` × `factor` + `offset`, in the signal's unit."""
 
     signal: Signal
     section: str
@@ -62,14 +63,16 @@ class Point:
         return 0.0 if self.type == REAL else abs(self.factor)
 
     def is_at_an_end(self, raw: float) -> bool:
-        """Where many devices put a register whose sensor has failed."""
+        """Whether a raw value is at an end of its type, as many devices mark a failed sensor."""
         return self.type != BIT and raw != 0 and raw in _ENDS[self.type]
 
     def value(self, raw: float) -> float:
-        return float(f"{raw * self.factor + self.offset:.{7 if self.type == REAL else 12}g}")
+        """The signal's value for a raw number, without the digits that are only round-off."""
+        digits = 7 if self.type == REAL else 12
+        return float(f"{raw * self.factor + self.offset:.{digits}g}")
 
     def raw(self, value: float, *within: Range) -> float:
-        """The nearest that it can hold, and that is within each range. A later range counts for more."""
+        """The raw number nearest to a value, and within each range. A later range counts for more."""
         raw = (value - self.offset) / self.factor
         raw = raw if self.type == REAL else round(raw)
         for ends in within:
@@ -87,13 +90,18 @@ class Point:
         return raw
 
     def words(self, raw: float) -> list[int]:
+        """Encode a raw number as Modbus registers, or as one bit."""
         if self.type == BIT:
             return [int(raw)]
         packed = struct.pack(f">{FORMATS[self.type]}", raw)
-        return list(struct.unpack(f">{self.size}H", packed))[:: -1 if self.low_word_first else 1]
+        words = list(struct.unpack(f">{self.size}H", packed))
+        return words[::-1] if self.low_word_first else words
 
     def from_words(self, words: Sequence[int]) -> float:
+        """Decode a raw number from Modbus registers, or from one bit."""
         if self.type == BIT:
             return float(words[0])
-        packed = struct.pack(f">{self.size}H", *words[:: -1 if self.low_word_first else 1])
+        if self.low_word_first:
+            words = words[::-1]
+        packed = struct.pack(f">{self.size}H", *words)
         return float(struct.unpack(f">{FORMATS[self.type]}", packed)[0])

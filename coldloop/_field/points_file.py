@@ -23,7 +23,8 @@ from .point import BIT, FORMATS, REAL, Point
 Mode = Literal["watch", "supervise", "control"]
 Protocol = Literal["modbus", "bacnet"]
 
-ENABLE, HEARTBEAT = "enable", "heartbeat"
+ENABLE = "enable"
+HEARTBEAT = "heartbeat"
 PORTS = {"modbus": 502, "bacnet": 47808}
 PORT = Signal("port", "A TCP or UDP port", 1, 65535, whole=True)
 CLOCK_SPEED = Signal("clock_speed", "Times real time, of an emulated plant", 1, 1000)
@@ -66,6 +67,8 @@ _ORDERS = ("big", "little")
 
 @dataclass(frozen=True)
 class Device:
+    """How to reach the device: the points file's [device] table."""
+
     protocol: Protocol
     host: str
     port: int
@@ -80,6 +83,8 @@ class Device:
 
 @dataclass(frozen=True)
 class PointsFile:
+    """A points file that has been read and checked."""
+
     plant: Plant
     mode: Mode
     period_s: float
@@ -92,7 +97,10 @@ class PointsFile:
 
 
 def load_points(path: Path, mode: Mode | None = None) -> PointsFile:
-    """`mode` takes the place of the file's. The plant's path counts from the file's folder."""
+    """Read and check a points file.
+
+    `mode` takes the place of the file's. The plant's path counts from the file's folder.
+    """
     text = read_text(path)
     try:
         points = _points_file(parse_toml(text), path.parent)
@@ -154,7 +162,9 @@ def _text(table: Mapping[str, Any], key: str, wanted: str) -> str:
 def _device(table: Mapping[str, Any]) -> Device:
     protocol = one_of("protocol", _text(table, "protocol", "modbus or bacnet"), PORTS)
     numbers = {each.name: each for each in (PORT, _TIMEOUT, *_OWN_NUMBERS[protocol])}
-    texts = ("protocol", "host", *(["word_order"] * (protocol == "modbus")))
+    texts = ["protocol", "host"]
+    if protocol == "modbus":
+        texts.append("word_order")
     check_keys(table, (*texts, *numbers), f"[device] for {protocol}")
     given: dict[str, Any] = {"port": PORTS[protocol]}
     for key in table.keys() & numbers.keys():
@@ -170,9 +180,13 @@ def _device(table: Mapping[str, Any]) -> Device:
 
 def _point(section: str, name: str, entry: Any, protocol: str, order: str) -> Point:
     signal = (READABLE if section == "read" else WRITABLE)[name]
-    keys = ["address", *(["invert"] * (name == ENABLE))]
-    keys += ["scale", "unit"] * (name not in (ENABLE, HEARTBEAT))
-    keys += ["type", "word_order"] * (protocol == "modbus")
+    keys = ["address"]
+    if name == ENABLE:
+        keys.append("invert")
+    elif name != HEARTBEAT:
+        keys += ["scale", "unit"]
+    if protocol == "modbus":
+        keys += ["type", "word_order"]
     try:
         if not isinstance(entry, dict):
             raise InputError(f'{shown(entry)} is not allowed: expected {{ address = "..." }}')

@@ -22,10 +22,12 @@ from .connection import Connection, Report
 from .points_file import SETPOINTS
 from .stopping import uptime
 
-_ROWS, _ROW_TIME = 720, 10.0  # and s: two hours
+_ROW_TIME = 10.0  # s between two rows of the trends
+_ROWS = 720  # which make two hours
 _BEST_TIME = 60.0  # s between two optima
 _LATE = 2.5  # s past a cycle's time, after which the last one's numbers are old
-_LOW, _HIGH = "evaporator_pressure_bara", "condenser_pressure_bara"
+_LOW = "evaporator_pressure_bara"
+_HIGH = "condenser_pressure_bara"
 _ENTHALPIES = [
     f"{place}_enthalpy_kj_kg"
     for place in ("evaporator_outlet", "condenser_inlet", "condenser_outlet")
@@ -33,15 +35,21 @@ _ENTHALPIES = [
 
 
 class Trends:
-    """The loop adds to it, and the view's thread reads it. Each row is whole before it is shared."""
+    """The recent history and the present cycle of a connected plant.
+
+    The loop adds to it, and the view's thread reads it. Each row is whole before it is shared.
+    """
 
     def __init__(self, connection: Connection, mode: str) -> None:
-        self._connection, self._plant = connection, connection.plant
-        plant, self._duty = self._plant, duty_of(self._plant)
+        self._connection = connection
+        self._plant = plant = connection.plant
+        self._duty = duty_of(plant)
         self._fluid = library.refrigerant(plant.refrigerant)
         self._rows: deque[dict[str, float]] = deque(maxlen=_ROWS)
         self._best: dict[str, float] = {}
-        self._best_at, self._best_part, self._no_best = -math.inf, 1.0, ""
+        self._best_at = -math.inf
+        self._best_part = 1.0
+        self._no_best = ""
         shown = (self._duty.outlet, "superheat_k", *MANIPULATED, _LOW, _HIGH)
         self._fixed = {
             "plant": plant.name,
@@ -54,13 +62,13 @@ class Trends:
         self._added_at = math.inf
 
     def now(self) -> dict[str, Any]:
+        """All that the page draws, as JSON can hold it."""
         stalled = uptime() - self._added_at > self._connection.cycle_s + _LATE
-        return {"valid": True, "stalled": stalled, **self._fixed, **self._latest} | {
-            "rows": list(self._rows)
-        }
+        rows = list(self._rows)
+        return {"valid": True, "stalled": stalled, **self._fixed, **self._latest, "rows": rows}
 
     def add(self, report: Report) -> str:
-        """Gives the words for a failure. None may stop control, as this is only a view."""
+        """Take in a cycle's report. A failure must not stop control, so it is given as a message."""
         try:
             self._add(report)
         except Exception as error:
@@ -76,7 +84,9 @@ class Trends:
         is_read = report.readings[SPEED] is not None
         modelled = self._connection.frozen.modelled if is_read else {}
         if not modelled:  # the plant is stopped, or not being read
-            self._best, self._best_at, self._no_best = {}, -math.inf, ""
+            self._best = {}
+            self._best_at = -math.inf
+            self._no_best = ""
         elif report.time - self._best_at >= _BEST_TIME:
             self._best_at = report.time
             self._find_best(modelled)

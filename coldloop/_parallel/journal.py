@@ -9,12 +9,16 @@ from ..core.errors import InputError
 
 
 class Journal:
-    """A key tells all that a batch's outcomes depend on, so no entry is ever out of date."""
+    """The outcomes of finished batches, by key.
+
+    A key tells all that a batch's outcomes depend on, so no entry is ever out of date.
+    """
 
     def __init__(self, database: sqlite3.Connection | None) -> None:
         self._database = database
 
     def get(self, key: str) -> str | None:
+        """A batch's outcomes as JSON, or None if it has not been run."""
         if self._database is None:
             return None
         found = self._database.execute("SELECT outcomes FROM batch WHERE key = ?", [key]).fetchone()
@@ -27,7 +31,10 @@ class Journal:
 
 @contextmanager
 def open_journal(path: Path | None) -> Iterator[Journal]:
-    """With no path it keeps nothing. Else it is this study's alone until it is closed."""
+    """Open a study's journal.
+
+    With no path it keeps nothing. Else it is this study's alone until it is closed.
+    """
     if path is None:
         yield Journal(None)
         return

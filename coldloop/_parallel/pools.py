@@ -19,6 +19,8 @@ _log = logging.getLogger("coldloop")
 
 
 class Pool(NamedTuple):
+    """Somewhere to run batches, and what the runner needs to know about it."""
+
     submit: Callable[..., "Future[Any]"]
     backlog: int
     """How many batches to keep handed out."""
@@ -28,7 +30,10 @@ class Pool(NamedTuple):
 
 
 def choose_pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
-    """The arguments are checked now, and nothing starts until the pool is entered."""
+    """Choose this process, local workers or a Dask cluster.
+
+    The arguments are checked now, and nothing starts until the pool is entered.
+    """
     if scheduler is not None:
         if workers is not None:
             raise InputError("give workers or scheduler, not both: a cluster has its own workers")
@@ -60,7 +65,8 @@ def _processes(count: int) -> Iterator[Pool]:
         threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
         return loky.ProcessPoolExecutor(count, timeout=30, initializer=_quiet_worker, env=threads)
 
-    others, executor = set(threading.enumerate()), start()
+    others = set(threading.enumerate())
+    executor = start()
 
     def submit(*call: Any) -> Any:
         nonlocal executor

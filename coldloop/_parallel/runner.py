@@ -42,7 +42,9 @@ class _Job:
     """One plant's way through its plan."""
 
     def __init__(self, name: str, source: PlantLike, planner: Planner) -> None:
-        self.name, self.done, self.over = name, 0.0, False
+        self.name = name
+        self.done = 0.0
+        self.over = False
         self.rows: list[Row] = []
         self.unsent: deque[_Batch] = deque()
         self._plan = self._load_and_plan(source, planner)
@@ -82,7 +84,8 @@ class _Job:
 
     def _gather(self) -> None:
         while (first := len(self._outcomes)) in self._arrived:
-            self._outcomes += (outcomes := self._arrived.pop(first))
+            outcomes = self._arrived.pop(first)
+            self._outcomes += outcomes
             if self._last:
                 self.rows += map(_row, self.work.cases[first : len(self._outcomes)], outcomes)
         if len(self._outcomes) == len(self.work.cases):
@@ -96,6 +99,8 @@ def _row(case: Case, outcome: Outcome) -> Row:
 
 
 class Runner:
+    """Hands batches to a pool, skips those in the journal, and retries those whose worker died."""
+
     def __init__(self, pool: Pool, journal: Journal) -> None:
         self._pool, self._journal = pool, journal
         self._out: dict[Future[Any], _Batch] = {}
@@ -104,8 +109,13 @@ class Runner:
     def rows(
         self, plants: Mapping[str, PlantLike], planner: Planner, progress: Progress | None
     ) -> Iterator[Row]:
-        """Only a few plants are under way at a time, so memory does not grow with their number."""
-        waiting, jobs, finished = deque(plants.items()), deque[_Job](), 0
+        """Run every plant's plan, and yield the rows in order.
+
+        Only a few plants are under way at a time, so memory does not grow with their number.
+        """
+        waiting = deque(plants.items())
+        jobs: deque[_Job] = deque()
+        finished = 0
         while jobs or waiting:
             room = len(self._out) < self._pool.backlog and not self._isolating
             ready = next((job for job in jobs if job.unsent), None)

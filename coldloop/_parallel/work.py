@@ -22,17 +22,21 @@ Row = dict[str, Any]
 Case = Mapping[str, Any]
 """Keywords that JSON can hold."""
 
-OK, BROKEN = "ok", "error"
-"""The other statuses are those of the errors that coldloop raises on purpose."""
+OK = "ok"
+BROKEN = "error"
+"""The status of an unexpected exception. The errors that coldloop raises have their own."""
 
 
 class Outcome(NamedTuple):
+    """How one case ended: with its value, or with the reason why it has none."""
+
     status: str
     message: str = ""
     value: Any = None
 
     @staticmethod
     def of(error: Exception) -> "Outcome":
+        """The outcome of a case that raised this error."""
         if isinstance(error, FailedCaseError):
             return error.outcome
         if isinstance(error, ColdloopError):
@@ -47,12 +51,16 @@ class Outcome(NamedTuple):
 
 
 class FailedCaseError(NoSolutionError):
+    """A case that a plan cannot do without has failed."""
+
     def __init__(self, outcome: Outcome) -> None:
         super().__init__(outcome.message)
         self.outcome = outcome
 
 
 class Work(NamedTuple):
+    """Cases for the workers, and the function to run on each."""
+
     function: Callable[..., Any]
     """Takes the plant and a case, and gives something that JSON can hold. Workers import it."""
     cases: Sequence[Case]
@@ -69,7 +77,7 @@ Plan = Steps[Work | list[Row]]
 
 @cache
 def version() -> str:
-    """Changes with any code that could change a result by more than round-off."""
+    """A digest that changes with any code that could change a result by more than round-off."""
     package = Path(__file__).parents[1]
     parts = [
         source_digest(package, f"{folder}*.py") for folder in ("_runs/", "_parallel/", "_studies/")
@@ -78,10 +86,10 @@ def version() -> str:
 
 
 def run_batch(
-    asked_of: str, function: Callable[..., Any], plant: Plant, cases: Sequence[Case]
+    expected_version: str, function: Callable[..., Any], plant: Plant, cases: Sequence[Case]
 ) -> tuple[str, list[str]]:
-    """On a worker. The outcomes as JSON, and any reasons why it had to run slowly."""
-    if asked_of != version():
+    """Run cases on a worker. Gives their outcomes as JSON, and any reasons why it ran slowly."""
+    if expected_version != version():
         raise InputError("a worker has another version of coldloop or CoolProp: install this one")
     with in_series():
         outcomes = [_attempt(function, plant, case) for case in cases]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter
 
 from ..core.audit.auditor import Audit, Trends, examine, trends_of
-from ..core.audit.findings import WORDING, plain
+from ..core.audit.findings import WORDING, Finding, plain
 from ..core.logs.series import LogLike
 from ..core.numerics.symbolic import Array
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
@@ -41,6 +41,7 @@ def audit(
 
 
 def summary(result: Audit) -> str:
+    """The energy used and the least that would have done, in two sentences."""
     spare = result.energy_kwh - result.best_energy_kwh
     return (
         f"In {result.hours:,.0f} hours the plant used {result.energy_kwh:,.1f} kWh. With no fault and "
@@ -50,11 +51,12 @@ def summary(result: Audit) -> str:
 
 
 def finding_rows(result: Audit) -> list[dict[str, object]]:
+    """A table's row for each finding: what it is, when, and what it cost."""
     trends = trends_of(result)
     words = trends.log.calendar.words
     return [
         {
-            "finding": WORDING[each.cause].title + f": {each.signal}" * bool(each.signal),
+            "finding": _title(each),
             "since": words(start),
             "until": "the end" if each.until is None else words(end),
             "cost, %": round(each.cost_pct, 1),
@@ -65,12 +67,15 @@ def finding_rows(result: Audit) -> list[dict[str, object]]:
     ]
 
 
+def _title(finding: Finding) -> str:
+    title = WORDING[finding.cause].title
+    return f"{title}: {finding.signal}" if finding.signal else title
+
+
 def _write(result: Audit, name: str, path: Path) -> None:
-    report, trends, rows = (
-        Report(f"Energy audit of {name}"),
-        trends_of(result),
-        finding_rows(result),
-    )
+    report = Report(f"Energy audit of {name}")
+    trends = trends_of(result)
+    rows = finding_rows(result)
     report.section("In short", summary(result))
     lasting = [each for each in result.findings if each.until is None]
     first = f"{WORDING[lasting[0].cause].title}. {lasting[0].advice}" if lasting else ""

@@ -12,6 +12,7 @@ from .plots import COLOURS, GUIDE, label
 
 
 def parameter_rows(result: Calibrated) -> list[dict[str, object]]:
+    """A table's row for each parameter: its start, its estimate and its interval."""
     verdicts = {
         (True, True): "determined",
         (True, False): "determined, and no different from its start",
@@ -39,6 +40,7 @@ def error_rows(result: Calibrated) -> list[dict[str, object]]:
 
 
 def draw_parity(result: Calibrated) -> Figure:
+    """Plot each signal's held-out predictions against its measurements."""
     names = list(result.held_out_errors)
     rows = (len(names) + 2) // 3
     figure = Figure(figsize=(10, 3.1 * rows), layout="constrained")
@@ -60,6 +62,7 @@ def draw_parity(result: Calibrated) -> Figure:
 
 
 def write_report(result: Calibrated, path: Path) -> None:
+    """Write the calibration's page, with a CSV file beside it for each table."""
     report = Report(f"Calibration of {result.plant.name}")
     if result.refusal:
         report.section("This fit is refused", f"{result.refusal} Do not control a plant with it.")
@@ -73,9 +76,9 @@ def write_report(result: Calibrated, path: Path) -> None:
     report.table(f"{path.stem}_errors", error_rows(result))
     report.picture(draw_parity(result), "Predicted against measured, for each signal")
     report.section(
-        "The figures",
-        "Each interval holds the true figure with about 95 %, if the model has the right form and the "
-        "sensors have no bias. It allows for all the other figures being unknown too.",
+        "The parameters",
+        "Each interval holds the true value with about 95 %, if the model has the right form and the "
+        "sensors have no bias. It allows for all the other parameters being unknown too.",
     )
     report.table(f"{path.stem}_figures", parameter_rows(result))
     report.write(path)

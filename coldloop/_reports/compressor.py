@@ -23,9 +23,10 @@ def error_rows(result: CompressorFit) -> list[dict[str, object]]:
     ]
 
 
-def figure_rows(result: CompressorFit) -> list[dict[str, object]]:
-    figures = vars(result.plant.compressor).items()
-    return [{"figure": name, "value": value} for name, value in figures if name != "envelope"]
+def parameter_rows(result: CompressorFit) -> list[dict[str, object]]:
+    """A table's row for each of the fitted compressor's parameters."""
+    parameters = vars(result.plant.compressor).items()
+    return [{"figure": name, "value": value} for name, value in parameters if name != "envelope"]
 
 
 def draw_errors(result: CompressorFit) -> Figure:
@@ -35,9 +36,9 @@ def draw_errors(result: CompressorFit) -> Figure:
     figure = Figure(figsize=(10, 0.5 + 2.5 * len(names)), layout="constrained")
     grid = figure.subplots(len(names), len(shown), sharex="col", sharey="row", squeeze=False)
     for name, row in zip(names, grid, strict=True):
-        errors = (result.held_out[name] - rated[name]) * (
-            1 if error_unit(name) == "K" else 100 / rated[name]
-        )
+        errors = result.held_out[name] - rated[name]
+        if error_unit(name) != "K":
+            errors = errors * (100 / rated[name])
         for axis, axes in zip(shown, row, strict=True):
             axes.axhline(0, **GUIDE)
             axes.plot(rated[axis], errors, "o", color=COLOURS[0], markersize=3, alpha=0.5)
@@ -49,15 +50,16 @@ def draw_errors(result: CompressorFit) -> Figure:
 
 
 def write_report(result: CompressorFit, path: Path) -> None:
-    """The picture also goes beside the page."""
-    report, figure = Report(f"The compressor of {result.plant.name}"), draw_errors(result)
+    """Write the fit's page, with its picture and its CSV files beside it."""
+    report = Report(f"The compressor of {result.plant.name}")
+    figure = draw_errors(result)
     report.section("Errors", " ".join(["These are at points left out of the fit.", *result.notes]))
     report.table(f"{path.stem}_errors", error_rows(result))
     report.picture(figure, "Each error against the two dew points and the speed")
     report.section(
-        "The figures",
+        "The parameters",
         "Together they reproduce the map. One alone need not be the machine's own dimension.",
     )
-    report.table(f"{path.stem}_figures", figure_rows(result))
+    report.table(f"{path.stem}_figures", parameter_rows(result))
     report.write(path)
     save(figure, path.with_suffix(".png"))

@@ -26,10 +26,14 @@ tr.differs { background: #fde7d9 }
 
 
 class Report:
-    """All text is escaped. A row whose `agrees` is "no" stands out."""
+    """An HTML page, built from top to bottom.
+
+    All text is escaped. A row whose `agrees` is "no" stands out.
+    """
 
     def __init__(self, title: str) -> None:
-        self._title, self._parts = title, [f"<h1>{escape(title)}</h1>"]
+        self._title = title
+        self._parts = [f"<h1>{escape(title)}</h1>"]
         self._tables: dict[str, Rows] = {}
 
     def section(self, title: str, text: str) -> None:
@@ -46,6 +50,7 @@ class Report:
         self._parts.append(f'<p><a href="{escape(name)}.csv">{escape(name)}.csv</a></p>')
 
     def table(self, name: str, rows: Rows) -> None:
+        """Show rows as a table, and link to them as NAME.csv."""
         head = "".join(f"<th>{escape(key.replace('_', ' '))}</th>" for key in rows[0])
         body = "\n".join(
             ('<tr class="differs">' if row.get("agrees") == "no" else "<tr>")
@@ -57,6 +62,7 @@ class Report:
         self.data(name, rows)
 
     def write(self, path: Path) -> None:
+        """Write the page, and each table's CSV file beside it."""
         for name, rows in self._tables.items():
             write_csv(path.parent / f"{name}.csv", rows)
         head = (

@@ -8,6 +8,7 @@ from .plots import COLOURS
 
 
 def draw_portrait(study: Controllability) -> Figure:
+    """Draw the line along which the inputs move the plant, through each equilibrium."""
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
     reach = np.array([-1.0, 1.0]) * (

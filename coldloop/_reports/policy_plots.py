@@ -12,7 +12,7 @@ from .plots import COLOURS
 
 
 def draw_months(name: str, rows: Sequence[Row]) -> Figure:
-    """Of hours that every policy meets."""
+    """Draw each policy's energy and COP by month, from the hours that every policy meets."""
     months = sorted({row["month"] for row in rows})
 
     def by_month(values: Sequence[float]) -> np.ndarray:

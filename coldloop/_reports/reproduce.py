@@ -31,7 +31,8 @@ from .sweep_plots import draw_cycles, draw_sweep
 _LOW, _HIGH, _OUTLET = TRACKED
 _FLOW = "refrigerant_flow_kg_s"
 _LOOP_PANELS = (*PANELS[:-1], _FLOW)
-_OPEN_MINUTES, _MINUTES = 5, 15
+_OPEN_MINUTES = 5  # at the initial point, before the loop is closed
+_MINUTES = 15  # of a whole run, which leaves the loop time to come to rest
 
 
 def reproduce(out: str | os.PathLike[str] = "out", *, progress: Progress | None = None) -> Path:
@@ -116,7 +117,8 @@ def _figure_3(report: Report) -> None:
     runs: dict[str, Run] = {model: simulate(paper.FIGURE_3, model=model) for model in models}
     full, reduced = runs.values()
     since = full.time_s[:, None] - [row["time_s"] for row in paper.FIGURE_3[1:]]
-    later, steady = ~((since > 0) & (since < 30)).any(axis=1), (since == 0).any(axis=1)
+    later = ~((since > 0) & (since < 30)).any(axis=1)
+    steady = (since == 0).any(axis=1)
     gap = np.max(
         [np.abs(getattr(reduced, n) / getattr(full, n) - 1) for n in (_LOW, _HIGH)], axis=0
     )
@@ -265,7 +267,8 @@ def _controllers(report: Report) -> None:
         "its LQR gain, so FB+FF has our own design. Coming to rest means staying "
         "within 5 % of the largest distance from the final value.",
     )
-    best, numbers, claims = optimize(cooling_w=paper.DEMAND_W).cop, [], []
+    best = optimize(cooling_w=paper.DEMAND_W).cop
+    numbers, claims = [], []
     for number, point in enumerate(paper.INITIAL_POINTS, start=8):
         outcomes = {"PNMPC": papers_loop(point, "pnmpc"), "FB+FF": papers_loop(point, "fbff")}
         _draw_loops(report, number, point, outcomes)

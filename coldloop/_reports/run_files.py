@@ -28,7 +28,8 @@ def simulate_to_files(
 ) -> None:
     """Stream the results to a CSV file. Memory grows with time only if there is a plot to draw."""
     plant = load_plant(plant)
-    schedule, kept = read_schedule(inputs, plant), list[Columns]()
+    schedule = read_schedule(inputs, plant)
+    kept: list[Columns] = []
     if output.exists() and output.samefile(inputs):
         raise InputError(f"the output {output} is the inputs' own file: give it another name")
     if plot:
@@ -53,6 +54,7 @@ def simulate_to_files(
 
 
 def save_loop(result: "LoopResult", folder: Path) -> None:
+    """Write a closed loop to a folder, as loop.csv and loop.png."""
     from .run_plots import plot_loop
 
     result.run.to_csv(folder / "loop.csv")

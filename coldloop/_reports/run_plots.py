@@ -38,6 +38,7 @@ _LEAST_SPAN = {"subcooling_k": 0.5, "superheat_k": 0.5}  # K, so that round-off 
 def draw_runs(
     runs: Mapping[str, Run], title: str, names: Sequence[str] = PANELS
 ) -> tuple[Figure, dict[str, Axes]]:
+    """Draw runs over each other, with a panel for each signal. Also gives the panels by name."""
     figure, axes = panels(names, "Time (min)", title)
     for colour, (run_name, run) in zip(COLOURS, runs.items(), strict=False):
         for name in names:
@@ -71,6 +72,7 @@ def _draw_readings(run: Run, axes: Mapping[str, Axes]) -> None:
 
 
 def plot_loop(result: "LoopResult", path: Path) -> None:
+    """Save a picture of a closed loop, with its setpoint, its readings and the best COP."""
     run = result.run
     site = "its own" if result.site == "file" else f"the {result.site}"
     title = f"{_WHO[result.control]}, behind {site} site"
@@ -79,7 +81,8 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
     moved = [
         name for name in FLOW_PCT.values() if hasattr(run, name) and np.ptp(getattr(run, name))
     ]
-    shown += [*moved, "total_power_w"] * bool(moved and hasattr(run, "total_power_w"))
+    if moved and hasattr(run, "total_power_w"):
+        shown += [*moved, "total_power_w"]
     figure, axes = draw_runs({"": run}, title, shown)
     if result.site != "ideal":
         _draw_readings(run, axes)

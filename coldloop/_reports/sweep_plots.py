@@ -13,6 +13,7 @@ from .plots import label as axis_label
 
 
 def draw_sweep(plant: Plant, rows: Sequence[Row]) -> Figure:
+    """Draw the best cycle's signals against the demand, beside those at the least superheat."""
     duty = duty_of(plant)
     shown = (duty.cop, *COMPARED[1:])
     figure, axes = panels(
@@ -29,7 +30,7 @@ def draw_sweep(plant: Plant, rows: Sequence[Row]) -> Figure:
 
 
 def draw_cycles(plant: Plant, cycles: Mapping[str, Row]) -> Figure:
-    """On a log p-h diagram."""
+    """Draw cycles on a log p-h diagram."""
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
     pressures, bubble, dew = library.refrigerant(plant.refrigerant).dome()
@@ -56,5 +57,6 @@ def draw_cycles(plant: Plant, cycles: Mapping[str, Row]) -> Figure:
 
 
 def some_cycles(rows: Sequence[Row], heat: str = "cooling_w") -> dict[str, Row]:
+    """Pick a low, a middling and the highest demand of a sweep, each under its label."""
     chosen = (rows[round(part * (len(rows) - 1))] for part in (0.25, 0.6, 1))
     return {f"{row[heat]:.0f} W": row for row in chosen}

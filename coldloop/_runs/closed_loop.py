@@ -17,6 +17,8 @@ from .run import Run
 
 
 class Outcome(NamedTuple):
+    """What a closed loop gave: its signals, its KPIs and the controller's statuses."""
+
     run: Run
     kpis: Kpis
     statuses: list[Status]
@@ -24,7 +26,7 @@ class Outcome(NamedTuple):
 
 
 def references(cycle: Optimum) -> dict[str, float]:
-    """The paper's three."""
+    """The setpoints of the paper's three tracked signals, from a cycle."""
     return {f"setpoint_{name}": getattr(cycle, name) for name in TRACKED}
 
 
@@ -39,6 +41,10 @@ def close_loop(
     seed: int = 0,
     poll_s: float | None = None,
 ) -> Outcome:
+    """Run a controller on a simulated plant behind a site.
+
+    `script` gives the plant's changes and the setpoints at each time.
+    """
     plant = plant_of(controller)
     sample_time = plant.control.sample_time_s
     schedule = Schedule(60 * minutes, 60 * open_minutes, poll_s or sample_time, sample_time)
@@ -49,14 +55,15 @@ def close_loop(
 
     rows, statuses = [], []
     for row, target, reply in moments(behind, decide, script, schedule, plant.charge_kg):
-        told = {name: row[name] for name in (*INPUTS, *CONDITIONS) if name in row} | dict(target)
-        asked = parse_request(plant, told, None)
+        fields = {name: row[name] for name in (*INPUTS, *CONDITIONS) if name in row} | dict(target)
+        request = parse_request(plant, fields, None)
         latent = (
-            row.get("latent_cooling_w", 0.0) if asked.by_heat and asked.duty == COOLING else 0.0
+            row.get("latent_cooling_w", 0.0) if request.by_heat and request.duty == COOLING else 0.0
         )
-        outlet = asked.outlet + (latent / asked.capacity_rate if latent else 0.0)
-        rows.append(row | {f"setpoint_{asked.duty.outlet}": outlet})
-        statuses += [reply["status"]] if reply else []
+        outlet = request.outlet + (latent / request.capacity_rate if latent else 0.0)
+        rows.append(row | {f"setpoint_{request.duty.outlet}": outlet})
+        if reply:
+            statuses.append(reply["status"])
     run = Run(rows)
     kpis = measure(
         run, plant.limits, plant.refrigerant, schedule.closed_at, site, plant.compressor.envelope

@@ -13,7 +13,8 @@ from ..core.files import replacing
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
     """Stream rows to a file. If the model stops on the way, the rows so far are kept."""
-    remaining, stopped = iter(rows), None
+    remaining = iter(rows)
+    stopped = None
     first = next(remaining)
     names = sorted(first, key=lambda name: name != "time_s")
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
@@ -32,7 +33,10 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
 def growing_csv(
     path: Path, names: Sequence[str]
 ) -> Iterator[Callable[[Mapping[str, object]], None]]:
-    """Each row shows at once in NAME.partial.csv, which takes the place of `path` when all are in."""
+    """Give a function that adds one row to a CSV file.
+
+    Each row shows at once in NAME.partial.csv, which takes the place of `path` when all are in.
+    """
     partial = path.with_suffix(f".partial{path.suffix}")
     try:
         with partial.open("w", 1, newline="", encoding="utf-8") as file:
@@ -46,6 +50,7 @@ def growing_csv(
 
 
 def cell(value: object) -> object:
+    """A value as it goes into a CSV file."""
     if isinstance(value, float):
         return f"{value:.12g}"
     # A spreadsheet would run text that begins like a formula.

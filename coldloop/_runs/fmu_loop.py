@@ -29,6 +29,8 @@ _OPEN_MINUTES = Signal("open_minutes", "Time before the loop is closed", 0, 1e6)
 
 @dataclass(frozen=True)
 class LoopResult:
+    """A closed loop between an FMU and the service: its signals, its KPIs, and the optimum."""
+
     run: Run
     """The FMU's true signals, and each reading with `measured_` before its name. It also has
     `commanded_valve_opening_pct`, the outlet's `setpoint_` and `estimated_charge_kg`.
@@ -86,21 +88,26 @@ def loop(
     if (cooling_w is None) == (heating_w is None):
         raise InputError("give exactly one of cooling_w and heating_w")
     duty, heat = (COOLING, cooling_w) if heating_w is None else (HEATING, heating_w)
-    local = local or ("fixed" if supervise else None)
+    if supervise and not local:
+        local = "fixed"
     if not local and (superheat_k, condensing_c) != (None, None):
         raise InputError(
             "superheat_k and condensing_c are for local controllers: ask for local too"
         )
-    minutes = (180.0 if supervise else 30.0) if minutes is None else minutes
-    demand, end = {duty.heat: DEMANDS[duty.heat].check(heat)}, 60 * _MINUTES.check(minutes)
-    closed_at, seed = 60 * _OPEN_MINUTES.check(open_minutes), int(SEED.check(seed))
+    if minutes is None:
+        minutes = 180.0 if supervise else 30.0
+    demand = {duty.heat: DEMANDS[duty.heat].check(heat)}
+    end = 60 * _MINUTES.check(minutes)
+    closed_at = 60 * _OPEN_MINUTES.check(open_minutes)
+    seed = int(SEED.check(seed))
     mapped = None if names is None else Path(names)
     with (
         closing(Client(url, plant)) as service,
         hosted(Path(fmu), start or {}, mapped, duty) as model,
     ):
         served = with_duty(plant_from(service.plant()), duty)
-        figures, sample_time = site_named(site, served.site), served.control.sample_time_s
+        site_parameters = site_named(site, served.site)
+        sample_time = served.control.sample_time_s
         poll = sample_time if poll_s is None or supervise else POLL.check(poll_s)
         schedule = Schedule(end, closed_at, poll, sample_time)
         if schedule.first_closed >= schedule.steps:
@@ -109,7 +116,7 @@ def loop(
                 f"by a sample of {schedule.step:g} s"
             )
         flows = free_flows(served, by_outlet=bool(local))
-        behind = SimulatedSite(model, figures, served.refrigerant, seed, flows=flows)
+        behind = SimulatedSite(model, site_parameters, served.refrigerant, seed, flows=flows)
         given = CONDITIONS.keys() & behind.truth.keys() - flows.keys()
         optimum = service.optimize(**demand, **{name: behind.truth[name] for name in given})
         target = {f"setpoint_{duty.outlet}": optimum[duty.outlet]}
@@ -117,9 +124,11 @@ def loop(
         floats = optimum["run_fraction"] < 1 or duty.flow in flows
         asked = {f"setpoint_{name}": watts for name, watts in demand.items()} if floats else target
         control: Callable[..., Reply] = service.step
+        controlled_by: Literal["service", "local", "supervised"] = "service"
         if local:
+            controlled_by = "supervised" if supervise else "local"
             held = USUAL_SUPERHEAT if superheat_k is None else superheat_k
-            control = own = LocalControllers(served, figures, local, held, condensing_c)
+            control = own = LocalControllers(served, site_parameters, local, held, condensing_c)
             if supervise:
                 control = Supervised(
                     own, service.supervise, USUAL_PERIOD if poll_s is None else poll_s
@@ -145,12 +154,20 @@ def loop(
 
     if floats:
         rows = [row | dict.fromkeys(target, rows[-1][duty.outlet]) for row in rows]
-    run, last, changes = Run(rows), moment.reply, None
+    run = Run(rows)
+    last = moment.reply
+    changes = None
     assert last, "the schedule has a closed step"
     if isinstance(control, Supervised):
-        last, changes = control.replies[-1], sum(reply["changed"] for reply in control.replies)
+        last = control.replies[-1]
+        changes = sum(1 for reply in control.replies if reply["changed"])
     kpis = measure(
-        run, served.limits, served.refrigerant, closed_at, figures, served.compressor.envelope
+        run,
+        served.limits,
+        served.refrigerant,
+        closed_at,
+        site_parameters,
+        served.compressor.envelope,
     )
     return LoopResult(
         run=run,
@@ -161,7 +178,7 @@ def loop(
         message=last["message"],
         site=site,
         changes=changes,
-        control="supervised" if supervise else "local" if local else "service",
+        control=controlled_by,
     )
 
 

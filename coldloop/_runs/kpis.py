@@ -21,7 +21,10 @@ _ON_THE_LIMIT = 0.005  # of a limit's scale (0.5 % of a pressure, 0.15 K of supe
 
 @dataclass(frozen=True)
 class Kpis:
-    """From the moment at which the loop was closed. One is None if the plant lacks its signals."""
+    """A loop's key performance indicators, from the moment at which it was closed.
+
+    One is None if the plant lacks its signals.
+    """
 
     settling_time_s: float | None
     """Until the useful side's outlet stays within `settling_band_k` of its setpoint, or else None."""
@@ -45,7 +48,7 @@ class Kpis:
 
 
 def duty_in(run: Run) -> Duty:
-    """The one whose outlet has a setpoint."""
+    """The run's duty: the one whose outlet has a setpoint."""
     return next(duty for duty in DUTIES.values() if hasattr(run, f"setpoint_{duty.outlet}"))
 
 
@@ -63,7 +66,7 @@ def measure(
     site: Site,
     envelope: Envelope | None = None,
 ) -> Kpis:
-    """The run needs its outlet's setpoint beside the plant's signals."""
+    """Work out a run's KPIs. It needs its outlet's setpoint beside the plant's signals."""
     first = int(np.searchsorted(run.time_s, closed_at_s))
     time = run.time_s[first:]
     outlet = duty_in(run).outlet
@@ -82,12 +85,15 @@ def measure(
     margins = output_bounds(limits).margins(_limited(run, refrigerant, envelope))
     outside = (margins < -_ON_THE_LIMIT).any(axis=1)
     outside |= ((inputs < low) | (inputs > high)).any(axis=1)
+    mean_cop = None
+    if power is not None and cooling is not None:
+        mean_cop = cooling / power if power else 0.0
     return Kpis(
         settling_time_s=float(time[settled] - time[0]) if settled < len(time) else None,
         integrated_error_k_s=float(np.trapezoid(error, time)),
         compressor_energy_kwh=power,
         cooling_energy_kwh=cooling,
-        mean_cop=None if power is None or cooling is None else cooling / power if power else 0.0,
+        mean_cop=mean_cop,
         final_cop=float(run.cop[-1]) if hasattr(run, "cop") else None,
         speed_travel_hz=float(travel[SPEED_AT]),
         valve_travel_pct=float(travel[VALVE_AT]),

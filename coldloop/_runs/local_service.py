@@ -23,6 +23,7 @@ def free_port() -> int:
 
 
 def wait_until_ready(url: str, process: subprocess.Popen[bytes]) -> bool:
+    """Poll /health until it answers. False if the process ends, or the time runs out, first."""
     deadline = time.monotonic() + _START_TIME
     with httpx.Client(trust_env=False) as http:
         while process.poll() is None and time.monotonic() < deadline:

@@ -17,7 +17,7 @@ Progress = Callable[[float], None]
 
 
 class Run:
-    """Each signal is an attribute: an array with one value for each of `time_s`.
+    """Signals over time. Each is an attribute: an array with one value for each of `time_s`.
 
     A row's inputs hold from its time on. Its outputs are those just before they act.
     """

@@ -19,7 +19,7 @@ from .run import Columns, Run, joined
 Schedule = list[tuple[float, dict[str, float]]]
 """Times, each with the values that hold from then on."""
 
-_HAIR = 1e-6  # of a step: a result this near to a row's time is that row's
+_TIME_TOLERANCE = 1e-6  # of a step: a result this near to a row's time is that row's
 _BLOCK = 250  # rows
 _OUTPUT_STEP = replace(STEP, low=1e-6)
 
@@ -38,7 +38,8 @@ def simulate(
     `step_s` (default: the plant's sample time). If the plant leaves the model's range, the
     `NoSolutionError` has the results so far as its `run`.
     """
-    plant, blocks = load_plant(plant), []
+    plant = load_plant(plant)
+    blocks = []
     try:
         for block in simulated(read_schedule(inputs, plant), plant, model, step_s):
             blocks.append(block)
@@ -49,6 +50,7 @@ def simulate(
 
 
 def read_schedule(inputs: TableLike, plant: Plant) -> Schedule:
+    """Read and check a table of inputs. Rows that have the same time are merged."""
     columns = {name: SIGNALS[name] for name in ("time_s", *INPUTS, "charge_kg")}
     rows = rows_of(inputs, columns | condition_signals(plant))
     schedule: Schedule = []
@@ -75,7 +77,7 @@ def read_schedule(inputs: TableLike, plant: Plant) -> Schedule:
 def simulated(
     schedule: Schedule, plant: Plant, model: Model, step_s: float | None
 ) -> Iterator[Columns]:
-    """The results, some rows at a time."""
+    """Run the model through a schedule, and yield the results some rows at a time."""
     step = _OUTPUT_STEP.check(plant.control.sample_time_s if step_s is None else step_s)
     start, held = schedule[0]
     if not held.keys() >= INPUTS.keys():
@@ -88,11 +90,13 @@ def simulated(
     yield row()
     now = start
     for end, changes in schedule[1:]:
-        first = math.floor((now - start) / step + _HAIR) + 1
-        between = range(first, math.ceil((end - start) / step - _HAIR))
+        first = math.floor((now - start) / step + _TIME_TOLERANCE) + 1
+        between = range(first, math.ceil((end - start) / step - _TIME_TOLERANCE))
         if between:  # the first step takes in the changes, and the rest need only go on
-            simulator.step((time := start + first * step) - now, held)
-            yield row(time_s=(now := time))
+            time = start + first * step
+            simulator.step(time - now, held)
+            now = time
+            yield row(time_s=now)
         for at in range(1, len(between), _BLOCK):
             times = start + np.array(between[at : at + _BLOCK]) * step
             for block in simulator.trace(np.diff(times, prepend=now).tolist()):

@@ -32,12 +32,15 @@ COLUMNS = (
     *("hours_not_met", "unmet_hours"),
 )
 TAKES = ("profile",)
-_FIRST_ROUND, _REFINEMENTS = 9, 6  # the last brackets the best charge to about 0.2 %
+_FIRST_ROUND = 9  # charges, spread geometrically over the range of the search
+_REFINEMENTS = 6  # rounds of bisection. The last brackets the best charge to about 0.2 %.
 _SAMPLED = 40  # loads whose own best charges set the range of the search
 
 
 @dataclass(frozen=True)
 class ChargeOption:
+    """How one charge does over a load profile."""
+
     charge_kg: float
     energy_kwh: float
     """With the fans and pumps, over the hours whose demand it meets."""
@@ -50,6 +53,8 @@ class ChargeOption:
 
 @dataclass(frozen=True)
 class ChargeAdvice:
+    """The best charge for a load profile, beside the present one."""
+
     best: ChargeOption
     """Of the charges that meet the most hours, the one with the least energy."""
     present: ChargeOption
@@ -64,16 +69,19 @@ def charge_advice(
     *,
     progress: Progress | None = None,
 ) -> ChargeAdvice:
-    """`profile` is a CSV file's path, or its rows, with one row for each hour.
+    """Find the one charge that serves a load profile with the least energy.
 
-    A row has a demand as `optimize` takes it, any conditions, and optionally `hour`, by
-    which to name it. An hour with no demand costs nothing.
+    `profile` is a CSV file's path, or its rows, with one row for each hour.
+
+    A row has a demand as `optimize` takes it, any conditions, and optionally `hour`, by which to
+    name it. An hour with no demand costs nothing.
     """
     plant = load_plant(plant)
     return run_here(_advise(hours_of(read_profile(profile, {}), plant), plant), plant, progress)
 
 
 def plan(plant: Plant, profile: Profile) -> Plan:
+    """Plan one plant's study, which has a row for each charge that is tried."""
     advice = yield from _advise(hours_of(profile, plant), plant)
     return [
         vars(option)
@@ -86,6 +94,7 @@ def plan(plant: Plant, profile: Profile) -> Plan:
 
 
 def summary(rows: Sequence[Row]) -> Row:
+    """Compare the best charge in one plant's rows with its present one."""
     present, best = (next(row for row in rows if row[mark]) for mark in ("is_present", "is_best"))
     return {
         "present_charge_kg": present["charge_kg"],
@@ -160,7 +169,8 @@ def _powers(plant: Plant, charges: list[float], **load: float) -> list[float | N
     """None where the demand cannot be met. Each charge starts from the last cycle that met it."""
     found: list[float | None] = []
     conditions = conditions_in(load)
-    demand, start = demand_of(plant, conditions_with(plant, conditions), load), None
+    demand = demand_of(plant, conditions_with(plant, conditions), load)
+    start = None
     plant = with_duty(plant, demand.duty)
     flows = free_flows(plant, load, by_outlet=demand.by_outlet)
     for charge in charges:
@@ -176,5 +186,6 @@ def _powers(plant: Plant, charges: list[float], **load: float) -> list[float | N
                 near = usual_guess(problem, demand.watts) if start is None else start
                 solution = best_near(problem, near, demand.watts, STRICT, strict=True)
             if solution.is_feasible:
-                start, found[-1] = solution.unknowns, solution.run_fraction * solution.power
+                start = solution.unknowns
+                found[-1] = solution.run_fraction * solution.power
     return found

@@ -69,7 +69,8 @@ def study(
     if (profile is None) == ("profile" in module.TAKES):
         raise InputError(f"a {kind} study {'needs a' if profile is None else 'takes no'} profile")
     check_site_name(site, robustness.DRAWN)
-    named, conditions = find_plants(plants), check_conditions(conditions)
+    named = find_plants(plants)
+    conditions = check_conditions(conditions)
     loads = None if profile is None else _profile_source(profile, conditions)
     settings = {
         "conditions": conditions,
@@ -124,14 +125,17 @@ def _rows(
 
 
 def summary(kind: Kind, rows: Sequence[Row]) -> Row:
-    """Of one plant's rows. If none is good, it has the first one's status and message alone."""
+    """Summarise one plant's rows. If none is good, it has the first one's status and message alone."""
     head = next((row for row in rows if row["status"] == OK), rows[0])
-    figures = _KINDS[kind].summary(rows) if head["status"] == OK else {}
-    return {name: head[name] for name in ("plant", "status", "message")} | figures
+    totals = _KINDS[kind].summary(rows) if head["status"] == OK else {}
+    return {name: head[name] for name in ("plant", "status", "message")} | totals
 
 
 def find_plants(plants: PlantLike | Iterable[PlantLike]) -> dict[str, PlantLike]:
-    """By the name of its file. One that is named must load; one found in a folder may fail later."""
+    """Collect plants, each under the name of its file.
+
+    One that is named must load; one found in a folder may fail later.
+    """
     found: dict[str, PlantLike] = {}
     for each in [plants] if isinstance(plants, Plant | str | os.PathLike) else plants:
         entries: list[tuple[str, PlantLike]]

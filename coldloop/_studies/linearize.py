@@ -61,13 +61,14 @@ def linearize(
     disturbances: bool = False,
     **values: float,
 ) -> LinearModel:
-    """About the reachable optimum for a demand in watts, or else about the steady state of both inputs.
+    """Linearise about the reachable optimum for a demand in watts, or both inputs' steady state.
 
     `values` holds those inputs, and any conditions or `charge_kg` that are not the plant file's.
     With `disturbances`, the conditions are inputs of the linear model too.
     """
     plant = load_plant(plant)
-    equations, point = dynamics(check_model(model), Layout.of(plant)), checked_values(plant, values)
+    equations = dynamics(check_model(model), Layout.of(plant))
+    point = checked_values(plant, values)
     asked = cooling_w is not None or heating_w is not None
     if len(point.keys() & INPUTS.keys()) != (0 if asked else len(INPUTS)):
         raise InputError(f"give either cooling_w or heating_w, or both of {' and '.join(INPUTS)}")
@@ -75,7 +76,8 @@ def linearize(
         best = optimize(plant, cooling_w=cooling_w, heating_w=heating_w, goal="reachable", **point)
         point |= {name: getattr(best, name) for name in (*INPUTS, *FLOWS)}
     parameters = parameter_vector(plant, point)
-    state, inputs = equations.settle(parameters), (*INPUTS, *(CONDITIONS if disturbances else ()))
+    state = equations.settle(parameters)
+    inputs = (*INPUTS, *CONDITIONS) if disturbances else tuple(INPUTS)
     *matrices, states, slopes = state_space(model, equations.layout, state, parameters, inputs)
     readings = equations.readings(state, parameters)
     cycle = Cycle(**{name: readings[name] for name in CYCLE})

@@ -20,16 +20,18 @@ from ..core.plants.site import SITES, Site
 LAGS = (0, 15, 25, 40, 60, 90, 120, 180, 240, 300)  # s
 DELAYS = (0, 5, 10, 20, 30, 45, 60, 90, 120)  # s
 _PARTS = (0.7, 0.4)  # of the reachable range. The loop takes over at the second.
-_PART_TIME, _JUDGED_TIME = 1200.0, 300.0  # s
+_PART_TIME = 1200.0  # s for which each demand lasts at least, so that the loop can settle
+_JUDGED_TIME = 300.0  # s at the end of each demand, in which the loop must hold it
 _BAND = 0.02  # of the demand
 _BOILING = 0.92  # of the file's two-phase conductance, as no plant is quite its file
 
 
 @dataclass(frozen=True)
 class LoopMargins:
-    """Each with the site's other figures as the plant file has them, or else an ordinary site's.
+    """The longest probe lag and the longest delay that the loop stands.
 
-    None if the loop does not hold even with none.
+    Each is found with the site's other parameters as the plant file has them, or else an ordinary
+    site's. It is None if the loop does not hold even with no lag, or no delay.
     """
 
     max_temperature_lag_s: float | None
@@ -44,11 +46,13 @@ def loop_margins(
     It must stay dry, and end each step within 2 % of the demand with no `degraded`.
     """
     plant = load_plant(plant)
-    site, report = plant.site.filled_from(SITES["ordinary"]), progress or (lambda _: None)
+    site = plant.site.filled_from(SITES["ordinary"])
+    report = progress or (lambda _: None)
     true = plant.changed(
         {"evaporator.ua_two_phase_w_k": _BOILING * plant.evaporator.ua_two_phase_w_k}
     )
-    controller, tried = Controller(plant), []
+    controller = Controller(plant)
+    tried = []
     most_trials = len(LAGS).bit_length() + len(DELAYS).bit_length()
 
     def longest(name: str, ladder: Sequence[float]) -> float | None:
@@ -71,13 +75,16 @@ def loop_margins(
 def _holds(controller: Controller, true: Plant, site: Site) -> bool:
     low, high = demand_range(true, true.conditions, charge_is_free=False)
     demands = low + np.array(_PARTS) * (high - low)
-    heat, length = duty_of(true).heat, max(_PART_TIME, 60 * true.control.sample_time_s)
+    heat = duty_of(true).heat
+    length = max(_PART_TIME, 60 * true.control.sample_time_s)
 
     def script(time: float) -> tuple[Values, Values]:
-        return {}, {f"setpoint_{heat}": float(demands[int(time >= length)])}
+        demand = demands[0] if time < length else demands[1]
+        return {}, {f"setpoint_{heat}": float(demand)}
 
     cycles = [optimum_at(true, demand, "reachable") for demand in demands.tolist()]
-    start, running = cycles[-1], demands / [each.run_fraction for each in cycles]
+    start = cycles[-1]
+    running = demands / [each.run_fraction for each in cycles]
     plant = Simulator(
         true, "smb", **{name: getattr(start, name) for name in (*MANIPULATED, *FLOWS)}
     )

@@ -1,4 +1,4 @@
-"""Figures from Bejarano, Ortega, Normey-Rico and Rubio (2020), doi:10.1016/j.isatra.2020.07.041."""
+"""Results from Bejarano, Ortega, Normey-Rico and Rubio (2020), doi:10.1016/j.isatra.2020.07.041."""
 
 DEMAND_W = 600.0
 

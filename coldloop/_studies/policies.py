@@ -36,7 +36,7 @@ _SAMPLED = 48  # hours on which it is
 
 
 class Practice(NamedTuple):
-    """What the user says of it."""
+    """What the user says of ordinary practice. None leaves a setting to its default."""
 
     superheat_k: float | None
     condensing_c: float | None
@@ -49,8 +49,10 @@ def month_of(hour: float) -> int:
 
 
 def tuned(plant: Plant, loads: Sequence[Row], practice: Practice) -> Steps[Row]:
-    """SETTINGS. The floating head gets the one approach that takes the least energy."""
-    superheat, fixed, approach = practice.superheat_k, practice.condensing_c, None
+    """Choose the SETTINGS. The floating head gets the one approach that takes the least energy."""
+    superheat = practice.superheat_k
+    fixed = practice.condensing_c
+    approach = None
     low, high = plant.limits.superheat_k or (HELD_SUPERHEAT.low, HELD_SUPERHEAT.high)
     if superheat is None:
         superheat = min(max(USUAL_SUPERHEAT, low), high)
@@ -62,7 +64,7 @@ def tuned(plant: Plant, loads: Sequence[Row], practice: Practice) -> Steps[Row]:
         cases = [{"superheat_k": superheat, **free[at]} for at in places]
         outcomes = yield Work(_by_approach, cases, batch=4, share=0.05)
         powers = np.array([each.needed() for each in outcomes], dtype=float)
-        approach = _APPROACHES[_most_frugal(powers)]
+        approach = _APPROACHES[_least_energy_setting(powers)]
         if fixed is None:
             (design,) = yield Work(_design, [{"superheat_k": superheat}], batch=1, share=0.0)
             fixed = design.needed()
@@ -70,7 +72,7 @@ def tuned(plant: Plant, loads: Sequence[Row], practice: Practice) -> Steps[Row]:
     return dict(zip(SETTINGS, settings, strict=True))
 
 
-def _most_frugal(powers: Array) -> int:
+def _least_energy_setting(powers: Array) -> int:
     """Of [hour, setting], with NaN for a miss. Each is set against the best, on the hours it meets."""
     met = ~np.isnan(powers)
     least = np.where(met, powers, np.inf).min(axis=1, keepdims=True)
@@ -102,7 +104,10 @@ def _by_approach(plant: Plant, superheat_k: float, **load: Any) -> list[float | 
 
 
 def ordinary_powers(plant: Plant, load: Row, settings: Row) -> Row:
-    """With no fan to move, both policies only hold their superheat."""
+    """The power that the fixed head and the floating head each take for one load.
+
+    With no fan to move, both policies only hold their superheat.
+    """
     fixed, approach, superheat, _ = (settings[name] for name in SETTINGS)
     if approach is None:
         powers = [_power(plant, load, superheat, {})] * 2

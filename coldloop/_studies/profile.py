@@ -37,6 +37,8 @@ Profile = list[tuple[str, dict[str, float]]]
 
 
 class Load(NamedTuple):
+    """One hour's demand and conditions."""
+
     demand: Demand
     conditions: Conditions
     free: tuple[str, ...]
@@ -44,18 +46,21 @@ class Load(NamedTuple):
 
     @property
     def keywords(self) -> dict[str, float]:
-        """Those of `optimize`."""
+        """This load as the keywords of `optimize`."""
         given = {n: value for n, value in vars(self.conditions).items() if n not in self.free}
         return {self.demand.name: self.demand.value, **given}
 
 
 def over_time(cycle: Optimum) -> Row:
-    """Its signals, with heat and power as means over the time that it runs and rests."""
+    """A cycle's signals, with heat and power as means over the time that it runs and rests."""
     return vars(cycle) | {name: cycle.run_fraction * getattr(cycle, name) for name in _MEANS}
 
 
 def read_profile(profile: TableLike, given: Mapping[str, float]) -> Profile:
-    """`given` has conditions for a row that lacks them. Says what may not be as the user means."""
+    """Read a load profile, and warn of what may not be as the user means.
+
+    `given` has conditions for a row that lacks them.
+    """
     rows = rows_of(profile, _READ)
     for (_, last), (where, row) in pairwise(rows):
         if "hour" in last and "hour" in row and abs(row["hour"] - last["hour"]) < 1 - 1e-6:
@@ -71,7 +76,7 @@ def read_profile(profile: TableLike, given: Mapping[str, float]) -> Profile:
 
 
 def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
-    """Those with a demand, each after its name."""
+    """The hours that have a demand, each as its number and its load."""
     hours = []
     for index, (where, row) in enumerate(profile):
         try:
@@ -96,6 +101,7 @@ def hours_of(profile: Profile, plant: Plant) -> list[tuple[float, Load]]:
 
 
 def plan(plant: Plant, profile: Profile, practice: policies.Practice) -> Plan:
+    """Plan one plant's study: tune ordinary practice, and then solve each hour."""
     hours = hours_of(profile, plant)
     settings = yield from policies.tuned(plant, [load.keywords for _, load in hours], practice)
     cases = [
@@ -122,6 +128,7 @@ def _best_cycle(plant: Plant, hour: float, month: int, **load: Any) -> Row:
 
 
 def summary(rows: Sequence[Row]) -> Row:
+    """Add up one plant's hours, and compare the policies."""
     met = [row for row in rows if row["status"] == OK]
     cooling, heating, used, total = (sum(row[name] for row in met) / 1e3 for name in _MEANS)
     return {

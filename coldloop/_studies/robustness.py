@@ -33,38 +33,48 @@ COLUMNS = (
 TAKES = ("conditions", "runs", "seed", "error_pct", "site")
 DRAWN = "random"
 """In place of a site's name: each run has a site of its own."""
-_CHANGE, _JUDGED, _END = 600.0, 1800.0, 2100.0  # s
+_CHANGE = 600.0  # s into a run, at which the demand and the weather change
+_JUDGED = 1800.0  # s into a run, from which the loop must have settled
+_END = 2100.0  # s, the length of a run
 _LONGEST_POLL = 20.0  # s. Past this, those times grow with the polling interval.
-_SETTLED, _SETTLED_ON_SITE = 0.5, 2.0  # % of the demand, on an ideal site and on any other
+_SETTLED = 0.5  # % of the demand, within which a loop on an ideal site has settled
+_SETTLED_ON_SITE = 2.0  # % of the demand on any other site, whose readings are not exact
 
 
 def plan(
     plant: Plant, conditions: Mapping[str, float], runs: int, seed: int, error_pct: float, site: str
 ) -> Plan:
-    """A run's draws depend on its seed and number alone, so every plant meets the same errors."""
+    """Plan one plant's study, with a case for each run.
+
+    A run's draws depend on its seed and number alone, so every plant meets the same errors.
+    """
     yield from ()
     _moved(plant, conditions)  # to refuse them once, and not in every run
-    named, cases = None if site == DRAWN else site_named(site, plant.site), []
+    named = None if site == DRAWN else site_named(site, plant.site)
+    cases = []
     for run in range(runs):
         draws = np.random.default_rng([seed, run]).uniform(-1, 1, len(_FACTORS)).tolist()
         pairs = zip(_FACTORS.items(), draws, strict=True)
         factors = {name: 1 + draw * each.tested * error_pct / 100 for (name, each), draw in pairs}
-        figures = named or drawn_site(plant.site, error_pct, np.random.default_rng([seed, run, 2]))
+        run_site = named or drawn_site(plant.site, error_pct, np.random.default_rng([seed, run, 2]))
         case = {"run": run, "seed": seed, "conditions": conditions}
-        cases.append(case | factors | vars(figures))
+        cases.append(case | factors | vars(run_site))
     return Work(_run, cases, batch=1, share=1.0)
 
 
 def drawn_site(stated: Site, error_pct: float, random: np.random.Generator) -> Site:
-    """Each figure is near the stated one, or else anywhere from an ideal site's to a slow one's."""
-    figures = {}
-    for (name, figure), signal in zip(vars(stated).items(), signals_of(Site).values(), strict=True):
+    """Draw a random site.
+
+    Each parameter is near the stated one, or else anywhere from an ideal site's to a slow one's.
+    """
+    parameters = {}
+    for (name, value), signal in zip(vars(stated).items(), signals_of(Site).values(), strict=True):
         draw = random.uniform()
-        if figure is None:
-            figures[name] = draw * getattr(SITES["slow"], name)
+        if value is None:
+            parameters[name] = draw * getattr(SITES["slow"], name)
         else:
-            figures[name] = min(figure * (1 + (2 * draw - 1) * error_pct / 100), signal.high)
-    return Site(**figures)
+            parameters[name] = min(value * (1 + (2 * draw - 1) * error_pct / 100), signal.high)
+    return Site(**parameters)
 
 
 def _moved(plant: Plant, conditions: Mapping[str, float]) -> Plant:
@@ -75,9 +85,9 @@ def _moved(plant: Plant, conditions: Mapping[str, float]) -> Plant:
 
 def _run(plant: Plant, run: int, seed: int, conditions: Mapping[str, float], **drawn: float) -> Row:
     plant = _moved(plant, conditions)
-    figures = parameters_of(plant)
+    parameters = parameters_of(plant)
     changes = {
-        n: figures[n] * drawn[name] for name, each in _FACTORS.items() for n in each.parameters
+        n: parameters[n] * drawn[name] for name, each in _FACTORS.items() for n in each.parameters
     }
     site = Site(**{name: drawn[name] for name in signals_of(Site)})
     return trial(plant, plant.changed(changes), np.random.default_rng([seed, run, 1]), site)[0]
@@ -99,10 +109,8 @@ def trial(
     ]
     first, last = (low + random.uniform(0.1, 0.9) * (high - low) for low, high in ranges)
 
-    heat, stretch = (
-        duty_of(model).heat,
-        max((poll_s or model.control.sample_time_s) / _LONGEST_POLL, 1),
-    )
+    heat = duty_of(model).heat
+    stretch = max((poll_s or model.control.sample_time_s) / _LONGEST_POLL, 1)
 
     def script(time: float) -> tuple[Mapping[str, float], Mapping[str, float]]:
         changes, demand = (after, last) if time >= stretch * _CHANGE else ({}, first)
@@ -139,13 +147,14 @@ def trial(
 
 
 def summary(rows: Sequence[Row]) -> Row:
+    """Count one plant's runs that settled, and give the worst of their KPIs."""
     ran = [row for row in rows if row["status"] == OK]
     error = next(
         f"{name}_error_pct" for name in DUTIES if ran[0].get(f"{name}_error_pct") is not None
     )
     return {
-        "runs_settled": sum(row["settled"] for row in ran),
-        "runs_unsettled": sum(not row["settled"] for row in ran),
+        "runs_settled": sum(1 for row in ran if row["settled"]),
+        "runs_unsettled": sum(1 for row in ran if not row["settled"]),
         "runs_failed": len(rows) - len(ran),
         f"worst_{error}": max(row[error] for row in ran),
         "worst_cop_loss_pct": max(

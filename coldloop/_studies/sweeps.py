@@ -50,6 +50,8 @@ TAKES = ("conditions", "points")
 
 @dataclass(frozen=True)
 class SweepPoint:
+    """One demand's best cycle, and what that saves over holding the least superheat."""
+
     optimum: Optimum
     least_superheat: Optimum | None
     """The best cycle with superheat on its lower limit. None if none meets this demand."""
@@ -63,7 +65,10 @@ def sweep(
     progress: Progress | None = None,
     **conditions: float,
 ) -> list[SweepPoint]:
-    """From the least feasible demand to the greatest. Both cycles have the charge that suits them."""
+    """Find the optimum from the least feasible demand to the greatest.
+
+    Both cycles of a point have the charge that suits them.
+    """
     plant = load_plant(plant)
     found = []
     demands = np.linspace(*_ends(plant, **conditions), int(POINTS.check(points)))
@@ -106,6 +111,7 @@ def row_of(point: SweepPoint) -> Row:
 
 
 def plan(plant: Plant, conditions: Mapping[str, float], points: int) -> Plan:
+    """Plan one plant's study: find its range of demands, and then solve points across it."""
     (ends,) = yield Work(_ends, [conditions], batch=1, share=0.2)
     least, most = ends.needed()
     demands = np.linspace(least, most, points).tolist()
@@ -120,6 +126,7 @@ def _row(plant: Plant, **case: Any) -> Row:
 
 
 def summary(rows: Sequence[Row]) -> Row:
+    """One plant's range of demands, its best COP and its largest saving."""
     found = [row for row in rows if row["status"] == OK]
     best = max(found, key=lambda row: row["cop"])
     savings = [row["saving_w"] for row in found if row["saving_w"] is not None]

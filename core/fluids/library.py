@@ -18,6 +18,8 @@ _HERE = Path(__file__).parent
 
 @cache
 def refrigerant(name: str) -> Refrigerant:
+    """A refrigerant's fitted properties. Only a fit that is not cached imports CoolProp."""
+
     def fit() -> Refrigerant:
         from .fitting import fit_refrigerant
 
@@ -28,6 +30,8 @@ def refrigerant(name: str) -> Refrigerant:
 
 @cache
 def secondary(name: str) -> Secondary:
+    """A secondary fluid's fitted specific heat. Only a fit that is not cached imports CoolProp."""
+
     def fit() -> Secondary:
         from .fitting import fit_secondary
 

@@ -86,11 +86,11 @@ class Refrigerant:
     liquid_density: Surface
 
     def dew_point(self, pressure: Any) -> Any:
-        """In K, of a pressure or an array of them, within the domain."""
+        """The dew point in K, of a pressure or an array of them, within the domain."""
         return self._at(self.dew_temperature, pressure)
 
     def bubble_point(self, pressure: Any) -> Any:
-        """Likewise."""
+        """The bubble point in K, of a pressure or an array of them, within the domain."""
         return self._at(self.bubble_temperature, pressure)
 
     def _at(self, curve: Curve, pressure: Any) -> Any:
@@ -135,7 +135,9 @@ class Isobar:
 
     def __init__(self, fluid: Refrigerant, log_pressure: Expr) -> None:
         curve = polynomials_in(fluid.domain.pressure_coordinate(log_pressure))
-        self._fluid, self._log_pressure, self.domain = fluid, log_pressure, fluid.domain
+        self._fluid = fluid
+        self._log_pressure = log_pressure
+        self.domain = fluid.domain
         self.pressure = ca.exp(log_pressure)
         self.bubble_temperature = curve(fluid.bubble_temperature)
         self.dew_temperature = curve(fluid.dew_temperature)
@@ -157,7 +159,7 @@ class Isobar:
         self._liquid_density = list(map(curve, fluid.liquid_density))
 
     def scaled(self, factor: Expr) -> "Isobar":
-        """At this many times the pressure."""
+        """The isobar at this many times the pressure."""
         return Isobar(self._fluid, self._log_pressure + ca.log(factor))
 
     def point(self, enthalpy: Expr) -> Point:
@@ -170,12 +172,14 @@ class Isobar:
         return self.bubble_enthalpy + at.quality * self.latent_heat + at.excess - at.deficit
 
     def superheated(self, superheat: Expr) -> Point:
+        """The vapour that is so many kelvin above the dew point, by fixed-point iteration."""
         excess = superheat * self.dew_cp
         for _ in range(_ITERATIONS):
             excess = superheat / self.vapour_slope(excess)
         return Point(1.0, excess)
 
     def subcooled(self, subcooling: Expr) -> Point:
+        """The liquid that is so many kelvin below the bubble point, by fixed-point iteration."""
         deficit = 0.0
         for _ in range(_ITERATIONS):
             deficit = subcooling / self.liquid_slope(deficit)
@@ -228,6 +232,6 @@ class Isobar:
 
 
 def isobar_at(fluid: Refrigerant, dew_c: Any) -> Isobar:
-    """At a dew point in °C, or at each of an array of them."""
+    """The isobar with this dew point in °C, or with each of an array of them."""
     pressures = np.geomspace(fluid.domain.min_pressure, fluid.domain.max_pressure, 2000)
     return Isobar(fluid, np.interp(dew_c + 273.15, fluid.dew_point(pressures), np.log(pressures)))

@@ -88,6 +88,7 @@ class Fluid:
         return _Sample(s.T(), s.hmass(), s.smass(), s.rhomass(), s.cpmass(), s.cvmass())
 
     def saturated(self, pressure: float, quality: int) -> _Sample:
+        """Saturated vapour (quality 1) or liquid (0). CoolProp is left in that phase, for `beside`."""
         self._state.unspecify_phase()
         self._state.update(cp.PQ_INPUTS, pressure, quality)
         temperature, density = self._state.T(), self._state.rhomass()
@@ -114,6 +115,7 @@ class Fluid:
             yield self._sample()
 
     def domain(self, reduced_pressure: float) -> Domain:
+        """The range of states to fit, up to this part of the critical pressure."""
         coldest = self._state.Tmin()
         try:
             self._state.unspecify_phase()
@@ -181,7 +183,7 @@ def _secondary_name(name: str) -> str:
 
 
 def specific_heats(name: str, temperatures: Array) -> Array:
-    """Of a secondary fluid at 1 atm. They are not finite where CoolProp has none."""
+    """A secondary fluid's specific heats at 1 atm. They are not finite where CoolProp has none."""
     values = np.full_like(temperatures, np.nan)
     # Other back ends would have CoolProp load libraries or write tables, on a plant file's word.
     known_as = _secondary_name(name)

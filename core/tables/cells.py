@@ -34,10 +34,12 @@ _STRAY = 0.01  # of the cells that show a mark. So few with the other mark are j
 
 
 def as_text(value: object) -> str:
-    """A workbook's cell. A number never looks as if it had a thousands mark."""
+    """A workbook's cell as text. A number never looks as if it had a thousands mark."""
     if isinstance(value, float):
         text = f"{value:.15g}"
-        return text + "0" * ("." in text and bool(_BY_MARK[","].fullmatch(text)))
+        if "." in text and _BY_MARK[","].fullmatch(text):
+            return text + "0"
+        return text
     if isinstance(value, datetime):  # a workbook holds it as a fraction of a day, a hair off
         value += timedelta(microseconds=5000)
         return str(value.replace(microsecond=value.microsecond // 10_000 * 10_000))
@@ -53,7 +55,7 @@ def distinct(cells: Cells) -> tuple[list[str], Places]:
 
 
 def split_number(cell: str) -> tuple[str, str]:
-    """Its number and its unit. Both are empty if it has no number."""
+    """Split a cell into its number and its unit. Both are empty if it has no number."""
     if NUMBER.fullmatch(cell):
         return cell, ""
     found = _WITH_UNIT.fullmatch(cell)
@@ -61,12 +63,15 @@ def split_number(cell: str) -> tuple[str, str]:
 
 
 def own_unit(cells: Iterable[str]) -> str:
-    """That in the first cell which has a number. Empty if it has none."""
+    """The unit written in the first cell that has a number, or else an empty string."""
     return next((unit for number, unit in map(split_number, cells) if number), "")
 
 
 def decimal_mark(where: str, delimiter: str, cells: Iterable[str]) -> str:
-    """From the cells that can be read only one way. 1,234 may be a thousand, or one and a bit."""
+    """Find the decimal mark, from the cells that can be read only one way.
+
+    1,234 may be a thousand, or one and a bit.
+    """
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}
     for cell in dict.fromkeys(cells):
@@ -88,6 +93,7 @@ def decimal_mark(where: str, delimiter: str, cells: Iterable[str]) -> str:
 
 
 def to_number(cell: str, mark: str) -> float | None:
+    """Parse a number with this decimal mark and any grouping. None if the cell is not one."""
     if not _BY_MARK[mark].fullmatch(cell):
         return None
     try:
@@ -99,7 +105,10 @@ def to_number(cell: str, mark: str) -> float | None:
 
 
 def quantities(cells: Cells, unit: str, signal: Signal, mark: str) -> tuple[Array, Array]:
-    """As written, and in the signal's unit. A cell's own unit comes before the column's `unit`."""
+    """A column's numbers as they are written, and in the signal's unit.
+
+    A cell's own unit comes before the column's `unit`.
+    """
     texts, index = distinct(cells)
     parts = [split_number(text) for text in texts]
     written = np.array([to_number(number, mark) for number, _ in parts], dtype=float)

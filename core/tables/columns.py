@@ -29,6 +29,8 @@ _MARKER = Signal("missing", "A number that stands for no value", -1e300, 1e300)
 
 @dataclass(frozen=True)
 class ColumnMap:
+    """What the user's map says about a table: its columns' signals, and how to read them."""
+
     columns: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """Header → signal and unit."""
     constants: Mapping[str, float] = field(default_factory=dict)
@@ -47,6 +49,7 @@ class ColumnMap:
     """Header → the signal's value in stage 0, 1 and so on."""
 
     def require_headers(self, where: str, headers: Collection[str]) -> None:
+        """Raise `InputError` if the map names a column that the table lacks."""
         for header in (*self.columns, *self.ignore):
             if header not in headers:
                 hint = suggest(header, filter(None, headers))
@@ -54,7 +57,7 @@ class ColumnMap:
 
 
 def carried_forward(values: Array, filled: Flags) -> Array:
-    """With each gap taking the value before it."""
+    """The values, with each gap taking the value before it."""
     return values[np.maximum.accumulate(np.where(filled, np.arange(len(values)), 0))]
 
 
@@ -75,7 +78,10 @@ def signal_name(header: str) -> str:
 
 
 def read_map(path: Path, signals: Mapping[str, Signal], section: str = "columns") -> ColumnMap:
-    """`section` is the table of names: a log's columns, or an FMU's variables."""
+    """Read and check a column map.
+
+    `section` is the table of names: a log's columns, or an FMU's variables.
+    """
     text = read_text(path)
     try:
         table = parse_toml(text)

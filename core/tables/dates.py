@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from enum import Enum
 from typing import NamedTuple
 
@@ -22,11 +22,10 @@ _NUMBERS = re.compile(
 _AROUND_A_NAME = re.compile(
     rf"(?<![0-9:])([0-9]{{1,2}}){_MARK}([A-Za-z]{{3,9}}){_MARK}([0-9]{{2}})(?![0-9:])"
 )
-_FIRST_SHORT_YEAR = 69  # which is 1969, as POSIX has it
 
 
 class Order(Enum):
-    """Each with the places of the year, the month and the day."""
+    """An order of a date's fields. Its value has the places of the year, the month and the day."""
 
     MONTH_FIRST = 2, 0, 1
     DAY_FIRST = 2, 1, 0
@@ -41,7 +40,7 @@ class WrittenDate(NamedTuple):
     """Three, or two if it has no year."""
 
     def read(self, order: Order) -> date | None:
-        """None if it is no date in that order. A year of four digits at the front settles it."""
+        """The date in that order, or None if it is none. A leading year of four digits settles it."""
         fields = self.fields
         if len(fields[0]) == 4:
             order = Order.YEAR_FIRST
@@ -59,10 +58,9 @@ def _whole_year(written: str) -> int:
         return NO_YEAR
     if len(written) == 1:
         raise ValueError("a year has two digits or four")
-    year = int(written)
     if len(written) == 4:
-        return year
-    return year + (1900 if year >= _FIRST_SHORT_YEAR else 2000)
+        return int(written)
+    return datetime.strptime(written, "%y").year  # from 1969 to 2068, as POSIX has it
 
 
 def has_month_name(text: str) -> bool:
@@ -70,7 +68,7 @@ def has_month_name(text: str) -> bool:
 
 
 def find_date(text: str) -> WrittenDate | None:
-    """Wherever it stands in the text. None for one such as 1 July 2026, which needs no order."""
+    """Find a date anywhere in the text. None for one such as 1 July 2026, which needs no order."""
     found = (_AROUND_A_NAME if has_month_name(text) else _NUMBERS).search(text)
     return WrittenDate(found[0], tuple(filter(None, found.groups()))) if found else None
 

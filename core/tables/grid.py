@@ -16,7 +16,8 @@ from ..numerics.symbolic import Flags, Places
 from .cells import NUMBER, TEXT, Cells, as_text
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_SAMPLED_LINES, _CHUNK = 200, 20_000
+_SAMPLED_LINES = 200  # at the top of a file, from which its delimiter is found
+_CHUNK = 20_000  # rows held as Python's strings at a time, which bounds the memory
 _PIECE = 1_000_000  # characters
 _MOST_CELLS = 50_000_000
 _GAP = "\0"  # stands for a space within a cell, while a line is split at the others
@@ -31,7 +32,7 @@ class Line(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Without the empty lines."""
+    """A file's or a sheet's cells as text, without the empty lines."""
 
     name: str
     """The sheet's, or else the file's without its ending."""
@@ -54,7 +55,7 @@ class Grid(NamedTuple):
 
 
 def read_grids(path: Path) -> list[Grid]:
-    """One for a text file, and one for each sheet that has anything on it."""
+    """Read a grid from a text file, or one from each sheet that has anything on it."""
     if path.suffix.lower() in WORKBOOKS:
         sheets = [
             _grid(name, f"{path}, sheet {name}", enumerate(rows, start=1), len(rows), "")
@@ -75,6 +76,7 @@ def read_grids(path: Path) -> list[Grid]:
 
 
 def read_grid(path: Path) -> Grid:
+    """Read a file that must hold only one table."""
     grids = read_grids(path)
     if len(grids) > 1:
         raise InputError(
@@ -86,19 +88,23 @@ def read_grid(path: Path) -> Grid:
 def _grid(name: str, where: str, rows: _Rows, most: int, delimiter: str) -> Grid:
     """Of at most so many rows. A chunk at a time, as a year in Python's strings takes a gigabyte."""
     numbers, widths = np.zeros((2, most), dtype=np.intp)
-    cells, count, remaining = np.zeros((most, 0), dtype=TEXT), 0, iter(rows)
+    cells = np.zeros((most, 0), dtype=TEXT)
+    count = 0
+    remaining = iter(rows)
     while chunk := list(islice(remaining, _CHUNK)):
         stripped = ((number, list(map(str.strip, row))) for number, row in chunk)
         if not (kept := [(number, row) for number, row in stripped if any(row)]):
             continue
         new = slice(count, count + len(kept))
         numbers[new], widths[new] = np.transpose([(number, len(row)) for number, row in kept])
-        if (widest := max(cells.shape[1], int(widths[new].max()))) * most > _MOST_CELLS:
+        widest = max(cells.shape[1], int(widths[new].max()))
+        if widest * most > _MOST_CELLS:
             raise InputError(f"{where} has more than {_MOST_CELLS:,} cells: export a part of it")
         if widest > cells.shape[1]:
             narrow, cells = cells[:count], np.zeros((most, widest), dtype=TEXT)
             cells[:count, : narrow.shape[1]] = narrow
-        cells[new], count = [row + [""] * (widest - len(row)) for _, row in kept], new.stop
+        cells[new] = [row + [""] * (widest - len(row)) for _, row in kept]
+        count = new.stop
     return Grid(name, where, numbers[:count], widths[:count], cells[:count], delimiter)
 
 
@@ -136,8 +142,9 @@ def _splitter(text: str) -> tuple[str, _Splitter]:
     """A comma may be a decimal mark, and a space part of a cell, so a header must bear those out."""
     lines = [line for line in islice(_lines(text[:_PIECE]), _SAMPLED_LINES) if line.strip()]
     for delimiter in "\t;|":
-        widths = Counter(len(cells) > 1 for _, cells in _at(delimiter)(lines))
-        if widths[True] > widths[False]:
+        widths = [len(cells) for _, cells in _at(delimiter)(lines)]
+        split_lines = sum(1 for width in widths if width > 1)
+        if split_lines > len(widths) / 2:
             return delimiter, _at(delimiter)
     before_clock = r"(?<=[0-9.]) +(?=[0-9]{1,2}:[0-9]{2})"
     spaced = _at_spaces(r"(?<=\S) (?=\S)"), _at_spaces(), _at_spaces(before_clock)
@@ -163,6 +170,6 @@ def _sheets(path: Path) -> list[tuple[str, list[list[str]]]]:
         raise InputError(
             f"{path} is not a workbook that can be read ({error}). If it is text, name it .csv"
         ) from None
-    return [(name, [list(map(as_text, row)) for row in rows]) for name, rows in values] or [
-        ("", [])
-    ]
+    if not values:
+        return [("", [])]
+    return [(name, [list(map(as_text, row)) for row in rows]) for name, rows in values]

@@ -10,9 +10,13 @@ from .columns import (
 )
 from .units import leaves_gauge_open
 
-_COLD, _HOT = "evap|suction|chw|chilled|indoor|brine|low", "cond|discharge|outdoor|liquid|high|head"
-_IN, _OUT = r"\bin\b|inlet|enter|return", r"\bout\b|outlet|leav|exit|supply"
-_PRESSURE, _COOLED = r"press|^p\b", "chw|chilled|indoor|brine|evap.*(water|air)|^t (water|air)"
+# Patterns for the words in a header that suggest a side, an end or a quantity.
+_COLD = "evap|suction|chw|chilled|indoor|brine|low"
+_HOT = "cond|discharge|outdoor|liquid|high|head"
+_IN = r"\bin\b|inlet|enter|return"
+_OUT = r"\bout\b|outlet|leav|exit|supply"
+_PRESSURE = r"press|^p\b"
+_COOLED = "chw|chilled|indoor|brine|evap.*(water|air)|^t (water|air)"
 _CLUES = {  # a header proposes the first signal for which it has a word of every group
     "superheat_k": ("superheat|\\bsh\\b",),
     "subcooling_k": ("subcool|\\bsc\\b",),
@@ -52,13 +56,8 @@ def propose_map(headers: Sequence[tuple[str, str]], section: str = "columns") ->
             n for n, groups in _CLUES.items() if all(re.search(group, words) for group in groups)
         )
         name = signal_name(header) if signal_name(header) in (TIME, *_CLUES) else next(fits, "?")
-        unit = (
-            ""
-            if name == TIME and not unit
-            else f"{unit}?"
-            if leaves_gauge_open(unit)
-            else unit or "?"
-        )
+        if leaves_gauge_open(unit) or (not unit and name != TIME):
+            unit += "?"  # for the user to fill in
         key, text = (json.dumps(each, ensure_ascii=False) for each in (header, unit))
         entry = f'{key} = {{ signal = "{name}", unit = {text} }}'
         lines.append(f"# {entry}" if name == "?" or name in taken else entry)

@@ -31,6 +31,8 @@ TableLike = str | os.PathLike[str] | Iterable[Mapping[str, float]]
 
 
 class Table(NamedTuple):
+    """A table's signals as columns, and the file's line for each row."""
+
     lines: list[int]
     columns: dict[str, Array]
     """NaN where a cell has no value."""
@@ -65,7 +67,10 @@ def rows_of(table: TableLike, signals: Mapping[str, Signal]) -> list[tuple[str, 
 def read_table(
     path: Path, signals: Mapping[str, Signal], known: ColumnMap, *, makers: bool = False
 ) -> Table:
-    """One of the `makers` tables may have other columns too, and a dash for an empty cell."""
+    """Read a file whose every cell must be a value in its signal's range.
+
+    One of the `makers` tables may have other columns too, and a dash for an empty cell.
+    """
     if known.stages:
         raise InputError(f"stages are not allowed for {path}: they are for a log")
     grid = read_grid(path)
@@ -101,9 +106,11 @@ def read_table(
             numbers, values = _values(column, signal, mark, known, lines)
         except InputError as error:
             raise InputError(f"{path}, column {shown(column.header)}: {error}") from None
-        filled = np.array([bool(text.strip(DASHES * makers)) for text in column.cells])
+        blanks = DASHES if makers else ""
+        filled = np.array([bool(text.strip(blanks)) for text in column.cells])
         marked = np.isin(numbers, known.missing)
-        values[marked], filled = np.nan, filled & ~marked
+        values[marked] = np.nan
+        filled = filled & ~marked
         for row in np.flatnonzero(filled & ~((values >= signal.low) & (values <= signal.high))):
             value = column.cells[row] if np.isnan(values[row]) else float(values[row])
             signal.check(value, f"{path}, line {lines[row]}: {name}")

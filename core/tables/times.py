@@ -16,7 +16,8 @@ from .cells import NUMBER, Cells
 from .columns import ColumnMap
 from .dates import NO_YEAR, Order, find_date, has_month_name, settle_order
 
-HOUR, DAY = 3600.0, 86400.0
+HOUR = 3600.0  # s
+DAY = 86400.0  # s
 _ZONES = {  # hours from UTC. China's CST, read as America's, moves no time against another.
     **{"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2},
     **{"MESZ": 2, "EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "EST": -5},
@@ -50,17 +51,21 @@ class Calendar(NamedTuple):
     """The question to ask, if they are all of one day and it is not clear which."""
 
     def moment(self, seconds: float) -> str | float:
-        """For programs: in ISO 8601, or as the seconds themselves if there are no dates."""
+        """A time for programs: in ISO 8601, or as the seconds themselves if there are no dates."""
         if not self.dated:
             return seconds
         text = (_EPOCH + timedelta(seconds=round(seconds))).isoformat()
-        return (text if self.has_year else f"-{text[4:]}") + "+00:00" * self.zoned
+        if not self.has_year:
+            text = f"-{text[4:]}"
+        return f"{text}+00:00" if self.zoned else text
 
     def words(self, seconds: float) -> str:
+        """A time for people: to the minute, or in hours if there are no dates."""
         if not self.dated:
             return f"hour {seconds / HOUR:.1f}"
         moment = _EPOCH + timedelta(seconds=round(seconds))
-        return f"{moment:{'%Y-%m-%d' if self.has_year else '%d %b'} %H:%M}" + " UTC" * self.zoned
+        text = moment.strftime("%Y-%m-%d %H:%M" if self.has_year else "%d %b %H:%M")
+        return f"{text} UTC" if self.zoned else text
 
 
 def looks_like_time(cell: str) -> bool:
@@ -68,7 +73,7 @@ def looks_like_time(cell: str) -> bool:
 
 
 def from_counts(numbers: Array) -> Array | None:
-    """If these are a spreadsheet's days, or Unix seconds or milliseconds."""
+    """Seconds from 1970, if these are a spreadsheet's days, or Unix seconds or milliseconds."""
     usual = float(np.nanmedian(numbers)) if not np.isnan(numbers).all() else 0.0
     for low, high, unit, zero in _COUNTS:
         if low < usual < high:
@@ -87,6 +92,7 @@ class Stamps(NamedTuple):
 
     @staticmethod
     def of(cells: Cells) -> "Stamps":
+        """Split each cell into its date's text and its time of day in seconds."""
         dates: dict[str, int] = {}
 
         @lru_cache(maxsize=1)  # a long log has each time many times running
@@ -95,7 +101,8 @@ class Stamps(NamedTuple):
             text = _DOTTED_CLOCK.sub(lambda found: found[0].replace(".", ":"), text)
             if found := CLOCK.search(text):
                 hour, minute, half = int(found[1]), int(found[2]), found[4]
-                hour = hour % 12 + 12 * (half in "Pp") if half else hour
+                if half:
+                    hour = hour % 12 + (12 if half in "Pp" else 0)
                 seconds = HOUR * hour + 60 * minute + float((found[3] or "0").replace(",", "."))
                 seconds = seconds if seconds <= DAY and minute < 60 else np.nan
                 text = f"{text[: found.start()]}00:00{text[found.end() :]}"
@@ -106,7 +113,10 @@ class Stamps(NamedTuple):
 
 
 def read_times(columns: Sequence[Stamps], stated: ColumnMap) -> tuple[list[Array], Calendar]:
-    """NaN where a cell has no time. Columns are read together, as one may settle another's dates."""
+    """Turn columns of times into seconds from 1970.
+
+    NaN where a cell has no time. Columns are read together, as one may settle another's dates.
+    """
     texts = list(dict.fromkeys(text for each in columns for text in each.dates))
     written = filter(None, (find_date(_split_offset(t)[0]) for t in texts if _may_be_dated(t)))
     order, doubt = settle_order(written, stated.day_first, stated.year_first)
@@ -159,7 +169,8 @@ def _moment(text: str, order: Order, zones: set[str]) -> datetime | None:
 
     if not _may_be_dated(text):
         return None
-    (text, zone), day = _split_offset(text), None
+    text, zone = _split_offset(text)
+    day = None
     if written := find_date(text):
         if (day := written.read(order)) is None:
             return None
@@ -188,7 +199,9 @@ def _over_new_year(columns: list[Array], year: int) -> list[Array]:
     if not isleap(year):
         return [times + 365 * DAY * (times < start) for times in columns]
     # 29 February must stay in its year.
-    return [times + 366 * DAY * ((times < start) - float(start >= march)) for times in columns]
+    if start >= march:
+        return [np.where(times < start, times, times - 366 * DAY) for times in columns]
+    return [np.where(times < start, times + 366 * DAY, times) for times in columns]
 
 
 def clock_changes(times: Array) -> tuple[Array, int]:

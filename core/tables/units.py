@@ -51,12 +51,13 @@ def _plain(unit: str) -> str:
 
 
 def leaves_gauge_open(unit: str) -> bool:
+    """Whether this is a unit of pressure that says neither gauge nor absolute."""
     pressure = _PRESSURE.fullmatch(_plain(unit))
     return bool(pressure and not pressure[2])
 
 
 def absolute_note(where: str, unit: str) -> str:
-    """For a pressure whose unit `leaves_gauge_open`."""
+    """The warning for a pressure whose unit `leaves_gauge_open`."""
     return f"{where} is in {unit}, which is taken as absolute. If it is gauge, give the unit as {unit}g."
 
 
@@ -68,13 +69,11 @@ def conversion(unit: str, signal: Signal) -> tuple[float, float]:
     for pattern, why in _MISLEADING.items():
         if re.fullmatch(pattern, plain):
             raise InputError(f"the unit {shown(unit)} is not allowed: {why}")
-    pressure, gauge = _PRESSURE.fullmatch(plain.rstrip("?")), False
+    pressure = _PRESSURE.fullmatch(plain.rstrip("?"))
     if pressure and not pressure[2] and (pressure[1] in ("psi", "bar") or plain.endswith("?")):
         name = _PRESSURE_UNITS[pressure[1]]
         raise InputError(f"is {shown(unit)} gauge or absolute? Write {name}g or {name}a")
-    spelt = _SPELLINGS.get(plain, unit)
-    if pressure:
-        spelt, gauge = _PRESSURE_UNITS[pressure[1]], (pressure[2] or "a").startswith("g")
+    spelt = _PRESSURE_UNITS[pressure[1]] if pressure else _SPELLINGS.get(plain, unit)
     try:
         # At most a number and a ratio of names: Pint would evaluate any arithmetic.
         parts = re.fullmatch(
@@ -96,5 +95,9 @@ def conversion(unit: str, signal: Signal) -> tuple[float, float]:
         raise InputError(
             f"the unit {shown(unit)} cannot be converted to {own.symbol or 'a plain number'}{hint}"
         ) from None
-    is_difference = signal.name.endswith("_k")
-    return one - zero, 0.0 if is_difference else zero + ATMOSPHERE * gauge
+    factor = one - zero
+    if signal.name.endswith("_k"):  # a difference of temperatures has no offset
+        return factor, 0.0
+    if pressure and pressure[2] in ("g", "gauge"):
+        return factor, zero + ATMOSPHERE
+    return factor, zero

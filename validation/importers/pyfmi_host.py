@@ -10,7 +10,8 @@ model = import_module("pyfmi").load_fmu(sys.argv[1], log_level=0)  # conda-forge
 model.set(inputs, steps[0][1:])
 model.setup_experiment()
 model.initialize()
-time, rows = 0.0, []
+time = 0.0
+rows = []
 for length, *move in steps:
     model.set(inputs, move)
     assert model.do_step(time, length) == 0

@@ -20,7 +20,9 @@ def tool(name, *arguments, folder, preload=False, **options):
         command, cwd=folder, env=environment, capture_output=True, text=True, **options
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr * (name != "python")
+    if name == "python":
+        return done.stdout
+    return done.stdout + done.stderr
 
 
 def standard_library():

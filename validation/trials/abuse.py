@@ -28,7 +28,7 @@ def draw(random, base, *, running):
     if not running:
         stopped = random.random() < 0.25
         chances = {
-            "compressor_speed_hz": float(stopped),
+            "compressor_speed_hz": 1.0 if stopped else 0.0,
             "valve_opening_pct": 0.5 if stopped else 0.1,
             "evaporator_secondary_flow_kg_s": 0.07,
             "condenser_secondary_flow_kg_s": 0.5 if stopped else 0,

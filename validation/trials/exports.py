@@ -20,7 +20,9 @@ TRUE = START.changed(
         "condenser.ua_two_phase_w_k": 1.12 * START.condenser.ua_two_phase_w_k,
     }
 )
-COLD, HOT, POWER = "evaporator_secondary_in_c", "condenser_secondary_in_c", "compressor_power_w"
+COLD = "evaporator_secondary_in_c"
+HOT = "condenser_secondary_in_c"
+POWER = "compressor_power_w"
 LOGGED = (*INPUTS, HOT, COLD, *MEASURED, POWER)
 MOTIONS = ("hunting-valve", "modulating-speed", "cycling")
 NAMED = {"power-meter-reads-zero": POWER, "inlet-sensor-reads-zero": HOT}
@@ -87,7 +89,12 @@ def _with_defects(columns, cases):
 
 def _sampled(columns, cases):
     """Each point's minutes and values."""
-    period = 1 if {"cycling", "change-of-value"} & cases else 2 if set(MOTIONS) & cases else 5
+    if {"cycling", "change-of-value"} & cases:
+        period = 1
+    elif set(MOTIONS) & cases:
+        period = 2
+    else:
+        period = 5
     series = {}
     for place, (name, values) in enumerate(columns.items()):
         minutes = range(0, len(values), period)
@@ -97,7 +104,8 @@ def _sampled(columns, cases):
             band = 0.2 if name.endswith(("_c", "_k")) else 0.015 * np.median(values[values != 0])
             kept = [minutes[0]]
             for minute in minutes:
-                kept += [minute] * bool(abs(values[minute] - values[kept[-1]]) > band)
+                if abs(values[minute] - values[kept[-1]]) > band:
+                    kept.append(minute)
             minutes = kept
         series[name] = {minute: values[minute] for minute in minutes}
     return series
@@ -108,7 +116,7 @@ def write_case(folder, *cases):
     cases = set(cases)
     series = _sampled(_with_defects(history(tuple(m for m in MOTIONS if m in cases)), cases), cases)
     headers = {name: name for name in series}
-    settings = "hold_values = true\n" * ("change-of-value" in cases)
+    settings = "hold_values = true\n" if "change-of-value" in cases else ""
     if "speed-in-rps" in cases:
         headers[INPUTS[0]] = "Compressor (rps)"
         settings += f'[columns]\n"Compressor (rps)" = "{INPUTS[0]}"\n'
@@ -178,4 +186,6 @@ def judge(folder, *cases):
         return f"fitted, {error:.1f} % off", error
     if named != {NAMED[each] for each in cases if each in NAMED}:
         return f"named {[each.message for each in result.defects]}", error
-    return "no count" * ("footer-and-stray-rows" in cases and "hold no data" not in notes), error
+    if "footer-and-stray-rows" in cases and "hold no data" not in notes:
+        return "no count", error
+    return "", error

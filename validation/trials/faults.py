@@ -102,7 +102,8 @@ def suffer(http, fmu, changes, pause=60):
     with hosted(fmu, {"charge_kg": 0.42, **inputs(35, 47), **changes}) as plant:
         building = Building(http, plant)
         for name, fault in faults(foreign).items():
-            for _ in range(int(pause + RECOVERY * (not recoveries)) // 5):
+            quiet = pause if recoveries else pause + RECOVERY  # the start needs a recovery too
+            for _ in range(int(quiet) // 5):
                 assert building.sample()[0]["superheat_k"] > 0
             during = [building.sample(fault) for _ in range(int(fault.seconds) // 5)]
             replies = [reply for _, some, _ in during for reply in some]

@@ -20,12 +20,13 @@ from coldloop.core.plants.site import SITES
 from validation.support import INPUTS
 from validation.trials.sensors import unlike
 
-HOST, PROTOCOLS = "127.0.0.1", ("modbus", "bacnet")
+HOST = "127.0.0.1"
+PROTOCOLS = ("modbus", "bacnet")
 
 
 @cache
 def true_plant(name, seed=0):
-    """Its figures differ from its file's, and it has losses and pipes that the file lacks."""
+    """A plant whose parameters differ from its file's, with losses and pipes that the file lacks."""
     return unlike(coldloop.load_plant(name), np.random.default_rng([19, seed]))
 
 
@@ -59,8 +60,11 @@ class Wire:
         self._front.bind((HOST, 0))
         if self._stream:
             self._front.listen()
-        self.port, self.cut, self.drops = self._front.getsockname()[1], False, lambda: False
-        self._open, self._thread = True, threading.Thread(target=self._carry, daemon=True)
+        self.port = self._front.getsockname()[1]
+        self.cut = False
+        self.drops = lambda: False
+        self._open = True
+        self._thread = threading.Thread(target=self._carry, daemon=True)
         self._thread.start()
 
     def close(self):
@@ -197,7 +201,7 @@ def through_a_fault(rig, fault, mode="control", factor=1.2):
         elif fault == "drop":
             rig.wire.drops = lambda: on
         elif fault in ("disable", "stop"):
-            rig.set({"disable": "enable", "stop": "run"}[fault], float(not on))
+            rig.set({"disable": "enable", "stop": "run"}[fault], 0.0 if on else 1.0)
         elif not on:
             rig.frozen.clear()
         elif fault == "marker":

@@ -81,9 +81,12 @@ def tally(plant, demands=12):
         said = " ".join(best.warnings)
         excesses = {"may freeze": lowest - best.evaporating_c}
         excesses["The discharge is at"] = best.discharge_temperature_c - highest - 0.02
-        harmful += max(excesses.values()) > 0
-        silent += any(excess > 0 and words not in said for words, excess in excesses.items())
-        false_alarms += any(excess < -0.25 and words in said for words, excess in excesses.items())
+        if max(excesses.values()) > 0:
+            harmful += 1
+        if any(excess > 0 and words not in said for words, excess in excesses.items()):
+            silent += 1
+        if any(excess < -0.25 and words in said for words, excess in excesses.items()):
+            false_alarms += 1
     (least, most), own = ranges.get("global", (np.inf, 0)), ranges.get("reachable", (np.inf, 0))
     narrower = least > own[0] * (1 + 1e-4) or most < own[1] * (1 - 1e-4)
     return Tally(len(found), harmful, silent, false_alarms, narrower)

@@ -1,4 +1,4 @@
-"""A noisy trend log of a plant whose figures the calibration does not know."""
+"""A noisy trend log of a plant whose parameters the calibration does not know."""
 
 import numpy as np
 
@@ -48,7 +48,12 @@ def trend(days):
 def noisy(run, name, random, *, kelvin, part):
     """A signal with noise: in K for a temperature, none for an input, and else a part of itself."""
     values = getattr(run, name)
-    spread = 0 if name in INPUTS else kelvin if name.endswith(("_c", "_k")) else part * values
+    if name in INPUTS:
+        spread = 0
+    elif name.endswith(("_c", "_k")):
+        spread = kelvin
+    else:
+        spread = part * values
     return values + spread * random.standard_normal(len(values))
 
 

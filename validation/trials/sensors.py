@@ -31,20 +31,22 @@ def named_plant(name):
 
 
 def unlike(start, random, size=1.0):
-    """With other figures, and with losses, volumes and pipes that no fit to a log can find."""
-    figures = parameters_of(start)
+    """A plant with other parameters, and losses, volumes and pipes that no fit to a log can find."""
+    parameters = parameters_of(start)
 
     def near(spread):
         return float(np.exp(size * random.uniform(-spread, spread)))
 
     spreads = {"swept_volume_m3": 0.1, "isentropic_power_factor": 0.1, "fixed_power_w": 0.3}
     changes = conductances(start, near(0.25), near(0.25))
-    changes |= {f"compressor.{n}": figures[f"compressor.{n}"] * near(s) for n, s in spreads.items()}
     changes |= {
-        f"{side}.volume_m3": figures[f"{side}.volume_m3"] * near(0.05)
+        f"compressor.{n}": parameters[f"compressor.{n}"] * near(s) for n, s in spreads.items()
+    }
+    changes |= {
+        f"{side}.volume_m3": parameters[f"{side}.volume_m3"] * near(0.05)
         for side in ("evaporator", "condenser")
     }
-    changes |= {n: figures[n] * near(1.0) for n in figures if "wall_heat" in n}
+    changes |= {n: parameters[n] * near(1.0) for n in parameters if "wall_heat" in n}
     changes |= {"valve.open_area_m2": start.valve.open_area_m2 * near(0.1)}
     middle = coldloop.steady_cycle(start, **middle_inputs(start))
     drop, power = 0.01 * middle.evaporator_pressure_bara, middle.compressor_power_w
@@ -65,9 +67,9 @@ def unlike(start, random, size=1.0):
     return start.changed(changes)
 
 
-def opening_for(model, superheat_k, figures=None, **given):
+def opening_for(model, superheat_k, parameters=None, **given):
     """What a valve that holds the superheat comes to."""
-    opening = holding_opening(model, superheat_k, given, figures)
+    opening = holding_opening(model, superheat_k, given, parameters)
     return float(np.clip(np.nan_to_num(opening, nan=100), 10, 100))
 
 
@@ -76,7 +78,9 @@ def middle_inputs(model):
     return inputs(speed, opening_for(model, 7.0, compressor_speed_hz=speed))
 
 
-def logged(true, site, random, hours, period_s, move_s, figures_at=lambda _: {}, superheat=(5, 9)):
+def logged(
+    true, site, random, hours, period_s, move_s, parameters_at=lambda _: {}, superheat=(5, 9)
+):
     """A plant that follows its load and the weather, and holds a superheat, as its site reads it."""
     slowest, fastest = true.limits.compressor_speed_hz
     phase, wander = random.uniform(0, 6.3), np.zeros(4)
@@ -91,8 +95,10 @@ def logged(true, site, random, hours, period_s, move_s, figures_at=lambda _: {},
             COLD: true.conditions.evaporator_secondary_in_c + 0.6 * wander[2],
         }
         held = np.interp(wander[3], (-2, 2), superheat)
-        figures = figures_at(time)
-        return given | {INPUTS[1]: round(opening_for(true, held, figures, **given), 1)} | figures
+        parameters = parameters_at(time)
+        return (
+            given | {INPUTS[1]: round(opening_for(true, held, parameters, **given), 1)} | parameters
+        )
 
     first = settings(0)
     running = Simulator(true, "smb", **{n: first[n] for n in (*INPUTS, HOT, COLD)})

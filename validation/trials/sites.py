@@ -132,7 +132,12 @@ def weather(name, change, seconds, kind="pnmpc", part=0.55, seed=0):
     demand, start, air = demand_at(name, part), 1200, getattr(true.conditions, AIR)
 
     def script(time):
-        done = np.clip((time - start) / seconds, 0, 1) if seconds else time >= start
+        if seconds:
+            done = np.clip((time - start) / seconds, 0, 1)
+        elif time >= start:
+            done = 1.0
+        else:
+            done = 0.0
         return {AIR: air + change * done}, {"setpoint_cooling_w": demand}
 
     controller, minutes = coldloop.Controller(model, kind), (start + seconds + 900) / 60

@@ -73,13 +73,14 @@ def by_smb(model, schedule):
 
 
 def by_finite_volumes(model, schedule, cells, parts=1):
-    """Likewise."""
+    """Both pressures at each sample, from the finite-volume plant."""
     near = coldloop.Simulation(model, "smb", **schedule[0]).sample()
     reference = FiniteVolumePlant(model, near, cells)
     pressures = [reference.pressures]
     for length, moved, sampled in steps_of(schedule, parts):
         reference.step(length, *moved)
-        pressures += [reference.pressures] * sampled
+        if sampled:
+            pressures.append(reference.pressures)
     return np.array(pressures)
 
 
@@ -99,7 +100,7 @@ def mismatch(found, expected, schedule):
 
 
 class Comparison(NamedTuple):
-    """Each array has the evaporator's figure, then the condenser's."""
+    """Each array has the evaporator's value, then the condenser's."""
 
     modes: tuple
     worst_pressure: np.ndarray

@@ -22,7 +22,7 @@ MISMATCH = 0.1  # of the differences between a plant and its nameplate, that its
 
 
 def faulty(true, cause, part=1.0):
-    """The figures that have changed."""
+    """The parameters that a fault changes, once it has grown to this part of its full size."""
     if cause.endswith("charge"):
         return {"charge_kg": true.charge_kg * (1 + part * (0.2 if cause == "overcharge" else -0.2))}
     if cause.endswith("fouling"):
@@ -40,24 +40,21 @@ def week(seed, cause=None, days=7, period_s=300, onset=None):
     drawn, length = DAY * days * random.uniform(0.2, 0.7), DAY * random.uniform(0.02, 1)
     onset = drawn if onset is None else onset
 
-    def figures_at(time):
+    def parameters_at(time):
         part = float(np.clip((time - onset) / length, 0, 1))
         return faulty(true, cause, part) if cause and cause != "sensor" else {}
 
-    columns = logged(true, SITES["ordinary"], random, 24 * days, period_s, 3600, figures_at)
+    columns = logged(true, SITES["ordinary"], random, 24 * days, period_s, 3600, parameters_at)
     if cause != "sensor":
         return file, columns, onset, None
     sensor = str(random.choice(SENSORS))
     drift = random.choice([-1, 1]) * np.clip((columns["time_s"] - onset) / length, 0, 1)
     before = columns[sensor]
     columns[sensor] = before + drift * (2 if sensor.endswith(("_c", "_k")) else 0.05 * before)
-    if sensor.endswith("_bara") and random.integers(
-        2
-    ):  # the BMS works out its superheat from this one
-        fluid, zone, sign = (
-            library.refrigerant(file.refrigerant),
-            *(("superheat_k", -1) if sensor.startswith("evaporator") else ("subcooling_k", 1)),
-        )
+    if sensor.endswith("_bara") and random.integers(2):
+        # The BMS works out its superheat or its subcooling from this sensor.
+        fluid = library.refrigerant(file.refrigerant)
+        zone, sign = ("superheat_k", -1) if sensor.startswith("evaporator") else ("subcooling_k", 1)
         columns[zone] += sign * (saturation(fluid, columns[sensor]) - saturation(fluid, before))
     return file, columns, onset, sensor
 
