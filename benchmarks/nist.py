@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 import coldloop
-from coldloop.core.calibration.verdict import rms_errors
+from coldloop.core.calibration.acceptance import rms_errors
 
 REGRESSORS = ("evaporator_secondary_in_c", "condenser_secondary_in_c", "evaporator_dew_point_c")
 

@@ -18,12 +18,15 @@ from ..logs.series import LogLike
 from ..numerics.symbolic import Array
 from ..plants.plant import Plant
 from ..tables.times import DAY, HOUR
-from .examination import Dated, Examination
-from .faults import faults, fed, of_defect, unexplained
+from .examination import DatedFinding, Examination
+from .faults import faults, of_defect, starvation_relief, unexplained
 from .findings import Finding
 from .settings import settings
 
-_FEWEST, _USUAL, _A_DAY, _MOST = 6, 170, 4, 1500  # points
+_FEWEST_POINTS = 6  # operating points, under which a log is not audited
+_USUAL_POINTS = 170  # that are used even from a short log, if it has them
+_POINTS_A_DAY = 4  # for a log that is long enough to give more than that
+_MOST_POINTS = 1500  # however long the log is
 _FAULTY = 3.0  # times what a fit allows, by which a fault of the plant may move a reading
 _FANS = "auxiliary_power_w"
 
@@ -57,6 +60,7 @@ class Audit:
 
 
 def trends_of(audit: Audit) -> Trends:
+    """The series behind an audit, which its page plots. They are no part of the public result."""
     return audit._trends  # noqa: SLF001
 
 
@@ -66,6 +70,10 @@ def examine(
     columns: str | os.PathLike[str] | None,
     progress: Callable[[float], None],
 ) -> Audit:
+    """Audit a log against the plant's file: screen it, diagnose its faults, and cost them.
+
+    Raises `NoSolutionError` if the log breaks the balances, or if no few faults explain it.
+    """
     log, defects = screen(read_log(source, plant, columns, lambda part: progress(0.4 * part)))
     if not log.timed:
         raise InputError("the log has no column of times, and an audit needs one")
@@ -76,16 +84,16 @@ def examine(
     if _FANS in log.columns and not has_fans:
         notes.append("The fans and pumps are left out, as the plant's file has none.")
         log = replace(log, columns={n: v for n, v in log.columns.items() if n != _FANS})
-    most = int(np.clip(_A_DAY * duration / DAY, _USUAL, _MOST))
+    most = int(np.clip(_POINTS_A_DAY * duration / DAY, _USUAL_POINTS, _MOST_POINTS))
     averages, assumed = operating_points(log, plant, most)
     notes += assumed
     averages, unbalanced, reason = within_balances(log, plant, averages)
     if reason:
         raise NoSolutionError(f"the log cannot be audited. {reason}")
-    if len(averages.first) < _FEWEST:
+    if len(averages.first) < _FEWEST_POINTS:
         raise InputError(
             f"the log gives {len(averages.first)} operating points, and an audit needs at least "
-            f"{_FEWEST}: export four hours or more in which the compressor runs. "
+            f"{_FEWEST_POINTS}: export four hours or more in which the compressor runs. "
             + " ".join(each.message for each in defects + unbalanced)
         )
     averages, spared = without_spares(log, plant, averages, {}, _FAULTY)
@@ -99,8 +107,11 @@ def examine(
 
     sound = seen.without(*seen.faulty)[0]
     best = seen.costs.best(sound, lambda part: progress(0.8 + 0.2 * part))
-    saving = np.fmax(1 - best.power / seen.costs.power, seen.costs.saving(sound, fed(seen)))
-    least = seen.used * (1 - np.maximum(saving, 0)[seen.nearest] * log.running)
+    saving = np.fmax(
+        1 - best.power / seen.costs.power, seen.costs.saving(sound, starvation_relief(seen))
+    )
+    row_saving = np.where(log.running, np.maximum(saving, 0)[seen.nearest], 0.0)
+    least = seen.used * (1 - row_saving)
     if (unmet := float(np.isnan(best.power).mean())) > 0.02:
         notes.append(
             f"For {unmet:.0%} of the time no cycle within the plant's limits gives the heat that it "
@@ -121,7 +132,7 @@ def examine(
     )
 
 
-def _urgency(dated: Dated) -> tuple[bool, bool, float]:
+def _urgency(dated: DatedFinding) -> tuple[bool, bool, float]:
     """What lasts comes first. A leak comes before what costs more, as it grows and harms the climate."""
     finding = dated.finding
     return finding.until is not None, finding.cause != "undercharge", -finding.cost_pct

@@ -1,4 +1,4 @@
-"""What can be wrong with a plant, each as a change in its figures or in its readings."""
+"""What can be wrong with a plant, each as a change in its parameters or in its readings."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -9,22 +9,29 @@ from ..numerics.symbolic import Array
 from ..plants.limits import SPEED
 from ..plants.plant import Plant, parameters_of
 
-_SWEPT, _WORK = "compressor.swept_volume_m3", "compressor.isentropic_power_factor"
+_SWEPT = "compressor.swept_volume_m3"
+_WORK = "compressor.isentropic_power_factor"
 _NO_FAULTS = (
     *("valve.open_area_m2", "valve.opening_exponent", "compressor.fixed_power_w"),
     *("evaporator.auxiliary_power_w", "condenser.auxiliary_power_w"),
 )
-_LOOSER = {"discharge_temperature_c": (3.0, 6.0), "latent_cooling_w": (10.0, 30.0)}
+_LOOSER = {  # sensors with a wider `usual` and `least` than the others
+    "discharge_temperature_c": (3.0, 6.0),  # K
+    "latent_cooling_w": (10.0, 30.0),  # %
+}
 _ZONES = ("two_phase", "vapour", "liquid")
 
 
 class Effect(NamedTuple):
-    """Its size is in K for a temperature's sensor, and else in %, of a logarithm for a figure."""
+    """One way in which the plant or a sensor can differ from the plant's file.
+
+    Its size is in K for a temperature's sensor, and else in %, of a logarithm for a parameter.
+    """
 
     subject: str
     """A part of the plant, or a sensor's signal."""
-    figures: Mapping[str, float]
-    """The power to which each figure follows it."""
+    parameters: Mapping[str, float]
+    """The power to which each parameter follows it."""
     shifts: Mapping[str, Array]
     usual: float
     """How far a sound plant may be from its file."""
@@ -35,11 +42,15 @@ class Effect(NamedTuple):
     """Its cause, each way. With none, it is no fault."""
 
     def cause(self, size: float) -> str:
+        """The fault that an effect of this sign stands for, or nothing if it is no fault."""
         return self.lower if size < 0 else self.higher
 
 
 def effects(plant: Plant, log: Log, points: Points) -> list[Effect]:
-    """Several with one subject are its possible forms, of which the first is the usual one."""
+    """Every effect that this log could show.
+
+    Several with one subject are its possible forms, of which the first is the usual one.
+    """
     worn = {"lower": "compressor_wear"}
     shrunk = {_SWEPT: 1.0, "compressor.clearance_volume_m3": 1.0}
     found = [
@@ -52,8 +63,8 @@ def effects(plant: Plant, log: Log, points: Points) -> list[Effect]:
     ]
     for side in ("evaporator", "condenser"):
         zones = {f"{side}.ua_{zone}_w_k": 1.0 for zone in _ZONES}
-        for figures in (zones, {f"{side}.ua_two_phase_w_k": 1.0}):
-            found.append(Effect(side, figures, {}, 4.0, 13.0, f"{side}_fouling"))
+        for parameters in (zones, {f"{side}.ua_two_phase_w_k": 1.0}):
+            found.append(Effect(side, parameters, {}, 4.0, 13.0, f"{side}_fouling"))
     found += [Effect(n, {n: 1}, {}, 8.0, 1e9) for n in _NO_FAULTS if parameters_of(plant)[n]]
     for bias in biases(plant, points):
         if bias.sensor in log.sensors and bias.sensor != SPEED:  # that would be the swept volume

@@ -20,8 +20,8 @@ SUPERHEAT = "superheat_k"
 _POWER = PREDICTED.index("total_power_w")
 
 
-class Best(NamedTuple):
-    """NaN where no cycle within the limits gives that heat."""
+class BestCycles(NamedTuple):
+    """The best cycle at each point. NaN where no cycle within the limits gives that heat."""
 
     power: Array
     superheat: Array
@@ -32,21 +32,26 @@ class Best(NamedTuple):
 class Costs:
     """Every power is the total, with the fans and pumps of the plant's file."""
 
-    def __init__(self, plant: Plant, readings: Points, superheat: Array, figures: Changes) -> None:
+    def __init__(
+        self, plant: Plant, readings: Points, superheat: Array, parameters: Changes
+    ) -> None:
         self._plant, self._heat = plant, PREDICTED.index(duty_of(plant).heat)
         self._given = {n: values for n, values in readings.items() if n in (SPEED, *CONDITIONS)}
         self.superheat = np.fmax(superheat, 1.0)
         self._predict = Predictor(plant, self._given | {SUPERHEAT: self.superheat})
-        self.cycles = self.cycles_with(figures)
+        self.cycles = self.cycles_with(parameters)
         self.power, self.heat = self.cycles[:, _POWER], self.cycles[:, self._heat]
 
-    def cycles_with(self, figures: Changes) -> Array:
+    def cycles_with(self, parameters: Changes) -> Array:
         """[point, PREDICTED], at the same speed and superheat."""
-        return self._predict(figures).values
+        return self._predict(parameters).values
 
-    def saving(self, figures: Changes, shifts: Changes | None = None) -> Array:
-        """The part of the power that other figures or settings save, at the same heat. 0 if unknown."""
-        values, slopes, _ = self._predict(figures, shifts)
+    def saving(self, parameters: Changes, shifts: Changes | None = None) -> Array:
+        """The share of the power that other parameters or settings save, at the same heat.
+
+        It is 0 where that is unknown.
+        """
+        values, slopes, _ = self._predict(parameters, shifts)
         by_speed = slopes[..., PARAMETER_AT[SPEED]]
         with np.errstate(invalid="ignore", divide="ignore"):
             marginal = by_speed[:, _POWER] / by_speed[:, self._heat]
@@ -55,12 +60,12 @@ class Costs:
         power = values[:, _POWER] + marginal * (self.heat - values[:, self._heat])
         return np.asarray(np.nan_to_num(1 - power / self.power))
 
-    def best(self, figures: Changes, progress: Callable[[float], None]) -> Best:
+    def best(self, parameters: Changes, progress: Callable[[float], None]) -> BestCycles:
         """With its own charge, within its limits, and with any free fan. The useful flow stays."""
         plant, count = self._plant, len(self.heat)
         flows = free_flows(plant, [duty_of(plant).flow])
-        changes = {n: np.broadcast_to(v, count) for n, v in {**self._given, **figures}.items()}
-        found = np.full((count, len(Best._fields)), np.nan)
+        changes = {n: np.broadcast_to(v, count) for n, v in {**self._given, **parameters}.items()}
+        found = np.full((count, len(BestCycles._fields)), np.nan)
         for point in np.flatnonzero(self.heat > 0):
             progress(point / count)
             own = {n: float(v[point]) for n, v in changes.items() if not np.isnan(v[point])}
@@ -72,4 +77,4 @@ class Costs:
                 fan = problem.chosen_flows(cycle).get(FAN, np.nan)
                 power = cycle.run_fraction * cycle.power
                 found[point] = power, limited[SUPERHEAT], fan, limited["condensing_c"]
-        return Best(*found.T)
+        return BestCycles(*found.T)

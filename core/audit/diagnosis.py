@@ -1,8 +1,8 @@
 """The few changes, each with its date, that best explain why a log differs from its plant's model.
 
 Every effect is always present at a small, unknown size, as no plant matches its file. On top of that,
-changes are added one at a time, for as long as they are worth their price: the effect and the ramp in
-time that explain most.
+changes are added one at a time: the effect and the ramp in time that most reduce the residuals. That
+stops when no change improves the fit by more than its penalty.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.comparison import Comparison, Misses
+from ..calibration.comparison import Comparison, Residuals
 from ..calibration.prediction import Changes
 from ..logs.averaging import spread_over
 from ..logs.log import Points
@@ -20,20 +20,29 @@ from ..plants.plant import Plant, parameters_of
 from ..tables.times import HOUR
 from .causes import Effect
 
-_RAMPS = HOUR * np.array([0, 6, 12, 24, 72, 336, 1440, 4320, 8760])
-_ONSETS, _MOST_CHANGES, _TRIED = 90, 8, 4
+# The changes that are tried.
+_RAMPS = HOUR * np.array([0, 6, 12, 24, 72, 336, 1440, 4320, 8760])  # s, from a step to a year
+_ONSETS = 90  # starting times that are tried at once, before the best is refined
 _FEWEST = 3  # points on either side of a change
+_TRIED = 4  # subjects whose changes are fitted in full, in each round
+_MOST_CHANGES = 8  # in one log
 _FAULT = 4.0  # times its least size: the spread of a fault's
-_PRICE, _PRICE_UNDATED = (
-    30.0,
-    10.0,
-)  # in chi-square, of one more change, and of one with no date to choose
-_LEAST_GAIN = 0.15  # of the misses' chi-square
+
+# By how much a change must improve the fit.
+_PENALTY = 30.0  # in chi-square, for one more change
+_PENALTY_UNDATED = 10.0  # in chi-square, for one that has no date to choose
+_LEAST_GAIN = 0.15  # of the residuals' chi-square, if that is more than the penalty
+
+# When another change is a rival, as good as the best: within the sum of these two.
+_CLOSE = 8.0  # in chi-square
+_CLOSE_PART = 0.01  # of what the best change explains
+
+# The fit.
 _INDEPENDENT = 100  # points. More are as good as so many, since a model's errors are no noise.
-_ROBUST, _ITERATIONS = 3.0, 8
-_USUAL_RUNS = 20  # of the model, for a bar that cannot know how many there will be
+_ROBUST = 3.0  # errors, past which a residual counts for less than its square
+_ITERATIONS = 8  # of Gauss and Newton's method, at the most
 _LEAST_SCATTER = 0.15  # of a signal's usual error
-_CLOSE, _CLOSE_PART = 8.0, 0.01  # in chi-square, and of what it explains: a rival that is as good
+_USUAL_RUNS = 20  # of the model, for a bar that cannot know how many there will be
 
 
 class Change(NamedTuple):
@@ -43,6 +52,7 @@ class Change(NamedTuple):
     length: float
 
     def shape(self, times: Array) -> Array:
+        """How far the change has come at these times, from 0 to 1."""
         return np.clip((times - self.start) / max(self.length, 1e-6), 0, 1)
 
 
@@ -51,10 +61,12 @@ class Explanation(NamedTuple):
     sizes: Array
     """Of each effect all along, and then of each change."""
     cost: float
-    misses: Misses
+    residuals: Residuals
 
 
 class Diagnosis:
+    """Making one runs the search. `changes` and `sizes` then hold what it found."""
+
     def __init__(
         self,
         plant: Plant,
@@ -63,7 +75,7 @@ class Diagnosis:
         effects: list[Effect],
         progress: Callable[[float], None],
     ) -> None:
-        self.compare, self._figures = Comparison(plant, points), parameters_of(plant)
+        self.compare, self._parameters = Comparison(plant, points), parameters_of(plant)
         self.effects, self.times = effects, times
         self._progress, self._runs = progress, 0
         self._weight = min(_INDEPENDENT / len(times), 1.0)
@@ -71,9 +83,10 @@ class Diagnosis:
         self.rivals: dict[Change, list[tuple[Effect, float]]] = {}
         """For a change, the other effects that would explain as much, each with its size."""
         self.best = self._solved((), np.zeros(len(effects)))
-        self.odd = self.best.misses.odd_points()
+        self.odd = self.best.residuals.odd_points()
         """The few points that are left out, as nothing could explain them."""
-        self.compare.compared[self.odd & (self.odd.mean() < 0.5)] = False
+        if self.odd.mean() < 0.5:
+            self.compare.compared[self.odd] = False
         self._rescale()
         for _ in range(_MOST_CHANGES):
             if not self._extend():
@@ -96,23 +109,25 @@ class Diagnosis:
         return levels
 
     def applied(self, levels: Array) -> tuple[Changes, Changes]:
-        """The plant's figures at each point, and the corrections to its readings."""
-        figures: dict[str, Array] = {}
+        """The plant's parameters at each point, and the corrections to its readings."""
+        parameters: dict[str, Array] = {}
         shifts: dict[str, Array] = {}
         for effect, level in zip(self.effects, levels, strict=True):
-            for name, power in effect.figures.items():
-                figures[name] = figures.get(name, self._figures[name]) * np.exp(power * level / 100)
+            for name, power in effect.parameters.items():
+                parameters[name] = parameters.get(name, self._parameters[name]) * np.exp(
+                    power * level / 100
+                )
             for name, shift in effect.shifts.items():
                 shifts[name] = shifts.get(name, 0.0) + shift * level
-        return figures, shifts
+        return parameters, shifts
 
-    def _slopes(self, misses: Misses, levels: Array) -> Array:
+    def _slopes(self, residuals: Residuals, levels: Array) -> Array:
         """[effect, point, signal]"""
-        figures, slopes = self.applied(levels)[0], []
+        parameters, slopes = self.applied(levels)[0], []
         for effect in self.effects:
-            slope = misses.by_readings(effect.shifts)
-            for name, power in effect.figures.items():
-                by_log = misses.by_parameters[..., PARAMETER_AT[name]] * np.c_[figures[name]]
+            slope = residuals.by_readings(effect.shifts)
+            for name, power in effect.parameters.items():
+                by_log = residuals.by_parameters[..., PARAMETER_AT[name]] * np.c_[parameters[name]]
                 slope = slope + power / 100 * by_log
             slopes.append(slope)
         return np.array(slopes)
@@ -126,22 +141,22 @@ class Diagnosis:
         return _FAULT * min(effect.least, 4 * effect.usual)
 
     def _linear(self, found: Explanation) -> tuple[Array, Array, Array, Array]:
-        """With robust weights: the misses, their slopes by effects and sizes, and the normal matrix."""
-        weights = np.sqrt(self._weight) * (1 + (found.misses.values / _ROBUST) ** 2) ** -0.25
+        """Robustly weighted: the residuals, their slopes by effects and sizes, and the normal matrix."""
+        weights = np.sqrt(self._weight) * (1 + (found.residuals.values / _ROBUST) ** 2) ** -0.25
         terms = (*self._base, *found.changes)
-        slopes = self._slopes(found.misses, self.levels(terms, found.sizes)) * weights
+        slopes = self._slopes(found.residuals, self.levels(terms, found.sizes)) * weights
         by_size = np.array([slopes[c.effect] * c.shape(self.times)[:, None] for c in terms])
         flat = by_size.reshape(len(terms), -1)
         normal = flat @ flat.T + np.diag(self._spreads(found.changes) ** -2.0)
-        return found.misses.values * weights, slopes, by_size, normal
+        return found.residuals.values * weights, slopes, by_size, normal
 
     def _at(self, changes: tuple[Change, ...], sizes: Array) -> Explanation:
         self._runs += 1
         self._progress(self._runs / (self._runs + _USUAL_RUNS))
-        misses = self.compare(*self.applied(self.levels((*self._base, *changes), sizes)))
-        loss = 2 * _ROBUST**2 * np.sum(np.sqrt(1 + (misses.values / _ROBUST) ** 2) - 1)
+        residuals = self.compare(*self.applied(self.levels((*self._base, *changes), sizes)))
+        loss = 2 * _ROBUST**2 * np.sum(np.sqrt(1 + (residuals.values / _ROBUST) ** 2) - 1)
         cost = self._weight * loss + np.sum((sizes / self._spreads(changes)) ** 2)
-        return Explanation(changes, sizes, float(cost), misses)
+        return Explanation(changes, sizes, float(cost), residuals)
 
     def _solved(self, changes: tuple[Change, ...], sizes: Array) -> Explanation:
         """Gauss and Newton's method, with each step cut to a third, and then a tenth, until it gains."""
@@ -160,8 +175,8 @@ class Diagnosis:
         return found
 
     def _rescale(self) -> None:
-        """Take each signal's error from how much its miss changes from one point to the next."""
-        compared, values = self.compare.compared, self.best.misses.values
+        """Take each signal's error from how much its residual changes from one point to the next."""
+        compared, values = self.compare.compared, self.best.residuals.values
         for place in np.flatnonzero(compared.sum(axis=0) > 8):
             scatter = 1.05 * np.median(np.abs(np.diff(values[compared[:, place], place])))
             self.compare.errors[:, place] *= max(2 * float(scatter), _LEAST_SCATTER)
@@ -172,7 +187,7 @@ class Diagnosis:
         values, slopes, by_size, normal = self._linear(found)
         gradient = np.tensordot(by_size, values) + found.sizes / self._spreads(found.changes) ** 2
         inverse, times = np.linalg.inv(normal), self.times
-        price = self._price(found, dated=True)
+        penalty = self._penalty(found, dated=True)
         middles = (times[1:] + times[:-1])[_FEWEST - 1 : 1 - _FEWEST] / 2
         lengths = _RAMPS[1.5 * (times[-1] - times[0]) > _RAMPS]
 
@@ -183,8 +198,8 @@ class Diagnosis:
             pull = shapes @ (slopes[at] * values).sum(axis=1) - shared @ inverse @ gradient
             stiffness = shapes**2 @ (slopes[at] ** 2).sum(axis=1) + self._fault_spread(at) ** -2
             gains = pull**2 / (stiffness - ((shared @ inverse) * shared).sum(axis=1))
-            gains[0] -= self._price(found, dated=False)
-            gains[1:] -= price
+            gains[0] -= self._penalty(found, dated=False)
+            gains[1:] -= penalty
             return float(gains.max()), ramps[int(gains.argmax())]
 
         found_for, reach = [], len(middles) // _ONSETS + 1
@@ -200,7 +215,9 @@ class Diagnosis:
         now = self.best
         ranked = self._candidates(now)
         chosen = [
-            c for gain, c in ranked if gain > max(-_PRICE_UNDATED / 2, 0.3 * ranked[0][0] - _CLOSE)
+            c
+            for gain, c in ranked
+            if gain > max(-_PENALTY_UNDATED / 2, 0.3 * ranked[0][0] - _CLOSE)
         ]
         firsts = list({self.effects[c.effect].subject: c for c in chosen[::-1]}.values())
         subjects = [
@@ -230,11 +247,13 @@ class Diagnosis:
     def _merit(self, found: Explanation) -> float:
         """Plants get worse more often than better, so a fault is believed before an improvement."""
         last = found.changes[-1]
-        price = self._price(self.best, dated=bool(np.isfinite(last.start)))
-        return found.cost + price + _CLOSE * (not self.effects[last.effect].cause(found.sizes[-1]))
+        penalty = self._penalty(self.best, dated=bool(np.isfinite(last.start)))
+        if self.effects[last.effect].cause(found.sizes[-1]):
+            return found.cost + penalty
+        return found.cost + penalty + _CLOSE
 
-    def _price(self, found: Explanation, *, dated: bool) -> float:
-        return max(_PRICE if dated else _PRICE_UNDATED, _LEAST_GAIN * found.cost)
+    def _penalty(self, found: Explanation, *, dated: bool) -> float:
+        return max(_PENALTY if dated else _PENALTY_UNDATED, _LEAST_GAIN * found.cost)
 
     def _redated(self, found: Explanation) -> Explanation:
         """The last change's best ramp, now that the problem is linearised where it is nearly solved."""

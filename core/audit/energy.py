@@ -10,7 +10,7 @@ from ..signals import JOULES_PER_KWH
 
 
 def nearest_points(log: Log, times: Array) -> Places:
-    """For each row."""
+    """For each row of the log, the index of the operating point that is nearest in time."""
     return np.searchsorted((times[1:] + times[:-1]) / 2, log.times)
 
 
@@ -18,15 +18,19 @@ def row_energies(
     log: Log, nearest: Places, cycles: Array, read: Points, true: Points
 ) -> tuple[Array, float]:
     """In kWh, and the part of it that no meter showed. `true` has the corrected points."""
-    speed = np.nan_to_num(log.columns[SPEED] / read[SPEED][nearest]) * log.running
+    speed = np.where(log.running, np.nan_to_num(log.columns[SPEED] / read[SPEED][nearest]), 0.0)
     energy, unmetered = np.zeros(len(log.times)), 0.0
     for name in ("total_power_w",) if "total_power_w" in log.columns else PARTS:
         modelled = np.nan_to_num(cycles[nearest, PREDICTED.index(name)])
-        modelled *= log.running if name == PARTS[1] else speed
+        if name == "auxiliary_power_w":
+            modelled[~log.running] = 0.0
+        else:
+            modelled *= speed
         metered = np.full(len(speed), np.nan)
         if name in read:
             with np.errstate(invalid="ignore", divide="ignore"):
                 metered = log.columns[name] * np.nan_to_num(true[name] / read[name], nan=1)[nearest]
         energy += np.where(np.isnan(metered), modelled, metered) * log.durations / JOULES_PER_KWH
-        unmetered += float(np.isnan(metered) * modelled @ log.durations) / JOULES_PER_KWH
+        filled_in = np.where(np.isnan(metered), modelled, 0.0)
+        unmetered += float(filled_in @ log.durations) / JOULES_PER_KWH
     return energy, unmetered / float(energy.sum())

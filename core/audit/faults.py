@@ -10,18 +10,22 @@ from ..numerics.symbolic import Flags
 from .causes import Effect
 from .costs import SUPERHEAT
 from .diagnosis import Change
-from .examination import Dated, Examination
+from .examination import DatedFinding, Examination
 from .findings import in_words, symptoms
 
 
-def of_defect(seen: Examination, defect: Defect) -> Dated:
-    """A balance that cannot close does not say which of its sensors is wrong."""
+def of_defect(seen: Examination, defect: Defect) -> DatedFinding:
+    """A sensor's finding, for readings that were left out.
+
+    A balance that cannot close does not say which of its sensors is wrong, so the others are rivals.
+    """
     signal, *others = defect.signals
     rivals = tuple(f"sensor {name}" for name in others)
     return seen.dated("sensor", (defect.start_s, defect.end_s), 0, defect.message, signal, rivals)
 
 
-def faults(seen: Examination) -> Iterator[Dated]:
+def faults(seen: Examination) -> Iterator[DatedFinding]:
+    """A finding for each faulty subject, and for each direction in which it is off."""
     for subject in seen.faulty:
         for sign in (-1, 1):
             if (when := seen.is_fault(subject) & (sign * seen.level(subject) > 0)).any():
@@ -36,7 +40,7 @@ def unexplained(seen: Examination) -> Iterator[str]:
             yield f"{in_words(seen.log, effect, size)}. That is no known fault: fit the file again."
 
 
-def _fault(seen: Examination, effect: Effect, when: Flags, sign: int) -> Dated:
+def _fault(seen: Examination, effect: Effect, when: Flags, sign: int) -> DatedFinding:
     subject, diagnosis, level = effect.subject, seen.diagnosis, seen.level(effect.subject)
     first, last = np.flatnonzero(when)[[0, -1]]
     size, own = max(level[when].tolist(), key=abs), seen.effects_of(subject)
@@ -50,10 +54,10 @@ def _fault(seen: Examination, effect: Effect, when: Flags, sign: int) -> Dated:
     end = seen.times[last] if last < len(when) - 1 else np.inf
 
     evidence, saving = in_words(seen.log, effect, size) + ".", 0 * level
-    if effect.figures:
+    if effect.parameters:
         sound = seen.without(subject)[0]
         evidence += symptoms(seen.log, seen.costs.cycles[when], seen.costs.cycles_with(sound)[when])
-        saving = seen.costs.saving(sound, fed(seen)) * (sign * level > 0)
+        saving = np.where(sign * level > 0, seen.costs.saving(sound, starvation_relief(seen)), 0.0)
     else:
         evidence += " Once that is corrected, it agrees with the other sensors."
     if not np.isfinite(start):
@@ -61,7 +65,7 @@ def _fault(seen: Examination, effect: Effect, when: Flags, sign: int) -> Dated:
     if rivals := _rivals(seen, effect, size, changes):
         words = (each if " " in each else each.replace("_", " ") for each in rivals)
         evidence += f" These sensors cannot tell that from {' or '.join(words)}."
-    signal = subject * bool(effect.shifts)
+    signal = subject if effect.shifts else ""
     return seen.dated(effect.cause(size), (start, end), saving, evidence, signal, rivals)
 
 
@@ -73,14 +77,18 @@ def _rivals(
         for change in changes
         for other, amount in seen.diagnosis.rivals.get(change, ())
     ]
-    found += ["high_condensing"] * (effect.subject == "condenser" and seen.fan_is_unseen)
+    if effect.subject == "condenser" and seen.fan_is_unseen:
+        found.append("high_condensing")
     return tuple(each for each in dict.fromkeys(found) if each not in ("", effect.cause(size)))
 
 
-def fed(seen: Examination) -> Changes:
-    """A valve that is wide open no longer holds its superheat, and that is the fault's doing."""
+def starvation_relief(seen: Examination) -> Changes:
+    """The shift that brings the superheat back to its usual value, where the valve is wide open.
+
+    Such a valve no longer holds its superheat, and that is the fault's doing.
+    """
     superheat = seen.costs.superheat
     if seen.starved.all():
         return {}
     usual = np.median(superheat[~seen.starved])
-    return {SUPERHEAT: np.minimum(usual - superheat, 0) * seen.starved}
+    return {SUPERHEAT: np.where(seen.starved, np.minimum(usual - superheat, 0), 0.0)}

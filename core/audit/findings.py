@@ -77,7 +77,8 @@ class Finding:
 
 
 def in_words(log: Log, effect: Effect, size: float) -> str:
-    if effect.figures:
+    """How far a part of the plant is from its file, or how far a sensor misreads, as a clause."""
+    if effect.parameters:
         change = 100 * np.expm1(size / 100)
         what = _WHAT.get(effect.subject, effect.subject)
         return f"{what} is {abs(change):.0f} % {'above' if size > 0 else 'below'} its file's"
@@ -85,6 +86,7 @@ def in_words(log: Log, effect: Effect, size: float) -> str:
 
 
 def plain(signal: str) -> str:
+    """A signal's name in everyday words, for the plant's owner."""
     return SIGNALS[signal].label.lower().replace("secondary out", "fluid's outlet")
 
 

@@ -12,29 +12,31 @@ from ..optimisation.practice import controls_head
 from ..plants.dew_points import saturation
 from ..plants.limits import FAN, VALVE
 from ..tables.times import DAY
-from .costs import SUPERHEAT, Best
-from .examination import Dated, Examination
+from .costs import SUPERHEAT, BestCycles
+from .examination import DatedFinding, Examination
 
-_EXCESS, _WORTH = 3.0, 1.0  # K over the best, and % of the energy
+_EXCESS = 3.0  # K over the best cycle's, from which a setting counts as high
+_WORTH = 1.0  # % of the energy that it must cost, to be worth a visit
 _LASTING = 9  # points, of which most must show it
 
 
-def settings(seen: Examination, best: Best) -> Iterator[Dated]:
+def settings(seen: Examination, best: BestCycles) -> Iterator[DatedFinding]:
+    """Findings of a superheat or a condensing temperature that stays above the best cycle's."""
     costs = seen.costs
     if seen.log.sensors & {SUPERHEAT, VALVE}:
-        excess = np.nan_to_num(costs.superheat - best.superheat) * ~seen.starved
+        excess = np.where(seen.starved, 0.0, np.nan_to_num(costs.superheat - best.superheat))
         yield from _high(seen, "high_superheat", "K", costs.superheat, excess, {SUPERHEAT: -excess})
     if controls_head(seen.plant) and FAN in seen.points:
         pressure = costs.cycles[:, PREDICTED.index("condenser_pressure_bara")]
         condensing = saturation(library.refrigerant(seen.plant.refrigerant), pressure)
         faster = np.maximum(np.nan_to_num(best.fan - seen.true[FAN]), 0)
-        excess = np.nan_to_num(condensing - best.condensing) * (faster > 0)
+        excess = np.where(faster > 0, np.nan_to_num(condensing - best.condensing), 0.0)
         yield from _high(seen, "high_condensing", "°C", condensing, excess, {FAN: faster})
 
 
 def _high(
     seen: Examination, cause: str, unit: str, values: Array, excess: Array, cure: Changes
-) -> Iterator[Dated]:
+) -> Iterator[DatedFinding]:
     high = median_filter(excess, size=min(_LASTING, len(excess)), mode="nearest") > _EXCESS
     if not high.any():
         return
@@ -48,6 +50,6 @@ def _high(
         f"For {high.mean():.0%} of the time it is {now:.1f} {unit} on average, where "
         f"{now - excess[high].mean():.1f} {unit} would keep every limit of the plant's file."
     )
-    found = seen.dated(cause, span, seen.costs.saving(seen.figures, cure), evidence)
+    found = seen.dated(cause, span, seen.costs.saving(seen.parameters, cure), evidence)
     if found.finding.cost_pct >= _WORTH:
         yield found

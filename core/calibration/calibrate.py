@@ -1,45 +1,73 @@
-"""From a log or a table of test points to a fitted plant, and how far to trust it."""
+"""From a log or a table of test points to a fitted plant, or to the reasons why the fit is refused.
+
+The rules apply in this order, and a refusal gives the reasons of all those that fail. Each rule's
+module has its details and its thresholds.
+
+Before the fit:
+
+1. A sensor is dead or frozen nearly throughout, or a needed column is empty (`lost_readings`).
+2. The plant stops before it settles, and the dynamic model cannot correct that (`corrected_means`).
+3. The sensors contradict each other. This gives one reason at most, the first of these:
+   a. nearly all points break the first or the second law (`logs.balances`);
+   b. a sensor or the plant changes part way, and either part could be the right one (`suspects`);
+   c. each sensor that is left out shows up another (`suspects`);
+   d. a sensor is wrong throughout: swapped, constant, gauge, offset or unrelated (`steady_errors`).
+4. One defect takes most of the log, and few points remain (`lost_readings`).
+
+The plant is then fitted even if it is already refused, so that the report can show the fit:
+
+5. No plant can be fitted (here): too few points remain, the solver does not converge, most held-out
+   points have no cycle, or the parameters contradict each other. The later rules are then skipped.
+   A trial fit of rule 3 that does not converge comes straight here, with no reason from rules 2 to 4.
+6. The fitted plant is not physical (`acceptance`).
+7. Its errors on held-out points are too large (`acceptance`).
+
+A log with too few operating points from the outset is an `InputError`, unless rule 1 explains that.
+"""
 
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, NoSolutionError, shown
-from ..logs.averaging import Averages, operating_points, spread_over
+from ..errors import InputError, NoSolutionError
+from ..logs.averaging import Averages, operating_points
 from ..logs.log import Log, Points
 from ..logs.reading import read_log
 from ..logs.resolution import resolutions
-from ..logs.screening import THROUGHOUT, Defect, screen
+from ..logs.screening import Defect, screen
 from ..logs.series import LogLike
 from ..numerics.symbolic import Array
 from ..plants.limits import SPEED
-from ..plants.plant import Plant, duty_of
+from ..plants.plant import Plant
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..plants.sections import Calibration
 from ..signals import is_temperature, signals_of, significant
-from .fit import Estimate, Fit, fit_steady, predicted
-from .suspects import vet
-from .transients import LAG, as_steady, can_simulate, fit_runs, fit_steps
-from .trial_fit import SPARE
-from .verdict import rms_errors, too_large, unphysical
+from .acceptance import large_error_reasons, rms_errors, unphysical_reasons
+from .corrected_means import correct_means
+from .cross_validation import cross_validate
+from .fit import FEWEST_POINTS, Estimate, Fit, fit_steady
+from .lost_readings import POWER_SIGNALS, heat_signals, lost_sensor_reasons, short_remainder_reasons
+from .suspects import screen_with_model
+from .transients import LAG, fit_steps
 
-_FEWEST, _MOST, _MOST_SIMULATED = 3, 160, 32  # points
-_ONE_BY_ONE, _FOLDS = 20, 4  # up to so many points, each is held out alone
-_POWERS = ("compressor_power_w", "total_power_w")  # either measures the compressor
-_REMNANT = 12  # points, under which the lesser part of a log is too little to fit or to check
-_MARGIN = 0.02  # of the range of the data, or of its values, that still counts as covered
+_MOST_POINTS = 160  # operating points that are fitted, spread over the log
+_MOST_WITHOUT_CYCLE = 0.5  # of the held-out points. More point to a wrong unit or starting plant.
+_COVERED_MARGIN = 0.02  # of a signal's highest value, by which its covered range passes the data
+_COVERED_MARGIN_K = 0.5  # K, the same for a temperature
 
 
 @dataclass(frozen=True)
 class Calibrated:
+    """A fitted plant, and how far to trust it."""
+
     plant: Plant
     points: int
     """How many steady points were used."""
     estimates: dict[str, Estimate]
-    """By the figure's dotted name."""
+    """By the parameter's dotted name."""
     held_out_errors: dict[str, float]
     """RMS, each point predicted by a fit without it: in K for temperatures, and else in %.
 
@@ -75,193 +103,175 @@ def calibrate(
 
     Raises `RefusedFitError` for a fit that must not be used. With `force` it is returned, marked.
     """
-    plant, tell = load_plant(plant), progress or (lambda _: None)
-    raw = read_log(log, plant, columns, lambda part: tell(0.2 * part))
-    read, defects = screen(raw)
-    averages, assumed = operating_points(read, plant, _MOST)
-    notes, reasons = [*read.notes, *assumed], _mostly_lost(plant, raw, read, defects)
-    if len(averages.first) < _FEWEST and not reasons:
-        raise InputError(
-            f"the log gives {len(averages.first)} operating points, and at least {_FEWEST} are needed: "
-            "each with the compressor running, and with the valve open or 1 K of superheat"
-        )
-    result, hint = Calibrated(plant, 0, {}, {}, {}, {}, ()), ""
-    try:
-        if len(averages.first) >= _FEWEST:
-            steadied = _steadied(plant, read, averages)
-            vetted = vet(read, plant, steadied.averages)
-            defects, hint = defects + vetted.defects, vetted.verdict.hint
-            reasons += filter(None, [steadied.reason, vetted.verdict.reason])
-            reasons += _too_little_left(read, len(vetted.averages.first), defects)
-            notes += filter(None, [steadied.note, vetted.note])
-            result = _fitted(plant, read, vetted.averages, steadied.walls, bool(reasons), tell)
-            reasons += filter(None, [result.refusal])
-            notes += result.notes
-    except NoSolutionError as error:
-        reasons.append(f"No plant could be fitted: {str(error).rstrip('.')}.")
-    refusal = " ".join([*reasons, hint] if reasons else []).strip()
-    notes = [each.message for each in defects] + notes
-    result = replace(result, notes=tuple(notes), defects=tuple(defects), refusal=refusal)
-    if not refusal:
+    plant = load_plant(plant)
+    report_progress = progress or (lambda _: None)
+    raw = read_log(log, plant, columns, lambda part: report_progress(0.2 * part))
+    result = _fit_and_judge(plant, raw, report_progress)
+    if not result.refusal:
         return result
     result = replace(result, plant=result.plant.changed({"calibration.forced": True}))
-    if force and result.points:
+    if force and result.points > 0:
         return result
-    raise RefusedFitError(f"the fit is refused. {refusal}", result)
+    raise RefusedFitError(f"the fit is refused. {result.refusal}", result)
 
 
-def _mostly_lost(plant: Plant, raw: Log, screened: Log, defects: list[Defect]) -> list[str]:
-    def count(log: Log, name: str) -> int:
-        return int(np.count_nonzero(log.running & ~np.isnan(log.columns[name])))
-
-    lost = [
-        each.message
-        for name, each in {each.signals[0]: each for each in defects}.items()
-        if count(screened, name) < (1 - THROUGHOUT) * count(raw, name)
-    ]
-    lost += [
-        f"{name} (column {shown(header)}) holds no value."
-        for name, header in raw.empty.items()
-        if name in (*_POWERS, *_heats(plant)) or name.endswith("_in_c")
-    ]
-    advice = (
-        "Mend that sensor. Or, to fit without it, list its header under ignore in the column map."
+def _fit_and_judge(plant: Plant, raw: Log, progress: Callable[[float], None]) -> Calibrated:
+    """Apply the rules that this module's docstring lists. With no fit, the result has no points."""
+    log, defects = screen(raw)
+    averages, assumptions = operating_points(log, plant, _MOST_POINTS)
+    notes = [*log.notes, *assumptions]
+    result = Calibrated(
+        plant, points=0, estimates={}, held_out_errors={}, measured={}, held_out={}, notes=()
     )
-    return [f"{each} {advice}" for each in lost]
+
+    reasons = lost_sensor_reasons(plant, raw, log, defects)  # rule 1
+    if len(averages.first) < FEWEST_POINTS:
+        if reasons:
+            return _with_findings(result, defects, notes, reasons)
+        raise InputError(
+            f"the log gives {len(averages.first)} operating points, and at least {FEWEST_POINTS} are "
+            "needed: each with the compressor running, and with the valve open or 1 K of superheat"
+        )
+
+    hint = ""
+    try:
+        corrected = correct_means(plant, log, averages)
+        screened = screen_with_model(log, plant, corrected.averages)
+        defects = defects + screened.defects
+        notes += [note for note in (corrected.note, screened.note) if note]
+        hint = screened.judgement.hint
+        if corrected.reason:  # rule 2
+            reasons.append(corrected.reason)
+        if screened.judgement.reason:  # rule 3
+            reasons.append(screened.judgement.reason)
+        reasons += short_remainder_reasons(log, len(screened.averages.first), defects)  # rule 4
+
+        result = _fit_plant(
+            plant, log, screened.averages, corrected.walls, progress, already_refused=bool(reasons)
+        )
+        notes += result.notes
+        if result.refusal:  # rules 6 and 7
+            reasons.append(result.refusal)
+    except NoSolutionError as error:  # rule 5
+        reasons.append(f"No plant could be fitted: {str(error).rstrip('.')}.")
+    if reasons and hint:
+        reasons.append(hint)
+    return _with_findings(result, defects, notes, reasons)
 
 
-def _too_little_left(log: Log, points: int, defects: list[Defect]) -> list[str]:
-    longest = max(defects, key=lambda each: each.end_s - each.start_s, default=None)
-    if not (longest and log.timed and points < _REMNANT) or set(longest.signals) & set(SPARE):
-        return []
-    return [
-        f"{longest.message} That leaves {points} operating points, and after such a loss {_REMNANT} "
-        "are needed: mend it, or export a longer log."
-    ] * bool(longest.end_s - longest.start_s > np.ptp(log.times) / 2)
+def _with_findings(
+    result: Calibrated, defects: list[Defect], notes: list[str], reasons: list[str]
+) -> Calibrated:
+    all_notes = (*(each.message for each in defects), *notes)
+    refusal = " ".join(reasons).strip()
+    return replace(result, notes=all_notes, defects=tuple(defects), refusal=refusal)
 
 
-def _heats(plant: Plant) -> tuple[str, ...]:
-    return duty_of(plant).heat, duty_of(plant).outlet
-
-
-def _with(plant: Plant, figures: Mapping[str, float], digits: int) -> Plant:
-    return plant.changed({name: significant(value, digits) for name, value in figures.items()})
-
-
-class _CorrectedMeans(NamedTuple):
-    averages: Averages
-    walls: dict[str, Estimate]
-    note: str = ""
-    reason: str = ""
-    """To refuse the fit."""
-
-
-def _steadied(plant: Plant, log: Log, averages: Averages) -> _CorrectedMeans:
-    """Where averaging is not sound, the dynamic model says what the steady cycle would be.
-
-    That also gives the walls.
-    """
-    if averages.sound.all():
-        return _CorrectedMeans(averages, {})
-    part = f"In {1 - averages.sound.mean():.0%} of the points the plant is far from steady"
-    why = "needs the valve's opening, and a row at least every two minutes"
-    if can_simulate(log):
-        few = averages.only(spread_over(len(averages.first), _MOST_SIMULATED))
-        try:
-            model, walls = fit_runs(plant, log, few)
-            if len((found := as_steady(model, log, few)).first) >= _FEWEST:
-                return _CorrectedMeans(
-                    found, walls, f"{part}, so the dynamic model was fitted there."
-                )
-            why = f"finds a steady cycle for only {len(found.first)} of them"
-        except (NoSolutionError, InputError) as error:
-            why = f"could not be fitted: {str(error).rstrip('.')}"
-    text = f"{part}, but they were only averaged. The dynamic model {why}."
-    if averages.starting.mean() > 0.5:
-        return _CorrectedMeans(averages, {}, reason=text)
-    return _CorrectedMeans(averages, {}, text)
-
-
-def _fitted(
+def _fit_plant(
     plant: Plant,
     log: Log,
     averages: Averages,
     walls: dict[str, Estimate],
-    refused: bool,
     progress: Callable[[float], None],
+    *,
+    already_refused: bool,
 ) -> Calibrated:
-    """With the notes and the refusal of the fit alone. One that is refused gets no walls."""
-    points = dict(averages.points)
-    if (count := len(points[SPEED])) < _FEWEST:
+    """The fit, with its own notes and its refusal by rules 6 and 7. Rule 5 raises `NoSolutionError`."""
+    points = _with_cop(averages.points)
+    count = len(points[SPEED])
+    if count < FEWEST_POINTS:
         raise NoSolutionError(f"only {count} points are left")
-    if {"cooling_w", "compressor_power_w"} <= points.keys():
-        power = points["compressor_power_w"]
-        points["cop"] = points["cooling_w"] / np.where(power > 0, power, np.nan)
     fit = fit_steady(plant, points)
-    held_out = _cross_validate(plant, points, progress)
-    lost = np.isnan(np.column_stack(list(held_out.values()))).all(axis=1)
-    if lost.mean() > 0.5:
+    held_out = cross_validate(plant, points, progress)
+    without_cycle = _count_without_cycle(held_out)
+    if without_cycle > _MOST_WITHOUT_CYCLE * count:
         raise NoSolutionError(
-            f"the model finds no cycle for {lost.sum()} of the {count} points. Check the units, and "
-            "that the starting plant has this one's refrigerant and about its size"
+            f"the model finds no cycle for {without_cycle} of the {count} points. Check the units, "
+            "and that the starting plant has this one's refrigerant and about its size"
         )
-    notes = [f"No cycle was found for {lost.sum()} points."] * bool(lost.any())
+
     errors = rms_errors(points, held_out)
-    reasons = unphysical(log, plant, points, fit.figures) + too_large(log, plant, points, errors)
+    reasons = unphysical_reasons(log, plant, points, fit.parameters)
+    reasons += large_error_reasons(log, plant, points, errors)
     try:
-        fitted = _with(plant, fit.figures, 5)
+        fitted = _with_rounded(plant, fit.parameters, digits=5)
     except InputError:
         raise NoSolutionError("its figures contradict each other") from None
-    timed = {} if refused or reasons else walls or fit_steps(fitted, log)
+
+    refused = already_refused or bool(reasons)
+    dynamic: dict[str, Estimate] = {}  # the walls and the probes' lag, which a refused fit lacks
+    if not refused:
+        dynamic = walls or fit_steps(fitted, log)
     site = {f"site.{key}": value for key, value in resolutions(log).items()}
-    found = site | {name: each.value for name, each in timed.items() if each.fitted}
+    from_log = site | {name: each.value for name, each in dynamic.items() if each.fitted}
     stated = {f"site.{key}" for key, value in vars(plant.site).items() if value is not None}
-    fitted = _with(fitted, {name: found[name] for name in found.keys() - stated}, 3)
-    notes += [
-        f"Nothing in the log measures the {what}, so the plant's rests largely on the starting file."
-        for what, names in (("power", _POWERS), (plant.duty, _heats(plant)))
-        if not points.keys() & set(names)
-    ]
-    notes += _undetermined(fit, timed)
-    if not (timed or refused or reasons):
+    unstated = {name: from_log[name] for name in from_log.keys() - stated}
+    fitted = _with_rounded(fitted, unstated, digits=3)
+    estimates = fit.estimates | dynamic
+
+    notes = _notes_on_gaps(plant, points, estimates, without_cycle)
+    if not refused and not dynamic:
         notes.append(
             "The walls were not fitted: that needs a log with the valve's signal and clean steps."
         )
-    notes += [
-        f"The log shows {name} = {found[name]:.3g}." for name in (*site, LAG) if name in found
-    ]
-    fitted = replace(fitted, calibration=_coverage(points, fit))
-    estimates, refusal = fit.estimates | timed, " ".join(reasons)
-    return Calibrated(fitted, count, estimates, errors, points, held_out, tuple(notes), (), refusal)
+    for name in (*site, LAG):
+        if name in from_log:
+            notes.append(f"The log shows {name} = {from_log[name]:.3g}.")
+    return Calibrated(
+        plant=replace(fitted, calibration=_coverage(points, fit)),
+        points=count,
+        estimates=estimates,
+        held_out_errors=errors,
+        measured=points,
+        held_out=held_out,
+        notes=tuple(notes),
+        refusal=" ".join(reasons),
+    )
 
 
-def _undetermined(fit: Fit, timed: Mapping[str, Estimate]) -> list[str]:
-    vague = [name for name, each in (fit.estimates | dict(timed)).items() if not each.determined]
-    return [f"The data do not determine {', '.join(vague)}."] * bool(vague)
+def _with_cop(measured: Points) -> dict[str, Array]:
+    points = dict(measured)
+    if "cooling_w" in points and "compressor_power_w" in points:
+        power = points["compressor_power_w"]
+        points["cop"] = points["cooling_w"] / np.where(power > 0, power, np.nan)
+    return points
 
 
-def _cross_validate(
-    plant: Plant, points: Points, progress: Callable[[float], None]
-) -> dict[str, Array]:
-    """Blocks of neighbours are held out together, as neighbours in a log are much alike."""
-    count = len(points[SPEED])
-    folds = np.array_split(np.arange(count), count if count <= _ONE_BY_ONE else _FOLDS)
-    parts: list[dict[str, Array]] = []
-    for fold in folds:
-        progress(0.5 + 0.4 * len(parts) / len(folds))
-        figures = fit_steady(
-            plant, {name: np.delete(v, fold) for name, v in points.items()}
-        ).figures
-        parts.append(predicted(plant, {name: v[fold] for name, v in points.items()}, figures))
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def _count_without_cycle(predictions: Points) -> int:
+    table = np.column_stack(list(predictions.values()))
+    return int(np.count_nonzero(np.isnan(table).all(axis=1)))
+
+
+def _with_rounded(plant: Plant, parameters: Mapping[str, float], digits: int) -> Plant:
+    return plant.changed({name: significant(value, digits) for name, value in parameters.items()})
+
+
+def _notes_on_gaps(
+    plant: Plant, points: Points, estimates: Mapping[str, Estimate], without_cycle: int
+) -> list[str]:
+    """What the fit could not predict, what the log does not measure, and what stays undetermined."""
+    notes = []
+    if without_cycle > 0:
+        notes.append(f"No cycle was found for {without_cycle} points.")
+    for what, signals in (("power", POWER_SIGNALS), (plant.duty, heat_signals(plant))):
+        if not any(name in points for name in signals):
+            notes.append(
+                f"Nothing in the log measures the {what}, so the plant's rests largely on the "
+                "starting file."
+            )
+    undetermined = [name for name, each in estimates.items() if not each.determined]
+    if undetermined:
+        notes.append(f"The data do not determine {', '.join(undetermined)}.")
+    return notes
 
 
 def _coverage(points: Points, fit: Fit) -> Calibration:
+    """The range of each signal that the data cover, for the fitted file to record."""
     ranges: dict[str, Any] = {}
     for name, signal in signals_of(Calibration).items():
         if name in points and not np.isnan(points[name]).all():
             low, high = np.nanmin(points[name]), np.nanmax(points[name])
-            margin = 0.5 if is_temperature(name) else _MARGIN * high
+            margin = _COVERED_MARGIN_K if is_temperature(name) else _COVERED_MARGIN * high
             ends = np.clip([low - margin, high + margin], signal.low, signal.high)
             ranges[name] = significant(ends[0], 4), significant(ends[1], 4)
     return Calibration(**ranges, charge_determined=fit.estimates["charge_kg"].determined)

@@ -31,11 +31,13 @@ from .compressor_rating import ADVICE, FEWEST, LEAST_LIFT, Rating
 
 _SUPERHEAT = Signal("superheat_k", "At which the map is rated", 0, 80)
 _SUBCOOLING = Signal("subcooling_k", "At which its cooling is rated", 0, 40)
-_GRID, _HELD_OUT, _FOLDS = 7, 500, 5  # points along an axis; drawn between them; of a table
+_GRID = 7  # points along each axis, at which polynomials are fitted
+_HELD_OUT = 500  # random points between those, at which that fit is judged
+_FOLDS = 5  # parts of a rating table, each of which is held out in turn
 _RATIOS = (0.0, 1.7, 2.5, 4.0)  # built-in ones to start from
 _WORTH_A_RATIO = 0.8  # of the cost without one
 _PULL = 0.01  # towards the start, so that what the map cannot tell apart stays usual
-_WORST_RMS = 6.0  # %
+_WORST_RMS = 6.0  # % in flow or power at held-out points, past which the fit is refused
 
 
 @dataclass(frozen=True)
@@ -100,33 +102,36 @@ def compressor(
 
     if isinstance(found, Polynomials):
         fitted, judged = (checked(found.at(each)) for each in _grid_and_draws(box))
-        figures = _fit(fitted)
-        held_out = judged.predicted(figures)
+        parameters = _fit(fitted)
+        held_out = judged.predicted(parameters)
     else:
         judged = checked(_within(found.points, box))
-        figures, held_out = _fit(judged), {name: np.zeros(judged.count) for name in judged.compared}
+        parameters, held_out = (
+            _fit(judged),
+            {name: np.zeros(judged.count) for name in judged.compared},
+        )
         for fold in np.array_split(np.random.default_rng(0).permutation(judged.count), _FOLDS):
             others = checked(
                 {name: np.delete(values, fold) for name, values in judged.points.items()}
             )
             for name, values in judged.predicted(
-                _fit(others, [figures["built_in_volume_ratio"]])
+                _fit(others, [parameters["built_in_volume_ratio"]])
             ).items():
                 held_out[name][fold] = values[fold]
 
-    misses = {name: 100 * miss for name, miss in judged.misses(held_out).items()}
-    rms = {name: float(np.sqrt(np.mean(miss**2))) for name, miss in misses.items()}
+    residuals = {name: 100 * residual for name, residual in judged.residuals(held_out).items()}
+    rms = {name: float(np.sqrt(np.mean(residual**2))) for name, residual in residuals.items()}
     if max(rms[FLOW], rms[POWER]) > _WORST_RMS:
         raise NoSolutionError(
             f"no compressor fits {path}: the best misses its flow by {rms[FLOW]:.1f} % and its power by "
             f"{rms[POWER]:.1f} % RMS. Narrow the ranges to the maker's envelope, and {ADVICE}"
         )
-    size = figures["swept_volume_m3"] / plant.compressor.swept_volume_m3
-    figures.setdefault("heat_loss_w_k", size * plant.compressor.heat_loss_w_k)
+    size = parameters["swept_volume_m3"] / plant.compressor.swept_volume_m3
+    parameters.setdefault("heat_loss_w_k", size * plant.compressor.heat_loss_w_k)
     changed = plant.changed(
-        {f"compressor.{name}": significant(v, 5) for name, v in figures.items()}
+        {f"compressor.{name}": significant(v, 5) for name, v in parameters.items()}
     )
-    worst = {name: float(np.abs(miss).max()) for name, miss in misses.items()}
+    worst = {name: float(np.abs(residual).max()) for name, residual in residuals.items()}
     return CompressorFit(changed, rms, worst, judged.points, held_out, _notes(judged, size))
 
 
@@ -190,7 +195,7 @@ def _within(table: Points, box: dict[str, tuple[float, float]]) -> Points:
 
 
 def _fit(rated: Rating, ratios: Sequence[float] = _RATIOS) -> dict[str, float]:
-    """Each figure is fitted in a unit of about its own size: (unit, start, low, high)."""
+    """Each parameter is fitted in a unit of about its own size: (unit, start, low, high)."""
     points, speed = rated.points, float(rated.points[SPEED].max())
     flow, power = (float(np.median(points[name])) for name in (FLOW, POWER))
     volume = float(np.median(points[FLOW] / rated.density / points[SPEED]))
@@ -234,17 +239,19 @@ def _fit(rated: Rating, ratios: Sequence[float] = _RATIOS) -> dict[str, float]:
         free = unknowns | (built_in if ratio else {})
         unit, start, low, high = np.transpose(list(free.values()))
 
-        def figures(x: Array) -> dict[str, float]:
+        def parameters(x: Array) -> dict[str, float]:
             return unused | dict(zip(free, (unit * x).tolist(), strict=True))
 
-        def misses(x: Array) -> Array:
-            found = rated.misses(rated.predicted(figures(x)))
-            weighted = (miss * (0.2 if name == DISCHARGE else 1) for name, miss in found.items())
+        def residuals(x: Array) -> Array:
+            found = rated.residuals(rated.predicted(parameters(x)))
+            weighted = (
+                residual * (0.2 if name == DISCHARGE else 1) for name, residual in found.items()
+            )
             return np.concatenate([*weighted, _PULL * (x - start)])
 
-        found = least_squares(misses, start, bounds=(low, high), ftol=1e-5, max_nfev=200)
+        found = least_squares(residuals, start, bounds=(low, high), ftol=1e-5, max_nfev=200)
         cost = found.cost / (_WORTH_A_RATIO if ratio else 1) if found.success else np.inf
-        return cost, figures(np.where(found.x < 1e-5, 0.0, found.x))
+        return cost, parameters(np.where(found.x < 1e-5, 0.0, found.x))
 
     cost, best = min(map(attempt, ratios), key=lambda each: each[0])
     if not np.isfinite(cost):

@@ -18,7 +18,9 @@ from ..tables.grid import Line, read_grid
 from ..tables.reader import read_table
 from ..tables.units import conversion
 
-FLOW, POWER, COOLING = "refrigerant_flow_kg_s", "compressor_power_w", "cooling_w"
+FLOW = "refrigerant_flow_kg_s"
+POWER = "compressor_power_w"
+COOLING = "cooling_w"
 DISCHARGE = "discharge_temperature_c"
 AXES = ("evaporating_c", "condensing_c", SPEED)
 TERMS = {  # the powers of the evaporating dew point, the condensing one and the speed
@@ -55,6 +57,7 @@ class Polynomials(NamedTuple):
 
     @property
     def has_speed(self) -> bool:
+        """Whether the speed is one of the variables, as it is with 20 or 30 terms."""
         return len(next(iter(self.coefficients.values()))) > min(TERMS)
 
     def at(self, where: Points) -> Points:
@@ -80,7 +83,10 @@ def _quantity(label: str) -> str:
 def read_compressor_map(
     path: Path, units: Mapping[str, str], columns: Path | None
 ) -> Polynomials | RatingTable:
-    """`units` are those of each signal, unless a label has its own in brackets."""
+    """Read a file of polynomials or a rating table, whichever it holds.
+
+    `units` are those of each signal, unless a label has its own in brackets.
+    """
     for name, unit in units.items():
         try:
             conversion(unit, SIGNALS[name])
@@ -120,7 +126,7 @@ def _polynomials(
     mark = decimal_mark(str(path), delimiter, (cell for line in lines for cell in line.cells))
     series = [line.cells for line in lines]
     for start, line in enumerate(lines):
-        if sum(bool(_quantity(cell)) for cell in line.cells) > 1:
+        if len([cell for cell in line.cells if _quantity(cell)]) > 1:
             below = [each.cells + [""] * len(line.cells) for each in lines[start:]]
             series = [[cells[place] for cells in below] for place in range(len(line.cells))]
             break

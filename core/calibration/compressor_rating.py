@@ -26,7 +26,8 @@ FEWEST = 8  # points
 LEAST_LIFT = 10.0  # K. No compressor is rated nearer than this.
 _RATING_AMBIENT = 35.0  # °C
 _LEAST_EFFICIENCY = 0.3  # at a map's best point
-_CARRIED = 0.85, 1.25  # its cooling, over what its flow carries. Subcooling explains up to a fifth.
+_LEAST_CARRIED = 0.85  # a map's cooling, over what its flow carries
+_MOST_CARRIED = 1.25  # the same. Subcooling explains up to a fifth.
 _FLOW_UNITS = ("kg/h", "g/s", "kg/s", "lb/h", "kg/min")
 ADVICE = "check the map's refrigerant, and the units of its power, flow, speed and temperatures"
 
@@ -101,8 +102,9 @@ class Rating:
     def _place(self, index: int) -> str:
         return ", ".join(f"{name} = {self.points[name][index]:.3g}" for name in AXES)
 
-    def predicted(self, figures: dict[str, float]) -> Points:
-        given: dict[str, Any] = {"heat_loss_w_k": 0.0} | figures
+    def predicted(self, parameters: dict[str, float]) -> Points:
+        """What a compressor with these parameters gives at each point, in the compared signals."""
+        given: dict[str, Any] = {"heat_loss_w_k": 0.0} | parameters
         low, high, ambient = self._low, self._high, to_si("_c", _RATING_AMBIENT)
         found = compress(
             Compressor(**given), self.points[SPEED], low, self._suction, high, ambient, 0.0
@@ -111,8 +113,8 @@ class Rating:
         values = {FLOW: found.flow, POWER: found.power, DISCHARGE: discharge}
         return {name: _flat(values[name]) for name in self.compared}
 
-    def misses(self, predicted: Points) -> Points:
-        """As parts of the map's values, and in hundreds of K."""
+    def residuals(self, predicted: Points) -> Points:
+        """Predicted less rated: as shares of the map's values, and for the discharge in 100 K."""
         return {
             name: (values - self.points[name]) / (100 if name == DISCHARGE else self.points[name])
             for name, values in predicted.items()
@@ -124,7 +126,7 @@ def _check_cooling(ratio: float, efficiency: float, flow_unit: str) -> None:
 
     The flow's unit is blamed only if another suits the power too. Else it may be the cooling's.
     """
-    low, high = _CARRIED
+    low, high = _LEAST_CARRIED, _MOST_CARRIED
     if low < ratio < high:
         return
     advice = "check the map's refrigerant, and the units of its cooling and its flow"

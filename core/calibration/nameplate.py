@@ -1,4 +1,4 @@
-"""A first plant from nameplate figures. What a nameplate does not say is a rule of thumb."""
+"""A first plant from nameplate ratings. What a nameplate does not say is a rule of thumb."""
 
 import logging
 from dataclasses import replace
@@ -20,15 +20,17 @@ from ..plants.sections import Compressor, Exchanger, Valve
 from ..signals import SIGNALS, Conditions, from_si, signals_of, significant, to_si
 from .prediction import PREDICTED, Predictor
 
-_SUPERHEAT, _SUBCOOLING = 5.0, 3.0  # K
-_RATED_SPEED, _RATED_OPENING = 0.9, 55.0  # of the highest speed, and %
+_SUPERHEAT = 5.0  # K at the rated point
+_SUBCOOLING = 3.0  # K at the rated point
+_RATED_SPEED = 0.9  # of the highest speed
+_RATED_OPENING = 55.0  # % of the valve at the rated point
 _REJECTED = 1.3  # the condenser's heat over the evaporator's
-_LEAST_LIFT = 10.0  # K
-_FANS, _PUMP = (
-    {1: 0.04, -1: 0.025},
-    0.01,
-)  # of the heat: an evaporator's, a condenser's, and either's
-_AIR_EXPONENT, _LIQUID_EXPONENT = 0.6, 0.4
+_LEAST_LIFT = 10.0  # K from the evaporating dew point to the condensing one
+_EVAPORATOR_FAN = 0.04  # its power, over its exchanger's heat
+_CONDENSER_FAN = 0.025  # its power, over its exchanger's heat
+_PUMP = 0.01  # its power, over its exchanger's heat
+_AIR_EXPONENT = 0.6  # the power of its flow that a conductance follows, with air
+_LIQUID_EXPONENT = 0.4  # the same, with a liquid
 _SIZED = (
     ("compressor.swept_volume_m3", "compressor.clearance_volume_m3"),
     ("evaporator.ua_two_phase_w_k", "evaporator.ua_vapour_w_k"),
@@ -167,6 +169,7 @@ def _exchanger(
     is_air, inlet = fluid.is_air, round(float(dew_c + sign * (10 + glide)), 1)
     kelvin = min(max(to_si("_c", inlet), fluid.min_temperature), fluid.max_temperature)
     ua = duty / 5
+    fan = _EVAPORATOR_FAN if sign > 0 else _CONDENSER_FAN
     exchanger = Exchanger(
         arrangement="crossflow" if is_air else "counterflow",
         secondary=secondary,
@@ -176,7 +179,7 @@ def _exchanger(
         ua_liquid_w_k=None if sign > 0 else ua * 0.5,
         wall_heat_capacity_j_k=_rounded(duty),
         flow_exponent=_AIR_EXPONENT if is_air else _LIQUID_EXPONENT,
-        auxiliary_power_w=_rounded(duty * (_FANS[sign] if is_air else _PUMP)),
+        auxiliary_power_w=_rounded(duty * (fan if is_air else _PUMP)),
     )
     return exchanger, inlet, _rounded(duty / 5 / fluid.specific_heat(kelvin))
 
@@ -192,21 +195,21 @@ def _sized(plant: Plant, speed: float, wanted: list[float]) -> tuple[Plant, floa
         PREDICTED.index(name) for name in (*PRESSURES, duty_of(plant).heat, "valve_opening_pct")
     ]
 
-    def figures(logarithms: Array) -> dict[str, float]:
+    def parameters(logarithms: Array) -> dict[str, float]:
         pairs = zip(_SIZED, np.exp(logarithms).tolist(), strict=True)
         return {
             name: parameters_of(plant)[name] * factor for names, factor in pairs for name in names
         }
 
-    def misses(logarithms: Array) -> Array:
-        ratios = predict(figures(logarithms)).values[0, places] / wanted
+    def residuals(logarithms: Array) -> Array:
+        ratios = predict(parameters(logarithms)).values[0, places] / wanted
         return np.asarray(np.nan_to_num(np.log(ratios), nan=10))
 
-    fit = least_squares(misses, np.zeros(len(_SIZED)), bounds=(-3, 3))
+    fit = least_squares(residuals, np.zeros(len(_SIZED)), bounds=(-3, 3))
     if not np.abs(fit.fun).max() < 1e-4:
         raise NoSolutionError("no plant of usual proportions runs at these temperatures")
-    cycle = dict(zip(PREDICTED, predict(figures(fit.x)).values[0].tolist(), strict=True))
-    sized = figures(fit.x) | {"charge_kg": cycle["charge_kg"]}
+    cycle = dict(zip(PREDICTED, predict(parameters(fit.x)).values[0].tolist(), strict=True))
+    sized = parameters(fit.x) | {"charge_kg": cycle["charge_kg"]}
     rounded = {
         name: _rounded(value)
         for name, value in (parameters_of(plant) | sized).items()

@@ -1,4 +1,4 @@
-"""The steady cycles of many operating points at once, with their slopes by the plant's figures.
+"""The steady cycles of many operating points at once, with their slopes by the plant's parameters.
 
 Speed and conditions leave two numbers open. Each point closes them with what its sensors give:
 superheat or else the valve's opening, and subcooling or else the charge.
@@ -30,9 +30,12 @@ from ..plants.limits import VALVE
 from ..plants.plant import Plant
 
 PREDICTED = (*RESULTS, VALVE, "charge_kg")
-_CLEAR_SUPERHEAT, _CLEAR_SUBCOOLING = 1.0, 0.5  # K. Less may be a two-phase outlet.
+_CLEAR_SUPERHEAT = 1.0  # K. Less may be a two-phase outlet.
+_CLEAR_SUBCOOLING = 0.5  # K. Less may be a two-phase outlet.
 _EQUATIONS = [row for row in range(STATE_SIZE) if row != CHARGE_ROW]
-_ITERATIONS, _LONGEST_STEP, _CONVERGED = 60, 0.15, 1e-8
+_ITERATIONS = 60  # of Newton's method, from each guess
+_LONGEST_STEP = 0.15  # in any one unknown, for each iteration
+_CONVERGED = 1e-8  # the step in every unknown, under which a point is solved
 _GUESSED_LOADS = 7.0, 3.0, 1.0  # W for each W/K of the evaporator. A low flow gives the lower ones.
 
 Changes = Mapping[str, Array | float]
@@ -83,7 +86,10 @@ class Prediction(NamedTuple):
 
 
 class Predictor:
-    """It starts each solve from the last, so that a fit's small changes take few iterations."""
+    """Solves the steady cycle at each point. Call it with changes to the plant's parameters.
+
+    It starts each solve from the last, so that a fit's small changes take few iterations.
+    """
 
     def __init__(self, plant: Plant, points: Points) -> None:
         self._layout, self.count = Layout.of(plant).physics, len(points["compressor_speed_hz"])
@@ -105,10 +111,10 @@ class Predictor:
         """[point, 2]: the places in PREDICTED that are given, and so not predicted."""
         self._unknowns = np.full((self.count, STATE_SIZE + 1), np.nan)
 
-    def __call__(self, figures: Changes, shifts: Changes | None = None) -> Prediction:
+    def __call__(self, changes: Changes, shifts: Changes | None = None) -> Prediction:
         """`shifts` are added to the readings, as if to correct their sensors."""
         parameters, each = self._parameters.copy(), np.arange(self.count)[:, None]
-        for name, value in figures.items():
+        for name, value in changes.items():
             parameters[:, PARAMETER_AT[name]] = value
         for name, shift in (shifts or {}).items():
             if name in PARAMETER_AT:
@@ -140,13 +146,14 @@ class Predictor:
             closing = each[: len(rows)], used[done]
             by_targets = by_x[:, rest] @ np.linalg.inv(by_x[closing])
             forced = by_given[closing]
-            forced[:, -1, PARAMETER_AT["charge_kg"]] -= self.closures[done, 1] == len(PREDICTED) - 1
+            closed_by_charge = self.closures[done, 1] == PREDICTED.index("charge_kg")
+            forced[closed_by_charge, -1, PARAMETER_AT["charge_kg"]] -= 1
             values[done], slopes[done] = rows[:, rest], by_given[:, rest] - by_targets @ forced
             by_closures[done] = by_targets[..., -2:]
         return Prediction(values, slopes, by_closures)
 
     def shifted(self, shifts: Changes | None) -> Array:
-        """[point, PREDICTED]"""
+        """[point, PREDICTED]: the readings, with these shifts added."""
         readings = self.measured.copy()
         for name, shift in (shifts or {}).items():
             if name in PREDICTED:
@@ -177,11 +184,14 @@ class Predictor:
                 break
             rows, by_x = _rows_at_each(self._layout, x[active], parameters[active])
             each = np.arange(len(active))[:, None]
-            matrices, misses = by_x[each, used[active]], rows[each, used[active]] - targets[active]
+            matrices, residuals = (
+                by_x[each, used[active]],
+                rows[each, used[active]] - targets[active],
+            )
             with np.errstate(invalid="ignore"):
                 singular = ~(np.abs(np.linalg.det(matrices)) > 0)
-            matrices[singular], misses[singular] = np.eye(x.shape[1]), np.nan
-            steps = -np.linalg.solve(matrices, misses[..., None])[..., 0]
+            matrices[singular], residuals[singular] = np.eye(x.shape[1]), np.nan
+            steps = -np.linalg.solve(matrices, residuals[..., None])[..., 0]
             sizes = np.abs(steps).max(axis=1)
             turned = (steps * last[active]).sum(axis=1) < 0
             longest[active] = np.minimum(
@@ -193,10 +203,10 @@ class Predictor:
 
 
 def holding_opening(
-    plant: Plant, superheat_k: float, given: Mapping[str, float], figures: Changes | None = None
+    plant: Plant, superheat_k: float, given: Mapping[str, float], changes: Changes | None = None
 ) -> float:
     """What a valve that holds this superheat comes to, at a speed and any conditions. NaN if none."""
     point = {
         n: np.array([v]) for n, v in {**given, "superheat_k": superheat_k}.items() if n != VALVE
     }
-    return float(Predictor(plant, point)(figures or {}).values[0, PREDICTED.index(VALVE)])
+    return float(Predictor(plant, point)(changes or {}).values[0, PREDICTED.index(VALVE)])

@@ -1,9 +1,21 @@
-"""A sensor that is wrong throughout a log: swapped, offset, gauge for absolute, or another altogether.
+"""The rules that refuse a fit because a sensor is wrong throughout the log.
 
-It cannot just be left out, as the fit would then rest on the starting file. So it is a reason to refuse.
+Such a sensor cannot just be left out, as the fit would then rest on the starting file. The first of
+these rules that applies gives the reason:
+
+1. Swapped columns: the log fits far better with two temperatures exchanged.
+2. Constant input: an input or a condition never changes, but the other sensors show that it should.
+3. Gauge pressure: the log fits far better with a pressure about one atmosphere higher.
+4. Harmful offset: it fits far better with an offset that moves the plant's heat or power.
+5. Large offset: it fits far better with an offset that would mislead a controller.
+6. Sole culprit: nearly all the residuals are one sensor's, and no sound sensor is that far off.
+
+Rules 2 and 6 are about the *suspect*: the sensor without which the others agree far better. Rules 3 to
+5 are about the *offsets* that `offsets` finds, and are skipped if leaving a sensor out does far better
+than any offset. If no rule applies, the suspect, or else the offsets, are given as a hint.
 """
 
-from contextlib import suppress
+from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
@@ -11,150 +23,191 @@ import numpy as np
 
 from ..errors import NoSolutionError
 from ..logs.balances import breaches
-from ..logs.log import PRESSURES, Log
-from ..numerics.symbolic import Array
+from ..logs.log import Log
 from ..plants.limits import VALVE
-from ..signals import ATMOSPHERE, CONDITIONS, INPUTS, is_temperature, unit_of
-from .comparison import Bias, misreading, with_zones
-from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
-
-_AGREE = 3.0  # times the floor, under which the sensors agree
-_MATTERS = 0.02  # of the fitted plant's heat or power, that a sensor's steady error may move
-# Of the squares, that it must explain. It is one number, so that is less than for a span. Less again
-# will do in a log that otherwise agrees, for an error that no sound sensor has.
-_GAIN, _SLIGHT_GAIN, _UNSOUND = 0.3, 0.1, {"K": 0.75, "%": 3.0, "bar": 0.4}
-_SPREAD = {"K": 3.0, "%": 15.0, "bar": 1.0}  # of such errors
-# Errors that would mislead a controller, whatever they move, and sensors for which none is.
-_LARGE, _LOOSE = {"K": 2.5, "%": 10.0, "bar": 0.8}, ("subcooling_k", *SPARE)
-_ALL_BUT = 0.2  # of the squares
-_GAUGE = 0.55, 1.6  # of an atmosphere
-_TRIED, _RIVAL = 5, 1.3  # offsets that are fitted in full, and times the best one's cost
+from ..signals import CONDITIONS, INPUTS, is_temperature, unit_of
+from .comparison import Bias, ErrorSize, misreading
+from .offsets import SOUND_SENSOR_ERROR, Offset, gauge_shifts, likely_offsets
+from .trial_fit import MOST_UNEXPLAINED, SPARE_SENSORS, Omission, TrialFit
 
 
-class Verdict(NamedTuple):
+@dataclass(frozen=True)
+class _SwapRule:
+    """The sum of squared residuals with two columns exchanged must be under both of these."""
+
+    share_of_fit: float = MOST_UNEXPLAINED**2  # of the trial fit's, as two sensors are accused
+    times_omission: float = (
+        3.0  # times that without the worst sensor, which is the rival explanation
+    )
+
+
+@dataclass(frozen=True)
+class _OffsetRule:
+    """Which offsets refuse a fit."""
+
+    least_gauge: float = 0.55  # atmospheres. A correction from here ...
+    most_gauge: float = 1.6  # ... to so many atmospheres is taken for gauge pressure.
+    most_output_change: float = 0.02  # of the fitted plant's heat or power, that an offset may move
+    # An offset that would mislead a controller, whatever it moves.
+    large: ErrorSize = ErrorSize(kelvin=2.5, percent=10.0, bar=0.8)
+    # Of the best offset's cost. If leaving out a sensor leaves less, its error is no mere offset.
+    no_mere_offset: float = 0.2
+
+
+_SWAP = _SwapRule()
+_OFFSET = _OffsetRule()
+_SOLE_CULPRIT_LEAVES = 0.2  # of the sum of squared residuals: under this, nearly all were its own
+_TOLERATED_SENSORS = ("subcooling_k", *SPARE_SENSORS)  # in which no error is too large by itself
+
+
+class SensorJudgement(NamedTuple):
+    """What the screening of the sensors has against a fit. Both are empty if it has nothing."""
+
     reason: str = ""
     """To refuse the fit."""
     hint: str = ""
     """The likeliest suspect, should it be refused for another reason."""
 
 
-class _Offset(NamedTuple):
-    cost: float
-    bias: Bias
-    size: float
-    figures: dict[str, float]
+def judge_steady_errors(log: Log, fit: TrialFit, sensors: list[Bias]) -> SensorJudgement:
+    """Apply the rules that this module's docstring lists."""
+    worst = fit.worst_sensor(sensors)
+    if reason := _swapped_columns(log, fit, worst):
+        return SensorJudgement(reason=reason)
+
+    suspect = None
+    hint = ""
+    if worst is not None and worst.sum_of_squares < MOST_UNEXPLAINED * fit.sum_of_squares:
+        suspect = worst
+        if reason := _constant_input(log, fit, suspect):
+            return SensorJudgement(reason=reason)
+        hint = _describe_suspect(log, fit, sensors, suspect)
+
+    offsets = likely_offsets(fit, sensors)
+    if offsets and not _is_more_than_an_offset(worst, offsets[0]):
+        reason = (
+            _gauge_pressure(log, offsets)
+            or _harmful_offset(log, fit, offsets)
+            or _large_offset(log, offsets)
+        )
+        if reason:
+            return SensorJudgement(reason=reason)
+        hint = hint or _describe_offsets(log, offsets)
+
+    if suspect is not None and _is_sole_culprit(fit, sensors, suspect):
+        return SensorJudgement(reason=hint)
+    return SensorJudgement(hint=hint)
 
 
-def steady_error(log: Log, fit: TrialFit, sensors: list[Bias]) -> Verdict:
-    loose = fit.loosest(sensors)
-    if swap := _swapped(log, fit, loose):
-        return Verdict(swap)
-    hint = reason = ""
-    if loose and loose.squares < EXPLAINS * fit.squares:
-        (name,) = loose.signals
-        if (
-            name in INPUTS | CONDITIONS
-            and not np.ptp(fit.points[name])
-            and loose.size > loose.least
-        ):
-            return Verdict(f"{log.named(name)} never changes, but the others show that it should.")
-        hint = _suspects(log, fit, sensors, loose)
-        reason = hint if _is_the_one(fit, sensors, loose) else ""
-    likely = _offsets(fit, sensors)
-    if not likely or (loose and loose.squares < _ALL_BUT * likely[0].cost):  # it is no mere offset
-        return Verdict(reason) if reason else Verdict(hint=hint)
-
-    def named(bias: Bias) -> str:
-        return log.named(bias.sensor) if bias.sensor else "Each pressure"
-
-    for _, bias, size, _ in likely:
-        if bias.unit == "bar" and _GAUGE[0] < size < _GAUGE[1]:
-            return Verdict(
-                f"{named(bias)} seems about 1 bar low, as gauge pressure does when it is taken as "
-                'absolute. If so, give the unit "barg" or "psig" in the column map.'
-            )
-    each = {bias.sensor: misreading(named(bias), size, bias.unit) for _, bias, size, _ in likely}
-    moved, best = max(fit.moved_by(offset.figures) for offset in likely), likely[0]
-    text = f"The log fits far better if {', or if '.join(each.values())}."
-    if moved > _MATTERS:
-        return Verdict(f"{text} That moves the plant's heat or power by {moved:.0%}.")
-    large = best.bias.sensor not in _LOOSE and abs(best.size) > _LARGE[best.bias.unit]
-    if large:
-        return Verdict(text)
-    return Verdict(reason) if reason else Verdict(hint=hint or text)
-
-
-def _is_the_one(fit: TrialFit, sensors: list[Bias], loose: Omission) -> bool:
-    """Whether nearly every miss is that sensor's. The fit has then bent the plant to suit it."""
-    if not loose.bias or loose.bias.sensor in (VALVE, *_LOOSE):
-        return False
-    squares = fit.without_backlash(sensors)
-    left = squares - (fit.squares - loose.squares)
-    return left < _ALL_BUT * squares and loose.size > _UNSOUND[loose.bias.unit]
-
-
-def _gauge(fit: TrialFit) -> dict[str, Array]:
-    return {name: np.full(len(fit.lost), ATMOSPHERE) for name in PRESSURES if name in fit.points}
-
-
-def _offsets(fit: TrialFit, sensors: list[Bias]) -> list[_Offset]:
-    """The steady error that explains most, if it explains enough, and then any that do nearly as well."""
-    gauge = _gauge(fit)
-    groups = {name: {name: gauge[name]} for name in gauge} | ({"": gauge} if len(gauge) > 1 else {})
-    squares = fit.without_backlash(sensors)
-    least = squares * (_SLIGHT_GAIN if squares < _AGREE * fit.floor else _GAIN)
-    # A valve's scale is its area's.
-    candidates = [each for each in sensors if each.sensor != VALVE] + [
-        Bias(name, each, "bar")
-        for name, shifts in groups.items()
-        for each in (shifts, with_zones(fit.plant, fit.points, shifts))
-    ]
-    found = []
-    for bias in sorted(candidates, key=fit.with_offset)[:_TRIED]:
-        if fit.squares - fit.with_offset(bias) > least / 2:
-            spread = _SPREAD[bias.unit]
-            fitter = fit.fitter.with_bias({name: spread * v for name, v in bias.shifts.items()})
-            with suppress(NoSolutionError):
-                x, _ = fitter.solve(np.r_[fit.x, 0], np.ones(len(fit.x) + 1, dtype=bool))
-                cost = fitter.cost(x) + fit.floor
-                found.append(_Offset(cost, bias, spread * x[-1], fitter.figures(x)))
-    found.sort(key=lambda each: each.cost)
-    gain = fit.fitter.cost(fit.x) + fit.floor - found[0].cost if found else 0.0
-    rivals = [each for each in found if each.cost < _RIVAL * found[0].cost]
-    if gain >= _GAIN * squares:
-        return rivals
-    unsound = [each for each in rivals if abs(each.size) > _UNSOUND[each.bias.unit]]
-    return unsound if gain >= least and unsound and unsound[0] is found[0] else []
-
-
-def _suspects(log: Log, fit: TrialFit, sensors: list[Bias], loose: Omission) -> str:
-    """Gauge pressure is common enough to be tried as a second suspect, which may hide the first."""
-    if (gauge := _gauge(fit)) and loose.squares > _AGREE * fit.floor:
-        with suppress(NoSolutionError):
-            absolute = {name: values + gauge.get(name, 0) for name, values in fit.points.items()}
-            other = TrialFit(fit.plant, absolute).loosest(sensors)
-            if other and other.squares < EXPLAINS * loose.squares:
-                return (
-                    f"The suspects are {log.named(*other.signals)}, and gauge pressure taken as "
-                    "absolute: without both, the other sensors agree far better."
-                )
-    return f"The suspect is {log.named(*loose.signals)}: without it the others agree far better."
-
-
-def _swapped(log: Log, fit: TrialFit, loose: Omission | None) -> str:
-    if fit.squares < _AGREE * fit.floor:
+def _swapped_columns(log: Log, fit: TrialFit, worst: Omission | None) -> str:
+    if fit.sum_of_squares < fit.agreement_level:
         return ""
-    points = fit.points
-    found = [(min(EXPLAINS**2 * fit.squares, _AGREE * (loose or fit).squares), "")]
-    for one, other in combinations([name for name in points if name in log.sensors], 2):
-        trial = {**points, one: points[other], other: points[one]}
-        if (
-            is_temperature(one)
-            and unit_of(one) == unit_of(other)
-            and not breaches(fit.plant, trial)
-        ):
-            with suppress(NoSolutionError):
-                if not (swapped := TrialFit(fit.plant, trial)).lost.any():
-                    words = f"{log.named(one)} and {log.named(other)} seem to be swapped."
-                    found.append((swapped.squares, f"{words} The log fits far better that way."))
-    return min(found)[1]
+    without_worst = fit.sum_of_squares if worst is None else worst.sum_of_squares
+    target = min(_SWAP.share_of_fit * fit.sum_of_squares, _SWAP.times_omission * without_worst)
+    swaps = []
+    for one, other in combinations([name for name in fit.points if name in log.sensors], 2):
+        if is_temperature(one) and unit_of(one) == unit_of(other):
+            sum_of_squares = _sum_of_squares_if_swapped(fit, one, other)
+            if sum_of_squares < target:
+                swaps.append((sum_of_squares, f"{log.named(one)} and {log.named(other)}"))
+    if not swaps:
+        return ""
+    _, pair = min(swaps)
+    return f"{pair} seem to be swapped. The log fits far better that way."
+
+
+def _sum_of_squares_if_swapped(fit: TrialFit, one: str, other: str) -> float:
+    """Infinite if the exchange breaks a balance, cannot be fitted, or leaves a point with no cycle."""
+    points = {**fit.points, one: fit.points[other], other: fit.points[one]}
+    if breaches(fit.plant, points):
+        return np.inf
+    try:
+        swapped = TrialFit(fit.plant, points)
+    except NoSolutionError:
+        return np.inf
+    return np.inf if swapped.no_cycle.any() else swapped.sum_of_squares
+
+
+def _constant_input(log: Log, fit: TrialFit, suspect: Omission) -> str:
+    (name,) = suspect.signals
+    is_given = name in INPUTS or name in CONDITIONS
+    if is_given and np.ptp(fit.points[name]) == 0 and suspect.size > suspect.least_size:
+        return f"{log.named(name)} never changes, but the others show that it should."
+    return ""
+
+
+def _is_more_than_an_offset(worst: Omission | None, best: Offset) -> bool:
+    return worst is not None and worst.sum_of_squares < _OFFSET.no_mere_offset * best.cost
+
+
+def _gauge_pressure(log: Log, offsets: list[Offset]) -> str:
+    for offset in offsets:
+        if offset.bias.unit == "bar" and _OFFSET.least_gauge < offset.size < _OFFSET.most_gauge:
+            return (
+                f"{_sensor_name(log, offset.bias)} seems about 1 bar low, as gauge pressure does when "
+                'it is taken as absolute. If so, give the unit "barg" or "psig" in the column map.'
+            )
+    return ""
+
+
+def _harmful_offset(log: Log, fit: TrialFit, offsets: list[Offset]) -> str:
+    change = max(fit.output_change(offset.parameters) for offset in offsets)
+    if change > _OFFSET.most_output_change:
+        description = _describe_offsets(log, offsets)
+        return f"{description} That moves the plant's heat or power by {change:.0%}."
+    return ""
+
+
+def _large_offset(log: Log, offsets: list[Offset]) -> str:
+    best = offsets[0]
+    if best.bias.sensor in _TOLERATED_SENSORS:
+        return ""
+    if abs(best.size) > _OFFSET.large.in_unit(best.bias.unit):
+        return _describe_offsets(log, offsets)
+    return ""
+
+
+def _is_sole_culprit(fit: TrialFit, sensors: list[Bias], suspect: Omission) -> bool:
+    """Whether nearly every residual is that sensor's. The fit has then bent the plant to suit it."""
+    bias = suspect.bias
+    if bias is None or bias.sensor == VALVE or bias.sensor in _TOLERATED_SENSORS:
+        return False
+    total = fit.sum_of_squares_without_valve(sensors)
+    due_to_suspect = fit.sum_of_squares - suspect.sum_of_squares
+    explains_nearly_all = total - due_to_suspect < _SOLE_CULPRIT_LEAVES * total
+    return explains_nearly_all and suspect.size > SOUND_SENSOR_ERROR.in_unit(bias.unit)
+
+
+def _sensor_name(log: Log, bias: Bias) -> str:
+    return log.named(bias.sensor) if bias.sensor else "Each pressure"
+
+
+def _describe_offsets(log: Log, offsets: list[Offset]) -> str:
+    by_sensor = {
+        each.bias.sensor: misreading(_sensor_name(log, each.bias), each.size, each.bias.unit)
+        for each in offsets
+    }
+    return f"The log fits far better if {', or if '.join(by_sensor.values())}."
+
+
+def _describe_suspect(log: Log, fit: TrialFit, sensors: list[Bias], suspect: Omission) -> str:
+    """Gauge pressure is common enough to be tried as a second suspect, which may hide the first."""
+    if suspect.sum_of_squares > fit.agreement_level:
+        other = _worst_sensor_if_gauge(fit, sensors)
+        if other is not None and other.sum_of_squares < MOST_UNEXPLAINED * suspect.sum_of_squares:
+            return (
+                f"The suspects are {log.named(*other.signals)}, and gauge pressure taken as "
+                "absolute: without both, the other sensors agree far better."
+            )
+    return f"The suspect is {log.named(*suspect.signals)}: without it the others agree far better."
+
+
+def _worst_sensor_if_gauge(fit: TrialFit, sensors: list[Bias]) -> Omission | None:
+    gauge = gauge_shifts(fit)
+    if not gauge:
+        return None
+    absolute = {name: values + gauge.get(name, 0) for name, values in fit.points.items()}
+    try:
+        return TrialFit(fit.plant, absolute).worst_sensor(sensors)
+    except NoSolutionError:
+        return None

@@ -1,163 +1,218 @@
-"""Sensors that the others contradict for a time, found by how much better the model fits without them."""
+"""Screening with the model: leave out the readings that the others contradict, or refuse the fit.
+
+First, the points that break the first or the second law are left out. If that is nearly all of them,
+the fit is REFUSED. Then each round makes a trial fit, and takes the first of these steps that applies:
+
+1. The model has no cycle for nearly all points. Screening ends, and the later rules judge the fit.
+2. A spare sensor is far off. It is left out entirely.
+3. One sensor, or the whole plant, disagrees for a span of time (see `faulty_spans`).
+   a. The span reaches an end of the log, and the log cannot show which part is the wrong one. If the
+      choice matters to the heat or the power, the fit is REFUSED. If not, both are kept: go to step 5.
+   b. Otherwise the wrong part is left out.
+4. A few points have gross residuals, or no cycle. They are left out.
+5. Nothing more is to be left out. Screening ends with the rules of `steady_errors`, which may REFUSE.
+
+If every round leaves something out, the fit is REFUSED.
+"""
 
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from ..errors import NoSolutionError
-from ..logs.averaging import Averages, spread_over
+from ..logs.averaging import Averages
 from ..logs.balances import within_balances
 from ..logs.log import Log
 from ..logs.screening import THROUGHOUT, Defect
 from ..numerics.symbolic import Flags
-from ..plants.limits import VALVE
 from ..plants.plant import Plant, duty_of
-from .comparison import Bias, biases
-from .fit import predicted
-from .steady_errors import Verdict, steady_error
-from .trial_fit import EXPLAINS, SPARE, Omission, TrialFit
-from .verdict import LARGEST_ERRORS, rms_errors, unphysical
+from .acceptance import LARGEST_ERRORS, rms_errors, unphysical_reasons
+from .comparison import biases
+from .faulty_spans import find_faulty_span
+from .fit import FEWEST_POINTS, predicted
+from .steady_errors import SensorJudgement, judge_steady_errors
+from .trial_fit import SPARE_SENSORS, Omission, TrialFit
 
-_FEWEST = 10  # points, for a search in time
-_ROUNDS, _EDGES = 6, 41  # searches, and the starts and ends that each tries
-_TOLERABLE = (
-    0.03  # of the heat or the power, by which a fit to the whole log may differ from one to a part
-)
-_AS_WELL = 1.1  # times a span's squares, under which one steady error is the simpler explanation
-_SLIGHT = 1.5  # times that, for a change as small as real plants show from one week to another
-_DISAGREES, _UNLIKE = (
-    "disagrees with the other sensors",
-    "does not behave as it does at other times",
-)
+
+@dataclass(frozen=True)
+class _ScreeningRule:
+    """How much may be left out before the log as a whole is in doubt."""
+
+    rounds: int = 6  # trial fits. A log that needs more shows one bad sensor after another.
+    most_odd: float = 0.5  # of the points. More are not the exception, and are not left out.
+
+
+@dataclass(frozen=True)
+class _ChangeRule:
+    """A log that changes part way is fitted whole only if it hardly matters which part is right."""
+
+    # Of the heat or the power, by which a fit to the whole log may differ from one to a part.
+    tolerance: float = 0.03
+    slight_size: float = 2.0  # times the least error worth naming, up to which a change is slight
+    slight_allowance: float = 1.5  # times the tolerance, as real plants change slightly by the week
+    fewest_points: int = 4  # that a part needs, to be fitted by itself
+    # Times the sum of squared residuals without the span, under which a part fits well by itself.
+    good_fit: float = 3.0
+
+
+_SCREENING = _ScreeningRule()
+_CHANGE = _ChangeRule()
+_DISAGREES = "disagrees with the other sensors"
+_BEHAVES_UNUSUALLY = "does not behave as it does at other times"
 
 
 class ScreenedLog(NamedTuple):
+    """The operating points that remain, what was left out, and whether to refuse the fit."""
+
     averages: Averages
     defects: list[Defect]
-    verdict: Verdict
+    judgement: SensorJudgement
     note: str = ""
 
 
-def vet(log: Log, plant: Plant, averages: Averages) -> ScreenedLog:
+class _WrongPart(NamedTuple):
+    """Which points are wrong, of a log in which a span disagrees with the rest."""
+
+    points: Flags
+    ambiguity: float | None = None
+    """None if that is clear. Otherwise either part may be the right one, and this is the share of the
+    heat or the power by which the fit to the whole log differs from the fit to a part."""
+
+
+def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog:
+    """Take the steps that this module's docstring lists."""
     averages, defects, reason = within_balances(log, plant, averages)
-    for _ in range(_ROUNDS):
-        if reason or (fit := TrialFit(plant, averages.points)).lost.mean() > THROUGHOUT:
-            return ScreenedLog(averages, defects, Verdict(reason))
+    if reason:
+        return ScreenedLog(averages, defects, SensorJudgement(reason=reason))
+
+    for _ in range(_SCREENING.rounds):
+        fit = TrialFit(plant, averages.points)
+        if fit.no_cycle.mean() > THROUGHOUT:
+            return ScreenedLog(averages, defects, SensorJudgement())
         sensors = [each for each in biases(plant, averages.points) if each.sensor in log.sensors]
-        flags = np.zeros(len(fit.lost), dtype=bool)
-        rest, spared = without_spares(log, plant, averages, fit.figures)
-        if spared:
-            averages, defects = rest, defects + spared
-        elif found := _worst_span(fit, sensors) if log.timed and len(flags) >= _FEWEST else None:
-            flags[found.span] = True
-            flags, apart = _wrong_part(log, averages, fit, found, flags)
-            if apart is not None:
-                change = _change(log, averages, flags, found)
-                if apart > _TOLERABLE * (1 if found.size > 2 * found.least else _SLIGHT):
-                    advice = (
-                        "Fit the part that you trust, and audit the whole log against that plant."
-                    )
-                    return ScreenedLog(averages, defects, Verdict(f"{change} {advice}"))
-                note = f"{change} The fit takes both, and is within {apart:.1%} of either."
-                return ScreenedLog(averages, defects, steady_error(log, fit, sensors), note)
-            what = _DISAGREES if found.signals else _UNLIKE
-            defects += averages.defects(log, flags, found.signals, what)
-            averages = _left_out(log, averages, flags, found.signals)
-        elif log.timed and 0 < (odd := fit.misses.odd_points()).mean() < 0.5:
-            defects += averages.defects(log, odd, (), _UNLIKE)
+
+        remaining, spare_defects = without_spares(log, plant, averages, fit.parameters)
+        if spare_defects:
+            averages = remaining
+            defects += spare_defects
+            continue
+
+        span = find_faulty_span(fit, sensors) if log.timed else None
+        if span is not None:
+            wrong = _wrong_part(log, averages, fit, span)
+            if wrong.ambiguity is None:
+                what = _DISAGREES if span.signals else _BEHAVES_UNUSUALLY
+                defects += averages.defects(log, wrong.points, span.signals, what)
+                averages = _leave_out(log, averages, wrong.points, span.signals)
+                continue
+            change = _describe_change(log, averages, wrong.points, span)
+            if wrong.ambiguity > _tolerated_ambiguity(span):
+                advice = "Fit the part that you trust, and audit the whole log against that plant."
+                return ScreenedLog(averages, defects, SensorJudgement(reason=f"{change} {advice}"))
+            note = f"{change} The fit takes both, and is within {wrong.ambiguity:.1%} of either."
+            return ScreenedLog(averages, defects, judge_steady_errors(log, fit, sensors), note)
+
+        odd = fit.residuals.odd_points()
+        if log.timed and 0 < odd.mean() < _SCREENING.most_odd:
+            defects += averages.defects(log, odd, (), _BEHAVES_UNUSUALLY)
             averages = averages.only(~odd)
-        else:
-            return ScreenedLog(averages, defects, steady_error(log, fit, sensors))
-    return ScreenedLog(averages, defects, Verdict("Each sensor that is left out shows up another."))
+            continue
+
+        return ScreenedLog(averages, defects, judge_steady_errors(log, fit, sensors))
+
+    reason = "Each sensor that is left out shows up another."
+    return ScreenedLog(averages, defects, SensorJudgement(reason=reason))
 
 
 def without_spares(
-    log: Log, plant: Plant, averages: Averages, figures: Mapping[str, float], slack: float = 1.0
+    log: Log, plant: Plant, averages: Averages, parameters: Mapping[str, float], slack: float = 1.0
 ) -> tuple[Averages, list[Defect]]:
-    """Without the sensors that are far off and can be spared, if the useful heat has another."""
-    duty, points = duty_of(plant), averages.points
-    if not (points.keys() & set(SPARE) and points.keys() & {duty.heat, duty.outlet}):
-        return averages, []
-    errors = rms_errors(points, predicted(plant, points, figures))
-    wrong = [name for name in SPARE if errors.get(name, 0) > slack * LARGEST_ERRORS[name]]
-    every = np.ones(len(averages.first), dtype=bool)
-    defects = [one for name in wrong for one in averages.defects(log, every, (name,), _DISAGREES)]
-    return averages._replace(points={n: v for n, v in points.items() if n not in wrong}), defects
+    """Leave out each spare sensor whose RMS error is over `slack` times its limit.
 
-
-def _worst_span(fit: TrialFit, sensors: list[Bias]) -> Omission | None:
-    others = [each for each in sensors if each.sensor != VALVE]
-    found = _best_span(fit, sensors, EXPLAINS * fit.squares)
-    if found or len(others) == len(sensors):
-        return found
-    found = _best_span(fit, others, fit.squares - (1 - EXPLAINS) * fit.without_backlash(sensors))
-    return found if found and found.bias else None
-
-
-def _best_span(fit: TrialFit, sensors: list[Bias], enough: float) -> Omission | None:
-    """Of what leaves few enough squares, a spare sensor goes first, and the whole plant last."""
-    count = len(fit.lost)
-    edges = spread_over(count + 1, _EDGES)
-    starts, ends = (edges[each] for each in np.triu_indices(len(edges), 1))
-    found = [fit.without(each, starts, ends) for each in sensors]
-    spare = [each for each in found if each.signals[0] in SPARE and each.squares < enough]
-    every = fit.without(None, starts, ends)
-    best = min(spare or found, key=lambda each: each.score, default=every)
-    better = every.score < best.score and every.squares < EXPLAINS * best.squares
-    if better and not spare and every.size > every.least:
-        best = every
-    near = np.arange(-(reach := count // _EDGES + 1), reach + 1)
-    pairs = np.meshgrid(best.span.start + near, best.span.stop + near)
-    starts, ends = (np.clip(each.ravel(), 0, count) for each in pairs)
-    best = fit.without(best.bias, starts[starts < ends], ends[starts < ends])
-    throughout = best.span.stop - best.span.start > THROUGHOUT * count
-    gross = fit.without(best.bias, np.array([best.gross.start]), np.array([best.gross.stop]))
-    best = gross if best.bias and gross.squares < enough else best
-    throughout |= any(fit.with_offset(each) < _AS_WELL * best.squares for each in sensors)
-    return best if best.squares < enough and best.size > best.least and not throughout else None
-
-
-def _wrong_part(
-    log: Log, averages: Averages, fit: TrialFit, found: Omission, flags: Flags
-) -> tuple[Flags, float | None]:
-    """If a span reaches an end of the log, the rest could as well be the part that is wrong.
-
-    Where both parts make a sound plant, this also gives how far the fit to the whole is from either.
+    None is left out unless another sensor measures the useful heat.
     """
+    duty, points = duty_of(plant), averages.points
+    has_spare = any(name in points for name in SPARE_SENSORS)
+    heat_is_measured = duty.heat in points or duty.outlet in points
+    if not (has_spare and heat_is_measured):
+        return averages, []
+    errors = rms_errors(points, predicted(plant, points, parameters))
+    wrong = [name for name in SPARE_SENSORS if errors.get(name, 0) > slack * LARGEST_ERRORS[name]]
+    every_point = np.ones(len(averages.first), dtype=bool)
+    defects = []
+    for name in wrong:
+        defects += averages.defects(log, every_point, (name,), _DISAGREES)
+    kept = {name: values for name, values in points.items() if name not in wrong}
+    return averages._replace(points=kept), defects
 
-    def sound_without(part: Flags) -> dict[str, float] | None:
-        rest = _left_out(log, averages, part, found.signals)
-        with suppress(NoSolutionError):
-            if (~part).sum() >= 4 and len(rest.first) >= 3:
-                other = TrialFit(fit.plant, rest.points)
-                close = other.squares * len(part) / len(rest.first) < 3 * found.squares
-                if close and not other.lost.any():
-                    wrong = unphysical(log, fit.plant, rest.points, other.figures)
-                    return None if wrong else other.figures
+
+def _wrong_part(log: Log, averages: Averages, fit: TrialFit, span: Omission) -> _WrongPart:
+    """If a span reaches an end of the log, the rest could as well be the part that is wrong."""
+    inside = np.zeros(fit.point_count, dtype=bool)
+    inside[span.points] = True
+    reaches_an_end = inside[0] or inside[-1]
+    is_spare = any(name in SPARE_SENSORS for name in span.signals)
+    if is_spare or not reaches_an_end:
+        return _WrongPart(inside)
+
+    if_span_is_wrong = _sound_fit_without(log, averages, fit, span, inside)
+    if_rest_is_wrong = _sound_fit_without(log, averages, fit, span, ~inside)
+    if if_span_is_wrong and if_rest_is_wrong:
+        ambiguity = max(fit.output_change(if_span_is_wrong), fit.output_change(if_rest_is_wrong))
+        return _WrongPart(inside, ambiguity)
+    if if_rest_is_wrong:
+        return _WrongPart(~inside)
+    if if_span_is_wrong and span.size < _CHANGE.slight_size * span.least_size:
+        return _WrongPart(inside, fit.output_change(if_span_is_wrong))
+    return _WrongPart(inside)
+
+
+def _sound_fit_without(
+    log: Log, averages: Averages, fit: TrialFit, span: Omission, part: Flags
+) -> dict[str, float] | None:
+    """The parameters fitted without the suspect readings in `part`, if they fit well and are physical."""
+    rest = _leave_out(log, averages, part, span.signals)
+    if np.count_nonzero(~part) < _CHANGE.fewest_points or len(rest.first) < FEWEST_POINTS:
         return None
+    try:
+        refit = TrialFit(fit.plant, rest.points)
+        scaled_to_all_points = refit.sum_of_squares * len(part) / len(rest.first)
+        fits_well = scaled_to_all_points < _CHANGE.good_fit * span.sum_of_squares
+        if not fits_well or refit.no_cycle.any():
+            return None
+        if unphysical_reasons(log, fit.plant, rest.points, refit.parameters):
+            return None
+    except NoSolutionError:
+        return None
+    return refit.parameters
 
-    if not (flags[0] or flags[-1]) or set(found.signals) & set(SPARE):
-        return flags, None
-    one, other = sound_without(flags), sound_without(~flags)
-    if one and (other or found.size < 2 * found.least):
-        return flags, max(fit.moved_by(one), fit.moved_by(other or one))
-    return ~flags if other else flags, None
+
+def _tolerated_ambiguity(span: Omission) -> float:
+    if span.size > _CHANGE.slight_size * span.least_size:
+        return _CHANGE.tolerance
+    return _CHANGE.tolerance * _CHANGE.slight_allowance
 
 
-def _left_out(log: Log, averages: Averages, flags: Flags, signals: tuple[str, ...]) -> Averages:
-    """The windows on either side go too, as they may hold the defect's beginning and end."""
-    flags = np.convolve(flags, [1, 1, 1], "same") > 0
+def _leave_out(log: Log, averages: Averages, wrong: Flags, signals: tuple[str, ...]) -> Averages:
+    """Without these signals at the wrong points, or with no signals, without those points.
+
+    The windows on either side go too, as they may hold the defect's beginning and end.
+    """
+    widened = binary_dilation(wrong)
     if not signals:
-        return averages.only(~flags)
-    blank = {name: np.where(flags, np.nan, averages.points[name]) for name in signals}
-    return averages._replace(points={**averages.points, **blank}).usable(log)
+        return averages.only(~widened)
+    blanked = {name: np.where(widened, np.nan, averages.points[name]) for name in signals}
+    return averages._replace(points={**averages.points, **blanked}).usable(log)
 
 
-def _change(log: Log, averages: Averages, flags: Flags, found: Omission) -> str:
-    at = log.times[averages.first[np.argmax(flags != flags[0])]]
+def _describe_change(log: Log, averages: Averages, wrong: Flags, span: Omission) -> str:
+    first_changed = np.argmax(wrong != wrong[0])
+    when = log.calendar.words(log.times[averages.first[first_changed]])
+    subject = log.named(*span.signals) if span.signals else "The plant"
     return (
-        f"{log.named(*found.signals) if found.signals else 'The plant'} changes at about "
-        f"{log.calendar.words(at)}, and the log cannot show whether it is right before or after."
+        f"{subject} changes at about {when}, and the log cannot show whether it is right before "
+        "or after."
     )

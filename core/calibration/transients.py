@@ -24,20 +24,26 @@ from .prediction import PREDICTED, Predictor
 
 WALLS = ("evaporator.wall_heat_capacity_j_k", "condenser.wall_heat_capacity_j_k")
 LAG = "site.temperature_lag_s"
-_WINDOWS, _LENGTH, _MOST_ROWS = 8, 1200.0, 40  # s after each step, and the rows of that to use
+_WINDOWS = 8  # the most steps that are fitted, with the largest first
+_LENGTH = 1200.0  # s after each step that are compared
+_MOST_ROWS = 40  # of that time, which are closest together just after the step
 _RUNS = 4  # windows, for a plant that never settles
-_MAIN = (  # the beginnings of the names of the figures that are then scaled together
+_MAIN = (  # the beginnings of the names of the parameters that are then scaled together
     *("charge_kg", "compressor.swept", "compressor.isentropic", "valve.open_area"),
     *("evaporator.ua_", "condenser.ua_"),
 )
-_SECONDS, _SMALL = 10.0, 0.01  # the units of a lag and of such a scale
+_SECONDS = 10.0  # s: the unit in which a lag or a delay is fitted
+_SMALL = 0.01  # the unit in which the scale of a main parameter is fitted
 _QUIET = 900.0  # s with no step before one
 _RUN_UP = 900.0  # s for which the model runs before a window that does not begin at rest
 _LEAST_STEP = 0.05  # of an input
-_DETERMINED = 0.25
-_TOLERANCE = 1e-4
+_DETERMINED = (
+    0.25  # the most standard error in a fitted logarithm. A log shows a wall only roughly.
+)
+_TOLERANCE = 1e-4  # of the integrator
 _SLOWEST = 150.0  # s between rows, past which a log does not show its transients
-_SLOWEST_FOR_LAG, _STILL = 20.0, 0.4  # s, and K by which an inlet may move while the lag is fitted
+_SLOWEST_FOR_LAG = 20.0  # s between rows, past which a log does not show its probes' lag
+_STILL = 0.4  # K by which an inlet may move while the lag is fitted, as its own probe lags too
 
 
 class _Window(NamedTuple):
@@ -47,6 +53,7 @@ class _Window(NamedTuple):
 
 
 def can_simulate(log: Log) -> bool:
+    """Whether the log has every input, and rows close enough in time, to drive the dynamic model."""
     return log.timed and log.period <= _SLOWEST and INPUTS.keys() <= log.columns.keys()
 
 
@@ -62,46 +69,46 @@ def fit_steps(plant: Plant, log: Log) -> dict[str, Estimate]:
 
     @cache
     def runs(*walls: float) -> list[Array]:
-        figures = dict(zip(WALLS, walls, strict=True))
-        return [_simulated(plant, figures, log, each.rows, watched) for each in windows]
+        changes = dict(zip(WALLS, walls, strict=True))
+        return [_simulated(plant, changes, log, each.rows, watched) for each in windows]
 
-    def misses(values: Mapping[str, float]) -> Iterator[Array]:
+    def residuals(values: Mapping[str, float]) -> Iterator[Array]:
         for (rows, _), run in zip(windows, runs(*(values[n] for n in WALLS)), strict=True):
             if with_lag:
                 run = _as_read(log.times[rows], run, lagging, values[LAG], values["delay"])
-            miss = _misses(log, rows, watched, run)
-            yield miss - medians(miss)
+            residual = _residuals(log, rows, watched, run)
+            yield residual - medians(residual)
 
     with suppress(NoSolutionError):
         if windows:
             others = {LAG: (0.0, _SECONDS), "delay": (0.0, _SECONDS)} if with_lag else {}
-            found = _fit(plant, others, misses)[1]
+            found = _fit(plant, others, residuals)[1]
             return {name: each for name, each in found.items() if name != "delay"}
     return {}
 
 
 def fit_runs(plant: Plant, log: Log, averages: Averages) -> tuple[Plant, dict[str, Estimate]]:
-    """The walls together with the main figures, as a plant that never settles shows neither alone."""
+    """The walls together with the main parameters, as a plant that never settles shows neither alone."""
     watched = [n for n in (*PRESSURES, *OUTLETS, *COOLING_AND_POWER, *PIPES) if n in log.columns]
     unsound, own = np.flatnonzero(~averages.sound), parameters_of(plant)
     chosen = unsound[spread_over(len(unsound), _RUNS)].tolist()
     windows = [_from_its_start(log, _before(log, averages, at)) for at in chosen]
 
-    def figures(values: Mapping[str, float]) -> dict[str, float]:
+    def changes(values: Mapping[str, float]) -> dict[str, float]:
         scaled = {n: own[n] * values[part] for part in _MAIN for n in own if n.startswith(part)}
         return scaled | {name: values[name] for name in WALLS}
 
-    def misses(values: Mapping[str, float]) -> Iterator[Array]:
+    def residuals(values: Mapping[str, float]) -> Iterator[Array]:
         for rows, judged in windows:
-            run = _simulated(plant, figures(values), log, rows, watched)
-            yield _misses(log, rows, watched, run)[judged:]
+            run = _simulated(plant, changes(values), log, rows, watched)
+            yield _residuals(log, rows, watched, run)[judged:]
 
-    best, found = _fit(plant, dict.fromkeys(_MAIN, (1.0, _SMALL)), misses)
-    return plant.changed(figures(best)), {name: found[name] for name in WALLS}
+    best, found = _fit(plant, dict.fromkeys(_MAIN, (1.0, _SMALL)), residuals)
+    return plant.changed(changes(best)), {name: found[name] for name in WALLS}
 
 
-def _misses(log: Log, rows: Places, watched: list[str], run: Array) -> Array:
-    """In about a sensor's noise."""
+def _residuals(log: Log, rows: Places, watched: list[str], run: Array) -> Array:
+    """Simulated less measured, in units of about a sensor's noise."""
     measured = np.column_stack([log.columns[name][rows] for name in watched])
     noises = [
         0.05
@@ -117,7 +124,7 @@ def _misses(log: Log, rows: Places, watched: list[str], run: Array) -> Array:
 def _fit(
     plant: Plant,
     others: Mapping[str, tuple[float, float]],
-    misses: Callable[[Mapping[str, float]], Iterator[Array]],
+    residuals: Callable[[Mapping[str, float]], Iterator[Array]],
 ) -> tuple[dict[str, float], dict[str, Estimate]]:
     """The walls, and `others` with their starts and units. What is fitted is log(1 + value / unit)."""
     wall = 5 * plant.evaporator.ua_two_phase_w_k  # one that takes 5 s
@@ -127,11 +134,11 @@ def _fit(
     def values(x: Array) -> dict[str, float]:
         return dict(zip(given, (unit * np.expm1(x)).tolist(), strict=True))
 
-    def residuals(x: Array) -> Array:
-        return np.asarray(np.nan_to_num(np.concatenate(list(misses(values(x))), axis=None)))
+    def flat_residuals(x: Array) -> Array:
+        return np.asarray(np.nan_to_num(np.concatenate(list(residuals(values(x))), axis=None)))
 
     found = least_squares(
-        residuals, np.clip(np.log1p(start / unit), 1, 7), bounds=(0, 8), loss="soft_l1", f_scale=2.0,
+        flat_residuals, np.clip(np.log1p(start / unit), 1, 7), bounds=(0, 8), loss="soft_l1", f_scale=2.0,
         diff_step=np.where(unit == _SMALL, 0.002, 0.02), xtol=1e-3, ftol=1e-4, max_nfev=25,
     )  # fmt: skip
     slopes: Array = np.asarray(found.jac)
@@ -218,20 +225,20 @@ def _as_read(times: Array, run: Array, lagging: Flags, lag: float, delay: float)
     for row, step in enumerate(np.diff(times), start=1):
         left, change = np.exp(-step / lag), run[row] - run[row - 1]
         behind = left * (read[row - 1] - run[row - 1]) - change * lag / step * (1 - left)
-        read[row] += lagging * behind
+        read[row, lagging] += behind[lagging]
     return np.column_stack([np.interp(times - delay, times, each) for each in read.T])
 
 
 def _simulated(
     plant: Plant,
-    figures: Mapping[str, float],
+    changes: Mapping[str, float],
     log: Log,
     rows: Places,
     watched: list[str],
 ) -> Array:
     """On the SMB model, with each row's inputs held from its time on."""
     model = dynamics("smb", Layout.of(plant))
-    parameters = np.tile(parameter_vector(plant, figures), (len(rows), 1))
+    parameters = np.tile(parameter_vector(plant, changes), (len(rows), 1))
     for name in log.columns.keys() & {*INPUTS, *CONDITIONS}:
         values = log.columns[name][rows]
         if (known := ~np.isnan(values)).any():
