@@ -22,25 +22,35 @@ from ..tables.columns import carried_forward
 from .log import OUTLETS, PRESSURES, SPARSE, Log, Points, inlet_for
 from .screening import Defect, defect, runs_of
 
+# Where the windows lie.
 SETTLING = (
-    300.0  # s after a start or a step, at the least, and up to three times that if it can be spared
+    300.0  # s left out after a start or a step, and up to three times that if it can be spared
 )
-_WINDOW, _FEWEST_ROWS = 1800.0, 5  # s
+_WINDOW = 1800.0  # s: about the length of each window
+_FEWEST_ROWS = 5  # in each window, when a long run is cut into several
 _STEPS = {  # a change between two rows that may be a step, as a part of the signal or else in K
     SPEED: 0.03,
     VALVE: 0.04,
     **{n: 0.5 if n.endswith("_c") else 0.05 for n in CONDITIONS if "secondary" in n},
 }
 _ISOLATED = 3.0  # times the third-largest change nearby
+
+# When a window's means are no steady cycle.
 _WIDE = 0.5  # of an input's mean: a swing that is too wide to average
-_DRIFT = 0.025, 0.08  # within a window, of a pressure and of a fluid's change in temperature
+_PRESSURE_DRIFT = 0.025  # of a pressure, within a window: the plant is still on its way
+_OUTLET_DRIFT = 0.08  # the same, of a fluid's change in temperature
+
+# Which rows and windows are left out.
 _SPIKE = 8.0  # median deviations
 _RESTING = 0.25  # of a reading's usual distance from its value at rest
-_ENOUGH, _MOSTLY = 12, 0.75  # so many sound windows, or such a part, make the others needless
-_NEEDLESS = ("ambient_c",)
+_ENOUGH = 12  # sound windows, which make the others needless if they are a quarter of all
+_MOSTLY = 0.75  # of the windows. If more are sound, the others are needless too.
+_NEEDLESS = ("ambient_c",)  # conditions that a point may lack
 
 
 class Averages(NamedTuple):
+    """Operating points, each with the window of the log that it is the mean of."""
+
     points: Points
     first: Places
     last: Places
@@ -51,6 +61,7 @@ class Averages(NamedTuple):
     """Whether it follows a start, in a plant that is seen to be still on its way by then."""
 
     def only(self, chosen: Flags | Places) -> "Averages":
+        """Just these points."""
         points = {name: values[chosen] for name, values in self.points.items()}
         first, last, sound, starting = self[1:]
         return Averages(points, first[chosen], last[chosen], sound[chosen], starting[chosen])
@@ -64,7 +75,10 @@ class Averages(NamedTuple):
         return [defect(log, signals, start, end, what) for start, end in spans]
 
     def usable(self, log: Log) -> "Averages":
-        """A test point takes what it lacks from the plant file. A log's is left out."""
+        """The points that can be predicted: the compressor runs, it is fed, and the fluids flow.
+
+        A test point takes a condition that it lacks from the plant file. A log's is left out.
+        """
         keep = self.points[SPEED] > 0
         if VALVE in self.points or "superheat_k" in self.points:
             nothing = np.zeros(len(keep))
@@ -72,12 +86,24 @@ class Averages(NamedTuple):
                 self.points.get("superheat_k", nothing) >= 1
             )
         for name in self.points.keys() & CONDITIONS.keys():
-            keep &= ~(name.endswith("_kg_s") & (self.points[name] <= 0))
-            keep &= ~((log.timed and name not in _NEEDLESS) & np.isnan(self.points[name]))
+            if name.endswith("_kg_s"):
+                keep &= ~(self.points[name] <= 0)
+            if log.timed and name not in _NEEDLESS:
+                keep &= ~np.isnan(self.points[name])
         return self.only(keep)
 
 
+class _Window(NamedTuple):
+    first: int
+    last: int
+    """Its rows."""
+    settled: bool
+    """Whether the plant has had time to settle."""
+    follows_start: bool
+
+
 def spread_over(count: int, most: int) -> Places:
+    """At most `most` indices, spread evenly from 0 to `count` - 1."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
@@ -97,18 +123,23 @@ def _averages(log: Log, plant: Plant, most: int) -> Averages:
     if log.period >= SPARSE:
         rows = np.flatnonzero(log.running)
         points = {name: values[rows] for name, values in log.columns.items()}
-        every = Averages(points, rows, rows, rows >= 0, rows < 0)
+        sound = np.ones(len(rows), dtype=bool)
+        every = Averages(points, rows, rows, sound, starting=~sound)
     else:
         log = _at_one_time(log, plant)
-        windows = np.array(_windows(log), dtype=np.intp).reshape(-1, 4)
-        first, last, settled, started = windows[spread_over(len(windows), 3 * most)].T
+        windows = _windows(log)
+        windows = [windows[at] for at in spread_over(len(windows), 3 * most)]
+        first = np.array([each.first for each in windows], dtype=np.intp)
+        last = np.array([each.last for each in windows], dtype=np.intp)
+        settled = np.array([each.settled for each in windows], dtype=bool)
+        started = np.array([each.follows_start for each in windows], dtype=bool)
         table = np.column_stack(list(log.columns.values()))
         floors = np.array([is_temperature(name) for name in log.columns])
         means = [_mean(table[a : b + 1], floors) for a, b in zip(first, last, strict=True)]
         points = dict(zip(log.columns, np.reshape(means, (-1, len(floors))).T, strict=True))
         linear = [_is_linear(log, slice(a, b + 1)) for a, b in zip(first, last, strict=True)]
-        starting = (started > 0) & _drifts(log, plant, first[started > 0], last[started > 0])
-        sound = (settled > 0) & np.array(linear, dtype=bool) & ~starting
+        starting = started & _drifts(log, plant, first[started], last[started])
+        sound = settled & np.array(linear, dtype=bool) & ~starting
         every = Averages(points, first, last, sound, starting)
     every = every.usable(log)
     count, sound_count = len(every.sound), every.sound.sum()
@@ -158,8 +189,8 @@ def _steps(log: Log, values: Array, least: float) -> Flags:
     return np.asarray((changes > least) & (changes > _ISOLATED * nearby))
 
 
-def _windows(log: Log) -> list[tuple[int, int, bool, bool]]:
-    """Each one's first and last row, whether it has had time to settle, and if it follows a start."""
+def _windows(log: Log) -> list[_Window]:
+    """The stretches between stops, gaps and steps, less their settling time, cut into windows."""
     times, speed = log.times, _filled(log.columns[SPEED])
     running = speed >= 1
     breaks = np.diff(times, prepend=-np.inf) > max(3 * log.period, SETTLING)
@@ -176,13 +207,15 @@ def _windows(log: Log) -> list[tuple[int, int, bool, bool]]:
             wait = float(np.clip(length / 3, SETTLING, 3 * SETTLING))
             settled = length >= wait
             first = int(np.searchsorted(times, times[a] + (wait if settled else length / 2)))
-            end = b - (b - first > 2)  # the last row may hold the beginning of the next change
+            # The last row may hold the beginning of the next change.
+            end = b - 1 if b - first > 2 else b
             if not settled and length < SETTLING / 5 and log.period <= SETTLING:
                 continue
             count = min(round((end - first) * log.period / _WINDOW), (end - first) // _FEWEST_ROWS)
             edges = np.linspace(first, end, max(count, 1) + 1).round().astype(int).tolist()
             windows += [
-                (c, d - 1, settled, c == first and a == start > 0) for c, d in pairwise(edges)
+                _Window(c, d - 1, settled, follows_start=c == first and a == start > 0)
+                for c, d in pairwise(edges)
             ]
     return windows
 
@@ -215,7 +248,8 @@ def _drifts(log: Log, plant: Plant, first: Places, last: Places) -> bool:
         if name in OUTLETS:
             values = values - inlet_for(name, log.columns, plant)
         changes = (values[last] - values[first]) / (np.abs(values[last]) + 1e-9)
-        if abs(medians(changes[:, None])[0]) > _DRIFT[name in OUTLETS]:
+        drift = _OUTLET_DRIFT if name in OUTLETS else _PRESSURE_DRIFT
+        if abs(medians(changes[:, None])[0]) > drift:
             return True
     return False
 

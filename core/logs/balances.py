@@ -39,13 +39,18 @@ _MIX_UPS: dict[str, dict[str, Callable[[Array], Array]]] = {
 
 
 class Breach(NamedTuple):
+    """A law that some signals break together, and the points at which they do."""
+
     signals: tuple[str, ...]
     what: str
     points: Flags
 
 
 def breaches(plant: Plant, points: Points) -> list[Breach]:
-    """Only of what was measured, as the plant file's conditions may be just a guess."""
+    """Each law that these points break.
+
+    Only what was measured is judged, as the plant file's conditions may be just a guess.
+    """
     return [each for each in _balances(plant, points) if each.points.any()]
 
 
@@ -66,7 +71,7 @@ def within_balances(
     defects, told = [], np.zeros_like(wrong)
     for each in found:
         for one in averages.defects(log, each.points & ~told, each.signals, each.what):
-            defects.append(replace(one, message=one.message + why * (each is worst)))
+            defects.append(replace(one, message=one.message + why) if each is worst else one)
         told |= each.points
     return averages.only(~wrong), defects, ""
 
@@ -132,7 +137,9 @@ def _explanation(log: Log, plant: Plant, points: Points, *, throughout: bool) ->
             trials[words] = {one: points[other], other: points[one]}
     for ending, mix_ups in _MIX_UPS.items():
         alike = [name for name in points if name.endswith(ending)]
-        groups = [[name] for name in alike if name in involved] + [alike] * (len(alike) > 1)
+        groups = [[name] for name in alike if name in involved]
+        if len(alike) > 1:
+            groups.append(alike)
         for group in groups:
             for what, mend in mix_ups.items():
                 words = (

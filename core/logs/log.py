@@ -63,10 +63,12 @@ class Log:
 
     @cached_property
     def period(self) -> float:
+        """The usual time between rows, in s."""
         return float(np.median(np.diff(self.times))) if len(self.times) > 1 else SPARSE
 
     @cached_property
     def running(self) -> Flags:
+        """The rows in which the compressor runs."""
         return self.columns[SPEED] >= START_SPEED
 
     @cached_property
@@ -86,6 +88,7 @@ class Log:
         return signal if header == signal else f"{signal} (column {shown(header)})"
 
     def span(self, start: float, end: float) -> str:
+        """A span of time in words, for a message: by dates, or by rows if the log has no times."""
         if not self.timed:
             first, last = np.searchsorted(self.times, [start, end]) + 1
             return f"in rows {first} to {last}"

@@ -32,8 +32,9 @@ from .log import (
 from .series import LogLike, Series, read_export
 
 _RESTING = 0.25  # of its usual power or lift, under which a compressor is not running
-_HELD_STEP, _LONGEST_HOLD = 60.0, DAY  # s. A day in which no point changes is an outage.
-_MOST_STAGES = 8
+_HELD_STEP = 60.0  # s between rows, at the most, for values that were logged only on a change
+_LONGEST_HOLD = DAY  # s. A day in which no point changes is an outage.
+_MOST_STAGES = 8  # the largest whole number in a column of speeds that may be a stage
 
 
 def read_log(
@@ -42,7 +43,10 @@ def read_log(
     columns: str | os.PathLike[str] | None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Log:
-    """With no map and too few known headers, the error proposes a map."""
+    """Read a file, a folder or a list of them. `columns` is a TOML map of their headers.
+
+    With no map and too few known headers, the error proposes a map.
+    """
     signals = _signals(plant)
     known = read_map(Path(columns), signals) if columns else ColumnMap()
     export = read_export(log, signals, known, progress)
@@ -137,7 +141,13 @@ def _aligned(
         after = np.minimum(after, len(own) - 1)
         nearest = np.where(own[after] - times < times - own[before], after, before)
         skew, period = own[nearest] - times, periods.get(name, step)
-        near = np.abs(skew) <= (0.75 * period if timed and step < SPARSE else 0.5 * step * timed)
+        if not timed:
+            reach = 0.0
+        elif step < SPARSE:
+            reach = 0.75 * period
+        else:
+            reach = 0.5 * step
+        near = np.abs(skew) <= reach
         columns[name] = np.where(near, values[nearest], np.nan)
         skews[name] = float(np.median(skew[near])) if near.any() and period < 1.5 * step else 0.0
     if not hold and timed:
@@ -153,7 +163,7 @@ def _require_regular(series: Mapping[str, Series]) -> None:
         if len(steps) > 5 and np.all(np.diff(values) != 0):
             uneven.append(np.mean(np.abs(steps / np.median(steps) - 1) > 0.2) > 0.2)
     counts = [len(each.times) for each in series.values()]
-    if sum(uneven) > max(len(series) / 4, 1) and max(counts) > 1.1 * min(counts):
+    if np.count_nonzero(uneven) > max(len(series) / 4, 1) and max(counts) > 1.1 * min(counts):
         raise InputError(
             "the log seems to have a value only where that changed. If so, put hold_values = true at "
             "the top of the column map"
@@ -170,7 +180,8 @@ def _without_stages(plant: Plant, speed: Series, aligned: Array) -> Array:
         return aligned
     if has_fixed_speed(plant) and seen[-1] == 1:
         return aligned * fastest
-    example = np.linspace(slowest, fastest, int(seen[-1]) + (seen[-1] == 1))[-int(seen[-1]) :]
+    stages = int(seen[-1])
+    example = np.linspace(slowest, fastest, max(stages, 2))[-stages:]
     raise InputError(
         f"column {shown(speed.header)} seems to hold stages, and no speed. Give each stage's speed in "
         f'the column map, as {{ signal = "{SPEED}", stages = {[0, *example.round().tolist()]} }}'
@@ -199,4 +210,5 @@ def _running(columns: Points, count: int) -> Array:
         effort = columns["total_power_w"]
     else:
         return np.ones(count)
-    return np.where(np.isnan(effort), np.nan, effort > _RESTING * np.nanpercentile(effort, 95))
+    running = np.where(effort > _RESTING * np.nanpercentile(effort, 95), 1.0, 0.0)
+    return np.where(np.isnan(effort), np.nan, running)

@@ -12,7 +12,7 @@ _KINDS = {  # with the finest step that is worth writing down, and the coarsest 
     "temperature_resolution_k": (_TEMPERATURES, 0.015, 2.0),
     "pressure_resolution_bar": (PRESSURES, 0.0015, 0.5),
 }
-_FEWEST_LEVELS = 6
+_FEWEST_LEVELS = 6  # gaps between the values that a probe shows, before its step is judged
 
 
 def resolutions(log: Log) -> dict[str, float]:

@@ -13,12 +13,14 @@ from .log import COOLING_AND_POWER, RESULTS, SPARSE, Log
 THROUGHOUT = 0.8
 """A sensor that is wrong for more of a log than this leaves too little to go on."""
 _DEAD = 0.02  # of its usual value, under which a meter shows nothing
-_LONGEST_PAUSE = (
-    600.0  # s. No power for less is a compressor that starts after its command, or stops before.
-)
+# No power for less than this is a compressor that starts after its command, or stops before.
+_LONGEST_PAUSE = 600.0  # s
 _METERS = (*COOLING_AND_POWER, "heating_w", "total_power_w")
 _MAY_REST = (*PIPES, "latent_cooling_w", "auxiliary_power_w", "cop")  # at one value, and be right
-_FEWEST_ROWS, _SHORTEST = 8, 1800.0  # of one value, and s, before a sensor counts as frozen
+
+# When a sensor counts as frozen.
+_FEWEST_ROWS = 8  # with one value
+_SHORTEST = 1800.0  # s with one value
 _UNUSUAL = 10  # times as long as nearly all its other values last
 _FAR = 3.0  # K, at the least, from every other reading of a probe that is stuck
 
@@ -35,9 +37,12 @@ class Defect:
 
 
 def defect(log: Log, signals: tuple[str, ...], start: float, end: float, what: str) -> Defect:
+    """A defect from `start` to `end`, in the log's seconds. `what` says what the signals do."""
     names = " and ".join(map(log.named, signals)) or "The plant"
-    hours = f" ({log.durations[(log.times >= start) & (log.times <= end)].sum() / 3600:.1f} h)"
-    hours *= log.timed
+    hours = ""
+    if log.timed:
+        seconds = log.durations[(log.times >= start) & (log.times <= end)].sum()
+        hours = f" ({seconds / 3600:.1f} h)"
     return Defect(signals, start, end, f"{names} {what} {log.span(start, end)}{hours}.")
 
 
@@ -64,7 +69,8 @@ def screen(log: Log) -> tuple[Log, list[Defect]]:
             for start, end in set(blank) - set(dead):
                 # That row may be just before it does.
                 starts = rows[start] > 0 and not log.running[rows[start] - 1]
-                columns[SPEED][rows[start + starts : end]] = 0
+                first_idle = start + 1 if starts else start
+                columns[SPEED][rows[first_idle:end]] = 0
         frozen = [
             (start, end)
             for start, end in _frozen(log, name, values, rows)

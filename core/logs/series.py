@@ -78,6 +78,7 @@ def read_export(
     known: ColumnMap,
     progress: Callable[[float], None],
 ) -> Export:
+    """Read each of `signals` that these files hold, joined over the files and in its own unit."""
     paths, skipped = _paths(log), Counter[str]()
     size = sum(
         p.stat().st_size * (_PACKED if p.suffix.lower() in WORKBOOKS else 1)

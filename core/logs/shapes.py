@@ -22,7 +22,8 @@ from ..tables.grid import Grid
 from ..tables.header import Column, Headed, date_and_time, find_header, is_clock, is_value, names_in
 from ..tables.times import from_counts, looks_like_time
 
-STRAY_ROWS, FLAGGED = "rows that hold no data", "values marked as bad"
+STRAY_ROWS = "rows that hold no data"
+FLAGGED = "values marked as bad"
 _SAMPLE = 300  # cells that tell what a column holds
 _FEW = 0.1  # of the rows. More that misfit the header are no accident.
 _BAD = re.compile(
@@ -49,6 +50,8 @@ class Point(NamedTuple):
 def points_in(
     grid: Grid, signals: Mapping[str, Signal], known: ColumnMap, skipped: Counter[str]
 ) -> Iterator[Point]:
+    """Each logged point of a sheet or a file, with its times. Adds what it leaves out to `skipped`."""
+
     def is_named(header: str) -> bool:
         return names_in([header], signals, known) > 0
 
@@ -110,9 +113,11 @@ def _tidied(table: Headed, skipped: Counter[str]) -> Headed:
         stray[stray] = np.fromiter((not is_value(cell) for cell in compress(cells, stray)), bool)
     long, short = ~stray & table.too_long(), ~stray & (body.widths < len(table.headers))
     if long.sum() > _FEW * (~stray).sum():
-        hint = ". If its numbers have commas, they need quotes" * (body.delimiter == ",")
+        hint = ". If its numbers have commas, they need quotes" if body.delimiter == "," else ""
         raise InputError(f"{table.misfit(int(long.argmax()))}{hint}")
-    stray |= long | (short & (short.sum() <= _FEW * (~stray).sum()))
+    if short.sum() <= _FEW * (~stray).sum():
+        stray |= short
+    stray |= long
     skipped[STRAY_ROWS] += int(stray.sum())
     return table._replace(body=body.only(~stray)) if stray.any() else table
 
@@ -124,7 +129,7 @@ def _sample(column: Column) -> list[str]:
 
 def _share(column: Column, test: Callable[[str], object]) -> float:
     sample = _sample(column)
-    return sum(bool(test(cell)) for cell in sample) / max(len(sample), 1)
+    return len([cell for cell in sample if test(cell)]) / max(len(sample), 1)
 
 
 def _has_number(cell: str) -> bool:
@@ -171,13 +176,13 @@ def _labels(columns: list[Column], is_named: Callable[[str], bool]) -> Column | 
             return 0, 0
         if 2 * len(names) > len(column.cells) or _share(column, _GOOD.match) > 0.3:
             return 0, 0
-        return sum(map(is_named, names)), len(names)
+        return len([name for name in names if is_named(name)]), len(names)
 
     def known_share(column: Column) -> bool:
         return _share(column, is_named) > 0.5
 
     merits = list(map(merit, columns))
-    numeric = sum(_share(column, _has_number) > 0.5 for column in columns)
+    numeric = len([column for column in columns if _share(column, _has_number) > 0.5])
     if not merits or not (max(merits)[0] or (max(merits)[1] > 2 and numeric < 4)):
         return None
     return columns[merits.index(max(merits))]
