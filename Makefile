@@ -38,6 +38,7 @@ check-results renew-results: %-results: .venv/has-product
 bench: .venv/has-test .venv/has-peers
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.release
+	$(BIN)/python -m benchmarks.first_calls
 	$(BIN)/python -m benchmarks.scaling
 
 clean:

@@ -13,7 +13,7 @@ import coldloop
 from coldloop._studies.paper import FIGURE_3
 from coldloop.core.control.measurements import TRACKED
 from coldloop.core.models.simulation import Simulator
-from coldloop.core.optimisation.neighbours import in_series
+from coldloop.core.optimisation.warm_starts import in_series
 from coldloop.core.plants.site import SITES
 from validation.support import INPUTS, MEASURED, inputs, pick, plant
 from validation.trials import transients

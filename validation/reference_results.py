@@ -29,6 +29,8 @@ _SHOWN = (
     "cop",
 )
 _DEMANDS = {"seville": 600, "water-chiller": 40e3, "propane-chiller": 14e3, "cold-room": 3500}
+# Round-off could flip a rounded reading, and the run would then differ from there on.
+_UNROUNDED = replace(SITES["ordinary"], temperature_resolution_k=0.0, pressure_resolution_bar=0.0)
 
 
 def _columns(label, run, every):
@@ -52,7 +54,7 @@ def figure_3():
 
 
 def closed_loop():
-    """Each law behind an ordinary site, on a plant unlike its file, as the demand and the air change."""
+    """Each law behind lagging probes, on a plant unlike its file, as the demand and the air change."""
     model = coldloop.load_plant("propane-chiller")
     true = replace(model, charge_kg=1.1 * model.charge_kg).changed(
         {"evaporator.ua_two_phase_w_k": 0.92 * model.evaporator.ua_two_phase_w_k}
@@ -67,7 +69,7 @@ def closed_loop():
     for kind in ("pnmpc", "pi", "fbff"):
         plant = Simulator(true, "smb", compressor_speed_hz=36, valve_opening_pct=38)
         controller = coldloop.Controller(model, kind)
-        run = close_loop(controller, plant, script, 15, site=SITES["ordinary"]).run
+        run = close_loop(controller, plant, script, 15, site=_UNROUNDED).run
         found |= _columns(kind, run, every=6)
     return found
 

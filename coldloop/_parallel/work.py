@@ -15,7 +15,7 @@ from .._runs.run import Progress
 from ..core.errors import ColdloopError, InputError, NoSolutionError, status_of
 from ..core.numerics import compiler
 from ..core.numerics.cache import core_digest, digest, source_digest
-from ..core.optimisation.neighbours import in_series
+from ..core.optimisation.warm_starts import in_series
 from ..core.plants.plant import Plant
 
 Row = dict[str, Any]

@@ -159,7 +159,7 @@ def _invalid_plant(plant: Plant, parameters: Mapping[str, float]) -> list[str]:
     try:
         plant.changed(parameters)
     except InputError as error:
-        return [f"The figures make no plant: {error}."]
+        return [f"The parameters make no plant: {error}."]
     return []
 
 

@@ -18,7 +18,7 @@ The plant is then fitted even if it is already refused, so that the report can s
 
 5. No plant can be fitted (here): too few points remain, the solver does not converge, most held-out
    points have no cycle, or the parameters contradict each other. The later rules are then skipped.
-   A trial fit of rule 3 that does not converge comes straight here, with no reason from rules 2 to 4.
+   A trial fit of rule 3 that does not converge ends here too.
 6. The fitted plant is not physical (`acceptance`).
 7. Its errors on held-out points are too large (`acceptance`).
 
@@ -136,12 +136,13 @@ def _fit_and_judge(plant: Plant, raw: Log, progress: Callable[[float], None]) ->
     hint = ""
     try:
         corrected = correct_means(plant, log, averages)
+        if corrected.reason:  # rule 2
+            reasons.append(corrected.reason)
+
         screened = screen_with_model(log, plant, corrected.averages)
         defects = defects + screened.defects
         notes += [note for note in (corrected.note, screened.note) if note]
         hint = screened.judgement.hint
-        if corrected.reason:  # rule 2
-            reasons.append(corrected.reason)
         if screened.judgement.reason:  # rule 3
             reasons.append(screened.judgement.reason)
         reasons += short_remainder_reasons(log, len(screened.averages.first), defects)  # rule 4
@@ -195,8 +196,8 @@ def _fit_plant(
     reasons += large_error_reasons(log, plant, points, errors)
     try:
         fitted = _with_rounded(plant, fit.parameters, digits=5)
-    except InputError:
-        raise NoSolutionError("its figures contradict each other") from None
+    except InputError as error:
+        raise NoSolutionError(f"its parameters contradict each other: {error}") from None
 
     refused = already_refused or bool(reasons)
     dynamic: dict[str, Estimate] = {}  # the walls and the probes' lag, which a refused fit lacks

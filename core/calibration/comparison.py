@@ -92,11 +92,15 @@ class Residuals(NamedTuple):
         return total
 
 
+BOTH_PRESSURES = ""
+"""In place of a sensor's name, for an error that both pressures share."""
+
+
 class Bias(NamedTuple):
     """A way in which one sensor can be wrong."""
 
     sensor: str
-    """Its signal. It is empty for an error that both pressures share."""
+    """Its signal, or BOTH_PRESSURES."""
     shifts: Mapping[str, Array]
     """What corrects the readings if it reads too low by one unit."""
     unit: str
@@ -115,15 +119,21 @@ def biases(plant: Plant, points: Points) -> list[Bias]:
     found = []
     for name, values in points.items():
         known = name in (*PREDICTED, *INPUTS, *CONDITIONS) and name not in _NOT_SENSORS
-        if known and np.any(values > DRY):
+        has_values = np.any(values > DRY)  # neither all NaN, nor a dew point that means dry air
+        if known and has_values:
             shift = np.ones(len(values)) if is_temperature(name) else np.nan_to_num(values) / 100
             found.append(Bias(name, {name: shift}, error_unit(name)))
-            if name in PRESSURES and len(shifts := with_zones(plant, points, {name: shift})) > 1:
+            if (
+                name in PRESSURES
+                and len(shifts := with_superheat_and_subcooling(plant, points, {name: shift})) > 1
+            ):
                 found.append(Bias(name, shifts, "%"))
     return found
 
 
-def with_zones(plant: Plant, points: Points, shifts: Mapping[str, Array]) -> dict[str, Array]:
+def with_superheat_and_subcooling(
+    plant: Plant, points: Points, shifts: Mapping[str, Array]
+) -> dict[str, Array]:
     """Shifts of the pressures, and those of the superheat and the subcooling that follow from them."""
     found, fluid = dict(shifts), library.refrigerant(plant.refrigerant)
     for pressure, zone, sign in zip(PRESSURES, PIPES, (-1, 1), strict=True):
@@ -141,6 +151,7 @@ class Comparison:
         self._each = np.arange(self.predict.count)[:, None]
         self.compared = ~np.isnan(self.predict.measured)
         self.compared[:, _CHARGE] = True  # the charge is the same at every point
+        # Two readings at each point are imposed to close its cycle, so they cannot be compared.
         self.compared[self._each, self.predict.closures] = False
         self.compared[:, PREDICTED.index("cop")] = False  # it follows from two others
         self.errors = self._usual_errors(plant, points)

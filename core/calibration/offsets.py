@@ -17,7 +17,7 @@ from ..logs.log import PRESSURES
 from ..numerics.symbolic import Array
 from ..plants.limits import VALVE
 from ..signals import ATMOSPHERE
-from .comparison import Bias, ErrorSize, with_zones
+from .comparison import BOTH_PRESSURES, Bias, ErrorSize, with_superheat_and_subcooling
 from .trial_fit import TrialFit
 
 
@@ -86,13 +86,15 @@ def _candidates(fit: TrialFit, sensors: list[Bias]) -> list[Bias]:
     """Each sensor's own error, and gauge pressure: in either pressure, and in both."""
     # An error in the valve's scale cannot be told from one in its area, which is fitted anyway.
     candidates = [each for each in sensors if each.sensor != VALVE]
-    gauge = gauge_shifts(fit)
+    gauge = {name: np.ones(fit.point_count) for name in PRESSURES if name in fit.points}  # 1 bar
     groups = {name: {name: shift} for name, shift in gauge.items()}
     if len(gauge) > 1:
-        groups[""] = gauge
+        groups[BOTH_PRESSURES] = gauge
     for sensor, shifts in groups.items():
         candidates.append(Bias(sensor, shifts, "bar"))
-        candidates.append(Bias(sensor, with_zones(fit.plant, fit.points, shifts), "bar"))
+        candidates.append(
+            Bias(sensor, with_superheat_and_subcooling(fit.plant, fit.points, shifts), "bar")
+        )
     return candidates
 
 

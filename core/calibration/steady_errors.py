@@ -45,8 +45,8 @@ class _SwapRule:
 class _OffsetRule:
     """Which offsets refuse a fit."""
 
-    least_gauge: float = 0.55  # atmospheres. A correction from here ...
-    most_gauge: float = 1.6  # ... to so many atmospheres is taken for gauge pressure.
+    least_gauge: float = 0.55  # bar. A correction from here ...
+    most_gauge: float = 1.6  # ... to so many bar is taken for gauge pressure.
     most_output_change: float = 0.02  # of the fitted plant's heat or power, that an offset may move
     # An offset that would mislead a controller, whatever it moves.
     large: ErrorSize = ErrorSize(kelvin=2.5, percent=10.0, bar=0.8)

@@ -97,6 +97,7 @@ class TrialFit:
 
         self._rows = np.dstack([slopes, np.where(has_cycle, self.residuals.values, 0.0)])
         self._normal_by_point = self._rows.transpose(0, 2, 1) @ self._rows
+        # x is each parameter's departure from its start, in standard deviations of its prior.
         prior = np.c_[np.eye(len(self.x)), self.x]
         self._normal = self._normal_by_point.sum(axis=0) + prior.T @ prior
         self.sum_of_squares = float(self._solve(self._normal)[0])

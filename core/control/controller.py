@@ -48,7 +48,7 @@ class _Call(NamedTuple):
 
 
 class _Sensors(NamedTuple):
-    fitted: list[bool]
+    ever_read: list[bool]
     """Whether each of MEASURED has ever given a value."""
     lost: list[str]
     """The sensors and conditions that gave a value once, and give none now."""
@@ -180,9 +180,9 @@ class Controller:
         memory = ControllerState(
             proposal.law_state,
             request.conditions,
-            sensors.fitted,
+            sensors.ever_read,
             sensors.blind_time,
-            turn=(memory.turn + 1) % DITHERS if memory else 0,
+            dither_index=(memory.dither_index + 1) % DITHERS if memory else 0,
         )
         if sensors.blind_time > BRIDGE_TIME:
             reason = f"{', '.join(sensors.lost)} gave no value for more than {BRIDGE_TIME:g} s"
@@ -257,15 +257,15 @@ def _stopped(memory: ControllerState | None) -> ControllerState | None:
 
 
 def _sensors(request: Request, memory: ControllerState | None) -> _Sensors:
-    fitted, lost = [math.isfinite(value) for value in request.measured], []
+    ever_read, lost = [math.isfinite(value) for value in request.measured], []
     if memory is None:
-        return _Sensors(fitted, lost=[], blind_time=0.0)
+        return _Sensors(ever_read, lost=[], blind_time=0.0)
     for index, name in enumerate(measured(request.duty)):
-        if memory.fitted[index] and not fitted[index]:
-            fitted[index] = True
+        if memory.ever_read[index] and not ever_read[index]:
+            ever_read[index] = True
             lost.append(name)
     lost += request.lost_conditions
-    return _Sensors(fitted, lost, memory.blind_time + request.elapsed if lost else 0.0)
+    return _Sensors(ever_read, lost, memory.blind_time + request.elapsed if lost else 0.0)
 
 
 # Users get a `Controller`, so what only coldloop needs is a function, and not a method.

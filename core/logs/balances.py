@@ -88,7 +88,9 @@ def _balances(plant: Plant, points: Points) -> Iterator[Breach]:
         sign, dew = duty.sign, saturation(fluid, points.get(pressure, np.full(1, np.nan)))
         for fluid_end in points.keys() & {duty.inlet, duty.outlet} if pressure in points else ():
             approach = sign * (points[fluid_end] - dew)
-            slack = _SLACK * (1 if fluid_end != "condenser_secondary_out_c" else 3)  # hot gas
+            slack = _SLACK
+            if fluid_end == "condenser_secondary_out_c":
+                slack *= 3  # hot gas can warm the coolant past the dew point
             wrong = (approach < -slack) | (approach > _WIDEST)
             yield Breach((pressure, fluid_end), "cannot belong to one exchanger", wrong)
             if zone in points and fluid_end == duty.inlet:

@@ -23,7 +23,7 @@ from . import quadratic
 from .quadratic import QuadraticError, QuadraticProgram, SoftConstraints
 from .symbolic import Array, Expr, clamp
 
-FEASIBLE = 1e-7
+FEASIBILITY_TOLERANCE = 1e-7
 """The most by which a solution may violate a scaled bound, and still count as keeping it."""
 
 TOLERANCE = 1e-5
@@ -31,7 +31,7 @@ TOLERANCE = 1e-5
 
 _MAX_ITERATIONS = 60  # ten times the usual
 _LONGEST_STEP = 0.3  # in any unknown. The model's slopes mean little beyond that.
-_AT_VERTEX = 10.0  # times the tolerance: a step that the constraints alone fix is Newton's own
+_AT_VERTEX = 10.0  # times the tolerance. At a vertex convergence is quadratic, so that is enough.
 _REVERSAL = 0.3  # a step that undoes this part of the last one shrinks the trust region
 _WIDENING = 1.5  # of the trust region, after a step that reaches its edge
 _DIFFERENCE = 1e-5  # the step for second derivatives, from differences of the exact first ones
@@ -204,7 +204,7 @@ def _solve_subproblem(
         side = program.upper if multiplier > 0 else program.lower
         if index >= free and abs(multiplier) * side.scales.item(index) > side.penalties.item(index):
             return _solve_elastic(program, subproblem, radius)
-        if index >= free or abs(direction.item(index)) < radius - FEASIBLE:
+        if index >= free or abs(direction.item(index)) < radius - FEASIBILITY_TOLERANCE:
             active_set.append(index)
     return _Step(direction, multipliers, active_set)
 
@@ -233,8 +233,10 @@ def _solve_elastic(program: Program, subproblem: QuadraticProgram, radius: float
     multipliers = np.zeros(len(lower))
     multipliers[:free] = found[:free]
     np.add.at(multipliers, free + outputs, found[free:] / scales)
-    is_held = (found[free:] != 0) & (np.abs(soft.rows @ direction - soft.lower) < FEASIBLE)
-    is_bound = (found[:free] != 0) & (np.abs(direction) < radius - FEASIBLE)
+    is_held = (found[free:] != 0) & (
+        np.abs(soft.rows @ direction - soft.lower) < FEASIBILITY_TOLERANCE
+    )
+    is_bound = (found[:free] != 0) & (np.abs(direction) < radius - FEASIBILITY_TOLERANCE)
     active_set = {*is_bound.nonzero()[0].tolist(), *(free + outputs[is_held]).tolist()}
     return _Step(direction, multipliers, sorted(active_set))
 
@@ -267,6 +269,7 @@ def _aged(curvature: _Curvature, here: Linearisation, step: _Step, last: _Step) 
         return curvature._replace(reach=0.0)
     free = len(step.direction)
     shift = (step.multipliers - last.multipliers)[free:] @ here.slopes[free:]
+    # The program is scaled so that both changes are of order 1, and the larger ages the Hessian.
     used = max(_largest(step.direction), float(np.abs(shift).sum()))
     return curvature._replace(reach=curvature.reach - used)
 
@@ -275,7 +278,7 @@ def _minimum(program: Program, x: Array, values: Array, slopes: Array) -> Minimu
     cost, violated = program.weight * values.item(program.objective), []
     lower, upper = program.lower, program.upper
     for side, excesses in ((lower, lower.bounds - values), (upper, values - upper.bounds)):
-        for index in (excesses >= FEASIBLE * side.scales).nonzero()[0].tolist():
+        for index in (excesses >= FEASIBILITY_TOLERANCE * side.scales).nonzero()[0].tolist():
             cost += side.penalties.item(index) * excesses.item(index) / side.scales.item(index)
             violated.append(index)
     return Minimum(x, values, slopes, cost, violated)

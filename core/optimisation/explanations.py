@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 
 from ..fluids import library
-from ..numerics.sqp import FEASIBLE
 from ..plants.hazards import discharge_warning, freezing_warning
 from ..plants.plant import Plant
 from ..signals import DRY, Conditions
@@ -26,7 +25,7 @@ def conflict(problem: Problem, nearest: Solution | None) -> str:
     return "; ".join(
         f"{bound.name} comes no nearer to its limit of {bound.value:g} "
         f"than {nearest.values.limited[bound.output]:.4g}"
-        for bound, _ in problem.bounds_within(nearest, -FEASIBLE)
+        for bound in problem.broken_bounds(nearest)
     )
 
 

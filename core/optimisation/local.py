@@ -2,7 +2,7 @@
 
 from ..components.exchanger import Region
 from ..errors import NoSolutionError
-from ..numerics.sqp import FEASIBLE
+from ..numerics.sqp import FEASIBILITY_TOLERANCE
 from ..numerics.symbolic import Array
 from .constraints import STRICT, Penalties
 from .problem import Problem
@@ -56,9 +56,9 @@ def _region_across_corner(problem: Problem, solution: Solution) -> Region | None
     regions, own = list(problem.regions), solution.branch.condenser
     (low, high), place = problem.regions[own], regions.index(own)
     outlet = solution.values.free.condenser_outlet
-    if abs(outlet - low) <= FEASIBLE and place > 0:
+    if abs(outlet - low) <= FEASIBILITY_TOLERANCE and place > 0:
         return regions[place - 1]
-    if abs(outlet - high) <= FEASIBLE and place + 1 < len(regions):
+    if abs(outlet - high) <= FEASIBILITY_TOLERANCE and place + 1 < len(regions):
         return regions[place + 1]
     return None
 

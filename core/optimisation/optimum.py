@@ -24,10 +24,10 @@ from ..signals import Conditions, Cycle, significant
 from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
 from .explanations import active_limits, warnings_of
-from .neighbours import neighbours_of
 from .problem import Problem
 from .search import best_cycle, feasible_range, solve_each_branch
 from .solution import cheapest_feasible
+from .warm_starts import warm_starts_for
 
 Goal = Literal["global", "reachable"]
 
@@ -45,7 +45,7 @@ class Optimum(Cycle):
     global_cop: float = 0.0
     """The COP at this demand if the charge were free to choose."""
     global_charge_kg: float = 0.0
-    """And the charge that would give it. Both are its own, if its data did not show its charge."""
+    """And the charge that would give it. Both are this cycle's, if a fit left the charge unknown."""
     outside_calibration: tuple[str, ...] = ()
     """The signals in which it lies beyond the data to which the plant was fitted."""
     solve_ms: float = 0.0
@@ -87,7 +87,7 @@ def optimize(
     demand = demand_of(plant, present, dict(zip(DEMANDS, given, strict=True)))
     plant, charge = with_duty(plant, demand.duty), _charge(plant, goal, charge_kg)
 
-    near = neighbours_of(plant)
+    warm_starts = warm_starts_for(plant)
     flows = free_flows(plant, conditions, by_outlet=demand.by_outlet)
     usual = {name: max(low, _USUAL_FLOW * high) for name, (low, high) in flows.items()}
 
@@ -99,7 +99,7 @@ def optimize(
 
     problem = problem_with()
     try:
-        solution = best_cycle(problem, demand.watts, demand.words, near)
+        solution = best_cycle(problem, demand.watts, demand.words, warm_starts)
     except InfeasibleError as error:
         if FAN not in flows:
             cure = _cold_weather_cure(plant, present, problem_with, demand.watts)
@@ -109,7 +109,7 @@ def optimize(
     overall = cycle
     if goal == "reachable" and plant.calibration.shows_charge:
         free = problem_with(charge_is_free=True)
-        attempts = solve_each_branch(free, demand.watts, near, solution.unknowns)
+        attempts = solve_each_branch(free, demand.watts, warm_starts, solution.unknowns)
         overall = free.signals(cheapest_feasible(attempts) or solution)
     return Optimum(
         **cycle,
@@ -140,7 +140,7 @@ def _cold_weather_cure(
     for part in _SLOWER_FLOWS:
         flow = significant(part * present.condenser_secondary_flow_kg_s, 2)
         slowed = problem_with(condenser_secondary_flow_kg_s=flow)
-        if cheapest_feasible(solve_each_branch(slowed, demand, near=None)):
+        if cheapest_feasible(solve_each_branch(slowed, demand, warm_starts=None)):
             return (
                 ". The coolant is so cold that the condensing pressure falls too far. The cure is "
                 "head-pressure control: slow the condenser's fan or pump, as "

@@ -92,7 +92,7 @@ def ordinary_power(
         if not (found and found.is_feasible):
             return None
         # No head-pressure controller starves its fan to shed the load of a compressor at its lowest.
-        sheds = found.speed < min(limits.compressor_speed_hz) + 1e-6 and not problem.cycles
+        sheds = found.speed < min(limits.compressor_speed_hz) + 1e-6 and not problem.is_fixed_speed
         above = any(
             found.values.limited[LIMITED.index(name)] > setpoint for name, setpoint in head.items()
         )

@@ -60,7 +60,7 @@ class Problem:
         self.limits = limits or kept_limits(plant)
         self.flows = flows or {}
         self.charge_is_free = charge_is_free
-        self.cycles = has_fixed_speed(plant)
+        self.is_fixed_speed = has_fixed_speed(plant)
         self.packings = packings(len(self.layout.flows))
         self._offsets, self._sensible, self._superheat_margin = offsets, sensible, superheat_margin
         self._tolerance = tolerance
@@ -91,6 +91,7 @@ class Problem:
     def guess(self, cooling: float, evaporator_outlet: float, condenser_outlet: float) -> Array:
         """Unknowns from which to start, for this cooling or the nearest that is of the plant's size."""
         cooling = clamp(cooling, 0.05 * self.typical_heat, 3 * self.typical_heat)
+        # The guess ignores the envelope, so plants that differ only in that share its kernel.
         layout = self.layout._replace(envelope=None) if self.layout.envelope else self.layout
         unknowns: Array = rough_cycle(
             layout, self.parameters, cooling, evaporator_outlet, condenser_outlet
@@ -105,7 +106,7 @@ class Problem:
         At a fixed speed it is the highest COP that gives at least the demand, run for part of the time.
         """
         at = self.packings.values.at
-        if not self.cycles:
+        if not self.is_fixed_speed:
             weight = _POWER_WEIGHT / self._heat_scale(demand)
             return self._solve(branch, start, at.power, weight, penalties, demand)
         running = self._solve(branch, start, at.system_cop, _COP_WEIGHT, penalties, None)
@@ -200,6 +201,9 @@ class Problem:
                 if margins[row] < margin:
                     bounds[row] = bound._replace(value=value)
         return [(bound, own) for bound, own in zip(bounds, margins, strict=True) if own < margin]
+
+    def broken_bounds(self, solution: Solution) -> list[Bound]:
+        return [bound for bound, _ in self.bounds_within(solution, -sqp.FEASIBILITY_TOLERANCE)]
 
     def chosen_flows(self, solution: Solution) -> dict[str, float]:
         logarithms = zip(self.layout.flows, solution.values.free.log_flows.tolist(), strict=True)

@@ -1,5 +1,9 @@
 """Steady cycles as a smooth non-linear program, on one side of each outlet's corner at a time.
 
+An exchanger's *outlet variable* is the share of it that the superheated or subcooled zone takes. Below 0
+the outlet is two-phase, and short of saturation by that part of the latent heat. The slopes jump at 0,
+which is the *corner*.
+
 The two outlet variables, the speed and any free flows fix a cycle. The static model's equations give
 the rest, the valve's opening among them.
 """
@@ -186,7 +190,11 @@ class RoughCycle(NamedTuple):
 def rough_cycle(
     layout: Layout, /, parameters: Expr, cooling: Expr, cold_outlet: Expr, hot_outlet: Expr
 ) -> RoughCycle:
-    """A guess at the cycle that gives this cooling with these outlet variables."""
+    """A guess at the cycle that gives this cooling with these outlet variables.
+
+    Its numbers are typical values, and not physics. They err towards a wide lift, so that the valve
+    has a pressure drop to start from.
+    """
     given = Parameters.of(layout, parameters)
 
     def saturation(side: str, heat: Expr) -> Expr:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 from ..components.exchanger import Region
 from ..errors import InfeasibleError
-from ..numerics.sqp import FEASIBLE
+from ..numerics.sqp import FEASIBILITY_TOLERANCE
 from ..numerics.symbolic import Array
 from .constraints import DEMAND_FIRST
 from .explanations import conflict, what_binds
-from .neighbours import Neighbours
 from .problem import Problem
 from .program import Branch
 from .solution import Attempt, Solution, cheapest, cheapest_feasible, failures_in, solutions_in
 from .starts import cold_start, rival_starts, usual_start
+from .warm_starts import WarmStarts
 
 _OFF_SLOWEST = 1.02  # times the lowest speed, above which a plant has one optimum on each branch
 _HAIR = 1e-6  # of the most heat, by which a range is pulled in, so that its ends are feasible
@@ -27,9 +27,11 @@ class FeasibleRange(NamedTuple):
     most_heat: float
 
 
-def best_cycle(problem: Problem, demand: float, asked: str, near: Neighbours = None) -> Solution:
+def best_cycle(
+    problem: Problem, demand: float, asked: str, warm_starts: WarmStarts = None
+) -> Solution:
     """Raises `InfeasibleError` if there is none. `asked` is the demand in words, for its message."""
-    attempts = solve_each_branch(problem, demand, near)
+    attempts = solve_each_branch(problem, demand, warm_starts)
     best = cheapest_feasible(attempts)
     if best is None or len(solutions_in(attempts)) < len(attempts):
         for branch in problem.branches:
@@ -39,30 +41,33 @@ def best_cycle(problem: Problem, demand: float, asked: str, near: Neighbours = N
         best = cheapest_feasible(attempts)
     if best is None:
         return _best_between_extremes(problem, demand, asked)
+    # At the lowest speed, a plant that is short of charge has several local optima. Try the others.
     starved = Branch(superheated=True, condenser=Region.TWO_PHASE)
     rivals = [problem.best(starved, x, demand) for x in rival_starts(problem, best, demand)]
     return cheapest_feasible([best, *rivals]) or best
 
 
 def solve_each_branch(
-    problem: Problem, demand: float, near: Neighbours, start: Array | None = None
+    problem: Problem, demand: float, warm_starts: WarmStarts, start: Array | None = None
 ) -> list[Attempt]:
     """Each from its last solution in a series, or else from `start`, or else from cold.
 
     At its lowest speed a plant can shed heat in several ways, and the start decides which one is found.
-    So a neighbour is not used there.
+    So a warm start is not used there.
     """
-    if near is None:
+    if warm_starts is None:
         return _from_fullest_to_emptiest(problem, demand, start)
-    last = near.get(problem.charge_is_free, [])
+    last = warm_starts.get(problem.charge_is_free, [])
     attempts = [problem.best(each.branch, each.unknowns, demand) for each in last]
-    if not _is_unique(problem, attempts):
+    if not _can_warm_start(problem, attempts):
         attempts = _from_fullest_to_emptiest(problem, demand, start)
-    near[problem.charge_is_free] = solutions_in(attempts) if _is_unique(problem, attempts) else []
+    warm_starts[problem.charge_is_free] = (
+        solutions_in(attempts) if _can_warm_start(problem, attempts) else []
+    )
     return attempts
 
 
-def _is_unique(problem: Problem, attempts: list[Attempt]) -> bool:
+def _can_warm_start(problem: Problem, attempts: list[Attempt]) -> bool:
     best = cheapest_feasible(attempts)
     if best is None or len(solutions_in(attempts)) < len(attempts):
         return False
@@ -84,15 +89,19 @@ def _from_fullest_to_emptiest(
 
 
 def _leads_into(problem: Problem, fuller: Solution, branch: Branch) -> bool:
-    """Whether a fuller branch's solution is a good start: on their corner, or for its free flows."""
+    """Whether a fuller branch's solution is a good start for this one.
+
+    It is if it has already optimised the free flows, or if it lies on the two branches' boundary.
+    """
     if not fuller.is_feasible or fuller.branch.superheated != branch.superheated:
         return False
     if problem.flows:
         return True
-    if branch.condenser is Region.RECEIVER:  # any level would do, and the middle is wanted
+    # The power does not depend on a receiver's level, so that stays where it starts: half full.
+    if branch.condenser is Region.RECEIVER:
         return False
     _, corner = problem.regions[branch.condenser]
-    return bool(fuller.values.free.condenser_outlet < corner + FEASIBLE)
+    return bool(fuller.values.free.condenser_outlet < corner + FEASIBILITY_TOLERANCE)
 
 
 def _best_between_extremes(problem: Problem, demand: float, asked: str) -> Solution:
@@ -135,7 +144,7 @@ def feasible_range(problem: Problem) -> FeasibleRange:
     least, most = _extremes(problem)
     hair = min(_HAIR * most.heat, (most.heat - least.heat) / 2)
     return FeasibleRange(
-        least, most, 0.0 if problem.cycles else least.heat + hair, most.heat - hair
+        least, most, 0.0 if problem.is_fixed_speed else least.heat + hair, most.heat - hair
     )
 
 

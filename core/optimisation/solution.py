@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..components.exchanger import Region
-from ..numerics.sqp import FEASIBLE, Failure
+from ..numerics.sqp import FEASIBILITY_TOLERANCE, Failure
 from ..numerics.symbolic import Array
 from .program import Branch, Values, packings
 
@@ -82,7 +82,7 @@ def cheapest(solutions: Iterable[Solution]) -> Solution | None:
 
     def rank(solution: Solution) -> float:
         is_partly_full = solution.branch.condenser is Region.RECEIVER
-        return solution.cost - FEASIBLE if is_partly_full else solution.cost
+        return solution.cost - FEASIBILITY_TOLERANCE if is_partly_full else solution.cost
 
     return min(solutions, key=rank, default=None)
 

@@ -3,7 +3,7 @@
 import math
 
 from ..components.exchanger import Region
-from ..numerics.sqp import FEASIBLE
+from ..numerics.sqp import FEASIBILITY_TOLERANCE
 from ..numerics.symbolic import Array
 from .problem import Problem
 from .program import Branch
@@ -40,7 +40,7 @@ def usual_start(problem: Problem, branch: Branch, demand: float) -> Array:
     """
     start, at = cold_start(problem, branch, demand), problem.packings.unknowns.at.free
     part = math.exp(start.item(at.log_speed) - _log_slowest(problem))
-    if part >= 1 or not branch.superheated or problem.cycles:
+    if part >= 1 or not branch.superheated or problem.is_fixed_speed:
         return start
     boiling = (1 - start.item(at.evaporator_outlet)) * part**_BOILING_BY_SPEED
     drier = problem.guess(demand, 1 - boiling, start.item(at.condenser_outlet)).copy()
@@ -54,8 +54,8 @@ def rival_starts(problem: Problem, solution: Solution, demand: float) -> list[Ar
     The evaporator, the condenser or both can then be starved, and a start finds only one way.
     """
     free = solution.values.free
-    is_short = problem.charge_is_free and free.condenser_outlet < -FEASIBLE
-    if not is_short or free.log_speed >= _log_slowest(problem) or problem.cycles:
+    is_short = problem.charge_is_free and free.condenser_outlet < -FEASIBILITY_TOLERANCE
+    if not is_short or free.log_speed >= _log_slowest(problem) or problem.is_fixed_speed:
         return []
     return [problem.guess(demand, *outlets) for outlets in _STARVED]
 

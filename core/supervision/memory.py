@@ -60,7 +60,7 @@ class Memory(NamedTuple):
     barrier: Barrier
     dips: Any
     """The recent count of readings with far too little superheat."""
-    turn: Any
+    dither_index: Any
 
 
 _DEW_POINT = Quantiser(-150, 250, 0.01)
@@ -77,7 +77,7 @@ _QUANTISERS = Memory(
     trial_age=Quantiser(0, 8191, 1),
     barrier=Barrier(_CHOSEN, [Quantiser(-1, 1, 1)] * len(CHOSEN), Quantiser(0, BARRIER_TIME, 1)),
     dips=Quantiser(0, 2.5, 0.01),
-    turn=Quantiser(0, DITHERS - 1, 1),
+    dither_index=Quantiser(0, DITHERS - 1, 1),
 )
 _MEMORY = Packing(_QUANTISERS)
 _PACKER = BitPacker(_MEMORY.items(_QUANTISERS))
@@ -92,8 +92,8 @@ FIRST_MEMORY = _unpacked(np.zeros(_MEMORY.size))._replace(window=EMPTY_WINDOW)
 
 
 def encode(plant: Plant, memory: Memory) -> str:
-    turn = int(memory.turn + 1) % DITHERS
-    body = _PACKER.encode(_MEMORY.pack(memory._replace(turn=turn)), turn)
+    dither_index = int(memory.dither_index + 1) % DITHERS
+    body = _PACKER.encode(_MEMORY.pack(memory._replace(dither_index=dither_index)), dither_index)
     return sealed(_PREFIX, plant_tag(plant, "supervisor"), body)
 
 

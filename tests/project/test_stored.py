@@ -5,8 +5,8 @@ import pytest
 from validation import public_surface, reference_results
 
 # `make check-results` asks for 1e-9. That holds on one machine, but another's round-off moves the
-# fluids' fits, and in a closed loop it can flip a rounded reading.
-PORTABLE = {"optima": 1e-5, "figure_3": 1e-4, "closed_loop": 0.1}
+# fluids' fits. In a closed loop, that can move the step at which a threshold is crossed.
+PORTABLE = {"optima": 1e-5, "figure_3": 1e-4, "closed_loop": 0.01}
 
 
 @pytest.mark.parametrize("name", reference_results.RUNS)

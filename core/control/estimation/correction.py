@@ -51,7 +51,7 @@ def correct(
     """By a later reading, `slowing` times slower than usual. `spreads` are the factors' usual ones."""
     says_nothing = ca.logic_and(screened.is_believed, ca.logic_not(screened.is_used))
     faded = estimate.offsets * ca.exp(-interval.elapsed / _FADING_TIME)
-    estimate = with_noises(estimate, screened, prior.timing, interval)._replace(
+    estimate = with_noises(estimate, screened, prior.transient_variances, interval)._replace(
         offsets=ca.if_else(says_nothing, faded, estimate.offsets), outliers=screened.is_outlier
     )
     used = screened.is_used

@@ -66,8 +66,11 @@ class InletFilters(NamedTuple):
     excess: Expr
     """Of the filtered value over the last reading."""
     spread: Expr
+    """The standard deviation of the filtered value."""
     noise: Expr
+    """The standard deviation of one reading."""
     bias: Expr
+    """The recent mean of its innovations."""
 
 
 class Estimate(NamedTuple):
@@ -94,8 +97,8 @@ class Estimate(NamedTuple):
     """1 where the last reading was a surprise."""
     applied: Expr
     """The inputs up to the last reading, or 0 if those are not known."""
-    slack: Expr
-    """The part of the widest likely backlash that a closing valve would have to take up first."""
+    backlash_position: Expr
+    """Where the valve's drive stands in its widest likely backlash: 1 after opening, 0 after closing."""
     moves: Expr
     """The recent change in the logarithm of each input."""
     weather: Expr
@@ -135,7 +138,7 @@ def first_estimate(site: SitePriors) -> Estimate:
         biases=each_reading,
         outliers=each_reading,
         applied=each_input,
-        slack=0.5,
+        backlash_position=0.5,
         moves=each_input,
         weather=each_inlet,
     )
@@ -160,5 +163,8 @@ def after_a_stop(earlier: Estimate, site: SitePriors) -> Estimate:
 
 
 def unsettled_for(seconds: float) -> Array:
-    """The `weather` that leaves the factors and the site's times alone for so long."""
+    """A made-up change of `weather`, which keeps the estimator from learning for so long.
+
+    It has faded to about CALM_WEATHER by then, and it is 0 for no time at all.
+    """
     return np.full(len(INLETS), CALM_WEATHER * math.expm1(seconds / ACTIVITY_TIME))

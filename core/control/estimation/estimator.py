@@ -34,14 +34,15 @@ from .linearisation import Linearisation, linearise
 from .parameters import corrected_parameters
 from .prior import expect
 from .probes import ModelPoint
-from .screening import is_informative, screen
+from .screening import NOISE_DEVIATIONS, is_informative, screen
 from .site_priors import site_priors
 from .time_update import time_update
 
 _INSTANT = 1e-3  # s, for a call that is repeated
-# So rough that the model takes Euler steps, as the prediction does. Their lag stands for the holdup's.
+# So rough that the model takes Euler steps, as the prediction does. Their numerical lag stands in for
+# that of the refrigerant in the evaporator, which the reduced model lacks.
 _STEP_TOLERANCE = 0.01
-_TICKS = 3000  # the most work that one run of the model may take
+_MOST_ITERATIONS = 3000  # Newton iterations that one run of the model may take
 _PROBE_STEP = 5.0  # s in which the probes' model follows a long wait
 _MOST_PROBE_STEPS = 12
 _MOST_FIRST_FITS = 25  # Gauss-Newton steps on a first reading
@@ -183,6 +184,7 @@ class Estimator:
         return _Prediction(estimate, at_end, linear, rates)
 
     def _advanced(self, state: Array, parameters: Array, step: float) -> Array:
+        """A correction leaves the state out of balance. Given `old`, the model first mends that."""
         end = self._model.advance(
             state,
             parameters,
@@ -190,7 +192,7 @@ class Estimator:
             old=parameters,
             step=step,
             tolerance=_STEP_TOLERANCE,
-            ticks=_TICKS,
+            ticks=_MOST_ITERATIONS,
         )
         if end.status != Status.DONE:
             raise NoSolutionError(self._model.explain(end, parameters))
@@ -209,13 +211,17 @@ class Estimator:
 
     def _settled(self, estimate: Estimate, nominal: Array) -> Estimate:
         """In the steady state of these inputs."""
-        state = self._model.settle(corrected_parameters(self._duty, nominal, estimate), 3 * _TICKS)
+        state = self._model.settle(
+            corrected_parameters(self._duty, nominal, estimate), 3 * _MOST_ITERATIONS
+        )
         return estimate._replace(state=state, applied=nominal[MANIPULATED_AT])
 
     def _balanced(self, estimate: Estimate, nominal: Array) -> Estimate | None:
         """With its state's fast parts in balance. None if they have none."""
         parameters = corrected_parameters(self._duty, nominal, estimate)
-        end = self._model.advance(estimate.state, parameters, 0.0, old=parameters, ticks=_TICKS)
+        end = self._model.advance(
+            estimate.state, parameters, 0.0, old=parameters, ticks=_MOST_ITERATIONS
+        )
         return estimate._replace(state=end.state) if end.status == Status.DONE else None
 
     # Correction: by this reading.
@@ -275,7 +281,8 @@ class Estimator:
             change, estimate = np.abs(fitted.log_factors - estimate.log_factors).max(), fitted
             if change < _FITTED:
                 break
-        return self._first(self._fitted(estimate, request, nominal, part=0.0), nominal)
+        with_offsets = self._fitted(estimate, request, nominal, part=0.0)
+        return self._first(with_offsets, nominal)
 
     def _first(self, estimate: Estimate, nominal: Array) -> Estimation:
         parameters = corrected_parameters(self._duty, nominal, estimate)
@@ -285,9 +292,10 @@ class Estimator:
     def _fitted(
         self, estimate: Estimate, request: Request, nominal: Array, part: float
     ) -> Estimate:
+        """The factors take a `part` of a Gauss-Newton step, and the offsets take the misfit left."""
         parameters = corrected_parameters(self._duty, nominal, estimate)
         linear = linearise(self._layout, estimate.state, parameters, estimate.offsets)
-        modelled, doubts = linear.outputs[:_COUNT], 3 * estimate.probes.noise
+        modelled, doubts = linear.outputs[:_COUNT], NOISE_DEVIATIONS * estimate.probes.noise
         used = list(map(is_informative, MEASUREMENTS, request.measured, modelled, doubts))
         spreads = _factor_spreads(request)
         return fit_first_reading(estimate, linear, request.measured, used, nominal, spreads, part)

@@ -42,9 +42,8 @@ def _conductances(side: str) -> tuple[str, ...]:
 
 
 _VOLUMES = ("compressor.swept_volume_m3", "compressor.clearance_volume_m3")
-_CHARGE = Uncertain(
-    "charge", ("charge_kg",), spread=1.0, largest=4.0
-)  # the readings alone decide it
+# The charge's spread is so wide that the readings alone decide it.
+_CHARGE = Uncertain("charge", ("charge_kg",), spread=1.0, largest=4.0)
 _VALVE = Uncertain("valve_area", ("valve.open_area_m2",), spread=0.05, largest=2.0, tested=1 / 3)
 UNCERTAIN = (
     _CHARGE,
@@ -110,7 +109,9 @@ def trade_offsets(
     change *= _LARGEST_CHANGE / ca.fmax(largest, _LARGEST_CHANGE)
 
     outlet = STATE_AT.condenser.outlet
-    for corner in (0, receiver):  # the slopes hold only up to the next of the condenser's corners
+    # The slopes hold only up to the condenser's next change of mode. Its outlet variable is 0 where
+    # the receiver begins to fill, and `receiver` where that is full and subcooling begins.
+    for corner in (0, receiver):
         gap, travel = state[outlet] - corner, (state_slopes @ change)[outlet]
         crosses = gap * (gap + travel) < 0
         change *= ca.if_else(

@@ -33,7 +33,10 @@ BIAS_NOISE = (_BIAS_GAIN / (2 - _BIAS_GAIN)) ** 0.5
 
 # When a bias reopens an offset's variance.
 _CLEAR_BIAS = 3.5  # standard deviations of that mean, which noise does not reach
-_EXPLAINED = 6.0  # and of the valve and the leads, within which a bias is left to them
+_STUCK_ROUNDING = 2.0  # times rounding's variance: a still reading's error does not average out
+_EXPLAINED = (
+    6.0  # standard deviations of the valve and the leads, within which a bias is left to them
+)
 
 # How fast a reading is taken in.
 _QUICKEST = 10.0  # s, the shortest time constant of any correction
@@ -101,9 +104,10 @@ def measurement_update(
         return sum(observation[:, place] ** 2 @ variances[place] for place in places)
 
     # A bias that neither noise nor any other state can explain reopens its offset's variance.
-    from_noise = (_CLEAR_BIAS * BIAS_NOISE * sensors.noise) ** 2 + 2 * rounding_noises(sensors) ** 2
+    from_rounding = _STUCK_ROUNDING * rounding_noises(sensors) ** 2
+    from_noise = (_CLEAR_BIAS * BIAS_NOISE * sensors.noise) ** 2 + from_rounding
     from_others = _EXPLAINED**2 * variance_from(_AT.valve, _AT.leads)
-    unexplained = biases**2 - from_noise - prior.timing - from_others
+    unexplained = biases**2 - from_noise - prior.transient_variances - from_others
     variances[_AT.offsets] = ca.fmax(variances[_AT.offsets], unexplained)
 
     # R is the sensors' and the model's variance, but never so low that the gain outruns the probes.
@@ -120,8 +124,8 @@ def measurement_update(
     return corrected._replace(deviations=deviations, biases=biases)
 
 
-def _times_shown(estimate: Estimate) -> tuple[Expr, Expr]:
-    """From 0 to 1, how far the recent moves can show that the site's times are shorter, and longer.
+def _lag_observability(estimate: Estimate) -> tuple[Expr, Expr]:
+    """From 0 to 1, how well the recent moves can show a shorter lag and delay, and a longer one.
 
     While the inputs only creep, backlash or an error in the model's gain looks like lag. Coarse
     readings must count alike in both directions, or their noise would ratchet the times down.
@@ -132,12 +136,13 @@ def _times_shown(estimate: Estimate) -> tuple[Expr, Expr]:
         return clip((moved - scale * _CREEP) / (scale * (_CLEAR_MOVE - _CREEP) + _TINY), 0, 1)
 
     coarseness = ca.fmin(estimate.probes.noise[SUPERHEAT] / COARSE, 1)
-    return shown(coarseness), shown(1)
+    to_shorten, to_lengthen = shown(scale=coarseness), shown(scale=1)
+    return to_shorten, to_lengthen
 
 
 def _observable(variances: Expr, estimate: Estimate) -> Expr:
     """P, narrowed for the states that this reading cannot show, so that it leaves them alone."""
-    shown, _ = _times_shown(estimate)
+    shown, _ = _lag_observability(estimate)
     narrowed = ca.SX(variances)
     # An inlet's reading has been delayed once already, so in a change of weather the times mislead.
     narrowed[[_AT.lag, _AT.delay, _AT.wall]] *= shown / (1 + shown * weather_activity(estimate))
@@ -152,8 +157,8 @@ def _cautious(change: FilterStates, estimate: Estimate) -> FilterStates:
     valve = ca.if_else(change.valve < 0, change.valve / (1 + opened**2), change.valve)
 
     # It takes a clearer move to lengthen the lag or the delay than to shorten it.
-    shorter_shown, longer_shown = _times_shown(estimate)
-    lengthening = longer_shown / (shorter_shown + _TINY)
+    to_shorten, to_lengthen = _lag_observability(estimate)
+    lengthening = to_lengthen / (to_shorten + _TINY)
     lag = ca.fmin(change.lag, lengthening * ca.fabs(change.lag))
     delay = ca.fmin(change.delay, lengthening * ca.fabs(change.delay))
     return change._replace(

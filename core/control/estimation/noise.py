@@ -15,6 +15,7 @@ WRAP = 1000
 _NOISE_RATE = 0.08  # about the most by which one reading changes the logarithm of a noise
 _LARGEST_RISE = 1.5  # times that, so that a transient or a spike moves it little
 _SILENT = 0.005  # of the expected square. A run of readings under it has no noise to speak of.
+_SILENT_FALL = 1.0  # times the rate, by which such a reading lowers the noise faster than another
 _NOISE_PER_STEP = 1 / 3  # rounding is noise of about this part of the resolution
 _COARSENING = 1.5  # the most by which one reading makes a resolution coarser
 _TINY = 1e-12  # keeps a variance from 0
@@ -42,23 +43,25 @@ def rounding_noises(probes: Probes) -> Expr:
 def tracked_noise(noise: Expr, ratio: Expr, weight: Expr) -> Expr:
     """A noise after one more reading, whose square was `ratio` times the expected one."""
     rise = ca.fmin((ratio - 1) / 2, _LARGEST_RISE)
-    return noise * ca.exp(weight * _NOISE_RATE * ca.if_else(ratio < _SILENT, rise - 1, rise))
+    rise = ca.if_else(ratio < _SILENT, rise - _SILENT_FALL, rise)
+    return noise * ca.exp(weight * _NOISE_RATE * rise)
 
 
 def with_noises(
-    estimate: Estimate, screened: Screened, timing: Expr, interval: Interval
+    estimate: Estimate, screened: Screened, transient_variances: Expr, interval: Interval
 ) -> Estimate:
-    """Successive innovations differ by noise alone, and as far as the variance `timing` explains."""
+    """Successive innovations differ by noise alone, but for what a transient explains."""
     probes, believed = estimate.probes, screened.is_believed
     jitter = (screened.misses - estimate.innovations) ** 2 / 2 + _TINY
     variance = probes.noise**2 + _TINY
-    explained = ca.if_else(jitter > variance, ca.fmin(variance + timing, jitter), variance)
+    explained = ca.if_else(
+        jitter > variance, ca.fmin(variance + transient_variances, jitter), variance
+    )
     noise = tracked_noise(probes.noise, jitter / explained, interval.weight)
     noise = ca.if_else(believed, noise, probes.noise)
     for index, each in enumerate(MEASUREMENTS):
-        if (
-            each.kind == "from saturation"
-        ):  # a probe that the plant lacks is as good as the outlet's
+        # A probe that the plant lacks is taken to be as good as the outlet's.
+        if each.kind == "from saturation":
             noise[index] = ca.if_else(screened.is_read[index], noise[index], noise[OUTLET])
     return estimate._replace(
         probes=probes._replace(noise=ca.fmax(noise, rounding_noises(probes))),

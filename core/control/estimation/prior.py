@@ -27,6 +27,7 @@ _LEAST_DROP = 0.5  # K, as the scale of the outlet's errors
 
 # The process noise, Q.
 _OFFSET_WANDER = 5e-7  # per s: the growth of an offset's variance, over that after a full move
+_MOVE_NOISE = 0.5  # of a move's square, added to an offset's variance in each activity time
 _LARGE_MOVE = 0.03  # of the inputs. Only such moves reopen the doubt in the site's times.
 _TIMES_WANDER = 0.05  # of the lag, the delay and the wall's scale, in each step of a large move
 _LEAST_LAG = 10.0  # s added to the lag for that, so that one of 0 can grow
@@ -45,8 +46,8 @@ class Prior(NamedTuple):
     """H: [measurement, state]"""
     model_variances: Expr
     """Of what the model cannot know in each reading, apart from noise."""
-    timing: Expr
-    """The same, with what the doubt in the lag and the delay adds."""
+    transient_variances: Expr
+    """Of a single reading in a transient: from the model, and the doubt in lag, delay and wall."""
 
 
 class Expectation(NamedTuple):
@@ -90,7 +91,7 @@ def expect(
     lasting = (scales * ca.DM([each.lasting_error for each in MEASUREMENTS])) ** 2 * activity(
         estimate
     )
-    timing = from_shape + lasting + observation[:, times] ** 2 @ variances[times]
+    transient_variances = from_shape + lasting + observation[:, times] ** 2 @ variances[times]
     # A lasting error is the same in many readings, which therefore do not average it out.
     model_variances = from_shape + lasting * ca.fmax(ACTIVITY_TIME / elapsed, 1)
 
@@ -99,17 +100,20 @@ def expect(
         if each.side == "condenser":
             observation[row, [at.lag, at.delay]] = 0
 
-    # Heat is the difference of two readings, which an inlet that wanders moves alike.
+    # For a demand in watts, the outlet is referred to the inlet's raw reading and not to its filtered
+    # one. A wandering inlet then moves both alike, and cancels out of the heat.
     outlet_unread = ca.if_else(by_heat, estimate.leads + estimate.inlets.excess, estimate.leads)
     trails = probes.trails(duty, estimate.probes, linear.dew_slopes, estimate.leads, outlet_unread)
-    prior = Prior(variances, observation, model_variances, timing)
+    prior = Prior(variances, observation, model_variances, transient_variances)
     return Expectation(prior, trails, expected + trails, scales)
 
 
 def _process_noise(estimate: Estimate, scales: Expr, elapsed: Expr) -> FilterStates:
     """What each variance has grown by. That of the valve and the leads is in `time_update`."""
     move_errors = scales * ca.DM([each.move_error for each in MEASUREMENTS])
-    moved = activity(estimate) * ca.fmin(elapsed / ACTIVITY_TIME, 0.5) / 2
+    # A move's square fades in half the activity time, so no interval holds more of it than that.
+    part_of_move = ca.fmin(elapsed / ACTIVITY_TIME, 1 / 2)
+    moved = _MOVE_NOISE * activity(estimate) * part_of_move
     of_times = _TIMES_WANDER**2 * ca.fmin(moved / _LARGE_MOVE**2, 1)
     sensors = estimate.probes
     return FilterStates(
@@ -133,7 +137,7 @@ def _observation(estimate: Estimate, slopes: Slopes, rates: Expr, transfer_units
             observation[row, at.lag] = -rates[row]
         else:
             observation[row, at.valve] = slopes.measured[row, VALVE_FACTOR]
-            # A lead is news, so only a pressure can have shown it yet.
+            # A change of inlet that its probe has not yet seen shows only in the pressures.
             observation[row, at.leads] = by_inlets(slopes.measured)[row, :]
     # Heat that warms the wall leaves its fluid that much colder.
     observation[OUTLET, at.wall] = -transfer_units * estimate.warming

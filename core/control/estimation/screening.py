@@ -9,6 +9,11 @@ from ..measurements import MEASUREMENTS, Measurement
 from .estimate import Estimate
 from .prior import Expectation
 
+NOISE_DEVIATIONS = 3.0
+"""Standard deviations of its noise, by which a reading may be off."""
+
+_TRANSIENT_DEVIATIONS = 2.0  # likewise, of what a transient adds
+_SPIKE_TRANSIENTS = 3.0  # standard deviations of that, which are no spike
 _SPIKE_ERRORS = 8.0  # sensor errors, past which a reading is a surprise
 _SPIKE_NOISES = 6.0  # and times its noise, if that is more
 _SATURATED = 0.15  # K. Superheat or subcooling that reads less may be none at all.
@@ -51,16 +56,15 @@ def screen(
             continue
         reading = measured[index] - expectation.trails.item(index)
         expected = modelled[index] + estimate.offsets.item(index)
-        noise, timing = (
-            estimate.probes.noise.item(index),
-            math.sqrt(expectation.prior.timing.item(index)),
-        )
-        informs = is_informative(each, reading, modelled[index], doubt=3 * noise + 2 * timing)
+        noise = estimate.probes.noise.item(index)
+        transient = math.sqrt(expectation.prior.transient_variances.item(index))
+        doubt = NOISE_DEVIATIONS * noise + _TRANSIENT_DEVIATIONS * transient
+        informs = is_informative(each, reading, modelled[index], doubt)
         miss = reading - (expected if informs else max(expected, 0))
 
         # A surprise is believed only when the next reading repeats it.
         spike = max(_SPIKE_ERRORS * each.error_at(modelled[index]), _SPIKE_NOISES * noise)
-        is_outlier = informs and abs(miss) > spike + 3 * timing
+        is_outlier = informs and abs(miss) > spike + _SPIKE_TRANSIENTS * transient
         is_believed = not is_outlier or estimate.outliers.item(index) > 0
         is_used = is_believed and informs
         found.append(

@@ -19,8 +19,12 @@ from .prior import MEMORY
 _BIAS_GAIN = 0.3  # of each miss of an inlet's filter, in their recent mean
 _JUMP = 5.0  # times its noise: one miss that counts as a change
 _DRIFT = 1.7  # times its noise: a mean of the misses that does
+_DRIFT_DOUBT = (
+    2.0  # the mean trails a drift, so the filter is taken to be this many times as far off
+)
 _MISS_VARIANCE = 1.2  # over the noise's, as the filtered value errs too
 _LEAD_BUILD_TIME = 20.0  # s of moving readings in which a lead's variance builds up
+_CATCHING_UP = 0.5  # of a probe's move towards its lead. The rest is taken for new weather.
 _LEAD_TIME = 30.0  # s, past the probe's own, in which a lead fades
 
 
@@ -60,12 +64,12 @@ def _with_inputs(estimate: Estimate, applied: Expr, interval: Interval, backlash
     """Any of the valve's travel within the widest likely dead band may have been lost."""
     earlier, deviations = _last_inputs(estimate, applied), estimate.deviations
     travel = (applied - earlier)[VALVE_AT]
-    slack = clip(estimate.slack + travel / (backlash + 1e-9), 0, 1)
-    lost = ca.fabs(slack - estimate.slack) * backlash / applied[VALVE_AT]
+    backlash_position = clip(estimate.backlash_position + travel / (backlash + 1e-9), 0, 1)
+    lost = ca.fabs(backlash_position - estimate.backlash_position) * backlash / applied[VALVE_AT]
     return estimate._replace(
         deviations=deviations._replace(valve=deviations.valve + lost),
         applied=applied,
-        slack=slack,
+        backlash_position=backlash_position,
         moves=estimate.moves * ca.exp(-interval.elapsed / ACTIVITY_TIME)
         + ca.log(applied / earlier),
     )
@@ -85,7 +89,7 @@ def _with_inlets(estimate: Estimate, changes: Expr, interval: Interval) -> Estim
     # A probe that moves towards its lead is catching up, or else shows new weather.
     caught_up = clip(moved, ca.fmin(estimate.leads, 0), ca.fmax(estimate.leads, 0))
     return estimate._replace(
-        leads=kept * (estimate.leads - caught_up / 2),
+        leads=kept * (estimate.leads - _CATCHING_UP * caught_up),
         deviations=deviations._replace(leads=ca.sqrt(variances)),
         inlets=inlets,
         weather=estimate.weather * ca.exp(-elapsed / ACTIVITY_TIME) + moved,
@@ -103,10 +107,11 @@ def _filter_inlets(
     noise = ca.fmax(inlets.noise, least_noise)
     noise = tracked_noise(noise, ((miss - inlets.bias) / noise) ** 2 / _MISS_VARIANCE, weight)
     bias = inlets.bias + weight * _BIAS_GAIN * (miss - inlets.bias)
-    from_drift = 4 * (bias**2 - (_DRIFT * noise) ** 2)
+    from_drift = _DRIFT_DOUBT**2 * (bias**2 - (_DRIFT * noise) ** 2)
     from_jump = miss**2 - (_JUMP * noise) ** 2
     when_quiet = inlets.spread**2 + weight * (noise / MEMORY) ** 2
     variance = ca.fmax(when_quiet, ca.fmax(from_drift, from_jump))
     gain = variance / (variance + noise**2 / weight)
     moved, spread = gain * miss, ca.sqrt(variance * (1 - gain))
-    return InletFilters(moved - miss, spread, noise, bias - _BIAS_GAIN * moved), moved
+    bias -= _BIAS_GAIN * moved  # the part of this miss that has been taken in is no longer a bias
+    return InletFilters(moved - miss, spread, noise, bias), moved

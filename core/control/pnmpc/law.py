@@ -15,7 +15,7 @@ from ..estimation.offsets import output_offsets
 from ..measurements import SUPERHEAT, measured, tracked
 from ..request import Request
 from ..safety.health import Assessment, Demand, Health, assess, quickest_lasting_swing
-from ..safety.superheat_margin import Evidence, Margin, next_margin, with_play
+from ..safety.superheat_margin import Evidence, Margin, next_margin, with_dead_band
 from ..state.format import Version1State
 from . import memory
 from .memory import PnmpcState
@@ -24,7 +24,9 @@ from .prediction import predict
 from .target import Target, choose_target
 
 _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing of the next.
-_TOO_LATE = 160.0  # s of lag and delay, past those of the file: twice those of a slow site
+# Seconds by which the learnt lag and delay may exceed the plant file's before a warning. A slow site
+# has half of this.
+_TOO_LATE = 160.0
 _NEAR_SPEED_LIMIT = 0.5  # Hz
 
 
@@ -106,7 +108,7 @@ class Pnmpc:
     def _margins(
         self, previous: PnmpcState, estimation: Estimation, request: Request, elapsed: float
     ) -> tuple[Margin, float]:
-        """The margin after this reading, and the K of it that the target keeps, with any play."""
+        """The margin after this reading, and the target's, which has a dead band."""
         if estimation.is_first:
             return Margin(), 0.0
         estimate, diagnostics = estimation.estimate, estimation.diagnostics
@@ -119,17 +121,18 @@ class Pnmpc:
             delay=estimate.probes.delay,
             lateness=estimate.probes.lateness,
         )
-        slack_taken = (previous.estimate.slack - estimate.slack) * self._estimator.site.backlash
-        margin = next_margin(previous.margin, evidence, slack_taken, elapsed)
+        closed_within_backlash = previous.estimate.backlash_position - estimate.backlash_position
+        closing_lost = closed_within_backlash * self._estimator.site.backlash
+        margin = next_margin(previous.margin, evidence, closing_lost, elapsed)
 
-        # With the speed at a limit the valve alone must meet the demand, so it then has no play.
+        # With the speed at a limit the valve alone must meet the demand, so there is no dead band.
         limits, speed = self._plant.limits, request.applied[SPEED_AT]
         slowest, fastest = limits.compressor_speed_hz
         is_at_limit = min(speed - slowest, fastest - speed) <= _NEAR_SPEED_LIMIT
         if limits.superheat_k is None or (is_at_limit and not has_fixed_speed(self._plant)):
             return margin, margin.superheat
         spare = diagnostics.predicted[SUPERHEAT] - min(limits.superheat_k)
-        return margin, with_play(margin, evidence, spare)
+        return margin, with_dead_band(margin, evidence, spare)
 
     def _assess(
         self,

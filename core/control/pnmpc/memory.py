@@ -48,14 +48,17 @@ class _Stored(NamedTuple):
 
 _READINGS = len(MEASURED)
 _INLETS = len(INLETS)
-_UNKNOWN = Quantiser(-3, 3, 2e-5, 4e-4)
+
+# The ranges and steps below are version 2 of `state`, and cannot change. A step with odd digits is
+# about the finest with which its range fits a whole number of bits.
+_SCALED_VARIABLE = Quantiser(-3, 3, 2e-5, 4e-4)
 _EXCHANGER = ExchangerState(
     log_pressure=Quantiser(6.5, 17.1, 2.1e-5),
     outlet=Quantiser(-3, 100, 2e-5, 5e-4),
-    rise=_UNKNOWN,
+    rise=_SCALED_VARIABLE,
     inlet=Quantiser(-3, 1, 2.5e-4),
     split=Quantiser(-0.01, 1.01, 1.25e-4),
-    wall=_UNKNOWN,
+    wall=_SCALED_VARIABLE,
 )
 _NOISE = Quantiser(0, 2, 5e-5, 0.069)
 _LOGARITHM = Quantiser(-5, 11, 0.004)
@@ -97,7 +100,7 @@ _ESTIMATE = Estimate(
         Quantiser(0, SIGNALS[name].high, 2e-3 * each.least, 1.3e-4)
         for name, each in MANIPULATED.items()
     ],
-    slack=Quantiser(0, 1, 1 / 255),
+    backlash_position=Quantiser(0, 1, 1 / 255),
     moves=[Quantiser(-3, 3, 5e-4, 0.052)] * len(MANIPULATED),
     weather=[Quantiser(-30, 30, 5e-3, 0.052)] * _INLETS,
 )

@@ -43,8 +43,8 @@ DEMAND_WEIGHTS = tuple(from_demand for _, from_demand in _BOTH_WEIGHTS)
 # The cost.
 _LEAST_DROP = 1.0  # K for each transfer unit of the evaporator, as the scale of the outlet's error
 _LEAST_MOVE_WEIGHT = 1e-6  # keeps the program strictly convex, should a user's weight be 0
-# Towards a target's inputs. Outputs hardly fix them near a full evaporator, and the reduced model's
-# first answer to a move is sharper than a real plant's.
+# The weight on the inputs' distance from the target's. Near flooding the outputs hardly determine the
+# inputs, and the reduced model's first answer to a move is sharper than a real plant's.
 _INPUT_WEIGHT = 10.0
 _WEAK_GAIN = 0.1  # ∂ ln heat / ∂ ln opening, under which the horizon misleads
 _MISLED_WEIGHT = 100.0  # which is then added
@@ -155,7 +155,8 @@ class Planner:
         """Its Hessian and its gradient."""
         usual = DEMAND_WEIGHTS if target.cycle else PAPER_WEIGHTS
         weights = [
-            own if own >= 0 else other for own, other in zip(request.weights, usual, strict=True)
+            default if math.isnan(given) else given
+            for given, default in zip(request.weights, usual, strict=True)
         ]
         error_weights, move_weights = weights[: len(TRACKED)], weights[len(TRACKED) :]
 
@@ -222,8 +223,9 @@ class Planner:
     def _headroom(self, request: Request, speed: float, margins: _Margins, target: Target) -> float:
         """Hz by which the speed may rise.
 
-        For a minute, more speed can cut the cooling by emptying the evaporator, and a plan must not use
-        that. Much speed changes a maker's limit little, so a hasty approach to one would hunt.
+        A rise in speed empties the evaporator, which can cut the cooling for a minute. A plan that wants
+        less cooling must not exploit that, so the speed may hardly pass the target's. The envelope and
+        the discharge temperature respond weakly to speed, so a hasty approach to their limits would hunt.
         """
         if target.cycle is None:
             return math.inf

@@ -3,6 +3,9 @@
 Each sample is one implicit Euler step. About the solution of a step, the model has a linear form: from
 the stores at its start and the moves so far, to the outputs, the state and the stores at its end. That
 gives the slopes, and it gives the next samples too, for as long as the state stays near.
+
+The *stores* are the masses and energies that the model integrates. A *corner* is a change of mode, such
+as where the subcooling vanishes: the slopes jump there.
 """
 
 from functools import cache
@@ -26,9 +29,9 @@ from ..monitored_outputs import MONITORED, monitor, monitored_outputs
 NEAR = 3e-3
 """How far the state may go on one linear form. The slopes are then off by a few times that."""
 
-_CONVERGED = 3e-5  # a Newton step that ends a sample even at a corner
+_CONVERGED = 3e-5  # a Newton correction this small has converged, even at a corner
 _PLAIN_NEWTON = 0.1  # a longer step than this is left to the model's own careful solver
-_TICKS = 500  # the most work that this may then do
+_MOST_ITERATIONS = 500  # the most Newton iterations that this solver may then take
 _INPUTS = len(MANIPULATED_AT)
 
 # The rows of a linear form.
@@ -170,7 +173,9 @@ def _newton(
 
 
 def _careful_step(model: Dynamics, state: Array, parameters: Array, step: float) -> Array:
-    end = model.advance(state, parameters, step, step=step, tolerance=np.inf, ticks=_TICKS)
+    end = model.advance(
+        state, parameters, step, step=step, tolerance=np.inf, ticks=_MOST_ITERATIONS
+    )
     if end.status == Status.STUCK:
         raise NoSolutionError(f"the prediction failed: {model.explain(end, parameters)}")
     return end.state

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ...models.variables import PARAMETER_AT
-from ...numerics.sqp import FEASIBLE
+from ...numerics.sqp import FEASIBILITY_TOLERANCE
 from ...numerics.symbolic import Array
 from ...optimisation.constraints import RELAXED, USUAL
 from ...optimisation.explanations import what_binds
@@ -65,7 +65,9 @@ def choose_target(
     """
     duty = request.duty
     inlet = estimation.parameters.item(PARAMETER_AT[duty.inlet])
-    outlet = request.outlet + (inlet - request.inlet) if request.by_heat else request.outlet
+    outlet = request.outlet
+    if request.by_heat:  # watts fix the change in temperature, so the outlet moves with the inlet
+        outlet += inlet - request.inlet
     drop = duty.sign * (inlet - outlet)
     if request.pressures:
         return Target((*request.pressures, outlet), inlet, drop)
@@ -95,11 +97,13 @@ def choose_target(
     if (
         request.conditions.evaporator_dew_point_c > DRY
         and cycle.meets_demand
-        and not problem.cycles
+        and not problem.is_fixed_speed
     ):
         drop = duty.sign * (inlet - limited[LIMITED.index(duty.outlet)])  # the rest is latent
     near = problem.bounds_within(cycle, _NEAR_LIMIT)
-    is_harmful = any(bound.is_protective and margin < -FEASIBLE for bound, margin in near)
+    is_harmful = any(
+        bound.is_protective and margin < -FEASIBILITY_TOLERANCE for bound, margin in near
+    )
     return Target(
         tuple(limited[place] for place in tracked_at(duty)),
         inlet,
@@ -116,7 +120,7 @@ def choose_target(
 def _no_demand(problem: Problem, request: Request, outlet: float) -> str:
     duty = request.duty
     course = f"the move aims at the least {duty.name} that the limits allow"
-    if problem.cycles:
+    if problem.is_fixed_speed:
         course = "its thermostat must stop it"
     side = "above" if duty.sign > 0 else "below"
     return f"setpoint_{duty.outlet} = {outlet:g} is {side} the fluid's inlet, so {course}."
@@ -133,6 +137,6 @@ def _shortfall(problem: Problem, cycle: Solution, wanted: float, demand: float) 
             f"({what_binds(problem, cycle) or 'the nearest that this charge allows'})."
         )
     if not cycle.keeps_limits:
-        names = ", ".join(bound.name for bound, _ in problem.bounds_within(cycle, -FEASIBLE))
+        names = ", ".join(bound.name for bound in problem.broken_bounds(cycle))
         return f"The move meets the demand, but no cycle does so within the limits on {names}."
     return ""

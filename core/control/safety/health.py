@@ -32,7 +32,8 @@ _NEW_DEMAND = 0.02  # a larger change explains any turns so far
 _FORGETTING_TIME = 3600.0  # s in which the detuning fades
 _CLEAR_ERROR = 0.02  # of the demand
 _OFF_DEMAND_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
-_LEAST_DROP = 0.1  # K, so that it has a logarithm
+_LOG_FLOOR = 0.1  # K or bar, so that a drop or a pressure always has a logarithm
+_TURNS_IN_A_SPACING = 2  # The time between turns is trusted only after more than these.
 
 
 class Swing(NamedTuple):
@@ -82,7 +83,8 @@ class _Reading(NamedTuple):
 
     smooth: float
     """With the noise averaged out, and with it anything quick that the model did not foresee."""
-    rest: float
+    residual: float
+    """The raw reading less that."""
     noise: float
 
 
@@ -96,10 +98,9 @@ def assess(
 ) -> Assessment:
     """The loop's health after this reading."""
     readings = {i: _reading(i, request, estimation, largest_noises[i]) for i in WATCHED}
-    wanted = setpoints = math.log(max(demand.drop, _LEAST_DROP))
-    if request.pressures:
-        setpoints += math.log(math.prod(request.pressures)) / 2
-    demand_anchor, demand_has_moved = _dragged(health.demand_anchor, setpoints, 2 * _NEW_DEMAND)
+    demand_anchor, demand_has_moved = _dragged(
+        health.demand_anchor, _setpoint_signature(request, demand), 2 * _NEW_DEMAND
+    )
 
     swings = []
     for index, swing in zip(WATCHED, health.swings, strict=True):
@@ -110,15 +111,27 @@ def assess(
         detuning = min((1 + detuning) * DETUNING, MOST_DETUNING) - 1
 
     drop = readings[OUTLET]
-    error = math.expm1(drop.smooth - wanted)
+    error = math.expm1(drop.smooth - _log(demand.drop))
     if demand_has_moved or not demand.is_in_reach:
         off_time = 0.0
     elif abs(error) > _CLEAR_ERROR + _NOISE_SPAN / 2 * BIAS_NOISE * drop.noise:
         off_time = health.off_demand_time + elapsed
-    else:
+    else:  # back on demand: forget within a few readings, but not on a single one
         off_time = max(health.off_demand_time / 2 - elapsed, 0)
     stays_off = off_time > _OFF_DEMAND_TIME + 2 * estimation.estimate.probes.lateness
     return Assessment(Health(tuple(swings), demand_anchor, detuning, off_time), error, stays_off)
+
+
+def _log(value: float) -> float:
+    return math.log(max(value, _LOG_FLOOR))
+
+
+def _setpoint_signature(request: Request, demand: Demand) -> float:
+    """One number that moves with any of the setpoints. It serves only to notice a change."""
+    signature = _log(demand.drop)
+    if request.pressures:
+        signature += math.log(math.prod(request.pressures)) / 2
+    return signature
 
 
 def quickest_lasting_swing(health: Health) -> tuple[int, float] | None:
@@ -138,16 +151,16 @@ def _reading(
         diagnostics.scales[index],
         estimate.biases.item(index),
     )
-    smooth, rest = diagnostics.predicted[index] + bias, diagnostics.innovations[index] - bias
+    smooth, residual = diagnostics.predicted[index] + bias, diagnostics.innovations[index] - bias
     if kind == "outlet":
         duty, inlet = request.duty, request.inlet
         if not request.by_heat:
             inlet += estimate.inlets.excess.item(SIDES.index(duty.side))
-        smooth, rest = duty.sign * (inlet - smooth), -duty.sign * rest
+        smooth, residual = duty.sign * (inlet - smooth), -duty.sign * residual
     if kind != "from saturation":
-        smooth = math.log(max(smooth, _LEAST_DROP))
+        smooth = _log(smooth)
     noise = min(estimate.probes.noise.item(index), largest_noise)
-    return _Reading(smooth, rest / scale, noise / scale)
+    return _Reading(smooth, residual / scale, noise / scale)
 
 
 def _dragged(anchor: float, value: float, play: float) -> tuple[float, int]:
@@ -161,17 +174,19 @@ def _dragged(anchor: float, value: float, play: float) -> tuple[float, int]:
 
 def _next_swing(swing: Swing, reading: _Reading, least: float, elapsed: float) -> Swing:
     """`least` is the smallest swing that counts, from crest to trough."""
-    raw_part = min(least / (_NOISE_SPAN * reading.noise), 1)  # as much as the noise lets through
+    # Mix in as much of the raw reading as cannot fake a swing, and widen the play by the noise left.
+    raw_part = min(least / (_NOISE_SPAN * reading.noise), 1)
     play = max(least, least / 2 + _NOISE_SPAN * reading.noise * math.hypot(raw_part, BIAS_NOISE))
-    anchor, way = _dragged(swing.anchor, reading.smooth + raw_part * reading.rest, play)
+    anchor, way = _dragged(swing.anchor, reading.smooth + raw_part * reading.residual, play)
     count, since = abs(swing.turns), swing.since + elapsed
 
     has_turned = way != 0 and way * swing.turns <= 0
     if has_turned:
-        is_regular = count < 3 or _IRREGULAR * since > swing.spacing
-        count = min(count + 1, LASTING_TURNS) if is_regular else 2
+        is_much_quicker = count > _TURNS_IN_A_SPACING and _IRREGULAR * since <= swing.spacing
+        # A much quicker turn begins a new swing, together with the turn before it.
+        count = _TURNS_IN_A_SPACING if is_much_quicker else min(count + 1, LASTING_TURNS)
         return Swing(anchor, way * count, since=0.0, spacing=since)
     calm = LONGEST_CALM
-    if count > 2:
+    if count > _TURNS_IN_A_SPACING:
         calm = clamp(_IRREGULAR * swing.spacing, _SHORTEST_CALM, LONGEST_CALM)
     return Swing(anchor, 0 if since > calm else swing.turns, since, swing.spacing)

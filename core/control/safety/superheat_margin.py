@@ -12,15 +12,22 @@ LARGEST_MARGIN = 6.0
 _NOISE_MARGIN = 4.0  # times the noise of the superheat's reading
 _LATE_MARGIN = 0.02  # K for each second by which readings trail the plant, past _PROMPT
 _PROMPT = 10.0  # s
-_PLAY = 0.25  # of what backlash does to the superheat
-_WIDEST_PLAY = 1.0  # K
+_DEAD_BAND = 0.25  # of what backlash does to the superheat
+_WIDEST_DEAD_BAND = 1.0  # K
 _URGENT = 0.3  # K short of the wanted margin, from which it rises quickly
 _URGENT_TIME = 20.0  # s in which it then does
 _SPREADS = 1.5  # standard deviations of the estimated superheat that count
 _LARGEST_SPREAD = 2.0  # K
-_LARGEST_ERROR = (
-    3.0  # K. More is a one-off, such as a step in the weather, and would cost for long.
-)
+_LARGEST_ERROR = 3.0  # K. More is a one-off, such as a step in the weather.
+_NOISES_EXCUSED = 2.0  # times its noise, by which one reading may fall short of its prediction
+
+# The margin must not fall before late readings could have shown that it was needed. So each of
+# these times is a fixed part and a multiple of the readings' lag and delay. They were tuned in trials.
+_FADING_TIME = 40.0  # s, in which a misprediction is forgotten
+_FADING_LATENESSES = 3.0
+_SETTLING_TIME = 10.0  # s, in which the margin follows the wanted one
+_SETTLING_LATENESSES = 5.0
+
 _PROVING_TIME = 60.0  # s, past two delays and two polls, in which readings show lost motion
 
 
@@ -59,19 +66,19 @@ class Evidence(NamedTuple):
         return min(self.noise / COARSE, 1)
 
 
-def with_play(margin: Margin, evidence: Evidence, spare: float) -> float:
+def with_dead_band(margin: Margin, evidence: Evidence, spare: float) -> float:
     """The target's margin, where the superheat is now `spare` K over its limit.
 
     A valve with backlash cannot be set finely, so to chase one exact superheat would keep it hunting.
     """
-    play = min(_PLAY * evidence.backlash, _WIDEST_PLAY) * evidence.coarseness
-    return clamp(spare, margin.superheat, margin.superheat + play)
+    dead_band = min(_DEAD_BAND * evidence.backlash, _WIDEST_DEAD_BAND) * evidence.coarseness
+    return clamp(spare, margin.superheat, margin.superheat + dead_band)
 
 
-def next_margin(margin: Margin, evidence: Evidence, slack_taken: float, elapsed: float) -> Margin:
+def next_margin(margin: Margin, evidence: Evidence, closing_lost: float, elapsed: float) -> Margin:
     """It rises quickly and falls slowly, so that it does not itself set the valve hunting.
 
-    `slack_taken` is the % of closing since the last step that lay within the likely dead band.
+    `closing_lost` is the % of closing since the last step that lay within the valve's likely backlash.
     """
 
     def part_left(time_constant: float) -> float:
@@ -79,18 +86,20 @@ def next_margin(margin: Margin, evidence: Evidence, slack_taken: float, elapsed:
 
     noise, lateness = evidence.noise, evidence.lateness
     error = max(
-        -evidence.innovation - 2 * noise,
+        -evidence.innovation - _NOISES_EXCUSED * noise,
         abs(evidence.bias) - noise,
         min(_SPREADS * evidence.spread, _LARGEST_SPREAD),
     )
-    misprediction = max(
-        margin.misprediction * part_left(40 + 3 * lateness), min(error, _LARGEST_ERROR)
-    )
+    fading_time = _FADING_TIME + _FADING_LATENESSES * lateness
+    misprediction = max(margin.misprediction * part_left(fading_time), min(error, _LARGEST_ERROR))
 
     wanted = min(evidence.steady_margin + misprediction, LARGEST_MARGIN)
-    time_constant = _URGENT_TIME if wanted > margin.superheat + _URGENT else 10 + 5 * lateness
+    if wanted > margin.superheat + _URGENT:
+        time_constant = _URGENT_TIME
+    else:
+        time_constant = _SETTLING_TIME + _SETTLING_LATENESSES * lateness
     superheat = wanted + (margin.superheat - wanted) * part_left(time_constant)
 
     proving_time = _PROVING_TIME + 2 * (evidence.delay + elapsed)
-    unproven = margin.unproven_closing * part_left(proving_time) + slack_taken
+    unproven = margin.unproven_closing * part_left(proving_time) + closing_lost
     return Margin(superheat, misprediction, max(unproven, 0))

@@ -37,13 +37,13 @@ class ControllerState(NamedTuple):
     law_state: Array
     """The law's own numbers."""
     conditions: Conditions
-    fitted: Sequence[bool]
+    ever_read: Sequence[bool]
     """Whether each of MEASURED has ever given a value."""
     blind_time: float = 0.0
     """For how long one of them has given none."""
     stopped: bool = False
-    turn: int = 0
-    """Counts the steps, round and round."""
+    dither_index: int = 0
+    """Varies the rounding from step to step, so that small changes survive on average."""
     sections: Mapping[Section, Array] = {}
     """The numbers of each optional section that it has."""
 
@@ -58,10 +58,10 @@ class Version1State(NamedTuple):
 
 class _Head(NamedTuple):
     conditions: Any
-    fitted: Any
+    ever_read: Any
     blind_time: Any
     stopped: Any
-    turn: Any
+    dither_index: Any
 
 
 def _condition_quantiser(name: str) -> Quantiser:
@@ -75,10 +75,10 @@ CONDITION_STEPS = {name: _condition_quantiser(name).step for name in CONDITIONS}
 """A condition that seems to have changed by less may only have been rounded."""
 _HEAD_QUANTISERS = _Head(
     conditions=[_condition_quantiser(name) for name in CONDITIONS],
-    fitted=[FLAG] * len(MEASURED),
+    ever_read=[FLAG] * len(MEASURED),
     blind_time=Quantiser(0, 63, 1),  # past the time for bridging, no more needs counting
     stopped=FLAG,
-    turn=Quantiser(0, DITHERS - 1, 1),
+    dither_index=Quantiser(0, DITHERS - 1, 1),
 )
 _HEAD = Packing(_HEAD_QUANTISERS)
 
@@ -99,11 +99,15 @@ class StateFormat:
 
     def encode(self, memory: ControllerState) -> str:
         conditions = list(vars(memory.conditions).values())
-        head = _Head(conditions, memory.fitted, memory.blind_time, memory.stopped, memory.turn)
-        body = self._packer.encode(
-            np.concatenate([_HEAD.pack(head), memory.law_state]), memory.turn
+        head = _Head(
+            conditions, memory.ever_read, memory.blind_time, memory.stopped, memory.dither_index
         )
-        return sealed(_PREFIX, self._tag, body + encode_sections(memory.sections, memory.turn))
+        body = self._packer.encode(
+            np.concatenate([_HEAD.pack(head), memory.law_state]), memory.dither_index
+        )
+        return sealed(
+            _PREFIX, self._tag, body + encode_sections(memory.sections, memory.dither_index)
+        )
 
     def decode(self, text: str) -> ControllerState:
         """Raises `UnusableStateError` unless it is a whole state of this law on this plant."""
@@ -115,16 +119,16 @@ class StateFormat:
         return ControllerState(
             law_state=numbers[_HEAD.size :],
             conditions=Conditions(**dict(zip(CONDITIONS, head.conditions.tolist(), strict=True))),
-            fitted=[flag > 0 for flag in head.fitted.tolist()],
+            ever_read=[flag > 0 for flag in head.ever_read.tolist()],
             blind_time=head.blind_time,
             stopped=head.stopped > 0,
-            turn=int(head.turn),
+            dither_index=int(head.dither_index),
             sections=decode_sections(body[self._packer.size :], self._sections),
         )
 
     def _decode_old(self, body: bytes) -> ControllerState:
         try:
-            tag, fitted, outliers, flags = _OLD_HEAD.unpack_from(body)
+            tag, ever_read, outliers, flags = _OLD_HEAD.unpack_from(body)
             if tag != self._tag:
                 raise UnusableStateError("came from another plant")
             blind_time, *numbers = np.frombuffer(body, "<f4", offset=_OLD_HEAD.size).tolist()
@@ -135,7 +139,7 @@ class StateFormat:
             return ControllerState(
                 law_state,
                 Conditions(*conditions),
-                _bits(fitted).tolist(),
+                _bits(ever_read).tolist(),
                 blind_time,
                 bool(flags & 2),
             )

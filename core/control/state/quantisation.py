@@ -8,7 +8,7 @@ import numpy as np
 from ...numerics.symbolic import Array
 
 DITHERS = 64
-_DITHER = [(int(f"{turn:06b}"[::-1], 2) + 0.5) / DITHERS for turn in range(DITHERS)]
+_DITHER = [(int(f"{index:06b}"[::-1], 2) + 0.5) / DITHERS for index in range(DITHERS)]
 """Van der Corput's sequence: any run of it is spread evenly from 0 to 1."""
 _EVEN = 2.0**-100  # a `relative` step that leaves all steps exactly alike, as sinh(x) is then x
 
@@ -58,12 +58,12 @@ class BitPacker:
         numbers: Array = np.sinh(steps * self._relative) * self._knees
         return numbers
 
-    def encode(self, numbers: Array, turn: int) -> bytes:
-        """Rounds up or down by `turn`, and without bias over many turns.
+    def encode(self, numbers: Array, dither_index: int) -> bytes:
+        """Rounds up or down by `dither_index`, and without bias over many steps.
 
         Rounded to the nearest step, a slow filter that is stored at every call would never move.
         """
-        counts = np.floor(self._steps(numbers) + _DITHER[turn]) - self._lowest
+        counts = np.floor(self._steps(numbers) + _DITHER[dither_index]) - self._lowest
         words = np.fmin(np.fmax(counts, 0), self._counts).astype(np.int64)
         return np.packbits(words.take(self._owners) & self._values != 0).tobytes()
 

@@ -26,9 +26,9 @@ class Section:
         return _HEAD + self.packer.size
 
 
-def encode_sections(sections: Mapping[Section, Array], turn: int) -> bytes:
+def encode_sections(sections: Mapping[Section, Array], dither_index: int) -> bytes:
     return b"".join(
-        bytes([section.number, section.packer.size]) + section.packer.encode(numbers, turn)
+        bytes([section.number, section.packer.size]) + section.packer.encode(numbers, dither_index)
         for section, numbers in sections.items()
     )
 

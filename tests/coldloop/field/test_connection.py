@@ -66,7 +66,7 @@ QUICK = [
     *(("modbus", fault) for fault in ("cut", "marker", "freeze evaporator_secondary_out_c")),
     *(("bacnet", fault) for fault in ("kill", "stop")),
 ]
-CASES = sorted({*list(itertools.product(PROTOCOLS, FAULTS))[::3], *QUICK})
+CASES = list(itertools.product(PROTOCOLS, FAULTS))
 
 
 @pytest.mark.parametrize("case", mostly_long(CASES, QUICK), ids=" ".join)

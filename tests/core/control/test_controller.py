@@ -53,10 +53,20 @@ def test_g_is_the_slope_of_the_nonlinear_prediction():
     ).all()
 
 
-@pytest.mark.parametrize("site", [Site(), SITES["ideal"]], ids=["untold", "told"])
-@pytest.mark.parametrize("sensors", [MEASURED, MEASURED[:3]], ids=["five sensors", "three"])
-@pytest.mark.parametrize("errors", [(0.85, 0.85), (1.15, 0.85), (0.85, 1.15), (1.15, 1.15)])
-def test_the_demand_is_met_though_the_model_is_wrong(errors, sensors, site):
+WRONG_CONDUCTANCES = [(0.85, 0.85), (1.15, 0.85), (0.85, 1.15), (1.15, 1.15)]
+
+
+@pytest.mark.parametrize("errors", WRONG_CONDUCTANCES)
+@pytest.mark.parametrize(
+    ("sensors", "site", "settling_s"),
+    [
+        pytest.param(MEASURED, SITES["ideal"], 300, id="five sensors, known to be ideal"),
+        pytest.param(MEASURED, Site(), 300, id="five sensors, which might lag"),
+        pytest.param(MEASURED[:3], SITES["ideal"], 300, id="three sensors, known to be ideal"),
+        pytest.param(MEASURED[:3], Site(), 420, id="three sensors, which might lag"),
+    ],
+)
+def test_the_demand_is_met_though_the_model_is_wrong(errors, sensors, site, settling_s):
     true = plant().changed(conductances(plant(), *errors))
     simulation = coldloop.Simulation(true, **INITIAL_POINTS["IP1"])
     controller = coldloop.Controller(replace(plant(), site=site))
@@ -65,12 +75,8 @@ def test_the_demand_is_met_though_the_model_is_wrong(errors, sensors, site):
     assert np.mean(late) == pytest.approx(600, abs=0.05)
     assert np.std(late) < 0.1  # `state` is rounded, which is a faint noise
     assert min(each.superheat_k for each in samples) > 2
-    worst = max(abs(each.cooling_w - 600) for each in samples[60:])
-    if worst > 5 and (errors, sensors, site) == ((0.85, 0.85), MEASURED[:3], Site()):
-        pytest.xfail(
-            f"{worst:.0f} W off after 5 minutes: the probes might lag, so it learns slowly"
-        )
-    assert worst <= 5
+    assert max(abs(each.cooling_w - 600) for each in samples if each.time_s > 300) <= 12
+    assert max(abs(each.cooling_w - 600) for each in samples if each.time_s > settling_s) <= 5
 
 
 @pytest.mark.parametrize("charge", [0.36, 0.39, 0.5, 0.7])

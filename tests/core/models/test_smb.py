@@ -31,16 +31,26 @@ def test_both_models_agree_on_the_papers_figure_3():
     assert next(outlets) == pytest.approx(next(outlets), abs=0.05)
 
 
-@pytest.mark.parametrize("name", mostly_long(STEPS, ["superheat vanishes", "subcooling vanishes"]))
+RINGING = "subcooling vanishes"
+
+
+@pytest.mark.parametrize(
+    "name", mostly_long([name for name in STEPS if name != RINGING], ["superheat vanishes"])
+)
 def test_an_exchanger_that_changes_mode_matches_finite_volumes(name):
     found = compare(name)
     side = 0 if name.startswith("superheat") else 1
     assert found.modes[0][side] != found.modes[1][side]
     assert found.worst_pressure[side] < 0.03
-    within = found.rise_time[side] == pytest.approx(found.reference_rise_time[side], rel=0.2)
-    if name == "subcooling vanishes" and not within:
-        pytest.xfail("the finite-volume plant rings here: see the model's page in the docs")
-    assert within
+    assert found.rise_time[side] == pytest.approx(found.reference_rise_time[side], rel=0.2)
+
+
+def test_as_subcooling_vanishes_the_pressure_is_right_but_two_seconds_later_than_finite_volumes():
+    """The finite volumes ring with a two-phase outlet, and the SMB model by design does not."""
+    found = compare(RINGING)
+    assert [modes[1] for modes in found.modes] == [1, 2]
+    assert found.worst_pressure[1] < 0.03
+    assert 0 < found.rise_time[1] - found.reference_rise_time[1] < 2.5
 
 
 @pytest.mark.parametrize("name", mostly_long(["water-chiller", "coldroom"], ["water-chiller"]))

@@ -5,17 +5,18 @@ import pytest
 from scipy.optimize import brentq
 
 import coldloop
+from coldloop.core.numerics import sqp
 from coldloop.core.optimisation import search
-from coldloop.core.optimisation.neighbours import in_series
 from coldloop.core.optimisation.optimum import demand_range, optimum_at
+from coldloop.core.optimisation.warm_starts import in_series
 from validation.support import INPUTS, inputs, mostly_long, pick, plant
 
-FEASIBLE = [("seville", d) for d in (300, 450, 600, 750, 800)] + [
+FEASIBILITY_TOLERANCE = [("seville", d) for d in (300, 450, 600, 750, 800)] + [
     (name, demand) for name in ("chiller", "coldroom") for demand in (2200, 3000, 4500)
 ]
 
 
-@pytest.mark.parametrize(("name", "demand"), FEASIBLE)
+@pytest.mark.parametrize(("name", "demand"), FEASIBILITY_TOLERANCE)
 def test_the_optimum_is_a_steady_cycle_within_the_limits(name, demand):
     best = coldloop.optimize(plant(name), cooling_w=demand)
     cycle = coldloop.steady_cycle(plant(name), **pick(best, INPUTS), charge_kg=best.charge_kg)
@@ -126,3 +127,9 @@ def test_optima_in_a_series_do_not_depend_on_their_order(name, goal, monkeypatch
             found, count = solved(order)
         assert found == pytest.approx(expected, rel=1e-6)
         assert count < from_cold
+
+
+def test_a_refusal_says_why_the_solver_gave_up(monkeypatch):
+    monkeypatch.setattr(sqp, "_MAX_ITERATIONS", 1)
+    with pytest.raises(coldloop.InfeasibleError, match="the solver did not converge in"):
+        coldloop.optimize(cooling_w=600)

@@ -7,10 +7,10 @@ from contextvars import ContextVar
 from ..plants.plant import Plant
 from .solution import Solution
 
-Neighbours = dict[bool, list[Solution]] | None
+WarmStarts = dict[bool, list[Solution]] | None
 """The last solution on each branch, by whether the charge was free. None outside a series."""
 
-_SERIES: ContextVar[dict[int, tuple[Plant, Neighbours]] | None] = ContextVar("series", default=None)
+_SERIES: ContextVar[dict[int, tuple[Plant, WarmStarts]] | None] = ContextVar("series", default=None)
 
 
 @contextmanager
@@ -26,6 +26,7 @@ def in_series() -> Iterator[None]:
         _SERIES.reset(token)
 
 
-def neighbours_of(plant: Plant) -> Neighbours:
+def warm_starts_for(plant: Plant) -> WarmStarts:
+    """Those of the series in hand. The search updates them."""
     series = _SERIES.get()
     return None if series is None else series.setdefault(id(plant), (plant, {}))[1]
