@@ -26,7 +26,7 @@ from .symbolic import Array, Expr, clamp
 FEASIBILITY_TOLERANCE = 1e-7
 """The most by which a solution may violate a scaled bound, and still count as keeping it."""
 
-TOLERANCE = 1e-5
+TOLERANCE = 1e-6
 """A step that ends the search. The error left in the cost and the constraints is about its square."""
 
 _MAX_ITERATIONS = 60  # ten times the usual

@@ -135,6 +135,7 @@ def test_the_rest_of_a_refused_body_is_skipped(service):
         assert answer(replies) == (200, "ok")
 
 
+@pytest.mark.long
 def test_a_body_that_stalls_is_refused_and_one_that_is_cut_off_is_logged(service):
     time.sleep(0.5)  # for the lines of earlier calls
     before = len(service.log.read_text())
@@ -184,6 +185,7 @@ def test_every_call_is_answered_and_logged_before_a_stop():
     assert [line["request"] for line in lines] == 10 * len(WAYS) * [BODY.decode()]
 
 
+@pytest.mark.long
 def test_a_log_that_nobody_reads_costs_lines_and_no_call():
     port = free_port()
     url, command = f"http://127.0.0.1:{port}", ["-m", "coldloop", "serve", "--port", str(port)]

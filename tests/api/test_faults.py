@@ -5,6 +5,7 @@ from validation.support import INPUTS, MEASURED, ideal_loop, inputs, pick, plant
 from validation.trials.faults import RECOVERY, suffer
 
 
+@pytest.mark.long
 def test_control_is_back_within_five_minutes_of_every_fault(http, fmus):
     recoveries, _ = suffer(http, fmus["smb"], {})
     assert {name: time for name, time in recoveries.items() if time > RECOVERY} == {}

@@ -23,7 +23,7 @@ def client(url, **headers):
 
 
 def test_with_a_token_every_call_needs_it_is_logged_without_it_and_can_be_replayed(http):
-    with local_service(environment=os.environ | {"COLDLOOP_TOKEN": TOKEN}) as (url, process, log):
+    with local_service(environment=UNCOMPILED | {"COLDLOOP_TOKEN": TOKEN}) as (url, process, log):
         for offered, code in ((b"", 401), (b"Bearer wr\xf6ng", 401), (f"Bearer {TOKEN}", 200)):
             with client(url, Authorization=offered) as guarded:
                 response = guarded.post("/pnmpc-step", json=STEP)
@@ -52,7 +52,7 @@ def test_it_does_not_listen_beyond_loopback_without_a_token():
 
 
 def test_a_late_step_holds_the_inputs_and_two_workers_count_together():
-    with local_service(["--deadline-s", "1e-6", "--workers", "2"]) as (url, *_):
+    with local_service(["--deadline-s", "1e-6", "--workers", "2"], UNCOMPILED) as (url, *_):
         for _ in range(6):
             with client(url) as http:
                 reply = http.post("/pnmpc-step", json=STEP | {"compressor_speed_hz": 55}).json()
@@ -130,7 +130,7 @@ def test_two_workers_serve_a_thousand_plants(tmp_path):
             plant().changed({"name": f"site {number}"}), tmp_path / f"{number}.toml"
         )
         options += ["--plant", str(tmp_path / f"{number}.toml")]
-    with local_service(options) as (url, _, log):
+    with local_service(options, UNCOMPILED) as (url, _, log):
         for number in range(0, 1000, 37):
             with client(url) as http:
                 reply = http.post("/pnmpc-step", json=STEP | {"plant": f"site {number}"}).json()

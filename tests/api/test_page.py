@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 
+import pytest
 from playwright.sync_api import expect
 
 import coldloop
@@ -63,6 +64,7 @@ def test_the_page_asks_for_the_token_and_does_not_show_it(browser):
         assert "s3cret" not in page.locator("main").text_content()
 
 
+@pytest.mark.long
 def test_the_page_asks_a_heat_pump_for_heat_and_shows_how_long_a_fixed_speed_runs(
     browser, tmp_path
 ):
@@ -80,6 +82,7 @@ def test_the_page_asks_a_heat_pump_for_heat_and_shows_how_long_a_fixed_speed_run
         expect(page.locator("#message")).to_contain_text("frost")
 
 
+@pytest.mark.long
 def test_the_page_splits_the_total_power_by_consumer_against_the_fans_speed(browser):
     best = coldloop.optimize("air-chiller", cooling_w=22e3, goal="reachable")
     with local_service(["--plant", "air-chiller"], UNCOMPILED) as (url, *_):
@@ -94,6 +97,7 @@ def test_the_page_splits_the_total_power_by_consumer_against_the_fans_speed(brow
         assert 0 <= float(page.locator("#fan circle").get_attribute("cy")) - lowest < 1
 
 
+@pytest.mark.long
 def test_the_page_drops_its_numbers_in_an_outage_and_comes_back_with_the_new_plant(browser):
     page, port = browser.new_page(), free_port()
     cells, trouble = page.locator("#setpoints td"), page.locator("#trouble")

@@ -60,6 +60,7 @@ def test_each_form_of_resource_uri_is_read_and_a_wrong_one_is_refused(export, he
 
 
 @needs_compiler
+@pytest.mark.long
 def test_the_sources_of_several_fmus_build_into_one_program(export, tmp_path):
     paths = [
         export("smb", "native"),
@@ -94,6 +95,7 @@ def test_plants_whose_names_differ_have_identifiers_that_differ(tmp_path):
 
 
 @needs_compiler
+@pytest.mark.long
 def test_on_arm_the_demo_uses_a_native_fmu_in_that_platforms_folder(tmp_path, monkeypatch, caplog):
     """The machine only claims to be one, so its binary still runs here."""
     monkeypatch.setattr(platform, "machine", lambda: "arm64")

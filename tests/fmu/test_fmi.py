@@ -14,7 +14,7 @@ from fmpy.validation import validate_fmu
 
 import coldloop
 from validation.importers.hosts import in_fmpy, in_python, instance
-from validation.support import INPUTS, MEASURED, inputs, needs_compiler, plant
+from validation.support import INPUTS, MEASURED, inputs, mostly_long, needs_compiler, plant
 
 FLOOD_AND_STOP = [(0.003, 35, 48), (20, 30, 95), (7.5, 0, 60), (120, 0, 60), (60, 40, 45)]
 
@@ -32,6 +32,7 @@ def test_all_plant_fmus_validate_and_have_the_same_variables(export):
     assert lists == [lists[0]] * 4
 
 
+@pytest.mark.parametrize("kind", mostly_long(["python", "native"], ["python"]))
 def test_two_plants_and_two_instances_in_one_process_keep_apart(export, kind, tmp_path):
     steps = [(5, 35, 48), (5, 45, 40), (30, 45, 55)]
     names = ["seville", "chiller", "seville", "seville"]

@@ -52,6 +52,7 @@ def test_a_native_fmu_exports_only_fmi_and_needs_only_the_c_library(export, mode
     }
 
 
+@pytest.mark.long
 def test_its_own_sources_build_and_run_clean_under_the_sanitizers(export, tmp_path):
     path, flags = (
         export("smb", "native"),

@@ -114,6 +114,7 @@ def test_a_log_is_continued_or_begun_anew_and_never_overwritten(rig, tmp_path):
     assert "is not being written" in log.add(report, start)
 
 
+@pytest.mark.long
 def test_the_live_view_shows_the_plant_and_asks_for_the_token(rig, browser, tmp_path, monkeypatch):
     rig, port = rig("modbus", "air-chiller"), free_port()
     plant = coldloop.load_plant("air-chiller").changed({"name": NAME})
@@ -153,6 +154,7 @@ def test_the_live_view_shows_the_plant_and_asks_for_the_token(rig, browser, tmp_
     assert trouble == []
 
 
+@pytest.mark.long
 def test_the_live_view_says_when_its_numbers_are_old_and_recovers(rig, browser):
     rig, port, page = rig("modbus"), free_port(), browser.new_page()
     rig.start("control")

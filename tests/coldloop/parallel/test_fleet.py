@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
@@ -44,9 +45,13 @@ def fleet(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def serial(fleet):
-    return {
-        kind: list(coldloop.study(kind, fleet, workers=1, **own)) for kind, own in STUDIES.items()
-    }
+    """Gives a study's rows from one process. Each study runs when it is first asked for."""
+
+    @cache
+    def rows(kind):
+        return list(coldloop.study(kind, fleet, workers=1, **STUDIES[kind]))
+
+    return rows
 
 
 def rows_in(path):
@@ -67,9 +72,9 @@ def start(*arguments):
 @pytest.mark.parametrize("kind", STUDIES)
 def test_failed_plants_are_recorded_and_the_rest_go_on(serial, kind):
     statuses = {}
-    for row in serial[kind]:
+    for row in serial(kind):
         statuses.setdefault(row["plant"], set()).add(row["status"])
-        assert list(row) == list(serial[kind][0])
+        assert list(row) == list(serial(kind)[0])
         warned = row["message"].startswith("The discharge is at")  # seville, at its least demand
         assert bool(row["message"]) == (row["status"] != "ok" or warned)
     assert list(statuses) == ["=a", "broken", "c", "d"]
@@ -79,7 +84,7 @@ def test_failed_plants_are_recorded_and_the_rest_go_on(serial, kind):
 
 def test_the_rows_are_what_one_plant_gives_alone(serial, fleet):
     def rows(kind):
-        return [row for row in serial[kind] if row["plant"] == "=a"]
+        return [row for row in serial(kind) if row["plant"] == "=a"]
 
     alone = coldloop.load_plant(fleet / "=a.toml")
     assert [r["cop"] for r in rows("sweep")] == [
@@ -99,7 +104,7 @@ def test_the_rows_are_what_one_plant_gives_alone(serial, fleet):
 
 @pytest.mark.long
 def test_robustness_draws_a_site_for_each_run(serial, tmp_path):
-    rows = [row for row in serial["robustness"] if row["plant"] == "=a"]
+    rows = [row for row in serial("robustness") if row["plant"] == "=a"]
     assert all(row["settled"] and 0 < row["delay_s"] < 20 for row in rows)
     assert len({row["temperature_lag_s"] for row in rows}) == 3
     coldloop.save_plant(plant().changed({"site.delay_s": 40}), tmp_path / "late.toml")
@@ -109,17 +114,17 @@ def test_robustness_draws_a_site_for_each_run(serial, tmp_path):
     assert '"temperature_lag_s":60' in done.stdout.replace(" ", "")
 
 
-@pytest.mark.parametrize("kind", STUDIES)
+@pytest.mark.parametrize("kind", mostly_long(STUDIES, ["sweep", "charge"]))
 def test_two_processes_give_the_serial_rows(serial, fleet, kind):
-    assert list(coldloop.study(kind, fleet, workers=2, **STUDIES[kind])) == serial[kind]
+    assert list(coldloop.study(kind, fleet, workers=2, **STUDIES[kind])) == serial(kind)
 
 
 @pytest.mark.long
 def test_a_cluster_gives_the_serial_rows_though_a_worker_is_killed(serial, fleet, tmp_path):
     with dask_cluster(tmp_path) as cluster:
         for kind, own in STUDIES.items():
-            assert (
-                list(coldloop.study(kind, fleet, scheduler=cluster.address, **own)) == serial[kind]
+            assert list(coldloop.study(kind, fleet, scheduler=cluster.address, **own)) == serial(
+                kind
             )
 
         done = [0.0]
@@ -129,7 +134,7 @@ def test_a_cluster_gives_the_serial_rows_though_a_worker_is_killed(serial, fleet
         first = next(rows)
         cluster.workers[0].kill()
         assert done[-1] < 0.9
-        assert [first, *rows] == serial["robustness"]
+        assert [first, *rows] == serial("robustness")
         assert (done[-1], done) == (1, pytest.approx(sorted(done)))
 
         study = start(
@@ -151,7 +156,7 @@ def echo_or_die(_, number):
     return {"half": 1 / number}
 
 
-@pytest.mark.parametrize("batch", [1, 3])
+@pytest.mark.parametrize("batch", mostly_long([1, 3], [3]))
 def test_a_case_that_kills_its_worker_or_raises_takes_no_other_with_it(batch):
     def plan(*_):
         yield from ()
@@ -178,7 +183,7 @@ def test_a_stopped_study_goes_on_from_where_it_was(serial, fleet, tmp_path, monk
     made, trial = [], robustness.trial
     monkeypatch.setattr(robustness, "trial", lambda *told: made.append(told[0]) or trial(*told))
     rows = list(coldloop.study("robustness", fleet, runs=3, out=tmp_path, workers=1))
-    assert rows == serial["robustness"]
+    assert rows == serial("robustness")
     assert [each.charge_kg for each in made] == [0.392] * 6  # and none of the first plant's
     assert [row["plant"] for row in rows_in(tmp_path / "robustness.csv")][2:4] == ["'=a", "broken"]
     assert {path.name for path in tmp_path.iterdir()} == {"robustness.csv", "robustness.journal"}
@@ -209,6 +214,7 @@ def test_changed_code_is_another_version(tmp_path):
     assert len(set(seen)) == len(seen)
 
 
+@pytest.mark.long
 def test_a_flow_that_is_set_leaves_the_rated_flow_alone():
     def run(changes):
         told = {"runs": 1, "workers": 1, "evaporator_secondary_flow_kg_s": 0.06}

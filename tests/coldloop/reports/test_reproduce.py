@@ -16,6 +16,7 @@ def test_on_the_papers_references_both_controllers_end_short_of_the_optimum(poin
     assert cop < 0.99 * coldloop.optimize(cooling_w=600).cop
 
 
+@pytest.mark.long
 def test_the_report_stands_alone_and_marks_what_was_fitted(tmp_path):
     page = coldloop.reproduce(tmp_path).read_text()
     assert page.count('src="data:image/png') == 8

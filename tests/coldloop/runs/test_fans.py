@@ -24,6 +24,7 @@ def served(tmp_path_factory):
         yield fmu, url
 
 
+@pytest.mark.long
 def test_the_service_moves_the_fan_of_an_fmu_and_supervises_its_local_controllers(served, tmp_path):
     fmu, url = served
     true = coldloop.load_plant("air-chiller").changed(dict(list(REAL.items())[1:]))

@@ -5,7 +5,7 @@ import pytest
 
 import coldloop
 from coldloop._studies.paper import INITIAL_POINTS
-from validation.support import WALLS, cli, conductances, plant
+from validation.support import WALLS, cli, conductances, mostly_long, plant
 
 CASES = {
     "exact": {},
@@ -18,7 +18,7 @@ CASES = {
 
 @pytest.mark.parametrize("model", ["reduced", "smb"])
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("point", INITIAL_POINTS)
+@pytest.mark.parametrize("point", mostly_long(INITIAL_POINTS, ["IP1"]))
 def test_the_service_holds_the_fmu_at_600_w(url, fmus, point, case, model):
     start = INITIAL_POINTS[point] | CASES[case]
     result = coldloop.loop(fmus[model], url, cooling_w=600, minutes=22, open_minutes=5, start=start)
@@ -60,6 +60,7 @@ def test_the_demo_prints_its_figures_and_draws_the_run(tmp_path):
     assert (tmp_path / "loop.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_the_loop_command_reports_each_kind_of_failure(url, fmus, tmp_path):
     def loop(fmu=fmus["reduced"], address=url, demand=600, *more):
         options = ["--fmu", fmu, "--url", address, "--cooling-w", demand, "--out", tmp_path, *more]

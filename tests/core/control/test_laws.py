@@ -3,7 +3,7 @@ import pytest
 import coldloop
 from coldloop._runs.closed_loop import close_loop
 from coldloop.core.models.simulation import Simulator
-from validation.support import INPUTS, inputs, pick, plant, reading
+from validation.support import INPUTS, inputs, mostly_long, pick, plant, reading
 from validation.trials import loops
 
 OURS, *BASELINES = loops.CONTROLLERS
@@ -63,12 +63,12 @@ def test_through_noise_and_a_leak_it_stays_calm_and_sees_the_leak():
     assert run.estimated_charge_kg[-100:].mean() < 0.96 * run.estimated_charge_kg[100:200].mean()
 
 
-@pytest.mark.parametrize("seed", [*range(4), 9, 141])
+@pytest.mark.parametrize("seed", mostly_long([*range(4), 9, 141], [9, 141]))
 def test_a_random_plant_with_a_wrong_model_settles(seed):
     assert loops.random_loop(seed, loops.invented_plants, ideal=True).settled
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", mostly_long(range(4), [0]))
 def test_a_built_in_plant_with_a_wrong_model_settles_behind_a_random_site(seed):
     ending = loops.random_loop(seed)
     assert (ending.settled, ending.swings_while_ok) == (True, False), ending

@@ -14,7 +14,7 @@ from coldloop.core.control.safety import health
 from coldloop.core.optimisation.optimum import demand_range
 from coldloop.core.plants.limits import VALVE
 from coldloop.core.plants.site import SITES
-from validation.support import cli, plant, reading
+from validation.support import cli, mostly_long, plant, reading
 from validation.trials import sites
 
 
@@ -37,7 +37,7 @@ def test_the_demand_is_held_and_the_compressor_stays_dry(name, site, poll):
     assert np.abs(np.diff(held.outcome.run.commanded_valve_opening_pct)).max() <= 1 + 1e-9
 
 
-@pytest.mark.parametrize("name", ["propane-chiller", "cold-room"])
+@pytest.mark.parametrize("name", mostly_long(["propane-chiller", "cold-room"], ["propane-chiller"]))
 def test_on_an_ordinary_site_it_beats_pi_loops_that_know_the_site(name):
     ours, pi = (
         sites.three_parts(name, "ordinary"),
@@ -85,7 +85,7 @@ def test_with_very_slow_probes_it_settles_or_says_that_it_has_not():
     assert held.late_error < 2 or held.outcome.statuses[-1] == "degraded"
 
 
-@pytest.mark.parametrize("change", [15, -15])
+@pytest.mark.parametrize("change", mostly_long([15, -15], [-15]))
 def test_weather_acts_at_once_and_is_not_learnt_as_the_plant(change):
     ramp, step = (sites.weather("water-chiller", change, seconds) for seconds in (900, 0))
     assert (ramp.wet_s, ramp.back_s) == (0, 0)
@@ -156,6 +156,7 @@ def test_check_says_how_much_lag_and_delay_the_loop_stands(tmp_path):
     assert "max_delay_s" not in json.loads(cli("check", "seville", "--json", "--quick").stdout)
 
 
+@pytest.mark.long
 def test_a_loop_that_cannot_hold_has_no_margins():
     crawling = {"control.max_valve_step_pct": 0.01, "control.max_speed_step_hz": 0.01}
     assert vars(coldloop.loop_margins(plant("chiller").changed(crawling))) == {

@@ -75,7 +75,9 @@ def test_charge_and_energy_are_conserved_through_moves_a_stop_and_a_start():
     assert abs(now.line_heat_j) > 1e-3 * lost
 
 
-@pytest.mark.parametrize("native", [False, pytest.param(True, marks=needs_compiler)])
+@pytest.mark.parametrize(
+    "native", [False, pytest.param(True, marks=[needs_compiler, pytest.mark.long])]
+)
 def test_both_kinds_of_fmu_match_python(native, tmp_path):
     path = coldloop.export_fmu(tmp_path / "a.fmu", equipped(), "smb", native=native)
     steps = [(5.0, 50, 40), (20.0, 60, 45), (20.0, 45, 45), (30.0, 0, 0)]

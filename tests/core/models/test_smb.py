@@ -101,7 +101,7 @@ def test_every_mode_is_reached_and_left():
     assert set().union(*(each[1] for each in seen)) == {1, 2, 3, 4, 5}
 
 
-@pytest.mark.parametrize("walls", [{}, WALLS], ids=["bare", "walls"])
+@pytest.mark.parametrize("walls", mostly_long([{}, WALLS], [WALLS]), ids=["bare", "walls"])
 def test_mass_and_energy_are_conserved_through_a_day_of_switches(walls):
     random, base = np.random.default_rng(5), plant().changed(walls)
     mild = {"condenser_secondary_in_c": 25}  # in cold air a pump-down runs off the properties' end
@@ -221,7 +221,7 @@ def test_a_run_that_comes_to_rest_still_has_the_rows_of_single_steps(walls, step
         assert getattr(run, name)[1:] == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", [*range(24), 106, 217, 333])
+@pytest.mark.parametrize("seed", mostly_long([*range(24), 106, 217, 333], [*range(8), 106]))
 def test_random_abuse_ends_well_or_at_a_named_limit(seed):
     message = abuse(seed)
     assert message is None or "the limit of" in message

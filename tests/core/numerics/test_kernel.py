@@ -97,6 +97,8 @@ def switches(a, b) -> Expr:
 def test_a_busy_kernel_is_compiled_on_another_thread_and_gives_the_same_bits(tmp_path, monkeypatch):
     monkeypatch.setenv("COLDLOOP_CACHE", str(tmp_path))
     monkeypatch.setattr(kernel, "WORTH_COMPILING", 40)
+    # The shared queue may hold other tests' kernels, which this one must not wait for.
+    monkeypatch.setattr(compiler, "_background", compiler._Background())  # noqa: SLF001
     may_build, builders, build = threading.Event(), set(), compiler.build
 
     def held_back(*arguments):
