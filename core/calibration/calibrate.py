@@ -109,6 +109,7 @@ def calibrate(
     result = _fit_and_judge(plant, raw, report_progress)
     if not result.refusal:
         return result
+    # Every refused plant is marked, as the error carries it too.
     result = replace(result, plant=result.plant.changed({"calibration.forced": True}))
     if force and result.points > 0:
         return result

@@ -33,27 +33,27 @@ class _SpanRule:
 _SPAN = _SpanRule()
 
 
-def find_faulty_span(fit: TrialFit, sensors: list[Bias]) -> Omission | None:
+def find_faulty_span(fit: TrialFit, possible_errors: list[Bias]) -> Omission | None:
     """The readings that are best left out for a time, if any are."""
     if fit.point_count < _SPAN.fewest_points:
         return None
-    span = _search(fit, sensors, MOST_UNEXPLAINED * fit.sum_of_squares)
-    others = [each for each in sensors if each.sensor != VALVE]
-    if span is not None or len(others) == len(sensors):
+    span = _search(fit, possible_errors, MOST_UNEXPLAINED * fit.sum_of_squares)
+    others = [each for each in possible_errors if each.sensor != VALVE]
+    if span is not None or len(others) == len(possible_errors):
         return span
 
     # The valve's backlash may hide another sensor's error. So search again, and ask that sensor to
     # explain only its share of the residuals that are not the valve's.
-    needed_reduction = (1 - MOST_UNEXPLAINED) * fit.sum_of_squares_without_valve(sensors)
+    needed_reduction = (1 - MOST_UNEXPLAINED) * fit.sum_of_squares_without_valve(possible_errors)
     span = _search(fit, others, fit.sum_of_squares - needed_reduction)
     if span is None or span.bias is None:
         return None
     return span
 
 
-def _search(fit: TrialFit, sensors: list[Bias], target: float) -> Omission | None:
+def _search(fit: TrialFit, possible_errors: list[Bias], target: float) -> Omission | None:
     """`target` is the sum of squared residuals that leaving out a span must get under."""
-    span = _refine_edges(fit, _choose_suspect(fit, sensors, target))
+    span = _refine_edges(fit, _choose_suspect(fit, possible_errors, target))
     covers_the_log = span.points.stop - span.points.start > THROUGHOUT * fit.point_count
     span = _narrow_to_gross_part(fit, span, target)
 
@@ -61,18 +61,18 @@ def _search(fit: TrialFit, sensors: list[Bias], target: float) -> Omission | Non
     is_worth_naming = span.size > span.least_size
     offset_is_as_good = any(
         fit.sum_of_squares_with_offset(each) < _SPAN.offset_as_good * span.sum_of_squares
-        for each in sensors
+        for each in possible_errors
     )
     if improves_enough and is_worth_naming and not covers_the_log and not offset_is_as_good:
         return span
     return None
 
 
-def _choose_suspect(fit: TrialFit, sensors: list[Bias], target: float) -> Omission:
+def _choose_suspect(fit: TrialFit, possible_errors: list[Bias], target: float) -> Omission:
     edges = spread_over(fit.point_count + 1, _SPAN.grid_edges)
     earlier, later = np.triu_indices(len(edges), 1)
     starts, ends = edges[earlier], edges[later]
-    by_sensor = [fit.best_omission(each, starts, ends) for each in sensors]
+    by_sensor = [fit.best_omission(each, starts, ends) for each in possible_errors]
 
     spares = [
         each

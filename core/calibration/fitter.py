@@ -12,6 +12,7 @@ from ..errors import NoSolutionError
 from ..logs.log import COOLING_AND_POWER, METERS, Points
 from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array, Flags
+from ..optimisation.problem import TYPICAL_APPROACH
 from ..plants.limits import FLOWS, VALVE
 from ..plants.plant import PLANT_PARAMETERS, Plant, parameters_of
 from ..signals import DRY
@@ -76,9 +77,11 @@ class Fitter:
     def __init__(self, plant: Plant, points: Points) -> None:
         self.compare, start = Comparison(plant, points), parameters_of(plant)
         self._bias: Mapping[str, Array] = {}
-        duty = 10 * start["evaporator.ua_two_phase_w_k"]
+        typical_heat = TYPICAL_APPROACH * start["evaporator.ua_two_phase_w_k"]
         units = {name: 0.0 for name in _RATIOS if start[name] > 0} | {
-            "compressor.friction_per_turn_j": 0.05 * duty / max(plant.limits.compressor_speed_hz),
+            "compressor.friction_per_turn_j": 0.05
+            * typical_heat
+            / max(plant.limits.compressor_speed_hz),
             "evaporator.flow_exponent": 0.5,
             "condenser.flow_exponent": 0.5,
         }

@@ -44,7 +44,7 @@ class Offset(NamedTuple):
     """A constant error in a sensor, fitted together with the plant's parameters."""
 
     cost: float
-    """Of that fit, as a chi-square."""
+    """That fit's robust cost, and the noise floor. For small residuals it is their sum of squares."""
     bias: Bias
     size: float
     """What corrects the readings, in the bias's unit."""
@@ -56,16 +56,16 @@ def gauge_shifts(fit: TrialFit) -> dict[str, Array]:
     return {name: np.full(fit.point_count, ATMOSPHERE) for name in PRESSURES if name in fit.points}
 
 
-def likely_offsets(fit: TrialFit, sensors: list[Bias]) -> list[Offset]:
+def likely_offsets(fit: TrialFit, possible_errors: list[Bias]) -> list[Offset]:
     """The offset that improves the fit most, if by enough, and then any that do nearly as well."""
-    sum_of_squares = fit.sum_of_squares_without_valve(sensors)
+    sum_of_squares = fit.sum_of_squares_without_valve(possible_errors)
     large_improvement = _SEARCH.improvement * sum_of_squares
     if sum_of_squares < fit.agreement_level:
         least_improvement = _SEARCH.slight_improvement * sum_of_squares
     else:
         least_improvement = large_improvement
 
-    offsets = _fit_promising(fit, _candidates(fit, sensors), least_improvement)
+    offsets = _fit_promising(fit, _candidates(fit, possible_errors), least_improvement)
     if not offsets:
         return []
     best = offsets[0]
@@ -82,14 +82,15 @@ def _is_unsound(offset: Offset) -> bool:
     return abs(offset.size) > SOUND_SENSOR_ERROR.in_unit(offset.bias.unit)
 
 
-def _candidates(fit: TrialFit, sensors: list[Bias]) -> list[Bias]:
+def _candidates(fit: TrialFit, possible_errors: list[Bias]) -> list[Bias]:
     """Each sensor's own error, and gauge pressure: in either pressure, and in both."""
     # An error in the valve's scale cannot be told from one in its area, which is fitted anyway.
-    candidates = [each for each in sensors if each.sensor != VALVE]
+    candidates = [each for each in possible_errors if each.sensor != VALVE]
     gauge = {name: np.ones(fit.point_count) for name in PRESSURES if name in fit.points}  # 1 bar
     groups = {name: {name: shift} for name, shift in gauge.items()}
     if len(gauge) > 1:
         groups[BOTH_PRESSURES] = gauge
+    # Each comes twice: the logged superheat and subcooling may or may not follow from the pressure.
     for sensor, shifts in groups.items():
         candidates.append(Bias(sensor, shifts, "bar"))
         candidates.append(

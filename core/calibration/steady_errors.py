@@ -26,7 +26,7 @@ from ..logs.balances import breaches
 from ..logs.log import Log
 from ..plants.limits import VALVE
 from ..signals import CONDITIONS, INPUTS, is_temperature, unit_of
-from .comparison import Bias, ErrorSize, misreading
+from .comparison import BOTH_PRESSURES, Bias, ErrorSize, misreading
 from .offsets import SOUND_SENSOR_ERROR, Offset, gauge_shifts, likely_offsets
 from .trial_fit import MOST_UNEXPLAINED, SPARE_SENSORS, Omission, TrialFit
 
@@ -69,9 +69,9 @@ class SensorJudgement(NamedTuple):
     """The likeliest suspect, should it be refused for another reason."""
 
 
-def judge_steady_errors(log: Log, fit: TrialFit, sensors: list[Bias]) -> SensorJudgement:
+def judge_steady_errors(log: Log, fit: TrialFit, possible_errors: list[Bias]) -> SensorJudgement:
     """Apply the rules that this module's docstring lists."""
-    worst = fit.worst_sensor(sensors)
+    worst = fit.worst_sensor(possible_errors)
     if reason := _swapped_columns(log, fit, worst):
         return SensorJudgement(reason=reason)
 
@@ -81,9 +81,9 @@ def judge_steady_errors(log: Log, fit: TrialFit, sensors: list[Bias]) -> SensorJ
         suspect = worst
         if reason := _constant_input(log, fit, suspect):
             return SensorJudgement(reason=reason)
-        hint = _describe_suspect(log, fit, sensors, suspect)
+        hint = _describe_suspect(log, fit, possible_errors, suspect)
 
-    offsets = likely_offsets(fit, sensors)
+    offsets = likely_offsets(fit, possible_errors)
     if offsets and not _is_more_than_an_offset(worst, offsets[0]):
         reason = (
             _gauge_pressure(log, offsets)
@@ -94,7 +94,7 @@ def judge_steady_errors(log: Log, fit: TrialFit, sensors: list[Bias]) -> SensorJ
             return SensorJudgement(reason=reason)
         hint = hint or _describe_offsets(log, offsets)
 
-    if suspect is not None and _is_sole_culprit(fit, sensors, suspect):
+    if suspect is not None and _is_sole_culprit(fit, possible_errors, suspect):
         return SensorJudgement(reason=hint)
     return SensorJudgement(hint=hint)
 
@@ -167,19 +167,19 @@ def _large_offset(log: Log, offsets: list[Offset]) -> str:
     return ""
 
 
-def _is_sole_culprit(fit: TrialFit, sensors: list[Bias], suspect: Omission) -> bool:
+def _is_sole_culprit(fit: TrialFit, possible_errors: list[Bias], suspect: Omission) -> bool:
     """Whether nearly every residual is that sensor's. The fit has then bent the plant to suit it."""
     bias = suspect.bias
     if bias is None or bias.sensor == VALVE or bias.sensor in _TOLERATED_SENSORS:
         return False
-    total = fit.sum_of_squares_without_valve(sensors)
+    total = fit.sum_of_squares_without_valve(possible_errors)
     due_to_suspect = fit.sum_of_squares - suspect.sum_of_squares
     explains_nearly_all = total - due_to_suspect < _SOLE_CULPRIT_LEAVES * total
     return explains_nearly_all and suspect.size > SOUND_SENSOR_ERROR.in_unit(bias.unit)
 
 
 def _sensor_name(log: Log, bias: Bias) -> str:
-    return log.named(bias.sensor) if bias.sensor else "Each pressure"
+    return "Each pressure" if bias.sensor == BOTH_PRESSURES else log.named(bias.sensor)
 
 
 def _describe_offsets(log: Log, offsets: list[Offset]) -> str:
@@ -190,10 +190,12 @@ def _describe_offsets(log: Log, offsets: list[Offset]) -> str:
     return f"The log fits far better if {', or if '.join(by_sensor.values())}."
 
 
-def _describe_suspect(log: Log, fit: TrialFit, sensors: list[Bias], suspect: Omission) -> str:
+def _describe_suspect(
+    log: Log, fit: TrialFit, possible_errors: list[Bias], suspect: Omission
+) -> str:
     """Gauge pressure is common enough to be tried as a second suspect, which may hide the first."""
     if suspect.sum_of_squares > fit.agreement_level:
-        other = _worst_sensor_if_gauge(fit, sensors)
+        other = _worst_sensor_if_gauge(fit, possible_errors)
         if other is not None and other.sum_of_squares < MOST_UNEXPLAINED * suspect.sum_of_squares:
             return (
                 f"The suspects are {log.named(*other.signals)}, and gauge pressure taken as "
@@ -202,12 +204,12 @@ def _describe_suspect(log: Log, fit: TrialFit, sensors: list[Bias], suspect: Omi
     return f"The suspect is {log.named(*suspect.signals)}: without it the others agree far better."
 
 
-def _worst_sensor_if_gauge(fit: TrialFit, sensors: list[Bias]) -> Omission | None:
+def _worst_sensor_if_gauge(fit: TrialFit, possible_errors: list[Bias]) -> Omission | None:
     gauge = gauge_shifts(fit)
     if not gauge:
         return None
     absolute = {name: values + gauge.get(name, 0) for name, values in fit.points.items()}
     try:
-        return TrialFit(fit.plant, absolute).worst_sensor(sensors)
+        return TrialFit(fit.plant, absolute).worst_sensor(possible_errors)
     except NoSolutionError:
         return None

@@ -92,7 +92,9 @@ def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog
         fit = TrialFit(plant, averages.points)
         if fit.no_cycle.mean() > THROUGHOUT:
             return ScreenedLog(averages, defects, SensorJudgement())
-        hypotheses = [each for each in biases(plant, averages.points) if each.sensor in log.sensors]
+        possible_errors = [
+            each for each in biases(plant, averages.points) if each.sensor in log.sensors
+        ]
 
         remaining, spare_defects = without_spares(log, plant, averages, fit.parameters)
         if spare_defects:
@@ -100,7 +102,7 @@ def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog
             defects += spare_defects
             continue
 
-        span = find_faulty_span(fit, hypotheses) if log.timed else None
+        span = find_faulty_span(fit, possible_errors) if log.timed else None
         if span is not None:
             wrong = _wrong_part(log, averages, fit, span)
             if wrong.ambiguity is None:
@@ -113,7 +115,9 @@ def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog
                 advice = "Fit the part that you trust, and audit the whole log against that plant."
                 return ScreenedLog(averages, defects, SensorJudgement(reason=f"{change} {advice}"))
             note = f"{change} The fit takes both, and is within {wrong.ambiguity:.1%} of either."
-            return ScreenedLog(averages, defects, judge_steady_errors(log, fit, hypotheses), note)
+            return ScreenedLog(
+                averages, defects, judge_steady_errors(log, fit, possible_errors), note
+            )
 
         odd = fit.residuals.odd_points()
         if log.timed and 0 < odd.mean() < _SCREENING.most_odd:
@@ -121,7 +125,7 @@ def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog
             averages = averages.only(~odd)
             continue
 
-        return ScreenedLog(averages, defects, judge_steady_errors(log, fit, hypotheses))
+        return ScreenedLog(averages, defects, judge_steady_errors(log, fit, possible_errors))
 
     reason = "Each sensor that is left out shows up another."
     return ScreenedLog(averages, defects, SensorJudgement(reason=reason))

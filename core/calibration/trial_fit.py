@@ -119,9 +119,9 @@ class TrialFit:
         total = projections.sum(axis=0)
         return float(self._solve(self._normal - np.outer(total, total) / weights.sum())[0])
 
-    def sum_of_squares_without_valve(self, sensors: list[Bias]) -> float:
+    def sum_of_squares_without_valve(self, possible_errors: list[Bias]) -> float:
         """What remains without the scatter from the valve's backlash, which would hide other errors."""
-        valve = self.worst_sensor([each for each in sensors if each.sensor == VALVE])
+        valve = self.worst_sensor([each for each in possible_errors if each.sensor == VALVE])
         return self.sum_of_squares if valve is None else valve.sum_of_squares
 
     def best_omission(self, bias: Bias | None, starts: Places, ends: Places) -> Omission:
@@ -151,10 +151,10 @@ class TrialFit:
             float(scores[best]), float(sums_of_squares[best]), span, size, bias, gross_part
         )
 
-    def worst_sensor(self, sensors: list[Bias]) -> Omission | None:
+    def worst_sensor(self, possible_errors: list[Bias]) -> Omission | None:
         """The sensor whose omission from the whole log improves the fit most."""
         start, end = np.array([0]), np.array([self.point_count])
-        omissions = [self.best_omission(each, start, end) for each in sensors]
+        omissions = [self.best_omission(each, start, end) for each in possible_errors]
         return min(omissions, key=lambda each: each.sum_of_squares, default=None)
 
     def output_change(self, parameters: Mapping[str, float]) -> float:

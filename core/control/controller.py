@@ -182,6 +182,7 @@ class Controller:
             request.conditions,
             sensors.ever_read,
             sensors.blind_time,
+            # It varies how `state` is rounded, so that small changes are not always lost.
             dither_index=(memory.dither_index + 1) % DITHERS if memory else 0,
         )
         if sensors.blind_time > BRIDGE_TIME:

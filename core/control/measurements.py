@@ -24,7 +24,7 @@ class Measurement(NamedTuple):
     """How far a sound sensor may be off. For an outlet too it is in K."""
     move_error: float
     """The model's error after the inputs have changed by all of their size."""
-    lasting_error: float = 0.0
+    settling_error: float = 0.0
     """And its error for a minute or two after that, from heat and mass that it does not know of."""
     swing: float | None = None
     """From crest to trough, the least that counts as a swing. None if it is not watched for one."""
@@ -69,7 +69,7 @@ MEASUREMENTS = (
         "evaporator",
         sensor_error=0.05,
         move_error=0.025,
-        lasting_error=0.08,
+        settling_error=0.08,
         swing=0.025,
         weights=(2.0, 20.0),
     ),
@@ -82,7 +82,7 @@ MEASUREMENTS = (
         "condenser",
         sensor_error=0.2,
         move_error=0.75,
-        lasting_error=3.0,
+        settling_error=3.0,
     ),
 )
 """For cooling. For heating, the condenser's outlet takes the place of the evaporator's."""

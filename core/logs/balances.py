@@ -17,6 +17,8 @@ from .averaging import Averages
 from .log import PRESSURES, Log, Points
 from .screening import THROUGHOUT, Defect
 
+_STILL_BROKEN = 0.1  # of the points. A correction that leaves fewer in breach explains the breach.
+_MOST_EXPLANATIONS = 3  # in one message
 _SLACK = 2.5  # K by which probes, glide and pressure drop may seem to break the second law
 _WIDEST = 60.0  # K between a refrigerant and its secondary fluid
 _UNCLOSED = 1.4  # the most that one side of a heat balance may be of the other
@@ -151,9 +153,11 @@ def _explanation(log: Log, plant: Plant, points: Points, *, throughout: bool) ->
     mending = [
         words
         for words, changes in trials.items()
-        if all(each.points.mean() < 0.1 for each in breaches(plant, {**points, **changes}))
+        if all(
+            each.points.mean() < _STILL_BROKEN for each in breaches(plant, {**points, **changes})
+        )
     ]
-    mending = mending[:3]
+    mending = mending[:_MOST_EXPLANATIONS]
     if involved.keys() & set(PRESSURES) and throughout:
         mending.append(f"the refrigerant is not {plant.refrigerant}")
     return f" That would be so if {', or if '.join(mending)}." if mending else ""

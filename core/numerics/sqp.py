@@ -110,7 +110,7 @@ class _Step(NamedTuple):
 
 class _Curvature(NamedTuple):
     hessian: Array
-    reach: float
+    budget: float
     """How much further the search may travel on it."""
 
 
@@ -140,8 +140,8 @@ def minimise(
             continue
 
         if curvature is None:
-            curvature = _Curvature(np.identity(free), reach=0.0)
-        elif last_step and len(last_step.active_set) < free and curvature.reach <= 0:
+            curvature = _Curvature(np.identity(free), budget=0.0)
+        elif last_step and len(last_step.active_set) < free and curvature.budget <= 0:
             curvature = _Curvature(_hessian(model, program, x, here, last_step), _SAME_CURVATURE)
         try:
             step = _solve_subproblem(program, here, curvature.hessian, radius)
@@ -164,7 +164,7 @@ def minimise(
             radius = max(min(radius, length) / 2, 2 * tolerance)
         elif not is_inside:
             radius = min(_WIDENING * radius, _LONGEST_STEP)
-        if last_step and curvature.reach > 0:
+        if last_step and curvature.budget > 0:
             curvature = _aged(curvature, here, step, last_step)
         last_step = step
     return Failure.ITERATION_LIMIT
@@ -251,13 +251,12 @@ def _hessian(model: Model, program: Program, x: Array, here: Linearisation, last
     if not math.isfinite(size):
         return np.identity(len(hessian))
     hessian = (hessian + hessian.T) / 2
-    # To stiffen it across the active constraints changes no step, but spares the true curvature
-    # the repair below.
+    # Add ρ·n·nᵀ for each active constraint's normal, with ρ well above any entry. That changes no step,
+    # and the repair of the eigenvalues then leaves the curvature along the constraints nearly alone.
+    stiffness = 3 * size + 1
     for index in last.active_set:
         normal = here.slopes[index]
-        hessian += np.multiply.outer(
-            normal, normal * ((3 * size + 1) / (normal.dot(normal) + 1e-24))
-        )
+        hessian += np.multiply.outer(normal, normal * (stiffness / (normal.dot(normal) + 1e-24)))
     curvatures, directions = np.linalg.eigh(hessian)
     repaired: Array = directions * np.maximum(np.abs(curvatures), _LEAST_CURVATURE) @ directions.T
     return repaired
@@ -266,12 +265,12 @@ def _hessian(model: Model, program: Program, x: Array, here: Linearisation, last
 def _aged(curvature: _Curvature, here: Linearisation, step: _Step, last: _Step) -> _Curvature:
     """A Hessian lasts while the active set does, and the point and the multipliers change little."""
     if len(step.active_set) != len(last.active_set):
-        return curvature._replace(reach=0.0)
+        return curvature._replace(budget=0.0)
     free = len(step.direction)
-    shift = (step.multipliers - last.multipliers)[free:] @ here.slopes[free:]
+    gradient_change = (step.multipliers - last.multipliers)[free:] @ here.slopes[free:]
     # The program is scaled so that both changes are of order 1, and the larger ages the Hessian.
-    used = max(_largest(step.direction), float(np.abs(shift).sum()))
-    return curvature._replace(reach=curvature.reach - used)
+    used = max(_largest(step.direction), float(np.abs(gradient_change).sum()))
+    return curvature._replace(budget=curvature.budget - used)
 
 
 def _minimum(program: Program, x: Array, values: Array, slopes: Array) -> Minimum:

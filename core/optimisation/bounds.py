@@ -34,6 +34,11 @@ class Bound(NamedTuple):
         """Of the way into the allowed range."""
         return 1 if self.is_lower else -1
 
+    @property
+    def is_makers_limit(self) -> bool:
+        """Whether the compressor's maker sets it. Only those have a back-off."""
+        return self.back_off > 0
+
     def margin(self, output: float) -> float:
         """Below 0 if it is broken."""
         return self.sign * (output - self.value) / self.scale
@@ -56,7 +61,7 @@ class Bounds:
         self.outputs = np.array([bound.output for bound in each], dtype=np.intp)
         self.values = np.array([bound.value for bound in each])
         self.factors = np.array([bound.sign / bound.scale for bound in each])
-        self.moving = tuple(
+        self.with_back_off = tuple(
             (row, bound) for row, bound in enumerate(each) if bound.back_off or bound.largest_margin
         )
         """Those that a controller backs off from, each with its row."""

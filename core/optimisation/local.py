@@ -7,7 +7,7 @@ from ..numerics.symbolic import Array
 from .constraints import STRICT, Penalties
 from .problem import Problem
 from .program import Branch
-from .solution import Attempt, Solution, cheapest, failures_in, solutions_in
+from .solution import Attempt, Solution, any_failed, cheapest, failures_in, solutions_in
 from .starts import cold_start
 
 _USUAL_OUTLETS = (0.2, 0.1)  # of the evaporator and the condenser: some superheat and subcooling
@@ -41,7 +41,7 @@ def best_near(
 
     solutions = solutions_in(attempts)
     will_do = any(each.is_physical and (each.keeps_limits or not strict) for each in solutions)
-    if len(solutions) < len(attempts) or not will_do:
+    if any_failed(attempts) or not will_do:
         for branch in (Branch(True, region) for region in problem.regions):
             start = cold_start(problem, branch, demand)
             attempts.append(problem.best(branch, start, demand, penalties))

@@ -88,11 +88,11 @@ def optimize(
     plant, charge = with_duty(plant, demand.duty), _charge(plant, goal, charge_kg)
 
     warm_starts = warm_starts_for(plant)
-    flows = free_flows(plant, conditions, by_outlet=demand.by_outlet)
-    usual = {name: max(low, _USUAL_FLOW * high) for name, (low, high) in flows.items()}
+    flows = free_flows(plant, held=conditions.keys(), by_outlet=demand.by_outlet)
+    starting_flows = {name: max(low, _USUAL_FLOW * high) for name, (low, high) in flows.items()}
 
     def problem_with(*, charge_is_free: bool = goal == "global", **changes: float) -> Problem:
-        parameters = parameter_vector(plant, conditions, charge, usual, changes)
+        parameters = parameter_vector(plant, conditions, charge, starting_flows, changes)
         return Problem(
             plant, parameters, charge_is_free=charge_is_free, sensible=demand.by_outlet, flows=flows
         )

@@ -21,7 +21,7 @@ from .solution import Attempt, Solution
 _NO_OFFSETS = np.zeros(len(LIMITED))
 _PAST_CORNER = (0.0, 0.99)  # an outlet variable's range while its zone is there: the zone's share
 _SHORT_OF_CORNER = (-0.9, 0.0)  # and while the outlet is two-phase
-_TYPICAL_APPROACH = 10.0  # K. Times the evaporator's conductance, it is about a plant's heat.
+TYPICAL_APPROACH = 10.0  # K. Times the evaporator's conductance, it is about a plant's heat.
 _POWER_WEIGHT = 2.0  # on the power over the demand, so that a usual power costs about 1
 _COP_WEIGHT = -0.3  # so that a usual COP is worth about as much
 _ROUND_OFF = 1 + 1e-9
@@ -65,7 +65,7 @@ class Problem:
         self._offsets, self._sensible, self._superheat_margin = offsets, sensible, superheat_margin
         self._tolerance = tolerance
         self._bounds = output_bounds(self.limits)
-        self.typical_heat = _TYPICAL_APPROACH * self.given("evaporator.ua_two_phase_w_k")
+        self.typical_heat = TYPICAL_APPROACH * self.given("evaporator.ua_two_phase_w_k")
 
         self.regions = {Region.TWO_PHASE: _SHORT_OF_CORNER}
         """The condenser's, from the emptiest to the fullest, each with its outlet variable's range."""
@@ -140,7 +140,8 @@ class Problem:
 
         lower, upper = self._constraints(branch, penalties, demand)
         at = self.packings.values.at
-        program = Program(objective, weight, lower, upper, free=at.free.log_flows.stop)
+        free_count = at.heat  # the free unknowns are the values that come before it
+        program = Program(objective, weight, lower, upper, free=free_count)
         found = sqp.minimise(model, program, start, self._tolerance)
         if isinstance(found, Failure):
             return found
@@ -181,7 +182,7 @@ class Problem:
             lower.bounds[place], upper.bounds[place] = low, high
 
         if self._superheat_margin is not None:
-            for _, bound in self._bounds.moving:
+            for _, bound in self._bounds.with_back_off:
                 side = lower if bound.is_lower else upper
                 side.bounds[at.limited.start + bound.output] = self._value_of(bound)
         return lower, upper
@@ -195,7 +196,7 @@ class Problem:
         margins = self._bounds.margins(solution.values.limited).tolist()
         bounds = list(self._bounds.each)
         if self._superheat_margin is not None:
-            for row, bound in self._bounds.moving:
+            for row, bound in self._bounds.with_back_off:
                 value = self._value_of(bound)
                 margins[row] -= abs(value - bound.value) / bound.scale
                 if margins[row] < margin:

@@ -2,7 +2,8 @@
 
 An exchanger's *outlet variable* is the share of it that the superheated or subcooled zone takes. Below 0
 the outlet is two-phase, and short of saturation by that part of the latent heat. The slopes jump at 0,
-which is the *corner*.
+which is the *corner*. With a receiver, that fills from 0 to its volume over the condenser's, and
+subcooling begins at a second corner there.
 
 The two outlet variables, the speed and any free flows fix a cycle. The static model's equations give
 the rest, the valve's opening among them.
@@ -168,6 +169,7 @@ def _eliminated(x: Expr, equations: Expr, values: Expr) -> Linearisation:
     newton_step = column([ca.DM(free, 1), solved[:, 0]])
     tangents = ca.vertcat(ca.DM.eye(free), solved[:, 1:])
     values, slopes = values + values_by_x @ newton_step, values_by_x @ tangents
+    # Any NaN or infinity among these makes their sum one too.
     total = ca.sum1(column([ca.vec(solved), values, ca.vec(slopes)]))
     infeasibility = ca.if_else(ca.fabs(total) < ca.inf, ca.norm_inf(newton_step), float("nan"))
     return Linearisation(newton_step, infeasibility, tangents, values, slopes)

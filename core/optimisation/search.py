@@ -11,7 +11,15 @@ from .constraints import DEMAND_FIRST
 from .explanations import conflict, what_binds
 from .problem import Problem
 from .program import Branch
-from .solution import Attempt, Solution, cheapest, cheapest_feasible, failures_in, solutions_in
+from .solution import (
+    Attempt,
+    Solution,
+    any_failed,
+    cheapest,
+    cheapest_feasible,
+    failures_in,
+    solutions_in,
+)
 from .starts import cold_start, rival_starts, usual_start
 from .warm_starts import WarmStarts
 
@@ -33,7 +41,7 @@ def best_cycle(
     """Raises `InfeasibleError` if there is none. `asked` is the demand in words, for its message."""
     attempts = solve_each_branch(problem, demand, warm_starts)
     best = cheapest_feasible(attempts)
-    if best is None or len(solutions_in(attempts)) < len(attempts):
+    if best is None or any_failed(attempts):
         for branch in problem.branches:
             attempts.append(
                 problem.best(branch, cold_start(problem, branch, demand, far=True), demand)
@@ -69,7 +77,7 @@ def solve_each_branch(
 
 def _can_warm_start(problem: Problem, attempts: list[Attempt]) -> bool:
     best = cheapest_feasible(attempts)
-    if best is None or len(solutions_in(attempts)) < len(attempts):
+    if best is None or any_failed(attempts):
         return False
     return best.speed > _OFF_SLOWEST * min(problem.limits.compressor_speed_hz)
 
@@ -77,6 +85,7 @@ def _can_warm_start(problem: Problem, attempts: list[Attempt]) -> bool:
 def _from_fullest_to_emptiest(
     problem: Problem, demand: float, start: Array | None
 ) -> list[Attempt]:
+    """From the condenser with the most liquid, so that each solution can start the next branch."""
     attempts: list[Attempt] = []
     for branch in reversed(problem.branches):
         last = attempts[-1] if attempts else None

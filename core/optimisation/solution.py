@@ -77,6 +77,11 @@ def solutions_in(attempts: Iterable[Attempt]) -> list[Solution]:
     return [each for each in attempts if isinstance(each, Solution)]
 
 
+def any_failed(attempts: Iterable[Attempt]) -> bool:
+    """Whether the solver gave up on any."""
+    return any(isinstance(each, Failure) for each in attempts)
+
+
 def cheapest(solutions: Iterable[Solution]) -> Solution | None:
     """Of equals, one whose receiver is partly full: its charge need not be exact."""
 

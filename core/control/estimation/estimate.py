@@ -34,6 +34,7 @@ class FilterStates(NamedTuple):
 
     offsets: Expr
     valve: Expr
+    """Lost motion, as a change in the logarithm of the valve's area, which is in `log_factors`."""
     leads: Expr
     lag: Expr
     delay: Expr

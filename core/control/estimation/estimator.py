@@ -184,7 +184,10 @@ class Estimator:
         return _Prediction(estimate, at_end, linear, rates)
 
     def _advanced(self, state: Array, parameters: Array, step: float) -> Array:
-        """A correction leaves the state out of balance. Given `old`, the model first mends that."""
+        """A correction leaves the state out of balance.
+
+        Passing `old` makes the model balance it first, as it would after a change of parameters.
+        """
         end = self._model.advance(
             state,
             parameters,

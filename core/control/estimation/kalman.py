@@ -156,7 +156,8 @@ def _cautious(change: FilterStates, estimate: Estimate) -> FilterStates:
     opened = ca.fmax(estimate.moves[VALVE_AT], 0) / _OPENING
     valve = ca.if_else(change.valve < 0, change.valve / (1 + opened**2), change.valve)
 
-    # It takes a clearer move to lengthen the lag or the delay than to shorten it.
+    # It takes a clearer move to lengthen the lag or the delay than to shorten it. The change is
+    # already scaled by `to_shorten`, so an increase is rescaled, and a decrease passes as it is.
     to_shorten, to_lengthen = _lag_observability(estimate)
     lengthening = to_lengthen / (to_shorten + _TINY)
     lag = ca.fmin(change.lag, lengthening * ca.fabs(change.lag))

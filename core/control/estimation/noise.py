@@ -10,7 +10,10 @@ from .screening import Screened
 SMALLEST_STEPS = (1e-4, 1e-3)
 """In bar and K. A reading that moves by less is not rounded."""
 WRAP = 1000
-"""How many of its smallest steps a remembered reading has before it starts again from zero."""
+"""How many of its smallest steps a remembered reading has before it starts again from zero.
+
+Only these low digits are kept, to save room in `state`. They are enough to see a reading's step.
+"""
 
 _NOISE_RATE = 0.08  # about the most by which one reading changes the logarithm of a noise
 _LARGEST_RISE = 1.5  # times that, so that a transient or a spike moves it little

@@ -88,12 +88,12 @@ def expect(
     at = FILTER_STATES.at
     times = [at.lag, at.delay, at.wall]
     from_shape = _shape_errors(estimate, linear.slopes, rates) ** 2
-    lasting = (scales * ca.DM([each.lasting_error for each in MEASUREMENTS])) ** 2 * activity(
+    settling = (scales * ca.DM([each.settling_error for each in MEASUREMENTS])) ** 2 * activity(
         estimate
     )
-    transient_variances = from_shape + lasting + observation[:, times] ** 2 @ variances[times]
-    # A lasting error is the same in many readings, which therefore do not average it out.
-    model_variances = from_shape + lasting * ca.fmax(ACTIVITY_TIME / elapsed, 1)
+    transient_variances = from_shape + settling + observation[:, times] ** 2 @ variances[times]
+    # A settling error is the same in many readings, which therefore do not average it out.
+    model_variances = from_shape + settling * ca.fmax(ACTIVITY_TIME / elapsed, 1)
 
     # The condenser has slow dynamics of its own, which would pass for a probe's.
     for row, each in enumerate(measurements(duty)):

@@ -61,7 +61,7 @@ def _last_inputs(estimate: Estimate, applied: Expr) -> Expr:
 
 
 def _with_inputs(estimate: Estimate, applied: Expr, interval: Interval, backlash: Expr) -> Estimate:
-    """Any of the valve's travel within the widest likely dead band may have been lost."""
+    """Any of the valve's travel within the widest likely backlash may have been lost."""
     earlier, deviations = _last_inputs(estimate, applied), estimate.deviations
     travel = (applied - earlier)[VALVE_AT]
     backlash_position = clip(estimate.backlash_position + travel / (backlash + 1e-9), 0, 1)

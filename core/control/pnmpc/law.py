@@ -24,8 +24,8 @@ from .prediction import predict
 from .target import Target, choose_target
 
 _LONGEST_STEP = 120.0  # s. A call later than this is a lapse, and says nothing of the next.
-# Seconds by which the learnt lag and delay may exceed the plant file's before a warning. A slow site
-# has half of this.
+# Seconds by which the learnt lag and delay may exceed the plant file's before a warning. Even a slow
+# site's come to only 80 s.
 _TOO_LATE = 160.0
 _NEAR_SPEED_LIMIT = 0.5  # Hz
 
@@ -59,7 +59,7 @@ class Pnmpc:
             previous.estimate if previous else None,
             request,
             stale=stale,
-            slowing=1 + previous.health.detuning if previous else 1.0,
+            slowing=previous.health.slowing if previous else 1.0,
         )
         has_restarted = previous is not None and estimation.is_first
         if previous is None or has_restarted:
@@ -85,7 +85,7 @@ class Pnmpc:
         caution = Caution(
             margin,
             superheat_shown=estimation.diagnostics.predicted[SUPERHEAT],
-            slowing=1 + assessment.health.detuning,
+            slowing=assessment.health.slowing,
         )
         inputs = self._planner.plan(request, prediction, offsets.monitored, target, caution)
 

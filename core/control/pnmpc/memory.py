@@ -18,7 +18,7 @@ from ..estimation.estimate import Estimate, FilterStates, InletFilters, Probes, 
 from ..estimation.factors import UNCERTAIN
 from ..estimation.noise import SMALLEST_STEPS, WRAP
 from ..measurements import INLETS, LAGGING, MEASURED, MEASUREMENTS, ROUNDED
-from ..safety.health import LASTING_TURNS, LONGEST_CALM, MOST_DETUNING, WATCHED, Health, Swing
+from ..safety.health import LASTING_TURNS, LONGEST_CALM, MOST_SLOWING, WATCHED, Health, Swing
 from ..safety.superheat_margin import LARGEST_MARGIN, Margin
 from ..state.format import Version1State
 from ..state.quantisation import FLAG, Quantiser
@@ -122,7 +122,7 @@ _QUANTISERS = _Stored(
         [Quantiser(0, LONGEST_CALM, 5, 0.17)] * len(WATCHED),  # spacing
     ],
     demand_anchor=_LOGARITHM,
-    detuning=Quantiser(0, MOST_DETUNING - 1, 0.024),
+    detuning=Quantiser(0, MOST_SLOWING - 1, 0.024),
     off_demand_time=Quantiser(0, 1900, 2.5, 0.031),
     is_relaxed=FLAG,
     discharge_offset=Quantiser(-31, 31, 0.5),

@@ -41,7 +41,9 @@ DEMAND_WEIGHTS = tuple(from_demand for _, from_demand in _BOTH_WEIGHTS)
 """And for a demand alone."""
 
 # The cost.
-_LEAST_DROP = 1.0  # K for each transfer unit of the evaporator, as the scale of the outlet's error
+# The outlet's error is scaled by the wanted drop, but by no less than this for each of the useful
+# exchanger's transfer units: at a low flow, the same heat gives a larger drop.
+_LEAST_DROP = 1.0  # K
 _LEAST_MOVE_WEIGHT = 1e-6  # keeps the program strictly convex, should a user's weight be 0
 # The weight on the inputs' distance from the target's. Near flooding the outputs hardly determine the
 # inputs, and the reduced model's first answer to a move is sharper than a real plant's.
@@ -76,7 +78,7 @@ class Caution(NamedTuple):
     """How many times slower than usual the moves are to be."""
 
 
-class _Margins(NamedTuple):
+class _RoomToLimits(NamedTuple):
     """Of each bound on an output, in its scale."""
 
     free: Array
@@ -181,33 +183,34 @@ class Planner:
             gradient += np.dot(off_target, following[: len(MANIPULATED)])
         return hessian, gradient
 
-    def _margins(self, outputs: Prediction, target: Target, caution: Caution) -> _Margins:
+    def _margins(self, outputs: Prediction, target: Target, caution: Caution) -> _RoomToLimits:
         bounds = self._bounds
         kept = bounds.values.copy()
-        for row, bound in bounds.moving:
+        for row, bound in bounds.with_back_off:
             kept[row] = bound.backed_off(caution.margin.superheat, _KEPT_MARGIN)
         if target.cycle:  # do not fight for a limit that the target itself cannot keep
             for row, margin in enumerate(bounds.margins(target.cycle.values.limited).tolist()):
                 if margin < 0:
                     kept[row] += margin / bounds.factors[row]
         free = (outputs.free.take(self._limited, axis=1) - kept) * bounds.factors
-        return _Margins(free, outputs.slopes.take(self._limited, axis=1) * self._by_unknowns)
+        return _RoomToLimits(free, outputs.slopes.take(self._limited, axis=1) * self._by_unknowns)
 
-    def _spendable(self, margins: _Margins, caution: Caution) -> _Margins:
+    def _spendable(self, margins: _RoomToLimits, caution: Caution) -> _RoomToLimits:
         """Without the superheat that a plan may not count on."""
         free = margins.free.copy()
         for row in self._against_flooding:
             bound = self._bounds.each[row]
             kept = bound.backed_off(caution.margin.superheat, _KEPT_MARGIN)
             unspendable = _UNSPENDABLE * max(caution.superheat_shown - kept, 0) / bound.scale
+            # That comes off the room, down to 0. A limit that is already broken stays as it is.
             free[:, row] = [min(each, max(each - unspendable, 0)) for each in free[:, row].tolist()]
-        return _Margins(free, margins.slopes)
+        return _RoomToLimits(free, margins.slopes)
 
     def _move_limits(
         self,
         request: Request,
         applied: list[float],
-        margins: _Margins,
+        margins: _RoomToLimits,
         target: Target,
         caution: Caution,
     ) -> tuple[Array, Array]:
@@ -217,10 +220,12 @@ class Planner:
         headroom = self._headroom(request, applied[SPEED_AT], margins, target)
         rises[SPEED_AT] = clamp(headroom, 0, rises[SPEED_AT])
         lower = [-largest for largest in self._largest]
-        lower[SPEED_AT] = max(lower[SPEED_AT], -self._safe_slowing(margins, caution))
+        lower[SPEED_AT] = max(lower[SPEED_AT], -self._largest_speed_fall(margins, caution))
         return np.array(lower + falls * self._moves), np.array(self._largest + rises * self._moves)
 
-    def _headroom(self, request: Request, speed: float, margins: _Margins, target: Target) -> float:
+    def _headroom(
+        self, request: Request, speed: float, margins: _RoomToLimits, target: Target
+    ) -> float:
         """Hz by which the speed may rise.
 
         A rise in speed empties the evaporator, which can cut the cooling for a minute. A plan that wants
@@ -235,28 +240,29 @@ class Planner:
         if not target.is_at_makers_limit:
             return float(short + _SPARE_SPEED * self._middle[SPEED_AT])
         now = zip(self._bounds.each, margins.free[0].tolist(), strict=True)
-        kelvins = min(margin * bound.scale for bound, margin in now if bound.back_off)
+        kelvins = min(margin * bound.scale for bound, margin in now if bound.is_makers_limit)
         time = np.interp(kelvins, (_NEAR, _AFAR), (_TIME_FROM_NEAR, _TIME_FROM_AFAR))
         return short * min(request.elapsed / float(time), 1)
 
-    def _safe_slowing(self, margins: _Margins, caution: Caution) -> float:
+    def _largest_speed_fall(self, margins: _RoomToLimits, caution: Caution) -> float:
         """How far the speed's first move may fall, if the valve has closed only as far as is proven.
 
         To shed load, the valve thus leads and the speed follows. Another protective limit that is
-        broken cannot wait for that. The margins are taken at the horizon's end.
+        broken cannot wait for that. The margins are taken at the horizon's end, and the fall
+        is a part of the middle speed.
         """
-        last, slowing = margins.free[-1].tolist(), math.inf
+        last, fall = margins.free[-1].tolist(), math.inf
         if any(last[row] <= -_CLEARLY_BROKEN for row in self._against_other_harm):
-            return slowing
+            return fall
         unproven = caution.margin.unproven_closing / self._middle[VALVE_AT]
         for row in self._against_flooding:
             by_speed, by_valve = (margins.slopes.item(-1, row, at) for at in (SPEED_AT, VALVE_AT))
             if by_speed > 0:
                 room = last[row] + min(by_valve, 0) * unproven
-                slowing = min(slowing, max(room, 0) / by_speed)
-        return slowing
+                fall = min(fall, max(room, 0) / by_speed)
+        return fall
 
-    def _solve(self, program: QuadraticProgram, margins: _Margins) -> Array:
+    def _solve(self, program: QuadraticProgram, margins: _RoomToLimits) -> Array:
         """Most plans reach no limit on an output, and so need no slacks."""
         moves = quadratic.solve(program).x
         free, slopes = margins.free.ravel(), margins.slopes.reshape(-1, len(moves))

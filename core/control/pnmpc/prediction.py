@@ -30,6 +30,7 @@ NEAR = 3e-3
 """How far the state may go on one linear form. The slopes are then off by a few times that."""
 
 _CONVERGED = 3e-5  # a Newton correction this small has converged, even at a corner
+_SMALL_CORRECTION = 1 / 3  # of the room in which a linear form holds: well inside it
 _PLAIN_NEWTON = 0.1  # a longer step than this is left to the model's own careful solver
 _MOST_ITERATIONS = 500  # the most Newton iterations that this solver may then take
 _INPUTS = len(MANIPULATED_AT)
@@ -66,7 +67,8 @@ class _Iteration(NamedTuple):
     def samples_held(self, near: float) -> float:
         """For how many its linear form holds: none unless it has converged."""
         room = min(near, self.to_corner)
-        if not self.length < max(room / 3, _CONVERGED):
+        has_converged = self.length < max(_SMALL_CORRECTION * room, _CONVERGED)  # False for a NaN
+        if not has_converged:
             return 0.0
         return float(1 + max(room - self.length, 0) / (self.drift + 1e-30))
 
@@ -136,6 +138,7 @@ def predict(
     layout, horizon = model.layout, int(control.prediction_horizon)
     count = store_count("reduced", layout)
     tables = _blank_tables(count, horizon, int(control.control_horizon)).copy()
+    # The two views overlap: to write one sample's `ends` is to fill the stores in the next `causes`.
     causes, ends = tables[:, _STORE_ROWS.start :], tables[1:, : _STORE_ROWS.start + count]
 
     trial, starts_at_trial, sample = state, True, 0

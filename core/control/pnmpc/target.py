@@ -113,7 +113,7 @@ def choose_target(
         shortfall,
         is_relaxed=not cycle.keeps_limits,
         is_safe=cycle.is_physical and not is_harmful,
-        is_at_makers_limit=any(bound.back_off for bound, _ in near),
+        is_at_makers_limit=any(bound.is_makers_limit for bound, _ in near),
     )
 
 

@@ -21,10 +21,10 @@ LASTING_TURNS = 6
 """That make a swing a lasting one. One change of demand or weather can cause four."""
 LONGEST_CALM = 1800.0
 """Seconds without a turn, after which any swing is over."""
-DETUNING = 1.4
-"""The factor on the loop's times at each further turn."""
-MOST_DETUNING = 4.0
+MOST_SLOWING = 4.0
+"""The highest factor on the loop's times."""
 
+_SLOWING_PER_TURN = 1.4  # the factor on those at each further turn
 _SHORTEST_CALM = 180.0  # s without a turn, after which a quick swing is over
 _NOISE_SPAN = 10.0  # standard deviations, from crest to trough, that months of noise stay within
 _IRREGULAR = 4.0  # times. Turns whose spacing differs by more belong to different swings.
@@ -33,7 +33,7 @@ _FORGETTING_TIME = 3600.0  # s in which the detuning fades
 _CLEAR_ERROR = 0.02  # of the demand
 _OFF_DEMAND_TIME = 300.0  # s, past twice the lag and delay, for which the demand may stay unmet
 _LOG_FLOOR = 0.1  # K or bar, so that a drop or a pressure always has a logarithm
-_TURNS_IN_A_SPACING = 2  # The time between turns is trusted only after more than these.
+_TURNS_TO_MEASURE_SPACING = 2  # Two give the first spacing, which is trusted from the third.
 
 
 class Swing(NamedTuple):
@@ -61,6 +61,11 @@ class Health(NamedTuple):
     """How much slower than usual the loop has been made: 0 for not at all."""
     off_demand_time: float = 0.0
     """For how long the heat has been clearly off the demand."""
+
+    @property
+    def slowing(self) -> float:
+        """The factor on the loop's times."""
+        return 1 + self.detuning
 
 
 class Assessment(NamedTuple):
@@ -108,7 +113,7 @@ def assess(
         swings.append(swing._replace(turns=0) if demand_has_moved else swing)
     detuning = health.detuning * math.exp(-elapsed / _FORGETTING_TIME)
     if any(each.is_lasting and each.since == 0 for each in swings):
-        detuning = min((1 + detuning) * DETUNING, MOST_DETUNING) - 1
+        detuning = min((1 + detuning) * _SLOWING_PER_TURN, MOST_SLOWING) - 1
 
     drop = readings[OUTLET]
     error = math.expm1(drop.smooth - _log(demand.drop))
@@ -182,11 +187,11 @@ def _next_swing(swing: Swing, reading: _Reading, least: float, elapsed: float) -
 
     has_turned = way != 0 and way * swing.turns <= 0
     if has_turned:
-        is_much_quicker = count > _TURNS_IN_A_SPACING and _IRREGULAR * since <= swing.spacing
+        is_much_quicker = count > _TURNS_TO_MEASURE_SPACING and _IRREGULAR * since <= swing.spacing
         # A much quicker turn begins a new swing, together with the turn before it.
-        count = _TURNS_IN_A_SPACING if is_much_quicker else min(count + 1, LASTING_TURNS)
+        count = _TURNS_TO_MEASURE_SPACING if is_much_quicker else min(count + 1, LASTING_TURNS)
         return Swing(anchor, way * count, since=0.0, spacing=since)
     calm = LONGEST_CALM
-    if count > _TURNS_IN_A_SPACING:
+    if count > _TURNS_TO_MEASURE_SPACING:
         calm = clamp(_IRREGULAR * swing.spacing, _SHORTEST_CALM, LONGEST_CALM)
     return Swing(anchor, 0 if since > calm else swing.turns, since, swing.spacing)

@@ -131,7 +131,7 @@ def test_a_lasting_swing_is_reported_and_calms_the_moves_and_ok_comes_back(perio
     assert {reply.status for reply in replies[late]} == {"degraded"}
     assert "keeps swinging" in replies[late][0].message
     assert (replies[110].status, replies[-1].status) == ("ok", "ok")
-    monkeypatch.setattr(health, "DETUNING", 1.0)
+    monkeypatch.setattr(health, "_SLOWING_PER_TURN", 1.0)
     assert travel < 0.9 * shaken(period, 40)[-1]
 
 
