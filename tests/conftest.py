@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import coldloop
 from coldloop._runs.local_service import local_service
+from coldloop.core.numerics import kernel
 from validation.support import PLANT_FILES
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -19,6 +20,10 @@ QUIET = [
     "--disable-quic",
     "--disable-sync",
 ]
+
+# A user has a spare core for the compiler. The tests have none, so they compile only those kernels
+# whose calls have already cost about as much.
+kernel.WORTH_COMPILING = 20_000
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

@@ -17,11 +17,15 @@ from validation.importers.hosts import in_fmpy, in_python, instance
 from validation.support import INPUTS, MEASURED, inputs, mostly_long, needs_compiler, plant
 
 FLOOD_AND_STOP = [(0.003, 35, 48), (20, 30, 95), (7.5, 0, 60), (120, 0, 60), (60, 40, 45)]
+# For a test that needs a native FMU other than the one that most share. Each is slow to compile.
+NATIVE_IS_LONG = pytest.mark.parametrize("kind", mostly_long(["python", "native"], ["python"]))
 
 
-def test_all_plant_fmus_validate_and_have_the_same_variables(export):
-    paths = [export(model, kind) for model in ("reduced", "smb") for kind in ("python", "native")]
-    assert [validate_fmu(str(path)) for path in paths] == [[]] * 4
+@pytest.mark.parametrize("natives", mostly_long([["smb"], ["reduced"]], [["smb"]]), ids=str)
+def test_all_plant_fmus_validate_and_have_the_same_variables(export, natives):
+    paths = [export(model, "python") for model in ("reduced", "smb")]
+    paths += [export(model, "native") for model in natives]
+    assert [validate_fmu(str(path)) for path in paths] == [[]] * 3
     lists = [
         [
             (v.name, v.valueReference, v.causality, v.unit, v.start)
@@ -29,10 +33,10 @@ def test_all_plant_fmus_validate_and_have_the_same_variables(export):
         ]
         for description in map(fmpy.read_model_description, paths)
     ]
-    assert lists == [lists[0]] * 4
+    assert lists == [lists[0]] * 3
 
 
-@pytest.mark.parametrize("kind", mostly_long(["python", "native"], ["python"]))
+@NATIVE_IS_LONG
 def test_two_plants_and_two_instances_in_one_process_keep_apart(export, kind, tmp_path):
     steps = [(5, 35, 48), (5, 45, 40), (30, 45, 55)]
     names = ["seville", "chiller", "seville", "seville"]
@@ -88,6 +92,7 @@ def test_a_restored_state_repeats_bit_for_bit_across_mode_switches(export, kind,
             two.fmi.setFMUState(two.fmi.deSerializeFMUstate(saved[:-9] + b"123456789"))
 
 
+@NATIVE_IS_LONG
 def test_parameters_take_effect_and_reset_undoes_them(export, kind, tmp_path):
     changes = {"compressor.swept_volume_m3": 7e-5, "charge_kg": 0.5}
     with instance(export("reduced", kind), tmp_path) as fmu:
@@ -116,6 +121,7 @@ MISUSES = {
 }
 
 
+@NATIVE_IS_LONG
 @pytest.mark.parametrize("words", MISUSES)
 def test_misuse_gets_an_error_status_and_a_message(export, kind, words, tmp_path):
     with instance(export("reduced", kind), tmp_path) as fmu, pytest.raises(FMICallException):
@@ -134,6 +140,7 @@ CALLS = {  # in the order of a run, each with the states in which FMI 2.0 (secti
 }
 
 
+@NATIVE_IS_LONG
 @pytest.mark.parametrize(
     ("state", "calls"),
     [("instantiated", 0), ("initialising", 2), ("stepping", 3), ("terminated", 5)],

@@ -9,9 +9,9 @@ from fmpy.validation import validate_fmu
 import coldloop
 from validation.importers import hosts
 from validation.importers.hosts import FIGURE_3_STEPS, in_python
-from validation.support import needs_compiler
+from validation.support import mostly_long, needs_compiler
 
-MODELS = pytest.mark.parametrize("model", ["reduced", "smb"])
+MODELS = pytest.mark.parametrize("model", mostly_long(["reduced", "smb"], ["smb"]))
 
 
 @MODELS

@@ -69,7 +69,7 @@ def start(*arguments):
         signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.parametrize("kind", STUDIES)
+@pytest.mark.parametrize("kind", mostly_long(STUDIES, ["sweep", "profile", "charge"]))
 def test_failed_plants_are_recorded_and_the_rest_go_on(serial, kind):
     statuses = {}
     for row in serial(kind):
@@ -169,7 +169,8 @@ def test_a_case_that_kills_its_worker_or_raises_takes_no_other_with_it(batch):
     assert "died" in rows[2]["message"]
 
 
-@pytest.mark.parametrize("blow", mostly_long(["SIGINT", "SIGTERM", "SIGKILL"], ["SIGINT"]))
+@pytest.mark.long
+@pytest.mark.parametrize("blow", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_stopped_study_goes_on_from_where_it_was(serial, fleet, tmp_path, monkeypatch, blow):
     study = start("robustness", "--plant", fleet, "--runs", 500, "--out", tmp_path, "--workers", 2)
     wait_until(lambda: len(rows_in(tmp_path / "robustness.partial.csv")) >= 3)

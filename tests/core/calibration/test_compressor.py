@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import coldloop
-from validation.support import cli, plant
+from validation.support import cli, mostly_long, plant
 
 BOX = {"superheat_k": 10, "evaporating_c": (-10, 10), "condensing_c": (30, 55)}
 FIXED = plant("chiller").changed({"limits.compressor_speed_hz": (50.0, 50.0)})
@@ -70,7 +70,7 @@ def assert_runs_as_rated(fitted):
     assert cycle.compressor_power_w == pytest.approx(1e3 * power, rel=0.03)
 
 
-@pytest.mark.parametrize("count", [20, 30])
+@pytest.mark.parametrize("count", mostly_long([20, 30], [20]))
 def test_a_variable_speed_map_is_fitted(count, tmp_path):
     in_rpm = {"speed_unit": "rpm"} if count == 20 else {}
     rows = polynomials(count, lambda points: points * [1, 1, 60.0 if in_rpm else 1.0])
