@@ -191,6 +191,7 @@ class KernelFunction(Generic[_P, _Result]):
         words = [module, function, *(each for each in constants if isinstance(each, str))]
         name = "_".join(word.strip("_") for word in words)
         key = digest(f"{self._code}{name}{constants!r}{map_fields(example, np.shape)}")
+        name += f"_{key[:8]}"  # one C file may hold this function for two sets of constants
         equations: Callable[..., Any] = self.equations
         result_type = get_type_hints(equations)["return"]
         made = Kernel(name, key, partial(equations, *constants), example, result_type)

@@ -169,6 +169,7 @@ def test_a_url_that_is_none_is_not_found(service):
         assert answer(replies) == (404, "not_found")
 
 
+@pytest.mark.long
 def test_every_call_is_answered_and_logged_before_a_stop():
     def call(way):
         with connected(url) as (send, replies):

@@ -54,6 +54,7 @@ def test_an_engineer_explores_a_plant_on_a_phone_by_keyboard(browser, tmp_path):
         assert trouble == []
 
 
+@pytest.mark.long
 def test_the_page_asks_for_the_token_and_does_not_show_it(browser):
     with local_service(environment=UNCOMPILED | {"COLDLOOP_TOKEN": "s3cret"}) as (url, *_):
         page = browser.new_page()

@@ -50,7 +50,8 @@ def test_supervising_lowers_the_power_and_the_plant_gets_its_own_setpoints_back(
     assert all(rig.plant.points()[name] == own[name] for name in names)
 
 
-@pytest.mark.parametrize("protocol", mostly_long(PROTOCOLS, ["modbus"]))
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.long
 def test_watching_shows_the_moves_and_never_writes(rig, protocol):
     rig = rig(protocol)
     rig.start(None)

@@ -94,6 +94,10 @@ def test_the_rows_are_what_one_plant_gives_alone(serial, fleet):
     assert rows("profile")[10]["cop"] == hour.cop
     advice = coldloop.charge_advice(STUDIES["charge"]["profile"], alone)
     assert [r["charge_kg"] for r in rows("charge") if r["is_best"]] == [advice.best.charge_kg]
+
+
+@pytest.mark.long
+def test_on_an_ideal_site_each_run_of_robustness_ends_at_its_own_best_cop(fleet):
     for row in coldloop.study("robustness", fleet / "=a.toml", workers=1, runs=3, site="ideal"):
         assert row["charge_kg"] == pytest.approx(0.5 * row["charge_factor"])
         assert (row["settled"], row["final_cop"]) == (
@@ -156,7 +160,8 @@ def echo_or_die(_, number):
     return {"half": 1 / number}
 
 
-@pytest.mark.parametrize("batch", mostly_long([1, 3], [3]))
+@pytest.mark.parametrize("batch", [1, 3])
+@pytest.mark.long
 def test_a_case_that_kills_its_worker_or_raises_takes_no_other_with_it(batch):
     def plan(*_):
         yield from ()
@@ -199,6 +204,7 @@ def test_a_changed_plant_is_worked_out_again(tmp_path):
     assert cop(0.39) > cop(0.6)
 
 
+@pytest.mark.long
 def test_changed_code_is_another_version(tmp_path):
     shutil.copytree(ROOT / "coldloop", tmp_path / "coldloop", ignore=lambda *_: ["__pycache__"])
     script = "from coldloop._parallel.work import version; print(version())"
@@ -228,6 +234,7 @@ def test_a_flow_that_is_set_leaves_the_rated_flow_alone():
     assert rows != run({"evaporator.rated_flow_kg_s": 0.06})
 
 
+@pytest.mark.long
 def test_charge_and_profile_agree_on_wet_outlets_and_hot_hours():
     wet = plant().changed({"limits.superheat_k": (0, 30), "charge_kg": 0.667})
     hours = [{"cooling_w": 748}, {"cooling_w": 850}, {"cooling_w": 5000}]
@@ -270,6 +277,7 @@ def test_unmet_hours_come_with_a_reason():
     assert "543 is below the least that this plant can give here with 0.392 kg" in said
 
 
+@pytest.mark.long
 def test_a_failed_sweep_says_why_and_leaves_no_old_picture(tmp_path):
     (tmp_path / "cycles.png").touch()
     done = cli("sweep", "--set", "condenser_secondary_in_c=90", "--out", tmp_path)

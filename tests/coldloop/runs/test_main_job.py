@@ -34,6 +34,7 @@ def test_the_service_holds_the_fmu_at_600_w(url, fmus, point, case, model):
     assert run.condenser_pressure_bara[-1] >= 14
 
 
+@pytest.mark.long
 def test_behind_a_site_the_figures_are_the_true_plants_and_the_noise_is_seeded(url, fmus):
     def behind(seed, **options):
         options |= {"start": INITIAL_POINTS["IP1"] | WALLS, "site": "ordinary", "seed": seed}

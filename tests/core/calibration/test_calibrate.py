@@ -76,6 +76,7 @@ def test_a_failed_run_leaves_the_output_and_proposes_a_map(tmp_path):
     assert "'Suction Pressure (psi)': is 'psi?' gauge or absolute" in done.stderr
 
 
+@pytest.mark.long
 def test_with_no_sensor_on_the_refrigerants_side_nothing_is_advised_on_the_charge(week, tmp_path):
     log = write(
         {n: v[:3000] for n, v in week.items() if n not in REFRIGERANT_SIDE}, tmp_path / "l.csv"

@@ -83,6 +83,7 @@ def test_a_variable_speed_map_is_fitted(count, tmp_path):
     assert_runs_as_rated(fit.plant)
 
 
+@pytest.mark.long
 def test_the_command_reads_ahris_units_and_draws_its_errors(tmp_path):
     rows = polynomials(10, lambda points: 1.8 * points + 32, (3412.14, 1e3, 2.20462))
     coldloop.save_plant(FIXED, tmp_path / "a.toml")
@@ -104,6 +105,7 @@ def test_the_command_reads_ahris_units_and_draws_its_errors(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_rating_table_with_no_flow_and_with_blanks(tmp_path):
     lines = ["Te (°C);Tc (°C);Speed (rpm);Capacity (W);Power;Current", "-;-;-;-;KW;A"]
     for e, c, n in grid((25, 50, 70)).tolist():

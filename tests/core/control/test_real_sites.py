@@ -73,6 +73,7 @@ def test_over_hours_on_an_ordinary_site_the_valve_comes_to_rest_and_no_alarm_is_
     assert "degraded" not in statuses
 
 
+@pytest.mark.long
 def test_a_plant_that_is_not_our_model_is_held_too():
     held = sites.three_parts("water-chiller", "ordinary", running=sites.finite_volumes)
     assert held.outcome.run.subcooling_k.min() > 0

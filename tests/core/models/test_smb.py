@@ -45,6 +45,7 @@ def test_an_exchanger_that_changes_mode_matches_finite_volumes(name):
     assert found.rise_time[side] == pytest.approx(found.reference_rise_time[side], rel=0.2)
 
 
+@pytest.mark.long
 def test_as_subcooling_vanishes_the_pressure_is_right_but_two_seconds_later_than_finite_volumes():
     """The finite volumes ring with a two-phase outlet, and the SMB model by design does not."""
     found = compare(RINGING)
@@ -53,7 +54,8 @@ def test_as_subcooling_vanishes_the_pressure_is_right_but_two_seconds_later_than
     assert 0 < found.rise_time[1] - found.reference_rise_time[1] < 2.5
 
 
-@pytest.mark.parametrize("name", mostly_long(["water-chiller", "coldroom"], ["water-chiller"]))
+@pytest.mark.parametrize("name", ["water-chiller", "coldroom"])
+@pytest.mark.long
 def test_the_first_minute_after_a_move_matches_finite_volumes(name):
     model, moves = transients.raced(name), transients.schedule_of(name, hold=100)
     moves = moves[:3] if name == "water-chiller" else moves
