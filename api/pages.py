@@ -10,7 +10,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 
-from ..core.optimisation.demand import RUN_FRACTION
+from ..core.optimisation.demand import PART_LOAD
 from ..core.signals import SIGNALS
 
 _FOLDER = Path(__file__).parent / "page"
@@ -29,7 +29,7 @@ def add_pages(app: FastAPI) -> None:
 
 def add_page(app: FastAPI, page: str, script: str) -> None:
     """Serve this page at /, with its script and the files that all pages share."""
-    signals = SIGNALS | {RUN_FRACTION.name: RUN_FRACTION}
+    signals = SIGNALS | PART_LOAD
     labels = {name: [signal.label, signal.unit.symbol] for name, signal in signals.items()}
     files = {"/_page/signals.js": (f"export default {json.dumps(labels)};", "text/javascript")}
     for name in (page, script, "common.js", "chart.js", "page.css"):

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from ..core.control import request as step
 from ..core.models.steady import CYCLE
-from ..core.optimisation.demand import DEMANDS, RUN_FRACTION
+from ..core.optimisation.demand import DEMANDS, PART_LOAD
 from ..core.optimisation.optimum import Goal
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT
@@ -88,7 +88,7 @@ OPTIMIZE_REPLY = _reply(
     global_charge_kg=_number("That charge (kg)"),
     global_heating_cop=_number("The heating COP there"),
     global_system_cop=_number("And the system COP"),
-    run_fraction=_number(f"{RUN_FRACTION.description}. The signals are those while it runs."),
+    **{name: _number(signal.description) for name, signal in PART_LOAD.items()},
     warnings={
         "type": "string",
         "description": "Such as of ice or frost. They end the message too.",

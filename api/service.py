@@ -137,5 +137,6 @@ def _fan_curve(plant: Plant, best: Callable[..., Body]) -> Body | None:
         if (cycle := best(**{name: flow}))["valid"]:
             powers = {"compressor": cycle["compressor_power_w"], **fan_powers(plant, cycle)}
             means = {consumer: cycle["run_fraction"] * power for consumer, power in powers.items()}
+            means["compressor"] += cycle["mean_power_w"] - sum(means.values())  # any standby
             points.append({"flow": cycle[f"{side}_flow_pct"], **means})
     return {"signal": f"{side}_flow_pct", "points": points}

@@ -119,7 +119,7 @@ async function update({ charge_kg, ...given }) {
 const listed = (names) => names.replaceAll(",", ", ");
 
 function chargeAdvice(reachable, global, duty) {
-  const saving = reachable.run_fraction * reachable.total_power_w - global.run_fraction * global.total_power_w;
+  const saving = reachable.mean_power_w - global.mean_power_w;
   if (saving < 1e-3 * global.total_power_w) return "No other charge would do noticeably better.";
   return `With ${rounded(global.charge_kg, 3)} kg it would be ${global[duty.cop].toFixed(3)}, which saves ${rounded(saving, 2)} W.`;
 }
@@ -146,7 +146,7 @@ function showWords({ reachable, global, advises }, duty, demand) {
 }
 
 function showTable(found, duty) {
-  const cycling = GOALS.some((goal) => found[goal].run_fraction < 1) ? ["run_fraction"] : [];
+  const cycling = GOALS.some((goal) => found[goal].run_fraction < 1) ? ["run_fraction", "mean_power_w", "starts_per_hour"] : [];
   const row = (title, cell) => element("tr", {}, element("th", { scope: "row" }, title),
     ...GOALS.map((goal) => element("td", {}, found[goal].valid ? String(cell(found[goal])) : "–")));
   byId("setpoints").replaceChildren(
@@ -174,7 +174,7 @@ function showFan({ fan, reachable }) {
   if (!fan) return;
   const edge = (count) => fan.points.map((point) =>
     [point.flow, CONSUMERS.slice(0, count).reduce((sum, name) => sum + point[name], 0)]);
-  const best = reachable.valid ? [[reachable[fan.signal], reachable.run_fraction * reachable.total_power_w]] : [];
+  const best = reachable.valid ? [[reachable[fan.signal], reachable.mean_power_w]] : [];
   draw(byId("fan"), [
     ...CONSUMERS.map((kind, index) => ({ kind, filled: true, points: [...edge(index + 1), ...edge(index).reverse()] })),
     { kind: "total", points: edge(CONSUMERS.length) },

@@ -67,6 +67,10 @@ def print_optimum(optimum: "Optimum") -> None:
     print_table(("signal", "value", "unit"), rows)
     if optimum.run_fraction < 1:
         print(f"\nThese hold while it runs, which is {optimum.run_fraction:.1%} of the time.")
+        print(
+            f"It starts {optimum.starts_per_hour:.1f} times an hour, and its mean power is "
+            f"{optimum.mean_power_w:.5g} W."
+        )
     print(f"\nActive limits: {', '.join(optimum.active_limits) or 'none'}")
     if optimum.outside_calibration:
         print(f"Outside the plant's data in: {', '.join(optimum.outside_calibration)}")

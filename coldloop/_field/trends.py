@@ -125,7 +125,7 @@ class Trends:
             self._best, self._no_best = {}, str(error)
         else:
             self._best, self._no_best = vars(best), ""
-            self._best_part = best.run_fraction * best.total_power_w / modelled["total_power_w"]
+            self._best_part = best.mean_power_w / modelled["total_power_w"]
 
     def _power(self, read: Mapping[str, float], modelled: Mapping[str, float]) -> dict[str, float]:
         """By the meters as far as there are any, and else by the model."""

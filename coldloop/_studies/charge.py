@@ -187,5 +187,5 @@ def _powers(plant: Plant, charges: list[float], **load: float) -> list[float | N
                 solution = best_near(problem, near, demand.watts, STRICT, strict=True)
             if solution.is_feasible:
                 start = solution.unknowns
-                found[-1] = solution.run_fraction * solution.power
+                found[-1] = solution.mean_power
     return found

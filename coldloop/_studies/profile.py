@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from .._parallel.work import OK, Plan, Row, Work
 from ..core.errors import InputError
 from ..core.optimisation.demand import DEMANDS, DUTY_OF, Demand, demand_of, require_flows
-from ..core.optimisation.optimum import Optimum, optimize
+from ..core.optimisation.optimum import Optimum, optimize, part_load_ratio
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT, free_flows
 from ..core.plants.plant import Plant, conditions_with, duty_of
@@ -51,9 +51,18 @@ class Load(NamedTuple):
         return {self.demand.name: self.demand.value, **given}
 
 
-def over_time(cycle: Optimum) -> Row:
-    """A cycle's signals, with heat and power as means over the time that it runs and rests."""
-    return vars(cycle) | {name: cycle.run_fraction * getattr(cycle, name) for name in _MEANS}
+def over_time(plant: Plant, cycle: Optimum) -> Row:
+    """A cycle's signals, with heat, power and the system's COP as means over running and resting."""
+    ratio = part_load_ratio(plant, cycle)
+    means = {
+        "cooling_w": ratio * cycle.cooling_w,
+        "heating_w": ratio * cycle.heating_w,
+        "compressor_power_w": cycle.run_fraction * cycle.compressor_power_w,
+        "total_power_w": cycle.mean_power_w,
+    }
+    if cycle.mean_power_w > 0:
+        means["system_cop"] = cycle.system_cop * (ratio * cycle.total_power_w / cycle.mean_power_w)
+    return vars(cycle) | means
 
 
 def read_profile(profile: TableLike, given: Mapping[str, float]) -> Profile:
@@ -119,7 +128,7 @@ def _best_cycle(plant: Plant, hour: float, month: int, **load: Any) -> Row:
         if duty.outlet in load:  # its watts are only for the row
             del load[duty.heat]
     best = optimize(plant, goal="reachable", **load)
-    found = over_time(best)
+    found = over_time(plant, best)
     names = ("cooling_w", *_FOUND, *WITH_FANS, *FLOW_PCT)
     row = {name: found[name] for name in names if name not in load}
     row["active_limits"] = ",".join(best.active_limits)

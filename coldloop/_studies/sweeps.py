@@ -97,14 +97,14 @@ def _point(plant: Plant, heat: float, **conditions: Any) -> SweepPoint:
         usual = optimum_at(_with_least_superheat(plant), heat, **conditions)
     except InfeasibleError:
         return SweepPoint(best, None, None)
-    saving = over_time(usual)["total_power_w"] - over_time(best)["total_power_w"]
+    saving = usual.mean_power_w - best.mean_power_w
     return SweepPoint(best, usual, round(saving, 3) + 0.0)
 
 
-def row_of(point: SweepPoint) -> Row:
+def row_of(plant: Plant, point: SweepPoint) -> Row:
     best, usual = point.optimum, point.least_superheat
     return (
-        {name: over_time(best)[name] for name in (*_OF_THE_BEST, *_OF_BOTH, *WITH_FANS)}
+        {name: over_time(plant, best)[name] for name in (*_OF_THE_BEST, *_OF_BOTH, *WITH_FANS)}
         | {"active_limits": ",".join(best.active_limits), "saving_w": point.saving_w}
         | {USUAL + name: usual and getattr(usual, name) for name in (*COMPARED, "heating_cop")}
     )
@@ -122,7 +122,7 @@ def plan(plant: Plant, conditions: Mapping[str, float], points: int) -> Plan:
 
 def _row(plant: Plant, **case: Any) -> Row:
     point = _point(plant, case.pop(duty_of(plant).heat), **case)
-    return row_of(point) | {"message": " ".join(point.optimum.warnings)}
+    return row_of(plant, point) | {"message": " ".join(point.optimum.warnings)}
 
 
 def summary(rows: Sequence[Row]) -> Row:

@@ -70,11 +70,11 @@ class Costs:
             progress(point / count)
             own = {n: float(v[point]) for n, v in changes.items() if not np.isnan(v[point])}
             problem = Problem(
-                plant, parameter_vector(plant, own), charge_is_free=False, flows=flows
+                plant, parameter_vector(plant, own), charge_is_free=False, flows=flows, runs_on=True
             )
             if (cycle := best_from_cold(problem, float(self.heat[point]))) and cycle.is_feasible:
                 limited = dict(zip(LIMITED, cycle.values.limited, strict=True))
                 fan = problem.chosen_flows(cycle).get(FAN, np.nan)
-                power = cycle.run_fraction * cycle.power
+                power = cycle.mean_power
                 found[point] = power, limited[SUPERHEAT], fan, limited["condensing_c"]
         return BestCycles(*found.T)

@@ -16,7 +16,7 @@ from ..plants.duty import COOLING, HEATING
 from ..plants.hazards import freezing_limits, freezing_point, usual_discharge_limits
 from ..plants.limits import Limits
 from ..plants.plant import Plant, check_subcritical, duty_of, parameters_of
-from ..plants.sections import Compressor, Exchanger, Valve
+from ..plants.sections import Compressor, Cycling, Exchanger, Valve
 from ..signals import SIGNALS, Conditions, from_si, signals_of, significant, to_si
 from .prediction import PREDICTED, Predictor
 
@@ -142,6 +142,7 @@ def new_plant(
             discharge_temperature_c=usual_discharge_limits(refrigerant),
             evaporating_c=unfrozen,
         ),
+        cycling=Cycling(),
     )
     plant, discharge_c = _sized(plant, speed, [suction, discharge, rated, _RATED_OPENING])
     if discharge_c > (hottest := max(usual_discharge_limits(refrigerant))):

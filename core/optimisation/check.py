@@ -6,10 +6,10 @@ from ..errors import InfeasibleError
 from ..models.variables import parameter_vector
 from ..plants.flows import free_flows
 from ..plants.hazards import discharge_warning, freezing_warning, lowest_evaporating
-from ..plants.plant import Plant, has_fixed_speed
+from ..plants.plant import Plant
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .explanations import what_binds
-from .optimum import Goal, demand_range, optimum_at
+from .optimum import Goal, demand_range, optimum_at, part_load_ratio
 from .problem import Problem
 from .search import feasible_range
 
@@ -51,7 +51,7 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
     least, most = (
         what_binds(problem, end) or "no limit binds, but the charge does" for end in (low, high)
     )
-    if has_fixed_speed(plant):
+    if problem.may_stop:
         least = "its thermostat stops it"
     hottest = max(problem.signals(end)["discharge_temperature_c"] for end in (low, high))
     hazards = freezing_warning(plant, lowest_evaporating(plant)), discharge_warning(plant, hottest)
@@ -75,4 +75,4 @@ def check_plant(plant: PlantLike = DEFAULT_PLANT) -> PlantCheck:
 
 def _mean_cooling(plant: Plant, heating: float, goal: Goal) -> float:
     best = optimum_at(plant, heating, goal)
-    return best.run_fraction * best.cooling_w
+    return part_load_ratio(plant, best) * best.cooling_w

@@ -1,5 +1,6 @@
 """What is asked of a plant: cooling or heating, in watts or as an outlet's temperature."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -19,9 +20,15 @@ DEMANDS = {
     )
 }
 DUTY_OF = {name: duty for duty in DUTIES.values() for name in (duty.heat, duty.outlet)}
-RUN_FRACTION = Signal(
-    "run_fraction", "Share of the time that a fixed-speed plant runs; else 1", 0, 1
-)
+PART_LOAD = {
+    signal.name: signal
+    for signal in (
+        Signal("run_fraction", "Share of the time that it runs", 0, 1),
+        Signal("mean_power_w", "All electric power, over running, starts and standby", 0, math.inf),
+        Signal("starts_per_hour", "How often it starts", 0, 60),
+    )
+}
+"""What an optimum says of its time. Its other signals are those while it runs."""
 
 
 class Demand(NamedTuple):

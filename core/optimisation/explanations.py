@@ -1,11 +1,13 @@
 """Words for what holds a cycle where it is, and for what to beware of."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 
 from ..fluids import library
 from ..plants.hazards import discharge_warning, freezing_warning
 from ..plants.plant import Plant
 from ..signals import DRY, Conditions
+from .local import best_from_cold
 from .problem import Problem
 from .solution import Solution
 
@@ -15,6 +17,7 @@ UNKNOWN_CHARGE = (
     "another charge would be better. For that, fit it to a log that has the subcooling."
 )
 _ACTIVE = 1e-6  # a scaled margin under this is a limit that binds
+_WORTH_CYCLING = 0.1  # of the power: a saving that ordinary losses of starting would not undo
 _WINTER_DEPRESSION = 3.0  # K from outdoor air down to its dew point, at about 80 % humidity
 
 
@@ -70,6 +73,26 @@ def warnings_of(
     if charge_is_chosen and not plant.calibration.shows_charge:
         warnings.append(f"{UNKNOWN_CHARGE} Do not change the charge: ask for the goal 'reachable'.")
     return tuple(filter(None, warnings))
+
+
+def cycling_warning(problem: Problem, solution: Solution, demand: float) -> str:
+    """Empty unless a plant that may not stop sheds heat at its lowest speed, and would do better to."""
+    slowest = min(problem.limits.compressor_speed_hz)
+    if problem.may_stop or solution.speed > (1 + _ACTIVE) * slowest:
+        return ""
+    stopping = copy(problem)
+    stopping.may_stop = True
+    better = best_from_cold(stopping, demand)
+    if better is None or not better.is_feasible:
+        return ""
+    saving = 1 - better.mean_power / solution.power
+    if saving < _WORTH_CYCLING:
+        return ""
+    return (
+        f"At its lowest speed it sheds heat by running poorly. Running for "
+        f"{better.duty_cycle.run_fraction:.0%} of the time would take {saving:.0%} less power, before "
+        "the losses of starting. If it may stop and start, add [cycling] to its file."
+    )
 
 
 def frost_warning(plant: Plant, conditions: Conditions, evaporating_c: float) -> str:

@@ -23,7 +23,8 @@ from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import Conditions, Cycle, significant
 from .bounds import input_bounds
 from .demand import DEMANDS, demand_of, require_flows
-from .explanations import active_limits, warnings_of
+from .explanations import active_limits, cycling_warning, warnings_of
+from .part_load import SECONDS_PER_HOUR, cycling_costs
 from .problem import Problem
 from .search import best_cycle, feasible_range, solve_each_branch
 from .solution import cheapest_feasible
@@ -50,10 +51,13 @@ class Optimum(Cycle):
     """The signals in which it lies beyond the data to which the plant was fitted."""
     solve_ms: float = 0.0
     run_fraction: float = 1.0
-    """The share of the time that a fixed-speed plant runs. The signals are those while it does."""
+    """The share of the time that it runs. The signals are those while it does."""
     global_heating_cop: float = 0.0
     warnings: tuple[str, ...] = ()
     global_system_cop: float = 0.0
+    mean_power_w: float = 0.0
+    """All electric power, as a mean over running, starts and standby."""
+    starts_per_hour: float = 0.0
 
 
 def _require_running(plant: Plant, conditions: Conditions) -> None:
@@ -73,10 +77,11 @@ def optimize(
     charge_kg: float | None = None,
     **conditions: float,
 ) -> Optimum:
-    """The cycle with the least total power for a demand, given as heat or as an outlet temperature.
+    """The cycle with the least mean power for a demand, given as heat or as an outlet temperature.
 
     The goal "global" chooses the charge too. "reachable" keeps it at `charge_kg`, or else at the
-    plant file's. A secondary flow that has limits is chosen, unless it is given.
+    plant file's. A secondary flow that has limits is chosen, unless it is given. A plant with
+    `[cycling]` or a fixed speed may run for part of the time.
     Raises `InfeasibleError`, with the demands that can be met, if this one cannot.
     """
     started = time.perf_counter()
@@ -111,15 +116,20 @@ def optimize(
         free = problem_with(charge_is_free=True)
         attempts = solve_each_branch(free, demand.watts, warm_starts, solution.unknowns)
         overall = free.signals(cheapest_feasible(attempts) or solution)
+    warnings = warnings_of(plant, present, cycle, charge_is_chosen=goal == "global")
+    if waste := cycling_warning(problem, solution, demand.watts):
+        warnings += (waste,)
     return Optimum(
         **cycle,
         active_limits=active_limits(problem, solution),
         global_cop=overall["cop"],
         global_charge_kg=overall["charge_kg"],
         outside_calibration=plant.calibration.outside(cycle),
-        run_fraction=solution.run_fraction,
+        run_fraction=solution.duty_cycle.run_fraction,
+        mean_power_w=solution.duty_cycle.mean_power(cycle["total_power_w"]),
+        starts_per_hour=solution.duty_cycle.starts_per_hour,
         global_heating_cop=overall["heating_cop"],
-        warnings=warnings_of(plant, present, cycle, charge_is_chosen=goal == "global"),
+        warnings=warnings,
         global_system_cop=overall["system_cop"],
         solve_ms=1e3 * (time.perf_counter() - started),
     )
@@ -129,6 +139,12 @@ def optimum_at(plant: Plant, heat: float, goal: Goal = "global", **conditions: f
     """For so many watts of the plant's own duty."""
     demand: dict[str, Any] = {duty_of(plant).heat: heat}
     return optimize(plant, goal=goal, **demand, **conditions)
+
+
+def part_load_ratio(plant: Plant, optimum: Optimum) -> float:
+    """The mean heat over that while it runs: its run fraction, less what the starts lose."""
+    starts = optimum.starts_per_hour / SECONDS_PER_HOUR
+    return optimum.run_fraction - starts * float(cycling_costs(plant).start_loss)
 
 
 def _cold_weather_cure(
@@ -166,7 +182,7 @@ def demand_range(
 
 def default_inputs(plant: Plant) -> dict[str, float]:
     """Those of the best cycle half way up the demands that the plant's own charge and flows can meet."""
-    problem = Problem(plant, parameter_vector(plant), charge_is_free=False)
+    problem = Problem(plant, parameter_vector(plant), charge_is_free=False, runs_on=True)
     try:
         ends = feasible_range(problem)
         middle = best_cycle(problem, (ends.least_heat + ends.most_heat) / 2, "")

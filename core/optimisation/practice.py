@@ -73,10 +73,13 @@ def ordinary_power(
     """The mean total power, or None if such control cannot meet the demand within the limits.
 
     `head` has a setpoint for `condensing_c` or `condenser_approach_k`, or is empty if nothing moves the
-    fan. The fan runs as fast as it can without going under that, or else at its lowest.
+    fan. The fan runs as fast as it can without going under that, or else at its lowest. The
+    compressor slows down to its lowest speed, and below that its thermostat stops it, if it may.
     """
 
-    def power(limits: Limits, flows: Mapping[str, Range], *, under: bool = False) -> float | None:
+    def power(
+        limits: Limits, flows: Mapping[str, Range], *, under: bool = False, runs_on: bool = True
+    ) -> float | None:
         """If `under`, the head may not pass its setpoint."""
         starts = {FAN: _rough_flow(plant, conditions, demand, head, flows[FAN])} if flows else {}
         parameters = parameter_vector(plant, vars(conditions), _NO_FANS, starts)
@@ -87,31 +90,40 @@ def ordinary_power(
             sensible=demand.by_outlet,
             flows=flows,
             limits=limits,
+            runs_on=runs_on,
         )
         found = best_from_cold(problem, demand.watts)
         if not (found and found.is_feasible):
             return None
         # No head-pressure controller starves its fan to shed the load of a compressor at its lowest.
-        sheds = found.speed < min(limits.compressor_speed_hz) + 1e-6 and not problem.is_fixed_speed
+        sheds = found.speed < min(limits.compressor_speed_hz) + 1e-6 and not problem.may_stop
         above = any(
             found.values.limited[LIMITED.index(name)] > setpoint for name, setpoint in head.items()
         )
         if sheds or (under and above):
             return None
         fans = fan_powers(plant, vars(conditions) | problem.chosen_flows(found))
-        return found.run_fraction * (found.power + sum(fans.values()))
+        return found.duty_cycle.mean_power(found.power + sum(fans.values()))
 
-    limits = raised = holding(kept_limits(plant), superheat_k)
-    if not head:
-        return power(limits, {})
-    for name, setpoint in head.items():
-        low, high = getattr(limits, name) or (setpoint, 250.0)
-        changes: dict[str, Any] = {name: (min(max(low, setpoint), high), high)}
-        raised = replace(raised, **changes)
-    slowest, fastest = getattr(plant.limits, FAN)
-    return power(raised, {FAN: (slowest, fastest)}) or power(
-        limits, {FAN: (slowest, slowest)}, under=True
-    )
+    def with_head(limits: Limits, *, runs_on: bool) -> float | None:
+        if not head:
+            return power(limits, {}, runs_on=runs_on)
+        raised = limits
+        for name, setpoint in head.items():
+            low, high = getattr(limits, name) or (setpoint, 250.0)
+            changes: dict[str, Any] = {name: (min(max(low, setpoint), high), high)}
+            raised = replace(raised, **changes)
+        slowest, fastest = getattr(plant.limits, FAN)
+        return power(raised, {FAN: (slowest, fastest)}, runs_on=runs_on) or power(
+            limits, {FAN: (slowest, slowest)}, under=True, runs_on=runs_on
+        )
+
+    limits = holding(kept_limits(plant), superheat_k)
+    modulating = with_head(limits, runs_on=True)
+    if modulating is not None or plant.cycling is None:
+        return modulating
+    lowest = min(limits.compressor_speed_hz)
+    return with_head(replace(limits, compressor_speed_hz=(lowest, lowest)), runs_on=False)
 
 
 def _rough_flow(

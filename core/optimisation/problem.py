@@ -9,21 +9,25 @@ from ..components.exchanger import Region
 from ..models.steady import CYCLE
 from ..models.variables import PARAMETER_AT, Layout
 from ..numerics import sqp
+from ..numerics.quadratic import UNBOUNDED
 from ..numerics.sqp import Failure, Linearisation, Program, Side
 from ..numerics.symbolic import Array, clamp
 from ..plants.limits import LIMITED, SPEED, VALVE, Limits, Range
 from ..plants.plant import Plant, has_fixed_speed, kept_limits
 from .bounds import Bound, output_bounds
 from .constraints import STRICT, Penalties, constraints_of
+from .part_load import CyclingCosts, cycling_costs, duty_cycle
 from .program import Branch, cycle_signals, linearise, packings, rough_cycle
-from .solution import Attempt, Solution
+from .solution import Attempt, Solution, cheapest, solutions_in
 
 _NO_OFFSETS = np.zeros(len(LIMITED))
+_NO_COSTS = CyclingCosts()
 _PAST_CORNER = (0.0, 0.99)  # an outlet variable's range while its zone is there: the zone's share
 _SHORT_OF_CORNER = (-0.9, 0.0)  # and while the outlet is two-phase
 TYPICAL_APPROACH = 10.0  # K. Times the evaporator's conductance, it is about a plant's heat.
 _POWER_WEIGHT = 2.0  # on the power over the demand, so that a usual power costs about 1
 _COP_WEIGHT = -0.3  # so that a usual COP is worth about as much
+_LEAST_MODULATION = 0.05  # of the most efficient cycle's heat. To run on at less is never cheaper.
 _ROUND_OFF = 1 + 1e-9
 
 
@@ -40,7 +44,8 @@ class Problem:
 
     If `sensible`, a demand leaves out the heat of condensing water, as one for an outlet does. A
     controller gives its `superheat_margin`, and so backs off from the limits. `flows` has the range of
-    each one that is to be chosen, and `limits` stand in for the plant's.
+    each one that is to be chosen, and `limits` stand in for the plant's. With `runs_on`, a variable speed
+    may not stop, whatever its file allows.
     """
 
     def __init__(
@@ -54,13 +59,16 @@ class Problem:
         sensible: bool = False,
         flows: Mapping[str, Range] | None = None,
         limits: Limits | None = None,
+        runs_on: bool = False,
         tolerance: float = sqp.TOLERANCE,
     ) -> None:
         self.layout, self.parameters = Layout.of(plant), parameters
         self.limits = limits or kept_limits(plant)
         self.flows = flows or {}
         self.charge_is_free = charge_is_free
-        self.is_fixed_speed = has_fixed_speed(plant)
+        self.may_stop = has_fixed_speed(plant) or (plant.cycling is not None and not runs_on)
+        """Whether it may meet a demand by running for part of the time."""
+        self._costs = cycling_costs(plant)
         self.packings = packings(len(self.layout.flows))
         self._offsets, self._sensible, self._superheat_margin = offsets, sensible, superheat_margin
         self._tolerance = tolerance
@@ -101,22 +109,40 @@ class Problem:
     def best(
         self, branch: Branch, start: Array, demand: float, penalties: Penalties = STRICT
     ) -> Attempt:
-        """Least power, and so highest COP, for the heat nearest to this demand.
+        """The least mean power, for the heat nearest to this demand."""
+        if self.may_stop:
+            return self._best_with_stops(branch, start, demand, penalties)
+        at, weight = self.packings.values.at, _POWER_WEIGHT / self._heat_scale(demand)
+        return self._solve(branch, start, at.power, weight, penalties, (demand, demand))
 
-        At a fixed speed it is the highest COP that gives at least the demand, run for part of the time.
-        """
-        at = self.packings.values.at
-        if not self.is_fixed_speed:
-            weight = _POWER_WEIGHT / self._heat_scale(demand)
-            return self._solve(branch, start, at.power, weight, penalties, demand)
-        running = self._solve(branch, start, at.system_cop, _COP_WEIGHT, penalties, None)
-        if isinstance(running, Solution):
-            if demand < 0:
-                return running._replace(run_fraction=0.0, meets_demand=False)
-            if demand <= running.heat:
-                return running._replace(run_fraction=demand / running.heat)
-            start = running.unknowns
-        return self._solve(branch, start, at.system_cop, _COP_WEIGHT, penalties, demand)
+    def _best_with_stops(
+        self, branch: Branch, start: Array, demand: float, penalties: Penalties
+    ) -> Attempt:
+        """Run the most efficient cycle for part of the time, or run on at the demand."""
+        cop, costs = self.packings.values.at.cycling_cop, self._costs
+
+        def solve(start: Array, heats: Range | None, costs: CyclingCosts) -> Attempt:
+            return self._solve(branch, start, cop, _COP_WEIGHT, penalties, heats, costs)
+
+        efficient = solve(start, None, costs._replace(start_loss=0.0))
+        if not isinstance(efficient, Solution):
+            return solve(start, (demand, demand), costs)
+        if demand > efficient.heat:
+            return solve(efficient.unknowns, (demand, demand), costs)
+        if demand < 0:
+            stopped = duty_cycle(costs, 0.0, efficient.heat)
+            return efficient._replace(duty_cycle=stopped, meets_demand=False)
+        if costs.start_loss == 0:
+            return efficient._replace(duty_cycle=duty_cycle(costs, demand, efficient.heat))
+
+        # Starts favour a smaller cycle that stops less often, and most of all one that never does.
+        cycling = solve(efficient.unknowns, (demand, math.inf), costs)
+        if isinstance(cycling, Solution) and cycling.heat > demand * _ROUND_OFF:
+            cycling = cycling._replace(duty_cycle=duty_cycle(costs, demand, cycling.heat))
+        if demand < _LEAST_MODULATION * efficient.heat:
+            return cycling
+        running_on = solve(start, (demand, demand), costs)
+        return cheapest(solutions_in([cycling, running_on])) or cycling
 
     def extreme(self, branch: Branch, start: Array, *, most: bool) -> Attempt:
         """The most or the least heat within the limits."""
@@ -133,12 +159,18 @@ class Problem:
         objective: int,
         weight: float,
         penalties: Penalties,
-        demand: float | None,
+        heats: Range | None,
+        costs: CyclingCosts = _NO_COSTS,
     ) -> Attempt:
-        def model(x: Array) -> Linearisation:
-            return linearise(self.layout, x, self.parameters, self._offsets, branch, self._sensible)
+        """`heats` is the range within which the heat must lie. It begins at the demand."""
+        part_load = np.array([heats[0] if heats else 0.0, *costs])
 
-        lower, upper = self._constraints(branch, penalties, demand)
+        def model(x: Array) -> Linearisation:
+            return linearise(
+                self.layout, x, self.parameters, self._offsets, branch, self._sensible, part_load
+            )
+
+        lower, upper = self._constraints(branch, penalties, heats)
         at = self.packings.values.at
         free_count = at.heat  # the free unknowns are the values that come before it
         program = Program(objective, weight, lower, upper, free=free_count)
@@ -158,7 +190,7 @@ class Problem:
         )
 
     def _constraints(
-        self, branch: Branch, penalties: Penalties, demand: float | None
+        self, branch: Branch, penalties: Penalties, heats: Range | None
     ) -> tuple[Side, Side]:
         """The plant's own, and those of this problem, branch and demand."""
         at, own = self.packings.values.at, constraints_of(self.layout, self.limits, penalties)
@@ -174,10 +206,11 @@ class Problem:
             ranges[place] = math.log(low), math.log(high)
         if not self.charge_is_free:
             ranges[at.spare_charge] = 0.0, 0.0
-        if demand is not None:
+        if heats is not None:
+            demand, most = heats
             lower.scales[at.heat] = upper.scales[at.heat] = scale = self._heat_scale(demand)
-            demand = clamp(demand, -scale, 10 * scale)  # any further is as far out of reach
-            ranges[at.heat] = demand, demand
+            least = clamp(demand, -scale, 10 * scale)  # any further is as far out of reach
+            ranges[at.heat] = least, least if most == demand else UNBOUNDED
         for place, (low, high) in ranges.items():
             lower.bounds[place], upper.bounds[place] = low, high
 

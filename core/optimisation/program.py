@@ -27,6 +27,7 @@ from ..numerics.sqp import Linearisation
 from ..numerics.symbolic import Expr, column, solve_scaled
 from ..plants.duty import COOLING
 from ..plants.limits import LIMITED, MANIPULATED, SPEED, VALVE
+from .part_load import CyclingCosts, cycling_cop
 
 LEAST_INPUTS = {name: each.least / 10 for name, each in MANIPULATED.items()}
 """An input that is lower is taken as this, so that it has a logarithm."""
@@ -88,7 +89,8 @@ class Values(NamedTuple):
     heat: Expr
     """That of the plant's duty."""
     power: Expr
-    system_cop: Expr
+    cycling_cop: Expr
+    """Of a plant that runs this cycle for part of the time."""
     spare_charge: Expr
     """The part of the plant's charge that the cycle does not hold."""
     log_opening: Expr
@@ -131,21 +133,36 @@ def _circuit(parameters: Parameters, unknowns: Unknowns, branch: Branch) -> Circ
 
 @kernel
 def linearise(
-    layout: Layout, /, x: Expr, parameters: Expr, offsets: Expr, branch: Branch, sensible: Expr
+    layout: Layout,
+    /,
+    x: Expr,
+    parameters: Expr,
+    offsets: Expr,
+    branch: Branch,
+    sensible: Expr,
+    part_load: Expr,
 ) -> Linearisation:
-    """`Values` about these `Unknowns`. If `sensible`, the heat leaves out that of condensing water."""
+    """`Values` about these `Unknowns`. If `sensible`, the heat leaves out that of condensing water.
+
+    `part_load` is the demand, and then the `CyclingCosts`.
+    """
     packing = packings(len(layout.flows))
     unknowns = packing.unknowns.split(x)
     circuit = _circuit(Parameters.of(layout, parameters), unknowns, branch)
     residuals, signals = static_residuals(circuit), circuit.signed_signals()
     equations = residuals[[row for row in range(STATE_SIZE) if row not in (*WALL_ROWS, CHARGE_ROW)]]
     latent = signals["latent_cooling_w"] if layout.duty == COOLING else 0.0
+    heat, power = (
+        signals[layout.duty.heat] - ca.if_else(sensible, latent, 0),
+        signals["total_power_w"],
+    )
+    demand, *costs = ca.vertsplit(part_load)
     values = packing.values.column(
         Values(
             free=unknowns.free,
-            heat=signals[layout.duty.heat] - ca.if_else(sensible, latent, 0),
-            power=signals["total_power_w"],
-            system_cop=signals["system_cop"],
+            heat=heat,
+            power=power,
+            cycling_cop=cycling_cop(CyclingCosts(*costs), demand, heat, power),
             spare_charge=residuals[CHARGE_ROW],
             log_opening=unknowns.log_opening,
             log_evaporator_pressure=unknowns.evaporator.log_pressure,

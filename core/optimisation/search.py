@@ -153,7 +153,7 @@ def feasible_range(problem: Problem) -> FeasibleRange:
     least, most = _extremes(problem)
     hair = min(_HAIR * most.heat, (most.heat - least.heat) / 2)
     return FeasibleRange(
-        least, most, 0.0 if problem.is_fixed_speed else least.heat + hair, most.heat - hair
+        least, most, 0.0 if problem.may_stop else least.heat + hair, most.heat - hair
     )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..components.exchanger import Region
 from ..numerics.sqp import FEASIBILITY_TOLERANCE, Failure
 from ..numerics.symbolic import Array
+from .part_load import DutyCycle
 from .program import Branch, Values, packings
 
 
@@ -25,7 +26,7 @@ class Solution(NamedTuple):
     keeps_limits: bool
     is_physical: bool
     """Whether it holds any given charge, with the valve and the properties within their ranges."""
-    run_fraction: float = 1.0
+    duty_cycle: DutyCycle = DutyCycle()
 
     @property
     def heat(self) -> float:
@@ -38,6 +39,15 @@ class Solution(NamedTuple):
         """With the fans and pumps."""
         power: float = self.values.power
         return power
+
+    @property
+    def mean_heat(self) -> float:
+        return self.duty_cycle.part_load_ratio * self.heat
+
+    @property
+    def mean_power(self) -> float:
+        """Over running, starts and standby."""
+        return self.duty_cycle.mean_power(self.power)
 
     @property
     def speed(self) -> float:

@@ -40,7 +40,7 @@ def usual_start(problem: Problem, branch: Branch, demand: float) -> Array:
     """
     start, at = cold_start(problem, branch, demand), problem.packings.unknowns.at.free
     part = math.exp(start.item(at.log_speed) - _log_slowest(problem))
-    if part >= 1 or not branch.superheated or problem.is_fixed_speed:
+    if part >= 1 or not branch.superheated or problem.may_stop:
         return start
     boiling = (1 - start.item(at.evaporator_outlet)) * part**_BOILING_BY_SPEED
     drier = problem.guess(demand, 1 - boiling, start.item(at.condenser_outlet)).copy()
@@ -55,7 +55,7 @@ def rival_starts(problem: Problem, solution: Solution, demand: float) -> list[Ar
     """
     free = solution.values.free
     is_short = problem.charge_is_free and free.condenser_outlet < -FEASIBILITY_TOLERANCE
-    if not is_short or free.log_speed >= _log_slowest(problem) or problem.is_fixed_speed:
+    if not is_short or free.log_speed >= _log_slowest(problem) or problem.may_stop:
         return []
     return [problem.guess(demand, *outlets) for outlets in _STARVED]
 

@@ -5,11 +5,11 @@ Users get a `Plant`, so what only coldloop needs is a function here, and not a m
 
 import weakref
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar, get_args
 
-from ..errors import InputError, one_of, shown, suggest
+from ..errors import InputError, check_keys, one_of, shown, suggest
 from ..fluids import library
 from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, from_si, signals_of
 from .duty import DUTIES, Duty, DutyName
@@ -20,8 +20,10 @@ from .sections import (
     Calibration,
     Compressor,
     Control,
+    Cycling,
     Exchanger,
     Line,
+    Load,
     Receiver,
     Valve,
     WetCoil,
@@ -38,9 +40,12 @@ COMPONENTS = {
     "wet_coil": WetCoil,
     **dict.fromkeys(LINES, Line),
 }
+OPTIONAL_SECTIONS = {"cycling": Cycling, "load": Load}
+"""Those that are None unless the file has them. Even an empty one says something."""
 SECTIONS = COMPONENTS | {
     "conditions": Conditions,
     "limits": Limits,
+    **OPTIONAL_SECTIONS,
     "control": Control,
     "site": Site,
     "calibration": Calibration,
@@ -80,6 +85,8 @@ class Plant:
     liquid_line: Line = field(default_factory=Line)
     conditions: Conditions
     limits: Limits
+    cycling: Cycling | None = None
+    load: Load | None = None
     control: Control = field(default_factory=Control)
     site: Site = field(default_factory=Site)
     calibration: Calibration = field(default_factory=Calibration)
@@ -92,8 +99,12 @@ class Plant:
             signal.check(getattr(self.conditions, name), f"conditions.{name}")
         for name, value in self._parameters.items():
             PLANT_PARAMETERS[name].check(value)
-        for name, signal in signals_of(Control).items():
-            signal.check(getattr(self.control, name), f"control.{name}")
+        for section in ("control", *OPTIONAL_SECTIONS):
+            if (values := getattr(self, section)) is not None:
+                for name, signal in signals_of(SECTIONS[section]).items():
+                    signal.check(getattr(values, name), f"{section}.{name}")
+        if self.load:
+            _check_load(self.load)
         for name, signal in signals_of(Site).items():
             if (value := getattr(self.site, name)) is not None:
                 signal.check(value, f"site.{name}")
@@ -132,10 +143,18 @@ class Plant:
         known += [f"calibration.{name}" for name in _FLAGS]
         known += [
             name
-            for section in ("conditions", "limits", "control", "site", "calibration")
+            for section in (
+                "conditions",
+                "limits",
+                *OPTIONAL_SECTIONS,
+                "control",
+                "site",
+                "calibration",
+            )
             for name in signals_of(SECTIONS[section], f"{section}.")
         ]
         updates: dict[str, Any] = {}
+        by_section: dict[str, dict[str, Any]] = {}
         for name, value in changes.items():
             if name not in known and name != "name":
                 raise InputError(
@@ -143,10 +162,15 @@ class Plant:
                 )
             section, _, key = name.partition(".")
             if key:
-                value = replace(
-                    updates.get(section, getattr(self, section)), **{key: frozen(value)}
-                )
-            updates[section] = value
+                by_section.setdefault(section, {})[key] = frozen(value)
+            else:
+                updates[name] = value
+        for section, values in by_section.items():
+            if (present := getattr(self, section)) is None:
+                check_fields(SECTIONS[section], values, f"{section}.")
+                updates[section] = SECTIONS[section](**values)
+            else:
+                updates[section] = replace(present, **values)
         return replace(self, **updates)
 
     @cached_property
@@ -189,6 +213,17 @@ class Plant:
         return signals
 
 
+def check_fields(kind: Any, table: Mapping[str, Any], prefix: str) -> None:
+    """Refuse a table that has a key which this dataclass lacks, or lacks one that it needs."""
+    known = {each.name: each for each in fields(kind)}
+    check_keys(table, known, prefix=prefix)
+    for key, each in known.items():
+        if key not in table and each.default is MISSING and each.default_factory is MISSING:
+            signal = PLANT_PARAMETERS.get(prefix + key) or signals_of(kind).get(key)
+            wanted = f": expected {signal.allowed}" if signal and kind is not Limits else ""
+            raise InputError(f"{prefix}{key} is missing{wanted}")
+
+
 def frozen(value: Any) -> Any:
     """With tuples for lists, down to a list of pairs."""
     if not isinstance(value, list | tuple):
@@ -227,6 +262,13 @@ def has_fixed_speed(plant: Plant) -> bool:
     """Its own thermostat then starts and stops it."""
     slowest, fastest = plant.limits.compressor_speed_hz
     return slowest == fastest
+
+
+def cycling_of(plant: Plant) -> Cycling | None:
+    """How it stops and starts, if it does. At a fixed speed it must, whatever its file says."""
+    if plant.cycling is None and has_fixed_speed(plant):
+        return Cycling()
+    return plant.cycling
 
 
 def parameters_of(plant: Plant) -> dict[str, float]:
@@ -326,6 +368,15 @@ def _check_compressor(compressor: Compressor, limits: Limits) -> None:
         check_envelope(compressor.envelope)
     elif limits.envelope_margin_k:
         raise InputError("limits.envelope_margin_k needs compressor.envelope")
+
+
+def _check_load(load: Load) -> None:
+    if (load.emitter_w_k > 0) != (load.loop_heat_capacity_j_k > 0):
+        raise InputError(
+            f"load.emitter_w_k = {load.emitter_w_k:g} and load.loop_heat_capacity_j_k = "
+            f"{load.loop_heat_capacity_j_k:g} are not allowed together: expected both above 0 for a "
+            "load with radiators or coils, or neither"
+        )
 
 
 def _check_exchanger(side: str, exchanger: Exchanger) -> None:

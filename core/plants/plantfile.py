@@ -2,15 +2,15 @@
 
 import json
 import os
-from dataclasses import MISSING, asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from .. import DEFAULT_PLANT as DEFAULT_PLANT
-from ..errors import InputError, check_keys, shown, suggest
+from ..errors import InputError, shown, suggest
 from ..files import parse_toml, read_text, replacing
-from ..signals import CONDITIONS, DRY
-from .plant import LINES, PLANT_PARAMETERS, SECTIONS, Plant, frozen
+from ..signals import DRY
+from .plant import LINES, SECTIONS, Plant, check_fields, frozen
 
 FORMAT = 1
 _BUILT_IN = Path(__file__).parent
@@ -51,25 +51,15 @@ def plant_from(table: dict[str, Any]) -> Plant:
     version = table.pop("format", FORMAT)
     if version != FORMAT or isinstance(version, bool):
         raise InputError(f"format = {shown(version)} is unknown: this version reads {FORMAT}")
-    _check_fields(Plant, table, "")
+    check_fields(Plant, table, "")
     for section, kind in SECTIONS.items():
         if section not in table:
             continue
         if not isinstance(values := table[section], dict):
             raise InputError(f"{section} = {shown(values)} is not allowed: expected [{section}]")
-        _check_fields(kind, values, f"{section}.")
+        check_fields(kind, values, f"{section}.")
         table[section] = kind(**{k: frozen(v) for k, v in values.items()})
     return Plant(**table)
-
-
-def _check_fields(kind: Any, table: dict[str, Any], prefix: str) -> None:
-    known = {each.name: each for each in fields(kind)}
-    check_keys(table, known, prefix=prefix)
-    for key, each in known.items():
-        if key not in table and each.default is MISSING and each.default_factory is MISSING:
-            signal = PLANT_PARAMETERS.get(prefix + key) or CONDITIONS.get(key)
-            wanted = f": expected {signal.allowed}" if signal else ""
-            raise InputError(f"{prefix}{key} is missing{wanted}")
 
 
 def format_plant(plant: Plant) -> str:
@@ -89,7 +79,7 @@ def format_plant(plant: Plant) -> str:
         del whole["conditions"]["evaporator_dew_point_c"]
     whole |= {n: {} for n in ("wet_coil", *LINES) if getattr(plant, n) == SECTIONS[n]()}
     parts = [[f"format = {FORMAT}", *lines(whole)]]
-    parts += [[f"[{name}]", *listed] for name in SECTIONS if (listed := lines(whole[name]))]
+    parts += [[f"[{name}]", *listed] for name in SECTIONS if (listed := lines(whole[name] or {}))]
     return "\n\n".join("\n".join(part) for part in parts) + "\n"
 
 

@@ -105,6 +105,38 @@ class Line:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Cycling:
+    """A plant that has this may stop and start. Its fans and pumps stop with the compressor."""
+
+    min_on_s: float = number("Shortest run of the compressor", 0, 3600, default=180.0)
+    min_off_s: float = number("Its shortest rest", 0, 3600, default=180.0)
+    max_starts_per_hour: float = number("The most starts that it may make", 0.5, 60, default=6.0)
+    differential_k: float = number(
+        "Whole dead band about a temperature setpoint", 0.1, 20, default=2.0
+    )
+    standby_power_w: float = number("All that is drawn while it is stopped", 0, 1e6, default=0.0)
+    start_loss_s: float = number(
+        "Seconds of useful heat that each start loses", 0, 600, default=0.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Load:
+    """What the plant serves: a room, a tank or a house. `components/load.py` has its equations."""
+
+    heat_capacity_j_k: float = number("Heat capacity of the room, tank or house", 1e2, 1e13)
+    loss_w_k: float = number("Its conductance to the outdoor air", 0, 1e8, default=0.0)
+    solar_aperture_m2: float = number("Area through which the sun warms it", 0, 1e6, default=0.0)
+    gain_w: float = number("Heat that it usually gains from within", -1e9, 1e9, default=0.0)
+    emitter_w_k: float = number(
+        "Conductance of its radiators or coils; 0 for none", 0, 1e8, default=0.0
+    )
+    loop_heat_capacity_j_k: float = number(
+        "Heat capacity of the water that feeds those", 0, 1e13, default=0.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Control:
     """The defaults are the paper's."""
 

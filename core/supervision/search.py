@@ -102,7 +102,7 @@ class Search:
 
     def content_with(self, now: Outlook) -> "Search":
         """For the heat that this cycle gives, so that a saving is not just less of it."""
-        watts = now.solution.run_fraction * now.solution.heat
+        watts = now.solution.mean_heat
         return Search(self._plant, self._given, self._given, self._demand._replace(watts=watts))
 
     def wide_open(self, cycle: Outlook) -> bool:
@@ -130,7 +130,7 @@ class Search:
         return f"the best cycle takes {saving:.1%} less power" if saving > _WORTH else ""
 
     def _shortfall(self, cycle: Outlook) -> float:
-        return abs(cycle.solution.run_fraction * cycle.solution.heat / self._demand.watts - 1)
+        return abs(cycle.solution.mean_heat / self._demand.watts - 1)
 
     def _problem(
         self, limits: Limits, flows: Mapping[str, Range], at: Mapping[str, float]
@@ -144,4 +144,5 @@ class Search:
             sensible=self._demand.by_outlet,
             flows=flows,
             limits=limits,
+            runs_on=True,
         )

@@ -80,6 +80,7 @@ def choose_target(
         superheat_margin=superheat_margin,
         sensible=not request.by_heat,
         flows=reachable_flows(plant, request),
+        runs_on=True,
         tolerance=_TOLERANCE,
     )
     models_drop = drop + duty.sign * offsets.item(OUTLET)
@@ -97,7 +98,7 @@ def choose_target(
     if (
         request.conditions.evaporator_dew_point_c > DRY
         and cycle.meets_demand
-        and not problem.is_fixed_speed
+        and not problem.may_stop
     ):
         drop = duty.sign * (inlet - limited[LIMITED.index(duty.outlet)])  # the rest is latent
     near = problem.bounds_within(cycle, _NEAR_LIMIT)
@@ -120,7 +121,7 @@ def choose_target(
 def _no_demand(problem: Problem, request: Request, outlet: float) -> str:
     duty = request.duty
     course = f"the move aims at the least {duty.name} that the limits allow"
-    if problem.is_fixed_speed:
+    if problem.may_stop:
         course = "its thermostat must stop it"
     side = "above" if duty.sign > 0 else "below"
     return f"setpoint_{duty.outlet} = {outlet:g} is {side} the fluid's inlet, so {course}."
