@@ -31,6 +31,7 @@ _UNITS = {  # by the end of a name; the first match counts
     "_kg_s": Unit("kg/s", "kg/s", {"kg": 1, "s": -1}),
     "_m3_s": Unit("m³/s", "m3/s", {"m": 3, "s": -1}),
     "_j_s": Unit("J s", "J.s", {"kg": 1, "m": 2, "s": -1}),
+    "_w_m2": Unit("W/m²", "W/m2", {"kg": 1, "s": -3}),
     "_w_k": Unit("W/K", "W/K", {"kg": 1, "m": 2, "s": -3, "K": -1}),
     "_j_k": Unit("J/K", "J/K", {"kg": 1, "m": 2, "s": -2, "K": -1}),
     "_bara": Unit("bar abs", "bar", {"kg": 1, "m": -1, "s": -2}, 1e5),
@@ -195,7 +196,7 @@ class Outputs:
     liquid_temperature_c: float = number(
         "Refrigerant leaving the condenser", -150, 600, default=0.0
     )
-    auxiliary_power_w: float = number("Power drawn by the fans and pumps", 0, default=0.0)
+    auxiliary_power_w: float = number("Power drawn by the fans and pumps, or in standby", 0, default=0.0)
     total_power_w: float = number("That and the compressor's", 0, default=0.0)
     system_cop: float = number(
         "The useful heat over that; 0 while the compressor is off", default=0.0
@@ -260,8 +261,20 @@ class Totals:
     line_heat_j: float = number("Heat that the lines have taken from the air so far", default=0.0)
 
 
+@dataclass(frozen=True, kw_only=True)
+class LoadSignals:
+    """A load's temperature, and what acts on it. They are None for a plant that has no `[load]`."""
+
+    load_c: float | None = number("Temperature of the room, tank or house", -90, 120, default=None)
+    outdoor_c: float | None = number("Outdoor air", -90, 120, default=None)
+    load_gain_w: float | None = number(
+        "Heat that the load gains from within", -1e9, 1e9, default=None
+    )
+    solar_w_m2: float | None = number("Sunshine on the load's aperture", 0, 2000, default=None)
+
+
 @dataclass(frozen=True)
-class Sample(Totals, Details, Cycle):
+class Sample(LoadSignals, Totals, Details, Cycle):
     """One moment of a simulation. Each signal is an attribute."""
 
     time_s: float = number("Simulated time", -1e12, 1e12)
@@ -273,6 +286,7 @@ OUTPUTS = signals_of(Outputs)
 INVENTORY = signals_of(Inventory)
 DETAILS = signals_of(Details)
 TOTALS = signals_of(Totals)
+LOAD_SIGNALS = signals_of(LoadSignals)
 SIGNALS = signals_of(Sample)
 
 

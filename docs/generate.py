@@ -19,6 +19,7 @@ from coldloop._studies import paper
 from coldloop._studies.policies import compared
 from coldloop.api.view import live_view
 from coldloop.core import signals
+from coldloop.core.optimisation.demand import PART_LOAD
 from coldloop.core.plants import plant
 from examples.make_year import hours
 from validation.doc_examples import run_examples
@@ -55,6 +56,8 @@ def signals_page():
         table("## Conditions", signals.CONDITIONS),
         table("## Outputs", signals.OUTPUTS),
         table("## Inventory", signals.INVENTORY),
+        table("## A load", signals.LOAD_SIGNALS),
+        table("## An optimum at part load", PART_LOAD),
         table("## Simulations and FMUs only", signals.DETAILS | signals.TOTALS),
         table("## Plant files\n\n`[condenser]` has the keys of `[evaporator]`.", figures),
     ]

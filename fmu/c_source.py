@@ -19,11 +19,11 @@ from ..core.models.variables import PARAMETER_AT, PARAMETERS, STATE_SIZE
 from ..core.numerics.compiler import c_source
 from ..core.numerics.integration import Job, Status
 from ..core.numerics.machine import Machine
-from ..core.plants.plant import VOLUMES
+from ..core.plants.plant import VOLUMES, Plant
 from ..core.signals import TOTALS
 from .description import ERROR_CATEGORY, Identity
 from .references import by_reference
-from .variables import ROUND_OFF, Variable
+from .variables import ROUND_OFF, Variable, sources_of_parameters
 
 LAYER = "fmi2.c"  # the FMI functions, which are the same for every plant
 KERNELS = "kernels.h"  # the equations, as CasADi generates them
@@ -66,6 +66,8 @@ static const PlantVariable plant_variables[] = {{
 {variables}
 }};
 static const int plant_places[] = {{{places}}}; /* in those, by value reference */
+/* The variable that gives each of the circuit's parameters, or -1 for one that this plant lacks. */
+static const int plant_sources[] = {{{sources}}};
 static const int plant_volumes[] = {{{volumes}}};
 
 static const struct {{ int reading, upper; const char *message; }} plant_limits[] = {{
@@ -75,7 +77,7 @@ static const struct {{ int reading, upper; const char *message; }} plant_limits[
 
 
 def sources(
-    model: Dynamics, identity: Identity, variables: Sequence[Variable], layer: str = LAYER
+    plant: Plant, model: Dynamics, identity: Identity, variables: Sequence[Variable], layer: str = LAYER
 ) -> dict[str, str]:
     """The text of each C file, by its name: the layer, its headers and the model's kernels."""
     settlers = [each.machine for each in model.settlers]
@@ -86,11 +88,15 @@ def sources(
     kernels = [*(job for each in machines for job in each.kernels.values()), read, guess]
     functions = [kernel.function for kernel in kernels]
     march = model.machine.packing.at.march
+    settable = [variable.name for variable in variables if variable.causality != "output"]
+    renamed = sources_of_parameters(plant)
+    givers = [renamed.get(name, name) for name in PARAMETERS]
     constants = {
         "GUID": identity.guid,
         "ERROR_CATEGORY": ERROR_CATEGORY,
         "STUCK_MESSAGE": STUCK[model.model],
         "VARIABLE_COUNT": len(variables),
+        "FIRST_OUTPUT": len(settable),
         "FIRST_TOTAL": len(variables) - len(TOTALS),
         "PARAMETER_COUNT": len(PARAMETERS),
         "STATE_SIZE": model.layout.size,
@@ -130,6 +136,7 @@ def sources(
             for v in variables
         ),
         places=", ".join(str(variables.index(each)) for each in by_reference(variables)),
+        sources=", ".join(str(settable.index(name) if name in settable else -1) for name in givers),
         volumes=", ".join(str(PARAMETER_AT[name]) for name in VOLUMES),
         edges=_rows(
             (READINGS.index(e.signal), int(e.upper), e.template)
@@ -140,10 +147,10 @@ def sources(
     return written | {"model.h": header, KERNELS: c_source(*functions)}
 
 
-def single_source(model: Dynamics, identity: Identity, variables: Sequence[Variable]) -> str:
+def single_source(plant: Plant, model: Dynamics, identity: Identity, variables: Sequence[Variable]) -> str:
     """The Modelica layer and all it includes. Every name begins with the identifier, as a tool
     puts the C of all its blocks into one file."""
-    files = sources(model, identity, variables, _MODELICA_LAYER)
+    files = sources(plant, model, identity, variables, _MODELICA_LAYER)
     text = files.pop(_MODELICA_LAYER)
     for name, included in files.items():
         text = text.replace(f'#include "{name}"', included)

@@ -3,6 +3,7 @@
 import os
 import re
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -38,9 +39,10 @@ def export_modelica(
     """Write a Modelica package with a block for each model, and examples that use `model`.
 
     The package is `folder`, and has its name. If that is no Modelica name, or the folder holds
-    other files, the package goes inside it. This returns the package's own folder.
+    other files, the package goes inside it. This returns the package's own folder. The blocks leave
+    out any `[load]`: connect their inlets to a Modelica model of it.
     """
-    plant = load_plant(plant)
+    plant = replace(load_plant(plant), load=None)
     if model not in BLOCKS:
         raise InputError(
             f"model = {shown(model)} has no Modelica block: {suggest(str(model), BLOCKS)}"
@@ -56,7 +58,7 @@ def export_modelica(
     prefixes = {name: f"coldloop_{digest(package)[:8]}_{name}" for name in BLOCKS}
     for name, prefix in prefixes.items():
         identity = identify(plant, name, native=True)._replace(identifier=prefix)
-        source = single_source(dynamics(name, Layout.in_time(plant)), identity, variables)
+        source = single_source(plant, dynamics(name, Layout.in_time(plant)), identity, variables)
         resources[f"Include/{prefix}.c"] = source.encode()
     text = package_text(package, plant, model, start, variables, prefixes, TITLES)
     files = {"package.mo": text.encode()} | {f"Resources/{n}": c for n, c in resources.items()}

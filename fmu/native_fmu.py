@@ -37,7 +37,7 @@ def pack(
     commands: dict[str, list[str]],
 ) -> None:
     """Write a native FMU, with its sources and a binary from each platform's compiler command."""
-    code = sources(model, identity, variables)
+    code = sources(plant, model, identity, variables)
     description = describe(identity, by_reference(variables), [LAYER])
     ElementTree.indent(description)
     files = {

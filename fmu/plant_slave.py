@@ -3,13 +3,10 @@
 from typing import Any
 
 from ..core.models.simulation import Simulator, Snapshot, checked_values
-from ..core.plants.plant import PLANT_PARAMETERS, Plant
-from ..core.signals import CONDITIONS, INPUTS
+from ..core.plants.plant import Plant
 from .references import by_reference
 from .slave import Slave
-from .variables import Variable, plant_variables
-
-_CHANGEABLE = (*INPUTS, *CONDITIONS, "charge_kg")
+from .variables import INITIAL, Variable, first_levels, plant_variables
 
 
 class PlantSlave(Slave):
@@ -21,7 +18,8 @@ class PlantSlave(Slave):
         return by_reference(plant_variables(self.plant, self.settings["inputs"]))
 
     def start(self) -> None:
-        initial = {name: self.values[name] for name in _CHANGEABLE}
+        levels = {name: self.values[INITIAL + name] for name in first_levels(self.plant)}
+        initial = self._changeable() | levels
         self.simulator = Simulator(
             self._as_set(), self.settings["model"], time_s=self.time, **initial
         )
@@ -29,9 +27,8 @@ class PlantSlave(Slave):
 
     def advance(self, step: float) -> None:
         simulator = self.simulator
-        changes = {name: self.values[name] for name in _CHANGEABLE}
         simulator.time = self.time
-        simulator.step(step, checked_values(simulator.plant, changes))
+        simulator.step(step, checked_values(simulator.plant, self._changeable()))
         self._publish()
 
     def hidden_state(self) -> Any:
@@ -43,8 +40,15 @@ class PlantSlave(Slave):
                 self._as_set(), self.settings["model"], Snapshot(*hidden)
             )
 
+    def _changeable(self) -> dict[str, float]:
+        """The inputs, and the charge."""
+        changeable = (v for v in self.variables if v.start is not None and v.variability != "fixed")
+        return {variable.name: self.values[variable.name] for variable in changeable}
+
     def _as_set(self) -> Plant:
-        return self.plant.changed({name: self.values[name] for name in PLANT_PARAMETERS})
+        names = [variable.name for variable in self.variables if variable.causality == "parameter"]
+        own = {name: self.values[name] for name in names if not name.startswith(INITIAL)}
+        return self.plant.changed(own)
 
     def _publish(self) -> None:
         readings = self.simulator.read()

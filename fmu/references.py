@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ..core.signals import CONDITIONS, INPUTS
 from .variables import Variable
 
 _LINE = ("pressure_drop_bar", "rated_flow_kg_s", "ua_w_k", "volume_m3")
@@ -35,6 +36,12 @@ ADDED = {
         *(f"{line}_line.{key}" for line in ("suction", "discharge", "liquid") for key in _LINE),
         *("auxiliary_power_w", "total_power_w", "system_cop", *_FLOWS_PCT),
         *(f"{side}.{key}" for side in _SIDES for key in _AUXILIARY),
+        # Only some plants have these.
+        "cycling.standby_power_w",
+        *("load_c", "outdoor_c", "load_gain_w", "solar_w_m2", "initial_load_c"),
+        *("load.heat_capacity_j_k", "load.loss_w_k", "load.solar_aperture_m2"),
+        *("load.emitter_w_k", "load.loop_heat_capacity_j_k"),
+        *(f"initial_{side}_secondary_in_c" for side in _SIDES),
     ),
     "controller": (
         *_CONTROLLER_INPUTS,
@@ -48,5 +55,8 @@ ADDED = {
 
 def by_reference(variables: Sequence[Variable], kind: str = "plant") -> list[Variable]:
     """Sort variables so that each one's place is its value reference."""
-    places = {name: place for place, name in enumerate(ADDED[kind])}
-    return sorted(variables, key=lambda variable: places.get(variable.name, -1))
+    # A plant's inputs and conditions come first, even those that a load has made outputs.
+    leading = [*INPUTS, *CONDITIONS] if kind == "plant" else []
+    places = {name: place - len(leading) for place, name in enumerate(leading)}
+    places |= {name: place for place, name in enumerate(ADDED[kind], start=1)}
+    return sorted(variables, key=lambda variable: places.get(variable.name, 0))

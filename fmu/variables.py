@@ -4,16 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from ..core.plants.plant import (
-    LINES,
-    PLANT_PARAMETERS,
-    Plant,
-    condition_signals,
-    has_lines,
-    parameters_of,
-)
-from ..core.signals import DETAILS, INPUTS, INVENTORY, OUTPUTS, TOTALS, Signal
+from ..core.models.simulation import settable_signals
+from ..core.plants.load import (IN_TIME, LOAD, LOAD_PARAMETERS, OUTDOOR, STANDBY, first_values, has_emitters, load_level, outdoor_inlet)
+from ..core.plants.plant import LINES, PLANT_PARAMETERS, Plant, duty_of, has_lines, parameters_of
+from ..core.signals import DETAILS, INVENTORY, OUTPUTS, TOTALS, Signal
 
+INITIAL = "initial_"
+_LEAST_EMITTER = 1e-3  # W/K or J/K: above 0, which would mean none
 ROUND_OFF = 1e-12
 """As a part of its larger limit: how far past a limit a host's arithmetic may leave an input."""
 
@@ -44,23 +41,33 @@ def output(signal: Signal) -> Variable:
 
 
 def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]:
-    """List a plant FMU's inputs, parameters and outputs.
+    """List a plant FMU's inputs, parameters and outputs, in that order and with the totals last.
 
-    The same for every model and kind of FMU. The charge is tunable, so that it can leak.
-
-    The C relies on the order: the circuit's PARAMETERS first, and the totals last.
+    The same for every model and kind of FMU. The charge is tunable, so that it can leak. An inlet that
+    follows from a load or from `outdoor_c` is an output, and a store's first level is a parameter.
     """
-    starts = {**inputs, **vars(plant.conditions), **parameters_of(plant)}
+    starts = {**inputs, **vars(plant.conditions), **parameters_of(plant), **first_values(plant)}
+    settable = settable_signals(plant)
+    following = following_signals(plant)
     parameters = dict(PLANT_PARAMETERS)
     for name, signal in parameters.items():
         if name.startswith(LINES) and not has_lines(plant):  # its equations leave them out
             parameters[name] = replace(
                 signal, description="Export a plant with lines to set this", high=0
             )
+    if plant.cycling:
+        parameters[STANDBY] = IN_TIME[STANDBY]
+    if plant.load:
+        parameters |= _load_parameters(plant)
+    for name in first_levels(plant):
+        parameters[INITIAL + name] = replace(settable[name], name=INITIAL + name)
+        starts[INITIAL + name] = starts[name]
+    outputs = OUTPUTS | INVENTORY | DETAILS | {name: settable[name] for name in following} | TOTALS
     return [
         *(
             Variable(signal, "input", "continuous", starts[name])
-            for name, signal in (INPUTS | condition_signals(plant)).items()
+            for name, signal in settable.items()
+            if name not in following
         ),
         *(
             Variable(
@@ -68,5 +75,38 @@ def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]
             )
             for name, signal in parameters.items()
         ),
-        *map(output, (OUTPUTS | INVENTORY | DETAILS | TOTALS).values()),
+        *map(output, outputs.values()),
     ]
+
+
+def _load_parameters(plant: Plant) -> dict[str, Signal]:
+    """Emitters shape the equations, so a host can neither add them nor take them away."""
+    of_emitters = ("load.emitter_w_k", "load.loop_heat_capacity_j_k")
+    parameters = {n: signal for n, signal in LOAD_PARAMETERS.items() if n not in of_emitters}
+    if has_emitters(plant):
+        parameters |= {n: replace(LOAD_PARAMETERS[n], low=_LEAST_EMITTER) for n in of_emitters}
+    return parameters
+
+
+def first_levels(plant: Plant) -> list[str]:
+    """The signals that a host gives once, as parameters with INITIAL before their names."""
+    if plant.load is None:
+        return []
+    return [LOAD, duty_of(plant).inlet] if has_emitters(plant) else [LOAD]
+
+
+def following_signals(plant: Plant) -> list[str]:
+    """The signals that a load decides, and that a host therefore cannot set."""
+    if plant.load is None:
+        return []
+    return [name for name in (LOAD, duty_of(plant).inlet, outdoor_inlet(plant)) if name]
+
+
+def sources_of_parameters(plant: Plant) -> dict[str, str]:
+    """The variable that gives each of the circuit's parameters, where that has another name."""
+    sources = {name: INITIAL + name for name in first_levels(plant)}
+    if plant.load:
+        sources[load_level(plant)] = INITIAL + LOAD
+        if inlet := outdoor_inlet(plant):
+            sources[inlet] = OUTDOOR
+    return sources

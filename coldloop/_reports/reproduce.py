@@ -163,7 +163,7 @@ def _figure_6(report: Report) -> None:
     report.section(
         "Figure 6", "The optimum over the feasible demands, each with the charge that suits it."
     )
-    rows = [row_of(point) for point in points]
+    rows = [row_of(plant, point) for point in points]
     report.picture(draw_sweep(plant, rows), "The optimum against the demand")
     claims = [
         _claim(

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..core.errors import InputError, NoSolutionError
 from ..core.models.balances import Model
-from ..core.models.simulation import STEP, Simulator, checked_values
+from ..core.models.simulation import STEP, Simulator, check_no_level, checked_values, settable_signals
 from ..core.optimisation.optimum import default_inputs
-from ..core.plants.plant import Plant, condition_signals
+from ..core.plants.plant import Plant
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..core.signals import INPUTS, SIGNALS
+from ..core.signals import INPUTS, LOAD_SIGNALS, SIGNALS
 from ..core.tables.reader import TableLike, rows_of
 from .run import Columns, Run, joined
 
@@ -34,7 +34,8 @@ def simulate(
     """Run a plant from the steady state of the first row to the time of the last.
 
     `inputs` is a CSV file's path, or its rows: each has `time_s`, and any inputs, conditions or
-    `charge_kg`, which hold until a later row changes them. Results come at each row's time and every
+    `charge_kg`, which hold until a later row changes them. So may a `[load]`'s signals, but
+    its temperature only in the first row. Results come at each row's time and every
     `step_s` (default: the plant's sample time). If the plant leaves the model's range, the
     `NoSolutionError` has the results so far as its `run`.
     """
@@ -51,8 +52,8 @@ def simulate(
 
 def read_schedule(inputs: TableLike, plant: Plant) -> Schedule:
     """Read and check a table of inputs. Rows that have the same time are merged."""
-    columns = {name: SIGNALS[name] for name in ("time_s", *INPUTS, "charge_kg")}
-    rows = rows_of(inputs, columns | condition_signals(plant))
+    columns = {name: SIGNALS[name] for name in ("time_s", "charge_kg", *LOAD_SIGNALS)}
+    rows = rows_of(inputs, columns | settable_signals(plant))
     schedule: Schedule = []
     for where, values in rows:
         try:
@@ -64,6 +65,8 @@ def read_schedule(inputs: TableLike, plant: Plant) -> Schedule:
                     f"time_s = {time:g} is before the row above, at {schedule[-1][0]:g}"
                 )
             checked = checked_values(plant, values)
+            if schedule and time > schedule[0][0]:
+                check_no_level(plant, checked)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if schedule and time == schedule[-1][0]:  # a step, written as FMI tools write one
@@ -83,6 +86,7 @@ def simulated(
     if not held.keys() >= INPUTS.keys():
         held = default_inputs(plant) | held
     simulator = Simulator(plant, model, time_s=start, **held)
+    held = {}
 
     def row(**own: float) -> Columns:
         return {name: [value] for name, value in (simulator.read() | own).items()}

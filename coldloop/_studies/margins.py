@@ -13,7 +13,7 @@ from ..core.errors import ColdloopError
 from ..core.models.simulation import Simulator
 from ..core.optimisation.optimum import demand_range, optimum_at
 from ..core.plants.limits import FLOWS, MANIPULATED
-from ..core.plants.plant import Plant, duty_of
+from ..core.plants.plant import Plant, duty_of, running_on
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.plants.site import SITES, Site
 
@@ -45,7 +45,7 @@ def loop_margins(
 
     It must stay dry, and end each step within 2 % of the demand with no `degraded`.
     """
-    plant = load_plant(plant)
+    plant = running_on(load_plant(plant))
     site = plant.site.filled_from(SITES["ordinary"])
     report = progress or (lambda _: None)
     true = plant.changed(

@@ -13,7 +13,7 @@ from ..core.models.simulation import Simulator
 from ..core.optimisation.optimum import default_inputs, demand_range, optimum_at
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import free_flows
-from ..core.plants.plant import Plant, conditions_with, duty_of, parameters_of
+from ..core.plants.plant import Plant, conditions_with, duty_of, parameters_of, running_on
 from ..core.plants.site import SITES, Site
 from ..core.signals import Signal, signals_of
 from ..core.sites.simulated_site import site_named
@@ -97,6 +97,7 @@ def trial(
     model: Plant, true: Plant, random: np.random.Generator, site: Site, poll_s: float | None = None
 ) -> tuple[Row, Outcome]:
     """Close the loop on a demand that the true plant can meet; then change that and the weather."""
+    model, true = running_on(model), running_on(true)
     after = {
         name: value + random.uniform(-2, 2)
         if name.endswith("_c")

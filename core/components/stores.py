@@ -5,14 +5,16 @@ in both dynamic models and in their FMUs, from the value that the parameter is g
 the optimiser and the controller take the level as it stands.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..numerics.symbolic import Expr
+from ..plants.duty import DUTIES, Duty
+from ..plants.load import LOAD, has_emitters
 from ..plants.plant import Plant
+from .load import Values, disturbance, from_emitters, from_plant
 
-Values = Mapping[str, Expr]
-"""Parameters or signals, by name, each in its name's unit."""
+_TEMPERATURE_SPAN = 20.0  # K. A saturation pressure doubles over about this.
 
 
 class Store(NamedTuple):
@@ -29,5 +31,43 @@ class Store(NamedTuple):
     """In W or kg/s, from the parameters and the circuit's signals."""
 
 
-STORES: dict[str, Store] = {}
+def _load_at_the_inlet(duty: Duty) -> Store:
+    return Store(
+        level=duty.inlet,
+        span=_TEMPERATURE_SPAN,
+        is_in=lambda plant: plant.duty == duty.name and bool(plant.load) and not has_emitters(plant),
+        content=lambda values: values["load.heat_capacity_j_k"] * values[duty.inlet],
+        inflow=lambda values: disturbance(values, values[duty.inlet]) + from_plant(values, duty),
+    )
+
+
+def _loop(duty: Duty) -> Store:
+    return Store(
+        level=duty.inlet,
+        span=_TEMPERATURE_SPAN,
+        is_in=lambda plant: plant.duty == duty.name and has_emitters(plant),
+        content=lambda values: values["load.loop_heat_capacity_j_k"] * values[duty.inlet],
+        inflow=lambda values: from_plant(values, duty) - from_emitters(values, duty),
+    )
+
+
+def _load_behind_emitters(duty: Duty) -> Store:
+    return Store(
+        level=LOAD,
+        span=_TEMPERATURE_SPAN,
+        is_in=lambda plant: plant.duty == duty.name and has_emitters(plant),
+        content=lambda values: values["load.heat_capacity_j_k"] * values[LOAD],
+        inflow=lambda values: disturbance(values, values[LOAD]) + from_emitters(values, duty),
+    )
+
+
+STORES: dict[str, Store] = {
+    f"{name} for {duty.name}": store(duty)
+    for duty in DUTIES.values()
+    for name, store in (
+        ("load", _load_at_the_inlet),
+        ("loop", _loop),
+        ("load behind emitters", _load_behind_emitters),
+    )
+}
 """Each kind that a plant may have, by name."""

@@ -12,8 +12,9 @@ from ..components.wet_coil import Moisture
 from ..components.zones import Stream
 from ..numerics.symbolic import Expr, at_least, at_most, column, switch
 from ..plants.envelope import depths
+from ..plants.load import LOAD
 from ..plants.sections import Compressor, Valve
-from ..signals import CONDITIONS, INPUTS, from_si
+from ..signals import CONDITIONS, INPUTS, LOAD_SIGNALS, from_si
 from .variables import SIDES, STATE_SIZE, Layout, Parameters, State
 
 # Refrigerant in a zone is never quite at rest. As parts of the typical flow:
@@ -118,7 +119,7 @@ class Circuit:
         evaporator, condenser = self.evaporator, self.condenser
         cold, hot, power = evaporator.side, condenser.side, self.compression.power
         vapour, two_phase, liquid = hot.shares()
-        auxiliary = sum(map(self.parameters.auxiliary_power, SIDES))
+        auxiliary = sum(map(self.parameters.auxiliary_power, SIDES), self.parameters.standby_power())
         si = {
             "evaporator_pressure_bara": cold.isobar.pressure,
             "condenser_pressure_bara": hot.isobar.pressure,
@@ -167,7 +168,10 @@ class Circuit:
         }
         useful = si[self.parameters.layout.duty.heat]
         si["system_cop"] = ca.if_else(power > 0, useful / (power + auxiliary), 0)
-        parameters = {name: self.parameters.values[name] for name in (*INPUTS, *CONDITIONS)}
+        given, layout = self.parameters.values, self.parameters.layout
+        parameters = {name: given[name] for name in (*INPUTS, *CONDITIONS, *LOAD_SIGNALS)}
+        if all(store.level != LOAD for store in layout.stores):  # there are no emitters
+            parameters[LOAD] = given[layout.duty.inlet]
         signals = parameters | {name: from_si(name, value) for name, value in si.items()}
         envelope = self.parameters.layout.envelope
         inside = (

@@ -116,7 +116,7 @@ class Dynamics:
         The SMB model alone can start from anywhere. The steady states are the same, so the reduced
         model has at most a last digit to add.
         """
-        layout = self.layout.without_stores
+        layout = self.layout.for_settling
         return [dynamics(model, layout) for model in dict.fromkeys(("smb", self.model))]
 
     def settle(self, parameters: Array, ticks: float = TICKS) -> Array:

@@ -1,8 +1,9 @@
 """One plant running in time, on either dynamic model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from operator import add
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 import numpy as np
 
@@ -10,14 +11,16 @@ from ..errors import InputError, NoSolutionError, one_of, shown, suggest
 from ..numerics.integration import Status
 from ..numerics.machine import Advance
 from ..numerics.symbolic import Array
+from ..plants.load import LOAD, OUTDOOR, load_level, outdoor_inlet
 from ..plants.plant import Plant, check_charge, condition_signals, per_plant
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import CONDITIONS, INPUTS, SIGNALS, TOTALS, Sample, Signal
+from ..signals import INPUTS, LOAD_SIGNALS, SIGNALS, TOTALS, Sample, Signal
 from .balances import Model
 from .dynamics import FIRST_STEP, READINGS, dynamics
 from .variables import PARAMETER_AT, Layout, parameter_vector
 
 STEP = Signal("step_s", "Length of a step", 0, 1e9)
+_Value = TypeVar("_Value")
 
 
 class Snapshot(NamedTuple):
@@ -28,6 +31,8 @@ class Snapshot(NamedTuple):
     state: list[float]
     parameters: list[float]
     totals: list[float]
+    follows_outdoor: str | None = None
+    """The inlet that is `outdoor_c`, for as long as nobody gives it."""
 
 
 def check_model(model: Any) -> Model:
@@ -36,22 +41,53 @@ def check_model(model: Any) -> Model:
 
 
 @per_plant
-def _signals(plant: Plant) -> dict[str, Signal]:
-    return INPUTS | condition_signals(plant)
+def settable_signals(plant: Plant) -> dict[str, Signal]:
+    """The inputs, the conditions, and any load's temperature and disturbances."""
+    signals = INPUTS | condition_signals(plant)
+    if plant.load:
+        signals |= LOAD_SIGNALS
+        # Where they are also an inlet, they have its fluid's range.
+        for name, inlet in ((LOAD, load_level(plant)), (OUTDOOR, outdoor_inlet(plant) or OUTDOOR)):
+            signals[name] = replace(signals[name], low=signals[inlet].low, high=signals[inlet].high)
+    return signals
 
 
 def checked_values(plant: Plant, values: Mapping[str, Any]) -> dict[str, float]:
-    """Inputs, conditions or the charge, each within its range."""
-    signals, checked = _signals(plant), {}
+    """Settable signals or the charge, each within its range."""
+    signals, checked = settable_signals(plant), {}
     for name, value in values.items():
         if name == "charge_kg":
             checked[name] = check_charge(plant, value)
         elif name in signals:
             checked[name] = signals[name].check(value)
+        elif name in LOAD_SIGNALS:
+            raise InputError(f"{name} is not allowed: the file of {plant.name} has no [load]")
         else:
-            hint = suggest(name, [*INPUTS, *CONDITIONS, "charge_kg"])
+            hint = suggest(name, [*signals, "charge_kg"])
             raise InputError(f"{shown(name)} is not an input or a condition: {hint}")
     return checked
+
+
+def check_no_level(plant: Plant, names: Collection[str]) -> None:
+    """Refuse to set, once a run has begun, what the plant's stores then decide."""
+    for name in (LOAD, *(store.level for store in Layout.in_time(plant).stores)):
+        if name in names:
+            raise InputError(
+                f"{name} cannot be changed in a run: it begins at a given value, and then follows "
+                "from the load's balance of heat"
+            )
+
+
+def _with_load_at_its_level(plant: Plant, first: dict[str, float]) -> dict[str, float]:
+    level = load_level(plant)
+    if LOAD not in first or level == LOAD:
+        return first
+    if first.get(level, first[LOAD]) != first[LOAD]:
+        raise InputError(
+            f"load_c = {first[LOAD]:g} and {level} = {first[level]:g} must be equal: a load with no "
+            "emitters is that inlet"
+        )
+    return first | {level: first[LOAD]}
 
 
 class Simulator:
@@ -71,10 +107,27 @@ class Simulator:
         for name in INPUTS:
             if name not in checked:
                 raise InputError(f"{name} is missing")
-        self._parameters = parameter_vector(self.plant, checked)
+        self._follows_outdoor = outdoor_inlet(self.plant) if self.plant.load else None
+        first = self._with_outdoor_inlet(_with_load_at_its_level(self.plant, checked))
+        self._follows_outdoor = self._still_following(values)
+        self._parameters = parameter_vector(self.plant, first)
         self.state = self._model.settle(self._parameters)
         self.time, self._step = SIGNALS["time_s"].check(time_s), FIRST_STEP
         self._totals = [0.0] * len(TOTALS)
+
+    def _still_following(self, given: Collection[str]) -> str | None:
+        return None if self._follows_outdoor in given else self._follows_outdoor
+
+    def _with_outdoor_inlet(self, given: Mapping[str, float]) -> Mapping[str, float]:
+        inlet = self._still_following(given)
+        return {**given, inlet: given[OUTDOOR]} if inlet and OUTDOOR in given else given
+
+    def _own(self, signals: dict[str, _Value]) -> dict[str, _Value]:
+        """Without a load's signals, if it has none."""
+        if self.plant.load is None:
+            for name in LOAD_SIGNALS:
+                del signals[name]
+        return signals
 
     def sample(self) -> Sample:
         """The plant now."""
@@ -88,25 +141,23 @@ class Simulator:
         values = self._model.readings(self.state, self._parameters)
         values.update(zip(TOTALS, self._totals, strict=False))
         values["time_s"] = self.time
-        return values
+        return self._own(values)
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> None:
         """Change these parameters, and hold them for so long."""
-        for store in self._model.layout.stores:
-            if store.level in changes:
-                raise InputError(
-                    f"{store.level} cannot be changed in a run: it is the level of a store, which "
-                    "only begins at a given value"
-                )
+        if self._model.layout.store_names:
+            check_no_level(self.plant, changes)
         parameters = self._parameters.copy()
-        for name, value in changes.items():
+        for name, value in self._with_outdoor_inlet(changes).items():
             parameters[PARAMETER_AT[name]] = value
         old = self._parameters if (parameters != self._parameters).any() else None
         if old is None and step_s == 0:
+            self._follows_outdoor = self._still_following(changes)
             return
         end = self._model.advance(self.state, parameters, step_s, old=old, step=self._step)
         self._check(end, parameters, self.time + step_s)
         self.state, self._parameters, self._step = end.state, parameters, end.step
+        self._follows_outdoor = self._still_following(changes)
         self.time += step_s
         self._totals = list(map(add, self._totals, end.totals.tolist()))
 
@@ -120,7 +171,7 @@ class Simulator:
         times = np.cumsum([self.time, *durations])
         if done := len(table):
             columns = (*table[:, : len(READINGS)].T, *totals[1:].T, times[1 : done + 1])
-            yield dict(zip((*READINGS, *TOTALS, "time_s"), columns, strict=True))
+            yield self._own(dict(zip((*READINGS, *TOTALS, "time_s"), columns, strict=True)))
         self._check(end, self._parameters, times[min(done + 1, len(durations))])
         self.state, self._step = end.state, end.step
         self.time, self._totals = float(times[-1]), totals[-1].tolist()
@@ -135,7 +186,7 @@ class Simulator:
 
     def snapshot(self) -> Snapshot:
         vectors = self.state.tolist(), self._parameters.tolist(), list(self._totals)
-        return Snapshot(self.time, self._step, *vectors)
+        return Snapshot(self.time, self._step, *vectors, self._follows_outdoor)
 
     @classmethod
     def restored(cls, plant: Plant, model: Model, snapshot: Snapshot) -> "Simulator":
@@ -144,7 +195,7 @@ class Simulator:
         self.plant, self._model = plant, dynamics(model, Layout.in_time(plant))
         self.time, self._step = snapshot.time, snapshot.step
         self.state, self._parameters = np.array(snapshot.state), np.array(snapshot.parameters)
-        self._totals = list(snapshot.totals)
+        self._totals, self._follows_outdoor = list(snapshot.totals), snapshot.follows_outdoor
         return self
 
 
@@ -152,6 +203,7 @@ class Simulation:
     """A plant that starts in the steady state of its inputs, and is then stepped.
 
     `values` holds both inputs, and any conditions or `charge_kg` that are not the plant file's.
+    With a `[load]`, it may also hold the first `load_c`, and `outdoor_c`, `load_gain_w` and `solar_w_m2`.
     """
 
     def __init__(

@@ -1,6 +1,7 @@
 """The edges of what the models cover, each with the words for having reached it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from ..components.compressor import START_SPEED
@@ -53,15 +54,29 @@ def _property_edges(side: str) -> list[ValidityLimit]:
     ]
 
 
+def _secondary_edges(side: str) -> list[ValidityLimit]:
+    """Only a load can take an inlet there. One that is given is checked, to the nearest 0.1 K."""
+
+    def limit(circuit: Circuit, upper: bool) -> Expr:
+        _, fluid = getattr(circuit.parameters.layout, side)
+        kelvin = fluid.max_temperature + 0.1 if upper else fluid.min_temperature - 0.1
+        return from_si("_c", kelvin)
+
+    inlet, reason = f"{side}_secondary_in_c", "the load's fluid has no properties past that"
+    return [ValidityLimit(inlet, up, partial(limit, upper=up), reason) for up in (True, False)]
+
+
+_SECONDARY_EDGES = _secondary_edges("evaporator") + _secondary_edges("condenser")
 PROPERTY_EDGES = _property_edges("evaporator") + _property_edges("condenser")
 VALIDITY_LIMITS: dict[Model, list[ValidityLimit]] = {
-    "smb": PROPERTY_EDGES,
+    "smb": [*PROPERTY_EDGES, *_SECONDARY_EDGES],
     "reduced": [  # these come first, as they explain any others
         _input_edge("compressor_speed_hz", START_SPEED),
         _input_edge("valve_opening_pct", 0.1),
         _input_edge("evaporator_secondary_flow_kg_s", 1e-6),
         _input_edge("condenser_secondary_flow_kg_s", 1e-6),
         *PROPERTY_EDGES,
+        *_SECONDARY_EDGES,
     ],
 }
 STUCK: dict[Model, str] = {

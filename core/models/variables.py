@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from ..components.auxiliary import auxiliary_power
+from ..components.compressor import running
 from ..components.exchanger import ExchangerState, Side
 from ..components.lines import Lines
 from ..components.stores import STORES, Store
@@ -19,7 +20,8 @@ from ..fluids.secondary import Secondary
 from ..numerics.symbolic import Array, Expr, column
 from ..plants.duty import COOLING, Duty
 from ..plants.envelope import Envelope
-from ..plants.limits import FLOWS, MANIPULATED
+from ..plants.limits import FLOWS, MANIPULATED, SPEED
+from ..plants.load import IN_TIME, STANDBY, first_values
 from ..plants.plant import (
     LINES,
     PLANT_PARAMETERS,
@@ -32,7 +34,7 @@ from ..plants.plant import (
 from ..plants.sections import Arrangement, Exchanger, Line
 from ..signals import CONDITIONS, INPUTS, to_si
 
-PARAMETERS = (*INPUTS, *CONDITIONS, *PLANT_PARAMETERS)
+PARAMETERS = (*INPUTS, *CONDITIONS, *PLANT_PARAMETERS, *IN_TIME)
 """All that the equations take as given: inputs, conditions and the plant's own, each in its unit."""
 
 PARAMETER_AT = {name: index for index, name in enumerate(PARAMETERS)}
@@ -59,6 +61,8 @@ class Layout(NamedTuple):
     """Those that have limits, and so may be chosen."""
     store_names: tuple[str, ...] = ()
     """Those of STORES whose levels move."""
+    fans_stop: bool = False
+    """Whether the fans and pumps stop with the compressor, and standby power is then drawn."""
 
     @property
     def stores(self) -> list[Store]:
@@ -70,9 +74,9 @@ class Layout(NamedTuple):
         return STATE_SIZE + len(self.store_names)
 
     @property
-    def without_stores(self) -> "Layout":
-        """With each level held where its parameter puts it."""
-        return self._replace(store_names=())
+    def for_settling(self) -> "Layout":
+        """With each level held where its parameter puts it, and with the fans on."""
+        return self._replace(store_names=(), fans_stop=False)
 
     @property
     def physics(self) -> "Layout":
@@ -95,10 +99,11 @@ class Layout(NamedTuple):
         )
 
     @staticmethod
+    @per_plant
     def in_time(plant: Plant) -> "Layout":
         """For a simulation, with the plant's stores."""
         names = tuple(name for name, store in STORES.items() if store.is_in(plant))
-        return Layout.of(plant)._replace(store_names=names)
+        return Layout.of(plant)._replace(store_names=names, fans_stop=plant.cycling is not None)
 
 
 def parameter_vector(plant: Plant, *changes: Mapping[str, float]) -> Array:
@@ -112,8 +117,8 @@ def parameter_vector(plant: Plant, *changes: Mapping[str, float]) -> Array:
 
 @per_plant
 def _own_parameters(plant: Plant) -> Array:
-    given = *vars(plant.conditions).values(), *parameters_of(plant).values()
-    return np.array([*[np.nan] * len(INPUTS), *given], dtype=float)
+    given = vars(plant.conditions) | parameters_of(plant) | first_values(plant)
+    return np.array([given.get(name, np.nan) for name in PARAMETERS], dtype=float)
 
 
 class State(NamedTuple):
@@ -163,9 +168,16 @@ class Parameters:
             n.removeprefix(prefix): self.si(n) for n in PLANT_PARAMETERS if n.startswith(prefix)
         }
 
+    def secondary_flow(self, side: str) -> Expr:
+        flow = self.si(f"{side}_secondary_flow_kg_s")
+        return flow * running(self.si(SPEED)) if self.layout.fans_stop else flow
+
+    def standby_power(self) -> Expr:
+        return self.si(STANDBY) * (1 - running(self.si(SPEED))) if self.layout.fans_stop else 0.0
+
     def flow_part(self, side: str) -> Expr:
         """Of its full flow."""
-        return self.si(f"{side}_secondary_flow_kg_s") / self.si(f"{side}.full_flow_kg_s")
+        return self.secondary_flow(side) / self.si(f"{side}.full_flow_kg_s")
 
     def auxiliary_power(self, side: str) -> Expr:
         power, exponent = (self.si(f"{side}.auxiliary_{key}") for key in ("power_w", "exponent"))
@@ -184,7 +196,7 @@ class Parameters:
         """One exchanger's refrigerant side, with its conductances at the present secondary flow."""
         arrangement, secondary = getattr(self.layout, name)
         values = self.section(name)
-        rated = ca.fmax(self.si(f"{name}_secondary_flow_kg_s") / values["rated_flow_kg_s"], _STILL)
+        rated = ca.fmax(self.secondary_flow(name) / values["rated_flow_kg_s"], _STILL)
         for key in values:
             if key.startswith("ua_"):
                 values[key] *= rated ** values["flow_exponent"]
@@ -210,5 +222,5 @@ class Parameters:
         cp = secondary.specific_heat(temperature)
         trickle = _TRICKLE * self.si(f"{name}.ua_two_phase_w_k")
         return Stream(
-            arrangement, temperature, self.si(f"{name}_secondary_flow_kg_s") * cp + trickle
+            arrangement, temperature, self.secondary_flow(name) * cp + trickle
         )

@@ -182,7 +182,7 @@ def demand_range(
 
 def default_inputs(plant: Plant) -> dict[str, float]:
     """Those of the best cycle half way up the demands that the plant's own charge and flows can meet."""
-    problem = Problem(plant, parameter_vector(plant), charge_is_free=False, runs_on=True)
+    problem = Problem(plant, parameter_vector(plant), charge_is_free=False, may_stop=False)
     try:
         ends = feasible_range(problem)
         middle = best_cycle(problem, (ends.least_heat + ends.most_heat) / 2, "")

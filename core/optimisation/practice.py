@@ -78,7 +78,7 @@ def ordinary_power(
     """
 
     def power(
-        limits: Limits, flows: Mapping[str, Range], *, under: bool = False, runs_on: bool = True
+        limits: Limits, flows: Mapping[str, Range], *, under: bool = False, may_stop: bool
     ) -> float | None:
         """If `under`, the head may not pass its setpoint."""
         starts = {FAN: _rough_flow(plant, conditions, demand, head, flows[FAN])} if flows else {}
@@ -90,7 +90,7 @@ def ordinary_power(
             sensible=demand.by_outlet,
             flows=flows,
             limits=limits,
-            runs_on=runs_on,
+            may_stop=may_stop,
         )
         found = best_from_cold(problem, demand.watts)
         if not (found and found.is_feasible):
@@ -105,25 +105,25 @@ def ordinary_power(
         fans = fan_powers(plant, vars(conditions) | problem.chosen_flows(found))
         return found.duty_cycle.mean_power(found.power + sum(fans.values()))
 
-    def with_head(limits: Limits, *, runs_on: bool) -> float | None:
+    def with_head(limits: Limits, *, may_stop: bool) -> float | None:
         if not head:
-            return power(limits, {}, runs_on=runs_on)
+            return power(limits, {}, may_stop=may_stop)
         raised = limits
         for name, setpoint in head.items():
             low, high = getattr(limits, name) or (setpoint, 250.0)
             changes: dict[str, Any] = {name: (min(max(low, setpoint), high), high)}
             raised = replace(raised, **changes)
         slowest, fastest = getattr(plant.limits, FAN)
-        return power(raised, {FAN: (slowest, fastest)}, runs_on=runs_on) or power(
-            limits, {FAN: (slowest, slowest)}, under=True, runs_on=runs_on
+        return power(raised, {FAN: (slowest, fastest)}, may_stop=may_stop) or power(
+            limits, {FAN: (slowest, slowest)}, under=True, may_stop=may_stop
         )
 
     limits = holding(kept_limits(plant), superheat_k)
-    modulating = with_head(limits, runs_on=True)
+    modulating = with_head(limits, may_stop=False)
     if modulating is not None or plant.cycling is None:
         return modulating
     lowest = min(limits.compressor_speed_hz)
-    return with_head(replace(limits, compressor_speed_hz=(lowest, lowest)), runs_on=False)
+    return with_head(replace(limits, compressor_speed_hz=(lowest, lowest)), may_stop=True)
 
 
 def _rough_flow(

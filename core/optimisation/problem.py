@@ -44,8 +44,8 @@ class Problem:
 
     If `sensible`, a demand leaves out the heat of condensing water, as one for an outlet does. A
     controller gives its `superheat_margin`, and so backs off from the limits. `flows` has the range of
-    each one that is to be chosen, and `limits` stand in for the plant's. With `runs_on`, a variable speed
-    may not stop, whatever its file allows.
+    each one that is to be chosen, and `limits` stand in for the plant's. `may_stop` says whether a variable speed
+    may run for part of the time, in place of its file.
     """
 
     def __init__(
@@ -59,14 +59,16 @@ class Problem:
         sensible: bool = False,
         flows: Mapping[str, Range] | None = None,
         limits: Limits | None = None,
-        runs_on: bool = False,
+        may_stop: bool | None = None,
         tolerance: float = sqp.TOLERANCE,
     ) -> None:
         self.layout, self.parameters = Layout.of(plant), parameters
         self.limits = limits or kept_limits(plant)
         self.flows = flows or {}
         self.charge_is_free = charge_is_free
-        self.may_stop = has_fixed_speed(plant) or (plant.cycling is not None and not runs_on)
+        if may_stop is None:
+            may_stop = plant.cycling is not None
+        self.may_stop = may_stop or has_fixed_speed(plant)
         """Whether it may meet a demand by running for part of the time."""
         self._costs = cycling_costs(plant)
         self.packings = packings(len(self.layout.flows))

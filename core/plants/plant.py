@@ -271,6 +271,11 @@ def cycling_of(plant: Plant) -> Cycling | None:
     return plant.cycling
 
 
+def running_on(plant: Plant) -> Plant:
+    """The same machine in given conditions, with no leave to stop and no load that moves them."""
+    return replace(plant, cycling=None, load=None) if plant.cycling or plant.load else plant
+
+
 def parameters_of(plant: Plant) -> dict[str, float]:
     """The values of PLANT_PARAMETERS. A zone with no conductance of its own has the two-phase one."""
     return plant._parameters

@@ -144,5 +144,5 @@ class Search:
             sensible=self._demand.by_outlet,
             flows=flows,
             limits=limits,
-            runs_on=True,
+            may_stop=False,
         )

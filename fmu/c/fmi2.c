@@ -160,7 +160,7 @@ static fmi2Status unknown(Instance *self, fmi2ValueReference reference) {
 static fmi2Status get(Instance *self, fmi2ValueReference reference, int whole, double *value) {
     int place = reference < VARIABLE_COUNT ? plant_places[reference] : -1;
     if (place < 0 || plant_variables[place].whole != whole) return unknown(self, reference);
-    if (place >= PARAMETER_COUNT && !self->m.started) {
+    if (place >= FIRST_OUTPUT && !self->m.started) {
         if (self->m.phase != INITIALISING)
             return report(self, fmi2Error, "%s has no value before initialisation", plant_variables[place].name);
         if (start(self) != fmi2OK) return fmi2Error;
@@ -203,7 +203,7 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], s
         if (references[i] >= VARIABLE_COUNT) return unknown(self, references[i]);
         place = plant_places[references[i]];
         variable = &plant_variables[place];
-        if (place >= PARAMETER_COUNT)
+        if (place >= FIRST_OUTPUT)
             return report(self, fmi2Error, "%s is an output, and cannot be set", variable->name);
         if (variable->fixed && self->m.phase == STEPPING)
             return report(self, fmi2Error, "%s cannot be set after initialisation", variable->name);

@@ -18,7 +18,7 @@ void *plant_construct(const double *values, size_t count) {
     PlantObject made = {0}, *kept;
     PlantReason why;
     size_t i;
-    if (count != PARAMETER_COUNT) ModelicaFormatError("a plant takes %d values", PARAMETER_COUNT);
+    if (count != FIRST_OUTPUT) ModelicaFormatError("a plant takes %d values", FIRST_OUTPUT);
     plant_reset(&made.plant);
     for (i = 0; i < count; i++)
         if (plant_set(&made.plant, i, values[i], why)) ModelicaError(why);
@@ -43,7 +43,7 @@ void plant_advance(void *object, double now, const double *inputs, size_t count,
     }
     self->time = now;
     self->timed = 1;
-    memcpy(outputs, self->plant.values + PARAMETER_COUNT, (VARIABLE_COUNT - PARAMETER_COUNT) * sizeof *outputs);
+    memcpy(outputs, self->plant.values + FIRST_OUTPUT, (VARIABLE_COUNT - FIRST_OUTPUT) * sizeof *outputs);
 }
 
 #endif

@@ -18,7 +18,7 @@ typedef struct {
     double step;
     double parameters[PARAMETER_COUNT]; /* what the state was reached under */
     double state[STATE_SIZE];
-    double values[VARIABLE_COUNT]; /* the parameters, then the outputs */
+    double values[VARIABLE_COUNT]; /* the inputs and parameters, then the outputs */
 } Plant;
 
 /* A call that is not done leaves the plant as it was, and the reason in `why`. */
@@ -65,18 +65,23 @@ static void plant_explain(const double *state, const double *parameters, char *t
     }
 }
 
-static void plant_keep(Plant *plant, const double *state) {
+/* The circuit's parameters, from the variables that have been set. */
+static void plant_gather(const Plant *plant, double *given) {
+    int i;
+    for (i = 0; i < PARAMETER_COUNT; i++) given[i] = plant_sources[i] < 0 ? 0 : plant->values[plant_sources[i]];
+}
+
+static void plant_keep(Plant *plant, const double *state, const double *given) {
     double readings[READING_COUNT], limits[EDGE_COUNT];
     int i;
     memcpy(plant->state, state, sizeof plant->state);
-    memcpy(plant->parameters, plant->values, sizeof plant->parameters);
+    memcpy(plant->parameters, given, sizeof plant->parameters);
     plant_call(READ, plant->state, plant->parameters, NULL, readings, limits);
-    for (i = PARAMETER_COUNT; i < FIRST_TOTAL; i++) plant->values[i] = readings[plant_variables[i].reading];
+    for (i = FIRST_OUTPUT; i < FIRST_TOTAL; i++) plant->values[i] = readings[plant_variables[i].reading];
 }
 
-/* The checks that involve more than one variable. */
-static PlantOutcome plant_check(const Plant *plant, PlantReason why) {
-    const double *v = plant->values;
+/* The checks that involve more than one of the circuit's parameters. */
+static PlantOutcome plant_check(const double *v, PlantReason why) {
     double most = 0;
     size_t i;
     for (i = 0; i < sizeof plant_volumes / sizeof *plant_volumes; i++) most += v[plant_volumes[i]] * MAX_DENSITY;
@@ -95,7 +100,7 @@ static void plant_reset(Plant *plant) {
     int i;
     memset(plant, 0, sizeof *plant);
     plant->step = FIRST_STEP;
-    for (i = 0; i < PARAMETER_COUNT; i++) plant->values[i] = plant_variables[i].start;
+    for (i = 0; i < FIRST_OUTPUT; i++) plant->values[i] = plant_variables[i].start;
 }
 
 static PlantOutcome plant_set(Plant *plant, size_t place, double value, PlantReason why) {
@@ -110,44 +115,46 @@ static PlantOutcome plant_set(Plant *plant, size_t place, double value, PlantRea
 
 /* Find the steady state of the values that have been set. Any stores stay at their first levels. */
 static PlantOutcome plant_start(Plant *plant, PlantReason why) {
-    double integration[INTEGRATION_SIZE], state[STATE_SIZE];
+    double integration[INTEGRATION_SIZE], state[STATE_SIZE], given[PARAMETER_COUNT];
     char limit[TEXT_SIZE];
     size_t i;
-    if (plant_check(plant, why)) return plant_refused;
-    plant_call(GUESS, plant->values, NULL, NULL, state, NULL);
+    plant_gather(plant, given);
+    if (plant_check(given, why)) return plant_refused;
+    plant_call(GUESS, given, NULL, NULL, state, NULL);
     for (i = 0; i < SETTLER_COUNT; i++) {
-        plant_integrate(plant_jobs[i], integration, state, SETTLED_SIZE, plant->values, plant->values, FOREVER,
+        plant_integrate(plant_jobs[i], integration, state, SETTLED_SIZE, given, given, FOREVER,
                         SETTLING_STEP, SETTLING_TOLERANCE, TICKS);
         memcpy(state, integration + INTEGRATION_STATE, SETTLED_SIZE * sizeof *state);
         if (integration[INTEGRATION_STATUS] != STATUS_DONE) {
-            plant_explain(state, plant->values, limit);
+            plant_explain(state, given, limit);
             return REFUSE("there is no steady state: %s", limit);
         }
     }
-    plant_keep(plant, state);
+    plant_keep(plant, state, given);
     return plant_done;
 }
 
 static PlantOutcome plant_step(Plant *plant, double now, double duration, PlantReason why) {
-    double integration[INTEGRATION_SIZE];
+    double integration[INTEGRATION_SIZE], given[PARAMETER_COUNT];
     const double *old = NULL;
     char limit[TEXT_SIZE];
     int i;
     if (!(duration >= 0 && duration <= LONGEST_STEP))
         return REFUSE("the communication step = %g is not allowed: expected a number from 0 to %g s", duration,
                       LONGEST_STEP);
-    if (plant_check(plant, why)) return plant_refused;
+    plant_gather(plant, given);
+    if (plant_check(given, why)) return plant_refused;
     for (i = 0; i < PARAMETER_COUNT; i++)
-        if (plant->parameters[i] != plant->values[i]) old = plant->parameters;
+        if (plant->parameters[i] != given[i]) old = plant->parameters;
     if (!old && duration == 0) return plant_done;
-    plant_integrate(plant_jobs[MODEL], integration, plant->state, STATE_SIZE, plant->values, old, duration,
+    plant_integrate(plant_jobs[MODEL], integration, plant->state, STATE_SIZE, given, old, duration,
                     plant->step, TOLERANCE, TICKS + TICKS_PER_SECOND * fmin(duration, TICKED_SECONDS));
     if (integration[INTEGRATION_STATUS] != STATUS_DONE) {
-        plant_explain(integration + INTEGRATION_STATE, plant->values, limit);
+        plant_explain(integration + INTEGRATION_STATE, given, limit);
         (void)REFUSE("at time_s = %.6g, %s", now + duration - integration[INTEGRATION_REMAINING], limit);
         return plant_stuck;
     }
-    plant_keep(plant, integration + INTEGRATION_STATE);
+    plant_keep(plant, integration + INTEGRATION_STATE, given);
     for (i = FIRST_TOTAL; i < VARIABLE_COUNT; i++) plant->values[i] += integration[INTEGRATION_TOTALS + i - FIRST_TOTAL];
     plant->step = integration[INTEGRATION_STEP];
     return plant_done;

@@ -14,6 +14,7 @@ from scipy.stats import qmc
 from coldloop.core.components.exchanger import Region
 from coldloop.core.models.variables import Layout, parameter_vector
 from coldloop.core.optimisation.constraints import STRICT, constraints_of
+from coldloop.core.optimisation.part_load import CyclingCosts
 from coldloop.core.optimisation.problem import Problem
 from coldloop.core.optimisation.program import Branch, linearise, packings
 from coldloop.core.plants.limits import LIMITED
@@ -22,6 +23,8 @@ BOX = np.array([(0.0, 0.95), (-0.8, 0.95)])
 HOPELESS = 1e3
 AT = packings(0).values.at
 SPEED = AT.free.log_speed
+OFFSETS = np.zeros(len(LIMITED))
+RUNNING_ON = np.array([0.0, *CyclingCosts()])
 
 
 class Landscape:
@@ -35,9 +38,7 @@ class Landscape:
         problem, x = self.problem, self.problem.guess(self.demand, *outlets)
         branch = Branch(True, Region.SINGLE_PHASE if outlets[1] > 0 else Region.TWO_PHASE)
         for _ in range(25):
-            here = linearise(
-                problem.layout, x, problem.parameters, np.zeros(len(LIMITED)), branch, 0
-            )
+            here = linearise(problem.layout, x, problem.parameters, OFFSETS, branch, 0, RUNNING_ON)
             faster = (self.demand - here.values[AT.heat]) / here.slopes[AT.heat, SPEED]
             step = here.newton_step + np.clip(faster, -0.3, 0.3) * here.tangents[:, SPEED]
             size = np.abs(step).max()

@@ -80,7 +80,7 @@ def choose_target(
         superheat_margin=superheat_margin,
         sensible=not request.by_heat,
         flows=reachable_flows(plant, request),
-        runs_on=True,
+        may_stop=False,
         tolerance=_TOLERANCE,
     )
     models_drop = drop + duty.sign * offsets.item(OUTLET)

@@ -1,0 +1,52 @@
+"""What a plant's `[load]` and `[cycling]` add to a run in time, and which inlets then follow."""
+
+from ..fluids import library
+from ..signals import LOAD_SIGNALS, Signal, signals_of
+from .duty import DUTIES
+from .plant import Plant, duty_of
+from .sections import Cycling, Load
+
+LOAD = "load_c"
+OUTDOOR = "outdoor_c"
+STANDBY = "cycling.standby_power_w"
+DISTURBANCES = {name: signal for name, signal in LOAD_SIGNALS.items() if name != LOAD}
+LOAD_PARAMETERS = {
+    name: signal for name, signal in signals_of(Load, "load.").items() if name != "load.gain_w"
+}
+"""The usual gain is not among them, as it is only the first value of `load_gain_w`."""
+IN_TIME: dict[str, Signal] = (
+    LOAD_SIGNALS | LOAD_PARAMETERS | {STANDBY: signals_of(Cycling, "cycling.")[STANDBY]}
+)
+"""All that only a run in time uses."""
+
+_ROOM = 20.0  # °C at which a load behind radiators or coils begins, unless it is told otherwise
+
+
+def has_emitters(plant: Plant) -> bool:
+    return plant.load is not None and plant.load.emitter_w_k > 0
+
+
+def outdoor_inlet(plant: Plant) -> str | None:
+    """The inlet of the exchanger that is not the useful one, if that is an air coil."""
+    (other,) = (duty for duty in DUTIES.values() if duty != duty_of(plant))
+    is_air = library.secondary(getattr(plant, other.side).secondary).is_air
+    return other.inlet if is_air else None
+
+
+def load_level(plant: Plant) -> str:
+    """The parameter that holds the load's temperature. Without emitters that is the useful inlet."""
+    return LOAD if has_emitters(plant) else duty_of(plant).inlet
+
+
+def first_values(plant: Plant) -> dict[str, float]:
+    """Of IN_TIME, from the plant's file. Those that it has no use for are 0."""
+    values = dict.fromkeys(IN_TIME, 0.0)
+    if plant.cycling:
+        values[STANDBY] = plant.cycling.standby_power_w
+    if plant.load:
+        conditions = vars(plant.conditions)
+        values |= {name: getattr(plant.load, name.partition(".")[2]) for name in LOAD_PARAMETERS}
+        values[LOAD] = _ROOM if has_emitters(plant) else conditions[load_level(plant)]
+        values[OUTDOOR] = conditions[outdoor_inlet(plant) or "ambient_c"]
+        values["load_gain_w"] = plant.load.gain_w
+    return values
