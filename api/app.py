@@ -13,7 +13,6 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from ..core.control.request import FIELDS
 from ..core.errors import ColdloopError, answered
 from ..core.plants.plant import Plant
 from ..core.signals import Signal
@@ -98,7 +97,7 @@ def create_app(
     steps = Lane("step", _STEP_DEPTH)
     others, cycling, page = (Lane(name, _OTHER_DEPTH) for name in ("optimize", "cycles", "curves"))
     stepping = _Route(
-        FIELDS,
+        schemas.STEP_NUMBERS,
         schemas.STEP_TEXTS,
         service.step,
         service.late_step,

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from ..core.control.request import Move
+from ..core.control.request import RUNNING, Move
 from ..core.errors import (
     ColdloopError,
     InfeasibleError,
@@ -26,6 +26,7 @@ Body = dict[str, Any]
 OVERTRAVEL = 2.0
 """The % by which a valve's feedback may be past either end."""
 _LOST = ("", "unavailable", "unknown", "nan", "null", "none", "undefined", "n/a")
+_TRUTHS = {"true": True, "on": True, "false": False, "off": False}
 _READINGS = SIGNALS.keys()  # and no setpoint or weight
 _NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
 TOKEN_VARIABLE = "COLDLOOP_TOKEN"
@@ -77,11 +78,13 @@ def with_query(body: Body, query: Sequence[tuple[str, str]], keys: Collection[st
 
 
 def as_read(body: Body) -> tuple[Body, str]:
-    """With a BMS's words for a lost sensor as None, and a valve that is a little past its end at it.
+    """With a BMS's words for a lost sensor as None, and its words for `running` as true or false.
 
-    Also gives the words that tell the caller of the second.
+    A valve that is a little past its end is put at it. Also gives the words that tell the caller so.
     """
     lost = {key: None for key, value in body.items() if key in _READINGS and _is_lost(value)}
+    if isinstance(word := body.get(RUNNING), str):
+        body = body | {RUNNING: None if _is_lost(word) else _TRUTHS.get(word.strip().lower(), word)}
     opening, valve = body.get(VALVE), INPUTS[VALVE]
     if isinstance(opening, float):
         end = min(max(opening, valve.low), valve.high)

@@ -28,6 +28,18 @@ OPTIMIZE_TEXTS: dict[str, Schema] = {
     "plant": _PLANT,
     "goal": {"enum": [*get_args(Goal), None], "description": 'Default: "global".'},
 }
+STEP_NUMBERS = (
+    step.FIELDS
+    | step.LOAD_FIELDS
+    | {
+        step.RUNNING: Signal(
+            step.RUNNING,
+            "True or false: what the compressor does. It gives leave to start and stop it.",
+            0,
+            1,
+        )
+    }
+)
 STEP_TEXTS: dict[str, Schema] = {
     "plant": _PLANT,
     "state": {"type": ["string", "null"], "description": "From the last reply. Empty at first."},
@@ -95,10 +107,15 @@ OPTIMIZE_REPLY = _reply(
     },
     solve_ms=_SOLVE_MS,
 )
-STEP_REQUEST = _request(step.FIELDS, STEP_TEXTS, step.REQUIRED)
+STEP_REQUEST = _request(STEP_NUMBERS, STEP_TEXTS, step.REQUIRED)
+STEP_REQUEST["properties"][step.RUNNING] = {
+    "type": ["boolean", "number", "string", "null"],
+    "description": STEP_NUMBERS[step.RUNNING].description,
+}
 STEP_REPLY = _reply(
     get_args(step.Status),
     [*MANIPULATED, *FLOWS, *FLOW_PCT.values(), "charge_kg"],
+    run={"type": "boolean", "description": "Whether the compressor should run."},
     state=_STATE,
     solve_ms=_SOLVE_MS,
 )

@@ -4,6 +4,8 @@ from ._field.connect import connect as connect
 from ._field.emulate import emulate as emulate
 from ._reports.audit import audit as audit
 from ._reports.reproduce import reproduce as reproduce
+from ._runs.day import DayKpis as DayKpis
+from ._runs.day_loop import DayResult as DayResult
 from ._runs.fmu_loop import LoopResult as LoopResult
 from ._runs.fmu_loop import loop as loop
 from ._runs.kpis import Kpis as Kpis

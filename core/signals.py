@@ -196,7 +196,9 @@ class Outputs:
     liquid_temperature_c: float = number(
         "Refrigerant leaving the condenser", -150, 600, default=0.0
     )
-    auxiliary_power_w: float = number("Power drawn by the fans and pumps, or in standby", 0, default=0.0)
+    auxiliary_power_w: float = number(
+        "Power drawn by the fans and pumps, or in standby", 0, default=0.0
+    )
     total_power_w: float = number("That and the compressor's", 0, default=0.0)
     system_cop: float = number(
         "The useful heat over that; 0 while the compressor is off", default=0.0
@@ -263,14 +265,15 @@ class Totals:
 
 @dataclass(frozen=True, kw_only=True)
 class LoadSignals:
-    """A load's temperature, and what acts on it. They are None for a plant that has no `[load]`."""
+    """A load's temperature, and what acts on it.
 
-    load_c: float | None = number("Temperature of the room, tank or house", -90, 120, default=None)
-    outdoor_c: float | None = number("Outdoor air", -90, 120, default=None)
-    load_gain_w: float | None = number(
-        "Heat that the load gains from within", -1e9, 1e9, default=None
-    )
-    solar_w_m2: float | None = number("Sunshine on the load's aperture", 0, 2000, default=None)
+    With no `[load]`, the first two repeat the useful side's inlet and `ambient_c`, and the rest are 0.
+    """
+
+    load_c: float = number("Temperature of the room, tank or house", -90, 120, default=0.0)
+    outdoor_c: float = number("Outdoor air", -90, 120, default=0.0)
+    load_gain_w: float = number("Heat that the load gains from within", -1e9, 1e9, default=0.0)
+    solar_w_m2: float = number("Sunshine on the load's aperture", 0, 2000, default=0.0)
 
 
 @dataclass(frozen=True)

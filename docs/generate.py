@@ -104,6 +104,8 @@ def main():
         run_examples(DOCS / "tutorial.md", Path(folder))
         for name in ("sweep", "loop"):
             shutil.copy(Path(folder, name, f"{name}.png"), DOCS / f"images/tutorial-{name}.png")
+        run_examples(DOCS / "how-to/hold-a-temperature.md", own := Path(folder, "day"))
+        shutil.copy(own / "out/loop.png", DOCS / "images/day.png")
         run_examples(DOCS / "how-to/supervise.md", own := Path(folder, "supervise"))
         shutil.copy(own / "out/loop.png", DOCS / "images/supervise.png")
         year = list(coldloop.study("profile", "air-chiller", profile=hours(), price_per_kwh=0.25))

@@ -77,7 +77,11 @@ static const struct {{ int reading, upper; const char *message; }} plant_limits[
 
 
 def sources(
-    plant: Plant, model: Dynamics, identity: Identity, variables: Sequence[Variable], layer: str = LAYER
+    plant: Plant,
+    model: Dynamics,
+    identity: Identity,
+    variables: Sequence[Variable],
+    layer: str = LAYER,
 ) -> dict[str, str]:
     """The text of each C file, by its name: the layer, its headers and the model's kernels."""
     settlers = [each.machine for each in model.settlers]
@@ -147,7 +151,9 @@ def sources(
     return written | {"model.h": header, KERNELS: c_source(*functions)}
 
 
-def single_source(plant: Plant, model: Dynamics, identity: Identity, variables: Sequence[Variable]) -> str:
+def single_source(
+    plant: Plant, model: Dynamics, identity: Identity, variables: Sequence[Variable]
+) -> str:
     """The Modelica layer and all it includes. Every name begins with the identifier, as a tool
     puts the C of all its blocks into one file."""
     files = sources(plant, model, identity, variables, _MODELICA_LAYER)

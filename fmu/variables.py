@@ -5,8 +5,19 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from ..core.models.simulation import settable_signals
-from ..core.plants.load import (IN_TIME, LOAD, LOAD_PARAMETERS, OUTDOOR, STANDBY, first_values, has_emitters, load_level, outdoor_inlet)
-from ..core.plants.plant import LINES, PLANT_PARAMETERS, Plant, duty_of, has_lines, parameters_of
+from ..core.models.variables import Layout
+from ..core.plants.load import (
+    IN_TIME,
+    LOAD,
+    LOAD_PARAMETERS,
+    OUTDOOR,
+    STANDBY,
+    first_values,
+    has_emitters,
+    load_level,
+    outdoor_inlet,
+)
+from ..core.plants.plant import LINES, PLANT_PARAMETERS, Plant, has_lines, parameters_of
 from ..core.signals import DETAILS, INVENTORY, OUTPUTS, TOTALS, Signal
 
 INITIAL = "initial_"
@@ -90,16 +101,16 @@ def _load_parameters(plant: Plant) -> dict[str, Signal]:
 
 def first_levels(plant: Plant) -> list[str]:
     """The signals that a host gives once, as parameters with INITIAL before their names."""
-    if plant.load is None:
-        return []
-    return [LOAD, duty_of(plant).inlet] if has_emitters(plant) else [LOAD]
+    levels = [store.level for store in Layout.in_time(plant).stores]
+    return [LOAD if plant.load and level == load_level(plant) else level for level in levels]
 
 
 def following_signals(plant: Plant) -> list[str]:
-    """The signals that a load decides, and that a host therefore cannot set."""
-    if plant.load is None:
-        return []
-    return [name for name in (LOAD, duty_of(plant).inlet, outdoor_inlet(plant)) if name]
+    """The signals that a store or the weather decides, and that a host therefore cannot set."""
+    names = [*first_levels(plant), *(store.level for store in Layout.in_time(plant).stores)]
+    if plant.load and (inlet := outdoor_inlet(plant)):
+        names.append(inlet)
+    return list(dict.fromkeys(names))
 
 
 def sources_of_parameters(plant: Plant) -> dict[str, str]:

@@ -14,6 +14,7 @@ from rich.table import Table
 from ..core.errors import answered
 
 if TYPE_CHECKING:
+    from .._runs.day_loop import DayResult
     from .._runs.fmu_loop import LoopResult
     from .._studies.linearize import LinearModel
     from ..core.optimisation.optimum import Optimum
@@ -147,3 +148,19 @@ def print_loop(result: "LoopResult") -> None:
     print_table(("", "", ""), [row for row in rows if row[1] is not None])
     if result.status != "ok" or result.changes is not None:
         print(f"\n{result.status}: {result.message}")
+
+
+def print_day(result: "DayResult") -> None:
+    """Print how the service and the ordinary controller each held a load."""
+    titles = {
+        "energy_kwh": ("Energy", "kWh"),
+        "starts": ("Starts", ""),
+        "mean_load_c": ("Mean temperature", "°C"),
+        "time_out_of_band_s": ("Time out of band", "s"),
+        "wet_time_s": ("Time with no superheat", "s"),
+    }
+    rows = [
+        (title, getattr(result.kpis, name), getattr(result.ordinary_kpis, name), unit)
+        for name, (title, unit) in titles.items()
+    ]
+    print_table(("", "coldloop", "ordinary", ""), rows)

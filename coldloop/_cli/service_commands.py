@@ -19,6 +19,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
+    from .._runs.day_loop import DayResult
     from .._runs.fmu_loop import LoopResult
     from .._runs.run import Progress
 
@@ -70,6 +71,9 @@ def demo(
     _report_loop(
         lambda progress: run_demo(out, model.value, site=site.value, progress=progress), out
     )
+    print(
+        "Next, hold a cold room at its temperature for a day: see docs/how-to/hold-a-temperature.md"
+    )
 
 
 @app.command()
@@ -78,8 +82,10 @@ def loop(
     url: Annotated[str, Option(metavar="URL", help="A running service.")],
     cooling_w: Annotated[float | None, Option(help="The demand.")] = None,
     heating_w: Annotated[float | None, Option(help="Or a demand for heat.")] = None,
+    load_c: Annotated[float | None, Option(help="Or a temperature to hold its load at.")] = None,
     minutes: Annotated[
-        float | None, Option(help="Simulated time. Default: 30, or 180 to supervise.")
+        float | None,
+        Option(help="Simulated time. Default: 30, or 180 to supervise, or a day for a load."),
     ] = None,
     open_minutes: Annotated[float, Option(help="Time before the loop is closed.")] = 0,
     plant: Annotated[str | None, Option(metavar="NAME", help="A served plant.")] = None,
@@ -110,12 +116,13 @@ def loop(
     from .._reports.run_files import save_loop
     from .._runs.fmu_loop import loop as run_loop
 
-    def run(progress: "Progress") -> "LoopResult":
+    def run(progress: "Progress") -> "LoopResult | DayResult":
         result = run_loop(
             fmu,
             url,
             cooling_w=cooling_w,
             heating_w=heating_w,
+            load_c=load_c,
             plant=plant,
             start=settings(start),
             minutes=minutes,
@@ -136,8 +143,9 @@ def loop(
     _report_loop(run, out)
 
 
-def _report_loop(run: Callable[["Progress"], "LoopResult"], out: Path) -> None:
-    from .console import print_loop, progress_bar
+def _report_loop(run: Callable[["Progress"], "LoopResult | DayResult"], out: Path) -> None:
+    from .._runs.day_loop import DayResult
+    from .console import print_day, print_loop, progress_bar
 
     try:
         with progress_bar("Closed loop") as progress:
@@ -147,7 +155,10 @@ def _report_loop(run: Callable[["Progress"], "LoopResult"], out: Path) -> None:
             raise
         error.run.to_csv(out / "loop.csv")
         raise NoSolutionError(f"{error}. The results so far are in {out / 'loop.csv'}") from None
-    print_loop(result)
+    if isinstance(result, DayResult):
+        print_day(result)
+    else:
+        print_loop(result)
     print(f"\nThe run is in {out / 'loop.csv'}, and drawn in {out / 'loop.png'}")
-    if result.kpis.settling_time_s is None:
+    if not isinstance(result, DayResult) and result.kpis.settling_time_s is None:
         raise NoSolutionError("the outlet temperature did not settle on its setpoint")

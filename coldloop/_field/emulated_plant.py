@@ -13,7 +13,7 @@ from ..core.optimisation.practice import USUAL_SUPERHEAT
 from ..core.plants.duty import COOLING
 from ..core.plants.flows import FLOW_PCT, free_flows, from_percent, in_percent
 from ..core.plants.limits import FLOWS, MANIPULATED, SPEED, VALVE
-from ..core.plants.plant import Plant, duty_of
+from ..core.plants.plant import Plant, duty_of, running_on
 from ..core.plants.site import Site
 from ..core.signals import CONDITIONS, DRY, Signal, significant
 from ..core.sites.local_controllers import LocalControllers
@@ -47,10 +47,11 @@ class EmulatedPlant:
     """A simulated plant under local controllers, which a client can take over.
 
     It obeys while `enable` is on and the heartbeat lives. A heartbeat of 0 ends that at once.
+    It has no thermostat, so it leaves out any load, and its inlets stay as they are given.
     """
 
     def __init__(self, plant: Plant, site: Site, seed: int = 0, **start: float) -> None:
-        self._plant = plant
+        self._plant = plant = running_on(plant)
         duty = duty_of(plant)
         model = Simulator(plant, "smb", time_s=0.0, **_first_inputs(plant, start) | start)
         first = model.read()

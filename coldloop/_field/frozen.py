@@ -17,7 +17,7 @@ from ..core.models.simulation import Simulator
 from ..core.optimisation.practice import USUAL_SUPERHEAT
 from ..core.plants.dew_points import PIPES, from_pipes, to_pipes
 from ..core.plants.limits import MANIPULATED, SPEED, VALVE
-from ..core.plants.plant import Plant
+from ..core.plants.plant import Plant, running_on
 from ..core.plants.site import SITES, Site
 from ..core.signals import CONDITIONS
 from ..core.sites.simulated_site import SimulatedSite
@@ -159,5 +159,5 @@ class FrozenSensors:
             held = max(sensed.get("superheat_k", USUAL_SUPERHEAT), _DRY)
             opening = min(holding_opening(self._plant, held, given), 100.0)
         self._valve_ratio = opening / max(_opening(given), 1)
-        model = Simulator(self._plant, "smb", time_s=0.0, **given | {VALVE: opening})
+        model = Simulator(running_on(self._plant), "smb", time_s=0.0, **given | {VALVE: opening})
         return SimulatedSite(model, self._site, self._plant.refrigerant, 0, _LONGEST_STEP)

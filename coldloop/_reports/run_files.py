@@ -14,6 +14,7 @@ from ..core.models.balances import Model
 from ..core.plants.plantfile import PlantLike, load_plant
 
 if TYPE_CHECKING:
+    from .._runs.day_loop import DayResult
     from .._runs.fmu_loop import LoopResult
 
 
@@ -53,9 +54,14 @@ def simulate_to_files(
             plot_run(joined(kept), f"{plant.name}, {model} model", plot)
 
 
-def save_loop(result: "LoopResult", folder: Path) -> None:
-    """Write a closed loop to a folder, as loop.csv and loop.png."""
-    from .run_plots import plot_loop
+def save_loop(result: "LoopResult | DayResult", folder: Path) -> None:
+    """Write a closed loop to a folder, as loop.csv and loop.png, and any ordinary.csv."""
+    from .._runs.day_loop import DayResult
+    from .run_plots import plot_day, plot_loop
 
     result.run.to_csv(folder / "loop.csv")
-    plot_loop(result, folder / "loop.png")
+    if isinstance(result, DayResult):
+        result.ordinary_run.to_csv(folder / "ordinary.csv")
+        plot_day(result, folder / "loop.png")
+    else:
+        plot_loop(result, folder / "loop.png")

@@ -14,6 +14,7 @@ from ..core.plants.flows import FLOW_PCT
 from .plots import COLOURS, GUIDE, panels, save
 
 if TYPE_CHECKING:
+    from .._runs.day_loop import DayResult
     from .._runs.fmu_loop import LoopResult
 
 PANELS = (
@@ -105,4 +106,18 @@ def plot_loop(result: "LoopResult", path: Path) -> None:
             each.axvspan(0, result.closed_at_s / 60, color="0.5", alpha=0.1, linewidth=0)
         speed = axes["compressor_speed_hz"]
         speed.text(0.03, 0.5, "open loop", transform=speed.transAxes, color="0.35", fontsize=8)
+    save(figure, path)
+
+
+def plot_day(result: "DayResult", path: Path) -> None:
+    """Save a picture of a load that the service and an ordinary controller each held."""
+    runs = {
+        f"coldloop, {result.kpis.energy_kwh:.3g} kWh": result.run,
+        f"ordinary, {result.ordinary_kpis.energy_kwh:.3g} kWh": result.ordinary_run,
+    }
+    shown = ("load_c", "total_power_w", "compressor_speed_hz", "superheat_k")
+    figure, axes = draw_runs(runs, "The service holds the load of the plant's FMU", shown)
+    axes["load_c"].axhspan(*result.band_c, color="0.5", alpha=0.12, linewidth=0)
+    axes["load_c"].get_legend().remove()  # type: ignore[union-attr]
+    figure.legend(axes["load_c"].lines, runs, loc="outside lower center", ncols=2, fontsize=9)
     save(figure, path)

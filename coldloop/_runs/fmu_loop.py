@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from ..api.client import Client
 from ..core.errors import InputError, NoSolutionError
@@ -13,6 +13,7 @@ from ..core.optimisation.demand import DEMANDS
 from ..core.optimisation.practice import USUAL_SUPERHEAT
 from ..core.plants.duty import COOLING, HEATING
 from ..core.plants.flows import free_flows
+from ..core.plants.load import LOAD
 from ..core.plants.plant import with_duty
 from ..core.plants.plantfile import plant_from
 from ..core.signals import CONDITIONS, Signal
@@ -20,10 +21,12 @@ from ..core.sites.local_controllers import USUAL_PERIOD, Head, LocalControllers,
 from ..core.sites.polling import POLL, Reply, Schedule, moments
 from ..core.sites.simulated_site import SEED, SimulatedSite, SiteName, site_named
 from ..fmu.host import hosted
+from .day_loop import DayResult, day_loop
 from .kpis import Kpis, measure
 from .run import Progress, Run
 
 _MINUTES = Signal("minutes", "Length of the run", 0.01, 1e6)
+_DAY = 24 * 60.0  # minutes
 _OPEN_MINUTES = Signal("open_minutes", "Time before the loop is closed", 0, 1e6)
 
 
@@ -51,12 +54,23 @@ class LoopResult:
     global_system_cop: float = 0.0
 
 
+@overload
+def loop(fmu: str | os.PathLike[str], url: str, *, load_c: float, **options: Any) -> DayResult: ...
+
+
+@overload
 def loop(
+    fmu: str | os.PathLike[str], url: str, *, load_c: None = None, **options: Any
+) -> LoopResult: ...
+
+
+def loop(  # type: ignore[misc]  # the overloads leave the other keywords to this one
     fmu: str | os.PathLike[str],
     url: str,
     *,
     cooling_w: float | None = None,
     heating_w: float | None = None,
+    load_c: float | None = None,
     minutes: float | None = None,
     open_minutes: float = 0.0,
     plant: str | None = None,
@@ -70,7 +84,7 @@ def loop(
     superheat_k: float | None = None,
     condensing_c: float | None = None,
     progress: Progress | None = None,
-) -> LoopResult:
+) -> LoopResult | DayResult:
     """Ask `/optimize` for the setpoint, then `/pnmpc-step` for a move in every sample, or every `poll_s`.
 
     `plant` names a served plant, and `start` sets the FMU's first inputs and its parameters. The
@@ -84,9 +98,32 @@ def loop(
     With `local`, the plant's own controllers run it in place of `/pnmpc-step`. They hold `superheat_k`,
     and a head pressure from `condensing_c` that is "fixed" or "floating", or else the fan's "flow". To
     `supervise` is to let `/supervise` change those setpoints. The run lasts 30 minutes, or then 180.
+
+    `load_c` is a temperature at which to hold the FMU's load, for a day unless `minutes` says otherwise.
+    The service then starts and stops the plant, and an ordinary controller runs the same day after it.
     """
-    if (cooling_w is None) == (heating_w is None):
-        raise InputError("give exactly one of cooling_w and heating_w")
+    if [cooling_w, heating_w, load_c].count(None) != 2:
+        raise InputError("give exactly one of cooling_w and heating_w, or else load_c")
+    mapped = None if names is None else Path(names)
+    if load_c is not None:
+        if supervise or local or open_minutes or (superheat_k, condensing_c) != (None, None):
+            raise InputError(
+                "load_c is for the service's own control: leave out supervise, local, open_minutes, "
+                "superheat_k and condensing_c"
+            )
+        return day_loop(
+            Path(fmu),
+            url,
+            plant,
+            load_c,
+            60 * _MINUTES.check(_DAY if minutes is None else minutes),
+            start=start or {},
+            names=mapped,
+            site=site,
+            seed=int(SEED.check(seed)),
+            poll_s=poll_s,
+            progress=progress,
+        )
     duty, heat = (COOLING, cooling_w) if heating_w is None else (HEATING, heating_w)
     if supervise and not local:
         local = "fixed"
@@ -100,7 +137,6 @@ def loop(
     end = 60 * _MINUTES.check(minutes)
     closed_at = 60 * _OPEN_MINUTES.check(open_minutes)
     seed = int(SEED.check(seed))
-    mapped = None if names is None else Path(names)
     with (
         closing(Client(url, plant)) as service,
         hosted(Path(fmu), start or {}, mapped, duty) as model,
@@ -120,8 +156,9 @@ def loop(
         given = CONDITIONS.keys() & behind.truth.keys() - flows.keys()
         optimum = service.optimize(**demand, **{name: behind.truth[name] for name in given})
         target = {f"setpoint_{duty.outlet}": optimum[duty.outlet]}
-        # No outlet is right if its flow is chosen, or for a fixed speed, which nothing here stops.
-        floats = optimum["run_fraction"] < 1 or duty.flow in flows
+        # No outlet is right if its flow is chosen, if a load moves its inlet, or for a plant that
+        # should stop, as nothing here stops it.
+        floats = optimum["run_fraction"] < 1 or duty.flow in flows or LOAD in behind.truth
         asked = {f"setpoint_{name}": watts for name, watts in demand.items()} if floats else target
         control: Callable[..., Reply] = service.step
         controlled_by: Literal["service", "local", "supervised"] = "service"

@@ -8,7 +8,13 @@ import numpy as np
 
 from ..core.errors import InputError, NoSolutionError
 from ..core.models.balances import Model
-from ..core.models.simulation import STEP, Simulator, check_no_level, checked_values, settable_signals
+from ..core.models.simulation import (
+    STEP,
+    Simulator,
+    check_no_level,
+    checked_values,
+    settable_signals,
+)
 from ..core.optimisation.optimum import default_inputs
 from ..core.plants.plant import Plant
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant

@@ -70,7 +70,11 @@ class Costs:
             progress(point / count)
             own = {n: float(v[point]) for n, v in changes.items() if not np.isnan(v[point])}
             problem = Problem(
-                plant, parameter_vector(plant, own), charge_is_free=False, flows=flows, may_stop=False
+                plant,
+                parameter_vector(plant, own),
+                charge_is_free=False,
+                flows=flows,
+                may_stop=False,
             )
             if (cycle := best_from_cold(problem, float(self.heat[point]))) and cycle.is_feasible:
                 limited = dict(zip(LIMITED, cycle.values.limited, strict=True))

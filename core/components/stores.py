@@ -35,7 +35,9 @@ def _load_at_the_inlet(duty: Duty) -> Store:
     return Store(
         level=duty.inlet,
         span=_TEMPERATURE_SPAN,
-        is_in=lambda plant: plant.duty == duty.name and bool(plant.load) and not has_emitters(plant),
+        is_in=lambda plant: (
+            plant.duty == duty.name and bool(plant.load) and not has_emitters(plant)
+        ),
         content=lambda values: values["load.heat_capacity_j_k"] * values[duty.inlet],
         inflow=lambda values: disturbance(values, values[duty.inlet]) + from_plant(values, duty),
     )

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, assert_never, get_args
 
+import numpy as np
+
 from ..components.compressor import START_SPEED
 from ..errors import InputError, NoSolutionError, one_of
-from ..numerics.symbolic import clamp
+from ..numerics.symbolic import Array, clamp
 from ..optimisation.bounds import input_bounds
 from ..optimisation.demand import require_flows
 from ..plants.duty import DUTIES
@@ -19,7 +21,7 @@ from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .baselines.fbff import FeedbackFeedforward
 from .baselines.pi import ProportionalIntegral
 from .control_law import SOLVER_FAILURES, ControlLaw, Proposal, largest_moves, part_of_a_move
-from .measurements import measured
+from .measurements import MEASURED, measured
 from .plausibility import (
     broken_protection,
     check_readings,
@@ -29,14 +31,19 @@ from .plausibility import (
 )
 from .pnmpc.law import Pnmpc
 from .request import FIELDS, Move, Request, Status, duty_asked, parse_request
+from .sequencing.operation import SECTIONS, operate
+from .sequencing.sequencer import Phase
+from .sequencing.starting import start_inputs
 from .state.format import ControllerState, StateFormat
 from .state.quantisation import DITHERS
 from .state.sealing import UnusableStateError, given_state
+from .state.sections import Section
 
 Kind = Literal["pnmpc", "fbff", "pi"]
 
 BRIDGE_TIME = 60.0  # s for which a lost sensor is bridged
 _OUTSIDE = "The applied inputs were outside their limits, so the move goes to those."
+_STARTING = "The compressor should start, at its lowest speed and with this opening."
 _STALE_TIME = 600.0  # s without a call, after which the inputs in between are anyone's guess
 
 
@@ -45,6 +52,7 @@ class _Call(NamedTuple):
     memory: ControllerState | None
     restart: str
     """Completes 'The state ...', if one was given that cannot be used."""
+    sections: Mapping[Section, Array]
 
 
 class _Sensors(NamedTuple):
@@ -62,6 +70,8 @@ class _Answer(NamedTuple):
     status: Status
     message: str
     flows: Mapping[str, float] = {}
+    run: bool | None = None
+    """None where no sequencer has decided it."""
 
 
 class Controller:
@@ -103,21 +113,26 @@ class Controller:
             self._law = Pnmpc(self._plant)
         else:
             assert_never(kind)
-        self._states = StateFormat(self._plant, kind, self._law.quantisers, self._law.upgrade)
+        self._states = StateFormat(
+            self._plant, kind, self._law.quantisers, self._law.upgrade, SECTIONS
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **self._settings), (self._plant,)
 
-    def step(self, *, state: str | None = "", **fields: float | None) -> Move:
+    def step(self, *, state: str | None = "", **fields: float | bool | None) -> Move:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
         started = time.perf_counter()
         own = self._for(fields)
         call = own._read(state, fields)
-        return own._move(call.request, own._answer(call), started)
+        is_sequenced = call.request.running is not None or call.request.load is not None
+        answer = own._sequenced_answer(call) if is_sequenced else own._answer(call)
+        return own._move(call.request, answer, started)
 
     def _for(self, fields: Mapping[str, Any]) -> "Controller":
         """A request's setpoint chooses between cooling and heating."""
-        return self if duty_asked(fields).name == self._plant.duty else self._for_other_duty
+        own = duty_of(self._plant)
+        return self if duty_asked(fields, own) == own else self._for_other_duty
 
     @cached_property
     def _for_other_duty(self) -> "Controller":
@@ -132,7 +147,10 @@ class Controller:
             except UnusableStateError as error:
                 restart = str(error)
         request = parse_request(self._plant, fields, memory.conditions if memory else None)
-        return _Call(request, memory, restart)
+        sections = memory.sections if memory else {}
+        law_has_run = memory is not None and any(memory.ever_read)
+        law_memory = memory._replace(sections={}) if memory and law_has_run else None
+        return _Call(request, law_memory, restart, sections)
 
     def _move(self, request: Request, answer: _Answer, started: float) -> Move:
         memory = answer.memory
@@ -145,7 +163,10 @@ class Controller:
             status=answer.status,
             message=answer.message,
             state=self._states.encode(memory) if memory else "",
-            charge_kg=self._law.charge(memory.law_state if memory else None),
+            run=request.wants_heat if answer.run is None else answer.run,
+            charge_kg=self._law.charge(
+                memory.law_state if memory and any(memory.ever_read) else None
+            ),
             solve_ms=1e3 * (time.perf_counter() - started),
         )
 
@@ -159,6 +180,42 @@ class Controller:
         if inputs[SPEED_AT] >= START_SPEED:
             inputs = self._within(inputs)
         return _Answer(inputs, memory, status, f"The inputs are held, because {reason}.")
+
+    def _sequenced_answer(self, call: _Call) -> _Answer:
+        """The sequencer says whether the plant runs, and the law is asked only while it does."""
+        operation = operate(self._plant, call.request, call.sections)
+        call, phase = call._replace(request=operation.request), operation.sequence.phase
+        request, at_rest = call.request, _stopped(call.memory)
+        is_turning = request.applied[SPEED_AT] >= START_SPEED
+        run = phase.should_run
+        if request.running is None or (phase is Phase.RUNNING and is_turning):
+            answer = self._answer(call)
+        elif not run:
+            is_trip = phase is Phase.STOPPING and operation.sequence.has_tripped
+            status: Status = "saturated" if is_trip else "off"
+            answer = _Answer([0.0] * len(MANIPULATED), at_rest, status, operation.message)
+        else:
+            try:
+                start = start_inputs(self._plant, request)
+                status = "saturated" if operation.harm else "ok"
+                message = _sentences(_STARTING, operation.harm)
+                answer = _Answer(start.inputs, at_rest, status, message, start.flows)
+            except NoSolutionError as error:
+                answer, run = self._held(request, at_rest, "failed", str(error)), request.running
+        if call.restart and request.running is not None and answer.status in ("ok", "off"):
+            lost = f"The state {call.restart}, so the timers began again."
+            answer = answer._replace(status="restarted", message=f"{lost} {answer.message}")
+        memory = self._with_sections(request, answer.memory, operation.sections)
+        return answer._replace(memory=memory, run=run)
+
+    def _with_sections(
+        self, request: Request, memory: ControllerState | None, sections: Mapping[Section, Array]
+    ) -> ControllerState:
+        """Until the law has run, its part of the state is blank, and no sensor counts as read."""
+        if memory is None:
+            blank = np.zeros(len(self._law.quantisers))
+            memory = ControllerState(blank, request.conditions, [False] * len(MEASURED))
+        return memory._replace(sections=sections)
 
     def _answer(self, call: _Call) -> _Answer:
         plant, request, memory = self._plant, call.request, call.memory
@@ -281,5 +338,11 @@ def held_move(
 ) -> Move:
     """The answer of a step that could not be worked out."""
     started, controller = time.perf_counter(), controller._for(fields)
-    request, memory, _ = controller._read(state, fields)
-    return controller._move(request, controller._held(request, memory, "failed", reason), started)
+    request, memory, _, sections = controller._read(state, fields)
+    answer = controller._held(request, memory, "failed", reason)
+    if sections:  # the timers miss this call's time, which only makes them last longer
+        answer = answer._replace(memory=controller._with_sections(request, memory, sections))
+    is_running = (
+        request.applied[SPEED_AT] >= START_SPEED if request.running is None else request.running
+    )
+    return controller._move(request, answer._replace(run=is_running), started)

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Literal, NamedTuple
 
-from ..errors import InputError, check_keys
+import numpy as np
+
+from ..errors import InputError, check_keys, shown
 from ..fluids import library
 from ..numerics.symbolic import clamp
 from ..optimisation.demand import DEMANDS, capacity_rate
 from ..plants.dew_points import PIPES, from_pipes
 from ..plants.duty import COOLING, HEATING, Duty
 from ..plants.limits import FLOWS, MANIPULATED
-from ..plants.plant import Plant, condition_signals, per_plant, with_checked
+from ..plants.load import LOAD
+from ..plants.plant import Plant, condition_signals, duty_of, per_plant, with_checked
 from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
 from .measurements import MEASURED, TRACKED, measured
 from .sensor_faults import likely_cause
@@ -52,6 +56,16 @@ FIELDS = {
     **CONDITIONS,
     "elapsed_s": Signal("elapsed_s", "Time since the call that gave this state", 0, 1e9),
 }
+RUNNING = "running"
+LOAD_SETPOINT = f"setpoint_{LOAD}"
+LOAD_FIELDS = {
+    LOAD: SIGNALS[LOAD],
+    LOAD_SETPOINT: replace(
+        SIGNALS[LOAD], name=LOAD_SETPOINT, description="Wanted: the load's temperature"
+    ),
+}
+"""With RUNNING, these bring in the thermostat and the sequencer."""
+_KEYS = dict.fromkeys((*FIELDS, *LOAD_FIELDS, RUNNING))
 
 Status = Literal["ok", "saturated", "degraded", "restarted", "off", "no_data", "failed"]
 
@@ -73,6 +87,15 @@ class Move(Inputs):
     """The next flows. One that is not free stays as it was."""
     evaporator_flow_pct: float = 100.0
     condenser_flow_pct: float = 100.0
+    run: bool = True
+    """Whether the compressor should run. It is only advice, unless the request had `running`."""
+
+
+class HeldLoad(NamedTuple):
+    """A temperature to hold, in °C."""
+
+    setpoint: float
+    reading: float
 
 
 class Request(NamedTuple):
@@ -101,6 +124,15 @@ class Request(NamedTuple):
     """Those of the last step, or of this one if it is the first."""
     unreported: tuple[str, ...] = ()
     """The flows that the request has no key for."""
+    running: bool | None = None
+    """What the compressor does. None if the request does not say, and so gives no leave to start it."""
+    load: HeldLoad | None = None
+    """If that is the demand, `outlet` asks for no heat until the thermostat has set it."""
+    wants_heat: bool = True
+    """Whether the demand is for any heat at all."""
+    may_stop: bool = False
+    """Whether the law may give more than the demand, as a thermostat will stop the plant."""
+    has_just_started: bool = False
 
     @property
     def inlet(self) -> float:
@@ -113,15 +145,17 @@ class Request(NamedTuple):
         return self.duty.sign * (self.inlet - self.outlet)
 
 
-def duty_asked(fields: Mapping[str, Any]) -> Duty:
-    """Heating, if a setpoint for that has a value."""
+def duty_asked(fields: Mapping[str, Any], of_load: Duty = COOLING) -> Duty:
+    """Heating, if a setpoint for that has a value. A load's temperature is held by `of_load`."""
+    if fields.get(LOAD_SETPOINT) is not None:
+        return of_load
     heat, outlet = _FOR_HEATING
     return COOLING if fields.get(heat) is None and fields.get(outlet) is None else HEATING
 
 
 def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | None) -> Request:
     """Check a step's fields. A condition that is None has its `last` value; others are left out."""
-    given, duty = _checked(plant, fields), duty_asked(fields)
+    given, duty = _checked(plant, fields), duty_asked(fields, duty_of(plant))
     lost = tuple(name for name in CONDITIONS if name in fields and name not in given)
     bridged = {name: _last_value(plant, name, last) for name in lost}
     for name in REQUIRED:
@@ -130,7 +164,9 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     conditions = with_checked(plant, {n: given[n] for n in CONDITIONS if n in given} | bridged)
     readings = _readings(plant, given)
     rate = capacity_rate(plant, conditions, duty)
-    outlet, pressures = _setpoints(given, duty, getattr(conditions, duty.inlet), rate)
+    inlet, load = getattr(conditions, duty.inlet), _held_load(given)
+    outlet, pressures = (inlet, None) if load else _setpoints(given, duty, inlet, rate)
+    watts = given.get(f"setpoint_{duty.heat}")
     return Request(
         duty=duty,
         measured=[readings.get(name, math.nan) for name in measured(duty)],
@@ -139,23 +175,46 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
         conditions=conditions,
         capacity_rate=rate,
         outlet=outlet,
-        by_heat=f"setpoint_{duty.heat}" in given,
+        by_heat=watts is not None,
         pressures=pressures,
         weights=[given.get(name, math.nan) for name in WEIGHTS],
         elapsed=given.get("elapsed_s", plant.control.sample_time_s),
         lost_conditions=lost,
         last_conditions=last or conditions,
         unreported=tuple(name for name in FLOWS if name not in fields),
+        running=_is_running(fields.get(RUNNING)),
+        load=load,
+        wants_heat=duty.sign * (inlet - outlet) > 0 if watts is None else watts > 0,
     )
+
+
+def _is_running(value: object) -> bool | None:
+    if value is None:
+        return None
+    if isinstance(value, Real | np.bool_) and value in (0, 1):
+        return bool(value)
+    raise InputError(f"{RUNNING} = {shown(value)} is not allowed: expected true or false")
+
+
+def _held_load(given: Mapping[str, float]) -> HeldLoad | None:
+    if LOAD_SETPOINT not in given:
+        return None
+    if others := [name for name in SETPOINTS if name in given]:
+        raise InputError(f"{LOAD_SETPOINT} is a whole demand: leave out {', '.join(others)}")
+    if LOAD not in given:
+        raise InputError(
+            f"{LOAD} has no value, and {LOAD_SETPOINT} needs it: expected {SIGNALS[LOAD].allowed}"
+        )
+    return HeldLoad(given[LOAD_SETPOINT], given[LOAD])
 
 
 def _checked(plant: Plant, fields: Mapping[str, Any]) -> dict[str, float]:
     """Those that have a value, each within its range."""
     signals, given = _signals(plant), {}
-    check_keys(fields, signals)
+    check_keys(fields, _KEYS)
     for name, value in fields.items():
         try:
-            if value is not None:
+            if value is not None and name != RUNNING:
                 given[name] = signals[name].check(value)
         except InputError as error:
             raise InputError(f"{error}{likely_cause(plant, name, value)}") from None
@@ -195,10 +254,10 @@ def _setpoints(
     raise InputError(
         f"{', '.join(named) or 'no setpoint'} is not a target: give setpoint_cooling_w alone, or "
         f"setpoint_evaporator_secondary_out_c alone or with both {low} and {high}; or for heating, "
-        f"one of {' and '.join(_FOR_HEATING)}"
+        f"one of {' and '.join(_FOR_HEATING)}; or {LOAD_SETPOINT}"
     )
 
 
 @per_plant
 def _signals(plant: Plant) -> dict[str, Signal]:
-    return FIELDS | condition_signals(plant)
+    return FIELDS | LOAD_FIELDS | condition_signals(plant)

@@ -12,7 +12,7 @@ from ..components.wet_coil import Moisture
 from ..components.zones import Stream
 from ..numerics.symbolic import Expr, at_least, at_most, column, switch
 from ..plants.envelope import depths
-from ..plants.load import LOAD
+from ..plants.load import LOAD, OUTDOOR
 from ..plants.sections import Compressor, Valve
 from ..signals import CONDITIONS, INPUTS, LOAD_SIGNALS, from_si
 from .variables import SIDES, STATE_SIZE, Layout, Parameters, State
@@ -119,7 +119,9 @@ class Circuit:
         evaporator, condenser = self.evaporator, self.condenser
         cold, hot, power = evaporator.side, condenser.side, self.compression.power
         vapour, two_phase, liquid = hot.shares()
-        auxiliary = sum(map(self.parameters.auxiliary_power, SIDES), self.parameters.standby_power())
+        auxiliary = sum(
+            map(self.parameters.auxiliary_power, SIDES), self.parameters.standby_power()
+        )
         si = {
             "evaporator_pressure_bara": cold.isobar.pressure,
             "condenser_pressure_bara": hot.isobar.pressure,
@@ -172,6 +174,8 @@ class Circuit:
         parameters = {name: given[name] for name in (*INPUTS, *CONDITIONS, *LOAD_SIGNALS)}
         if all(store.level != LOAD for store in layout.stores):  # there are no emitters
             parameters[LOAD] = given[layout.duty.inlet]
+        if not layout.stores:
+            parameters[OUTDOOR] = given["ambient_c"]
         signals = parameters | {name: from_si(name, value) for name, value in si.items()}
         envelope = self.parameters.layout.envelope
         inside = (

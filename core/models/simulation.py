@@ -131,17 +131,20 @@ class Simulator:
 
     def sample(self) -> Sample:
         """The plant now."""
-        values: dict[str, Any] = self.read()
+        values: dict[str, Any] = self._every_signal()
         for name in ("evaporator_mode", "condenser_mode"):
             values[name] = int(values[name])
         return Sample(**values)
 
     def read(self) -> dict[str, float]:
-        """Every signal, now."""
+        """The plant's own signals, now."""
+        return self._own(self._every_signal())
+
+    def _every_signal(self) -> dict[str, float]:
         values = self._model.readings(self.state, self._parameters)
         values.update(zip(TOTALS, self._totals, strict=False))
         values["time_s"] = self.time
-        return self._own(values)
+        return values
 
     def step(self, step_s: float, changes: Mapping[str, float]) -> None:
         """Change these parameters, and hold them for so long."""

@@ -221,6 +221,4 @@ class Parameters:
         temperature = self.si(f"{name}_secondary_in_c")
         cp = secondary.specific_heat(temperature)
         trickle = _TRICKLE * self.si(f"{name}.ua_two_phase_w_k")
-        return Stream(
-            arrangement, temperature, self.secondary_flow(name) * cp + trickle
-        )
+        return Stream(arrangement, temperature, self.secondary_flow(name) * cp + trickle)

@@ -17,7 +17,10 @@ UNKNOWN_CHARGE = (
     "another charge would be better. For that, fit it to a log that has the subcooling."
 )
 _ACTIVE = 1e-6  # a scaled margin under this is a limit that binds
-_WORTH_CYCLING = 0.1  # of the power: a saving that ordinary losses of starting would not undo
+_WORTH_CYCLING = 0.15  # of the power: a saving that ordinary losses of starting would not undo
+# Only a cycle that is past one of these wastes so much, so any other is spared a second search.
+_STARVED_EVAPORATOR = 0.6  # the share of it that holds only vapour
+_STARVED_CONDENSER = -0.01  # its outlet variable: vapour then reaches the valve
 _WINTER_DEPRESSION = 3.0  # K from outdoor air down to its dew point, at about 80 % humidity
 
 
@@ -79,6 +82,9 @@ def cycling_warning(problem: Problem, solution: Solution, demand: float) -> str:
     """Empty unless a plant that may not stop sheds heat at its lowest speed, and would do better to."""
     slowest = min(problem.limits.compressor_speed_hz)
     if problem.may_stop or solution.speed > (1 + _ACTIVE) * slowest:
+        return ""
+    free = solution.values.free
+    if free.evaporator_outlet < _STARVED_EVAPORATOR and free.condenser_outlet > _STARVED_CONDENSER:
         return ""
     stopping = copy(problem)
     stopping.may_stop = True

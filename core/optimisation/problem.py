@@ -44,8 +44,8 @@ class Problem:
 
     If `sensible`, a demand leaves out the heat of condensing water, as one for an outlet does. A
     controller gives its `superheat_margin`, and so backs off from the limits. `flows` has the range of
-    each one that is to be chosen, and `limits` stand in for the plant's. `may_stop` says whether a variable speed
-    may run for part of the time, in place of its file.
+    each one that is to be chosen, and `limits` stand in for the plant's. So does `may_stop`,
+    which says whether a variable speed may run for part of the time.
     """
 
     def __init__(

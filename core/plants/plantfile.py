@@ -10,7 +10,7 @@ from .. import DEFAULT_PLANT as DEFAULT_PLANT
 from ..errors import InputError, shown, suggest
 from ..files import parse_toml, read_text, replacing
 from ..signals import DRY
-from .plant import LINES, SECTIONS, Plant, check_fields, frozen
+from .plant import LINES, OPTIONAL_SECTIONS, SECTIONS, Plant, check_fields, frozen
 
 FORMAT = 1
 _BUILT_IN = Path(__file__).parent
@@ -53,7 +53,7 @@ def plant_from(table: dict[str, Any]) -> Plant:
         raise InputError(f"format = {shown(version)} is unknown: this version reads {FORMAT}")
     check_fields(Plant, table, "")
     for section, kind in SECTIONS.items():
-        if section not in table:
+        if table.get(section) is None and (section not in table or section in OPTIONAL_SECTIONS):
             continue
         if not isinstance(values := table[section], dict):
             raise InputError(f"{section} = {shown(values)} is not allowed: expected [{section}]")

@@ -1,4 +1,4 @@
 """What stands around a simulated plant: its sensors, its own controllers, and a BMS that polls.
 
-May import: control, errors, fluids, numerics, optimisation, plants, signals.
+May import: components, control, errors, fluids, numerics, optimisation, plants, signals.
 """

@@ -4,6 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ..components.compressor import START_SPEED
+from ..control.request import LOAD_SETPOINT, RUNNING
+from ..plants.limits import SPEED
+from ..plants.load import LOAD
 from ..signals import Signal
 from .simulated_site import SimulatedSite
 
@@ -56,8 +60,13 @@ def moments(
     script: Script,
     schedule: Schedule,
     charge_kg: float,
+    *,
+    may_stop: bool = False,
 ) -> Iterator[Moment]:
-    """`decide` takes the keys of `/pnmpc-step`. `charge_kg` stands in until it estimates one."""
+    """`decide` takes the keys of `/pnmpc-step`. `charge_kg` stands in until it estimates one.
+
+    With `may_stop`, each request has `running`, which gives leave to start and stop the compressor.
+    """
     reply, readings = None, site.readings()
     for index in range(schedule.steps + 1):
         now, running = site.truth, index < schedule.steps
@@ -66,7 +75,10 @@ def moments(
             readings = site.readings()
             if running and index >= schedule.first_closed:
                 past = {"state": reply["state"] if reply else "", "elapsed_s": schedule.poll}
-                reply = decide(**readings | site.commands, **target, **past)
+                if may_stop:
+                    past[RUNNING] = site.commands[SPEED] >= START_SPEED
+                told = {n: v for n, v in readings.items() if n != LOAD or LOAD_SETPOINT in target}
+                reply = decide(**told | site.commands, **target, **past)
                 changes = {**changes, **{name: reply[name] for name in site.commands}}
         applied = site.step(schedule.step, changes) if running else {}
         row = now | applied | {f"measured_{name}": value for name, value in readings.items()}

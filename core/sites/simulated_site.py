@@ -13,6 +13,7 @@ from ..fluids import library
 from ..numerics.symbolic import Array
 from ..plants.dew_points import PIPES, from_pipes, to_pipes
 from ..plants.limits import MANIPULATED, VALVE
+from ..plants.load import LOAD
 from ..plants.site import OUTLET_NOISE, SITES, Site
 from ..signals import CONDITIONS, DRY, Signal
 
@@ -28,7 +29,7 @@ _DEW_POINT = "evaporator_dew_point_c"
 _RARE = (_DEW_POINT, "condenser_secondary_out_c", DISCHARGE)
 """Sensors that most loops do without. Their noise is drawn apart, so that it leaves the others' alone."""
 _USUAL = (_LOW, _HIGH, _OUTLET, *PIPES.values(), *(n for n in CONDITIONS if n not in _RARE))
-_SENSORS = (*_USUAL, *_RARE)
+_SENSORS = (*_USUAL, *_RARE, LOAD)
 _TEMPERATURES = np.array([name.endswith("_c") for name in _SENSORS])
 _PRESSURES = np.array([name.endswith("_bara") for name in _SENSORS])
 
@@ -95,11 +96,12 @@ class SimulatedSite:
             self._lag or self._delay or self._noise.any() or self._resolution.any()
         )
         self._random, self._rare = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+        self._of_load = np.random.default_rng([seed, 2])
 
         self.truth = plant.read()
         """The plant's own signals, now."""
         known = self.truth.keys() | from_pipes(self._fluid, self.truth).keys()
-        self._fitted = [name for name in (*SENSORS, *CONDITIONS) if name in known]
+        self._fitted = [name for name in (*SENSORS, *CONDITIONS, LOAD) if name in known]
         self.commands = {
             name: self.truth[name] for name in (*MANIPULATED, *flows) if name in self.truth
         }
@@ -113,6 +115,8 @@ class SimulatedSite:
         self.commands = {name: changes.get(name, old) for name, old in self.commands.items()}
         told, half = self.commands[VALVE], self._backlash / 2
         self._drive = min(max(self._drive, told - half), told + half)
+        if told == 0:  # a drive overruns to seat the valve
+            self._drive = 0.0
         count = max(math.ceil(step_s / self._longest - 1e-9), 1)
         step, openings = step_s / count, []
         left, mean_left = _approach(step, self._valve_lag)
@@ -134,7 +138,11 @@ class SimulatedSite:
         if self._perfect:
             read = self.truth | from_pipes(self._fluid, self.truth)
             return {name: read[name] for name in self._fitted}
-        draws = self._random.standard_normal(len(_USUAL)), self._rare.standard_normal(len(_RARE))
+        draws = (
+            self._random.standard_normal(len(_USUAL)),
+            self._rare.standard_normal(len(_RARE)),
+            self._of_load.standard_normal(1),
+        )
         values = self._delayed() + self._noise * np.concatenate(draws)
         rounded = self._resolution > 0
         steps = self._resolution[rounded]

@@ -19,6 +19,7 @@ SLOW = (
     "audit-a-plant",
     "connect-a-plant",
     "tutorial",
+    "hold-a-temperature",
     "save-on-fans",
     "use-an-fmu",
 )

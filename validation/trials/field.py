@@ -246,9 +246,15 @@ def through_a_stall(rig, seconds, *, in_mid_cycle):
         rig.link.read = read_and_stall
     else:
         stall()
-    rig.connection.cycle(rig.plant.time)
-    rig.plant.advance(5)
     control = rig.connection.plant.control
     moves = dict(zip(INPUTS, (control.max_speed_step_hz, control.max_valve_step_pct), strict=True))
-    written = [(name, value) for _, name, value in rig.written[before:] if name in moves]
+    for _ in range(24):  # on a busy machine a request may time out, and that cycle writes nothing
+        rig.connection.cycle(rig.plant.time)
+        rig.plant.advance(5)
+        new = rig.written[before:]
+        if written := [
+            (name, value) for _, name, value in new if name in moves and value is not None
+        ]:
+            break
+        present.update(rig.plant.points())
     return max(abs(value - present[name]) / moves[name] for name, value in written)

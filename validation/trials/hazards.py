@@ -11,6 +11,7 @@ from coldloop.core.calibration.prediction import holding_opening
 from coldloop.core.control.request import FIELDS
 from coldloop.core.models.simulation import Simulator
 from coldloop.core.optimisation.optimum import demand_range, optimum_at
+from coldloop.core.plants.plant import running_on
 from coldloop.core.plants.site import SITES
 from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import INPUTS, inputs
@@ -67,7 +68,9 @@ class Tally(NamedTuple):
     """Whether a free charge met fewer demands than the plant's own."""
 
 
-def tally(plant, demands=12):
+def tally(plant, demands=12, *, may_stop=False):
+    """A plant that must run on is the harder case, as it sheds heat by starving its evaporator."""
+    plant = plant if may_stop else running_on(plant)
     found, ranges = [], {}
     for goal in ("global", "reachable"):
         with suppress(coldloop.InfeasibleError):

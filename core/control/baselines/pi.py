@@ -15,7 +15,7 @@ from ...numerics.symbolic import Array
 from ...optimisation.optimum import default_inputs
 from ...optimisation.practice import HELD_SUPERHEAT
 from ...plants.limits import SPEED, SPEED_AT, VALVE, VALVE_AT
-from ...plants.plant import Plant, duty_of
+from ...plants.plant import Plant, duty_of, running_on
 from ...plants.site import SITES
 from ..control_law import Proposal, largest_moves, require_sensible
 from ..measurements import OUTLET, SUPERHEAT, measured
@@ -135,7 +135,7 @@ def _step_response(plant: Plant) -> _Response:
 
     def outputs(name: str) -> Array:
         """[time, (outlet, superheat)], over the step's size."""
-        simulation = Simulation(plant, "smb", **inputs)
+        simulation = Simulation(running_on(plant), "smb", **inputs)
         moved = {name: inputs[name] * (1 + _STEPS[name])}
         samples = [simulation.sample()]
         samples += [simulation.step(step, **moved) for step in np.diff(_TIMES, prepend=0).tolist()]

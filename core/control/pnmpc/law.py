@@ -15,7 +15,7 @@ from ..estimation.offsets import output_offsets
 from ..measurements import SUPERHEAT, measured, tracked
 from ..request import Request
 from ..safety.health import Assessment, Demand, Health, assess, quickest_lasting_swing
-from ..safety.superheat_margin import Evidence, Margin, next_margin, with_dead_band
+from ..safety.superheat_margin import LARGEST_MARGIN, Evidence, Margin, next_margin, with_dead_band
 from ..state.format import Version1State
 from . import memory
 from .memory import PnmpcState
@@ -53,6 +53,11 @@ class Pnmpc:
         plant, control = self._plant, self._plant.control
         elapsed = control.sample_time_s if stale else request.elapsed
         previous = None if law_state is None else memory.from_numbers(law_state)
+        if previous is None and request.has_just_started:
+            # With no past, the estimator would fit the plant to this reading as if it were steady.
+            # It keeps the file's plant instead, and a wide margin until readings have corrected that.
+            unproven = first_estimate(self._estimator.site)
+            previous, stale = PnmpcState(unproven, Margin(LARGEST_MARGIN)), True
 
         # 1. Estimate the plant.
         estimation = self._estimator.update(

@@ -80,7 +80,7 @@ def choose_target(
         superheat_margin=superheat_margin,
         sensible=not request.by_heat,
         flows=reachable_flows(plant, request),
-        may_stop=False,
+        may_stop=request.may_stop,
         tolerance=_TOLERANCE,
     )
     models_drop = drop + duty.sign * offsets.item(OUTLET)
@@ -95,12 +95,10 @@ def choose_target(
     else:
         shortfall = _shortfall(problem, cycle, request.capacity_rate * drop, demand)
     limited = cycle.values.limited.tolist()
-    if (
-        request.conditions.evaporator_dew_point_c > DRY
-        and cycle.meets_demand
-        and not problem.may_stop
-    ):
-        drop = duty.sign * (inlet - limited[LIMITED.index(duty.outlet)])  # the rest is latent
+    # The fluid's change differs from the demand's by any latent heat, and in a run between stops.
+    is_damp = request.conditions.evaporator_dew_point_c > DRY and not problem.may_stop
+    if cycle.meets_demand and (is_damp or request.may_stop):
+        drop = duty.sign * (inlet - limited[LIMITED.index(duty.outlet)])
     near = problem.bounds_within(cycle, _NEAR_LIMIT)
     is_harmful = any(
         bound.is_protective and margin < -FEASIBILITY_TOLERANCE for bound, margin in near

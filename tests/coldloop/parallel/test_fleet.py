@@ -75,7 +75,7 @@ def test_failed_plants_are_recorded_and_the_rest_go_on(serial, kind):
     for row in serial(kind):
         statuses.setdefault(row["plant"], set()).add(row["status"])
         assert list(row) == list(serial(kind)[0])
-        warned = row["message"].startswith("The discharge is at")  # seville, at its least demand
+        warned = row["message"].startswith(("The discharge is at", "At its lowest speed"))
         assert bool(row["message"]) == (row["status"] != "ok" or warned)
     assert list(statuses) == ["=a", "broken", "c", "d"]
     assert (statuses["broken"], statuses["c"]) == ({"bad_input"}, {"infeasible"})

@@ -80,3 +80,16 @@ def test_the_loop_command_reports_each_kind_of_failure(url, fmus, tmp_path):
     ):
         status, said = loop(*arguments)
         assert (status, words in said) == (code, True), said
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "the FMU has no load_c: export a plant that has a"),
+        ({"cooling_w": 600}, "give exactly one of"),
+        ({"supervise": True}, "leave out supervise"),
+    ],
+)
+def test_a_temperature_that_cannot_be_held_is_refused(url, fmus, options, words):
+    with pytest.raises(coldloop.InputError, match=words):
+        coldloop.loop(fmus["smb"], url, load_c=2, **options)

@@ -101,3 +101,9 @@ def test_fahrenheit_that_cannot_be_celsius_is_refused(name, side):
     readings = pick(cycle, (*MEASURED, *INPUTS)) | {n: 1.8 * v + 32 for n, v in both.items()}
     with pytest.raises(coldloop.InputError, match="Fahrenheit"):
         coldloop.Controller(name).step(**readings, setpoint_cooling_w=cycle.cooling_w)
+
+
+@pytest.mark.parametrize("seed", mostly_long([10, 46, 89], [10]))
+def test_a_new_plant_that_may_stop_meets_every_demand_harmlessly(seed):
+    found = tally(nameplate(seed), may_stop=True)
+    assert (found.optima, found.harmful, found.narrower) == (24, 0, False)

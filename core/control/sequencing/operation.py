@@ -1,0 +1,131 @@
+"""One step of the thermostat and the sequencer, and what `state` keeps of them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...components.compressor import START_SPEED
+from ...numerics.symbolic import Array
+from ...plants.duty import COOLING
+from ...plants.limits import SPEED_AT
+from ...plants.plant import Plant
+from ...plants.sections import Cycling
+from ...signals import DRY
+from ..plausibility import broken_protection
+from ..request import Request
+from ..state.quantisation import FLAG, Quantiser
+from ..state.sections import Section
+from . import thermostat as thermostats
+from .sequencer import (
+    LONGEST_COUNT,
+    TRIP_TIME,
+    Phase,
+    Sequence,
+    decided,
+    first_sequence,
+    observed,
+    wait_to_start,
+)
+from .thermostat import Thermostat, tuning_of
+
+_TIMER = Quantiser(0, LONGEST_COUNT, 1 / 64)
+_SEQUENCE = Section(
+    1, [Quantiser(0, len(Phase) - 1, 1), FLAG, _TIMER, _TIMER, Quantiser(0, TRIP_TIME, 1 / 8), FLAG]
+)
+_THERMOSTAT = Section(
+    2, [FLAG, Quantiser(0, 16, 1e-6), Quantiser(0, 80, 0.005), Quantiser(-210, 210, 5e-5)]
+)
+SECTIONS = (_SEQUENCE, _THERMOSTAT)
+
+
+class Operation(NamedTuple):
+    """What the plant should do now."""
+
+    sequence: Sequence
+    thermostat: Thermostat
+    request: Request
+    """For the control law, with any temperature to hold turned into a demand."""
+    message: str
+    """Why the compressor stands or must stop. Empty if it should run."""
+    harm: str
+    """Words for a protective limit that the running plant is clearly past."""
+
+    @property
+    def sections(self) -> dict[Section, Array]:
+        return {
+            _SEQUENCE: np.array(self.sequence, dtype=float),
+            _THERMOSTAT: np.array(self.thermostat, dtype=float),
+        }
+
+
+def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -> Operation:
+    """`sections` are those of the last `state`, if it had any."""
+    timers, tuning = plant.cycling or Cycling(), tuning_of(plant)
+    is_running = request.running
+    if is_running is None:
+        is_running = request.applied[SPEED_AT] >= START_SPEED
+    harm = broken_protection(plant, request.readings) if request.running else ""
+
+    if sections.keys() >= set(SECTIONS):
+        sequence, thermostat = _remembered(sections)
+        sequence = observed(sequence, request.elapsed, is_running=is_running, is_harmed=bool(harm))
+        thermostat = thermostats.measured(thermostat, tuning, request, is_running=is_running)
+    else:
+        sequence = first_sequence(is_running=is_running)
+        thermostat = thermostats.first_thermostat(tuning, request, is_running=is_running)
+
+    if request.load:
+        error = request.duty.sign * (request.load.reading - request.load.setpoint)
+        thermostat = thermostats.switched(thermostat, error, timers.differential_k)
+        thermostat = thermostats.filtered(thermostat, tuning, error, request.elapsed)
+        request = _with_sensible_demand(request, thermostats.heat_demand(thermostat, tuning))
+    elif request.by_heat or request.pressures:
+        thermostat = thermostat._replace(is_calling=request.wants_heat)
+    else:
+        error = thermostats.outlet_error(thermostat, request)
+        thermostat = thermostats.switched(thermostat, error, timers.differential_k)
+
+    last_phase = sequence.phase
+    sequence = decided(sequence, timers, is_called=thermostat.is_calling)
+    request = request._replace(
+        may_stop=request.running is not None and (bool(request.load) or not request.by_heat),
+        has_just_started=last_phase is Phase.STARTING,
+    )
+    return Operation(
+        sequence, thermostat, request, _why_not(sequence, thermostat, timers, harm), harm
+    )
+
+
+def _remembered(sections: Mapping[Section, Array]) -> tuple[Sequence, Thermostat]:
+    phase, is_running, *times, has_tripped = sections[_SEQUENCE].tolist()
+    since_change, since_start, harm_time = times
+    is_calling, *numbers = sections[_THERMOSTAT].tolist()
+    sequence = Sequence(
+        Phase(round(phase)), is_running > 0, since_change, since_start, harm_time, has_tripped > 0
+    )
+    return sequence, Thermostat(is_calling > 0, *numbers)
+
+
+def _with_sensible_demand(request: Request, heat: float) -> Request:
+    """In damp air a demand in watts would include the latent heat, so it is put as an outlet."""
+    drop = heat / request.capacity_rate if request.capacity_rate else 0.0
+    is_damp = request.duty == COOLING and request.conditions.evaporator_dew_point_c > DRY
+    return request._replace(outlet=request.inlet - request.duty.sign * drop, by_heat=not is_damp)
+
+
+def _why_not(sequence: Sequence, thermostat: Thermostat, timers: Cycling, harm: str) -> str:
+    if sequence.phase.should_run:
+        return ""
+    if sequence.phase is Phase.STOPPING:
+        if sequence.has_tripped:
+            return f"The compressor must stop, as it cannot keep a protective limit. {harm}".strip()
+        return "The demand is met, so the compressor should stop."
+    if not thermostat.is_calling:
+        return "The compressor is off, and there is no call for it."
+    cause = (
+        "It could not keep a protective limit, so it rests"
+        if sequence.has_tripped
+        else ("There is a call for the compressor, but its timers keep it off")
+    )
+    return f"{cause} for {wait_to_start(sequence, timers):.0f} s more."

@@ -1,0 +1,70 @@
+"""The inputs with which a compressor starts."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...errors import NoSolutionError
+from ...models.variables import parameter_vector
+from ...numerics.symbolic import clamp
+from ...optimisation.local import best_from_cold
+from ...optimisation.problem import Problem
+from ...optimisation.solution import Solution
+from ...plants.flows import limited_flows
+from ...plants.limits import FLOWS, LIMITED
+from ...plants.plant import Plant, kept_limits
+from ..measurements import CONDENSER_PRESSURE, EVAPORATOR_PRESSURE
+from ..request import Request
+
+# Of the best cycle's opening. That cycle is near flooding, and a valve may pass a sixth more than its
+# file says.
+_CAUTION = 0.8
+_STARVED = 0.9  # of that cycle's evaporating pressure. So cautious an opening alone takes it there.
+_WIDEST = 2.0  # times the cautious opening, while the pressures build up
+_PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
+
+
+class Start(NamedTuple):
+    inputs: list[float]
+    """MANIPULATED."""
+    flows: dict[str, float]
+    """Those that are free to choose."""
+
+
+def start_inputs(plant: Plant, request: Request) -> Start:
+    """The lowest speed, and a little less opening than the best cycle at that speed would have.
+
+    Raises `NoSolutionError` if there is no such cycle.
+    """
+    # A fan or a pump that has stopped with the compressor will come back at the file's flow.
+    flows = {
+        name: getattr(request.conditions, name) or getattr(plant.conditions, name) for name in FLOWS
+    }
+    free = {name: clamp(flows[name], *ends) for name, ends in limited_flows(plant).items()}
+    slowest = min(plant.limits.compressor_speed_hz)
+    problem = Problem(
+        plant,
+        parameter_vector(plant, vars(request.conditions), flows, free),
+        charge_is_free=False,
+        limits=replace(kept_limits(plant), compressor_speed_hz=(slowest, slowest)),
+        may_stop=True,
+    )
+    cycle = best_from_cold(problem, 0.0)
+    if cycle is None or not cycle.is_physical:
+        raise NoSolutionError("the model has no cycle at its lowest speed in these conditions")
+    opening = _CAUTION * cycle.opening * _widening(cycle, request)
+    return Start([slowest, clamp(opening, *plant.limits.valve_opening_pct)], free)
+
+
+def _widening(cycle: Solution, request: Request) -> float:
+    """After a long rest the condenser has little pressure and no liquid, so the valve passes little.
+
+    The evaporator would then starve, and could freeze its fluid. So the valve makes up for a pressure
+    drop that is short of the cycle's, and for an evaporating pressure that is.
+    """
+    low, high = request.measured[EVAPORATOR_PRESSURE], request.measured[CONDENSER_PRESSURE]
+    if math.isnan(low + high):
+        return 1.0
+    own_low, own_high = (cycle.values.limited.item(LIMITED.index(name)) for name in _PRESSURES)
+    part_of_drop = clamp((high - low) / (own_high - own_low), _WIDEST**-2, 1)
+    return min(max(_STARVED * own_low / low, 1) / math.sqrt(part_of_drop), _WIDEST)
