@@ -124,12 +124,28 @@ def test_a_refused_fit_leaves_a_report_and_no_plant_unless_it_is_forced(tmp_path
     assert "--force" in coldloop.optimize(output, cooling_w=4e4).warnings[0]
 
 
-@pytest.mark.parametrize("seed", mostly_long([0, 1137, 2070, 3027, 3118, 3163, 4107, 5115], ()))
-def test_a_plant_unlike_the_model_fits_and_a_bad_sensor_never_spoils_it(tmp_path, seed):
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("seed", "suspect", "is_refused"),
+    [
+        (0, "evaporator_secondary_out_c", False),
+        (3027, "subcooling_k", False),
+        (3163, "compressor_speed_hz", True),
+        *((seed, "condenser_secondary_in_c", True) for seed in (1137, 2070, 3118, 4107, 5115)),
+    ],
+)
+def test_a_plant_unlike_the_model_fits_and_a_bad_sensor_is_left_out_or_refused(
+    tmp_path, seed, suspect, is_refused
+):
     start, true, columns = sensors.sound_log(seed)
     error, message = sensors.outcome(start, true, columns, tmp_path)
     assert error is not None and error < 1.5, message
-    assert (sensors.outcome(start, true, sensors.spoil(columns, seed)[0], tmp_path)[0] or 0) < 3
+    error, message = sensors.outcome(start, true, sensors.spoil(columns, seed)[0], tmp_path)
+    assert suspect in message
+    if is_refused:
+        assert error is None and message.startswith("the fit is refused")
+    else:
+        assert error < 1.5
 
 
 @pytest.mark.long
