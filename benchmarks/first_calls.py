@@ -19,9 +19,10 @@ def control_steps(clock):
 
 
 def optima(clock):
+    plant = work.plant()
     for demand in work.demands(20_000):
         with clock():
-            coldloop.optimize(**demand)
+            coldloop.optimize(plant, **demand)
 
 
 def simulation_steps(clock):

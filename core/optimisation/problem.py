@@ -123,14 +123,15 @@ class Problem:
         """Run the most efficient cycle for part of the time, or run on at the demand."""
         cop, costs = self.packings.values.at.cycling_cop, self._costs
 
-        def solve(start: Array, heats: Range | None, costs: CyclingCosts) -> Attempt:
+        def solve(start: Array, heats: Range, costs: CyclingCosts) -> Attempt:
             return self._solve(branch, start, cop, _COP_WEIGHT, penalties, heats, costs)
 
-        efficient = solve(start, None, costs._replace(start_loss=0.0))
+        # Of the cycles that give at least the demand. If it gives no more, the plant runs on.
+        efficient = solve(start, (demand, math.inf), costs._replace(start_loss=0.0))
         if not isinstance(efficient, Solution):
             return solve(start, (demand, demand), costs)
-        if demand > efficient.heat:
-            return solve(efficient.unknowns, (demand, demand), costs)
+        if efficient.heat <= demand * _ROUND_OFF:
+            return efficient
         if demand < 0:
             stopped = duty_cycle(costs, 0.0, efficient.heat)
             return efficient._replace(duty_cycle=stopped, meets_demand=False)
