@@ -116,7 +116,7 @@ STEP_REPLY = _reply(
     get_args(step.Status),
     [*MANIPULATED, *FLOWS, *FLOW_PCT.values(), "charge_kg"],
     run={"type": "boolean", "description": "Whether the compressor should run."},
-    state=_STATE,
+    state=_STATE | {"maxLength": 255},
     solve_ms=_SOLVE_MS,
 )
 SUPERVISE_REQUEST = _request(supervision.FIELDS, STEP_TEXTS, ())

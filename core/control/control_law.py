@@ -36,6 +36,10 @@ class Proposal(NamedTuple):
     """The next value of each free flow that it moves, within its limits and its rate."""
     aimed_at: Mapping[str, float] = {}
     """The outputs that can be limited, at its target. Empty if it has none."""
+    alarm: str = ""
+    """A harm that the law sees, and the readings may not."""
+    drying_opening: float | None = None
+    """To which the valve must close at once, whatever the limit on one move."""
 
 
 class ControlLaw(Protocol):

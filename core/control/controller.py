@@ -15,7 +15,7 @@ from ..optimisation.bounds import input_bounds
 from ..optimisation.demand import require_flows
 from ..plants.duty import DUTIES
 from ..plants.flows import in_percent, limited_flows
-from ..plants.limits import FLOWS, MANIPULATED, SPEED_AT
+from ..plants.limits import FLOWS, MANIPULATED, SPEED_AT, VALVE_AT
 from ..plants.plant import Plant, duty_of, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .baselines.fbff import FeedbackFeedforward
@@ -33,7 +33,7 @@ from .pnmpc.law import Pnmpc
 from .request import FIELDS, Move, Request, Status, duty_asked, parse_request
 from .sequencing.operation import SECTIONS, operate
 from .sequencing.sequencer import Phase
-from .sequencing.starting import start_inputs
+from .sequencing.starting import FILLING, FILLING_TIME, looks_just_started, start_inputs
 from .state.format import ControllerState, StateFormat
 from .state.quantisation import DITHERS
 from .state.sealing import UnusableStateError, given_state
@@ -44,6 +44,7 @@ Kind = Literal["pnmpc", "fbff", "pi"]
 BRIDGE_TIME = 60.0  # s for which a lost sensor is bridged
 _OUTSIDE = "The applied inputs were outside their limits, so the move goes to those."
 _STARTING = "The compressor should start, at its lowest speed and with this opening."
+_FILLING = "While the evaporator fills after a start, the speed is held and the valve only closes."
 _STALE_TIME = 600.0  # s without a call, after which the inputs in between are anyone's guess
 
 
@@ -114,7 +115,7 @@ class Controller:
         else:
             assert_never(kind)
         self._states = StateFormat(
-            self._plant, kind, self._law.quantisers, self._law.upgrade, SECTIONS
+            self._plant, kind, self._law.quantisers, self._law.upgrade, (*SECTIONS, FILLING)
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -215,7 +216,7 @@ class Controller:
         if memory is None:
             blank = np.zeros(len(self._law.quantisers))
             memory = ControllerState(blank, request.conditions, [False] * len(MEASURED))
-        return memory._replace(sections=sections)
+        return memory._replace(sections={**memory.sections, **sections})
 
     def _answer(self, call: _Call) -> _Answer:
         plant, request, memory = self._plant, call.request, call.memory
@@ -229,6 +230,7 @@ class Controller:
             # No running model fits a shut valve, so to the estimator this is a stop.
             return _Answer(self._within(applied), _stopped(memory), "saturated", _OUTSIDE)
 
+        request = self._with_any_start(call)
         try:
             proposal = self._propose(request, memory)
         except SOLVER_FAILURES as error:
@@ -241,21 +243,19 @@ class Controller:
             sensors.blind_time,
             # It varies how `state` is rounded, so that small changes are not always lost.
             dither_index=(memory.dither_index + 1) % DITHERS if memory else 0,
+            sections={FILLING: np.array([request.filling_time])} if request.filling_time else {},
         )
         if sensors.blind_time > BRIDGE_TIME:
             reason = f"{', '.join(sensors.lost)} gave no value for more than {BRIDGE_TIME:g} s"
             return self._held(request, memory, "no_data", reason)
 
-        status, message = self._status(call, proposal, sensors.lost)
+        status, message = self._status(call._replace(request=request), proposal, sensors.lost)
         ice = ice_in(plant, request.readings, proposal.aimed_at)
-        if ice and status == "ok":
+        if (ice or proposal.alarm) and status == "ok":
             status, message = "saturated", ""
-        message = _sentences(
-            message, ice, hot_discharge_in(plant, request.readings, proposal.aimed_at)
-        )
-        return _Answer(
-            self._limited(request, proposal.inputs), memory, status, message, proposal.flows
-        )
+        hot = hot_discharge_in(plant, request.readings, proposal.aimed_at)
+        message = _sentences(proposal.alarm, message, ice, hot)
+        return _Answer(self._limited(request, proposal), memory, status, message, proposal.flows)
 
     def _check(self, request: Request, *, is_first: bool) -> None:
         require_flows(request.conditions)
@@ -265,6 +265,16 @@ class Controller:
                 if name not in request.readings:
                     raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
 
+    def _with_any_start(self, call: _Call) -> Request:
+        """A start that the sequencer did not make shows in the state, or else in the readings."""
+        request, memory = call.request, call.memory
+        if request.has_just_started:
+            return request
+        if memory.stopped if memory else looks_just_started(self._plant, request):
+            return request._replace(has_just_started=True, filling_time=FILLING_TIME)
+        left = call.sections[FILLING].item() if FILLING in call.sections else 0.0
+        return request._replace(filling_time=max(left - request.elapsed, 0.0))
+
     def _propose(self, request: Request, memory: ControllerState | None) -> Proposal:
         was_stopped = memory is not None and memory.stopped
         stale = was_stopped or request.elapsed > _STALE_TIME
@@ -273,13 +283,14 @@ class Controller:
             raise NoSolutionError("the control law gave no finite move")
         return proposal
 
-    def _limited(self, request: Request, proposed: Sequence[float]) -> list[float]:
+    def _limited(self, request: Request, proposal: Proposal) -> list[float]:
         """Within the limits on one move, and on the inputs."""
         part = part_of_a_move(self._plant, request)
-        moves = zip(request.applied, proposed, self._largest_moves, strict=True)
-        return self._within(
-            now + clamp(to - now, -most * part, most * part) for now, to, most in moves
-        )
+        moves = zip(request.applied, proposal.inputs, self._largest_moves, strict=True)
+        inputs = [now + clamp(to - now, -most * part, most * part) for now, to, most in moves]
+        if proposal.drying_opening is not None:
+            inputs[VALVE_AT] = min(inputs[VALVE_AT], proposal.drying_opening)
+        return self._within(inputs)
 
     def _status(self, call: _Call, proposal: Proposal, lost: list[str]) -> tuple[Status, str]:
         """The gravest that applies, with its message."""
@@ -303,7 +314,8 @@ class Controller:
             for name in limited_flows(plant)
             if name in request.unreported
         ]
-        return "ok", _sentences("The move is within every limit.", *unmoved, frost)
+        filling = _FILLING if request.filling_time else ""
+        return "ok", _sentences("The move is within every limit.", filling, *unmoved, frost)
 
 
 def _sentences(*some: str) -> str:

@@ -133,6 +133,8 @@ class Request(NamedTuple):
     may_stop: bool = False
     """Whether the law may give more than the demand, as a thermostat will stop the plant."""
     has_just_started: bool = False
+    filling_time: float = 0.0
+    """Seconds for which the evaporator is still taken to be filling after a start."""
 
     @property
     def inlet(self) -> float:

@@ -15,6 +15,7 @@ from coldloop.core.plants.load import first_values, has_emitters
 from coldloop.core.plants.plant import duty_of, parameters_of
 from coldloop.core.plants.sections import Load
 from coldloop.core.plants.site import SITES
+from coldloop.core.sites.local_controllers import LocalControllers, Supervised
 from coldloop.core.sites.polling import Schedule
 from validation.support import conductances
 
@@ -33,7 +34,17 @@ class Case(NamedTuple):
     heat_load: float
 
 
-def draw(seed):
+def unlike(model, random):
+    """A plant whose conductances, valve, compressor and charge differ from its file's."""
+    own = parameters_of(model)
+    errors = {"valve.open_area_m2": 0.1, "compressor.swept_volume_m3": 0.05, "charge_kg": 0.05}
+    return model.changed(
+        conductances(model, *random.uniform(0.85, 1.15, 2))
+        | {name: own[name] * random.uniform(1 - most, 1 + most) for name, most in errors.items()}
+    )
+
+
+def draw(seed, part_load=None):
     """A cold room, a tank or a house, with a load of two heat capacities and its fans at full flow.
 
     The file's heat capacity is up to three times wrong, and one file in four has no [load].
@@ -41,14 +52,10 @@ def draw(seed):
     random = np.random.default_rng([28, seed])
     name = list(SETPOINTS)[seed % len(SETPOINTS)]
     model = coldloop.load_plant(name).changed({"limits.condenser_secondary_flow_kg_s": None})
-    own = parameters_of(model)
-    errors = {"valve.open_area_m2": 0.1, "compressor.swept_volume_m3": 0.05, "charge_kg": 0.05}
-    true = model.changed(
-        conductances(model, *random.uniform(0.85, 1.15, 2))
-        | {name: own[name] * random.uniform(1 - most, 1 + most) for name, most in errors.items()}
-    )
+    true = unlike(model, random)
     capacity = demand_range(true, true.conditions, charge_is_free=False)[1]
-    part_load, stored = random.uniform(0.1, 0.9), model.load.heat_capacity_j_k
+    drawn, stored = random.uniform(0.1, 0.9), model.load.heat_capacity_j_k
+    part_load = part_load or drawn
     if has_emitters(model):
         load = replace(model.load, loss_w_k=0.5 * part_load * capacity / 13, emitter_w_k=700.0)
     else:  # air or water, and behind it the goods or the tank's far end
@@ -73,6 +80,9 @@ class ProbedAtTheInlet(Simulator):
 def controller_of(case, kind):
     if kind == "ordinary":
         return ordinary_controller(case.model, SITE)
+    if kind == "supervised":
+        local = LocalControllers(case.model, SITE, "flow")
+        return Supervised(local, lambda **told: vars(coldloop.supervise(case.model, **told)), 60)
     controller = coldloop.Controller(case.model)
     return lambda **request: vars(controller.step(**request))
 

@@ -14,6 +14,7 @@ from ..estimation.factors import CHARGE_FACTOR
 from ..estimation.offsets import output_offsets
 from ..measurements import SUPERHEAT, measured, tracked
 from ..request import Request
+from ..safety.flooding import flooding
 from ..safety.health import Assessment, Demand, Health, assess, quickest_lasting_swing
 from ..safety.superheat_margin import LARGEST_MARGIN, Evidence, Margin, next_margin, with_dead_band
 from ..state.format import Version1State
@@ -94,6 +95,10 @@ class Pnmpc:
         )
         inputs = self._planner.plan(request, prediction, offsets.monitored, target, caution)
 
+        # 5. Look out for a flood.
+        superheats = prediction.free[:, SUPERHEAT] + offsets.monitored[SUPERHEAT]
+        flood = flooding(plant, request, superheats.tolist(), target.cycle)
+
         state = PnmpcState(
             estimation.estimate, margin, assessment.health, target.is_relaxed, offsets.discharge
         )
@@ -108,6 +113,8 @@ class Pnmpc:
             trouble=self._trouble(assessment.health, estimation),
             flows=target.flows,
             aimed_at=dict(zip(LIMITED, limited, strict=False)),
+            alarm=flood.alarm,
+            drying_opening=flood.drying_opening,
         )
 
     def _margins(

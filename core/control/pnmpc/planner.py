@@ -219,6 +219,8 @@ class Planner:
         rises = [highest - now for highest, now in zip(self._highest, applied, strict=True)]
         headroom = self._headroom(request, applied[SPEED_AT], margins, target)
         rises[SPEED_AT] = clamp(headroom, 0, rises[SPEED_AT])
+        if request.filling_time > 0:  # the low pressure recovers by itself, and must not be chased
+            rises, falls[SPEED_AT] = [0.0] * len(rises), 0.0
         lower = [-largest for largest in self._largest]
         lower[SPEED_AT] = max(lower[SPEED_AT], -self._largest_speed_fall(margins, caution))
         return np.array(lower + falls * self._moves), np.array(self._largest + rises * self._moves)

@@ -8,7 +8,7 @@ import numpy as np
 from ...components.compressor import START_SPEED
 from ...numerics.symbolic import Array
 from ...plants.duty import COOLING
-from ...plants.limits import SPEED_AT
+from ...plants.limits import FLOWS, SPEED_AT
 from ...plants.plant import Plant
 from ...plants.sections import Cycling
 from ...signals import DRY
@@ -75,6 +75,9 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
         sequence = first_sequence(is_running=is_running)
         thermostat = thermostats.first_thermostat(tuning, request, is_running=is_running)
 
+    if request.running and sequence.phase is Phase.RUNNING and (lost := _lost_flow(request)):
+        sequence, harm = sequence._replace(harm_time=TRIP_TIME), lost  # no move can mend that
+
     if request.load:
         error = request.duty.sign * (request.load.reading - request.load.setpoint)
         thermostat = thermostats.switched(thermostat, error, timers.differential_k)
@@ -95,6 +98,11 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
     return Operation(
         sequence, thermostat, request, _why_not(sequence, thermostat, timers, harm), harm
     )
+
+
+def _lost_flow(request: Request) -> str:
+    stopped = [name for name in FLOWS if getattr(request.conditions, name) == 0]
+    return f"{' and '.join(stopped)} = 0." if stopped else ""
 
 
 def _remembered(sections: Mapping[Section, Array]) -> tuple[Sequence, Thermostat]:

@@ -1,26 +1,38 @@
-"""The inputs with which a compressor starts."""
+"""The inputs with which a compressor starts, and the care that a start by something else needs."""
 
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...errors import NoSolutionError
+from ...errors import ColdloopError, NoSolutionError
+from ...fluids import library
+from ...models.steady import steady_cycle
 from ...models.variables import parameter_vector
 from ...numerics.symbolic import clamp
 from ...optimisation.local import best_from_cold
 from ...optimisation.problem import Problem
 from ...optimisation.solution import Solution
+from ...plants.dew_points import saturation
 from ...plants.flows import limited_flows
-from ...plants.limits import FLOWS, LIMITED
+from ...plants.limits import FLOWS, LIMITED, MANIPULATED
 from ...plants.plant import Plant, kept_limits
 from ..measurements import CONDENSER_PRESSURE, EVAPORATOR_PRESSURE
 from ..request import Request
+from ..state.quantisation import Quantiser
+from ..state.sections import Section
+
+FILLING_TIME = 90.0
+"""Seconds after a start in which the evaporator fills. Its superheat is then high whatever the opening,
+and to chase that would flood it."""
+FILLING = Section(3, [Quantiser(0, FILLING_TIME, 0.5)])
+"""How much of that time is left, after a start that the sequencer did not make."""
 
 # Of the best cycle's opening. That cycle is near flooding, and a valve may pass a sixth more than its
 # file says.
 _CAUTION = 0.8
 _STARVED = 0.9  # of that cycle's evaporating pressure. So cautious an opening alone takes it there.
 _WIDEST = 2.0  # times the cautious opening, while the pressures build up
+_WARMED_UP = 0.5  # of the condenser's steady approach. A plant file's errors seldom halve that.
 _PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
 
 
@@ -68,3 +80,18 @@ def _widening(cycle: Solution, request: Request) -> float:
     own_low, own_high = (cycle.values.limited.item(LIMITED.index(name)) for name in _PRESSURES)
     part_of_drop = clamp((high - low) / (own_high - own_low), _WIDEST**-2, 1)
     return min(max(_STARVED * own_low / low, 1) / math.sqrt(part_of_drop), _WIDEST)
+
+
+def looks_just_started(plant: Plant, request: Request) -> bool:
+    """Whether the condenser is still far cooler than it would be in steady running."""
+    pressure, conditions = request.measured[CONDENSER_PRESSURE], request.conditions
+    if math.isnan(pressure):
+        return False
+    try:
+        applied = dict(zip(MANIPULATED, request.applied, strict=True))
+        steady = steady_cycle(plant, **applied, **vars(conditions))
+    except ColdloopError:
+        return False
+    inlet = conditions.condenser_secondary_in_c
+    approach = saturation(library.refrigerant(plant.refrigerant), pressure) - inlet
+    return bool(approach < _WARMED_UP * (steady.condensing_c - inlet))
