@@ -9,7 +9,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
+from ..components.compressor import START_SPEED
 from ..control.controller import Controller
+from ..control.request import RUNNING
 from ..errors import InputError, one_of
 from ..fluids import library
 from ..optimisation.practice import (
@@ -20,7 +22,7 @@ from ..optimisation.practice import (
 )
 from ..plants.dew_points import saturation
 from ..plants.flows import FLOW_PCT, free_flows, from_percent, within_reach
-from ..plants.limits import FAN
+from ..plants.limits import FAN, SPEED
 from ..plants.plant import Plant
 from ..plants.site import Site
 from ..signals import SIGNALS, Signal
@@ -84,7 +86,7 @@ class LocalControllers:
     def __call__(self, **request: Any) -> Reply:
         plant, reply = self._plant, dict(vars(self._loops.step(**request)))
         wanted = {name: reply[name] for name in FLOW_PCT} | self._flows
-        if self._holds_head:
+        if self._holds_head and request[SPEED] >= START_SPEED:
             wanted[FAN] = reply[FAN] * math.exp(self._fan_change(request))
         for name, ends in free_flows(plant).items():
             step = from_percent(plant, name, plant.control.max_flow_step_pct)
@@ -122,7 +124,8 @@ class Supervised:
                 "state": self.replies[-1]["state"] if self.replies else "",
                 "elapsed_s": self._since,
             }
-            self.replies.append(self._ask(**request | self._local.in_force | past))
+            readings = {name: value for name, value in request.items() if name != RUNNING}
+            self.replies.append(self._ask(**readings | self._local.in_force | past))
             self._since = 0.0
             if self.replies[-1]["changed"]:
                 self._local.write(self.replies[-1])

@@ -74,7 +74,8 @@ def _dew_points(plant: Plant, readings: Mapping[str, float]) -> dict[str, float]
 class Decision:
     """On a plant that runs, and whose readings are plausible."""
 
-    def __init__(self, plant: Plant, memory: Memory, report: Report) -> None:
+    def __init__(self, plant: Plant, memory: Memory, report: Report, *, is_cycling: bool) -> None:
+        self._is_cycling = is_cycling
         self._plant, self._memory, self._report = plant, memory, report
         self._means = memory.window.readings
         self._demand = report.demand._replace(watts=self._means[DEMAND])
@@ -113,7 +114,7 @@ class Decision:
         demand = self._demand
         if watts is not None:
             demand = demand._replace(watts=watts, name=demand.duty.heat)
-        return Search(self._plant, parameters, self._means, demand)
+        return Search(self._plant, parameters, self._means, demand, is_cycling=self._is_cycling)
 
     def _judge_last_change(self) -> Answer | None:
         """On the last change, against what the plant as it then was would now take for this heat."""

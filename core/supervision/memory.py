@@ -1,7 +1,7 @@
 """All that the supervisor remembers between calls, and its `state` string.
 
-That is "s1." and then bytes, sealed as a controller's are. To add a number or to change a quantiser
-is to make a new version.
+That is "s1." and then bytes, sealed as a controller's are. To change a quantiser is to make a new
+version. A new number goes in an optional section.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..control.state.quantisation import DITHERS, FLAG, BitPacker, Quantiser
 from ..control.state.sealing import plant_tag, sealed, unsealed
+from ..control.state.sections import Section, decode_sections, encode_sections
 from ..numerics.packing import Packing, map_fields
 from ..numerics.symbolic import Array
 from ..plants.limits import FLOWS
@@ -22,6 +23,8 @@ CHOSEN = (SUPERHEAT, *FLOWS)
 """What it chooses. The dew points follow from these."""
 WRITTEN = (*CHOSEN, "condensing_c", "evaporating_c")
 BARRIER_TIME = 86400.0  # s
+CYCLING_TIME = 1800.0
+"""Seconds of running after a stop, for which a plant is taken to be one that cycles."""
 _PREFIX = "s1."
 
 
@@ -81,6 +84,7 @@ _QUANTISERS = Memory(
 )
 _MEMORY = Packing(_QUANTISERS)
 _PACKER = BitPacker(_MEMORY.items(_QUANTISERS))
+_RUN_TIME = Section(1, [Quantiser(0, CYCLING_TIME, 1)])
 
 
 def _unpacked(numbers: Array) -> Memory:
@@ -91,12 +95,18 @@ def _unpacked(numbers: Array) -> Memory:
 FIRST_MEMORY = _unpacked(np.zeros(_MEMORY.size))._replace(window=EMPTY_WINDOW)
 
 
-def encode(plant: Plant, memory: Memory) -> str:
+def encode(plant: Plant, memory: Memory, run_time: float) -> str:
+    """`run_time` is the seconds since the compressor was last seen to stand."""
     dither_index = int(memory.dither_index + 1) % DITHERS
     body = _PACKER.encode(_MEMORY.pack(memory._replace(dither_index=dither_index)), dither_index)
+    if run_time < CYCLING_TIME:
+        body += encode_sections({_RUN_TIME: np.array([run_time])}, dither_index)
     return sealed(_PREFIX, plant_tag(plant, "supervisor"), body)
 
 
-def decode(plant: Plant, text: str) -> Memory:
+def decode(plant: Plant, text: str) -> tuple[Memory, float]:
+    """The memory, and the run time."""
     body = unsealed(text, _PREFIX, plant_tag(plant, "supervisor"), _PACKER.size)
-    return _unpacked(_PACKER.decode(body).round(12))
+    sections = decode_sections(body[_PACKER.size :], [_RUN_TIME])
+    run_time = sections[_RUN_TIME].item() if sections else CYCLING_TIME
+    return _unpacked(_PACKER.decode(body).round(12)), run_time

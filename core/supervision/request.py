@@ -31,7 +31,7 @@ FIELDS = {
     name: signal
     for name, signal in step.FIELDS.items()
     if name not in step.WEIGHTS and (name in _DEMANDS or name not in step.SETPOINTS)
-} | _OWN
+} | (step.LOAD_FIELDS | _OWN)
 
 Status = Literal["ok", "saturated", "restarted", "off", "no_data", "failed"]
 
@@ -77,8 +77,9 @@ def parse_report(plant: Plant, fields: Mapping[str, Any]) -> Report:
         name: _OWN[name].check(v) for name, v in fields.items() if name in _OWN and v is not None
     }
     others = {name: value for name, value in fields.items() if name not in _OWN}
-    if sum(fields.get(key) is not None for key in _DEMANDS) != 1:
-        raise InputError(f"exactly one of {', '.join(_DEMANDS)} is needed")
+    demands = (*_DEMANDS, step.LOAD_SETPOINT)
+    if sum(fields.get(key) is not None for key in demands) != 1:
+        raise InputError(f"exactly one of {', '.join(demands)} is needed")
     opening = others.get(VALVE)
     request = step.parse_request(
         plant, others | {VALVE: 50.0 if opening is None else opening}, None
@@ -89,9 +90,10 @@ def parse_report(plant: Plant, fields: Mapping[str, Any]) -> Report:
             raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
     require_flows(request.conditions)
     check_readings(plant, sensors, request.conditions)
-    demand = demand_of(
-        plant, request.conditions, {n: fields.get(key) for key, n in _DEMANDS.items()}
-    )
+    wanted = {name: fields.get(key) for key, name in _DEMANDS.items()}
+    if request.load:  # the plant's own thermostat sees to that, so what it now gives is the demand
+        wanted[duty.outlet] = sensors[duty.outlet]
+    demand = demand_of(plant, request.conditions, wanted)
     if demand.watts <= 0:
         raise InputError(f"{demand.words} is no demand")
 

@@ -16,7 +16,7 @@ from ..optimisation.practice import holding
 from ..optimisation.problem import Problem
 from ..optimisation.solution import Solution
 from ..plants.flows import full_flow, within_reach
-from ..plants.limits import FLOWS, VALVE, Limits, Range
+from ..plants.limits import FLOWS, SPEED, VALVE, Limits, Range
 from ..plants.plant import Plant, kept_limits
 from ..signals import CONDITIONS
 
@@ -27,6 +27,9 @@ _WORTH = 0.003  # of the total power, between the present setpoints and the best
 _WIDE_OPEN = 0.97  # of the valve's upper limit
 _CLEARLY_SHORT = 0.03  # of the demand: more than a rounded outlet reading can mislead
 _CLEARLY_BROKEN = 0.01  # of a limit's scale
+_NEARLY_SLOWEST = (
+    1.15  # times the lowest speed. Under that, the speed cannot give way to a better cycle.
+)
 
 
 class Outlook(NamedTuple):
@@ -44,7 +47,7 @@ class Outlook(NamedTuple):
 
 
 class Search:
-    """`parameters` correct the plant's, and `readings` has the conditions."""
+    """`parameters` correct the plant's, and `readings` has the conditions and the speed."""
 
     def __init__(
         self,
@@ -52,9 +55,17 @@ class Search:
         parameters: Mapping[str, float],
         readings: Mapping[str, float],
         demand: Demand,
+        *,
+        is_cycling: bool,
     ) -> None:
         self._plant, self._demand = plant, demand
+        self._parameters, self._readings = parameters, readings
         self._given = {**parameters, **{name: readings[name] for name in CONDITIONS}}
+        slowest, fastest = plant.limits.compressor_speed_hz
+        speed = min(max(readings[SPEED], slowest), fastest)
+        self._cycles = is_cycling or speed < _NEARLY_SLOWEST * slowest
+        """Whether any heat past the demand is left to a thermostat, with the speed as it is."""
+        self._speeds = (speed, speed) if self._cycles else (slowest, fastest)
 
     def at(self, setpoints: Mapping[str, float]) -> Outlook:
         """With a superheat and both flows held, as the plant's own controllers would, whatever breaks."""
@@ -102,8 +113,10 @@ class Search:
 
     def content_with(self, now: Outlook) -> "Search":
         """For the heat that this cycle gives, so that a saving is not just less of it."""
-        watts = now.solution.mean_heat
-        return Search(self._plant, self._given, self._given, self._demand._replace(watts=watts))
+        demand = self._demand._replace(watts=now.solution.mean_heat)
+        return Search(
+            self._plant, self._parameters, self._readings, demand, is_cycling=self._cycles
+        )
 
     def wide_open(self, cycle: Outlook) -> bool:
         return cycle.signals[VALVE] > _WIDE_OPEN * max(self._plant.limits.valve_opening_pct)
@@ -143,6 +156,6 @@ class Search:
             superheat_margin=0.0,
             sensible=self._demand.by_outlet,
             flows=flows,
-            limits=limits,
-            may_stop=False,
+            limits=replace(limits, compressor_speed_hz=self._speeds),
+            may_stop=self._cycles,
         )

@@ -13,7 +13,7 @@ from ..control.state.sealing import UnusableStateError, given_state
 from ..errors import InputError, check_keys
 from ..plants.flows import in_percent
 from ..plants.limits import SPEED
-from ..plants.plant import Plant, with_duty
+from ..plants.plant import Plant, duty_of, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from .decision import (
     LEAST_SUPERHEAT,
@@ -23,6 +23,7 @@ from .decision import (
     superheat_limits,
 )
 from .memory import (
+    CYCLING_TIME,
     FIRST_MEMORY,
     Memory,
     decode,
@@ -36,6 +37,7 @@ from .window import EMPTY_WINDOW, next_window
 _LAPSE = 3600.0  # s without a call, or without a verdict on a change, after which the past is stale
 _DIP = 1.0  # K of superheat under its limit that make a dip
 _DIP_TIME = 1800.0  # s in which a dip fades from the count
+_SETTLING_TIME = 180.0  # s after a start, in which the readings are those of no steady cycle
 
 
 def supervise(
@@ -46,17 +48,26 @@ def supervise(
     Call it every 1 to 15 minutes, with the last answer's `state`. Readings that are missing or cannot
     be true raise no error: the answer then has `changed` false, and says why.
     """
-    started, plant = time.perf_counter(), with_duty(load_plant(plant), duty_asked(fields))
+    started, plant = time.perf_counter(), load_plant(plant)
+    plant = with_duty(plant, duty_asked(fields, duty_of(plant)))
     check_keys(fields, FIELDS)
     given = fields.get("elapsed_s")
     elapsed = USUAL_ELAPSED if given is None else FIELDS["elapsed_s"].check(given)
-    memory, restart = FIRST_MEMORY, ""
+    memory, run_time, restart = FIRST_MEMORY, CYCLING_TIME, ""
     try:
-        memory = decode(plant, text) if (text := given_state(state)) else memory
+        if text := given_state(state):
+            memory, run_time = decode(plant, text)
     except UnusableStateError as error:
         restart = f"The state {error}, so the supervisor started again. "
 
-    answer, report = _answer(plant, _aged(memory, elapsed), fields, elapsed)
+    if _is_off(fields):
+        # A change is judged by the running that follows it, so a rest does not age its trial.
+        resting = _aged(memory, elapsed)._replace(trial=memory.trial, trial_age=memory.trial_age)
+        answer = Answer(resting, "Nothing is changed while the compressor is off.", "off")
+        report, run_time = None, 0.0
+    else:
+        answer, report = _answer(plant, _aged(memory, elapsed), fields, elapsed, run_time)
+        run_time += elapsed
     shown_now = present_setpoints(plant, answer.memory, None if answer.changed else report)
     status = "restarted" if restart and answer.status == "ok" else answer.status
     message = restart + answer.message
@@ -78,7 +89,7 @@ def supervise(
         **{name: round(value, 1) for name, value in in_percent(plant, shown_now).items()},
         expected_saving_pct=round(100 * answer.saving, 2),
         charge_kg=charge_of(plant, answer.memory.log_factors),
-        state=encode(plant, answer.memory),
+        state=encode(plant, answer.memory, run_time),
         solve_ms=1e3 * (time.perf_counter() - started),
     )
 
@@ -96,21 +107,37 @@ def _aged(memory: Memory, elapsed: float) -> Memory:
     )
 
 
-def _answer(
-    plant: Plant, memory: Memory, fields: Mapping[str, Any], elapsed: float
-) -> tuple[Answer, Report | None]:
-    blind = memory._replace(window=EMPTY_WINDOW)
+def _is_off(fields: Mapping[str, Any]) -> bool:
     try:
-        if fields.get(SPEED) is not None and FIELDS[SPEED].check(fields[SPEED]) < START_SPEED:
-            return Answer(blind, "Nothing is changed while the compressor is off.", "off"), None
+        return FIELDS[SPEED].check(fields.get(SPEED)) < START_SPEED
+    except InputError:  # the report will say what is wrong with it
+        return False
+
+
+def _answer(
+    plant: Plant, memory: Memory, fields: Mapping[str, Any], elapsed: float, run_time: float
+) -> tuple[Answer, Report | None]:
+    """`run_time` is that at the last call, so the compressor has run for at least as long."""
+    is_cycling = run_time < CYCLING_TIME
+    try:
         report = parse_report(plant, fields)
     except InputError as error:
+        blind = memory if is_cycling else memory._replace(window=EMPTY_WINDOW)
         return Answer(blind, f"Nothing is changed, because {error}.", "no_data"), None
-    window, unsteady = next_window(memory.window, report.readings, elapsed)
+    if run_time < _SETTLING_TIME:
+        return Answer(
+            memory, "Nothing is changed, because the compressor has just started."
+        ), report
+    window, unsteady = next_window(memory.window, report.readings, elapsed, is_cycling=is_cycling)
     dipped = report.readings[SUPERHEAT] < max(superheat_limits(plant)[0] - _DIP, LEAST_SUPERHEAT)
     new_dips = min(elapsed / USUAL_ELAPSED, 1) if dipped else 0.0
     memory = memory._replace(window=window, dips=memory.dips + new_dips)
     try:
-        return Decision(plant, memory, report).answer(unsteady, dipped=dipped), report
+        answer = Decision(plant, memory, report, is_cycling=is_cycling).answer(
+            unsteady, dipped=dipped
+        )
     except SOLVER_FAILURES as error:
         return Answer(memory, f"Nothing is changed, because {error}.", "failed"), report
+    if answer.changed and is_cycling:  # it may rest through the whole wait, and forget nothing
+        answer = answer._replace(memory=answer.memory._replace(window=EMPTY_WINDOW))
+    return answer, report

@@ -12,6 +12,9 @@ from ..signals import CONDITIONS
 
 STEADY_TIME = 600.0  # s
 _MEAN_TIME = 300.0  # s. Readings that are further apart than this may differ by more.
+# Times the usual allowance. A thermostat's dead band of 2 K sweeps the temperatures in each run. They
+# move together, so their means are still nearly a steady cycle.
+_CYCLING_ALLOWANCE = 2.5
 OUTLET = "outlet_c"
 DEMAND = "demand_w"
 POWERS = ("compressor_power_w", "auxiliary_power_w", "total_power_w")
@@ -63,7 +66,7 @@ EMPTY_WINDOW = Window([0.0] * len(_WATCHED), [False] * len(_WATCHED), 0.0)
 
 
 def next_window(
-    window: Window, readings: Mapping[str, float], elapsed: float
+    window: Window, readings: Mapping[str, float], elapsed: float, *, is_cycling: bool
 ) -> tuple[Window, str]:
     """With the name of a reading that has moved too far, if the window had to start again for one."""
     values = np.array([readings.get(name, 0.0) for name in _WATCHED])
@@ -71,6 +74,9 @@ def next_window(
     if means.keys() != readings.keys():
         return fresh, ""
     allowance = math.sqrt(max(elapsed / _MEAN_TIME, 1))
+    if is_cycling:
+        allowance *= _CYCLING_ALLOWANCE
+        del means[DEMAND]  # the thermostat meets it, and not the speed
     for name, mean in means.items():
         _, part, kelvins = _WATCHED[name]
         if abs(readings[name] - mean) > allowance * (kelvins + part * abs(mean)):

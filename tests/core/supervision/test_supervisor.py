@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import coldloop
+from coldloop._runs.day import measure_day
 from validation.support import ROOT
+from validation.trials import days
 from validation.trials.fans import AIR, most_changes_in_an_hour, off_file, supervised, with_fan
 from validation.trials.settled import SettledPlant
 
@@ -129,6 +131,8 @@ def test_bad_or_missing_readings_change_nothing_and_say_why(spoilt, words):
     plant = settled(calls=4, **spoilt)
     assert (changes(plant), words in plant.replies[-1].message) == ([], True)
     assert plant.replies[-1].status in ("no_data", "off")
+    if plant.replies[-1].status == "off":
+        assert "has just started" in plant.call().message
     assert [plant.call().changed for _ in range(3)] == [False, False, True]
 
 
@@ -180,3 +184,21 @@ def test_a_stored_state_opens_whole():
     assert {name: reply[name] for name in stored["reply"]} == pytest.approx(
         stored["reply"], rel=2e-3
     )
+
+
+def test_it_saves_on_a_plant_that_runs_for_ten_minutes_in_each_25():
+    case = days.draw(1, part_load=0.15)
+    ours, theirs = (days.run(case, kind, seconds=3 * 3600) for kind in ("supervised", "ordinary"))
+    starts, stops = days.starts_and_stops(theirs)
+    assert np.median(stops - starts[: len(stops)]) == pytest.approx(600, abs=60)
+    assert np.median(np.diff(starts)) == pytest.approx(1500, abs=200)
+    ours, theirs = (measure_day(run, case.model) for run in (ours, theirs))
+    assert ours.energy_kwh < 0.995 * theirs.energy_kwh
+    assert ours.mean_load_c < theirs.mean_load_c + 0.1
+
+
+def test_below_the_lowest_speed_it_sheds_no_load_by_superheat():
+    end = supervised(MODEL, TRUE, 6e3, {AIR: 20}, hours=1.2, head="flow")
+    assert end.run.compressor_speed_hz[-1] == min(MODEL.limits.compressor_speed_hz)
+    assert max(reply["setpoint_superheat_k"] for reply in end.replies) <= 7
+    assert end.run.system_cop[-40:].mean() > end.run.system_cop[35:40].mean()
