@@ -147,6 +147,7 @@ function showWords({ reachable, global, advises }, duty, demand) {
 
 function showTable(found, duty) {
   const cycling = GOALS.some((goal) => found[goal].run_fraction < 1) ? ["run_fraction", "mean_power_w", "starts_per_hour"] : [];
+  if (GOALS.some((goal) => found[goal].backup_heating_w > 0)) cycling.push("backup_heating_w");
   const row = (title, cell) => element("tr", {}, element("th", { scope: "row" }, title),
     ...GOALS.map((goal) => element("td", {}, found[goal].valid ? String(cell(found[goal])) : "–")));
   byId("setpoints").replaceChildren(

@@ -72,6 +72,8 @@ def print_optimum(optimum: "Optimum") -> None:
             f"It starts {optimum.starts_per_hour:.1f} times an hour, and its mean power is "
             f"{optimum.mean_power_w:.5g} W."
         )
+    if optimum.backup_heating_w:
+        print(f"\nThe backup heater adds {optimum.backup_heating_w:.5g} W.")
     print(f"\nActive limits: {', '.join(optimum.active_limits) or 'none'}")
     if optimum.outside_calibration:
         print(f"Outside the plant's data in: {', '.join(optimum.outside_calibration)}")

@@ -56,12 +56,14 @@ def over_time(plant: Plant, cycle: Optimum) -> Row:
     ratio = part_load_ratio(plant, cycle)
     means = {
         "cooling_w": ratio * cycle.cooling_w,
-        "heating_w": ratio * cycle.heating_w,
+        "heating_w": ratio * cycle.heating_w + cycle.backup_heating_w,
         "compressor_power_w": cycle.run_fraction * cycle.compressor_power_w,
         "total_power_w": cycle.mean_power_w,
     }
     if cycle.mean_power_w > 0:
-        means["system_cop"] = cycle.system_cop * (ratio * cycle.total_power_w / cycle.mean_power_w)
+        means["system_cop"] = (
+            ratio * cycle.system_cop * cycle.total_power_w + cycle.backup_heating_w
+        ) / cycle.mean_power_w
     return vars(cycle) | means
 
 

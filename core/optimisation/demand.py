@@ -26,6 +26,7 @@ PART_LOAD = {
         Signal("run_fraction", "Share of the time that it runs", 0, 1),
         Signal("mean_power_w", "All electric power, over running, starts and standby", 0, math.inf),
         Signal("starts_per_hour", "How often it starts", 0, 60),
+        Signal("backup_heating_w", "Heat from the backup heater, and its power", 0, math.inf),
     )
 }
 """What an optimum says of its time. Its other signals are those while it runs."""

@@ -22,13 +22,13 @@ from ..plants.plant import (
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import Conditions, Cycle, significant
 from .bounds import input_bounds
-from .demand import DEMANDS, demand_of, require_flows
+from .demand import DEMANDS, Demand, demand_of, require_flows
 from .explanations import active_limits, cycling_warning, warnings_of
 from .part_load import SECONDS_PER_HOUR, cycling_costs
 from .problem import Problem
 from .search import best_cycle, feasible_range, solve_each_branch
-from .solution import cheapest_feasible
-from .warm_starts import warm_starts_for
+from .solution import Solution, cheapest_feasible
+from .warm_starts import WarmStarts, warm_starts_for
 
 Goal = Literal["global", "reachable"]
 
@@ -58,6 +58,8 @@ class Optimum(Cycle):
     mean_power_w: float = 0.0
     """All electric power, as a mean over running, starts and standby."""
     starts_per_hour: float = 0.0
+    backup_heating_w: float = 0.0
+    """What the load's electric heater adds to `heating_w`. It is part of `mean_power_w`."""
 
 
 def _require_running(plant: Plant, conditions: Conditions) -> None:
@@ -104,17 +106,18 @@ def optimize(
 
     problem = problem_with()
     try:
-        solution = best_cycle(problem, demand.watts, demand.words, warm_starts)
+        solution, heat = _best_with_backup(plant, problem, demand, warm_starts)
     except InfeasibleError as error:
         if FAN not in flows:
             cure = _cold_weather_cure(plant, present, problem_with, demand.watts)
             error.args = (f"{error}{cure}",)
         raise
+    backup = demand.watts - heat
     cycle: dict[str, Any] = problem.signals(solution)
     overall = cycle
     if goal == "reachable" and plant.calibration.shows_charge:
         free = problem_with(charge_is_free=True)
-        attempts = solve_each_branch(free, demand.watts, warm_starts, solution.unknowns)
+        attempts = solve_each_branch(free, heat, warm_starts, solution.unknowns)
         overall = free.signals(cheapest_feasible(attempts) or solution)
     warnings = warnings_of(plant, present, cycle, charge_is_chosen=goal == "global")
     if waste := cycling_warning(problem, solution, demand.watts):
@@ -126,13 +129,31 @@ def optimize(
         global_charge_kg=overall["charge_kg"],
         outside_calibration=plant.calibration.outside(cycle),
         run_fraction=solution.duty_cycle.run_fraction,
-        mean_power_w=solution.duty_cycle.mean_power(cycle["total_power_w"]),
+        mean_power_w=solution.duty_cycle.mean_power(cycle["total_power_w"]) + backup,
+        backup_heating_w=backup,
         starts_per_hour=solution.duty_cycle.starts_per_hour,
         global_heating_cop=overall["heating_cop"],
         warnings=warnings,
         global_system_cop=overall["system_cop"],
         solve_ms=1e3 * (time.perf_counter() - started),
     )
+
+
+def _best_with_backup(
+    plant: Plant, problem: Problem, demand: Demand, warm_starts: WarmStarts
+) -> tuple[Solution, float]:
+    """The best cycle, and its part of the demand. A backup heater gives only what no cycle can."""
+    try:
+        return best_cycle(problem, demand.watts, demand.words, warm_starts), demand.watts
+    except InfeasibleError as error:
+        most, heater = error.max_heating_w, plant.load.backup_heater_w if plant.load else 0.0
+        if most is None or heater == 0 or demand.watts <= most:
+            raise
+        if demand.watts > most + heater:
+            error.args = (f"{error}, and its backup heater adds only {heater:g} W",)
+            error.max_heating_w = most + heater
+            raise
+    return best_cycle(problem, most, demand.words), most
 
 
 def optimum_at(plant: Plant, heat: float, goal: Goal = "global", **conditions: float) -> Optimum:

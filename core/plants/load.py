@@ -10,10 +10,13 @@ LOAD = "load_c"
 OUTDOOR = "outdoor_c"
 STANDBY = "cycling.standby_power_w"
 DISTURBANCES = {name: signal for name, signal in LOAD_SIGNALS.items() if name != LOAD}
+_NO_PARAMETERS = (
+    "load.gain_w",  # it is only the first value of `load_gain_w`
+    "load.backup_heater_w",  # only the optimum counts it
+)
 LOAD_PARAMETERS = {
-    name: signal for name, signal in signals_of(Load, "load.").items() if name != "load.gain_w"
+    name: signal for name, signal in signals_of(Load, "load.").items() if name not in _NO_PARAMETERS
 }
-"""The usual gain is not among them, as it is only the first value of `load_gain_w`."""
 IN_TIME: dict[str, Signal] = (
     LOAD_SIGNALS | LOAD_PARAMETERS | {STANDBY: signals_of(Cycling, "cycling.")[STANDBY]}
 )

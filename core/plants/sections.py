@@ -134,6 +134,9 @@ class Load:
     loop_heat_capacity_j_k: float = number(
         "Heat capacity of the water that feeds those", 0, 1e13, default=0.0
     )
+    backup_heater_w: float = number(
+        "Electric heater, for what a heat pump cannot give", 0, 1e9, default=0.0
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

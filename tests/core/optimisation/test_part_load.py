@@ -98,3 +98,18 @@ def test_a_new_plant_may_stop_and_an_empty_section_is_enough_to_say_so():
 def test_a_bad_section_is_refused_in_words(section, words):
     with pytest.raises(coldloop.InputError, match=words):
         parse_plant(format_plant(coldloop.load_plant()) + section)
+
+
+def test_a_backup_heater_gives_what_the_heat_pump_cannot_and_no_more():
+    plain, cold = coldloop.load_plant("house"), {"evaporator_secondary_in_c": -10}
+    plant = plain.changed({"load.backup_heater_w": 3000})
+    with pytest.raises(coldloop.InfeasibleError) as refusal:
+        coldloop.optimize(plain, heating_w=9e3, **cold)
+    most = refusal.value.max_heating_w
+    assert coldloop.optimize(plant, heating_w=0.9 * most, **cold).backup_heating_w == 0
+    best = coldloop.optimize(plant, heating_w=most + 2000, **cold)
+    assert (best.heating_w, best.backup_heating_w) == pytest.approx((most, 2000))
+    assert best.mean_power_w == pytest.approx(best.total_power_w + 2000)
+    with pytest.raises(coldloop.InfeasibleError, match="heater adds only 3000 W") as refusal:
+        coldloop.optimize(plant, heating_w=most + 3100, **cold)
+    assert refusal.value.max_heating_w == pytest.approx(most + 3000)
