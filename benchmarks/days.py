@@ -1,16 +1,19 @@
-"""Whole days beside the ordinary controller, and starts. From the root:
+"""Whole days beside the ordinary controller, starts, and floods. From the root:
 
-python -m benchmarks.days days [COUNT]
-python -m benchmarks.days starts [COUNT]
+python -m benchmarks.days days|starts|floods [COUNT]
+python -m benchmarks.days supervisor|modbus
 """
 
 import sys
+import tempfile
 import time
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 
 from coldloop._runs.day import measure_day
-from validation.trials import days
+from validation.trials import days, field, floods
 
 from .work import head, row
 
@@ -53,6 +56,64 @@ def starts(count=100):
     )
 
 
+def flooding(count=30):
+    trials = {
+        "a third of the flow, with `running`": lambda c: floods.loss_of_flow(c, may_stop=True),
+        "a third of the flow, without": lambda c: floods.loss_of_flow(c, may_stop=False),
+        "a start by something else": floods.start_by_others,
+        "the same, 12 K too warm": lambda case: floods.start_by_others(case, warmer_by=12),
+    }
+    head(f"of {count} plants", "dry", "wet for under 15 s", "longest, s", "longest under `ok`, s")
+    for title, trial in trials.items():
+        outcomes = [trial(floods.draw(seed)) for seed in range(count)]
+        wet = np.array([each.wet for each in outcomes])
+        unreported = max(each.unreported for each in outcomes)
+        briefly = np.count_nonzero((wet > 0) & (wet < 15))
+        row(title, np.count_nonzero(wet == 0), briefly, wet.max(), unreported)
+
+
+def supervisor():
+    """Six hours of each built-in load, with and without it over the ordinary controller."""
+    head("plant", "load", "runs for", "saved")
+    for seed in range(len(days.SETPOINTS)):
+        for part_load in (0.05, 0.15, 0.3, 0.6, 0.9):
+            case = days.draw(seed, part_load)
+            ours, theirs = (days.run(case, kind, 6 * 3600) for kind in ("supervised", "ordinary"))
+            used, usual = (measure_day(run, case.model).energy_kwh for run in (ours, theirs))
+            run_fraction = np.mean(theirs.compressor_speed_hz > 0)
+            row(
+                case.model.name,
+                f"{part_load:.0%}",
+                f"{run_fraction:.0%}",
+                f"{1 - used / usual:.1%}",
+            )
+
+
+def modbus():
+    """A day of the emulated tank, with `connect` killed and started again every five hours."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(field.Rig(Path(folder), "modbus", "tank-chiller", load_gain_w=5e3)) as rig,
+    ):
+        for hours in (5, 5, 5, 5, 4):
+            rig.start("control")
+            rig.run(3600 * hours)
+    starts = np.diff([int(each["compressor_speed_hz"] > 0) for each in rig.rows]) > 0
+    worst = max(abs(each["load_c"] - rig.demand) for each in rig.rows)
+    print(
+        f"{np.count_nonzero(starts)} starts, {rig.broken_timers()} broken timers, in control for "
+        f"{rig.mean('remote', len(rig.rows)):.1%} of the day, and at most {worst:.2f} K off."
+    )
+
+
+TRIALS = {
+    "days": whole_days,
+    "starts": starts,
+    "floods": flooding,
+    "supervisor": supervisor,
+    "modbus": modbus,
+}
+
 if __name__ == "__main__":
     trial, *count = sys.argv[1:]
-    {"days": whole_days, "starts": starts}[trial](*map(int, count))
+    TRIALS[trial](*map(int, count))

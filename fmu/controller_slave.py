@@ -4,16 +4,27 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
 
+from ..core.components.compressor import START_SPEED
 from ..core.control.controller import Controller
 from ..core.control.measurements import TRACKED
-from ..core.control.request import DISCHARGE, FIELDS, SENSORS, SETPOINTS, WEIGHTS, Status
+from ..core.control.request import (
+    DISCHARGE,
+    FIELDS,
+    LOAD_FIELDS,
+    LOAD_SETPOINT,
+    RUNNING,
+    SENSORS,
+    SETPOINTS,
+    WEIGHTS,
+    Status,
+)
 from ..core.errors import InputError
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT, in_percent
-from ..core.plants.limits import FLOWS, MANIPULATED
+from ..core.plants.limits import FLOWS, MANIPULATED, SPEED
 from ..core.plants.plant import condition_signals
 from ..core.signals import DRY, SIGNALS, Signal
-from .references import ADDED, by_reference
+from .references import ADDED, SEQUENCING_INPUTS, by_reference
 from .slave import Slave
 from .variables import Variable, output
 
@@ -37,6 +48,12 @@ _STATUS = Signal(
     len(STATUSES) - 1,
     True,
 )
+_SEQUENCING = LOAD_FIELDS | {
+    RUNNING: Signal(
+        RUNNING, "1 while the compressor runs. It gives leave to start and stop it", 0, 1
+    )
+}
+_RUN = Signal("run", "1 if the compressor should run, else 0", 0, 1, whole=True)
 _EARLY = 1e-6  # of a sample: round-off in the host's clock
 
 
@@ -76,6 +93,7 @@ class ControllerSlave(Slave):
                 if name not in _MOVED
             ),
             *(optional(FIELDS[name]) for name in (*SENSORS[len(TRACKED) :], *SETPOINTS, *WEIGHTS)),
+            *map(optional, _SEQUENCING.values()),
             *(optional(signal, f"applied_{name}") for name, signal in _MOVED.items()),
             *(
                 Variable(
@@ -84,7 +102,7 @@ class ControllerSlave(Slave):
                 for name, signal in _MOVED.items()
             ),
             *map(first, (*_MOVED.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
-            *map(first, (*_FLOW_PERCENTS, *_NEXT.values())),
+            *map(first, (*_FLOW_PERCENTS, *_NEXT.values(), _RUN)),
         ]
         self.optional = [
             v.name for v in variables if v.causality == "input" and v.name not in TRACKED
@@ -93,6 +111,7 @@ class ControllerSlave(Slave):
         needed = {
             "evaporator_dew_point_c": self.plant.conditions.evaporator_dew_point_c > DRY,
             DISCHARGE: self.plant.limits.discharge_temperature_c is not None,
+            **dict.fromkeys(SEQUENCING_INPUTS, self.plant.load is not None),
         }
         unneeded = [
             n for n in ADDED["controller"] if not needed.get(n, self.plant.duty == "heating")
@@ -110,6 +129,7 @@ class ControllerSlave(Slave):
             for n, signal in _MOVED.items()
         }
         self.values |= first | {"charge_kg": self.plant.charge_kg, "valid": 1, "status": 0}
+        self.values["run"] = int(first[SPEED] >= START_SPEED)
         self._publish_flows(vars(self.plant.conditions))
 
     def _publish_flows(self, flows: Mapping[str, float]) -> None:
@@ -127,11 +147,11 @@ class ControllerSlave(Slave):
             for name, value in self.values.items()
             if value != UNUSED and self.values.get(f"use_{name}", 1)
         }
-        fields = {name: used[name] for name in FIELDS if name in used}
+        fields = {name: used[name] for name in (*FIELDS, *_SEQUENCING) if name in used}
         fields |= {name: used.get(f"applied_{name}", used[name]) for name in _MOVED}
         fields = {name: self.values[_NEXT[name].name] for name in FLOWS} | fields
         for duty in DUTIES.values():
-            if f"setpoint_{duty.outlet}" in fields:
+            if f"setpoint_{duty.outlet}" in fields or LOAD_SETPOINT in fields:
                 fields.pop(f"setpoint_{duty.heat}", None)
         try:
             move = self.controller.step(state=self.state, elapsed_s=elapsed, **fields)
@@ -146,6 +166,7 @@ class ControllerSlave(Slave):
         self.values |= {name: getattr(move, name) for name in (*_MOVED, "charge_kg")}
         self._publish_flows(vars(move))
         self.values |= {"valid": int(move.valid), "status": STATUSES.index(move.status)}
+        self.values["run"] = int(move.run)
 
     def hidden_state(self) -> Any:
         return [self.state, self.last_time] if self.started else None

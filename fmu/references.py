@@ -16,6 +16,7 @@ _CONTROLLER_INPUTS = (
     "setpoint_heating_w",
     "setpoint_condenser_secondary_out_c",
 )
+SEQUENCING_INPUTS = ("load_c", "setpoint_load_c", "running")
 ADDED = {
     "plant": (
         "evaporator_dew_point_c",
@@ -48,6 +49,9 @@ ADDED = {
         *(f"use_{name}" for name in _CONTROLLER_INPUTS),
         *_FLOWS_PCT,
         *(f"next_{side}_secondary_flow_kg_s" for side in _SIDES),
+        *SEQUENCING_INPUTS,
+        *(f"use_{name}" for name in SEQUENCING_INPUTS),
+        "run",
     ),
 }
 """The variables that follow the first ones, in this order. A new variable goes at the end."""

@@ -47,6 +47,12 @@ function showPower(view) {
   byId("saving").textContent = words.join(" ");
 }
 
+function showStarts({ starts, now, rows }) {
+  const minutesSince = (time) => Math.round((now.time_s - time) / 60);
+  const last = starts.length ? ` The last was ${minutesSince(starts.at(-1))} min ago.` : "";
+  byId("starts").textContent = `Starts in the last ${minutesSince(rows[0].time_s)} min: ${starts.length}.${last}`;
+}
+
 function showTable({ now, limits, trends }) {
   const names = new Set([...Object.keys(trends), ...Object.keys(now).filter((name) => name in SIGNALS && name !== "time_s")]);
   if (beside(now, "condensing_c") !== undefined) names.add("condensing_c");
@@ -62,7 +68,7 @@ function showTable({ now, limits, trends }) {
 function showOld(why) {
   byId("trouble").textContent = `${why}, so the trends are old and out of date.`;
   byId("charts").classList.add("old");
-  byId("saving").textContent = "";
+  byId("saving").textContent = byId("starts").textContent = "";
   byId("cycle").replaceChildren();
   byId("readings").replaceChildren();
 }
@@ -86,6 +92,7 @@ function show(view) {
     if (!(svg.id in view.trends)) svg.parentElement.remove(); // it was another plant's
   }
   showPower(view);
+  showStarts(view);
   const cycles = [["reachable", view.best], ["global", view.cycle]].filter(([, cycle]) => cycle);
   const floor = Math.min(...cycles.map(([, cycle]) => cycle.evaporator_pressure_bara / 2), 2);
   draw(byId("cycle"), [{ kind: "dome", points: view.dome.filter((point) => point[1] > floor) },

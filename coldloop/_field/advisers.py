@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..core.components.compressor import START_SPEED
 from ..core.control import request as step
 from ..core.control.control_law import largest_moves
 from ..core.control.controller import Controller
@@ -15,14 +16,17 @@ from ..core.optimisation.demand import DEMANDS, DUTY_OF
 from ..core.plants.dew_points import PIPES
 from ..core.plants.flows import FLOW_PCT, free_flows, from_percent, full_flow
 from ..core.plants.limits import FAN, MANIPULATED, SPEED, VALVE
+from ..core.plants.load import LOAD
 from ..core.plants.plant import Plant, duty_of, has_fixed_speed, with_duty
 from ..core.supervision import request as supervision
 from ..core.supervision.decision import superheat_limits
 from ..core.supervision.supervisor import supervise
 from .inspection import Bounds, Readings
-from .points_file import SETPOINTS, PointsFile
+from .points_file import RUN, SETPOINTS, PointsFile
 
 SUPERHEAT, CONDENSING, EVAPORATING = SETPOINTS
+_STEP_FIELDS = step.FIELDS | step.LOAD_FIELDS
+_ROUND_OFF = 1 + 1e-9
 _LONGEST_PERIOD = 60.0  # s between two moves
 _MOST_SUPERHEAT = 50.0  # K, the highest superheat setpoint that a register must be able to hold
 _WIDEST_APPROACH = 25.0  # K from the secondary inlet, for a dew point's register likewise
@@ -38,15 +42,26 @@ class Advice(NamedTuple):
     """For every point that its adviser writes."""
     new: bool = True
     """False if they only say what is in force."""
+    is_jump: bool = False
+    """Whether they may go past the limits on one move: to start, to stop, or to dry the evaporator."""
 
 
 def demand_in(names: Collection[str]) -> str:
-    """The one of DEMANDS that has a setpoint among these."""
-    found = [name for name in DEMANDS if f"setpoint_{name}" in names]
+    """The one of DEMANDS, or the load's temperature, that has a setpoint among these."""
+    demands = (*DEMANDS, LOAD)
+    found = [name for name in demands if f"setpoint_{name}" in names]
     if len(found) != 1:
-        keys = ", ".join(f"setpoint_{name}" for name in DEMANDS)
+        keys = ", ".join(f"setpoint_{name}" for name in demands)
         raise InputError(f"[read] has {len(found)} demands: expected exactly one of {keys}")
     return found[0]
+
+
+def is_running(readings: Readings) -> bool | None:
+    """By the compressor's own point, or else by its speed. None if neither gave a value."""
+    if (running := readings.get(step.RUNNING)) is not None:
+        return running != 0
+    speed = readings.get(SPEED)
+    return None if speed is None else speed >= START_SPEED
 
 
 def in_kg_s(plant: Plant, values: Readings) -> Readings:
@@ -82,7 +97,7 @@ def _flow_bounds(plant: Plant, flows: Collection[str], move: float = math.inf) -
 
 
 def _free(points: PointsFile, plant: Plant) -> list[str]:
-    by_outlet = demand_in({*points.read, *points.constants}) == duty_of(plant).outlet
+    by_outlet = demand_in({*points.read, *points.constants}) != duty_of(plant).heat
     return list(free_flows(plant, by_outlet=by_outlet))
 
 
@@ -107,16 +122,28 @@ class ControlAdviser:
         moves = zip(MANIPULATED, largest_moves(plant).tolist(), strict=True)
         self.bounds = {name: Bounds(getattr(plant.limits, name), move) for name, move in moves}
         self.bounds |= _flow_bounds(plant, flows, plant.control.max_flow_step_pct)
+        if RUN in points.write:
+            self.bounds[RUN] = Bounds((0, 1))
+        self._may_stop = points.may_stop
         self._controller = Controller(self.plant)
         self.state = ""
 
     def advise(self, readings: Readings, elapsed: float) -> Advice:
         """Run one control step on the readings, `elapsed` seconds after the last."""
-        fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in step.FIELDS}
-        move = self._controller.step(**fields, elapsed_s=elapsed, state=self.state)
+        fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in _STEP_FIELDS}
+        running = is_running(readings) if self._may_stop else None
+        move = self._controller.step(**fields, running=running, elapsed_s=elapsed, state=self.state)
         self.state = move.state
-        values = {name: getattr(move, name) for name in self.bounds}
-        return Advice(move.valid, move.status, move.message, values)
+        values = {name: float(getattr(move, name)) for name in self.bounds}
+        is_jump = self._may_stop and any(
+            abs(values[name] - (fields[name] or 0.0)) > self.bounds[name].move * _ROUND_OFF
+            for name in MANIPULATED
+        )
+        return Advice(move.valid, move.status, move.message, values, is_jump=is_jump)
+
+    def rest(self, readings: Readings, elapsed: float) -> None:
+        """Keep what has been learnt, and learn no more. The timers go on following the compressor."""
+        self.advise({**readings, step.RUNNING: is_running(readings), SPEED: 0.0}, elapsed)
 
     def not_written(self) -> None:
         """Do nothing about an unwritten move, as each move starts from what the plant has."""
@@ -154,7 +181,7 @@ class SetpointAdviser:
         """Ask the supervisor for setpoints, `elapsed` seconds after the last time."""
         fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in supervision.FIELDS}
         if fields[SPEED]:  # the supervisor would only say no_data, and a wrong file must be refused
-            sensed = {n: v for n, v in fields.items() if n in step.FIELDS} | {VALVE: 50.0}
+            sensed = {n: v for n, v in fields.items() if n in _STEP_FIELDS} | {VALVE: 50.0}
             request = step.parse_request(self.plant, sensed, self.plant.conditions)
             check_readings(self.plant, request.readings, request.conditions)
         reply = supervise(self.plant, **fields, elapsed_s=elapsed, state=self.state)
@@ -162,6 +189,10 @@ class SetpointAdviser:
         self.state = reply.state
         values = {name: getattr(reply, name) for name in self.bounds}
         return Advice(reply.valid, reply.status, reply.message, values, reply.changed)
+
+    def rest(self, readings: Readings, elapsed: float) -> None:
+        """Keep what has been learnt, and learn no more."""
+        self.advise({**readings, SPEED: 0.0}, elapsed)
 
     def not_written(self) -> None:
         """Forget an unwritten change, so that it is proposed again and is not judged."""
@@ -178,7 +209,11 @@ def advisers_for(points: PointsFile) -> list[ControlAdviser | SetpointAdviser]:
     One for a mode that writes. To watch, one for each kind of point under [write].
     """
     known = {*points.read, *points.constants, *points.write}
-    plant = with_duty(points.plant, DUTY_OF[demand_in(known)])
+    plant, demand = points.plant, demand_in(known)
+    if demand == LOAD:
+        _require("read", points.read, LOAD)
+    else:
+        plant = with_duty(plant, DUTY_OF[demand])
     if points.mode == "control":
         return [ControlAdviser(points, plant)]
     if points.mode == "supervise":

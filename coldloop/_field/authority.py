@@ -89,7 +89,9 @@ class Authority:
         """The plant must not be told to obey what its points held before, so a takeover writes all."""
         values = advice.values if advice.new or self._lapsed or not self.in_control else {}
         try:
-            self._commands.write(values, readings, send_heartbeat=send_heartbeat)
+            self._commands.write(
+                values, readings, send_heartbeat=send_heartbeat, is_jump=advice.is_jump
+            )
         except (LinkError, InputError) as error:
             if isinstance(error, InputError) and not (self.in_control or self.hand_backs):
                 raise

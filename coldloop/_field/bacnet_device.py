@@ -20,6 +20,7 @@ _CLASSES = {
     "analog-input": analog.AnalogInputObject,
     "analog-output": analog.AnalogOutputObject,
     "analog-value": analog.AnalogValueObject,
+    "binary-output": binary.BinaryOutputObject,
     "binary-value": binary.BinaryValueObject,
 }
 _UNITS = {

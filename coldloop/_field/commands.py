@@ -4,15 +4,17 @@ import math
 from collections.abc import Callable, Collection, Mapping
 
 from ..core.errors import ColdloopError, InputError
-from ..core.plants.limits import VALVE
+from ..core.plants.limits import MANIPULATED, VALVE
 from ..core.plants.site import SITES
+from .advisers import is_running
 from .heartbeat import Heartbeat
 from .inspection import Bounds, Readings
 from .link import Link
-from .points_file import HEARTBEAT, PointsFile
+from .points_file import HEARTBEAT, RUN, PointsFile
 
 _FOLLOWS = 0.02  # of its highest value, within which a feedback is taken to follow its command
 _STUCK_TIME = 45.0  # s for which a feedback may stay the same and not follow
+_RAMP_TIME = 60.0  # s that a drive may take over a start, a stop or another jump
 
 
 class StaleReadingsError(Exception):
@@ -47,6 +49,8 @@ class Commands:
         self._astray: dict[str, tuple[float, float]] = {}
         """A feedback that is not following: its value, and since when it has had that."""
         self._stuck: dict[str, float] = {}
+        self._ramp_ends: float | None = -math.inf
+        """When the feedbacks should have followed the last jump. None until the next reading."""
         self._refused = ""
         """The point last refused. It goes first, or each try would move the others and undo that."""
         self.owed: set[str] = set()
@@ -65,6 +69,13 @@ class Commands:
                 slack = self._slack[name]
                 found[name] = min(max(self._wanted[name], feedback - slack), feedback + slack)
         return found
+
+    def should_follow(self, now: float, readings: Readings) -> bool:
+        """Whether the feedbacks can be judged. A compressor at rest, or on a ramp, may differ."""
+        if self._ramp_ends is None or not is_running(readings):
+            self._ramp_ends = now + _RAMP_TIME
+            self._astray = {}
+        return now >= self._ramp_ends
 
     def stuck(self, now: float, readings: Readings) -> list[str]:
         """Feedbacks that stay the same, far from their commands. Each stays so until it changes."""
@@ -97,6 +108,8 @@ class Commands:
 
     def out_of_reach(self, readings: Readings) -> list[str]:
         """The inputs that are so far outside their limits that a first move would be a jump."""
+        if self._points.may_stop and not is_running(readings):
+            return []
         found = []
         for name in self._moves:
             (low, high), move = self._bounds[name]
@@ -106,26 +119,36 @@ class Commands:
         return found
 
     def write(
-        self, values: Mapping[str, float], readings: Readings, *, send_heartbeat: bool
+        self,
+        values: Mapping[str, float],
+        readings: Readings,
+        *,
+        send_heartbeat: bool,
+        is_jump: bool,
     ) -> None:
         """Write all the values, or none if one does not fit its point.
 
-        The heartbeat goes last, so that it vouches for the rest.
+        A stop goes first, and a start after its speed and opening. The heartbeat goes last, so that it
+        vouches for the rest.
         """
+        is_stop = values.get(RUN) == 0
         raws = {}
         for name in (each for each in values if each in self._bounds):
             ends, move = self._bounds[name]
             point = self._points.write[name]
             within = [] if name.endswith("_c") else [ends]  # a dew point follows the weather
-            if (
-                name in self._moves
-                and (last := self._written.get(name, readings[name])) is not None
-            ):
+            last = self._written.get(name, readings.get(name))
+            if is_stop and name in MANIPULATED:
+                within = []
+            elif name in self._moves and last is not None and not is_jump:
                 within.insert(0, (last - move, last + move))
             raws[name] = point.raw(values[name], *within)
+            if is_jump and last is not None and abs(values[name] - last) > move:
+                self._ramp_ends = None
         if send_heartbeat and HEARTBEAT in self._points.write:
             raws[HEARTBEAT] = self.heartbeat.next()
-        for name in sorted(raws, key=lambda each: each != self._refused):
+        first = RUN if is_stop else self._refused
+        for name in sorted(raws, key=lambda each: each != first):
             if not self._readings_are_fresh():
                 raise StaleReadingsError
             point = self._points.write[name]

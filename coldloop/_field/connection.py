@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from ..core.components.compressor import START_SPEED
-from ..core.control.request import FIELDS
+from ..core.control.request import FIELDS, LOAD_FIELDS
 from ..core.errors import BAD_INPUT, InputError
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import SPEED, VALVE
@@ -18,6 +17,7 @@ from .advisers import (
     advisers_for,
     in_kg_s,
     in_pct,
+    is_running,
 )
 from .authority import WATCHDOG, Authority, CycleAssessment
 from .commands import Commands, StaleReadingsError
@@ -30,11 +30,17 @@ from .points_file import ENABLE, HEARTBEAT, WRITABLE, PointsFile
 from .stopping import uptime
 
 _STARTING = 300.0  # s after a stop, in which a plant may be far from any steady cycle
+_UNSETTLED = 150.0  # s after a start of our own, before the readings are compared with the model's
 _LAPSE = 10.0  # s between two cycles, or from reading to writing, in which a plant can move on
 _LEAST_STALL = 0.5  # s of real time. With a fast clock, a cycle's own work would else be one.
 _TRIES = 2  # at a cycle whose readings grow old, as they do if the process stalls in it
 _USUAL = {SPEED, VALVE, SUPERHEAT}
-_VITAL = {*FIELDS, *FLOW_PCT.values(), ENABLE}  # a meter may be lost, and control go on
+_VITAL = {
+    *FIELDS,
+    *LOAD_FIELDS,
+    *FLOW_PCT.values(),
+    ENABLE,
+}  # a meter may be lost, and control go on
 
 
 class Report(NamedTuple):
@@ -88,6 +94,8 @@ class Connection:
         self._proven = False
         """Until one whole cycle has made sense, a refusal is the points file's fault."""
         self._rested_at = -math.inf
+        self._told_at = -math.inf
+        """When the advisers last had a reading."""
         self._unwatched = False
         """Whether the plant may have had other inputs than ours since it was last read."""
         self._asked: dict[ControlAdviser | SetpointAdviser, tuple[float, Advice]] = {}
@@ -197,32 +205,32 @@ class Connection:
         readings |= in_pct(self.plant, values | dict(points.constants))
         if points.mode != "watch":
             self._commands.heartbeat.listen(now)
+        if points.may_stop and now - self._told_at > WATCHDOG + self._advisers[0].period:
+            self._advisers[0].state = ""  # it may have missed a start, so the timers begin again
         if self._unwatched:  # no model can follow the plant through that time
             self._unwatched = False
             self.frozen.start_again()
             self._rest(now, readings)
-        speed = readings[SPEED]
-        running = speed is not None and speed >= START_SPEED
-        disabled = readings.get(ENABLE) == 0
+        running, disabled = is_running(readings), readings.get(ENABLE) == 0
         frozen = self.frozen.check(
-            now, in_kg_s(self.plant, readings), running=running and not disabled
+            now, in_kg_s(self.plant, readings), running=bool(running) and not disabled
         )
         readings |= dict.fromkeys(frozen)
 
-        if disabled or (speed is not None and not running):
+        if disabled or (running is False and not points.may_stop):
             self._rest(now, readings)
-            why = "The enable point is off." if disabled else "The compressor is off."
-            return CycleAssessment(
-                Advice(False, "disabled" if disabled else "off", why), hand_back_at_once=True
-            )
+            return self._at_rest(disabled=disabled)
+        if running is False:
+            self._rested_at = now
         if self._commands.heartbeat.is_contested:
             return CycleAssessment(
                 Advice(False, "overridden", f"{CONTESTED}."), hand_back_at_once=True
             )
-        if moved := self._commands.overridden(readings):
+        should_follow = not points.may_stop or self._commands.should_follow(now, readings)
+        if should_follow and (moved := self._commands.overridden(readings)):
             why = f"Something else has moved {' and '.join(moved)} far from what was written."
             return CycleAssessment(Advice(False, "overridden", why), hand_back_at_once=True)
-        if stuck := self._commands.stuck(now, readings):
+        if should_follow and (stuck := self._commands.stuck(now, readings)):
             why = f"{' and '.join(stuck)} stays the same, and does not follow what is written."
             return CycleAssessment(Advice(False, "frozen", why), hand_back_at_once=True)
         if frozen:
@@ -232,14 +240,35 @@ class Connection:
             return CycleAssessment(Advice(False, "frozen", why), hand_back_at_once=True)
         if vital := [why for name, why in lost.items() if name in _VITAL]:
             return CycleAssessment(self._bridged(now, readings, f"{'. '.join(vital)}."))
+        is_unsettled = points.may_stop and now - self._rested_at < _UNSETTLED
         if not self._proven:
             check_commands(self._link, points, self._bounds)
-            if points.mode != "watch":  # to watch is how one gets a log, to fit the model to
+            # To watch is how one gets a log, to fit the model to.
+            if points.mode != "watch" and not is_unsettled:
                 check_with_model(points, readings, self.frozen.modelled)
         advice = self._advice(now, readings)
-        self._proven = True
+        self._proven |= not is_unsettled
         doubted = self.frozen.in_doubt or self._commands.in_doubt(now)
         return CycleAssessment(advice, sound=advice.valid, send_heartbeat=not doubted)
+
+    def _at_rest(self, *, disabled: bool) -> CycleAssessment:
+        """Setpoints stay in force over a stop. Moves do not, as the plant must make its own start."""
+        if disabled:
+            advice = Advice(False, "disabled", "The enable point is off.")
+            return CycleAssessment(advice, hand_back_at_once=True)
+        authority = self.authority
+        if (
+            self._points.mode == "supervise"
+            and authority.in_control
+            and not (authority.takes_over or self._commands.heartbeat.is_contested)
+        ):
+            advice = Advice(
+                True, "off", "The compressor is off, and the setpoints stay.", new=False
+            )
+            return CycleAssessment(advice, sound=True, send_heartbeat=True)
+        return CycleAssessment(
+            Advice(False, "off", "The compressor is off."), hand_back_at_once=True
+        )
 
     def _inspect(self) -> None:
         points = self._points
@@ -267,11 +296,11 @@ class Connection:
     def _rest(self, now: float, readings: Readings) -> None:
         """To an adviser a defrost is a stop too: it keeps what it has learnt, and learns no more."""
         self._asked.clear()
-        self._rested_at = now
+        self._rested_at = self._told_at = now
         resting: Readings = {name: value for name, value in readings.items() if value is not None}
         for adviser in self._advisers:
             try:
-                adviser.advise(resting | {SPEED: 0.0}, self.cycle_s)
+                adviser.rest(resting, self.cycle_s)
             except InputError:
                 adviser.state = ""
 
@@ -290,7 +319,8 @@ class Connection:
         found = []
         afresh = self.authority.takes_over and self._points.mode != "watch"
         for adviser in self._advisers:
-            then, last = self._asked.get(adviser, (now - adviser.period, None))
+            never_asked = max(now - adviser.period, self._told_at), None
+            then, last = self._asked.get(adviser, never_asked)
             if (
                 last
                 and last.valid
@@ -301,6 +331,7 @@ class Connection:
                 continue
             found.append(adviser.advise(self._commands.applied(readings), now - then))
             self._asked[adviser] = now, found[-1]
+        self._told_at = now
         for each in reversed(found):
             if each.new and each.valid:
                 self._advised = {**self._advised, **each.values}

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .authority import WATCHDOG
-from .emulated_plant import OWN, REMOTE, RUN, WRITES, EmulatedPlant
+from .emulated_plant import OWN, REMOTE, WRITES, EmulatedPlant
 from .point import BIT, REAL, Point
-from .points_file import ENABLE, HEARTBEAT, SETPOINTS
+from .points_file import ENABLE, HEARTBEAT, RUN, SETPOINTS
 
 _FIRST_COMMAND = 100  # register or object number, which leaves room for the sensors from 0
 _FIRST_SETTING = 200  # register or object number, which leaves room for the commands
@@ -44,11 +45,16 @@ def device_map(plant: EmulatedPlant, protocol: str) -> DeviceMap:
         for number, name in enumerate((ENABLE, RUN, REMOTE))
     )
     in_force = [name for name in plant.commands if name in SETPOINTS]
-    return DeviceMap(
-        [*placed([*plant.sensors, *in_force, WRITES], "read", "analog-input", 0), remote],
-        [*placed([plant.demand], "read", "analog-value", _FIRST_SETTING), enable, run],
-        placed([*plant.commands, HEARTBEAT], "write", "analog-output", _FIRST_COMMAND),
-    )
+    numbers = [name for name in plant.commands if name != RUN]
+    sensors = [*placed([*plant.sensors, *in_force, WRITES], "read", "analog-input", 0), remote]
+    settings = [*placed([plant.demand], "read", "analog-value", _FIRST_SETTING), enable]
+    commands = placed([*numbers, HEARTBEAT], "write", "analog-output", _FIRST_COMMAND)
+    if RUN in plant.commands:
+        table = "coil" if protocol == "modbus" else "binary-output"
+        commands.append(replace(run, section="write", table=table))
+    else:
+        settings.append(run)
+    return DeviceMap(sensors, settings, commands)
 
 
 def points_text(points: DeviceMap, head: Mapping[str, Any], device: Mapping[str, Any]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from ..core.calibration.prediction import holding_opening
 from ..core.components.compressor import START_SPEED
-from ..core.control.request import DISCHARGE, FIELDS
+from ..core.control.request import DISCHARGE, FIELDS, LOAD_SETPOINT, RUNNING
 from ..core.errors import InputError
 from ..core.models.simulation import Simulator, checked_values
 from ..core.optimisation.optimum import default_inputs
@@ -13,24 +13,24 @@ from ..core.optimisation.practice import USUAL_SUPERHEAT
 from ..core.plants.duty import COOLING
 from ..core.plants.flows import FLOW_PCT, free_flows, from_percent, in_percent
 from ..core.plants.limits import FLOWS, MANIPULATED, SPEED, VALVE
+from ..core.plants.load import LOAD
 from ..core.plants.plant import Plant, duty_of, running_on
 from ..core.plants.site import Site
-from ..core.signals import CONDITIONS, DRY, Signal, significant
+from ..core.signals import CONDITIONS, DRY, LOAD_SIGNALS, Signal, significant
 from ..core.sites.local_controllers import LocalControllers
 from ..core.sites.simulated_site import SimulatedSite
 from .advisers import CONDENSING, SUPERHEAT
 from .authority import WATCHDOG
-from .points_file import ENABLE, HEARTBEAT, READABLE, WRITABLE
+from .points_file import ENABLE, HEARTBEAT, READABLE, RUN, WRITABLE
 
-RUN = "run"
 REMOTE = "remote"
 WRITES = "writes"
 OWN = {
-    RUN: Signal(RUN, "0 stops the compressor, as a thermostat does, and 1 lets it start", 0, 1),
+    RUN: WRITABLE[RUN],
     REMOTE: Signal(REMOTE, "1 while the plant obeys what is written", 0, 1),
     WRITES: Signal(WRITES, "How many writes the device has had", 0, 2**32 - 1),
 }
-"""Points that are for whoever tries it out, and not for `connect`."""
+"""Points for whoever tries it out. With a load, `run` is for `connect`."""
 _SETTLING = 900.0  # s under the local controllers, before time 0
 _DEW_POINT = "evaporator_dew_point_c"
 
@@ -38,7 +38,8 @@ _DEW_POINT = "evaporator_dew_point_c"
 def _first_inputs(plant: Plant, start: Mapping[str, float]) -> dict[str, float]:
     """Half way up its speeds, at the usual superheat, so that the demand can go either way."""
     speed = {SPEED: sum(plant.limits.compressor_speed_hz) / 2}
-    opening = holding_opening(plant, USUAL_SUPERHEAT, speed | dict(start))
+    given = {name: value for name, value in start.items() if name not in LOAD_SIGNALS}
+    opening = holding_opening(plant, USUAL_SUPERHEAT, speed | given)
     low, high = plant.limits.valve_opening_pct
     return speed | {VALVE: opening} if low <= opening <= high else default_inputs(plant)
 
@@ -47,11 +48,12 @@ class EmulatedPlant:
     """A simulated plant under local controllers, which a client can take over.
 
     It obeys while `enable` is on and the heartbeat lives. A heartbeat of 0 ends that at once.
-    It has no thermostat, so it leaves out any load, and its inlets stay as they are given.
+    With a load it has a thermostat, which a client may override by `run`. Without one its inlets stay
+    as they are given, and `run` is a switch that stands for a thermostat.
     """
 
     def __init__(self, plant: Plant, site: Site, seed: int = 0, **start: float) -> None:
-        self._plant = plant = running_on(plant)
+        self._plant = plant = plant if plant.load else running_on(plant)
         duty = duty_of(plant)
         model = Simulator(plant, "smb", time_s=0.0, **_first_inputs(plant, start) | start)
         first = model.read()
@@ -62,7 +64,14 @@ class EmulatedPlant:
         damp = first[_DEW_POINT] > DRY and duty == COOLING  # the local loops know no latent heat
         wanted = significant(first[duty.heat], 2) if not damp else round(first[duty.outlet], 1)
         self.demand = f"setpoint_{duty.outlet if damp else duty.heat}"
-        self._settings = {self.demand: wanted, ENABLE: 1.0, RUN: 1.0, HEARTBEAT: 0.0, WRITES: 0.0}
+        self._settings = {ENABLE: 1.0, HEARTBEAT: 0.0, WRITES: 0.0}
+        if plant.load:
+            self.demand, wanted = LOAD_SETPOINT, round(first[LOAD], 1)
+        else:
+            self._settings[RUN] = 1.0
+        self._settings[self.demand] = wanted
+        self._is_called = True
+        """What its own thermostat and timers want of the compressor."""
         self._commanded: dict[str, float] = {}
         self._pending: dict[str, float] = {}
         self._running = dict(self.site.commands)
@@ -81,6 +90,9 @@ class EmulatedPlant:
         meters = ["compressor_power_w", "total_power_w", duty.heat]
         self.sensors = [*sensed, *MANIPULATED, *percents, *meters]
         self.commands = [*MANIPULATED, *percents, *self._own]
+        if plant.load:
+            self.sensors.append(LOAD)
+            self.commands.append(RUN)
 
     @staticmethod
     def signal(name: str) -> Signal:
@@ -90,11 +102,16 @@ class EmulatedPlant:
     def remote(self) -> bool:
         return bool(self._settings[ENABLE]) and self.time - self._beat_at < WATCHDOG
 
+    @property
+    def _is_running(self) -> bool:
+        return self.site.commands[SPEED] >= START_SPEED
+
     def points(self) -> dict[str, float]:
         """Every point's value, by name. A command's point holds what is in force."""
         inputs, truth = self.site.commands, self.site.truth
         flows = in_percent(self._plant, {name: inputs.get(name, truth[name]) for name in FLOWS})
-        found = truth | self._readings | inputs | flows | self._local.in_force | self._settings
+        found = truth | self._readings | inputs | flows | {RUN: float(self._is_running)}
+        found |= self._local.in_force | self._settings
         return found | {REMOTE: float(self.remote)}
 
     def write(self, name: str, value: float | None) -> None:
@@ -152,11 +169,15 @@ class EmulatedPlant:
         for name in self._flows:
             if FLOW_PCT[name] in commanded:
                 inputs[name] = from_percent(self._plant, name, commanded[FLOW_PCT[name]])
-        if self.site.commands[SPEED] >= START_SPEED:
-            self._running = dict(self.site.commands)
-        elif inputs.get(SPEED, START_SPEED) >= START_SPEED:
-            inputs |= self._running
-        stopped = not self._settings[RUN] or inputs.get(SPEED, START_SPEED) < START_SPEED
+        if self._plant.load:
+            may_run = commanded.get(RUN, self._is_called)
+        else:
+            may_run = self._settings[RUN]
+            if self._is_running:
+                self._running = dict(self.site.commands)
+            elif inputs.get(SPEED, START_SPEED) >= START_SPEED:
+                inputs |= self._running
+        stopped = not may_run or inputs.get(SPEED, START_SPEED) < START_SPEED
         return inputs | ({SPEED: 0.0, VALVE: 0.0} if stopped else {})
 
     def _local_move(self, sample: float) -> Mapping[str, float]:
@@ -172,14 +193,16 @@ class EmulatedPlant:
                 self._local.write({CONDENSING: None} | flows | wanted)
             except InputError:  # a superheat that its valve cannot hold
                 self._commanded.pop(SUPERHEAT, None)
-        if self.site.commands[SPEED] < START_SPEED:
-            self._state = ""
-            return {}
         request = {n: v for n, v in self._readings.items() if n in FIELDS} | self.site.commands
         request[self.demand] = self._settings[self.demand]
+        if self._plant.load:
+            request |= {LOAD: self._readings[LOAD], RUNNING: self._is_running}
+        elif not self._is_running:
+            self._state = ""
+            return {}
         try:
             reply = self._local(**request, elapsed_s=sample, state=self._state)
         except InputError:  # readings that no running plant gives, as just after a start
             return {}
-        self._state = reply["state"]
+        self._state, self._is_called = reply["state"], reply["run"]
         return {name: reply[name] for name in self.site.commands}

@@ -25,6 +25,7 @@ Protocol = Literal["modbus", "bacnet"]
 
 ENABLE = "enable"
 HEARTBEAT = "heartbeat"
+RUN = "run"
 PORTS = {"modbus": 502, "bacnet": 47808}
 PORT = Signal("port", "A TCP or UDP port", 1, 65535, whole=True)
 CLOCK_SPEED = Signal("clock_speed", "Times real time, of an emulated plant", 1, 1000)
@@ -37,17 +38,23 @@ _METERS = {
     name: Signal(name, SIGNALS[name].description, -1e9, 1e9)
     for name in ("cooling_w", "heating_w", "refrigerant_flow_kg_s")
 }
+_STATES = {
+    ENABLE: Signal(ENABLE, "0 takes control away from coldloop", -1e12, 1e12),
+    step.RUNNING: Signal(step.RUNNING, "0 while the compressor stands", -1e12, 1e12),
+}
 READABLE = {
     name: signal
     for name, signal in (step.FIELDS | supervision.FIELDS | _PERCENTS | _METERS).items()
     if name != "elapsed_s"
-} | {ENABLE: Signal(ENABLE, "0 takes control away from coldloop", -1e12, 1e12)}
+} | _STATES
 WRITABLE = {
     **{name: SIGNALS[name] for name in MANIPULATED},
     **_PERCENTS,
     **SETPOINTS,
     HEARTBEAT: Signal(HEARTBEAT, "Changes while coldloop is in control", 0, 65535, whole=True),
+    RUN: Signal(RUN, "0 stops the compressor, and 1 lets it run", 0, 1, whole=True),
 }
+_ON_OR_OFF = (*_STATES, RUN)
 
 _PERIOD = Signal("period_s", "Time between two decisions", 0.01, 900)
 _SCALE = Signal("scale", "What one count of the register is", -1e9, 1e9)
@@ -95,6 +102,11 @@ class PointsFile:
     fallback: Mapping[str, float]
     clock_speed: float = 1.0
 
+    @property
+    def may_stop(self) -> bool:
+        """Whether it gives leave to start and stop the compressor."""
+        return self.mode == "control" and RUN in self.write
+
 
 def load_points(path: Path, mode: Mode | None = None) -> PointsFile:
     """Read and check a points file.
@@ -124,7 +136,7 @@ def _points_file(table: dict[str, Any], folder: Path) -> PointsFile:
     def points(section: str, entries: Mapping[str, Any]) -> dict[str, Point]:
         return {n: _point(section, n, each, where.protocol, order) for n, each in entries.items()}
 
-    fixed = {n: v for n, v in read.items() if not isinstance(v, dict) and n != ENABLE}
+    fixed = {n: v for n, v in read.items() if not isinstance(v, dict) and n not in _STATES}
     found = PointsFile(
         plant=plant,
         mode=one_of("mode", table.get("mode", "watch"), get_args(Mode)),
@@ -181,7 +193,7 @@ def _device(table: Mapping[str, Any]) -> Device:
 def _point(section: str, name: str, entry: Any, protocol: str, order: str) -> Point:
     signal = (READABLE if section == "read" else WRITABLE)[name]
     keys = ["address"]
-    if name == ENABLE:
+    if name in _ON_OR_OFF:
         keys.append("invert")
     elif name != HEARTBEAT:
         keys += ["scale", "unit"]
@@ -197,7 +209,7 @@ def _point(section: str, name: str, entry: Any, protocol: str, order: str) -> Po
                 f"{table}:{number} cannot be written: no device takes that for an input"
             )
         kind = _type(entry, table)
-        if kind == BIT and section == "write" and name != HEARTBEAT:
+        if kind == BIT and section == "write" and name not in (HEARTBEAT, RUN):
             raise InputError(f"{table}:{number} holds only 0 or 1: expected a number's address")
         if not (scale := _SCALE.check(entry.get("scale", 1))):
             raise InputError("scale = 0 is not allowed: expected any other number")

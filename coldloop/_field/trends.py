@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
+from .._runs.day import band_of
+from ..core.control.request import LOAD_SETPOINT
 from ..core.control.sensor_faults import pressure_range
 from ..core.errors import ColdloopError
 from ..core.fluids import library
@@ -15,9 +17,10 @@ from ..core.optimisation.practice import fan_powers
 from ..core.plants.dew_points import from_pipes, saturation
 from ..core.plants.flows import free_flows
 from ..core.plants.limits import FLOWS, MANIPULATED, SPEED
+from ..core.plants.load import LOAD
 from ..core.plants.plant import conditions_with, duty_of
 from ..core.signals import CONDITIONS, SIGNALS, conditions_in, to_si
-from .advisers import in_kg_s
+from .advisers import in_kg_s, is_running
 from .connection import Connection, Report
 from .points_file import SETPOINTS
 from .stopping import uptime
@@ -51,10 +54,13 @@ class Trends:
         self._best_part = 1.0
         self._no_best = ""
         shown = (self._duty.outlet, "superheat_k", *MANIPULATED, _LOW, _HIGH)
+        self._trends = {name: getattr(plant.limits, name) for name in shown}
+        self._starts: deque[float] = deque(maxlen=_ROWS)
+        self._is_running: bool | None = None
         self._fixed = {
             "plant": plant.name,
             "mode": mode,
-            "trends": {name: getattr(plant.limits, name) for name in shown},
+            "trends": self._trends,
             "limits": {n: ends for n, ends in vars(plant.limits).items() if ends and n in SIGNALS},
             "dome": self._fluid.outline().tolist(),
         }
@@ -98,6 +104,8 @@ class Trends:
             self._rows.append(row)
         self._added_at = uptime()
         self._latest = {
+            "trends": self._load_trend(read) | self._trends,
+            "starts": self._starts_shown(report),
             "status": report.status,
             "message": report.message,
             "in_control": report.in_control,
@@ -110,6 +118,21 @@ class Trends:
             if self._best
             else None,
         }
+
+    def _load_trend(self, read: Mapping[str, float]) -> dict[str, tuple[float, float] | None]:
+        """With the thermostat's dead band, where the others have their limits."""
+        if LOAD not in self._connection.read_names:
+            return {}
+        return {LOAD: band_of(self._plant, read[LOAD_SETPOINT]) if LOAD_SETPOINT in read else None}
+
+    def _starts_shown(self, report: Report) -> list[float]:
+        """Take in any start, and give the times of those that the trends still reach."""
+        running = is_running(report.readings)
+        if running and self._is_running is False:
+            self._starts.append(report.time)
+        if running is not None:
+            self._is_running = running
+        return [time for time in self._starts if time >= self._rows[0]["time_s"]]
 
     def _find_best(self, modelled: Mapping[str, float]) -> None:
         """The model is set against itself, at its own heat, so that most of its error cancels."""

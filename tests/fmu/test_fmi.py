@@ -202,6 +202,31 @@ def test_the_controller_fmu_holds_a_plant_fmu_on_its_demand(export, step, tmp_pa
         assert controller.get("charge_kg") == pytest.approx([0.377], rel=0.01)
 
 
+@pytest.mark.long
+def test_with_running_the_controller_fmu_stops_and_starts_a_plant_fmu(tmp_path):
+    paths = [
+        coldloop.export_fmu(tmp_path / f"{model}.fmu", "tank-chiller", model)
+        for model in ("smb", "controller")
+    ]
+    wired, runs, loads = (*MEASURED, "evaporator_secondary_in_c", "load_c"), [], []
+    with (
+        instance(paths[0], tmp_path / "a") as rig,
+        instance(paths[1], tmp_path / "b") as controller,
+    ):
+        rig.start(load_gain_w=5e3)
+        controller.start(setpoint_load_c=12)
+        for _ in range(720):
+            move = controller.get(*INPUTS)
+            read = dict(zip(wired, rig.get(*wired), strict=True))
+            controller.set(**read, running=float(move[0] > 0))
+            controller.step(5)
+            rig.step(5, *move)
+            runs += controller.fmi.getInteger([controller.references["run"]])
+            loads.append(read["load_c"])
+    assert np.count_nonzero(np.diff(runs)) >= 4
+    assert loads == pytest.approx([12] * len(loads), abs=1.6)
+
+
 def test_an_input_a_rounding_error_past_its_limit_is_at_the_limit(export, kind, tmp_path):
     with instance(export("smb", kind), tmp_path) as fmu:
         fmu.start().step(1, -1e-13, 100 + 1e-13)

@@ -1,6 +1,7 @@
 """`connect` against the emulated device over real sockets, with the plant's clock in step with it."""
 
 import asyncio
+import itertools
 import select
 import socket
 import threading
@@ -16,8 +17,10 @@ from coldloop._field.emulated_plant import EmulatedPlant
 from coldloop._field.link import extra, link_to
 from coldloop._field.points_file import load_points
 from coldloop._runs.local_service import free_port
+from coldloop._runs.run import Run
 from coldloop.core.plants.site import SITES
 from validation.support import INPUTS
+from validation.trials import days
 from validation.trials.sensors import unlike
 
 HOST = "127.0.0.1"
@@ -100,9 +103,10 @@ class Wire:
 class Rig:
     """`rows` has the truth at the end of each cycle, and `written` every write that the device got."""
 
-    def __init__(self, folder, protocol, plant="water-chiller", seed=0, site="ordinary"):
+    def __init__(self, folder, protocol, plant="water-chiller", seed=0, site="ordinary", **start):
+        self.name = plant
         self._stack, self.path = ExitStack(), folder / "points.toml"
-        self.plant = EmulatedPlant(true_plant(plant, seed), SITES[site], seed)
+        self.plant = EmulatedPlant(true_plant(plant, seed), SITES[site], seed, **start)
         self.rows, self.written, self.frozen, self.connection = [], [], {}, None
         points, write = self.plant.points, self.plant.write
 
@@ -132,6 +136,12 @@ class Rig:
         points = load_points(self.path, mode)
         self.link = link = self._stack.enter_context(closing(link_to(points.device)))
         self.connection = Connection(points, link, lambda: self.plant.time)
+
+    def broken_timers(self):
+        """From its first stop on."""
+        rows = itertools.dropwhile(lambda row: row[INPUTS[0]] > 0, self.rows)
+        run = Run([{name: row[name] for name in ("time_s", INPUTS[0])} for row in rows])
+        return days.broken_timers(run, coldloop.load_plant(self.name).cycling)
 
     def kill(self):
         self.connection = None
