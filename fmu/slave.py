@@ -18,7 +18,7 @@ from pythonfmu.enums import Fmi2Status
 
 from ..core.errors import ColdloopError, InputError
 from ..core.models.simulation import STEP
-from ..core.plants.plantfile import load_plant
+from ..core.plants.plantfile import parse_plant
 from .description import ERROR_CATEGORY, Identity, describe
 from .variables import Variable
 
@@ -55,7 +55,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
         resources = Path(self.resources)
-        self.plant = load_plant(resources / PLANT_FILE)
+        self.plant = parse_plant((resources / PLANT_FILE).read_text(encoding="utf-8-sig"))
         self.settings = json.loads((resources / SETTINGS_FILE).read_text())
         self.identity = Identity(*self.settings["identity"])
         self.modelName = self.identity.identifier

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 import coldloop
 from coldloop._runs.local_service import local_service
 from coldloop.core.numerics import kernel
-from validation.support import PLANT_FILES
+from validation.support import PLANT_FILES, UNCOMPILED
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = [
@@ -32,7 +32,8 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def url():
     """A real service process, with the built-in plant and the chiller."""
-    with local_service(["--plant", "seville", "--plant", str(PLANT_FILES["chiller"])]) as service:
+    plants = ["--plant", "seville", "--plant", str(PLANT_FILES["chiller"])]
+    with local_service(plants, UNCOMPILED) as service:
         yield service.url
 
 

@@ -13,7 +13,7 @@ import pytest
 import coldloop
 from coldloop.core.numerics import compiler
 from validation.importers import hosts
-from validation.support import needs_compiler, plant
+from validation.support import mostly_long, needs_compiler, plant
 
 ODD = "Prüfstand #2 50%"
 
@@ -31,6 +31,7 @@ def test_any_user_can_read_every_member_and_the_licences_are_there(export, kind)
 
 
 @needs_compiler
+@pytest.mark.parametrize("kind", mostly_long(["python", "native"], ["python"]))
 def test_it_is_exported_and_runs_with_an_odd_temporary_folder(kind, tmp_path):
     (folder := tmp_path / ODD).mkdir()
     script = (

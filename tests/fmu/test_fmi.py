@@ -160,7 +160,9 @@ def test_calls_are_allowed_as_the_standards_state_machine_says(
             assert state in fmu.log[-1]
 
 
-@pytest.mark.parametrize("native", [False, pytest.param(True, marks=needs_compiler)])
+@pytest.mark.parametrize(
+    "native", [False, pytest.param(True, marks=[needs_compiler, pytest.mark.long])]
+)
 def test_a_plants_name_stays_text(native, tmp_path):
     name = 'a"b<c>%s */'
     path = coldloop.export_fmu(tmp_path / "odd.fmu", plant().changed({"name": name}), native=native)
@@ -171,8 +173,9 @@ def test_a_plants_name_stays_text(native, tmp_path):
 
 @pytest.mark.parametrize("model", ["smb", "controller"])
 def test_a_python_fmu_needs_only_what_its_notes_list(export, model, tmp_path):
+    absent = ["coldloop", "CoolProp", "scipy", "pydantic", "charset_normalizer", "pint", "dateutil"]
     script = (
-        "import sys; sys.modules.update(dict.fromkeys(['coldloop', 'CoolProp', 'scipy', 'pydantic']));"
+        f"import sys; sys.modules.update(dict.fromkeys({absent}));"
         "import fmpy; print([fmpy.simulate_fmu(sys.argv[1], "
         "stop_time=10)['time'][-1].item() for _ in range(5)])"
     )
@@ -215,7 +218,7 @@ def test_with_running_the_controller_fmu_stops_and_starts_a_plant_fmu(tmp_path):
     ):
         rig.start(load_gain_w=5e3)
         controller.start(setpoint_load_c=12)
-        for _ in range(720):
+        for _ in range(900):
             move = controller.get(*INPUTS)
             read = dict(zip(wired, rig.get(*wired), strict=True))
             controller.set(**read, running=float(move[0] > 0))

@@ -26,7 +26,7 @@ def test_every_importer_gives_the_python_models_figure_3(export, model, kind, im
 
 
 @pytest.mark.wine
-@MODELS
+@pytest.mark.parametrize("model", ["reduced", "smb"])
 def test_one_file_holds_three_platforms_and_the_windows_binary_runs(model, tmp_path):
     platforms = ["darwin64", "linux64", "win64"]
     path = coldloop.export_fmu(tmp_path / "all.fmu", model=model, native=True, platforms=platforms)

@@ -83,6 +83,7 @@ def test_after_a_fault_the_plant_has_control_in_time_and_then_control_resumes(ri
         assert {SPEED, VALVE} <= {name for _, name, value in rig.written if value is None}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["marker", "freeze condenser_pressure_bara", f"freeze {SPEED}"])
 def test_a_lost_sensor_leaves_time_for_the_watchdog_alone(rig, fault):
     rig = rig("modbus")

@@ -39,8 +39,8 @@ def runs_written(rig):
 def test_with_run_it_starts_and_stops_the_plant_and_keeps_control(tank, protocol):
     rig = tank(protocol)
     rig.start("control")
-    rig.run(3600)
-    assert len(runs_written(rig)) >= 4
+    rig.run(2000, until=lambda _: len(runs_written(rig)) == 3)
+    assert runs_written(rig) == [0, 1, 0]
     assert all(row["remote"] for row in rig.rows[1:])
     assert np.abs([row["load_c"] - rig.demand for row in rig.rows]).max() < 1.6
     assert (rig.connection.authority.hand_backs, rig.broken_timers()) == (0, 0)

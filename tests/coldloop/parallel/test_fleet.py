@@ -69,7 +69,7 @@ def start(*arguments):
         signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.parametrize("kind", mostly_long(STUDIES, ["sweep", "profile", "charge"]))
+@pytest.mark.parametrize("kind", mostly_long(STUDIES, ["sweep"]))
 def test_failed_plants_are_recorded_and_the_rest_go_on(serial, kind):
     statuses = {}
     for row in serial(kind):

@@ -16,7 +16,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("model", ["reduced", "smb"])
+@pytest.mark.parametrize("model", mostly_long(["reduced", "smb"], ["smb"]))
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("point", mostly_long(INITIAL_POINTS, ["IP1"]))
 def test_the_service_holds_the_fmu_at_600_w(url, fmus, point, case, model):

@@ -46,10 +46,11 @@ def test_hidden_figures_come_back_from_a_noisy_week_with_spikes(week, tmp_path):
     assert "condenser_secondary_in_c" not in advised.outside_calibration
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("absent", "untouched"),
     [
-        pytest.param(("valve_opening_pct",), "valve.open_area_m2", marks=pytest.mark.long),
+        (("valve_opening_pct",), "valve.open_area_m2"),
         (("superheat_k", "subcooling_k"), "compressor.friction_per_turn_j"),
     ],
 )

@@ -18,6 +18,7 @@ from validation.support import (
     conductances,
     ideal_loop,
     inputs,
+    mostly_long,
     pick,
     plant,
     reading,
@@ -56,7 +57,7 @@ def test_g_is_the_slope_of_the_nonlinear_prediction():
 WRONG_CONDUCTANCES = [(0.85, 0.85), (1.15, 0.85), (0.85, 1.15), (1.15, 1.15)]
 
 
-@pytest.mark.parametrize("errors", WRONG_CONDUCTANCES)
+@pytest.mark.parametrize("errors", mostly_long(WRONG_CONDUCTANCES, [(0.85, 0.85)]))
 @pytest.mark.parametrize(
     ("sensors", "site", "settling_s"),
     [

@@ -33,7 +33,8 @@ def test_a_start_by_something_else_stays_dry_without_a_state(seed, warmer_by):
     assert floods.start_by_others(floods.draw(seed), warmer_by).wet == 0
 
 
-@pytest.mark.parametrize("seed", mostly_long([0, 1, 4], [0]))
+@pytest.mark.parametrize("seed", [0, 1, 4])
+@pytest.mark.long
 def test_with_walls_ten_times_as_heavy_it_settles_or_says_so(seed):
     case = floods.draw(seed)
     outcome = floods.heavy_walls(case)

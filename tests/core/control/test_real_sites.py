@@ -126,7 +126,8 @@ def shaken(period, minutes):
     return replies, late, np.abs(np.diff(outcome.run.commanded_valve_opening_pct[late])).sum()
 
 
-@pytest.mark.parametrize("period", mostly_long([60, 240], [60]))
+@pytest.mark.long
+@pytest.mark.parametrize("period", [60, 240])
 def test_a_lasting_swing_is_reported_and_calms_the_moves_and_ok_comes_back(period, monkeypatch):
     replies, late, travel = shaken(period, 75)
     assert {reply.status for reply in replies[late]} == {"degraded"}

@@ -105,7 +105,7 @@ def test_bad_requests_are_refused(fields, words):
         coldloop.Controller().step(**reading(), **fields)
 
 
-@pytest.mark.parametrize("seed", mostly_long([0, 1], [0]))
+@pytest.mark.parametrize("seed", mostly_long([0, 1], [1]))
 def test_a_load_unlike_its_file_is_held_dry_and_within_the_timers(seed):
     case = days.draw(seed)
     run = days.run(case, seconds=2 * 3600)

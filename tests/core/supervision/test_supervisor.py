@@ -186,6 +186,7 @@ def test_a_stored_state_opens_whole():
     )
 
 
+@pytest.mark.long
 def test_it_saves_on_a_plant_that_runs_for_ten_minutes_in_each_25():
     case = days.draw(1, part_load=0.15)
     ours, theirs = (days.run(case, kind, seconds=3 * 3600) for kind in ("supervised", "ordinary"))
