@@ -73,20 +73,22 @@ def flooding(count=30):
 
 
 def supervisor():
-    """Six hours of each built-in load, with and without it over the ordinary controller."""
-    head("plant", "load", "runs for", "saved")
+    """Six hours of each built-in load, with and without it over the ordinary controller.
+
+    The two end with different heat in the load, so each one's energy is set against its own heat.
+    """
+    head("plant", "load", "runs for", "energy saved for each unit of heat")
     for seed in range(len(days.SETPOINTS)):
-        for part_load in (0.05, 0.15, 0.3, 0.6, 0.9):
+        for part_load in (0.1, 0.15, 0.3, 0.6, 0.9):
             case = days.draw(seed, part_load)
             ours, theirs = (days.run(case, kind, 6 * 3600) for kind in ("supervised", "ordinary"))
-            used, usual = (measure_day(run, case.model).energy_kwh for run in (ours, theirs))
-            run_fraction = np.mean(theirs.compressor_speed_hz > 0)
-            row(
-                case.model.name,
-                f"{part_load:.0%}",
-                f"{run_fraction:.0%}",
-                f"{1 - used / usual:.1%}",
+            heat = days.duty_of(case.model).heat
+            used, usual = (
+                measure_day(run, case.model).energy_kwh / getattr(run, heat).sum()
+                for run in (ours, theirs)
             )
+            run_fraction = np.mean(theirs.compressor_speed_hz > 0)
+            row(case.model.name, f"{part_load:.0%}", f"{run_fraction:.0%}", f"{1 - used / usual:.1%}")
 
 
 def modbus():
