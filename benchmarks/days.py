@@ -88,7 +88,12 @@ def supervisor():
                 for run in (ours, theirs)
             )
             run_fraction = np.mean(theirs.compressor_speed_hz > 0)
-            row(case.model.name, f"{part_load:.0%}", f"{run_fraction:.0%}", f"{1 - used / usual:.1%}")
+            row(
+                case.model.name,
+                f"{part_load:.0%}",
+                f"{run_fraction:.0%}",
+                f"{1 - used / usual:.1%}",
+            )
 
 
 def modbus():

@@ -112,6 +112,11 @@ class ControlAdviser:
             _require("write", points.write, VALVE)
             if not has_fixed_speed(plant):
                 _require("write", points.write, SPEED)
+            if points.may_stop and not points.read.keys() & {step.RUNNING, SPEED}:
+                raise InputError(
+                    f"[write] {RUN} needs a point under [read] that shows whether the compressor "
+                    f"runs: add {step.RUNNING} or {SPEED}"
+                )
             if points.period_s > _LONGEST_PERIOD:
                 raise InputError(
                     f"period_s = {points.period_s:g} is not allowed for control: expected at most "

@@ -65,17 +65,19 @@ class Commands:
         """
         found = dict(readings)
         for name in self._wanted.keys() & self._moves:
-            if (feedback := readings.get(name)) is not None:
+            if feedback := readings.get(name):  # one that stands has no backlash
                 slack = self._slack[name]
                 found[name] = min(max(self._wanted[name], feedback - slack), feedback + slack)
         return found
 
-    def should_follow(self, now: float, readings: Readings) -> bool:
-        """Whether the feedbacks can be judged. A compressor at rest, or on a ramp, may differ."""
+    def note_any_ramp(self, now: float, readings: Readings) -> None:
+        """After a jump, and while the compressor stands, the feedbacks may differ from their commands."""
         if self._ramp_ends is None or not is_running(readings):
             self._ramp_ends = now + _RAMP_TIME
             self._astray = {}
-        return now >= self._ramp_ends
+
+    def should_follow(self, now: float) -> bool:
+        return self._ramp_ends is not None and now >= self._ramp_ends
 
     def stuck(self, now: float, readings: Readings) -> list[str]:
         """Feedbacks that stay the same, far from their commands. Each stays so until it changes."""
@@ -147,7 +149,9 @@ class Commands:
                 self._ramp_ends = None
         if send_heartbeat and HEARTBEAT in self._points.write:
             raws[HEARTBEAT] = self.heartbeat.next()
-        first = RUN if is_stop else self._refused
+        first = "" if self._refused == RUN else self._refused
+        if is_stop:
+            first = RUN
         for name in sorted(raws, key=lambda each: each != first):
             if not self._readings_are_fresh():
                 raise StaleReadingsError

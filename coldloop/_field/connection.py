@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from ..core.control.request import FIELDS, LOAD_FIELDS
+from ..core.control.request import FIELDS, LOAD_FIELDS, RUNNING
 from ..core.errors import BAD_INPUT, InputError
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import SPEED, VALVE
@@ -26,7 +26,7 @@ from .frozen import FrozenSensors
 from .heartbeat import CONTESTED, LONGEST_CYCLE
 from .inspection import Readings, check_commands, check_fit, check_with_model, read_all
 from .link import Link, LinkError
-from .points_file import ENABLE, HEARTBEAT, WRITABLE, PointsFile
+from .points_file import ENABLE, HEARTBEAT, RUN, WRITABLE, PointsFile
 from .stopping import uptime
 
 _STARTING = 300.0  # s after a stop, in which a plant may be far from any steady cycle
@@ -94,6 +94,7 @@ class Connection:
         self._proven = False
         """Until one whole cycle has made sense, a refusal is the points file's fault."""
         self._rested_at = -math.inf
+        """When the plant was last seen stopped or disabled."""
         self._told_at = -math.inf
         """When the advisers last had a reading."""
         self._unwatched = False
@@ -136,6 +137,8 @@ class Connection:
             found.append(
                 "There is no enable point under [read], so a defrost or an alarm takes no control away."
             )
+        if points.fallback.get(RUN):
+            found.append("[fallback] has run = 1, so a hand-back may start the compressor.")
         reads_superheat = "superheat_k" in self._read or "suction_temperature_c" in self._read
         if isinstance(self._advisers[0], ControlAdviser) and not reads_superheat:
             found.append("There is no superheat under [read], so only the model keeps it up.")
@@ -206,7 +209,8 @@ class Connection:
         if points.mode != "watch":
             self._commands.heartbeat.listen(now)
         if points.may_stop and now - self._told_at > WATCHDOG + self._advisers[0].period:
-            self._advisers[0].state = ""  # it may have missed a start, so the timers begin again
+            # It may have missed a start. With no state the timers begin again, as does the estimator.
+            self._advisers[0].state = ""
         if self._unwatched:  # no model can follow the plant through that time
             self._unwatched = False
             self.frozen.start_again()
@@ -226,7 +230,9 @@ class Connection:
             return CycleAssessment(
                 Advice(False, "overridden", f"{CONTESTED}."), hand_back_at_once=True
             )
-        should_follow = not points.may_stop or self._commands.should_follow(now, readings)
+        if points.may_stop:
+            self._commands.note_any_ramp(now, readings)
+        should_follow = self._commands.should_follow(now)
         if should_follow and (moved := self._commands.overridden(readings)):
             why = f"Something else has moved {' and '.join(moved)} far from what was written."
             return CycleAssessment(Advice(False, "overridden", why), hand_back_at_once=True)
@@ -329,7 +335,8 @@ class Connection:
             ):
                 found.append(last._replace(new=False))
                 continue
-            found.append(adviser.advise(self._commands.applied(readings), now - then))
+            applied = self._commands.applied(readings) | {RUNNING: is_running(readings)}
+            found.append(adviser.advise(applied, now - then))
             self._asked[adviser] = now, found[-1]
         self._told_at = now
         for each in reversed(found):

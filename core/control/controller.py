@@ -31,7 +31,7 @@ from .plausibility import (
 )
 from .pnmpc.law import Pnmpc
 from .request import FIELDS, Move, Request, Status, duty_asked, parse_request
-from .sequencing.operation import SECTIONS, operate
+from .sequencing.operation import SECTIONS, Operation, operate
 from .sequencing.sequencer import Phase
 from .sequencing.starting import FILLING, FILLING_TIME, looks_just_started, start_inputs
 from .state.format import ControllerState, StateFormat
@@ -44,6 +44,7 @@ Kind = Literal["pnmpc", "fbff", "pi"]
 BRIDGE_TIME = 60.0  # s for which a lost sensor is bridged
 _OUTSIDE = "The applied inputs were outside their limits, so the move goes to those."
 _STARTING = "The compressor should start, at its lowest speed and with this opening."
+_NOT_STOPPED = "It has not stopped, so the valve is kept open."
 _FILLING = "While the evaporator fills after a start, the speed is held and the valve only closes."
 _STALE_TIME = 600.0  # s without a call, after which the inputs in between are anyone's guess
 
@@ -191,23 +192,31 @@ class Controller:
         run = phase.should_run
         if request.running is None or (phase is Phase.RUNNING and is_turning):
             answer = self._answer(call)
-        elif not run:
+        elif not (run or operation.stop_is_ignored):
             is_trip = phase is Phase.STOPPING and operation.sequence.has_tripped
             status: Status = "saturated" if is_trip else "off"
             answer = _Answer([0.0] * len(MANIPULATED), at_rest, status, operation.message)
         else:
             try:
-                start = start_inputs(self._plant, request)
-                status = "saturated" if operation.harm else "ok"
-                message = _sentences(_STARTING, operation.harm)
-                answer = _Answer(start.inputs, at_rest, status, message, start.flows)
+                answer = self._at_lowest_speed(operation, at_rest)
             except NoSolutionError as error:
-                answer, run = self._held(request, at_rest, "failed", str(error)), request.running
+                answer = self._held(request, at_rest, "failed", str(error))
+                run = run and request.running
         if call.restart and request.running is not None and answer.status in ("ok", "off"):
             lost = f"The state {call.restart}, so the timers began again."
             answer = answer._replace(status="restarted", message=f"{lost} {answer.message}")
         memory = self._with_sections(request, answer.memory, operation.sections)
         return answer._replace(memory=memory, run=run)
+
+    def _at_lowest_speed(self, operation: Operation, memory: ControllerState | None) -> _Answer:
+        """For a start. A compressor that will not stop gets that opening too, or it would pump down."""
+        start = start_inputs(self._plant, operation.request)
+        if operation.stop_is_ignored:
+            message = _sentences(operation.message, _NOT_STOPPED)
+            return _Answer([0.0, start.inputs[VALVE_AT]], memory, "saturated", message)
+        status: Status = "saturated" if operation.harm else "ok"
+        message = _sentences(_STARTING, operation.harm)
+        return _Answer(start.inputs, memory, status, message, start.flows)
 
     def _with_sections(
         self, request: Request, memory: ControllerState | None, sections: Mapping[Section, Array]

@@ -120,7 +120,7 @@ def optimize(
         attempts = solve_each_branch(free, heat, warm_starts, solution.unknowns)
         overall = free.signals(cheapest_feasible(attempts) or solution)
     warnings = warnings_of(plant, present, cycle, charge_is_chosen=goal == "global")
-    if waste := cycling_warning(problem, solution, demand.watts):
+    if waste := cycling_warning(problem, solution, heat):
         warnings += (waste,)
     return Optimum(
         **cycle,

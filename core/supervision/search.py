@@ -27,9 +27,8 @@ _WORTH = 0.003  # of the total power, between the present setpoints and the best
 _WIDE_OPEN = 0.97  # of the valve's upper limit
 _CLEARLY_SHORT = 0.03  # of the demand: more than a rounded outlet reading can mislead
 _CLEARLY_BROKEN = 0.01  # of a limit's scale
-_NEARLY_SLOWEST = (
-    1.15  # times the lowest speed. Under that, the speed cannot give way to a better cycle.
-)
+# Times the lowest speed. Under that, the speed cannot give way to a better cycle.
+_NEARLY_SLOWEST = 1.15
 
 
 class Outlook(NamedTuple):

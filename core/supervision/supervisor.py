@@ -117,7 +117,7 @@ def _is_off(fields: Mapping[str, Any]) -> bool:
 def _answer(
     plant: Plant, memory: Memory, fields: Mapping[str, Any], elapsed: float, run_time: float
 ) -> tuple[Answer, Report | None]:
-    """`run_time` is that at the last call, so the compressor has run for at least as long."""
+    """`run_time` is that at the last call, so a call that first sees a run counts it as just begun."""
     is_cycling = run_time < CYCLING_TIME
     try:
         report = parse_report(plant, fields)

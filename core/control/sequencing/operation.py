@@ -18,6 +18,7 @@ from ..state.quantisation import FLAG, Quantiser
 from ..state.sections import Section
 from . import thermostat as thermostats
 from .sequencer import (
+    ANSWER_TIME,
     LONGEST_COUNT,
     TRIP_TIME,
     Phase,
@@ -25,6 +26,7 @@ from .sequencer import (
     decided,
     first_sequence,
     observed,
+    tripped,
     wait_to_start,
 )
 from .thermostat import Thermostat, tuning_of
@@ -52,6 +54,10 @@ class Operation(NamedTuple):
     """Words for a protective limit that the running plant is clearly past."""
 
     @property
+    def stop_is_ignored(self) -> bool:
+        return self.sequence.phase is Phase.STOPPING and self.sequence.trouble_time >= ANSWER_TIME
+
+    @property
     def sections(self) -> dict[Section, Array]:
         return {
             _SEQUENCE: np.array(self.sequence, dtype=float),
@@ -65,18 +71,20 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
     is_running = request.running
     if is_running is None:
         is_running = request.applied[SPEED_AT] >= START_SPEED
-    harm = broken_protection(plant, request.readings) if request.running else ""
+    # With no speed, something else has the plant, as in a defrost.
+    is_watched = request.running and request.applied[SPEED_AT] >= START_SPEED
+    harm = broken_protection(plant, request.readings) if is_watched else ""
 
     if sections.keys() >= set(SECTIONS):
         sequence, thermostat = _remembered(sections)
         sequence = observed(sequence, request.elapsed, is_running=is_running, is_harmed=bool(harm))
+        last_drop = thermostat.running_drop
         thermostat = thermostats.measured(thermostat, tuning, request, is_running=is_running)
+        if sequence.phase is Phase.STOPPING and request.running:  # it is winding down
+            thermostat = thermostat._replace(running_drop=last_drop)
     else:
         sequence = first_sequence(is_running=is_running)
         thermostat = thermostats.first_thermostat(tuning, request, is_running=is_running)
-
-    if request.running and sequence.phase is Phase.RUNNING and (lost := _lost_flow(request)):
-        sequence, harm = sequence._replace(harm_time=TRIP_TIME), lost  # no move can mend that
 
     if request.load:
         error = request.duty.sign * (request.load.reading - request.load.setpoint)
@@ -91,9 +99,15 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
 
     last_phase = sequence.phase
     sequence = decided(sequence, timers, is_called=thermostat.is_calling)
+    needs_flows = sequence.phase is Phase.RUNNING or (
+        sequence.phase is Phase.STARTING and sequence.since_change >= ANSWER_TIME
+    )
+    if is_watched and needs_flows and (lost := _lost_flow(request)):
+        sequence, harm = tripped(sequence), lost
+    has_leave = request.running is not None
     request = request._replace(
-        may_stop=request.running is not None and (bool(request.load) or not request.by_heat),
-        has_just_started=last_phase is Phase.STARTING,
+        may_stop=has_leave and (bool(request.load) or not request.by_heat),
+        has_just_started=has_leave and last_phase is Phase.STARTING,
     )
     return Operation(
         sequence, thermostat, request, _why_not(sequence, thermostat, timers, harm), harm
@@ -107,10 +121,15 @@ def _lost_flow(request: Request) -> str:
 
 def _remembered(sections: Mapping[Section, Array]) -> tuple[Sequence, Thermostat]:
     phase, is_running, *times, has_tripped = sections[_SEQUENCE].tolist()
-    since_change, since_start, harm_time = times
+    since_change, since_start, trouble_time = times
     is_calling, *numbers = sections[_THERMOSTAT].tolist()
     sequence = Sequence(
-        Phase(round(phase)), is_running > 0, since_change, since_start, harm_time, has_tripped > 0
+        Phase(round(phase)),
+        is_running > 0,
+        since_change,
+        since_start,
+        trouble_time,
+        has_tripped > 0,
     )
     return sequence, Thermostat(is_calling > 0, *numbers)
 
@@ -131,9 +150,7 @@ def _why_not(sequence: Sequence, thermostat: Thermostat, timers: Cycling, harm: 
         return "The demand is met, so the compressor should stop."
     if not thermostat.is_calling:
         return "The compressor is off, and there is no call for it."
-    cause = (
-        "It could not keep a protective limit, so it rests"
-        if sequence.has_tripped
-        else ("There is a call for the compressor, but its timers keep it off")
-    )
+    cause = "There is a call for the compressor, but its timers keep it off"
+    if sequence.has_tripped:
+        cause = "It could not keep a protective limit, so it rests"
     return f"{cause} for {wait_to_start(sequence, timers):.0f} s more."

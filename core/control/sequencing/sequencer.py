@@ -4,7 +4,7 @@
     STARTING → RUNNING    the compressor has run for START_TIME
     RUNNING  → STOPPING   the call has ended and it has run long enough, or the plant is in harm
     STOPPING → STOPPED    the compressor has stopped
-    STOPPING → RUNNING    it has not, and the call has come back
+    STOPPING → RUNNING    it has not done so in TRIP_TIME, and the call has come back
 
 The timers follow what the compressor is seen to do, whoever started or stopped it. A change counts from
 the call that first sees it, so no timer ends early.
@@ -18,6 +18,8 @@ from ...plants.sections import Cycling
 
 START_TIME = 60.0
 """Seconds for which a start does without the control law, until the readings mean something."""
+ANSWER_TIME = 25.0
+"""Seconds in which a start or a stop shows in the readings, and its fans and pumps follow."""
 TRIP_TIME = 120.0
 """Seconds for which the control law may try to mend a broken protective limit."""
 REST_AFTER_TRIP = 900.0
@@ -45,10 +47,10 @@ class Sequence(NamedTuple):
     since_change: float = 0.0
     """Seconds since the compressor last started or stopped."""
     since_start: float = 0.0
-    harm_time: float = 0.0
-    """For how long a protective limit has been broken while the control law was in charge."""
+    trouble_time: float = 0.0
+    """For how long a protective limit has been broken while running, or a stop has not been obeyed."""
     has_tripped: bool = False
-    """Whether that caused the last stop."""
+    """Whether a broken limit caused the last stop."""
 
 
 def first_sequence(*, is_running: bool) -> Sequence:
@@ -65,13 +67,13 @@ def observed(sequence: Sequence, elapsed: float, *, is_running: bool, is_harmed:
         return Sequence(
             Phase.STOPPED, is_running, since_start=since_start, has_tripped=sequence.has_tripped
         )
-    harm_time = 0.0
-    if is_harmed and sequence.phase is Phase.RUNNING:
-        harm_time = min(sequence.harm_time + elapsed, TRIP_TIME)
+    trouble_time = 0.0
+    if sequence.phase is Phase.STOPPING or (is_harmed and sequence.phase is Phase.RUNNING):
+        trouble_time = min(sequence.trouble_time + elapsed, TRIP_TIME)
     return sequence._replace(
         since_change=min(sequence.since_change + elapsed, LONGEST_COUNT),
         since_start=since_start,
-        harm_time=harm_time,
+        trouble_time=trouble_time,
     )
 
 
@@ -87,8 +89,14 @@ def wait_to_stop(sequence: Sequence, timers: Cycling) -> float:
     return max(timers.min_on_s - sequence.since_change, 0.0)
 
 
+def tripped(sequence: Sequence) -> Sequence:
+    """Stopped for its own protection, whatever the timers say."""
+    return sequence._replace(phase=Phase.STOPPING, trouble_time=0.0, has_tripped=True)
+
+
 def decided(sequence: Sequence, timers: Cycling, *, is_called: bool) -> Sequence:
     """With the phase that follows, given whether there is a call for cooling or heating."""
+    is_ignored = sequence.trouble_time >= TRIP_TIME  # before that, `running` may only lag the stop
     match sequence.phase:
         case Phase.STOPPED if is_called and wait_to_start(sequence, timers) == 0:
             return sequence._replace(phase=Phase.STARTING)
@@ -96,10 +104,10 @@ def decided(sequence: Sequence, timers: Cycling, *, is_called: bool) -> Sequence
             return sequence._replace(phase=Phase.STOPPED)
         case Phase.STARTING if sequence.is_running and sequence.since_change >= START_TIME:
             return sequence._replace(phase=Phase.RUNNING)
-        case Phase.RUNNING if sequence.harm_time >= TRIP_TIME:
-            return sequence._replace(phase=Phase.STOPPING, has_tripped=True)
+        case Phase.RUNNING if sequence.trouble_time >= TRIP_TIME:
+            return tripped(sequence)
         case Phase.RUNNING if not is_called and wait_to_stop(sequence, timers) == 0:
-            return sequence._replace(phase=Phase.STOPPING)
-        case Phase.STOPPING if is_called and not sequence.has_tripped:
-            return sequence._replace(phase=Phase.RUNNING)
+            return sequence._replace(phase=Phase.STOPPING, trouble_time=0.0)
+        case Phase.STOPPING if is_called and is_ignored and not sequence.has_tripped:
+            return sequence._replace(phase=Phase.RUNNING, trouble_time=0.0)
     return sequence

@@ -32,6 +32,7 @@ FILLING = Section(3, [Quantiser(0, FILLING_TIME, 0.5)])
 _CAUTION = 0.8
 _STARVED = 0.9  # of that cycle's evaporating pressure. So cautious an opening alone takes it there.
 _WIDEST = 2.0  # times the cautious opening, while the pressures build up
+_STOPPED_FLOW = 0.9  # of its lowest limit. A fan that reads less is stopping, or has stopped.
 _WARMED_UP = 0.5  # of the condenser's steady approach. A plant file's errors seldom halve that.
 _PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
 
@@ -49,10 +50,11 @@ def start_inputs(plant: Plant, request: Request) -> Start:
     Raises `NoSolutionError` if there is no such cycle.
     """
     # A fan or a pump that has stopped with the compressor will come back at the file's flow.
-    flows = {
-        name: getattr(request.conditions, name) or getattr(plant.conditions, name) for name in FLOWS
-    }
-    free = {name: clamp(flows[name], *ends) for name, ends in limited_flows(plant).items()}
+    limited, flows = limited_flows(plant), {}
+    for name in FLOWS:
+        flow, (lowest, _) = getattr(request.conditions, name), limited.get(name, (0.0, math.inf))
+        flows[name] = flow if flow > _STOPPED_FLOW * lowest else getattr(plant.conditions, name)
+    free = {name: clamp(flows[name], *ends) for name, ends in limited.items()}
     slowest = min(plant.limits.compressor_speed_hz)
     problem = Problem(
         plant,

@@ -22,9 +22,8 @@ _PROPORTIONAL_BANDS = {"cooling": 6.0, "heating": 2.5}
 # The loop's time constant is C / gain. This is several times the plant's own answer, even where the
 # true C is a third of the file's.
 _QUICKEST_LOOP = 500.0  # s
-_RESET_IN_LOOP_TIMES = (
-    2.0  # gives a damping ratio of 0.7, or 0.4 with three times the heat capacity
-)
+# This gives a damping ratio of 0.7, or 0.4 with three times the heat capacity.
+_RESET_IN_LOOP_TIMES = 2.0
 _FILTER_IN_LOOP_TIMES = 0.06  # keeps the probe's noise from the speed, and hardly slows the loop
 _LONGEST_RESET = 4 * 3600.0  # s, so that it still follows a day's weather
 # With no [load]: the seconds in which the typical heat moves the load by 1 K. A house is heavy.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+import coldloop
 from coldloop._field.trends import Trends
 from coldloop._runs.local_service import free_port
 from coldloop.api.view import live_view
@@ -68,6 +69,41 @@ def test_without_run_the_plant_makes_its_own_starts(tank):
     assert rig.connection.authority.hand_backs >= 1
     assert min(value for _, name, value in rig.written if name == SPEED) >= 25
     assert not runs_written(rig)
+
+
+def running_in_control(rig):
+    rig.set("setpoint_load_c", 6.0)
+    rig.start("control")
+    rig.run(900, until=is_running)
+    rig.run(100)
+    rig.written.clear()
+    return rig
+
+
+def test_a_stop_that_it_did_not_command_begins_the_rest_and_the_fan_comes_back(tank):
+    rig = running_in_control(tank())
+    rig.frozen |= {SPEED: 0.0, "condenser_flow_pct": 0.0}
+    assert rig.run(900, until=lambda _: runs_written(rig) == [0, 1]) > 180
+    *_, fan = (value for _, name, value in rig.written if name == "condenser_flow_pct")
+    assert fan > 50
+
+
+def test_what_happens_in_a_defrost_trips_nothing(tank):
+    rig = running_in_control(tank())
+    rig.set("enable", 0.0)
+    rig.frozen["condenser_flow_pct"] = 0.0
+    rig.run(10)
+    rig.frozen.clear()
+    rig.set("enable", 1.0)
+    rig.run(60)
+    assert runs_written(rig) == [1]
+
+
+def test_run_is_refused_if_nothing_shows_whether_the_compressor_runs(tank):
+    rig = tank()
+    line = next(each for each in rig.text.splitlines() if each.startswith(SPEED))
+    with pytest.raises(coldloop.InputError, match="add running or compressor_speed_hz"):
+        rig.start("control", (line, f"{SPEED} = 25"))
 
 
 def test_while_disabled_it_starts_nothing(tank):

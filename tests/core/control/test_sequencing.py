@@ -43,12 +43,16 @@ def test_no_calls_polls_or_lost_states_break_a_timer(on, off, starts, seed):
     assert np.diff(changes[::2]).min() >= 3600 / starts
 
 
-def polled(count, state="", **request):
+def calls(requests, state=""):
     controller, moves = coldloop.Controller(), []
-    for _ in range(count):
-        moves.append(controller.step(state=state, elapsed_s=60, **request))
+    for request in requests:
+        moves.append(controller.step(state=state, **request))
         state = moves[-1].state
     return moves
+
+
+def polled(count, state="", **request):
+    return calls([request | {"elapsed_s": 60}] * count, state)
 
 
 def test_with_no_state_it_waits_as_if_the_compressor_had_just_started_and_stopped():
@@ -124,3 +128,25 @@ def test_over_http_running_may_come_as_a_bms_has_it(http, word):
         "/pnmpc-step", json=body | {"running": word, "state": reply["state"], "elapsed_s": 600}
     ).json()
     assert (reply["run"], reply["compressor_speed_hz"]) == (True, 30)
+
+
+def test_a_start_that_gets_no_flow_is_given_up():
+    no_flow = {"evaporator_secondary_flow_kg_s": 0}
+    start = polled(11, **AT_REST, **WARM, **no_flow, running=False)[-1]
+    moves = calls([reading() | WARM | no_flow | {"running": True}] * 20, start.state)
+    assert [start.run, *(move.run for move in moves)] == [True] * 6 + [False] * 15
+
+
+def test_a_stop_is_not_taken_back_while_running_may_only_lag_and_nor_is_the_valve_left_shut():
+    stop = polled(4, **reading(), **COLD, running=True)[-1]
+    moves = calls([reading() | WARM | {"running": True}] * 24, stop.state)
+    assert [move.run for move in moves] == [False] * 23 + [True]
+    assert [move.valve_opening_pct > 10 for move in moves] == [False] * 4 + [True] * 20
+
+
+def test_a_start_by_the_plant_itself_is_treated_alike_for_a_load_and_for_watts():
+    rest = polled(12, **AT_REST, **WARM)[-1].state
+    ran = calls([reading() | WARM, AT_REST | WARM], rest)[-1].state
+    assert "evaporator fills" in calls([reading() | {"setpoint_cooling_w": 600}], ran)[0].message
+    (move,) = calls([reading() | WARM], ran)
+    assert move.compressor_speed_hz == pytest.approx(reading()["compressor_speed_hz"])
