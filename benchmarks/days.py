@@ -18,29 +18,41 @@ from validation.trials import days, field, floods
 from .work import head, row
 
 
+def saving_per_heat(case, ours, theirs):
+    """Two runs end with different heat in the load, so each one's energy is set against its own heat."""
+    heat = days.duty_of(case.model).heat
+    used, usual = (
+        measure_day(run, case.model).energy_kwh / getattr(run, heat).sum() for run in (ours, theirs)
+    )
+    return 1 - used / usual
+
+
 def whole_days(count=30):
     head(
-        *("seed", "plant", "load", "kWh", "ordinary", "saved", "K to the easy side"),
-        *("starts", "ordinary", "broken timers", "s wet, late", "took"),
+        *("seed", "plant", "load", "kWh", "ordinary", "saved", "for each unit of heat"),
+        *("K to the easy side", "starts", "ordinary", "broken timers", "s wet, late", "took"),
     )
-    savings = []
+    savings, per_heat = [], []
     for seed in range(count):
         case, started = days.draw(seed), time.perf_counter()
         run = days.run(case, seed=seed)
         took = time.perf_counter() - started
-        ours = measure_day(run, case.model)
-        theirs = measure_day(days.run(case, "ordinary", seed=seed), case.model)
+        ordinary_run = days.run(case, "ordinary", seed=seed)
+        ours, theirs = measure_day(run, case.model), measure_day(ordinary_run, case.model)
         savings.append(1 - ours.energy_kwh / theirs.energy_kwh)
+        per_heat.append(saving_per_heat(case, run, ordinary_run))
         easier = days.duty_of(case.model).sign * (ours.mean_load_c - theirs.mean_load_c)
         row(
             *(seed, case.model.name, f"{case.part_load:.0%}"),
-            *(f"{ours.energy_kwh:.1f}", f"{theirs.energy_kwh:.1f}", f"{savings[-1]:.1%}"),
+            *(f"{ours.energy_kwh:.1f}", f"{theirs.energy_kwh:.1f}"),
+            *(f"{savings[-1]:.1%}", f"{per_heat[-1]:.1%}"),
             *(f"{easier:+.2f}", ours.starts, theirs.starts),
             days.broken_timers(run, case.model.cycling),
             days.wet_after_first_minute(run),
             f"{took:.0f} s",
         )
-    print(f"\nSaved {np.mean(savings):.1%} on average, and at least {min(savings):.1%}.")
+    for words, found in (("Saved", savings), ("For each unit of heat,", per_heat)):
+        print(f"{words} {np.mean(found):.1%} on average, and at least {min(found):.1%}.")
 
 
 def starts(count=100):
@@ -73,27 +85,15 @@ def flooding(count=30):
 
 
 def supervisor():
-    """Six hours of each built-in load, with and without it over the ordinary controller.
-
-    The two end with different heat in the load, so each one's energy is set against its own heat.
-    """
+    """Six hours of each built-in load, with and without it over the ordinary controller."""
     head("plant", "load", "runs for", "energy saved for each unit of heat")
     for seed in range(len(days.SETPOINTS)):
         for part_load in (0.1, 0.15, 0.3, 0.6, 0.9):
             case = days.draw(seed, part_load)
             ours, theirs = (days.run(case, kind, 6 * 3600) for kind in ("supervised", "ordinary"))
-            heat = days.duty_of(case.model).heat
-            used, usual = (
-                measure_day(run, case.model).energy_kwh / getattr(run, heat).sum()
-                for run in (ours, theirs)
-            )
             run_fraction = np.mean(theirs.compressor_speed_hz > 0)
-            row(
-                case.model.name,
-                f"{part_load:.0%}",
-                f"{run_fraction:.0%}",
-                f"{1 - used / usual:.1%}",
-            )
+            saving = saving_per_heat(case, ours, theirs)
+            row(case.model.name, f"{part_load:.0%}", f"{run_fraction:.0%}", f"{saving:.1%}")
 
 
 def modbus():

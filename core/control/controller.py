@@ -277,8 +277,8 @@ class Controller:
     def _with_any_start(self, call: _Call) -> Request:
         """A start that the sequencer did not make shows in the state, or else in the readings."""
         request, memory = call.request, call.memory
-        if request.has_just_started:
-            return request
+        if request.has_just_started:  # it has had its first minute, which does for a known plant
+            return request if memory else request._replace(filling_time=FILLING_TIME / 2)
         if memory.stopped if memory else looks_just_started(self._plant, request):
             return request._replace(has_just_started=True, filling_time=FILLING_TIME)
         left = call.sections[FILLING].item() if FILLING in call.sections else 0.0

@@ -20,6 +20,8 @@ from ..numerics.symbolic import Expr
 from ..plants.plant import Plant, cycling_of, per_plant
 
 SECONDS_PER_HOUR = 3600.0
+_POWER_PER_KELVIN = 0.025  # of lift: Carnot's, at a usual lift of 40 K
+_USUAL_EMITTER = 0.4  # of the condenser's conductance
 _LEAST_NET_POWER = 0.05  # of the power. It keeps a COP finite where the standby is as large.
 
 
@@ -32,6 +34,8 @@ class CyclingCosts(NamedTuple):
     """The highest N that keeps every timer at every load."""
     band_energy: Expr = 0.0
     """C · ΔT, or 0 if the load is not known. The timers alone then set N."""
+    surplus_cost: Expr = 0.0
+    """The part of the power that each watt past the demand adds, as emitters need a wider approach."""
 
 
 @per_plant
@@ -48,6 +52,19 @@ def cycling_costs(plant: Plant) -> CyclingCosts:
     return CyclingCosts(cycling.standby_power_w, cycling.start_loss_s, 1 / period, band_energy)
 
 
+@per_plant
+def surplus_cost(plant: Plant) -> float:
+    """For a controller, which sees today's inlet, and not the one that a larger heat will lead to.
+
+    A heat pump is taken to have emitters, even if its file does not say so.
+    """
+    if plant.load and plant.load.emitter_w_k:
+        return _POWER_PER_KELVIN / plant.load.emitter_w_k
+    if plant.load is None and plant.duty == "heating":
+        return _POWER_PER_KELVIN / (_USUAL_EMITTER * plant.condenser.ua_two_phase_w_k)
+    return 0.0
+
+
 def _starts_per_ratio(costs: CyclingCosts, heat: Expr, ratio: Expr) -> Expr:
     """n / x, which stays finite with no demand."""
     at_half_load = heat / ca.fmax(4 * costs.band_energy, heat / costs.most_starts)
@@ -58,7 +75,8 @@ def cycling_cop(costs: CyclingCosts, demand: Expr, heat: Expr, power: Expr) -> E
     """The demand over the mean power above standby. Where it is highest, the mean power is least."""
     overrun = 1 + costs.start_loss * _starts_per_ratio(costs, heat, demand / heat)
     net_power = ca.fmax(power - costs.standby_power, _LEAST_NET_POWER * power)
-    return heat / (net_power * overrun)
+    lift = 1 + costs.surplus_cost * (heat - demand)
+    return heat / (net_power * overrun * lift)
 
 
 class DutyCycle(NamedTuple):

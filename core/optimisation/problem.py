@@ -45,7 +45,7 @@ class Problem:
     If `sensible`, a demand leaves out the heat of condensing water, as one for an outlet does. A
     controller gives its `superheat_margin`, and so backs off from the limits. `flows` has the range of
     each one that is to be chosen, and `limits` stand in for the plant's. So does `may_stop`,
-    which says whether a variable speed may run for part of the time.
+    which says whether a variable speed may run for part of the time. `CyclingCosts` has `surplus_cost`.
     """
 
     def __init__(
@@ -60,6 +60,7 @@ class Problem:
         flows: Mapping[str, Range] | None = None,
         limits: Limits | None = None,
         may_stop: bool | None = None,
+        surplus_cost: float = 0.0,
         tolerance: float = sqp.TOLERANCE,
     ) -> None:
         self.layout, self.parameters = Layout.of(plant), parameters
@@ -71,6 +72,8 @@ class Problem:
         self.may_stop = may_stop or has_fixed_speed(plant)
         """Whether it may meet a demand by running for part of the time."""
         self._costs = cycling_costs(plant)
+        if surplus_cost:
+            self._costs = self._costs._replace(surplus_cost=surplus_cost)
         self.packings = packings(len(self.layout.flows))
         self._offsets, self._sensible, self._superheat_margin = offsets, sensible, superheat_margin
         self._tolerance = tolerance

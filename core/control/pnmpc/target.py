@@ -9,6 +9,7 @@ from ...numerics.symbolic import Array
 from ...optimisation.constraints import RELAXED, USUAL
 from ...optimisation.explanations import what_binds
 from ...optimisation.local import best_near
+from ...optimisation.part_load import surplus_cost
 from ...optimisation.problem import Problem
 from ...optimisation.program import present_cycle
 from ...optimisation.solution import Solution
@@ -81,6 +82,7 @@ def choose_target(
         sensible=not request.by_heat,
         flows=reachable_flows(plant, request),
         may_stop=request.may_stop,
+        surplus_cost=surplus_cost(plant) if request.load else 0.0,
         tolerance=_TOLERANCE,
     )
     models_drop = drop + duty.sign * offsets.item(OUTLET)

@@ -25,7 +25,7 @@ FILLING_TIME = 90.0
 """Seconds after a start in which the evaporator fills. Its superheat is then high whatever the opening,
 and to chase that would flood it."""
 FILLING = Section(3, [Quantiser(0, FILLING_TIME, 0.5)])
-"""How much of that time is left, after a start that the sequencer did not make."""
+"""How much of that time is left."""
 
 # Of the best cycle's opening. That cycle is near flooding, and a valve may pass a sixth more than its
 # file says.

@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 import coldloop
+from coldloop.core.models.variables import parameter_vector
+from coldloop.core.optimisation.local import best_from_cold
 from coldloop.core.optimisation.optimum import demand_range, optimum_at
+from coldloop.core.optimisation.part_load import surplus_cost
+from coldloop.core.optimisation.problem import Problem
 from coldloop.core.plants.plantfile import format_plant, parse_plant
 from coldloop.core.plants.sections import Cycling
 from validation.support import mostly_long
@@ -113,3 +117,12 @@ def test_a_backup_heater_gives_what_the_heat_pump_cannot_and_no_more():
     with pytest.raises(coldloop.InfeasibleError, match="heater adds only 3000 W") as refusal:
         coldloop.optimize(plant, heating_w=most + 3100, **cold)
     assert refusal.value.max_heating_w == pytest.approx(most + 3000)
+
+
+def test_radiators_make_a_controller_cycle_with_a_smaller_heat():
+    house = coldloop.load_plant("house")
+    parameters, heats = parameter_vector(house), []
+    for cost in (0.0, surplus_cost(house)):
+        problem = Problem(house, parameters, charge_is_free=False, surplus_cost=cost)
+        heats.append(best_from_cold(problem, 1000).heat)
+    assert 1000 < heats[1] < 0.9 * heats[0]
