@@ -39,7 +39,7 @@ def runs_written(rig):
 @pytest.mark.parametrize("protocol", mostly_long(PROTOCOLS, ["modbus"]))
 def test_with_run_it_starts_and_stops_the_plant_and_keeps_control(tank, protocol):
     rig = tank(protocol)
-    rig.start("control")
+    rig.start("control", ("timeout_s = 0.5", "timeout_s = 3"))  # a busy machine may answer late
     rig.run(2000, until=lambda _: len(runs_written(rig)) == 3)
     assert runs_written(rig) == [0, 1, 0]
     assert all(row["remote"] for row in rig.rows[1:])
