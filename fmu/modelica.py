@@ -18,7 +18,7 @@ from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, format_plant, load
 from . import archive
 from .c_source import GENERATED, single_source
 from .export import TITLES, identifier, identify
-from .modelica_text import BLOCKS, MARK, package_text
+from .modelica_text import BLOCKS, MARK, SERVICE, package_text
 from .variables import plant_variables
 
 _TAKEN = re.compile(  # by the language, or by its standard library
@@ -36,7 +36,7 @@ def export_modelica(
     plant: PlantLike = DEFAULT_PLANT,
     model: Literal["reduced", "smb"] = "reduced",
 ) -> Path:
-    """Write a Modelica package with a block for each model, and examples that use `model`.
+    """Write a Modelica package with blocks for each model and the controller, and examples on `model`.
 
     The package is `folder`, and has its name. If that is no Modelica name, or the folder holds
     other files, the package goes inside it. This returns the package's own folder. The blocks leave
@@ -60,6 +60,7 @@ def export_modelica(
         identity = identify(plant, name, native=True)._replace(identifier=prefix)
         source = single_source(plant, dynamics(name, Layout.in_time(plant)), identity, variables)
         resources[f"Include/{prefix}.c"] = source.encode()
+    resources[f"Include/{SERVICE}.c"] = (Path(__file__).parent / "c/service.c").read_bytes()
     text = package_text(package, plant, model, start, variables, prefixes, TITLES)
     files = {"package.mo": text.encode()} | {f"Resources/{n}": c for n, c in resources.items()}
     with ExitStack() as together:  # no file takes its place until all are written

@@ -10,11 +10,15 @@ from ..core.control.baselines.pi import ProportionalIntegral
 from ..core.plants.limits import SPEED, VALVE
 from ..core.plants.plant import Plant, duty_of
 from ..core.plants.site import SITES
-from ..core.signals import INPUTS, OUTPUTS, Cycle, Signal
+from ..core.signals import INPUTS, OUTPUTS, Cycle
+from .modelica_controller import controller_parts
+from .modelica_syntax import LEFT, RIGHT, connector, declared, group, height, lines, quoted
 from .variables import Variable
 
 MARK = "Written by coldloop. The next export to this folder replaces this file."
 BLOCKS = {"reduced": "Reduced", "smb": "SMB"}
+SERVICE = "coldloop_service"
+"""The name of the controller's C file in the package."""
 _MORE_HEAT = 0.05  # what the PI example's step asks for
 
 _BLOCK = """
@@ -23,7 +27,7 @@ _BLOCK = """
   protected
     Internal.{block}Object object = Internal.{block}Object(cat(1, first, figures));
   equation
-    when {{initial(), sample(0, sample_time_s)}} then
+    when {{initial(), sample(start_time, sample_time_s)}} then
       results = Internal.advance{block}(object, time, {{pre(held[i]) for i in 1:size(held, 1)}});
     end when;
     annotation (defaultComponentName="plant", Icon(graphics={{
@@ -83,11 +87,14 @@ def package_text(
         parts.setdefault(variable.name.rpartition(".")[0], []).append(variable)
     loose = parts.pop("")
     return Template((Path(__file__).parent / "package.mo").read_text()).substitute(
-        _pi_example(plant, start) | _wires(plant, [v.name for v in inputs]),
+        _pi_example(plant, start)
+        | _wires(plant, [v.name for v in inputs])
+        | controller_parts(plant, start),
+        service_source=_SOURCE.format(SERVICE, package),
         package=package,
         mark=MARK,
-        title=_quoted(f"{plant.name}: a {plant.refrigerant} refrigeration plant"),
-        plant=_quoted(html.escape(f"{plant.name} ({plant.refrigerant})")),
+        title=quoted(f"{plant.name}: a {plant.refrigerant} refrigeration plant"),
+        plant=quoted(html.escape(f"{plant.name} ({plant.refrigerant})")),
         block=BLOCKS[model],
         blocks="".join(_BLOCK.format(block=b, title=titles[m]) for m, b in BLOCKS.items()),
         externals="\n".join(
@@ -101,25 +108,25 @@ def package_text(
         ),
         records="".join(map(_record, parts, parts.values())),
         sample_time=float(plant.control.sample_time_s),
-        parameters=_lines(
+        parameters=lines(
             *(f"{_parameter(v, v.name)};" for v in loose),
             *(f"parameter {_type(part)} {part};" for part in parts),
-            *(f"{_parameter(v, f'initial_{v.name}')} {_group('At the start')};" for v in inputs),
+            *(f"{_parameter(v, f'initial_{v.name}')} {group('At the start')};" for v in inputs),
             *(
                 f'parameter Boolean use_{v.name} = false "Take it from a connector" '
-                f"{_group('Conditions', 'Evaluate=true, choices(checkBox=true), ')};"
+                f"{group('Conditions', 'Evaluate=true, choices(checkBox=true), ')};"
                 for v in conditions
             ),
         ),
-        connectors=_lines(*_connectors(inputs, outputs)),
-        held=_lines(*(f"Modelica.Blocks.Interfaces.RealInput taken_{v.name};" for v in conditions)),
+        connectors=lines(*_connectors(inputs, outputs)),
+        held=lines(*(f"Modelica.Blocks.Interfaces.RealInput taken_{v.name};" for v in conditions)),
         input_count=len(inputs),
         figure_count=len(parameters),
         output_count=len(outputs),
         first=_listed(f"initial_{v.name}" for v in inputs),
         figures=_listed(v.name for v in parameters),
         inputs=_listed(f"taken_{v.name}" if v in conditions else v.name for v in inputs),
-        equations=_lines(
+        equations=lines(
             *(f"connect({v.name}, taken_{v.name});" for v in conditions),
             *(
                 f"if not use_{v.name} then taken_{v.name} = initial_{v.name}; end if;"
@@ -156,10 +163,6 @@ def _pi_example(plant: Plant, start: Cycle) -> dict[str, str]:
     }
 
 
-def _height(index: int, count: int) -> int:
-    return round(100 - 200 * (index + 0.5) / count)
-
-
 def _wires(plant: Plant, inputs: list[str]) -> dict[str, str]:
     """Where the examples' wires meet their plant, whose icon is drawn at 0.4 of its size."""
     outputs = list(OUTPUTS)
@@ -170,7 +173,7 @@ def _wires(plant: Plant, inputs: list[str]) -> dict[str, str]:
         "superheat": "superheat_k",
     }
     return {
-        f"{end}_y": f"{0.4 * _height(side.index(name), len(side)):g}"
+        f"{end}_y": f"{0.4 * height(side.index(name), len(side)):g}"
         for end, name in ends.items()
         for side in [inputs if name in inputs else outputs]
     }
@@ -179,24 +182,16 @@ def _wires(plant: Plant, inputs: list[str]) -> dict[str, str]:
 def _connectors(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Iterable[str]:
     """Down the left of the icon, and down its right."""
     wired = [v for v in outputs if v.name in OUTPUTS]
-    for kind, x, listed in (("Input", -104, inputs), ("Output", 104, wired)):
-        for index, variable in enumerate(listed):
-            y = _height(index, len(listed))
-            switch = (
-                f" if use_{variable.name}"
-                if kind == "Input" and variable.name not in INPUTS
-                else ""
-            )
-            yield (
-                f"Modelica.Blocks.Interfaces.Real{kind} {_declared(variable.signal)}{switch} "
-                f'"{_quoted(variable.signal.description)}"\n        annotation (Placement('
-                f"transformation(extent={{{{{x - 4},{y - 4}}},{{{x + 4},{y + 4}}}}})));"
-            )
+    for index, variable in enumerate(inputs):
+        condition = "" if variable.name in INPUTS else f" if use_{variable.name}"
+        yield connector(variable.signal, LEFT, index, len(inputs), condition)
+    for index, variable in enumerate(wired):
+        yield connector(variable.signal, RIGHT, index, len(wired))
     for variable in outputs:
         if variable not in wired:
             signal = variable.signal
-            typed = f"Integer {signal.name}" if signal.whole else f"Real {_declared(signal)}"
-            yield f'output {typed} "{_quoted(signal.description)}";'
+            typed = f"Integer {signal.name}" if signal.whole else f"Real {declared(signal)}"
+            yield f'output {typed} "{quoted(signal.description)}";'
 
 
 def _type(part: str) -> str:
@@ -205,32 +200,16 @@ def _type(part: str) -> str:
 
 def _record(part: str, members: Sequence[Variable]) -> str:
     name = _type(part)
-    fields = _lines(*(f"{_parameter(v, v.name.partition('.')[2])};" for v in members))
+    fields = lines(*(f"{_parameter(v, v.name.partition('.')[2])};" for v in members))
     return f"\n    record {name}\n      extends Modelica.Icons.Record;\n{fields}\n    end {name};\n"
-
-
-def _declared(signal: Signal) -> str:
-    return f'{signal.name}(unit="{signal.unit.fmi_name}")'
 
 
 def _parameter(variable: Variable, name: str) -> str:
     signal = variable.signal
     return (
         f'parameter Real {name}(unit="{signal.unit.fmi_name}", min={signal.low:g}, '
-        f'max={signal.high:g}) = {float(variable.start or 0)!r} "{_quoted(signal.description)}"'
+        f'max={signal.high:g}) = {float(variable.start or 0)!r} "{quoted(signal.description)}"'
     )
-
-
-def _group(name: str, more: str = "") -> str:
-    return f'annotation ({more}Dialog(group="{name}"))'
-
-
-def _quoted(text: str) -> str:
-    return text.replace("\\", "\\\\").replace('"', '\\"')
-
-
-def _lines(*lines: str) -> str:
-    return "\n".join(f"      {line}" for line in lines)
 
 
 def _listed(names: Iterable[str]) -> str:

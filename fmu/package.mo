@@ -19,6 +19,11 @@ without a connector, such as the modes and the energy totals, are variables of t
 inputs once in each <code>sample_time_s</code>, holds them, and gives the result at the next sample. So it
 makes no algebraic loop. It has its own integrator: your solver and tolerance do not change its results.
 Shorten the sample time to see fast transients.</p>
+<h4>The controller</h4>
+<p><code>Controller</code> asks coldloop's service for each move, so start
+<code>coldloop serve --plant Resources/documentation/plant.toml</code> on this machine first. Switch on each
+input that you wire, and one demand. <code>running</code> gives it leave to start and stop the compressor,
+which it does with <code>run</code>.</p>
 <h4>Figures</h4>
 <p>The plant file's numbers are parameters. Its fluids are compiled in, so export again to change them.</p>
 <h4>When it stops</h4>
@@ -89,8 +94,60 @@ and its licences and the plant file are in <code>Resources/documentation</code>.
 driver, the valve also follows each change of speed at once.</p>
 </html>"));
     end PILoop;
+
+    model HoldTemperature "The service holds a tank or a room at light load, and starts and stops the plant"
+      extends Modelica.Icons.Example;
+      parameter Real heat_load_w(unit="W") = $example_load;
+      parameter Real heat_capacity_j_k(unit="J/K") = $example_heat_capacity;
+      Real load_c(unit="degC", start=plant.initial_$inlet_name, fixed=true);
+      SMB plant(use_$inlet_name=true) annotation (Placement(transformation(extent={{10,-40},{90,40}})));
+      Controller controller(use_load_c=true, use_setpoint_load_c=true, use_running=true, use_$inlet_name=true)
+        annotation (Placement(transformation(extent={{-90,-40},{-10,40}})));
+      Modelica.Blocks.Sources.RealExpression load(y=load_c);
+      Modelica.Blocks.Sources.Constant setpoint(k=plant.initial_$inlet_name);
+      Modelica.Blocks.Sources.BooleanExpression contactor(y=pre(controller.run));
+    equation
+      heat_capacity_j_k*der(load_c) = ($warming)*(plant.$heat_name - heat_load_w);
+      connect(load.y, plant.$inlet_name);
+      connect(load.y, controller.$inlet_name);
+      connect(load.y, controller.load_c);
+      connect(setpoint.y, controller.setpoint_load_c);
+      connect(contactor.y, controller.running);
+      connect(plant.evaporator_pressure_bara, controller.evaporator_pressure_bara);
+      connect(plant.condenser_pressure_bara, controller.condenser_pressure_bara);
+      connect(plant.$outlet_name, controller.$outlet_name);
+      connect(plant.superheat_k, controller.superheat_k);
+      connect(controller.compressor_speed_hz, plant.compressor_speed_hz);
+      connect(controller.valve_opening_pct, plant.valve_opening_pct);
+      annotation (experiment(StopTime=7200, Interval=5));
+    end HoldTemperature;
   end Examples;
 $blocks
+  block Controller "coldloop's predictive controller, with its thermostat and sequencer. It asks the service."
+    parameter Integer port(min=1, max=65535) = 8000 "Where `coldloop serve` listens on this machine";
+    parameter Real sample_time_s(unit="s", min=1e-6) = $sample_time "The time between moves";
+$controller_parameters
+$controller_connectors
+  protected
+$controller_held
+    Internal.Service service = Internal.Service(port);
+    discrete String fields(start="", fixed=true) "The members of the last request";
+    parameter Real start_time(unit="s", fixed=false);
+  initial equation
+    start_time = time;
+$controller_first
+  equation
+$controller_wiring
+    when sample(start_time, sample_time_s) then
+        fields = $controller_fields;
+$controller_answers
+    end when;
+    annotation (defaultComponentName="controller", Icon(coordinateSystem(initialScale=0.4), graphics={
+      Rectangle(extent={{-100,-100},{100,100}}, lineColor={0,0,127}, fillColor={255,255,255}, fillPattern=FillPattern.Solid),
+      Text(extent={{-70,-20},{70,20}}, textString="PNMPC"),
+      Text(extent={{-100,104},{100,124}}, textString="%name", textColor={0,0,255})}));
+  end Controller;
+
   package Interfaces "What the models share"
     extends Modelica.Icons.InterfacesPackage;
 $records
@@ -106,8 +163,11 @@ $first};
 $figures};
       discrete Real held[$input_count](start=first, each fixed=true) "The inputs at the last sample";
       discrete Real results[$output_count](each start=0, each fixed=true);
+      parameter Real start_time(unit="s", fixed=false);
+    initial equation
+      start_time = time;
     equation
-      when {initial(), sample(0, sample_time_s)} then
+      when {initial(), sample(start_time, sample_time_s)} then
         held = {
 $inputs};
       end when;
@@ -134,6 +194,39 @@ $equations
     algorithm
       plain := value;
     end number;
+
+    function member "A further member of a JSON object"
+      input String key;
+      input Real value;
+      output String text;
+    algorithm
+      text := ",\"" + key + "\":" + String(value, significantDigits=17);
+    end member;
+
+    class Service
+      extends ExternalObject;
+      function constructor
+        input Integer port;
+        output Service service;
+      external "C" service = coldloop_service_construct(port)
+        $service_source;
+      end constructor;
+      function destructor
+        input Service service;
+      external "C" coldloop_service_destroy(service)
+        $service_source;
+      end destructor;
+    end Service;
+
+    impure function answer
+      input Service service;
+      input Real now;
+      input String fields;
+      input String key;
+      output Real value;
+    external "C" value = coldloop_service_answer(service, now, fields, key)
+      $service_source;
+    end answer;
 $externals
   end Internal;
 

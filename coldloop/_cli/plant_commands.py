@@ -91,7 +91,9 @@ def export(
         if native or platform:
             raise InputError("--native and --platform are for an FMU: leave them out of --modelica")
         if model is Exported.controller:
-            raise InputError("the controller has no Modelica block: export its FMU")
+            raise InputError(
+                "every Modelica package has the controller's block: export smb or reduced"
+            )
         print(f"Wrote {export_modelica(output, plant, Model(model.value).value) / 'package.mo'}")
         return
     platforms = [name.strip() for names in platform or () for name in names.split(",")]

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import coldloop
+from coldloop._runs.local_service import free_port, local_service
 from validation.importers import hosts
 from validation.importers.tools import standard_library, tool
-from validation.support import cli, inputs, plant
+from validation.support import UNCOMPILED, cli, inputs, plant
 
 ODD_NAME = 'a"b\\<c>$x */'
 BOTH = """
@@ -52,7 +53,7 @@ def test_the_package_is_the_folder_if_it_can_be_and_nothing_else_is_touched(tmp_
 
 
 @pytest.mark.parametrize(
-    ("words", "said"), [(["controller"], "no Modelica block"), (["smb", "--native"], "for an FMU")]
+    ("words", "said"), [(["controller"], "export smb"), (["smb", "--native"], "for an FMU")]
 )
 def test_what_has_no_package_is_refused(words, said, tmp_path):
     done = cli("export", *words, "--modelica", "-o", tmp_path / "Rig")
@@ -152,3 +153,33 @@ def test_in_omc_a_coil_frosts_and_is_defrosted_as_in_python(tmp_path):
     assert rows["plant.frost_kg"].max() == pytest.approx(most, rel=2e-3)
     assert rows["plant.frost_kg"][-1] == pytest.approx(last, rel=1e-3)
     assert 0 < last < 1 < most
+
+
+@pytest.mark.importers
+def test_in_omc_the_controllers_block_starts_and_stops_a_chiller_within_its_timers(tmp_path):
+    chiller = coldloop.load_plant("tank-chiller").changed({"name": ODD_NAME})
+    package = coldloop.export_modelica(tmp_path / "Tank", chiller, "smb")
+    served = ["--plant", str(package / "Resources/documentation/plant.toml")]
+    with local_service(served, UNCOMPILED) as service:
+        port = service.url.rpartition(":")[2]
+        model = (
+            f"model Day extends Tank.Examples.HoldTemperature(controller(port={port})); end Day;"
+        )
+        (tmp_path / "Day.mo").write_text(model)
+        lines = [
+            'loadFile("Tank/package.mo"); loadFile("Day.mo");',
+            'simulate(Day, startTime=-600, stopTime=5400, outputFormat="csv");',
+        ]
+        _, rows = in_omc(tmp_path, "Day", lines)
+
+    changes = np.diff(rows["controller.run"], prepend=0)
+    starts, stops = rows["time"][changes > 0], rows["time"][changes < 0]
+    assert (starts[0], len(starts) >= 3) == (-600, True)
+    assert (stops - starts[: len(stops)]).min() >= chiller.cycling.min_on_s
+    assert np.diff(starts).min() >= 3600 / chiller.cycling.max_starts_per_hour
+    assert np.all(rows["controller.compressor_speed_hz"][rows["controller.run"] == 0] == 0)
+    assert abs(rows["load_c"] - 12).max() < chiller.cycling.differential_k / 2 + 0.2
+
+    unserved = ["./Day", f"-override=controller.port={free_port()}", "-r=bad.csv"]
+    refused = subprocess.run(unserved, cwd=tmp_path, capture_output=True, text=True)
+    assert (refused.returncode > 0, "start `coldloop serve`" in refused.stdout) == (True, True)

@@ -13,6 +13,8 @@ package Modelica "Just enough of the standard library's names to run the exporte
     package Interfaces
       connector RealInput = input Real;
       connector RealOutput = output Real;
+      connector BooleanInput = input Boolean;
+      connector BooleanOutput = output Boolean;
     end Interfaces;
 
     package Types
@@ -24,6 +26,10 @@ package Modelica "Just enough of the standard library's names to run the exporte
       block RealExpression
         Interfaces.RealOutput y;
       end RealExpression;
+
+      block BooleanExpression
+        Interfaces.BooleanOutput y;
+      end BooleanExpression;
 
       block Constant
         extends RealExpression(y=k);

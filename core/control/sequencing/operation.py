@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from ...components.frost import air_flow_part
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Array
@@ -57,6 +55,8 @@ _DEFROSTER = Section(
         Quantiser(0, UNSETTLED_TIME, 1),
     ],
 )
+_SEQUENCE_PACKING = Packing(Sequence(Phase.STOPPED, is_running=False))
+_THERMOSTAT_PACKING = Packing(Thermostat(is_calling=False))
 _DEFROSTER_PACKING = Packing(Defroster())
 SECTIONS = (_SEQUENCE, _THERMOSTAT, _DEFROSTER)
 
@@ -82,8 +82,8 @@ class Operation(NamedTuple):
     @property
     def sections(self) -> dict[Section, Array]:
         sections = {
-            _SEQUENCE: np.array(self.sequence, dtype=float),
-            _THERMOSTAT: np.array(self.thermostat, dtype=float),
+            _SEQUENCE: _SEQUENCE_PACKING.pack(self.sequence),
+            _THERMOSTAT: _THERMOSTAT_PACKING.pack(self.thermostat),
         }
         if self.defroster:
             sections[_DEFROSTER] = _DEFROSTER_PACKING.pack(self.defroster)
@@ -221,16 +221,9 @@ def _lost_flow(request: Request) -> str:
 
 
 def _remembered(sections: Mapping[Section, Array]) -> tuple[Sequence, Thermostat]:
-    sequence = Sequence._make(sections[_SEQUENCE].tolist())
-    thermostat = Thermostat._make(sections[_THERMOSTAT].tolist())
-    return (
-        sequence._replace(
-            phase=Phase(round(sequence.phase)),
-            is_running=bool(sequence.is_running),
-            has_tripped=bool(sequence.has_tripped),
-        ),
-        thermostat._replace(is_calling=bool(thermostat.is_calling)),
-    )
+    sequence = _SEQUENCE_PACKING.unpack(sections[_SEQUENCE])
+    thermostat = _THERMOSTAT_PACKING.unpack(sections[_THERMOSTAT])
+    return sequence._replace(phase=Phase(round(sequence.phase))), thermostat
 
 
 def _with_sensible_demand(request: Request, heat: float) -> Request:
