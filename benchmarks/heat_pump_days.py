@@ -11,11 +11,14 @@ import numpy as np
 
 import coldloop
 from coldloop.core.calibration.prediction import PREDICTED, Predictor
+from coldloop.core.logs.hours import hours_of
 from coldloop.core.logs.reading import read_log
 from coldloop.core.optimisation.practice import USUAL_SUPERHEAT
 from coldloop.core.signals import CONDITIONS
+from validation.trials.meters import as_rows
 
 COLUMNS = "examples/heat_pump_days_columns.toml"
+METERS = "examples/heat_pump_days_meters.toml"
 STOPPED = 300  # W
 SPEED = "compressor_speed_hz"
 POWER = "compressor_power_w"
@@ -65,6 +68,15 @@ def errors_pct(plant, day, shares):
     }
 
 
+def whole_day_error_pct(start, others, day):
+    """Of both units' electricity, given each hour's sensible cooling, by a fit to meters alone."""
+    plant = coldloop.calibrate(others, start, columns=METERS).plant
+    hours = hours_of(read_log(day, start, METERS), start)
+    points = coldloop.rate(as_rows(hours.rows(start)), plant).points
+    predicted = hours.durations @ [each.mean_power_w for each in points]
+    return 100 * (predicted / (hours.durations @ hours.power) - 1)
+
+
 def main(folder):
     start = coldloop.new_plant(
         refrigerant="R410A", cooling_w=10500, evaporating_c=7, condensing_c=45,
@@ -75,6 +87,7 @@ def main(folder):
         others = [each for each in days if each != day]
         result = coldloop.calibrate(others, start, columns=COLUMNS, force=True)
         print(day.stem)
+        print(f"  the whole day, from meters: {whole_day_error_pct(start, others, day):+.1f} %")
         if result.refusal:
             print(f"  refused, and judged even so: {result.refusal}")
         for way, found in errors_pct(result.plant, day, running_shares(start, others)).items():

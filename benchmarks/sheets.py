@@ -25,6 +25,8 @@ FITTED = (0, 2, 6, 8, 9)
 class Errors(NamedTuple):
     held_out: float
     """The mean of the COPs' that were not fitted."""
+    covered: float
+    """The share of those that their 90 % intervals hold."""
     scop: float
     seconds: float
 
@@ -33,14 +35,19 @@ def errors(unit):
     rows = [{name: float(each[name]) for name in COLUMNS} for each in unit]
     refrigerant, others = unit[0]["refrigerant"], [r for n, r in enumerate(rows) if n not in FITTED]
     plant = coldloop.fit_sheet([rows[each] for each in FITTED], refrigerant=refrigerant).plant
-    rated = [each.system_cop for each in coldloop.rate(others, plant).points]
-    held_out = np.abs(np.divide(rated, [each["system_cop"] for each in others]) - 1).mean()
+    pairs = list(
+        zip(coldloop.rate(others, plant).points, (r["system_cop"] for r in others), strict=True)
+    )
+    held_out = np.mean([abs(point.system_cop / cop - 1) for point, cop in pairs])
+    covered = np.mean(
+        [point.system_cop_low <= cop <= point.system_cop_high for point, cop in pairs]
+    )
 
     began = time.perf_counter()
     plant = coldloop.fit_sheet(rows, refrigerant=refrigerant).plant
     seconds, design_w = time.perf_counter() - began, float(unit[0]["design_w"])
     scop = coldloop.rate(plant=plant, standard="en14825", outlet_c=35, design_w=design_w).scop
-    return Errors(held_out, scop / float(unit[0]["scop"]) - 1, seconds)
+    return Errors(held_out, covered, scop / float(unit[0]["scop"]) - 1, seconds)
 
 
 def main(path):
@@ -51,11 +58,23 @@ def main(path):
             units[each["unit"]].append(each)
     found = np.array([errors(each) for each in units.values()])
     is_unseen = np.array([bool(place % 5 and place % 6) for place in range(len(found))])
-    head("units", "held-out COPs, mean", "SCOP, median size", "its median", "s, median and most")
+    head(
+        "units",
+        "held-out COPs, mean",
+        "in their intervals",
+        "SCOP, median size",
+        "its median",
+        "s, median and most",
+    )
     for name, chosen in (("unseen", found[is_unseen]), ("all", found)):
-        held_out, scop, seconds = chosen.T
+        held_out, covered, scop, seconds = chosen.T
         row(
-            *(f"{len(chosen)} {name}", f"{held_out.mean():.1%}", f"{np.median(np.abs(scop)):.1%}"),
+            *(
+                f"{len(chosen)} {name}",
+                f"{held_out.mean():.1%}",
+                f"{covered.mean():.0%}",
+                f"{np.median(np.abs(scop)):.1%}",
+            ),
             *(f"{np.median(scop):+.1%}", f"{np.median(seconds):.1f}, {seconds.max():.1f}"),
         )
 

@@ -24,8 +24,6 @@ from ._studies.sweeps import sweep as sweep
 from .api.server import serve as serve
 from .core.audit.auditor import Audit as Audit
 from .core.audit.findings import Finding as Finding
-from .core.calibration.calibrate import Calibrated as Calibrated
-from .core.calibration.calibrate import RefusedFitError as RefusedFitError
 from .core.calibration.calibrate import calibrate as calibrate
 from .core.calibration.compressor_fit import CompressorFit as CompressorFit
 from .core.calibration.compressor_fit import compressor as compressor
@@ -33,6 +31,8 @@ from .core.calibration.nameplate import new_plant as new_plant
 from .core.calibration.rating import RatedPoint as RatedPoint
 from .core.calibration.rating import Rating as Rating
 from .core.calibration.rating import rate as rate
+from .core.calibration.result import Calibrated as Calibrated
+from .core.calibration.result import RefusedFitError as RefusedFitError
 from .core.calibration.sheet import SheetFit as SheetFit
 from .core.calibration.sheet import fit_sheet as fit_sheet
 from .core.control.controllability import Controllability as Controllability

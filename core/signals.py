@@ -143,6 +143,7 @@ MARKERS = (
     *(999, 999.9, 9999, 9999.9, 99999, 32767, 3276.7, 327.67, 65535, 6553.5, 655.35),
 )
 """Numbers that devices give for a failed sensor."""
+DEW_POINT = "evaporator_dew_point_c"
 DRY = -90.0
 """The dew point that stands for dry air, in °C."""
 

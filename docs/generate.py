@@ -102,7 +102,8 @@ def main():
             draw_live_view(browser, Path(folder))
         coldloop.demo(folder)
         shutil.copy(Path(folder, "loop.png"), DOCS / "images/demo.png")
-        run_examples(DOCS / "tutorial.md", Path(folder))
+        run_examples(DOCS / "tutorial.md", meters := Path(folder, "meters"))
+        run_examples(DOCS / "tutorial-control.md", Path(folder))
         for name in ("sweep", "loop"):
             shutil.copy(Path(folder, name, f"{name}.png"), DOCS / f"images/tutorial-{name}.png")
         run_examples(DOCS / "how-to/hold-a-temperature.md", own := Path(folder, "day"))
@@ -112,7 +113,11 @@ def main():
         year = list(coldloop.study("profile", "air-chiller", profile=hours(), price_per_kwh=0.25))
         plots.save(draw_months("air-chiller", compared(year)), DOCS / "images/profile.png")
         run_examples(DOCS / "how-to/audit-a-plant.md", own := Path(folder, "audit"))
-        pages = {"tutorial-parity": Path(folder, "fitted.html"), "audit": own / "audit/audit.html"}
+        pages = {
+            "tutorial-days": meters / "mine.html",
+            "tutorial-parity": Path(folder, "fitted.html"),
+            "audit": own / "audit/audit.html",
+        }
         for name, page in pages.items():
             last = re.findall(r'base64,([^"]+)', page.read_text(encoding="utf-8"))[-1]
             (DOCS / f"images/{name}.png").write_bytes(base64.b64decode(last))

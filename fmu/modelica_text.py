@@ -184,7 +184,8 @@ def _connectors(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Iter
     wired = [v for v in outputs if v.name in OUTPUTS]
     for index, variable in enumerate(inputs):
         condition = "" if variable.name in INPUTS else f" if use_{variable.name}"
-        yield connector(variable.signal, LEFT, index, len(inputs), condition)
+        signal = replace(variable.signal, is_flag=False)  # as in the FMU, each is a Real
+        yield connector(signal, LEFT, index, len(inputs), condition)
     for index, variable in enumerate(wired):
         yield connector(variable.signal, RIGHT, index, len(wired))
     for variable in outputs:

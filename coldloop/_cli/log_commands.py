@@ -35,8 +35,8 @@ def calibrate(
 ) -> None:
     """Fit a plant to its log. A report with parity plots goes beside the fitted file."""
     from .._reports.calibration import error_rows, next_step, parameter_rows, verdict, write_report
-    from ..core.calibration.calibrate import RefusedFitError
     from ..core.calibration.calibrate import calibrate as fit
+    from ..core.calibration.result import RefusedFitError
     from ..core.plants.plantfile import save_plant
     from .console import print_json, print_rows, progress_bar
 

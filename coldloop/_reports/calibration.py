@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.calibration.calibrate import Calibrated
 from ..core.calibration.lost_readings import POWER_SIGNALS
+from ..core.calibration.result import Calibrated
 from ..core.signals import error_unit
 from .page import Report
 from .plots import COLOURS, GUIDE, label
@@ -44,9 +44,10 @@ def draw_parity(result: Calibrated) -> Figure:
     """Plot each signal's held-out predictions against its measurements."""
     names = list(result.held_out_errors)
     rows = (len(names) + 2) // 3
-    figure = Figure(figsize=(10, 3.1 * rows), layout="constrained")
+    columns = min(len(names), 3)
+    figure = Figure(figsize=(1 + 3 * columns, 3.1 * rows), layout="constrained")
     for place, name in enumerate(names, start=1):
-        axes = figure.add_subplot(rows, 3, place)
+        axes = figure.add_subplot(rows, columns, place)
         ends = [np.nanmin(result.measured[name]), np.nanmax(result.measured[name])]
         axes.plot(ends, ends, **GUIDE)
         axes.plot(
@@ -84,8 +85,8 @@ def next_step(result: Calibrated) -> str:
         )
     if result.plant.calibration.use == "energy":
         return (
-            "Get its seasonal figure with coldloop rate. To control it, log the compressor's speed "
-            "too, and fit again."
+            "Get its seasonal figure with coldloop rate. To control it, fit it to a log that has the "
+            "compressor's speed and both pressures."
         )
     mend = "Have the sensors under 'The data' looked at. " if result.defects else ""
     return (
@@ -110,8 +111,8 @@ def write_report(result: Calibrated, path: Path) -> None:
     report.picture(draw_parity(result), "Predicted against measured, for each signal")
     report.section(
         "The parameters",
-        "Each interval holds the true value with about 95 %, if the model has the right form and the "
-        "sensors have no bias. It allows for all the other parameters being unknown too.",
+        "Each interval holds the true value with about 95 %. It allows for the other parameters, and "
+        "for an error in the model's form as large as the scatter, but not for a wrong sensor.",
     )
     report.table(f"{path.stem}_figures", parameter_rows(result))
     report.write(path)

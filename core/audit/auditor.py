@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.frost import with_frost
 from ..calibration.suspects import without_spares
-from ..calibration.unknown_inputs import with_speeds
+from ..calibration.unknown_inputs import with_inferred
 from ..errors import InputError, NoSolutionError
 from ..logs.averaging import operating_points
 from ..logs.balances import within_balances
@@ -103,9 +102,8 @@ def examine(
             f"{_FEWEST_POINTS}: export four hours or more in which the compressor runs. "
             + " ".join(each.message for each in defects + unbalanced)
         )
-    averages, on_speed = with_speeds(log, plant, averages)
-    averages, on_frost = with_frost(log, plant, averages)
-    notes += on_speed + on_frost
+    averages, inferences = with_inferred(log, plant, averages)
+    notes += inferences
     averages, spared = without_spares(log, plant, averages, {}, _FAULTY)
     if not averages.sound.all():
         notes.append("The plant seldom settles, so small faults may be missed or misnamed.")

@@ -3,9 +3,8 @@
 `unphysical_reasons` checks, in this order, that:
 
 1. the logged speeds lie near the plant's limits;
-2. no main parameter has moved far from its starting value;
-3. the compressor has an efficiency that a real one could have;
-4. the parameters together make a valid plant.
+2. a chi-square test cannot tell the compressor's efficiency and the parts' sizes from a real plant's;
+3. the parameters together make a valid plant.
 
 `large_error_reasons` then checks each signal's RMS error. Every check that fails gives a reason.
 """
@@ -14,6 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri, logit
 
 from ..errors import InputError
 from ..logs.log import OUTLETS, PRESSURES, Log, Points, inlet_for
@@ -32,16 +32,15 @@ class _SpeedRule:
 
 
 @dataclass(frozen=True)
-class _EfficiencyRule:
-    """The overall isentropic efficiency must be that of a compressor that one can buy.
+class _RealPlants:
+    """A normal distribution of the efficiency's logit, and of each size's logarithm over its start's."""
 
-    The range is widened for a starting file that is near its ends, or beyond them already.
-    """
-
-    lowest: float = 0.36  # isentropic power over real power
-    highest: float = 0.88  # likewise
-    lowest_of_start: float = 0.8  # times the starting file's efficiency, if that is lower
-    highest_of_start: float = 1.05  # times the starting file's efficiency, if that is higher
+    efficiency: float = 0.6  # the usual isentropic power over the real one
+    efficiency_spread: float = 0.35  # so that 19 compressors in 20 have 43 to 75 %
+    whole_size_spread: float = (
+        0.35  # which all the sizes share, as the start may be another plant's
+    )
+    significance: float = 0.001  # the chance that it refuses a plant for nothing
 
 
 @dataclass(frozen=True)
@@ -53,16 +52,14 @@ class _OutletRule:
 
 
 _SPEED = _SpeedRule()
-_EFFICIENCY = _EfficiencyRule()
+_REAL = _RealPlants()
 _OUTLET = _OutletRule()
 
-# The factor by which a parameter may differ from its starting value, either way. More points to a
-# wrong unit, or to a starting file of another size.
-_LARGEST_FACTORS = {
-    "compressor.swept_volume_m3": 4.0,
-    "valve.open_area_m2": 5.0,
-    "evaporator.ua_two_phase_w_k": 8.0,
-    "condenser.ua_two_phase_w_k": 8.0,
+_SIZE_SPREADS = {  # of each one's own logarithm
+    "compressor.swept_volume_m3": 0.25,
+    "valve.open_area_m2": 0.3,
+    "evaporator.ua_two_phase_w_k": 0.45,
+    "condenser.ua_two_phase_w_k": 0.45,
 }
 # The RMS error that each signal may have. The outlet temperatures follow `_OutletRule`.
 LARGEST_ERRORS = {
@@ -97,8 +94,7 @@ def unphysical_reasons(
     """Why no real plant could have these fitted parameters, if so. `plant` is the starting one."""
     return [
         *_speed_outside_limits(log, plant, points),
-        *_parameters_far_from_start(plant, parameters),
-        *_implausible_efficiency(log, plant, points, parameters),
+        *_unlike_real_plants(log, plant, points, parameters),
         *_invalid_plant(plant, parameters),
     ]
 
@@ -114,35 +110,37 @@ def _speed_outside_limits(log: Log, plant: Plant, points: Points) -> list[str]:
     return []
 
 
-def _parameters_far_from_start(plant: Plant, parameters: Mapping[str, float]) -> list[str]:
-    start = parameters_of(plant)
-    reasons = []
-    for name, factor in _LARGEST_FACTORS.items():
-        ratio = parameters.get(name, start[name]) / start[name]
-        if not 1 / factor < ratio < factor:
-            reasons.append(
-                f"{name} comes out at {ratio:.2g} times its start: check the units, and the "
-                "start's size."
-            )
-    return reasons
-
-
-def _implausible_efficiency(
+def _unlike_real_plants(
     log: Log, plant: Plant, points: Points, parameters: Mapping[str, float]
 ) -> list[str]:
-    predict = Predictor(plant, points)
-    fitted = _isentropic_efficiency(predict, parameters)
-    at_start = _isentropic_efficiency(predict, {})
-    low = np.fmin(_EFFICIENCY.lowest, _EFFICIENCY.lowest_of_start * at_start)
-    high = np.fmax(_EFFICIENCY.highest, _EFFICIENCY.highest_of_start * at_start)
-    if fitted < low or fitted > high:
+    """Its reason names what is furthest off."""
+    predict, start = Predictor(plant, points), parameters_of(plant)
+    efficiency = _isentropic_efficiency(predict, parameters)
+    # A starting file's own efficiency is as believable as the usual one.
+    believed = [_REAL.efficiency, _isentropic_efficiency(predict, {})]
+    distances = logit(np.clip(efficiency, 0, 1)) - logit(believed)
+    of_efficiency = (
+        0.0 if np.isnan(efficiency) else np.fmin.reduce((distances / _REAL.efficiency_spread) ** 2)
+    )
+
+    sizes = np.log([parameters.get(name, start[name]) / start[name] for name in _SIZE_SPREADS])
+    spreads = np.array(list(_SIZE_SPREADS.values()))
+    covariance = np.diag(spreads**2) + _REAL.whole_size_spread**2
+    of_sizes = sizes @ np.linalg.solve(covariance, sizes)
+    if of_efficiency + of_sizes <= chdtri(1 + len(sizes), _REAL.significance):
+        return []
+    if of_efficiency > of_sizes:
         meters = ("compressor_power_w", "total_power_w", "cooling_w", "heating_w", *OUTLETS)
         logged = ", ".join(log.named(name) for name in meters if name in points)
         return [
-            f"The compressor's overall isentropic efficiency comes out at {fitted:.1%}, and a real one "
-            f"has {low:.0%} to {high:.0%}: check the secondary flows, and the scale of {logged}."
+            f"The compressor's overall isentropic efficiency comes out at {efficiency:.0%}, and a real "
+            f"one has about {_REAL.efficiency:.0%}: check the secondary flows, and the scale of {logged}."
         ]
-    return []
+    furthest = int(np.argmax(np.abs(sizes) / spreads))
+    return [
+        f"{list(_SIZE_SPREADS)[furthest]} comes out at {np.exp(sizes[furthest]):.2g} times its start: "
+        "check the units, and the start's size."
+    ]
 
 
 def _isentropic_efficiency(predict: Predictor, parameters: Mapping[str, float]) -> float:

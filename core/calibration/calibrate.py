@@ -9,7 +9,7 @@ Before the fit:
 2. The plant stops before it settles, and the dynamic model cannot correct that (`corrected_means`).
 3. The sensors contradict each other. This gives one reason at most, the first of these:
    a. nearly all points break the first or the second law (`logs.balances`);
-   b. a sensor or the plant changes part way, and either part could be the right one (`suspects`);
+   b. the plant changes part way, or a sensor does and either part could be the right one (`suspects`);
    c. each sensor that is left out shows up another (`suspects`);
    d. a sensor is wrong throughout: swapped, constant, gauge, offset or unrelated (`steady_errors`).
 4. One defect takes most of the log, and few points remain (`lost_readings`).
@@ -19,22 +19,26 @@ The plant is then fitted even if it is already refused, so that the report can s
 5. No plant can be fitted (here): too few points remain, the solver does not converge, most held-out
    points have no cycle, or the parameters contradict each other. The later rules are then skipped.
    A trial fit of rule 3 that does not converge ends here too.
-6. The fitted plant is not physical (`acceptance`).
-7. Its errors on held-out points are too large (`acceptance`).
+6. No real plant is likely to have the fitted parameters (`acceptance`).
+7. Its errors in heat or power on held-out points are too large (`acceptance`). If only those of other
+   signals are, it is accepted for energy, and not for control.
+
+A log that has only meters and the fluids' temperatures, and no speed, is fitted and judged for energy
+alone (`for_energy`). So is such a log with a speed, if rules 2 to 7 refuse it.
 
 A log with too few operating points from the outset is an `InputError`, unless rule 1 explains that.
 """
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError, NoSolutionError
 from ..logs.averaging import Averages, operating_points
-from ..logs.defrosts import Defrost, listed_defrosts, notes_on, set_aside_defrosts
+from ..logs.defrosts import listed_defrosts, notes_on, set_aside_defrosts
+from ..logs.hours import shows_energy
 from ..logs.log import Log, Points
 from ..logs.reading import read_log
 from ..logs.resolution import resolutions
@@ -46,54 +50,28 @@ from ..plants.limits import SPEED
 from ..plants.plant import Plant
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..plants.sections import Calibration
-from ..signals import is_temperature, signals_of, significant
+from ..signals import significant
 from .acceptance import large_error_reasons, rms_errors, unphysical_reasons
 from .corrected_means import correct_means
 from .cross_validation import cross_validate
-from .fit import FEWEST_POINTS, Estimate, Fit, fit_steady
-from .frost import frost_estimates, with_frost
-from .lost_readings import POWER_SIGNALS, heat_signals, lost_sensor_reasons, short_remainder_reasons
+from .fit import FEWEST_POINTS, Estimate, fit_steady
+from .for_energy import calibrate_for_energy
+from .frost import frost_estimates
+from .lost_readings import (
+    POWER_SIGNALS,
+    energy_signals,
+    heat_signals,
+    lost_sensor_reasons,
+    short_remainder_reasons,
+)
+from .meters import cycling_estimates
+from .result import Calibrated, RefusedFitError, covered_ranges, not_fitted
 from .suspects import screen_with_model
 from .transients import LAG, fit_steps
-from .unknown_inputs import with_speeds
+from .unknown_inputs import with_inferred
 
 _MOST_POINTS = 160  # operating points that are fitted, spread over the log
 _MOST_WITHOUT_CYCLE = 0.5  # of the held-out points. More point to a wrong unit or starting plant.
-_COVERED_MARGIN = 0.02  # of a signal's highest value, by which its covered range passes the data
-_COVERED_MARGIN_K = 0.5  # K, the same for a temperature
-
-
-@dataclass(frozen=True)
-class Calibrated:
-    """A fitted plant, and how far to trust it."""
-
-    plant: Plant
-    points: int
-    """How many steady points were used."""
-    estimates: dict[str, Estimate]
-    """By the parameter's dotted name."""
-    held_out_errors: dict[str, float]
-    """RMS, each point predicted by a fit without it: in K for temperatures, and else in %.
-
-    That of the latent cooling is in % of the whole cooling.
-    """
-    measured: dict[str, Array]
-    held_out: dict[str, Array]
-    """The predictions behind those errors, with NaN where there is none."""
-    notes: tuple[str, ...]
-    defects: tuple[Defect, ...] = ()
-    """The readings that were left out. The notes tell of them too."""
-    refusal: str = ""
-    """Why the fit must not be used, if so."""
-    defrosts: tuple[Defrost, ...] = ()
-
-
-class RefusedFitError(NoSolutionError):
-    """The fitted plant would be wrong. `result` has the fit, for a report."""
-
-    def __init__(self, message: str, result: Calibrated | None = None) -> None:
-        super().__init__(message)
-        self.result = result
 
 
 def calibrate(
@@ -112,7 +90,7 @@ def calibrate(
     report_progress = progress or (lambda _: None)
     raw = read_log(log, plant, columns, lambda part: report_progress(0.2 * part))
     raw, plant = set_aside_defrosts(raw, plant)
-    result = _fit_and_judge(plant, raw, report_progress)
+    result = _fit_for_its_use(plant, raw, report_progress)
     defrosts = listed_defrosts(raw, result.plant)
     notes = (*notes_on(defrosts, raw, result.plant), *result.notes)
     result = replace(result, defrosts=defrosts, notes=notes)
@@ -125,18 +103,38 @@ def calibrate(
     raise RefusedFitError(f"the fit is refused. {result.refusal}", result)
 
 
-def _fit_and_judge(plant: Plant, raw: Log, progress: Callable[[float], None]) -> Calibrated:
-    """Apply the rules that this module's docstring lists. With no fit, the result has no points."""
+def _fit_for_its_use(plant: Plant, raw: Log, progress: Callable[[float], None]) -> Calibrated:
+    """With no fit, the result has no points."""
     log, defects = screen(raw)
-    averages, assumptions = operating_points(log, plant, _MOST_POINTS)
-    averages, on_speed = with_speeds(log, plant, averages)
-    averages, on_frost = with_frost(log, plant, averages)
-    notes = [*log.notes, *assumptions, *on_speed, *on_frost]
-    result = Calibrated(
-        plant, points=0, estimates={}, held_out_errors={}, measured={}, held_out={}, notes=()
-    )
+    lost = lost_sensor_reasons(plant, raw, log, defects)  # rule 1
+    notes = list(log.notes)
+    if log.has_speed or not log.has_only_meters or lost:
+        result = _fit_and_judge(plant, log, defects, lost, progress)
+        if lost or not (result.refusal and log.has_only_meters and shows_energy(log, plant)):
+            return result
+        notes.append(f"No plant for control can be fitted. {result.refusal}")
+    try:
+        result = calibrate_for_energy(plant, log)
+    except NoSolutionError as error:
+        return _with_findings(not_fitted(plant), defects, notes, [_no_plant(error)])
+    return _with_findings(result, defects, [*notes, *result.notes], [result.refusal])
 
-    reasons = lost_sensor_reasons(plant, raw, log, defects)  # rule 1
+
+def _no_plant(error: NoSolutionError) -> str:
+    return f"No plant could be fitted: {str(error).rstrip('.')}."
+
+
+def _fit_and_judge(
+    plant: Plant,
+    log: Log,
+    defects: list[Defect],
+    lost: list[str],
+    progress: Callable[[float], None],
+) -> Calibrated:
+    """Apply the rules that this module's docstring lists. `lost` has the reasons of the first."""
+    averages, assumptions = operating_points(log, plant, _MOST_POINTS)
+    averages, inferences = with_inferred(log, plant, averages)
+    notes, reasons, result = [*log.notes, *assumptions, *inferences], list(lost), not_fitted(plant)
     if len(averages.first) < FEWEST_POINTS:
         if reasons:
             return _with_findings(result, defects, notes, reasons)
@@ -166,7 +164,7 @@ def _fit_and_judge(plant: Plant, raw: Log, progress: Callable[[float], None]) ->
         if result.refusal:  # rules 6 and 7
             reasons.append(result.refusal)
     except NoSolutionError as error:  # rule 5
-        reasons.append(f"No plant could be fitted: {str(error).rstrip('.')}.")
+        reasons.append(_no_plant(error))
     if reasons and hint:
         reasons.append(hint)
     return _with_findings(result, defects, notes, reasons)
@@ -205,7 +203,12 @@ def _fit_plant(
 
     errors = rms_errors(points, held_out)
     reasons = unphysical_reasons(log, plant, points, fit.parameters)
-    reasons += large_error_reasons(log, plant, points, errors)
+    of_energy = {name: error for name, error in errors.items() if name in energy_signals(plant)}
+    of_cycle = {name: error for name, error in errors.items() if name not in of_energy}
+    reasons += large_error_reasons(log, plant, points, of_energy)
+    against_control = large_error_reasons(log, plant, points, of_cycle)
+    if reasons or already_refused or not of_energy.keys() & POWER_SIGNALS:
+        reasons += against_control
     try:
         fitted = _with_rounded(plant, fit.parameters, digits=5)
     except InputError as error:
@@ -220,9 +223,11 @@ def _fit_plant(
     stated = {f"site.{key}" for key, value in vars(plant.site).items() if value is not None}
     unstated = {name: from_log[name] for name in from_log.keys() - stated}
     fitted = _with_rounded(fitted, unstated, digits=3)
-    of_frost = frost_estimates(log, fitted, averages)
-    fitted = _with_rounded(fitted, {name: each.value for name, each in of_frost.items()}, digits=3)
-    estimates = fit.estimates | dynamic | of_frost
+    over_time = frost_estimates(log, fitted, averages)
+    if not refused:
+        over_time |= cycling_estimates(fitted, log)
+    fitted = _with_rounded(fitted, {name: each.value for name, each in over_time.items()}, digits=3)
+    estimates = fit.estimates | dynamic | over_time
 
     notes = _notes_on_gaps(plant, points, estimates, without_cycle)
     if not refused and not dynamic:
@@ -233,7 +238,15 @@ def _fit_plant(
     for name in (*site, LAG):
         if name in from_log:
             notes.append(f"The log shows {name} = {from_log[name]:.3g}.")
-    coverage = replace(_coverage(points, fit), use=None if log.has_speed else "energy")
+    if against_control and not refused:
+        notes.append(f"It is not good enough for control. {' '.join(against_control)}")
+    power_errors = [significant(errors[name], 2) for name in POWER_SIGNALS if name in errors]
+    coverage = Calibration(
+        **covered_ranges(points),
+        charge_determined=fit.estimates["charge_kg"].determined,
+        use=None if log.has_speed and not against_control else "energy",
+        power_error_pct=max(power_errors, default=None),
+    )
     return Calibrated(
         plant=replace(fitted, calibration=coverage),
         points=count,
@@ -280,15 +293,3 @@ def _notes_on_gaps(
     if undetermined:
         notes.append(f"The data do not determine {', '.join(undetermined)}.")
     return notes
-
-
-def _coverage(points: Points, fit: Fit) -> Calibration:
-    """The range of each signal that the data cover, for the fitted file to record."""
-    ranges: dict[str, Any] = {}
-    for name, signal in signals_of(Calibration).items():
-        if name in points and not np.isnan(points[name]).all():
-            low, high = np.nanmin(points[name]), np.nanmax(points[name])
-            margin = _COVERED_MARGIN_K if is_temperature(name) else _COVERED_MARGIN * high
-            ends = np.clip([low - margin, high + margin], signal.low, signal.high)
-            ranges[name] = significant(ends[0], 4), significant(ends[1], 4)
-    return Calibration(**ranges, charge_determined=fit.estimates["charge_kg"].determined)

@@ -20,6 +20,7 @@ from .fitter import Fitter, best_form
 from .prediction import PREDICTED, Predictor
 
 FEWEST_POINTS = 3  # operating points, under which no fit is tried
+INTERVAL = 2.0  # standard errors either way, which hold a parameter with about 95 %
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,6 @@ class _HoldingRule:
     """When a parameter keeps its starting value, so that it is not fitted to noise."""
 
     determined: float = 0.1  # the most that its standard error may be, as a share of it
-    interval: float = 2.0  # standard errors either way, which hold it with about 95 %
     significance: float = 0.001  # the chance that the test frees one for nothing but noise
 
 
@@ -35,7 +35,7 @@ _HOLDING = _HoldingRule()
 
 
 class Estimate(NamedTuple):
-    """One parameter. The interval holds it with about 95 %, if the model's form is right."""
+    """One parameter. The interval holds it with about 95 %."""
 
     value: float
     low: float
@@ -72,7 +72,7 @@ def _hold_uncertain(
     x, free = best.copy(), np.ones(len(best), dtype=bool)
     while True:
         spreads = np.sqrt(np.maximum(np.diag(covariance), 0))
-        is_near_start = np.abs(x) < _HOLDING.interval * spreads
+        is_near_start = np.abs(x) < INTERVAL * spreads
         candidates = free & may_be_held & is_near_start
         if not candidates.any():
             return x, free
@@ -105,6 +105,15 @@ def _without_refuted_holds(
         free[np.argmax(held_distances)] = True
 
 
+def _systematic_spreads(fitter: Fitter, best: Array, covariance: Array) -> Array:
+    """What the model's own error adds. No number of points averages that away.
+
+    Each signal is taken to have a hidden bias that is as large as its visible scatter.
+    """
+    _, slopes = fitter.linearise(best)
+    return np.asarray(np.linalg.norm(slopes.sum(axis=0) @ covariance, axis=0))
+
+
 def fit_steady(plant: Plant, points: Points) -> Fit:
     """Fit the plant to the points, by the steps that this module's docstring lists."""
     fitter, x = best_form(plant, points)
@@ -117,8 +126,9 @@ def fit_steady(plant: Plant, points: Points) -> Fit:
     x, free = _hold_uncertain(fitter, best, covariance, is_new)
     x, free = _without_refuted_holds(fitter, x, free, best, spreads)
 
-    low = fitter.values(np.clip(best - _HOLDING.interval * spreads, *fitter.bounds))
-    high = fitter.values(np.clip(best + _HOLDING.interval * spreads, *fitter.bounds))
+    reach = INTERVAL * np.hypot(spreads, _systematic_spreads(fitter, best, covariance))
+    low = fitter.values(np.clip(best - reach, *fitter.bounds))
+    high = fitter.values(np.clip(best + reach, *fitter.bounds))
     start = np.where(is_new, 0, fitter.start)
     determined = spreads <= _HOLDING.determined
     columns = (fitter.values(x), low, high, start, determined, free)

@@ -22,12 +22,12 @@ from ..numerics.symbolic import Array, Flags
 from ..plants.duty import COOLING, HEATING
 from ..plants.frost import FROST, HALVING, HEATER, coil_of
 from ..plants.plant import Plant, parameters_of
+from ..signals import DEW_POINT
 from ..tables.times import HOUR
 from .comparison import Comparison
 from .fit import Estimate
 from .prediction import PREDICTED, Predictor
 
-DEW_POINT = "evaporator_dew_point_c"
 _LOW = PRESSURES[0]
 _TELLING = [PREDICTED.index(name) for name in (_LOW, COOLING.outlet, "latent_cooling_w")]
 _CONDUCTANCES = [f"evaporator.ua_{zone}_w_k" for zone in ("two_phase", "vapour", "liquid")]

@@ -34,6 +34,11 @@ def heat_signals(plant: Plant) -> tuple[str, ...]:
     return duty.heat, duty.outlet
 
 
+def energy_signals(plant: Plant) -> tuple[str, ...]:
+    """Those by which a plant is judged, if it is only to predict energy."""
+    return (*POWER_SIGNALS, "auxiliary_power_w", *heat_signals(plant))
+
+
 def lost_sensor_reasons(plant: Plant, raw: Log, screened: Log, defects: list[Defect]) -> list[str]:
     """A reason for each sensor that screening removed nearly all of, and each needed empty column."""
     problems = []

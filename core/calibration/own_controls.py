@@ -2,25 +2,28 @@
 
 The valve holds the usual superheat, and the fans and pumps run at their given flows. The speed meets the
 heat. Below its lowest the plant stops and starts, and at its highest it gives what it can. Each side's
-temperature is its inlet, or else its outlet while the plant runs.
+temperature is its inlet, or else its outlet or the refrigerant's dew point while the plant runs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..fluids import library
 from ..logs.log import Points
-from ..numerics.symbolic import Array, clamp
+from ..models.variables import PARAMETER_AT
+from ..numerics.symbolic import Array, Flags, clamp
 from ..optimisation.part_load import cycling_costs, duty_cycle
 from ..optimisation.practice import USUAL_SUPERHEAT
-from ..plants.duty import DUTIES
+from ..plants.dew_points import dew_pressure
+from ..plants.duty import DUTIES, Duty
 from ..plants.limits import SPEED
 from ..plants.plant import Plant, duty_of, parameters_of
 from ..signals import CONDITIONS
+from .nameplate import RATED_APPROACH, RATED_CHANGE
 from .prediction import Predictor
-from .unknown_inputs import Unknown, solve_inputs
-
-_USUAL_CHANGE = 4.0  # K of a secondary fluid, for a first guess at its inlet
+from .rows import DEW_POINTS
+from .unknown_inputs import Solved, Unknown, solve_inputs, solve_linear
 
 
 class Performance(NamedTuple):
@@ -38,35 +41,77 @@ class OwnControls:
     """Call it with the plant, or with one of the same layout. Each call starts from the last."""
 
     def __init__(self, plant: Plant, rows: Points) -> None:
-        self._rows, self._heat = rows, duty_of(plant).heat
-        unknown = np.full(len(rows[self._heat]), np.nan)
-        middle = np.full_like(unknown, np.mean(plant.limits.compressor_speed_hz))
-        self._inputs, self._outlets = {SPEED: middle}, {}
+        self._heat = duty_of(plant).heat
+        self._demand = rows[self._heat]
+        middle = np.full(len(self._demand), np.mean(plant.limits.compressor_speed_hz))
+        self._inputs, self._inlets = {SPEED: middle}, {}
         for side in DUTIES.values():
-            inlet, outlet = rows.get(side.inlet, unknown), rows.get(side.outlet, unknown)
-            usual = getattr(plant.conditions, side.inlet)
-            guess = np.nan_to_num(outlet + side.sign * _USUAL_CHANGE, nan=usual)
-            self._inputs[side.inlet] = np.where(np.isnan(inlet), guess, inlet)
-            wanted = np.where(np.isnan(inlet), outlet, np.nan)
-            self._outlets[side.inlet] = Unknown(side.outlet, wanted)
+            self._inputs[side.inlet], self._inlets[side.inlet] = _inlet(plant, rows, side)
         held = clamp(USUAL_SUPERHEAT, *(plant.limits.superheat_k or (0, np.inf)))
         given = {name: values for name, values in rows.items() if name in CONDITIONS}
-        superheat = {"superheat_k": np.full_like(unknown, held)}
+        superheat = {"superheat_k": np.full_like(middle, held)}
         self._predict = Predictor(plant, given | self._inputs | superheat)
+        self._last: tuple[Plant, Solved] | None = None
 
     def __call__(self, plant: Plant) -> Performance:
-        demand = self._rows[self._heat]
-        unknowns = {SPEED: Unknown(self._heat, demand, plant.limits.compressor_speed_hz)}
-        inputs, results = solve_inputs(
-            self._predict, unknowns | self._outlets, self._inputs, parameters_of(plant)
+        solved = solve_inputs(
+            self._predict, self._unknowns(plant), self._inputs, parameters_of(plant)
         )
-        running, power = results[self._heat], results["total_power_w"]
-        has_cycle = (running > 0) & (power > 0)
-        self._inputs = {n: np.where(has_cycle, inputs[n], old) for n, old in self._inputs.items()}
+        has_cycle = _has_cycle(solved, self._heat)
+        self._inputs = {
+            n: np.where(has_cycle, solved.inputs[n], old) for n, old in self._inputs.items()
+        }
+        self._last = plant, solved
+        return self._over_time(plant, solved)
 
-        heat = np.where(has_cycle, np.minimum(demand, running), np.nan)
-        mean_power, run_fraction = np.full((2, len(heat)), np.nan)
-        for row in np.flatnonzero(has_cycle):
-            spread = duty_cycle(cycling_costs(plant), heat[row], running[row])
+    def nearby(self, plant: Plant) -> Performance:
+        """To first order in its parameters, for a plant that is close to that of the last call."""
+        assert self._last, "there has been no call"
+        last, solved = self._last
+        values = np.column_stack(list(solved.results.values()))
+        for name, value in parameters_of(plant).items():
+            values += solved.slopes[..., PARAMETER_AT[name]] * (value - parameters_of(last)[name])
+        return self._over_time(
+            plant, solve_linear(values, solved.slopes, self._unknowns(plant), solved.inputs)
+        )
+
+    def _unknowns(self, plant: Plant) -> dict[str, Unknown]:
+        return {
+            SPEED: Unknown(self._heat, self._demand, plant.limits.compressor_speed_hz)
+        } | self._inlets
+
+    def _over_time(self, plant: Plant, solved: Solved) -> Performance:
+        """With no demand a plant stands by, and needs no cycle."""
+        running, power = solved.results[self._heat], solved.results["total_power_w"]
+        costs, is_idle = cycling_costs(plant), self._demand == 0
+        heat = np.where(is_idle, 0.0, np.nan)
+        run_fraction, mean_power = heat.copy(), heat + costs.standby_power
+        for row in np.flatnonzero(_has_cycle(solved, self._heat) & ~is_idle):
+            heat[row] = min(self._demand[row], running[row])
+            spread = duty_cycle(costs, heat[row], running[row])
             mean_power[row], run_fraction[row] = spread.mean_power(power[row]), spread.run_fraction
-        return Performance(heat, mean_power, run_fraction, inputs | results)
+        return Performance(heat, mean_power, run_fraction, solved.inputs | solved.results)
+
+
+def _has_cycle(solved: Solved, heat: str) -> Flags:
+    return (solved.results[heat] > 0) & (solved.results["total_power_w"] > 0)
+
+
+def first_inlets(rows: Points, side: Duty) -> Array:
+    """As given, or else a guess from what is. NaN in a row that has no temperature on this side."""
+    unknown = np.full(len(next(iter(rows.values()))), np.nan)
+    inlet = rows.get(side.inlet, unknown)
+    for name, distance in ((side.outlet, RATED_CHANGE), (DEW_POINTS[side], RATED_APPROACH)):
+        inlet = np.where(np.isnan(inlet), rows.get(name, unknown) + side.sign * distance, inlet)
+    return inlet
+
+
+def _inlet(plant: Plant, rows: Points, side: Duty) -> tuple[Array, Unknown]:
+    """A first value, and what the inlet must bring about in each row that does not give it."""
+    first = np.nan_to_num(first_inlets(rows, side), nan=getattr(plant.conditions, side.inlet))
+    unknown = np.full(len(first), np.nan)
+    result, wanted = side.outlet, rows.get(side.outlet, unknown)
+    if side.outlet not in rows and DEW_POINTS[side] in rows:
+        result = f"{side.side}_pressure_bara"
+        wanted = dew_pressure(library.refrigerant(plant.refrigerant), rows[DEW_POINTS[side]])
+    return first, Unknown(result, np.where(np.isnan(rows.get(side.inlet, unknown)), wanted, np.nan))

@@ -9,21 +9,25 @@ import numpy as np
 from ..errors import InfeasibleError, InputError, NoSolutionError, one_of
 from ..fluids import library
 from ..logs.log import PRESSURES, Points
+from ..numerics.symbolic import Array
 from ..optimisation.optimum import optimum_at
 from ..plants.dew_points import by_pressures
 from ..plants.duty import COOLING, HEATING
 from ..plants.limits import SPEED, Limits
 from ..plants.plant import Plant, conditions_with, cycling_of, duty_of, kept_limits, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..signals import CONDITIONS, Signal
+from ..signals import CONDITIONS, DEW_POINT, DRY, Signal
 from ..tables.reader import TableLike
-from .own_controls import OwnControls
+from .own_controls import OwnControls, Performance
+from .posterior import slopes_of
+from .priors import stored_belief
 from .rows import read_rows
 from .standards import Standard, ahri550, en14825, seasonal_ratio
 
 MOST_ROWS = 10_000
 _DESIGN = Signal("design_w", "The building's load at the design temperature", 1, 1e9)
 _MET = 1 - 1e-4  # of a row's heat
+_NINETY_PER_CENT = 1.645  # standard errors either way
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,9 @@ class RatedPoint:
     compressor_speed_hz: float
     message: str
     """Empty, unless the row is beyond its capacity or its limits."""
+    system_cop_low: float | None = None
+    system_cop_high: float | None = None
+    """A 90 % interval, if the plant's file says how well it was fitted."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +112,7 @@ def _rated(plant: Plant, rows: Points, heater: float) -> tuple[RatedPoint, ...]:
     """`heater` is the most that a backup heater gives."""
     perform = OwnControls(plant, rows)
     found, duty = perform(plant), duty_of(plant)
+    spreads = _power_spreads(plant, perform, found)
     points = []
     for row, demand in enumerate(rows[duty.heat].tolist()):
         given = {name: float(values[row]) for name, values in rows.items()}
@@ -112,6 +120,9 @@ def _rated(plant: Plant, rows: Points, heater: float) -> tuple[RatedPoint, ...]:
         conditions = {
             n: v for n, v in (given | running).items() if n in CONDITIONS and not np.isnan(v)
         }
+        if demand == 0:
+            points.append(_standing_by(float(found.mean_power[row])))
+            continue
         try:
             conditions_with(plant, conditions)
         except InputError as error:
@@ -122,7 +133,7 @@ def _rated(plant: Plant, rows: Points, heater: float) -> tuple[RatedPoint, ...]:
                 f"no cycle was found for row {row + 1}, with inlets near {running[COOLING.inlet]:.3g} "
                 f"and {running[HEATING.inlet]:.3g} °C: check which side each temperature is on"
             )
-        if plant.frost:
+        if plant.frost and conditions.get(DEW_POINT, plant.conditions.evaporator_dew_point_c) > DRY:
             heat, power = _with_frost(plant, conditions, heat, power)
         backup = 0.0 if heat > _MET * demand else min(demand - heat, heater)
         words = _past_limits(plant, running)
@@ -130,6 +141,10 @@ def _rated(plant: Plant, rows: Points, heater: float) -> tuple[RatedPoint, ...]:
             words.insert(0, f"It gives only {heat + backup:.5g} W of {demand:.5g} W.")
         if found.run_fraction[row] < _MET and cycling_of(plant) is None:
             words.append("It must stop and start here, which its file does not allow for.")
+        low = high = None
+        if spreads is not None:
+            width = float(np.exp(_NINETY_PER_CENT * spreads[row]))
+            low, high = ((heat + backup) / (power * each + backup) for each in (width, 1 / width))
         points.append(
             RatedPoint(
                 system_cop=(heat + backup) / (power + backup),
@@ -139,9 +154,38 @@ def _rated(plant: Plant, rows: Points, heater: float) -> tuple[RatedPoint, ...]:
                 run_fraction=float(found.run_fraction[row]),
                 compressor_speed_hz=running[SPEED],
                 message=" ".join(words),
+                system_cop_low=low,
+                system_cop_high=high,
             )
         )
     return tuple(points)
+
+
+def _standing_by(power: float) -> RatedPoint:
+    return RatedPoint(
+        system_cop=0.0,
+        mean_power_w=power,
+        heat_w=0.0,
+        backup_heating_w=0.0,
+        run_fraction=0.0,
+        compressor_speed_hz=0.0,
+        message="",
+    )
+
+
+def _power_spreads(plant: Plant, perform: OwnControls, found: Performance) -> Array | None:
+    """The standard error of the logarithm of each row's COP, from the parameters' and the model's own."""
+    if plant.calibration.power_error_pct is None:
+        return None
+    variance = np.full(len(found.heat), (plant.calibration.power_error_pct / 100) ** 2)
+    if belief := stored_belief(plant):
+        scores = np.zeros(len(belief.priors))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slopes = slopes_of(
+                lambda each: np.log(each.heat / each.mean_power), belief, scores, perform
+            )
+        variance += np.nansum(slopes**2, axis=1)
+    return np.asarray(np.sqrt(variance))
 
 
 def _with_frost(

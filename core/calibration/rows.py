@@ -16,13 +16,16 @@ from ..tables.reader import TableLike, read_table, rows_of
 
 COP = "system_cop"
 POWER = "total_power_w"
+DEW_POINTS = {COOLING: "evaporating_c", HEATING: "condensing_c"}
+"""A condensing unit's table has the first, as its evaporator is someone else's."""
 _SIGNALS: Mapping[str, Signal] = {
     **{
         name: replace(s, low=1e-9) if name.endswith("_kg_s") else s
         for name, s in CONDITIONS.items()
     },
     **{side.outlet: SIGNALS[side.outlet] for side in DUTIES.values()},
-    **{side.heat: replace(SIGNALS[side.heat], low=1, high=1e9) for side in DUTIES.values()},
+    **{name: SIGNALS[name] for name in DEW_POINTS.values()},
+    **{side.heat: replace(SIGNALS[side.heat], low=0, high=1e9) for side in DUTIES.values()},
     COP: replace(SIGNALS[COP], low=0.1, high=40),
     POWER: replace(SIGNALS[POWER], low=1, high=1e9),
 }
@@ -51,8 +54,15 @@ def read_rows(
             f"{whole} needs exactly one of the columns {HEATING.heat} and {COOLING.heat}. A column map "
             "can give other headers those names"
         )
-    for either in ((duties[0].heat,), *((side.inlet, side.outlet) for side in DUTIES.values())):
-        require_either(found, either, places)
+    require_either(found, (duties[0].heat,), places)
+    for side in DUTIES.values():
+        has_fluid = side.inlet in found or side.outlet in found
+        by_dew_point = DEW_POINTS[side] in found and not has_fluid
+        require_either(
+            found, (DEW_POINTS[side],) if by_dew_point else (side.inlet, side.outlet), places
+        )
+        if has_fluid:
+            found.pop(DEW_POINTS[side], None)
     return duties[0], found
 
 

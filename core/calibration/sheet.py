@@ -1,77 +1,36 @@
 """A plant from a maker's table: the most probable one, given its rows and what such plants are like.
 
-A first plant is sized from the row that needs the largest compressor. Each group of its parameters then
-has one unknown factor, whose logarithm has a normal prior. Rows that are few leave most at their priors.
+A first plant is sized from the row that needs the largest compressor. Rows that are few leave most of its
+parameters at their priors.
 """
 
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import approx_fprime, least_squares
 
-from ..errors import NoSolutionError
-from ..fluids import library
-from ..fluids.refrigerant import isobar_at
-from ..logs.log import PRESSURES, Points
+from ..errors import InputError, NoSolutionError
+from ..logs.log import Points
 from ..numerics.symbolic import Array
 from ..plants.duty import COOLING, HEATING, Duty
-from ..plants.plant import Plant, parameters_of
-from ..signals import from_si, significant
+from ..plants.plant import Plant
 from ..tables.reader import TableLike
 from .fit import Estimate
-from .nameplate import (
-    COMPRESSOR_SIZE,
-    CONDENSER_SIZE,
-    EVAPORATOR_SIZE,
-    RATED_APPROACH,
-    RATED_CHANGE,
-    new_plant,
-)
-from .own_controls import OwnControls, Performance
-from .rows import COP, POWER, read_rows, require_either
+from .nameplate import RATED_APPROACH, new_plant
+from .own_controls import OwnControls, Performance, first_inlets
+from .posterior import Posterior, estimates_of, most_probable, with_limits_around, with_uncertainty
+from .priors import PRIORS, SLOWEST, Belief, independent, part_load_losses, with_receiver
+from .rows import COP, DEW_POINTS, POWER, read_rows, require_either
 
-
-class Prior(NamedTuple):
-    """Of one factor on the first plant's values."""
-
-    parameters: tuple[str, ...]
-    median: float
-    spread: float
-    """Of its logarithm."""
-
-
-_SLOWEST = "limits.compressor_speed_hz"
-# The medians are those of 20 air-to-water heat pumps, as certified by the Heat Pump Keymark. A fan that
-# slows with its compressor counts as viscous friction. The spreads are assumed.
-PRIORS = (
-    Prior(COMPRESSOR_SIZE, 0.9, 0.3),
-    Prior(("compressor.isentropic_power_factor",), 0.87, 0.1),
-    Prior(("compressor.fixed_power_w",), 0.13, 0.7),
-    Prior(("compressor.viscous_friction_j_s",), 5.0, 0.6),
-    Prior(("compressor.winding_loss_w",), 0.55, 0.8),
-    Prior(("compressor.built_in_volume_ratio",), 0.85, 0.2),
-    Prior(EVAPORATOR_SIZE, 1.05, 0.4),
-    Prior(CONDENSER_SIZE, 1.2, 0.4),
-    Prior(("evaporator.auxiliary_power_w", "condenser.auxiliary_power_w"), 0.11, 0.7),
-    Prior((_SLOWEST,), 0.8, 0.3),
-)
 MOST_ROWS = 100
 _COP_ERROR = 0.05  # of a row's: its test's tolerance, and what the model's form misses
+_USUAL_ROWS = 1.0  # as so many rows, that counts against what a sheet shows of its own error
 _HEAT_ERROR = 0.02  # of a row's, by which the plant may fall short
 _NO_CYCLE = 30.0  # such errors, for a row with none
-_FURTHEST = 4.0  # spreads from a median
-_DETERMINED = 0.5  # of a prior's spread, that is left
 _WORST_ERROR = 0.25  # RMS, of the COPs. No plant of one compressor is then meant.
 _DENSITY_PER_KELVIN = 0.035  # of the suction gas
-_FIRST_LOSS = 0.02  # of the rated heat, for each loss that a nameplate's plant lacks
-_VOLUME_RATIO = 2.5  # of a scroll. A low one stands for any loss that grows with the lift.
-_STANDBY = 0.002  # of the rated heat
-_START_LOSS = 15.0  # s
 _LEAST_SPEED = 0.3  # of the highest, unless it is given
-_MARGIN = 1.5  # by which the pressures' limits lie outside every row's
 
 
 @dataclass(frozen=True)
@@ -103,6 +62,13 @@ def fit_sheet(
     """
     duty, rows = read_rows(sheet, columns, MOST_ROWS)
     require_either(rows, (COP, POWER), [f"row {n + 1}" for n in range(len(rows[duty.heat]))])
+    for row in np.flatnonzero(rows[duty.heat] < 1):
+        raise InputError(
+            f"row {row + 1}: {duty.heat} = {rows[duty.heat][row]:g} is not allowed: expected 1 W or more"
+        )
+    is_condensing_unit = DEW_POINTS[COOLING] in rows
+    if is_condensing_unit and evaporator_secondary is None:
+        evaporator_secondary = "air"
     slowest = _LEAST_SPEED * max_speed_hz if min_speed_hz is None else min_speed_hz
     heat, evaporating, condensing = _hardest(duty, rows)
     sized = new_plant(
@@ -117,129 +83,65 @@ def fit_sheet(
         max_speed_hz=max_speed_hz,
         name=name,
     )
-    priors = [each for each in PRIORS if min_speed_hz is None or _SLOWEST not in each.parameters]
-    return _fit(_for_part_load(sized, heat, condensing), duty, rows, priors)
+    first = with_receiver(sized, condensing).changed(part_load_losses(sized, heat))
+    if is_condensing_unit:  # its table counts no evaporator's fan
+        first = first.changed({"evaporator.auxiliary_power_w": 0.0})
+    priors = tuple(each for each in PRIORS if min_speed_hz is None or each.name != SLOWEST)
+    return _fit(independent(first, priors), duty, rows)
 
 
 def _hardest(duty: Duty, rows: Points) -> tuple[float, float, float]:
     """The heat and both dew points of the row that needs the most swept volume."""
-    unknown = np.full(len(rows[duty.heat]), np.nan)
-    dew_points = []
-    for side in (COOLING, HEATING):
-        inlet, outlet = rows.get(side.inlet, unknown), rows.get(side.outlet, unknown)
-        inlet = np.where(np.isnan(inlet), outlet + side.sign * RATED_CHANGE, inlet)
-        dew_points.append(inlet - side.sign * RATED_APPROACH)
-    cold, hot = dew_points
+    cold, hot = (
+        first_inlets(rows, side) - side.sign * RATED_APPROACH for side in (COOLING, HEATING)
+    )
     row = np.argmax(rows[duty.heat] * np.exp(-_DENSITY_PER_KELVIN * cold))
     return float(rows[duty.heat][row]), float(cold[row]), float(hot[row])
 
 
-def _for_part_load(plant: Plant, heat: float, condensing_c: float) -> Plant:
-    """With the losses that show only away from one point, and a half-full receiver."""
-    receiver = plant.condenser.volume_m3
-    liquid = float(isobar_at(library.refrigerant(plant.refrigerant), condensing_c).bubble_density)
-    changes = {
-        "compressor.viscous_friction_j_s": _FIRST_LOSS
-        * heat
-        / max(plant.limits.compressor_speed_hz) ** 2,
-        "compressor.winding_loss_w": _FIRST_LOSS * heat,
-        "compressor.built_in_volume_ratio": _VOLUME_RATIO,
-        "compressor.over_compression_relief": 1.0,
-        "cycling.standby_power_w": _STANDBY * heat,
-        "cycling.start_loss_s": _START_LOSS,
-        "receiver.volume_m3": receiver,
-        "charge_kg": plant.charge_kg + liquid * receiver / 2,
-    }
-    return plant.changed({name: significant(value, 4) for name, value in changes.items()})
-
-
-def _fit(first: Plant, duty: Duty, rows: Points, priors: list[Prior]) -> SheetFit:
+def _fit(belief: Belief, duty: Duty, rows: Points) -> SheetFit:
     heat, unknown = rows[duty.heat], np.full(len(rows[duty.heat]), np.nan)
     cop = rows.get(COP, unknown)
     cop = np.where(np.isnan(cop), heat / rows.get(POWER, unknown), cop)
-    medians, spreads = np.array([(each.median, each.spread) for each in priors]).T
-    perform = OwnControls(first, rows)
-
-    def factors(scores: Array) -> Array:
-        return np.asarray(medians * np.exp(spreads * scores))
+    perform = OwnControls(belief.first, rows)
 
     def ratios(found: Performance) -> Array:
         return np.array([found.heat / found.mean_power / cop, found.heat / heat])
 
-    def residuals(scores: Array) -> Array:
-        errors = np.log(ratios(perform(_scaled(first, priors, factors(scores)))))
-        weighted = np.nan_to_num(errors / [[_COP_ERROR], [_HEAT_ERROR]], nan=_NO_CYCLE)
-        return np.append(weighted, scores)
+    def residuals(found: Performance) -> Array:
+        errors = np.log(ratios(found)) / [[_COP_ERROR], [_HEAT_ERROR]]
+        return np.ravel(np.nan_to_num(errors, nan=_NO_CYCLE))
 
-    def slopes(scores: Array) -> Array:
-        return np.asarray(approx_fprime(scores, residuals, 1e-3))
-
-    fit = least_squares(
-        residuals,
-        np.zeros(len(priors)),
-        jac=slopes,
-        bounds=(-_FURTHEST, _FURTHEST),
-        ftol=1e-3,
-    )
-    plant = _scaled(first, priors, factors(fit.x), digits=4)
+    posterior = most_probable(belief, perform, residuals)
+    plant = belief.plant(posterior.scores, digits=4)
     found = perform(plant)
     cop_errors, heat_errors = ratios(found) - 1
-    _require_a_fit(cop_errors, converged=fit.success)
-
-    jacobian = np.asarray(fit.jac)
-    left = np.sqrt(np.diag(np.linalg.inv(jacobian.T @ jacobian)))
-    estimates = {}
-    for prior, factor, part in zip(priors, factors(fit.x).tolist(), left.tolist(), strict=True):
-        start, width = _values(first)[prior.parameters[0]], float(np.exp(2 * part * prior.spread))
-        value = start * factor
-        estimates[prior.parameters[0]] = Estimate(
-            value,
-            value / width,
-            value * width,
-            start * prior.median,
-            part < _DETERMINED,
-            fitted=True,
-        )
-    plant = _with_limits_around(plant, found)
-    return SheetFit(plant, tuple(cop_errors.tolist()), tuple(heat_errors.tolist()), estimates)
+    _require_a_fit(cop_errors)
+    return SheetFit(
+        plant=with_uncertainty(
+            with_limits_around(plant, found), posterior, _model_error(cop_errors, posterior)
+        ),
+        cop_errors=tuple(cop_errors.tolist()),
+        heat_errors=tuple(heat_errors.tolist()),
+        estimates=estimates_of(posterior),
+    )
 
 
-def _values(plant: Plant) -> dict[str, float]:
-    return parameters_of(plant) | {_SLOWEST: min(plant.limits.compressor_speed_hz)}
+def _model_error(cop_errors: Array, posterior: Posterior) -> float:
+    """The usual one, moved towards what the rows show by those that the fit has not used up."""
+    used_up = len(posterior.scores) - np.trace(posterior.covariance)
+    spare_rows = max(len(cop_errors) - float(used_up), 0.0)
+    sum_of_squares = _USUAL_ROWS * _COP_ERROR**2 + cop_errors @ cop_errors
+    return float(np.sqrt(sum_of_squares / (_USUAL_ROWS + spare_rows)))
 
 
-def _scaled(first: Plant, priors: list[Prior], factors: Array, digits: int = 15) -> Plant:
-    values = _values(first)
-    changes: dict[str, Any] = {
-        name: significant(values[name] * factor, digits)
-        for prior, factor in zip(priors, factors.tolist(), strict=True)
-        for name in prior.parameters
-    }
-    if _SLOWEST in changes:
-        fastest = max(first.limits.compressor_speed_hz)
-        changes[_SLOWEST] = (min(changes[_SLOWEST], fastest), fastest)
-    return first.changed(changes)
-
-
-def _require_a_fit(cop_errors: Array, *, converged: bool) -> None:
+def _require_a_fit(cop_errors: Array) -> None:
     advice = "Check its units, its fluids, and which side each temperature is on"
     for row in np.flatnonzero(np.isnan(cop_errors)):
         raise NoSolutionError(f"no cycle was found for row {row + 1} of the table. {advice}")
     error, worst = np.sqrt(np.mean(cop_errors**2)), np.abs(cop_errors).argmax()
-    if error > _WORST_ERROR or not converged:
+    if error > _WORST_ERROR:
         raise NoSolutionError(
             f"no plant fits the table: its COPs are missed by {error:.0%}, and that of row {worst + 1} "
             f"by {cop_errors[worst]:+.0%}. {advice}"
         )
-
-
-def _with_limits_around(plant: Plant, found: Performance) -> Plant:
-    """The maker's rows are points at which it may run."""
-    domain = library.refrigerant(plant.refrigerant).domain
-    ends = from_si("_bara", 1.1 * domain.min_pressure), from_si("_bara", 0.99 * domain.max_pressure)
-    changes = {}
-    for name in PRESSURES:
-        (low, high), seen = getattr(plant.limits, name), found.running[name]
-        wider = np.clip([min(low, seen.min() / _MARGIN), max(high, seen.max() * _MARGIN)], *ends)
-        changes[f"limits.{name}"] = tuple(significant(each, 4) for each in wider)
-    return plant.changed(changes)

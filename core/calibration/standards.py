@@ -6,12 +6,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..fluids import library
 from ..logs.log import Points
 from ..numerics.symbolic import Array
 from ..plants.duty import COOLING, HEATING, Duty
 from ..plants.hazards import freezing_point
-from ..plants.plant import Plant
+from ..plants.plant import Plant, is_air
 from ..signals import Signal
 
 Standard = Literal["en14825", "ahri550"]
@@ -57,10 +56,6 @@ class Season(NamedTuple):
     weights: Array
 
 
-def _is_air(plant: Plant, side: Duty) -> bool:
-    return library.secondary(getattr(plant, side.side).secondary).is_air
-
-
 def _outlets(table: Mapping[int, Sequence[float]], outlet_c: float | None) -> list[float]:
     """Between two of the standard's applications, it is interpolated."""
     allowed = Signal("outlet_c", "The water's, at the design load", min(table), max(table))
@@ -84,8 +79,8 @@ def en14825(plant: Plant, duty: Duty, design_w: float, outlet_c: float | None) -
         load = np.minimum((outdoor - _BALANCE) / (_COOLING_POINTS[-1] - _BALANCE), 1)
         water = np.interp(outdoor, _COOLING_POINTS, _outlets(_COOLING_OUTLETS, outlet_c))
         tower = np.interp(outdoor, _COOLING_POINTS, _TOWER_WATER)
-        rows = {HEATING.inlet: outdoor if _is_air(plant, HEATING) else tower}
-    if not _is_air(plant, duty):
+        rows = {HEATING.inlet: outdoor if is_air(plant, HEATING) else tower}
+    if not is_air(plant, duty):
         rows[duty.outlet] = water
     elif outlet_c is None:
         rows[duty.inlet] = np.full(len(hours), _ROOM[duty.name])
@@ -98,7 +93,7 @@ def en14825(plant: Plant, duty: Duty, design_w: float, outlet_c: float | None) -
 
 def _heat_source(plant: Plant, outdoor: Array) -> dict[str, Array]:
     """Air is damp only for a plant with `[frost]`. Any other's figures already count its defrosts."""
-    if not _is_air(plant, COOLING):
+    if not is_air(plant, COOLING):
         is_water = freezing_point(plant.evaporator.secondary) == 0
         return {COOLING.inlet: np.full(len(outdoor), _GROUND_WATER if is_water else _BRINE)}
     if plant.frost is None:
@@ -114,11 +109,11 @@ def seasonal_ratio(plant: Plant, duty: Duty, design_w: float, while_needed: floa
 
 
 def ahri550(plant: Plant, full_load_w: float) -> Season:
-    if plant.duty != "cooling" or _is_air(plant, COOLING):
+    if plant.duty != "cooling" or is_air(plant, COOLING):
         raise InputError("standard = 'ahri550' is for a plant that chills a liquid: use 'en14825'")
     rows = {
         COOLING.heat: full_load_w * np.array(_LOADS),
         COOLING.outlet: np.full(len(_LOADS), _CHILLED_WATER),
-        HEATING.inlet: np.array(_CONDENSER_AIR if _is_air(plant, HEATING) else _CONDENSER_WATER),
+        HEATING.inlet: np.array(_CONDENSER_AIR if is_air(plant, HEATING) else _CONDENSER_WATER),
     }
     return Season(rows, np.array(_WEIGHTS))

@@ -5,7 +5,8 @@ the fit is REFUSED. Then each round makes a trial fit, and takes the first of th
 
 1. The model has no cycle for nearly all points. Screening ends, and the later rules judge the fit.
 2. A spare sensor is far off. It is left out entirely.
-3. One sensor, or the whole plant, disagrees for a span of time (see `faulty_spans`).
+3. A part of the plant changes for good (see `plant_changes`). The fit is REFUSED.
+   Or one sensor, or the whole plant, disagrees for a span of time (see `faulty_spans`).
    a. The span reaches an end of the log, and the log cannot show which part is the wrong one. If the
       choice matters to the heat or the power, the fit is REFUSED. If not, both are kept: go to step 5.
    b. Otherwise the wrong part is left out.
@@ -33,6 +34,7 @@ from .acceptance import LARGEST_ERRORS, rms_errors, unphysical_reasons
 from .comparison import biases
 from .faulty_spans import find_faulty_span
 from .fit import FEWEST_POINTS, predicted
+from .plant_changes import find_plant_change
 from .steady_errors import SensorJudgement, judge_steady_errors
 from .trial_fit import SPARE_SENSORS, Omission, TrialFit
 
@@ -60,6 +62,7 @@ class _ChangeRule:
 
 _SCREENING = _ScreeningRule()
 _CHANGE = _ChangeRule()
+_FIT_ONE_PART = "Fit the part that you trust, and audit the whole log against that plant."
 _DISAGREES = "disagrees with the other sensors"
 _BEHAVES_UNUSUALLY = "does not behave as it does at other times"
 
@@ -103,6 +106,13 @@ def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog
             continue
 
         span = find_faulty_span(fit, possible_errors) if log.timed else None
+        if log.timed and (lasting := find_plant_change(fit, span)):
+            when = log.calendar.words(log.times[averages.first[lasting.place]])
+            reason = (
+                f"The plant changes at about {when}: {lasting.words}, or a sensor makes it seem so. The "
+                f"log cannot show whether it is right before or after. {_FIT_ONE_PART}"
+            )
+            return ScreenedLog(averages, defects, SensorJudgement(reason=reason))
         if span is not None:
             wrong = _wrong_part(log, averages, fit, span)
             if wrong.ambiguity is None:
@@ -112,8 +122,9 @@ def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog
                 continue
             change = _describe_change(log, averages, wrong.points, span)
             if wrong.ambiguity > _tolerated_ambiguity(span):
-                advice = "Fit the part that you trust, and audit the whole log against that plant."
-                return ScreenedLog(averages, defects, SensorJudgement(reason=f"{change} {advice}"))
+                return ScreenedLog(
+                    averages, defects, SensorJudgement(reason=f"{change} {_FIT_ONE_PART}")
+                )
             note = f"{change} The fit takes both, and is within {wrong.ambiguity:.1%} of either."
             return ScreenedLog(
                 averages, defects, judge_steady_errors(log, fit, possible_errors), note

@@ -95,8 +95,9 @@ class TrialFit:
         self.agreement_level = _AGREEMENT * self.noise_floor
         """The sum of squared residuals under which the sensors agree."""
 
-        self._rows = np.dstack([slopes, np.where(has_cycle, self.residuals.values, 0.0)])
-        self._normal_by_point = self._rows.transpose(0, 2, 1) @ self._rows
+        self.rows = np.dstack([slopes, np.where(has_cycle, self.residuals.values, 0.0)])
+        """[point, PREDICTED, x and one more]: the slopes J, and then the residuals r."""
+        self._normal_by_point = self.rows.transpose(0, 2, 1) @ self.rows
         # x is each parameter's departure from its start, in standard deviations of its prior.
         prior = np.c_[np.eye(len(self.x)), self.x]
         self._normal = self._normal_by_point.sum(axis=0) + prior.T @ prior
@@ -111,7 +112,7 @@ class TrialFit:
     def _project(self, bias: Bias) -> tuple[Array, Array]:
         """sᵀ[J r] and sᵀs at each point, where s is the residuals' slope by this sensor's error."""
         slope = self.residuals.by_readings(bias.shifts)
-        return np.einsum("ps,psk->pk", slope, self._rows), (slope**2).sum(axis=1) + 1e-12
+        return np.einsum("ps,psk->pk", slope, self.rows), (slope**2).sum(axis=1) + 1e-12
 
     def sum_of_squares_with_offset(self, bias: Bias) -> float:
         """What remains if one steady error of this sensor is fitted too."""
@@ -143,7 +144,7 @@ class TrialFit:
 
         span, step = slice(starts[best], ends[best]), np.r_[steps[best], 1]
         if bias is None:
-            errors = np.abs(self._rows @ step).max(axis=1)
+            errors = np.abs(self.rows @ step).max(axis=1)
         else:
             errors = np.abs(projections @ step / weights)
         size, gross_part = _size_and_gross_part(errors, counts > 0, span)

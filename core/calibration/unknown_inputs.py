@@ -13,6 +13,7 @@ from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array
 from ..plants.limits import SPEED, Range
 from ..plants.plant import Plant
+from .frost import with_frost
 from .prediction import PREDICTED, Changes, Predictor
 
 _ITERATIONS = 25  # of Newton's method
@@ -35,6 +36,8 @@ class Solved(NamedTuple):
     inputs: dict[str, Array]
     results: dict[str, Array]
     """PREDICTED. They are NaN at a point for which no cycle was found."""
+    slopes: Array
+    """[point, PREDICTED, PARAMETERS]"""
 
 
 def solve_inputs(
@@ -48,7 +51,8 @@ def solve_inputs(
     last = inputs
     for _ in range(_ITERATIONS):
         values, slopes, _ = predict({**changes, **inputs})
-        is_lost, moved = np.isnan(values[:, 0]), _newton_step(values, slopes, unknowns, inputs)
+        is_lost = np.isnan(values[:, 0])
+        moved = solve_linear(values, slopes, unknowns, inputs).inputs
         steps = np.max([np.abs(moved[name] - inputs[name]) for name in inputs], axis=0)
         is_done = ~is_lost & (steps < _CONVERGED)
         halfway = {name: (inputs[name] + last[name]) / 2 for name in inputs}
@@ -58,12 +62,13 @@ def solve_inputs(
         last = {name: np.where(is_lost, last[name], inputs[name]) for name in inputs}
         inputs = {name: np.where(is_lost, halfway[name], moved[name]) for name in inputs}
     values[~is_done] = np.nan
-    return Solved(inputs, dict(zip(PREDICTED, values.T, strict=True)))
+    return Solved(inputs, dict(zip(PREDICTED, values.T, strict=True)), slopes)
 
 
-def _newton_step(
+def solve_linear(
     values: Array, slopes: Array, unknowns: Mapping[str, Unknown], inputs: Mapping[str, Array]
-) -> dict[str, Array]:
+) -> Solved:
+    """One step of Newton's method, from the `values` that these `inputs` give."""
     moved, expected = dict(inputs), values.copy()
     for _ in range(_SWEEPS):
         for name, (result, wanted, ends) in unknowns.items():
@@ -74,10 +79,17 @@ def _newton_step(
             new = np.clip(np.clip(moved[name] + step, *reach), *ends)
             expected += by_input * (new - moved[name])[:, None]
             moved[name] = new
-    return moved
+    return Solved(moved, dict(zip(PREDICTED, expected.T, strict=True)), slopes)
 
 
-def with_speeds(log: Log, plant: Plant, averages: Averages) -> tuple[Averages, list[str]]:
+def with_inferred(log: Log, plant: Plant, averages: Averages) -> tuple[Averages, list[str]]:
+    """With the speeds and the frost that no column gives, and notes on those."""
+    averages, on_speed = _with_speeds(log, plant, averages)
+    averages, on_frost = with_frost(log, plant, averages)
+    return averages, on_speed + on_frost
+
+
+def _with_speeds(log: Log, plant: Plant, averages: Averages) -> tuple[Averages, list[str]]:
     """If the log has no speed, each point gets the one at which the plant's file gives its heat."""
     points, heat = averages.points, heat_shown_by(plant, averages.points)
     if log.has_speed or heat is None or not len(averages.first):

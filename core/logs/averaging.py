@@ -19,7 +19,7 @@ from ..plants.limits import SPEED, VALVE
 from ..plants.plant import Plant
 from ..signals import CONDITIONS, is_temperature
 from ..tables.columns import carried_forward
-from .log import OUTLETS, PRESSURES, SPARSE, Log, Points, inlet_for
+from .log import OUTLETS, PRESSURES, SPARSE, Log, Points, defaults_taken, inlet_for
 from .screening import Defect, defect, runs_of
 
 # Where the windows lie.
@@ -111,13 +111,14 @@ def spread_over(count: int, most: int) -> Places:
 
 def operating_points(log: Log, plant: Plant, most: int) -> tuple[Averages, list[str]]:
     """At most so many points, spread over the log, and notes on what they take for granted."""
-    averages = _averages(log, plant, most)
+    averages, notes = _averages(log, plant, most), defaults_taken(plant, log.columns)
     if averages.points.keys() & {VALVE, "superheat_k"}:
-        return averages, []
+        return averages, notes
     held = np.full(len(averages.first), USUAL_SUPERHEAT)
     return averages._replace(points={**averages.points, "superheat_k": held}), [
+        *notes,
         f"With neither the valve's opening nor the superheat, {USUAL_SUPERHEAT:g} K of superheat is "
-        "taken. Another value goes under [constants] in the column map."
+        "taken. Another value goes under [constants] in the column map.",
     ]
 
 

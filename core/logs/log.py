@@ -1,6 +1,6 @@
 """A plant's log: its signals on one axis of time, with what follows from them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,9 +9,11 @@ import numpy as np
 from ..components.compressor import START_SPEED
 from ..errors import shown
 from ..numerics.symbolic import Array, Flags
+from ..plants.dew_points import PIPES
 from ..plants.flows import FLOW_PCT
-from ..plants.limits import SPEED
+from ..plants.limits import SPEED, VALVE
 from ..plants.plant import Plant, duty_of
+from ..signals import DRY
 from ..tables.times import Calendar
 
 PRESSURES = ("evaporator_pressure_bara", "condenser_pressure_bara")
@@ -35,6 +37,12 @@ RESULTS = (
 """What a log may say of the cycle, beside its inputs and its conditions."""
 DEFROST_COLUMNS = ("defrosting", "defrost")
 """What a plant did, or else what it was told."""
+HOT_WATER = "hot_water"
+"""On while a heat pump heats a hot-water tank."""
+BACKUP_HEATER = "backup_heater"
+BACKUP_HEAT = "backup_heating_w"
+"""On while an electric heater helps it, and that heater's power."""
+_REFRIGERANT_SIDE = (*PRESSURES, *PIPES, VALVE, "discharge_temperature_c")
 SPARSE = 1800.0  # s between rows, from which they count as separate test points
 
 
@@ -46,6 +54,15 @@ def inlet_for(name: str, points: Points, plant: Plant) -> Array | float:
     """The fluid's inlet on this outlet's or pressure's side: as it is logged, or else the file's."""
     inlet = f"{name.partition('_')[0]}_secondary_in_c"
     return points[inlet] if inlet in points else float(getattr(plant.conditions, inlet))
+
+
+def defaults_taken(plant: Plant, known: Collection[str]) -> list[str]:
+    """A note on each condition that is not among these."""
+    return [
+        f"{name} is not in the data, so the plant file's {value:g} is taken."
+        for name, value in vars(plant.conditions).items()
+        if name not in known and value != DRY
+    ]
 
 
 def heat_shown_by(plant: Plant, points: Points) -> str | None:
@@ -102,6 +119,11 @@ class Log:
     def sensors(self) -> set[str]:
         """The signals that have a column, and are not constants of the map."""
         return {*self.headers, *(name for name, pct in FLOW_PCT.items() if pct in self.headers)}
+
+    @property
+    def has_only_meters(self) -> bool:
+        """Whether no sensor reads the refrigerant's state, or the valve."""
+        return self.sensors.isdisjoint(_REFRIGERANT_SIDE)
 
     def named(self, signal: str) -> str:
         """With its column's header, if that is another word."""

@@ -18,14 +18,17 @@ from ..plants.flows import FLOW_PCT, from_percent
 from ..plants.frost import DEFROST
 from ..plants.limits import FLOWS, SPEED
 from ..plants.plant import Plant, condition_signals, has_fixed_speed
-from ..signals import DRY, INPUTS, SIGNALS, Signal, to_si
+from ..signals import INPUTS, SIGNALS, Signal, to_si
 from ..tables.columns import TIME, ColumnMap, read_map
 from ..tables.proposal import propose_map
 from ..tables.times import DAY
 from .counters import power_from
 from .log import (
+    BACKUP_HEAT,
+    BACKUP_HEATER,
     COOLING_AND_POWER,
     DEFROST_COLUMNS,
+    HOT_WATER,
     OUTLETS,
     PARTS,
     PRESSURES,
@@ -77,9 +80,10 @@ def read_log(
     if SPEED in found:
         found[SPEED] = found[SPEED] * running
 
-    for needed in (
-        (SPEED,),
-        (*PRESSURES, *OUTLETS, *COOLING_AND_POWER, "heating_w", "total_power_w"),
+    results = (*PRESSURES, *OUTLETS, *COOLING_AND_POWER, "heating_w", "total_power_w")
+    for needed, words in (
+        ((SPEED,), f"{SPEED}, nor for both a power and a heat"),
+        (results, " or ".join(results)),
     ):
         if not found.keys() & set(needed):
             advice = (
@@ -89,7 +93,7 @@ def read_log(
             if export.others and not columns:
                 proposal = propose_map(export.others, heating=plant.duty == "heating")
                 advice = f"check this map, save it, and pass it as --columns\n\n{proposal}"
-            raise InputError(f"{export.name} has no values for {' or '.join(needed)}: {advice}")
+            raise InputError(f"{export.name} has no values for {words}: {advice}")
     headers = {name: each.header for name, each in series.items()}
     derived_from = _DEW_POINTS | {pipe: name for name, pipe in PIPES.items()}
     for source, name in derived_from.items():
@@ -103,11 +107,6 @@ def read_log(
     notes += [f"Column {shown(header)} holds no value." for header in empty.values()]
     if export.others:
         notes.append(f"Not used: {', '.join(header for header, _ in export.others)}.")
-    notes += [
-        f"{name} is not in the data, so the plant file's {value:g} is taken."
-        for name, value in vars(plant.conditions).items()
-        if name not in found and value != DRY
-    ]
     return Log(
         times,
         found,
@@ -127,7 +126,9 @@ def _signals(plant: Plant) -> dict[str, Signal]:
     names = (TIME, *INPUTS, *RESULTS, *_DEW_POINTS, *PIPES.values(), *FLOW_PCT.values())
     signals = {name: SIGNALS[name] for name in names} | condition_signals(plant)
     signals |= {name: replace(signals[name], low=-5) for name in PIPES}
-    signals |= {name: replace(SIGNALS[DEFROST], name=name) for name in (*DEFROST_COLUMNS, _RUNNING)}
+    flags = (*DEFROST_COLUMNS, _RUNNING, HOT_WATER, BACKUP_HEATER)
+    signals |= {name: replace(SIGNALS[DEFROST], name=name) for name in flags}
+    signals[BACKUP_HEAT] = Signal(BACKUP_HEAT, "Power of a backup heater", -100, 1e9)
     return signals | {"refrigerant_flow_kg_s": replace(SIGNALS["refrigerant_flow_kg_s"], low=-1)}
 
 

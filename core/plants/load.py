@@ -1,10 +1,9 @@
 """What `[load]`, `[cycling]` and `[frost]` add to a run in time, and which inlets then follow."""
 
-from ..fluids import library
 from ..signals import FROST_SIGNALS, LOAD_SIGNALS, Signal, signals_of
 from .duty import DUTIES
 from .frost import FROST_PARAMETERS, HALVING, HEATER, coil_of
-from .plant import Plant, duty_of
+from .plant import Plant, duty_of, is_air
 from .sections import Cycling, Load
 
 LOAD = "load_c"
@@ -37,8 +36,7 @@ def has_emitters(plant: Plant) -> bool:
 def outdoor_inlet(plant: Plant) -> str | None:
     """The inlet of the exchanger that is not the useful one, if that is an air coil."""
     (other,) = (duty for duty in DUTIES.values() if duty != duty_of(plant))
-    is_air = library.secondary(getattr(plant, other.side).secondary).is_air
-    return other.inlet if is_air else None
+    return other.inlet if is_air(plant, other) else None
 
 
 def load_level(plant: Plant) -> str:

@@ -4,7 +4,7 @@ Users get a `Plant`, so what only coldloop needs is a function here, and not a m
 """
 
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar, get_args
@@ -12,7 +12,7 @@ from typing import Any, TypeVar, get_args
 from ..errors import InputError, check_keys, one_of, shown, suggest
 from ..fluids import library
 from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, from_si, signals_of
-from .duty import DUTIES, Duty, DutyName
+from .duty import COOLING, DUTIES, Duty, DutyName
 from .envelope import check_envelope
 from .limits import WITHIN_ENVELOPE, Limits
 from .sections import (
@@ -62,6 +62,8 @@ PLANT_PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
 VOLUMES = tuple(name for name in PLANT_PARAMETERS if name.endswith(".volume_m3"))
 """Those that hold refrigerant."""
 _FLAGS = ("forced", "charge_determined")  # of [calibration]
+_POWER_ERROR = Signal("calibration.power_error_pct", "What the model's form leaves", 0, 1e3)
+_COVARIANCE_ROOT = Signal("calibration.covariance_root", "Of logarithms", -10, 10)
 _WETTER = 2.0  # K by which probes may put a dew point above its own air
 
 
@@ -118,13 +120,7 @@ class Plant:
             for name, signal in signals_of(SECTIONS[section]).items():
                 if (pair := getattr(getattr(self, section), name)) is not None:
                     _check_range(f"{section}.{name}", signal, pair)
-        for name in _FLAGS:
-            if not isinstance(flag := getattr(self.calibration, name), bool | None):
-                raise InputError(
-                    f"calibration.{name} = {shown(flag)} is not allowed: expected true or false"
-                )
-        if self.calibration.use is not None:
-            one_of("calibration.use", self.calibration.use, get_args(Use))
+        _check_calibration(self.calibration)
         _check_compressor(self.compressor, self.limits)
         for name in LINES:
             if (line := getattr(self, name)).pressure_drop_bar and not line.rated_flow_kg_s:
@@ -270,6 +266,11 @@ def with_duty(plant: Plant, duty: Duty) -> Plant:
     return plant if plant.duty == duty.name else plant._for_other_duty
 
 
+def is_air(plant: Plant, side: Duty) -> bool:
+    """Whether that side's secondary fluid is air."""
+    return library.secondary(getattr(plant, side.side).secondary).is_air
+
+
 def has_lines(plant: Plant) -> bool:
     return plant._has_lines
 
@@ -284,7 +285,7 @@ def require_use_for_control(plant: Plant) -> None:
     if plant.calibration.use == "energy":
         raise InputError(
             f"{shown(plant.name)} has calibration.use = 'energy', so it may predict energy and must not "
-            "control: fit it to a log that has the compressor's speed"
+            "control: fit it to a log that has the compressor's speed and both pressures"
         )
 
 
@@ -327,7 +328,7 @@ def with_checked(plant: Plant, checked: dict[str, float]) -> Conditions:
     found = Conditions(**vars(plant.conditions) | checked) if checked else plant.conditions
     dew, air = found.evaporator_dew_point_c, found.evaporator_secondary_in_c
     given = dew != plant.conditions.evaporator_dew_point_c  # the file's own just saturates cold air
-    if given and dew > air + _WETTER and library.secondary(plant.evaporator.secondary).is_air:
+    if given and dew > air + _WETTER and is_air(plant, COOLING):
         raise InputError(
             f"evaporator_dew_point_c = {dew:g} is not allowed: expected at most the air's own "
             f"{air:g} °C. It is a temperature, and not a relative humidity"
@@ -399,6 +400,38 @@ def _check_compressor(compressor: Compressor, limits: Limits) -> None:
         check_envelope(compressor.envelope)
     elif limits.envelope_margin_k:
         raise InputError("limits.envelope_margin_k needs compressor.envelope")
+
+
+def _check_calibration(calibration: Calibration) -> None:
+    for name in _FLAGS:
+        if not isinstance(flag := getattr(calibration, name), bool | None):
+            raise InputError(
+                f"calibration.{name} = {shown(flag)} is not allowed: expected true or false"
+            )
+    if calibration.use is not None:
+        one_of("calibration.use", calibration.use, get_args(Use))
+    if calibration.power_error_pct is not None:
+        _POWER_ERROR.check(calibration.power_error_pct)
+    names, rows = calibration.uncertain or (), calibration.covariance_root or ()
+    if not (isinstance(names, tuple) and all(isinstance(each, str) for each in names)):
+        raise InputError(
+            f"calibration.uncertain = {shown(names)} is not allowed: expected a list of names"
+        )
+    _check_table(_COVARIANCE_ROOT, rows, range(1, len(names) + 1))
+
+
+def _check_table(signal: Signal, rows: object, lengths: Iterable[int]) -> None:
+    """Refuse all but rows of numbers, of these lengths, as a fit writes them."""
+    wanted = list(lengths)
+    is_table = isinstance(rows, tuple) and all(isinstance(row, tuple) for row in rows)
+    if not (isinstance(rows, tuple) and is_table and [len(row) for row in rows] == wanted):
+        raise InputError(
+            f"{signal.name} = {shown(rows)} is not allowed: expected {len(wanted)} lists of numbers, "
+            "as a fit wrote them"
+        )
+    for row in rows:
+        for value in row:
+            signal.check(value)
 
 
 def _check_load(load: Load) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from ..signals import number
+from ..signals import number, signals_of
 from .envelope import Envelope
 from .limits import Range, optional_range
 
@@ -13,6 +13,7 @@ DefrostKind = Literal["off_cycle", "electric", "reverse"]
 Use = Literal["control", "energy"]
 LONGEST_INTERVAL = 604800.0
 """Seconds between two defrosts: a week."""
+LONGEST_START_LOSS = 600.0  # s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +121,7 @@ class Cycling:
     )
     standby_power_w: float = number("All that is drawn while it is stopped", 0, 1e6, default=0.0)
     start_loss_s: float = number(
-        "Seconds of useful heat that each start loses", 0, 600, default=0.0
+        "Seconds of useful heat that each start loses", 0, LONGEST_START_LOSS, default=0.0
     )
 
 
@@ -198,6 +199,11 @@ class Calibration:
     """Whether the data determined the charge."""
     use: Use | None = None
     """With "energy", it may predict energy and must not control."""
+    power_error_pct: float | None = None
+    """RMS error of the power that the model's form leaves, whatever its parameters."""
+    uncertain: tuple[str, ...] | None = None
+    covariance_root: tuple[tuple[float, ...], ...] | None = None
+    """Those parameters' logarithms have the covariance L·Lᵀ. These are the rows of the triangle L."""
 
     @property
     def shows_charge(self) -> bool:
@@ -209,9 +215,7 @@ class Calibration:
 
     def outside(self, cycle: Mapping[str, float]) -> tuple[str, ...]:
         """The signals of a cycle that the data did not cover."""
-        pairs = (
-            (name, pair, cycle[name])
-            for name, pair in vars(self).items()
-            if isinstance(pair, tuple)
+        ranges = {name: getattr(self, name) for name in signals_of(Calibration)}
+        return tuple(
+            name for name, ends in ranges.items() if ends and not ends[0] <= cycle[name] <= ends[1]
         )
-        return tuple(name for name, (low, high), value in pairs if not low <= value <= high)

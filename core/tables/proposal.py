@@ -50,6 +50,11 @@ _CLUES = {  # a header proposes the first signal for which it has a word of ever
 }
 # These come first. Its evaporator is outdoors, and its water has a flow and a return.
 _HEAT_PUMP_CLUES = {
+    "hot_water": (r"three.?way|3.?way|diverter|\bdhw\b|hot water", "^(?!.*(temp|power|energy))"),
+    "backup_heater": (r"\bbuh\b|backup", "^(?!.*(temp|power|energy))"),
+    "backup_heating_w": (r"\bbuh\b|backup", "power|energy"),
+    "total_power_w": ("power in|electric",),
+    "heating_w": (r"^heat\b|heat meter|heat supply",),
     "evaporator_secondary_in_c": ("outdoor|outside|source", r"^(?!.*(out\b|outlet|leav|dew|coil))"),
     "condenser_secondary_in_c": ("return|entering water|inlet water|water in",),
     "condenser_secondary_out_c": ("flow|supply|leaving water|outlet water|water out",),

@@ -19,6 +19,7 @@ SLOW = (
     "audit-a-plant",
     "connect-a-plant",
     "tutorial",
+    "tutorial-control",
     "hold-a-temperature",
     "defrost-on-demand",
     "start-from-a-data-sheet",

@@ -9,9 +9,17 @@ from coldloop.core.fluids import library
 from coldloop.core.plants.dew_points import saturation
 from coldloop.core.plants.plant import parameters_of
 from coldloop.core.plants.site import SITES
-from validation.support import conductances
-from validation.trials.exports import FIRST
-from validation.trials.sensors import PLANTS, SENSORS, logged, named_plant, unlike, write
+from validation.support import INPUTS, conductances
+from validation.trials.exports import FIRST, HOT
+from validation.trials.sensors import (
+    PLANTS,
+    SENSORS,
+    logged,
+    named_plant,
+    opening_for,
+    unlike,
+    write,
+)
 
 DAY = 86400.0
 FAULTS = (
@@ -57,6 +65,21 @@ def week(seed, cause=None, days=7, period_s=300, onset=None):
         zone, sign = ("superheat_k", -1) if sensor.startswith("evaporator") else ("subcooling_k", 1)
         columns[zone] += sign * (saturation(fluid, columns[sensor]) - saturation(fluid, before))
     return file, columns, onset, sensor
+
+
+def hourly(plants, superheat=3.5, names=(*INPUTS, *SENSORS), **fixed):
+    """A day for each plant, of steady cycles by `steady_cycle`, which the audit does not use."""
+    random, cycles = np.random.default_rng(0), []
+    for plant in plants:
+        for speed in random.uniform(35, 55, 24):
+            given = {
+                INPUTS[0]: speed,
+                HOT: plant.conditions.condenser_secondary_in_c - random.uniform(0, 5),
+            } | fixed
+            opening = opening_for(plant, superheat, **given)
+            cycles.append(coldloop.steady_cycle(plant, valve_opening_pct=opening, **given))
+    columns = {name: np.array([getattr(each, name) for each in cycles]) for name in names}
+    return {"time_s": 3600.0 * np.arange(len(cycles))} | columns, cycles
 
 
 def judge(folder, cause, file, columns, onset, sensor):

@@ -11,7 +11,8 @@ import coldloop
 from validation.support import INPUTS, cli, conductances, mostly_long, pick
 from validation.trials import weeks
 from validation.trials.exports import COLD, FIRST, HOT, POWER, START
-from validation.trials.sensors import SENSORS, opening_for, write
+from validation.trials.sensors import SENSORS, write
+from validation.trials.weeks import hourly
 
 FAN = "condenser_secondary_flow_kg_s"
 FOULED = START.changed(conductances(START, 1, 0.75))
@@ -22,21 +23,6 @@ FOULED = START.changed(conductances(START, 1, 0.75))
 def test_a_fault_is_named_and_dated_behind_the_ordinary_site(tmp_path, seed, cause):
     right, found = weeks.judge(tmp_path, cause, *weeks.week(seed, cause, days=4))
     assert right, found
-
-
-def hourly(plants, superheat=3.5, names=(*INPUTS, *SENSORS), **fixed):
-    """A day for each plant, of steady cycles by `steady_cycle`, which the audit does not use."""
-    random, cycles = np.random.default_rng(0), []
-    for plant in plants:
-        for speed in random.uniform(35, 55, 24):
-            given = {
-                INPUTS[0]: speed,
-                HOT: plant.conditions.condenser_secondary_in_c - random.uniform(0, 5),
-            } | fixed
-            opening = opening_for(plant, superheat, **given)
-            cycles.append(coldloop.steady_cycle(plant, valve_opening_pct=opening, **given))
-    columns = {name: np.array([getattr(each, name) for each in cycles]) for name in names}
-    return {"time_s": 3600.0 * np.arange(len(cycles))} | columns, cycles
 
 
 def least_power(plant, cycles):

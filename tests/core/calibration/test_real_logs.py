@@ -13,6 +13,7 @@ from coldloop.core.sites.simulated_site import SimulatedSite
 from validation.support import INPUTS, MEASURED, cli, inputs, mostly_long
 from validation.trials import exports, sensors
 from validation.trials.exports import COLD, HOT, POWER, START, TRUE, error_pct
+from validation.trials.weeks import hourly
 
 PAIRS = [
     "unaligned-15-minutes+cycling",
@@ -95,6 +96,15 @@ def test_a_fit_that_could_be_wrong_is_refused(tmp_path, words):
     with pytest.raises(coldloop.RefusedFitError, match=words) as caught:
         coldloop.calibrate(sensors.write(clean(**THROUGHOUT[words]), tmp_path / "a.csv"), START)
     assert NO_WALLS not in " ".join(caught.value.result.notes)  # the log's steps are not to blame
+
+
+@pytest.mark.parametrize("lost", mostly_long([0.1, 0.2], [0.1], pytest.mark.slow))
+def test_a_leak_half_way_gives_no_plant(lost, tmp_path):
+    columns, _ = hourly([TRUE, TRUE.changed({"charge_kg": (1 - lost) * TRUE.charge_kg})])
+    with pytest.raises(
+        coldloop.RefusedFitError, match="changes at about 2026-06-02 00:00: its charge falls"
+    ):
+        coldloop.calibrate(sensors.write(columns, tmp_path / "a.csv"), START)
 
 
 def test_a_log_with_no_valve_says_why_it_gives_no_walls(tmp_path):

@@ -155,3 +155,22 @@ def test_the_command_gives_each_point_as_json(tmp_path):
     assert [each["system_cop"] for each in points] / stated - 1 == pytest.approx(
         fitted().cop_errors, abs=1e-4
     )
+
+
+@pytest.mark.slow
+def test_a_condensing_units_table_gives_a_plant_that_meets_its_dew_points():
+    """An invented unit at a fixed speed, with 45 % of Carnot's COP if it condenses 12 K above its air."""
+    rows = [
+        {
+            "evaporating_c": cold,
+            WATER_IN: air,
+            "cooling_w": 4000 * np.exp(0.04 * (cold + 10) - 0.015 * (air - 32)),
+            "system_cop": 0.45 * (273 + cold) / (air + 12 - cold),
+        }
+        for cold in (-20, -10, 0)
+        for air in (27, 32, 43)
+    ]
+    fit = coldloop.fit_sheet(rows[::2], refrigerant="R449A", min_speed_hz=50, max_speed_hz=50)
+    assert fit.plant.evaporator.auxiliary_power_w == 0
+    rated = [each.system_cop for each in coldloop.rate(rows[1::2], fit.plant).points]
+    assert np.abs(np.divide(rated, [each["system_cop"] for each in rows[1::2]]) - 1).mean() < 0.05
