@@ -46,9 +46,9 @@ def both_logs(folder, seed):
     return how, *(sensors.outcome(start, true, each, folder) for each in (columns, spoilt))
 
 
-def run_sensors():
+def run_sensors(count=LOGS):
     hows, *outcomes = zip(
-        *each_of(both_logs, [(FIRST_SEED + n,) for n in range(LOGS)]), strict=True
+        *each_of(both_logs, [(FIRST_SEED + n,) for n in range(count)]), strict=True
     )
     for kind, found in zip(("sound", "spoilt"), outcomes, strict=True):
         for seed, (error, message) in enumerate(found):
@@ -58,7 +58,7 @@ def run_sensors():
         errors = [error for error, _ in found if error is not None]
         named = sum(1 for error, message in found if error is not None and message)
         print(
-            f"{kind}: {len(errors)} of {LOGS} fit, {named} with readings left out; "
+            f"{kind}: {len(errors)} of {count} fit for control, {named} with readings left out; "
             f"{sum(1 for e in errors if e > 3)} are over 3 % off, and the worst is {max(errors):.2f} %"
         )
 

@@ -11,6 +11,7 @@ import numpy as np
 import coldloop
 from coldloop.core.calibration.acceptance import rms_errors
 
+COLUMNS = "examples/nist_columns.toml"
 REGRESSORS = ("evaporator_secondary_in_c", "condenser_secondary_in_c", "evaporator_dew_point_c")
 
 
@@ -28,13 +29,17 @@ def regression(points, names):
     }
 
 
-def main(path):
-    """One fit to all the tests, wet and dry, each left out in turn. Any fixed speed fits as well."""
-    start = coldloop.new_plant(
+def nameplate():
+    """Any fixed speed fits as well."""
+    return coldloop.new_plant(
         refrigerant="R410A", cooling_w=8800, evaporating_c=7, condensing_c=45,
         evaporator_secondary="air", min_speed_hz=58, max_speed_hz=58,
     )  # fmt: skip
-    result = coldloop.calibrate(path, start, columns="examples/nist_columns.toml")
+
+
+def main(path):
+    """One fit to all the tests, wet and dry, each left out in turn."""
+    result = coldloop.calibrate(path, nameplate(), columns=COLUMNS)
     plane = rms_errors(result.measured, regression(result.measured, result.held_out_errors))
     for name, error in result.held_out_errors.items():
         print(f"{name}: {error:.2f} %, regression {plane[name]:.2f} %")

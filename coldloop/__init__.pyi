@@ -4,6 +4,7 @@ from ._field.connect import connect as connect
 from ._field.emulate import emulate as emulate
 from ._reports.audit import audit as audit
 from ._reports.reproduce import reproduce as reproduce
+from ._reports.savings import savings as savings
 from ._runs.day import DayKpis as DayKpis
 from ._runs.day_loop import DayResult as DayResult
 from ._runs.fmu_loop import LoopResult as LoopResult
@@ -24,6 +25,8 @@ from ._studies.sweeps import sweep as sweep
 from .api.server import serve as serve
 from .core.audit.auditor import Audit as Audit
 from .core.audit.findings import Finding as Finding
+from .core.audit.meters import MeterFigures as MeterFigures
+from .core.audit.savings import Savings as Savings
 from .core.calibration.calibrate import calibrate as calibrate
 from .core.calibration.compressor_fit import CompressorFit as CompressorFit
 from .core.calibration.compressor_fit import compressor as compressor

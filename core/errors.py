@@ -60,7 +60,7 @@ def answered(message: str = "") -> dict[str, Any]:
 
 def shown(value: object) -> str:
     """A user's value as it goes into a message: on one line, and never long."""
-    text = f"{value:.10g}" if isinstance(value, float) else ascii(value)
+    text = f"{value:.10g}" if isinstance(value, float) else repr(value)
     return text if len(text) <= 80 else text[:77] + "..."
 
 

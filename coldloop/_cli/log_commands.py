@@ -87,7 +87,7 @@ def audit(
     as_json: JsonOption = False,
 ) -> None:
     """Say from its log what is wrong with a plant, since when, and what that costs."""
-    from .._reports.audit import PAGE, finding_rows, summary
+    from .._reports.audit import PAGE, finding_rows, meter_rows, summary
     from .._reports.audit import audit as examine
     from .console import print_json, print_rows, progress_bar
 
@@ -99,11 +99,37 @@ def audit(
             name: getattr(result, name) for name in ("energy_kwh", "best_energy_kwh", "hours")
         }
         lists = {name: list(map(vars, getattr(result, name))) for name in ("findings", "defrosts")}
-        print_json(head | totals | lists)
+        print_json(head | totals | lists | {"meters": result.meters and vars(result.meters)})
         return
     print(summary(result), end="\n\n")
-    print_rows(finding_rows(result))
+    print_rows(meter_rows(result), finding_rows(result))
     messages = [f"{each.evidence} {each.advice}" for each in result.findings] or [
         "No fault was found."
     ]
     print(*messages, *result.notes, f"Wrote {out / PAGE}", sep="\n")
+
+
+@app.command()
+def savings(
+    log: _Log,
+    since: Annotated[str, Option(metavar="DATE", help="Of the change, such as 2026-06-30.")],
+    plant: Annotated[str, Option(metavar="P", help="The plant's file. One from new will do.")],
+    columns: _Columns = None,
+    out: FolderOption = Path("out"),
+    as_json: JsonOption = False,
+) -> None:
+    """Say what a change on that date saved, for the same loads and weather."""
+    from .._reports.savings import PAGE, verdict
+    from .._reports.savings import savings as measure
+    from .console import print_json, progress_bar
+
+    with errors_as_json(as_json), progress_bar("Comparing") as progress:
+        result = measure(log, plant, since=since, columns=columns, out=out, progress=progress)
+    said = ". ".join(verdict(result))
+    if as_json:
+        print_json(
+            answered(said) | {n: v for n, v in vars(result).items() if not n.startswith("_")}
+        )
+        return
+    fit = f"The baseline's CV(RMSE) is {result.cv_rmse_pct:.1f} %, and its NMBE {result.nmbe_pct:z.1f} %."
+    print(said, fit, *result.notes, f"Wrote {out / PAGE}", sep="\n")

@@ -5,22 +5,30 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter
 
 from ..core.audit.auditor import Audit, Trends, examine, trends_of
 from ..core.audit.findings import WORDING, Finding, plain
+from ..core.audit.meters import EASIER_FLOW
 from ..core.logs.series import LogLike
-from ..core.numerics.symbolic import Array
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..core.signals import SIGNALS
+from ..core.signals import error_unit
 from ..core.tables.times import DAY, HOUR
 from .page import Report
-from .plots import COLOURS, GUIDE, panels
+from .plots import COLOURS, GUIDE, along_time, panels
 
 PAGE = "audit.html"
+_METER_TITLES = {
+    "seasonal_cop": "Seasonal COP, as metered",
+    "file_cop": "COP by the plant's file or sheet, in the same hours",
+    "carnot_cop": "Carnot's COP, which no machine can pass",
+    "starts": "Starts",
+    "standby_pct": "Standby, %",
+    "hot_water_pct": "Hot water, %",
+    "backup_heater_pct": "Backup heater, %",
+    "defrost_pct": "Defrosts, %",
+    "easier_flow_saving_pct": f"Saved by a flow temperature {EASIER_FLOW:g} K nearer the outdoor one, %",
+}
 _BARS = ((3 * DAY, HOUR, "hour"), (90 * DAY, DAY, "day"), (np.inf, 7 * DAY, "week"))
 
 
@@ -67,6 +75,16 @@ def finding_rows(result: Audit) -> list[dict[str, object]]:
     ]
 
 
+def meter_rows(result: Audit) -> list[dict[str, object]]:
+    """A table's row for each figure that the meters show."""
+    figures = vars(result.meters) if result.meters else {}
+    return [
+        {"figure": _METER_TITLES[name], "value": round(value, 2)}
+        for name, value in figures.items()
+        if value is not None
+    ]
+
+
 def _title(finding: Finding) -> str:
     title = WORDING[finding.cause].title
     return f"{title}: {finding.signal}" if finding.signal else title
@@ -82,6 +100,9 @@ def _write(result: Audit, name: str, path: Path) -> None:
     report.section(
         "What to do first", first or "Nothing: the log ends with no fault and no poor setting."
     )
+    if result.meters:
+        report.section("What the meters show", "Each share is of all the electricity.")
+        report.table("audit_meters", meter_rows(result))
     if rows:
         report.section(
             "Findings", "Each cost is a share of the energy that was used while the finding lasted."
@@ -93,27 +114,15 @@ def _write(result: Audit, name: str, path: Path) -> None:
         )
     report.section("Energy", "The orange part is what faults and settings cost.")
     report.picture(_draw_energy(trends), "The energy used, and the least that would have done")
-    if trends.expected:
+    if trends.symptoms:
         report.section(
             "Trends",
-            "Each reading less what a sound plant would show at the same speed, superheat and "
+            "Each reading against a sound plant's, at the same load and "
             "weather. A sound plant stays near zero. Dashed lines mark where findings begin.",
         )
         report.picture(_draw_differences(trends), "Each reading against a sound plant's, over time")
     report.section("The data", " ".join(result.notes) or "Every row and column was used.")
     report.write(path)
-
-
-def _along_time(axes: Axes, trends: Trends, seconds: Array) -> Array:
-    """Matplotlib counts its dates in days from 1970."""
-    calendar = trends.log.calendar
-    if calendar.dated:
-        axes.xaxis_date()
-        formatter: Formatter = ConciseDateFormatter(  # type: ignore[no-untyped-call]
-            axes.xaxis.get_major_locator(), show_offset=calendar.has_year
-        )
-        axes.xaxis.set_major_formatter(formatter)
-    return seconds / (DAY if calendar.dated else HOUR)
 
 
 def _draw_energy(trends: Trends) -> Figure:
@@ -122,7 +131,9 @@ def _draw_energy(trends: Trends) -> Figure:
     bins = (times // width - times[0] // width).astype(int)
     figure = Figure(figsize=(10, 3), layout="constrained")
     axes = figure.subplots()
-    edges = _along_time(axes, trends, width * (times[0] // width + np.arange(bins[-1] + 2)))
+    edges = along_time(
+        axes, trends.log.calendar, width * (times[0] // width + np.arange(bins[-1] + 2))
+    )
     for energy, colour, name in (
         (trends.used_kwh, 1, "used"),
         (trends.best_kwh, 0, "would have done"),
@@ -135,15 +146,17 @@ def _draw_energy(trends: Trends) -> Figure:
 
 
 def _draw_differences(trends: Trends) -> Figure:
-    names = list(trends.expected)
+    names = list(trends.symptoms)
     figure, by_name = panels(names, "" if trends.log.calendar.dated else "Hours", "")
     for name, axes in by_name.items():
-        at = _along_time(axes, trends, np.r_[trends.times, [start for start, _ in trends.spans]])
+        at = along_time(
+            axes, trends.log.calendar, np.r_[trends.times, [start for start, _ in trends.spans]]
+        )
         axes.axhline(0, color="0.6", linewidth=1)
-        difference = trends.measured[name] - trends.expected[name]
+        difference = trends.symptoms[name]
         axes.plot(at[: len(difference)], difference, ".", color=COLOURS[0], markersize=4)
         for start in at[len(difference) :]:
             axes.axvline(start, **GUIDE)
-        unit = "K" if name.endswith("_c") else SIGNALS[name].unit.symbol.removesuffix(" abs")
+        unit = error_unit(name)
         axes.set_title(f"{plain(name).capitalize()}, difference ({unit})", loc="left", fontsize=10)
     return figure

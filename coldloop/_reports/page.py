@@ -16,6 +16,7 @@ Rows = Sequence[Mapping[str, object]]
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222;
   max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
+h1, h2, p { overflow-wrap: anywhere }
 img { max-width: 100% }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: 14px; margin: 1rem 0 }

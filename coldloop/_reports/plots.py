@@ -4,12 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter
 
 from ..core.errors import InputError, shown
 from ..core.files import replacing
+from ..core.numerics.symbolic import Array
 from ..core.signals import SIGNALS
+from ..core.tables.times import DAY, HOUR, Calendar
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")  # Okabe and Ito's
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1}
@@ -50,3 +55,14 @@ def panels(names: Sequence[str], x_label: str, title: str) -> tuple[Figure, dict
         if rows > 1:
             grid[-2, -1].tick_params(labelbottom=True)
     return figure, dict(zip(names, grid.flat, strict=False))
+
+
+def along_time(axes: Axes, calendar: Calendar, seconds: Array | float) -> Array:
+    """Where a log's times lie on this axis: as dates, which count days from 1970, or else in hours."""
+    if calendar.dated:
+        axes.xaxis_date()
+        formatter: Formatter = ConciseDateFormatter(  # type: ignore[no-untyped-call]
+            axes.xaxis.get_major_locator(), show_offset=calendar.has_year
+        )
+        axes.xaxis.set_major_formatter(formatter)
+    return np.asarray(seconds / (DAY if calendar.dated else HOUR))

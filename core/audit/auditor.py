@@ -7,29 +7,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.suspects import without_spares
+from ..calibration.for_energy import usable_hours
+from ..calibration.meters import fit_meters
+from ..calibration.symptoms import POWER, WATCHED
 from ..calibration.unknown_inputs import with_inferred
 from ..errors import InputError, NoSolutionError
-from ..logs.averaging import operating_points
+from ..logs.averaging import Averages, operating_points
 from ..logs.balances import within_balances
 from ..logs.defrosts import Defrost, listed_defrosts, notes_on, set_aside_defrosts
+from ..logs.hours import shows_energy
 from ..logs.log import PRESSURES, Log, Points
 from ..logs.reading import read_log
-from ..logs.screening import screen
+from ..logs.screening import Defect, screen
 from ..logs.series import LogLike
 from ..numerics.symbolic import Array
+from ..plants.limits import FLOWS
 from ..plants.plant import Plant
 from ..tables.times import DAY, HOUR
-from .examination import DatedFinding, Examination
-from .faults import faults, of_defect, starvation_relief, unexplained
+from .costs import Costs
+from .examination import Examination
+from .faults import faults, of_defect
 from .findings import Finding
+from .ledger import DatedFinding, Ledger, Span
+from .meters import MeterFigures, efficiency_drift, meter_figures, metered_energy
+from .operation import low_flows, needless_defrosts, short_cycling
 from .settings import settings
 
 _FEWEST_POINTS = 6  # operating points, under which a log is not audited
 _USUAL_POINTS = 170  # that are used even from a short log, if it has them
-_POINTS_A_DAY = 4  # for a log that is long enough to give more than that
-_MOST_POINTS = 1500  # however long the log is
-_FAULTY = 3.0  # times what a fit allows, by which a fault of the plant may move a reading
+_POINTS_A_DAY = 2  # for a log that is long enough to give more than that
+_MOST_POINTS = 750  # however long the log is
 _FANS = "auxiliary_power_w"
 
 
@@ -41,10 +48,9 @@ class Trends(NamedTuple):
     best_kwh: Array
     """In each row."""
     times: Array
-    measured: Points
-    expected: Points
-    """At each point, as the plant would read with no fault."""
-    spans: list[tuple[float, float]]
+    symptoms: Points
+    """At each of those times, in K or in %: each reading against a sound plant's."""
+    spans: list[Span]
     """Of each finding."""
 
 
@@ -60,6 +66,20 @@ class Audit:
     notes: tuple[str, ...]
     _trends: Trends = field(repr=False, compare=False)
     defrosts: tuple[Defrost, ...] = ()
+    meters: MeterFigures | None = None
+    """For an audit from meters alone."""
+
+
+class _Outcome(NamedTuple):
+    """Of either kind of audit."""
+
+    ledger: Ledger
+    findings: list[DatedFinding]
+    least_kwh: Array
+    times: Array
+    symptoms: Points
+    notes: list[str]
+    meters: MeterFigures | None = None
 
 
 def trends_of(audit: Audit) -> Trends:
@@ -75,7 +95,7 @@ def examine(
 ) -> Audit:
     """Audit a log against the plant's file: screen it, diagnose its faults, and cost them.
 
-    Raises `NoSolutionError` if the log breaks the balances, or if no few faults explain it.
+    Raises `NoSolutionError` if the log breaks the balances, or if the file does not describe it.
     """
     log = read_log(source, plant, columns, lambda part: progress(0.4 * part))
     log, plant = set_aside_defrosts(log, plant)
@@ -85,14 +105,105 @@ def examine(
     if log.calendar.doubt:
         raise InputError(f"an audit dates what it finds, so: {log.calendar.doubt}")
     defrosts = listed_defrosts(log, plant)
-    notes, duration = [*log.notes, *notes_on(defrosts, log, plant)], float(log.durations.sum())
+    is_long_enough = not log.has_speed or log.durations.sum() >= DAY
+    if log.has_only_meters and shows_energy(log, plant) and is_long_enough:
+        outcome = _from_meters(plant, log)
+    else:
+        outcome = _from_sensors(plant, log, defects, progress)
+
+    ledger = outcome.ledger
+    found = sorted(
+        [*(of_defect(ledger, each) for each in defects), *outcome.findings], key=_urgency
+    )
+    return Audit(
+        energy_kwh=float(ledger.used_kwh.sum()),
+        best_energy_kwh=float(outcome.least_kwh.sum()),
+        findings=tuple(each.finding for each in found),
+        hours=float(log.durations.sum()) / HOUR,
+        notes=(*log.notes, *notes_on(defrosts, log, plant), *outcome.notes),
+        _trends=Trends(
+            log=log,
+            used_kwh=ledger.used_kwh,
+            best_kwh=outcome.least_kwh,
+            times=outcome.times,
+            symptoms=outcome.symptoms,
+            spans=[each.span for each in found],
+        ),
+        defrosts=defrosts,
+        meters=outcome.meters,
+    )
+
+
+def _from_meters(plant: Plant, log: Log) -> _Outcome:
+    fit, ledger = fit_meters(plant, log, usable_hours(log, plant)), Ledger(log, metered_energy(log))
+    found = [
+        *efficiency_drift(plant, ledger, fit),
+        *short_cycling(ledger, plant),
+        *needless_defrosts(ledger, plant, {}, fit.times),
+    ]
+    return _Outcome(
+        ledger=ledger,
+        findings=found,
+        least_kwh=_without(found, ledger),
+        times=fit.times,
+        symptoms={POWER: 100 * (fit.measured / fit.held_out - 1)},
+        notes=["No sensor reads the refrigerant, so no part can be named."],
+        meters=meter_figures(plant, ledger, fit),
+    )
+
+
+def _from_sensors(
+    plant: Plant, log: Log, defects: list[Defect], progress: Callable[[float], None]
+) -> _Outcome:
+    notes = []
     has_fans = plant.evaporator.auxiliary_power_w or plant.condenser.auxiliary_power_w
     if _FANS in log.columns and not has_fans:
         notes.append("The fans and pumps are left out, as the plant's file has none.")
         log = replace(log, columns={n: v for n, v in log.columns.items() if n != _FANS})
-    most = int(np.clip(_POINTS_A_DAY * duration / DAY, _USUAL_POINTS, _MOST_POINTS))
-    averages, assumed = operating_points(log, plant, most)
-    notes += assumed
+    averages, unbalanced, on_points = _points_to_audit(plant, log, defects)
+    progress(0.5)
+    times = (log.times[averages.first] + log.times[averages.last]) / 2
+    seen = Examination(plant, log, averages.points, times)
+    progress(0.7)
+
+    costs = Costs(seen)
+    ledger, best = costs.ledger, costs.best(lambda part: progress(0.7 + 0.3 * part))
+    found = [
+        *(of_defect(ledger, each) for each in unbalanced),
+        *faults(seen, costs),
+        *low_flows(seen, costs),
+        *short_cycling(ledger, plant),
+        *needless_defrosts(ledger, plant, averages.points, times),
+    ]
+    # A wide-open valve's superheat is a fault's doing, and is counted with that.
+    by_settings = np.fmax(1 - best.power / costs.power - costs.starvation(), 0)
+    least = _without(found, ledger) * (
+        1 - costs.in_rows(by_settings) / np.fmax(ledger.used_kwh, 1e-12)
+    )
+    if (unmet := float(np.isnan(best.power).mean())) > 0.02:
+        notes.append(
+            f"For {unmet:.0%} of the time no cycle within the plant's limits gives the heat that it "
+            "gave. No saving from better settings is counted there."
+        )
+    if costs.unmetered > 0.005:
+        notes.append(f"{costs.unmetered:.0%} of the energy was not metered, and is the model's.")
+    by_name = dict(zip(WATCHED, seen.symptoms.T, strict=True))
+    return _Outcome(
+        ledger=ledger,
+        findings=[*found, *settings(seen, costs, best)],
+        least_kwh=least,
+        times=times,
+        symptoms={name: each for name, each in by_name.items() if not np.isnan(each).all()},
+        notes=on_points + notes,
+    )
+
+
+def _points_to_audit(
+    plant: Plant, log: Log, defects: list[Defect]
+) -> tuple[Averages, list[Defect], list[str]]:
+    """With those that break a balance, and with notes. A flow that is not logged is the calibration's."""
+    most = int(np.clip(_POINTS_A_DAY * log.durations.sum() / DAY, _USUAL_POINTS, _MOST_POINTS))
+    averages, notes = operating_points(log, plant, most)
     averages, unbalanced, reason = within_balances(log, plant, averages)
     if reason:
         raise NoSolutionError(f"the log cannot be audited. {reason}")
@@ -102,43 +213,24 @@ def examine(
             f"{_FEWEST_POINTS}: export four hours or more in which the compressor runs. "
             + " ".join(each.message for each in defects + unbalanced)
         )
+    for name in FLOWS.keys() - averages.points.keys():
+        if ends := getattr(plant.calibration, name):
+            usual = np.full(len(averages.first), np.mean(ends))
+            averages = averages._replace(points={**averages.points, name: usual})
+            notes = [each for each in notes if not each.startswith(name)]
     averages, inferences = with_inferred(log, plant, averages)
     notes += inferences
-    averages, spared = without_spares(log, plant, averages, {}, _FAULTY)
     if not averages.sound.all():
         notes.append("The plant seldom settles, so small faults may be missed or misnamed.")
     if not log.sensors >= set(PRESSURES):
         notes.append("Without both pressures, a fault that is found is only a lead.")
-    progress(0.5)
-    times = (log.times[averages.first] + log.times[averages.last]) / 2
-    seen = Examination(plant, log, averages.points, times, lambda part: progress(0.5 + 0.3 * part))
+    return averages, unbalanced, notes
 
-    sound = seen.without(*seen.faulty)[0]
-    best = seen.costs.best(sound, lambda part: progress(0.8 + 0.2 * part))
-    saving = np.fmax(
-        1 - best.power / seen.costs.power, seen.costs.saving(sound, starvation_relief(seen))
-    )
-    row_saving = np.where(log.running, np.maximum(saving, 0)[seen.nearest], 0.0)
-    least = seen.used * (1 - row_saving)
-    if (unmet := float(np.isnan(best.power).mean())) > 0.02:
-        notes.append(
-            f"For {unmet:.0%} of the time no cycle within the plant's limits gives the heat that it "
-            "gave. No saving from better settings is counted there."
-        )
-    if seen.unmetered > 0.005:
-        notes.append(f"{seen.unmetered:.0%} of the energy was not metered, and is the model's.")
-    found = [of_defect(seen, each) for each in defects + unbalanced + spared]
-    found = sorted([*found, *faults(seen), *settings(seen, best)], key=_urgency)
-    spans = [(each.start, each.end) for each in found]
-    return Audit(
-        float(seen.used.sum()),
-        float(least.sum()),
-        tuple(each.finding for each in found),
-        duration / HOUR,
-        (*notes, *unexplained(seen)),
-        Trends(log, seen.used, least, times, averages.points, seen.expected(), spans),
-        defrosts,
-    )
+
+def _without(findings: list[DatedFinding], ledger: Ledger) -> Array:
+    """The kWh in each row, without what these waste. A fault that saves energy is no gain to count."""
+    wasted = np.sum([np.maximum(each.wasted_kwh, 0) for each in findings], axis=0)
+    return np.asarray(np.maximum(ledger.used_kwh - wasted, 0))
 
 
 def _urgency(dated: DatedFinding) -> tuple[bool, bool, float]:

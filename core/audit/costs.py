@@ -1,24 +1,26 @@
-"""The power that the plant drew at each point, and what it would have drawn for the same heat."""
+"""What a log's points used, and what the file's plant would use for the same heat with other settings."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.prediction import PREDICTED, Changes, Predictor
-from ..logs.log import Points
-from ..models.variables import PARAMETER_AT, parameter_vector
+from ..calibration.prediction import PREDICTED, Changes
+from ..calibration.symptoms import POWER, SUPERHEAT, Symptoms
+from ..models.variables import parameter_vector
 from ..numerics.symbolic import Array
 from ..optimisation.local import best_from_cold
 from ..optimisation.problem import Problem
 from ..plants.flows import free_flows
 from ..plants.frost import FROST
-from ..plants.limits import FAN, LIMITED, SPEED
-from ..plants.plant import Plant, duty_of, has_fixed_speed
+from ..plants.limits import FAN, LIMITED, SPEED, VALVE
+from ..plants.plant import duty_of
 from ..signals import CONDITIONS
+from .energy import nearest_points, row_energies
+from .examination import Examination
+from .ledger import Ledger
 
-SUPERHEAT = "superheat_k"
-_POWER = PREDICTED.index("total_power_w")
+_WIDE_OPEN = 95.0  # % of the valve, at which it no longer sets the superheat
 
 
 class BestCycles(NamedTuple):
@@ -33,45 +35,54 @@ class BestCycles(NamedTuple):
 class Costs:
     """Every power is the total, with the fans and pumps of the plant's file."""
 
-    def __init__(
-        self, plant: Plant, readings: Points, superheat: Array, parameters: Changes
-    ) -> None:
-        self._plant, self._heat = plant, PREDICTED.index(duty_of(plant).heat)
-        self._given = {
-            n: values for n, values in readings.items() if n in (SPEED, FROST, *CONDITIONS)
-        }
-        self.superheat = np.fmax(superheat, 1.0)
-        self._predict = Predictor(plant, self._given | {SUPERHEAT: self.superheat})
-        self.cycles = self.cycles_with(parameters)
-        self.power, self.heat = self.cycles[:, _POWER], self.cycles[:, self._heat]
+    def __init__(self, seen: Examination) -> None:
+        self._plant, self._log = seen.plant, seen.log
+        self.true = dict(seen.points)
+        """The points as sound sensors would read them."""
+        for fault in seen.faults:
+            for name, error in fault.pattern.errors.items():
+                self.true[name] = self.true[name] - fault.amount * error * fault.during
+        self._given = {n: v for n, v in self.true.items() if n in (SPEED, FROST, *CONDITIONS)}
+        predicted = seen.model.cycles[:, PREDICTED.index(SUPERHEAT)]
+        self.superheat = np.fmax(self.true.get(SUPERHEAT, predicted), 1.0)
+        self.starved = seen.points.get(VALVE, 0 * seen.times) > _WIDE_OPEN
+        self._model = Symptoms(
+            seen.plant, self._given | {SUPERHEAT: self.superheat}, has_speed=True
+        )
+        self.cycles = self._model.cycles
+        self.power = self.cycles[:, PREDICTED.index(POWER)]
 
-    def cycles_with(self, parameters: Changes) -> Array:
-        """[point, PREDICTED], at the same speed and superheat."""
-        return self._predict(parameters).values
+        self._nearest = nearest_points(seen.log, seen.times)
+        used, self.unmetered = row_energies(
+            seen.log, self._nearest, self.cycles, seen.points, self.true
+        )
+        self.ledger = Ledger(seen.log, used)
 
-    def saving(self, parameters: Changes, shifts: Changes | None = None) -> Array:
-        """The share of the power that other parameters or settings save, at the same heat.
+    def in_rows(self, shares: Array) -> Array:
+        """In kWh: this share of each point's energy, in the rows that run and are nearest to it."""
+        return np.where(self._log.running, shares[self._nearest], 0.0) * self.ledger.used_kwh
 
-        It is 0 where that is unknown.
-        """
-        values, slopes, _ = self._predict(parameters, shifts)
-        by_speed = slopes[..., PARAMETER_AT[SPEED]]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            marginal = by_speed[:, _POWER] / by_speed[:, self._heat]
-        if has_fixed_speed(self._plant):
-            marginal = values[:, _POWER] / values[:, self._heat]  # it runs for longer instead
-        power = values[:, _POWER] + marginal * (self.heat - values[:, self._heat])
-        return np.asarray(np.nan_to_num(1 - power / self.power))
+    def saving(self, shifts: Changes) -> Array:
+        """The share of the power that another superheat or flow saves. It is 0 where that is unknown."""
+        return -self._model.response_to({}, shifts).waste
 
-    def best(self, parameters: Changes, progress: Callable[[float], None]) -> BestCycles:
+    def starvation(self) -> Array:
+        """The share that is lost to a wide-open valve, which no longer holds its usual superheat."""
+        if self.starved.all() or not self.starved.any():
+            return np.zeros(len(self.power))
+        usual = np.median(self.superheat[~self.starved])
+        return self.saving(
+            {SUPERHEAT: np.where(self.starved, np.minimum(usual - self.superheat, 0), 0)}
+        )
+
+    def best(self, progress: Callable[[float], None]) -> BestCycles:
         """With its own charge, within its limits, and with any free fan. The useful flow stays."""
-        plant, count = self._plant, len(self.heat)
-        flows = free_flows(plant, [duty_of(plant).flow])
-        changes = {n: np.broadcast_to(v, count) for n, v in {**self._given, **parameters}.items()}
-        found = np.full((count, len(BestCycles._fields)), np.nan)
-        for point in np.flatnonzero(self.heat > 0):
-            progress(point / count)
-            own = {n: float(v[point]) for n, v in changes.items() if not np.isnan(v[point])}
+        plant, duty = self._plant, duty_of(self._plant)
+        heat, flows = self.cycles[:, PREDICTED.index(duty.heat)], free_flows(plant, [duty.flow])
+        found = np.full((len(heat), len(BestCycles._fields)), np.nan)
+        for point in np.flatnonzero(heat > 0):
+            progress(point / len(heat))
+            own = {n: float(v[point]) for n, v in self._given.items() if not np.isnan(v[point])}
             problem = Problem(
                 plant,
                 parameter_vector(plant, own),
@@ -79,9 +90,8 @@ class Costs:
                 flows=flows,
                 may_stop=False,
             )
-            if (cycle := best_from_cold(problem, float(self.heat[point]))) and cycle.is_feasible:
+            if (cycle := best_from_cold(problem, float(heat[point]))) and cycle.is_feasible:
                 limited = dict(zip(LIMITED, cycle.values.limited, strict=True))
                 fan = problem.chosen_flows(cycle).get(FAN, np.nan)
-                power = cycle.mean_power
-                found[point] = power, limited[SUPERHEAT], fan, limited["condensing_c"]
+                found[point] = cycle.mean_power, limited[SUPERHEAT], fan, limited["condensing_c"]
         return BestCycles(*found.T)

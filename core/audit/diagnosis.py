@@ -1,275 +1,233 @@
-"""The few changes, each with its date, that best explain why a log differs from its plant's model.
+"""The few faults, each over its periods, that best explain a log's symptoms.
 
-Every effect is always present at a small, unknown size, as no plant matches its file. On top of that,
-changes are added one at a time: the effect and the ramp in time that most reduce the residuals. That
-stops when no change improves the fit by more than its penalty.
+This is Bayesian model choice in a linear model. A sound plant's symptoms are a sum of small, unknown
+amounts of its sound patterns: some for the whole log, and some for each period. A fault adds an unknown
+amount of its own pattern, in which each symptom may be larger or smaller than the model has it. Faults
+are added one at a time, for as long as the odds favour one. A change that fits no pattern is
+`UNEXPLAINED`.
 """
 
-from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
-from ..calibration.comparison import Comparison, Residuals
-from ..calibration.prediction import Changes
-from ..logs.averaging import spread_over
-from ..logs.log import Points
-from ..models.variables import PARAMETER_AT
-from ..numerics.symbolic import Array
-from ..plants.plant import Plant, parameters_of
-from ..tables.times import HOUR
-from .causes import Effect
+from ..calibration.symptoms import YARDSTICKS
+from ..numerics.symbolic import Array, Flags
+from .causes import SENSOR, Pattern
 
-# The changes that are tried.
-_RAMPS = HOUR * np.array([0, 6, 12, 24, 72, 336, 1440, 4320, 8760])  # s, from a step to a year
-_ONSETS = 90  # starting times that are tried at once, before the best is refined
-_FEWEST = 3  # points on either side of a change
-_TRIED = 4  # subjects whose changes are fitted in full, in each round
-_MOST_CHANGES = 8  # in one log
-_FAULT = 4.0  # times its least size: the spread of a fault's
+UNEXPLAINED = "unexplained"
+YARDSTICK = np.array(list(YARDSTICKS.values()))
 
-# By how much a change must improve the fit.
-_PENALTY = 30.0  # in chi-square, for one more change
-_PENALTY_UNDATED = 10.0  # in chi-square, for one that has no date to choose
-_LEAST_GAIN = 0.15  # of the residuals' chi-square, if that is more than the penalty
+# Standard deviations.
+_AMOUNT = 1.2  # of a fault, in units of its pattern
+_SIZE_ERROR = (
+    0.3  # of each of its symptoms, as a part of that, and of how it follows the operating point
+)
+_SPILL = 0.1  # of every other symptom, as a part of its largest
+_ANY_CHANGE = 2.0  # yardsticks, of each symptom of a change that has no name
 
-# When another change is a rival, as good as the best: within the sum of these two.
-_CLOSE = 8.0  # in chi-square
-_CLOSE_PART = 0.01  # of what the best change explains
+# Twice the logarithm of the odds. Kass and Raftery (1995) call 2 to 6 positive evidence, and more strong.
+_NEEDED = 5.0  # for a fault of the plant that was there all along
+_FOR_A_DATE = 6.0  # more, as the best of many spans is chosen
+_FOR_A_RARITY = {
+    "non_condensables": 4.0,
+    SENSOR: 12.0,
+    UNEXPLAINED: 12.0,
+}  # more, as they are rarer
+_FOR_A_SECOND = 0.25  # of the first fault's, for another at the same time
+_RIVAL = 4.0  # within which another cause is as likely
 
-# The fit.
-_INDEPENDENT = 100  # points. More are as good as so many, since a model's errors are no noise.
-_ROBUST = 3.0  # errors, past which a residual counts for less than its square
-_ITERATIONS = 8  # of Gauss and Newton's method, at the most
-_LEAST_SCATTER = 0.15  # of a signal's usual error
-_USUAL_RUNS = 20  # of the model, for a bar that cannot know how many there will be
-
-
-class Change(NamedTuple):
-    effect: int
-    start: float
-    """Minus infinity if it was there all along."""
-    length: float
-
-    def shape(self, times: Array) -> Array:
-        """How far the change has come at these times, from 0 to 1."""
-        return np.clip((times - self.start) / max(self.length, 1e-6), 0, 1)
+_LEAST = (
+    0.35  # yardsticks, of a fault's largest symptom. Less costs under 1 %, and is no one's concern.
+)
+_MOST_FAULTS = 6
+_SPANS_TRIED = 3  # in full, in each round
 
 
-class Explanation(NamedTuple):
-    changes: tuple[Change, ...]
-    sizes: Array
-    """Of each effect all along, and then of each change."""
-    cost: float
-    residuals: Residuals
+class Fault(NamedTuple):
+    pattern: Pattern
+    during: Flags
+    """Its points."""
+    amount: float
+    """In units of its pattern."""
+    symptoms: Array
+    """[point, WATCHED]: all that is put down to it."""
+    rivals: tuple[str, ...] = ()
 
 
-class Diagnosis:
-    """Making one runs the search. `changes` and `sizes` then hold what it found."""
+class _Candidate(NamedTuple):
+    odds: float
+    """Less those that it needs."""
+    pattern: Pattern
+    during: Flags
+    ways: Array
+    """[way, point, WATCHED], each with a standard normal amount. A named fault's first is its pattern."""
 
-    def __init__(
-        self,
-        plant: Plant,
-        points: Points,
-        times: Array,
-        effects: list[Effect],
-        progress: Callable[[float], None],
-    ) -> None:
-        self.compare, self._parameters = Comparison(plant, points), parameters_of(plant)
-        self.effects, self.times = effects, times
-        self._progress, self._runs = progress, 0
-        self._weight = min(_INDEPENDENT / len(times), 1.0)
-        self._base = tuple(Change(at, -np.inf, 0) for at in range(len(effects)))
-        self.rivals: dict[Change, list[tuple[Effect, float]]] = {}
-        """For a change, the other effects that would explain as much, each with its size."""
-        self.best = self._solved((), np.zeros(len(effects)))
-        self.odd = self.best.residuals.odd_points()
-        """The few points that are left out, as nothing could explain them."""
-        if self.odd.mean() < 0.5:
-            self.compare.compared[self.odd] = False
-        self._rescale()
-        for _ in range(_MOST_CHANGES):
-            if not self._extend():
-                break
+
+class _LinearModel:
+    """Symptoms that are a sum of `ways`, each with a standard normal amount, and of noise."""
+
+    def __init__(self, symptoms: Array, whitening: Array, ways: Array) -> None:
+        self._symptoms, self._whitening, self._ways = symptoms, whitening, ways
+        self._is_read = ~np.isnan(symptoms)
+        self._columns = self._weighted(ways)
+        self._factor = cho_factor(self._columns @ self._columns.T + np.eye(len(ways)))
+        self._data = self._weighted(symptoms[None])[0]
+        self.amounts: Array = cho_solve(self._factor, self._columns @ self._data)
+        self._left = self._data - self.amounts @ self._columns
+
+    def _weighted(self, ways: Array) -> Array:
+        whitened = self._whitening @ np.nan_to_num(ways).transpose(1, 2, 0)
+        return np.asarray(whitened[self._is_read].T)
+
+    def _posterior(self, ways: Array) -> tuple[Array, Array]:
+        """The precision of further ways' amounts, and that times their means."""
+        columns = self._weighted(ways)
+        shared = self._columns @ columns.T
+        precision = columns @ columns.T - shared.T @ cho_solve(self._factor, shared)
+        return precision + np.eye(len(ways)), columns @ self._left
+
+    def odds_of_each(self, ways: Array) -> tuple[Array, Array]:
+        """Twice the logarithm of Bayes's factor for each further way alone, and its amount."""
+        precision, pull = self._posterior(ways)
+        own = np.diag(precision)
+        return pull**2 / own - np.log(own), pull / own
+
+    def odds_of_all(self, ways: Array) -> tuple[float, Array]:
+        """Likewise, for these together."""
+        precision, pull = self._posterior(ways)
+        amounts = np.asarray(np.linalg.solve(precision, pull), dtype=float)
+        return float(pull @ amounts - np.linalg.slogdet(precision)[1]), amounts
+
+    def with_ways(self, ways: Array) -> "_LinearModel":
+        return _LinearModel(self._symptoms, self._whitening, np.concatenate([self._ways, ways]))
 
     @property
-    def changes(self) -> tuple[Change, ...]:
-        """With one for each effect's size all along."""
-        return *self._base, *self.best.changes
+    def remainder(self) -> Array:
+        return np.asarray(self._symptoms - np.tensordot(self.amounts, np.nan_to_num(self._ways), 1))
 
-    @property
-    def sizes(self) -> Array:
-        return self.best.sizes
 
-    def levels(self, changes: Sequence[Change], sizes: Array) -> Array:
-        """[effect, point]: each one's size."""
-        levels = np.zeros((len(self.effects), len(self.times)))
-        for change, size in zip(changes, sizes, strict=True):
-            levels[change.effect] += size * change.shape(self.times)
-        return levels
+class Diagnosis(NamedTuple):
+    faults: list[Fault]
+    remainder: Array
+    """[point, WATCHED]: the symptoms that nothing explains."""
 
-    def applied(self, levels: Array) -> tuple[Changes, Changes]:
-        """The plant's parameters at each point, and the corrections to its readings."""
-        parameters: dict[str, Array] = {}
-        shifts: dict[str, Array] = {}
-        for effect, level in zip(self.effects, levels, strict=True):
-            for name, power in effect.parameters.items():
-                parameters[name] = parameters.get(name, self._parameters[name]) * np.exp(
-                    power * level / 100
-                )
-            for name, shift in effect.shifts.items():
-                shifts[name] = shifts.get(name, 0.0) + shift * level
-        return parameters, shifts
 
-    def _slopes(self, residuals: Residuals, levels: Array) -> Array:
-        """[effect, point, signal]"""
-        parameters, slopes = self.applied(levels)[0], []
-        for effect in self.effects:
-            slope = residuals.by_readings(effect.shifts)
-            for name, power in effect.parameters.items():
-                by_log = residuals.by_parameters[..., PARAMETER_AT[name]] * np.c_[parameters[name]]
-                slope = slope + power / 100 * by_log
-            slopes.append(slope)
-        return np.array(slopes)
+def each_alone(symptoms: Array) -> Array:
+    """[WATCHED, point, WATCHED]: one way for each symptom."""
+    return np.asarray(np.eye(symptoms.shape[1])[:, None] * symptoms)
 
-    def _spreads(self, changes: Sequence[Change]) -> Array:
-        usual = [effect.usual for effect in self.effects]
-        return np.array(usual + [self._fault_spread(each.effect) for each in changes])
 
-    def _fault_spread(self, at: int) -> float:
-        effect = self.effects[at]
-        return _FAULT * min(effect.least, 4 * effect.usual)
+def diagnose(
+    symptoms: Array,
+    whitening: Array,
+    sound: Array,
+    patterns: list[Pattern],
+    periods: list[slice],
+    variables: Array,
+) -> Diagnosis:
+    """`sound` has the ways in which a sound plant differs.
 
-    def _linear(self, found: Explanation) -> tuple[Array, Array, Array, Array]:
-        """Robustly weighted: the residuals, their slopes by effects and sizes, and the normal matrix."""
-        weights = np.sqrt(self._weight) * (1 + (found.residuals.values / _ROBUST) ** 2) ** -0.25
-        terms = (*self._base, *found.changes)
-        slopes = self._slopes(found.residuals, self.levels(terms, found.sizes)) * weights
-        by_size = np.array([slopes[c.effect] * c.shape(self.times)[:, None] for c in terms])
-        flat = by_size.reshape(len(terms), -1)
-        normal = flat @ flat.T + np.diag(self._spreads(found.changes) ** -2.0)
-        return found.residuals.values * weights, slopes, by_size, normal
+    `variables` are the load and the inlets at each point, standardised.
+    """
+    model = _LinearModel(symptoms, whitening, sound)
+    chosen: list[tuple[_Candidate, tuple[str, ...]]] = []
+    is_read = ~np.isnan(symptoms).all(axis=0)
+    patterns = [each._replace(symptoms=np.nan_to_num(each.symptoms) * is_read) for each in patterns]
+    spans = []
+    for first, last in combinations_with_replacement(periods, 2):
+        spans.append(np.zeros(len(symptoms), dtype=bool))
+        spans[-1][first.start : last.stop] = True
 
-    def _at(self, changes: tuple[Change, ...], sizes: Array) -> Explanation:
-        self._runs += 1
-        self._progress(self._runs / (self._runs + _USUAL_RUNS))
-        residuals = self.compare(*self.applied(self.levels((*self._base, *changes), sizes)))
-        loss = 2 * _ROBUST**2 * np.sum(np.sqrt(1 + (residuals.values / _ROBUST) ** 2) - 1)
-        cost = self._weight * loss + np.sum((sizes / self._spreads(changes)) ** 2)
-        return Explanation(changes, sizes, float(cost), residuals)
-
-    def _solved(self, changes: tuple[Change, ...], sizes: Array) -> Explanation:
-        """Gauss and Newton's method, with each step cut to a third, and then a tenth, until it gains."""
-        found, spreads = self._at(changes, sizes), self._spreads(changes)
-        for _ in range(_ITERATIONS):
-            values, _, by_size, normal = self._linear(found)
-            gradient = np.tensordot(by_size, values) + found.sizes / spreads**2
-            step = -np.linalg.solve(normal, gradient)
-            if -gradient @ step < 0.2 + 0.002 * found.cost:
-                break
-            step /= max(np.abs(step / spreads)[len(self._base) :].max(initial=0), 1)
-            tried = (self._at(changes, found.sizes + step / part) for part in (1, 3, 10))
-            if (better := next((each for each in tried if each.cost < found.cost), None)) is None:
-                break
-            found = better
-        return found
-
-    def _rescale(self) -> None:
-        """Take each signal's error from how much its residual changes from one point to the next."""
-        compared, values = self.compare.compared, self.best.residuals.values
-        for place in np.flatnonzero(compared.sum(axis=0) > 8):
-            scatter = 1.05 * np.median(np.abs(np.diff(values[compared[:, place], place])))
-            self.compare.errors[:, place] *= max(2 * float(scatter), _LEAST_SCATTER)
-        self.best = self._solved((), self.best.sizes)
-
-    def _candidates(self, found: Explanation) -> list[tuple[float, Change]]:
-        """Each effect's best ramp, after what it would gain in the linearised problem."""
-        values, slopes, by_size, normal = self._linear(found)
-        gradient = np.tensordot(by_size, values) + found.sizes / self._spreads(found.changes) ** 2
-        inverse, times = np.linalg.inv(normal), self.times
-        penalty = self._penalty(found, dated=True)
-        middles = (times[1:] + times[:-1])[_FEWEST - 1 : 1 - _FEWEST] / 2
-        lengths = _RAMPS[1.5 * (times[-1] - times[0]) > _RAMPS]
-
-        def best(at: int, starts: Array) -> tuple[float, Change]:
-            ramps = [Change(at, -np.inf, 0), *(Change(at, s, n) for s in starts for n in lengths)]
-            shapes = np.array([each.shape(times) for each in ramps])
-            shared = shapes @ np.einsum("ps,kps->pk", slopes[at], by_size)
-            pull = shapes @ (slopes[at] * values).sum(axis=1) - shared @ inverse @ gradient
-            stiffness = shapes**2 @ (slopes[at] ** 2).sum(axis=1) + self._fault_spread(at) ** -2
-            gains = pull**2 / (stiffness - ((shared @ inverse) * shared).sum(axis=1))
-            gains[0] -= self._penalty(found, dated=False)
-            gains[1:] -= penalty
-            return float(gains.max()), ramps[int(gains.argmax())]
-
-        found_for, reach = [], len(middles) // _ONSETS + 1
-        for at in range(len(self.effects)):
-            gain, change = best(at, middles[spread_over(len(middles), _ONSETS)])
-            if reach > 1 and np.isfinite(change.start):
-                near = int(np.searchsorted(middles, change.start))
-                gain, change = best(at, middles[max(near - reach, 0) : near + reach + 1])
-            found_for.append((gain, change))
-        return sorted(found_for, reverse=True)
-
-    def _extend(self) -> bool:
-        now = self.best
-        ranked = self._candidates(now)
-        chosen = [
-            c
-            for gain, c in ranked
-            if gain > max(-_PENALTY_UNDATED / 2, 0.3 * ranked[0][0] - _CLOSE)
+    for _ in range(_MOST_FAULTS):
+        ranked = sorted(spans, key=lambda span: -_promise(model, patterns, span, variables))
+        candidates = [_unnamed(model, span, variables) for span in ranked[:_SPANS_TRIED]]
+        candidates += [
+            _named(model, each, span, variables)
+            for span in ranked[:_SPANS_TRIED]
+            for each in patterns
         ]
-        firsts = list({self.effects[c.effect].subject: c for c in chosen[::-1]}.values())
-        subjects = [
-            self.effects[c.effect].subject for c in sorted(firsts, key=chosen.index)[:_TRIED]
-        ]
-        tried = [
-            self._solved((*now.changes, change), np.r_[now.sizes, 0])
-            for change in chosen
-            if self.effects[change.effect].subject in subjects
-        ]
-        if not tried:
-            return False
-        tried.sort(key=self._merit)
-        gain = now.cost - tried[0].cost
-        if self._merit(tried[0]) > now.cost:
-            return False
-        self.best = self._redated(tried[0])
-        subject = self.effects[self.best.changes[-1].effect].subject
-        self.rivals[self.best.changes[-1]] = [
-            (effect, float(each.sizes[-1]))
-            for each in tried[1:]
-            if (effect := self.effects[each.changes[-1].effect]).subject != subject
-            and each.cost - tried[0].cost < _CLOSE + _CLOSE_PART * min(gain, 10 * tried[0].cost)
-        ]
-        return True
-
-    def _merit(self, found: Explanation) -> float:
-        """Plants get worse more often than better, so a fault is believed before an improvement."""
-        last = found.changes[-1]
-        penalty = self._penalty(self.best, dated=bool(np.isfinite(last.start)))
-        if self.effects[last.effect].cause(found.sizes[-1]):
-            return found.cost + penalty
-        return found.cost + penalty + _CLOSE
-
-    def _penalty(self, found: Explanation, *, dated: bool) -> float:
-        return max(_PENALTY if dated else _PENALTY_UNDATED, _LEAST_GAIN * found.cost)
-
-    def _redated(self, found: Explanation) -> Explanation:
-        """The last change's best ramp, now that the problem is linearised where it is nearly solved."""
-        *earlier, last = found.changes
-        values, slopes, _, _ = self._linear(found)
-        slope, size = slopes[last.effect], found.sizes[-1]
-        weights = (slope**2).sum(axis=1)
-        wanted = size * last.shape(self.times) - (slope * values).sum(axis=1) / (weights + 1e-12)
-        if not np.isfinite(last.start):
-            return found
-        starts = self.times[np.abs(self.times - last.start) < max(2 * last.length, 36 * HOUR)]
-        starts = starts[spread_over(len(starts), _ONSETS)] - 1
-        lengths = {*_RAMPS[:4], *(last.length * part for part in (0.5, 0.75, 1, 1.5, 2))}
-        ramps = [Change(last.effect, start, length) for start in starts for length in lengths]
-        ramp = min(
-            [last, *ramps], key=lambda each: weights @ (size * each.shape(self.times) - wanted) ** 2
+        candidates = [_beside(each, [earlier for earlier, _ in chosen]) for each in candidates]
+        best = max(candidates, key=lambda each: each.odds)
+        if best.odds < 0:
+            break
+        close = (each.pattern.name for each in candidates if _fit(each) > _fit(best) - _RIVAL)
+        rivals = tuple(
+            each for each in dict.fromkeys(close) if each not in (best.pattern.name, UNEXPLAINED)
         )
-        other = self._solved((*earlier, ramp), found.sizes)
-        return other if other.cost < found.cost else found
+        chosen.append((best, rivals))
+        model = model.with_ways(best.ways)
+
+    faults = []
+    ends = np.cumsum([len(sound), *(len(each.ways) for each, _ in chosen)])
+    for ((_, pattern, during, ways), rivals), amounts in zip(
+        chosen, np.split(model.amounts, ends)[1:-1], strict=True
+    ):
+        amount = 0.0 if pattern.cause == UNEXPLAINED else _AMOUNT * float(amounts[0])
+        faults.append(Fault(pattern, during, amount, np.tensordot(amounts, ways, 1), rivals))
+    return Diagnosis(faults, model.remainder)
+
+
+def _beside(candidate: _Candidate, earlier: list[_Candidate]) -> _Candidate:
+    """What a large fault leaves over is more likely its own doing than a second fault's."""
+    others = [
+        each.odds
+        for each in earlier
+        if (each.during & candidate.during).any() and each.pattern.name != candidate.pattern.name
+    ]
+    return candidate._replace(odds=candidate.odds - _FOR_A_SECOND * max(others, default=0.0))
+
+
+def _fit(candidate: _Candidate) -> float:
+    """Its odds by the readings alone, however rare its cause."""
+    return candidate.odds + _FOR_A_RARITY.get(candidate.pattern.cause, 0.0)
+
+
+def _needed(cause: str, during: Flags) -> float:
+    for_date = 0.0 if during.all() else _FOR_A_DATE
+    return _NEEDED + for_date + _FOR_A_RARITY.get(cause, 0.0)
+
+
+def _promise(
+    model: _LinearModel, patterns: list[Pattern], during: Flags, variables: Array
+) -> float:
+    """The best odds over this span, with each pattern just as the model has it."""
+    ways = np.array([_AMOUNT * each.symptoms * during[:, None] for each in patterns])
+    odds, amounts = model.odds_of_each(ways)
+    odds -= [_needed(each.cause, during) for each in patterns]
+    return max(
+        float(odds.max(where=amounts > 0, initial=-np.inf)), _unnamed(model, during, variables).odds
+    )
+
+
+def _named(model: _LinearModel, pattern: Pattern, during: Flags, variables: Array) -> _Candidate:
+    """A part's fault is as likely to have the model's proportions as not. A sensor's has only its own."""
+    own = pattern.symptoms * during[:, None]
+    ways = _AMOUNT * own[None]
+    odds, amounts = model.odds_of_all(ways)
+    amount = _AMOUNT * float(amounts[0])
+    largest = amount * np.abs(own[during] / YARDSTICK).mean(axis=0).max()
+    if largest < _LEAST:
+        return _Candidate(-np.inf, pattern, during, ways)
+    if pattern.cause != SENSOR:
+        error, spill = _SIZE_ERROR * amount * own, _SPILL * largest * np.outer(during, YARDSTICK)
+        ways = np.concatenate(
+            [ways, each_alone(error), error * variables[..., None], each_alone(spill)]
+        )
+        with_errors, amounts = model.odds_of_all(ways)
+        odds = 2 * float(np.logaddexp(odds / 2, with_errors / 2) - np.log(2))
+    odds = odds - _needed(pattern.cause, during) if amounts[0] > 0 else -np.inf
+    return _Candidate(odds, pattern, during, ways)
+
+
+def _unnamed(model: _LinearModel, during: Flags, variables: Array) -> _Candidate:
+    """Each symptom has a level of its own, and may follow the load."""
+    level = _ANY_CHANGE * np.outer(during, YARDSTICK)
+    by_load = _SIZE_ERROR * level * variables[0, :, None]
+    ways = np.concatenate([each_alone(level), each_alone(by_load)])
+    pattern = Pattern(UNEXPLAINED, level, waste=np.zeros(len(during)))
+    return _Candidate(
+        model.odds_of_all(ways)[0] - _needed(UNEXPLAINED, during), pattern, during, ways
+    )

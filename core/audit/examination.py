@@ -1,129 +1,128 @@
-"""A log's points, diagnosed and costed: what faults and settings are both judged on."""
+"""A log's operating points, diagnosed: what faults and settings are both judged on."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..calibration.acceptance import large_error_reasons, rms_errors
-from ..calibration.prediction import PREDICTED, Changes
+from ..calibration.acceptance import LARGEST_ERRORS
+from ..calibration.model_error import ModelError, model_error
+from ..calibration.symptoms import WATCHED, Symptoms
 from ..errors import NoSolutionError
+from ..logs.averaging import medians
 from ..logs.log import Log, Points
-from ..numerics.symbolic import Array, Flags
+from ..numerics.symbolic import Array
 from ..optimisation.practice import controls_head
-from ..plants.limits import FAN, VALVE
+from ..plants.duty import COOLING, HEATING
+from ..plants.limits import FAN, FLOWS, SPEED
 from ..plants.plant import Plant
-from .causes import effects
-from .costs import SUPERHEAT, Costs
-from .diagnosis import Diagnosis
-from .energy import nearest_points, row_energies
-from .findings import WORDING, Finding
+from ..signals import DEW_POINT, error_unit, is_temperature
+from .causes import Pattern, patterns, sound_patterns
+from .diagnosis import YARDSTICK, diagnose, each_alone
+from .periods import Noise, noise_of, periods_of
 
-_MOST_AT_FIRST = 2  # faults. More say that the file or a unit is wrong.
-_WIDE_OPEN = 95.0  # % of the valve, at which it no longer sets the superheat
-
-
-class DatedFinding(NamedTuple):
-    """A finding, with its start and end in the log's seconds."""
-
-    finding: Finding
-    start: float
-    end: float
+_LEAST_NOISE = 0.05  # yardsticks
+_TILT = (
+    0.5  # of the noise, that does not average away, but follows each term of the operating point
+)
+_UNLEARNT = (
+    2.0  # yardsticks: the error of a reading that the calibration lacked, or far from its data
+)
+_FAR_K = 12.0  # beyond the calibration's temperatures, that is as far as a factor of e in a flow
+_SAME_SCATTER = 3.0  # times that of the sound log, up to which a file still describes this one
 
 
 class Examination:
-    """A log's diagnosis and energy. Making one raises `NoSolutionError` if the file does not suit."""
+    """Making one raises `NoSolutionError` if the plant's file does not describe the log."""
 
-    def __init__(
-        self,
-        plant: Plant,
-        log: Log,
-        points: Points,
-        times: Array,
-        progress: Callable[[float], None],
-    ) -> None:
+    def __init__(self, plant: Plant, log: Log, points: Points, times: Array) -> None:
         self.plant, self.log, self.points, self.times = plant, log, points, times
-        self.diagnosis = diagnosis = Diagnosis(
-            plant, points, times, effects(plant, log, points), progress
-        )
-        self._levels = diagnosis.levels(diagnosis.changes, diagnosis.sizes)
-        self.parameters, shifts = diagnosis.applied(self._levels)
-        self.true = {name: values + shifts.get(name, 0.0) for name, values in points.items()}
-        """The points as sound sensors would read them."""
         self.fan_is_unseen = controls_head(plant) and FAN not in points
-        self.subjects = {each.subject: each for each in reversed(diagnosis.effects)}
-        self.faulty = [name for name in self.subjects if self.is_fault(name).any()]
-        self._require_match()
-        superheat = diagnosis.best.residuals.predicted[:, PREDICTED.index(SUPERHEAT)]
-        self.costs = Costs(plant, self.true, superheat, self.parameters)
-        self.nearest = nearest_points(log, times)
-        self.used, self.unmetered = row_energies(
-            log, self.nearest, self.costs.cycles, points, self.true
+        self.model = Symptoms(plant, points, has_speed=log.has_speed)
+        if np.isnan(self.model.cycles[:, 0]).mean() > 0.5:
+            raise self._mismatch("The model has no cycle for most of it.")
+        learnt = model_error(plant, points)
+        self.symptoms = self.model.measured - self.model.at_same_heat(
+            np.nan_to_num(learnt.expected)
         )
-        self._weights = np.bincount(self.nearest, np.where(log.running, self.used, 0.0), len(times))
-        self.starved = points.get(VALVE, 0 * times) > _WIDE_OPEN
+        """[point, WATCHED]: what has changed, as that is not what the model never got right."""
 
-    def _require_match(self) -> None:
-        residuals = self.diagnosis.best.residuals
-        if (odd := residuals.odd_points() | self.diagnosis.odd).mean() > 0.5:
-            reasons = ["The model has no cycle for most of it."]
+        terms, least_noise = _plane(points), np.fmax(learnt.scatter, _LEAST_NOISE * YARDSTICK)
+        periods = periods_of(self.symptoms, least_noise)
+        noises = [noise_of(self.symptoms[each], terms[each], least_noise) for each in periods]
+        diagnosis = diagnose(
+            self.symptoms,
+            np.concatenate([each.whitening for each in noises]),
+            self._sound_ways(learnt, terms, periods, noises),
+            [_smoothed(each, terms) for each in patterns(plant, log, points, self.model)],
+            periods,
+            terms[:, 1:].T,
+        )
+        self.faults = diagnosis.faults
+        self._require_match(diagnosis.remainder, learnt.scatter)
+
+    def _sound_ways(
+        self, learnt: ModelError, terms: Array, periods: list[slice], noises: list[Noise]
+    ) -> Array:
+        """A fitted plant has only drifted since. Any other may also differ from its file."""
+        from_file, drift = sound_patterns(self.plant, self.log, self.points, self.model)
+        is_unlearnt, far = np.isnan(learnt.scatter), _UNLEARNT * YARDSTICK
+        ways = [
+            drift / np.sqrt(2)
+        ]  # Half of its variance is shared, and half is each period's own.
+        if is_unlearnt.all():
+            ways.append(from_file)
         else:
-            found = dict(zip(PREDICTED, np.where(odd, np.nan, residuals.predicted.T), strict=True))
-            errors = rms_errors(self.true, {n: found[n] for n in found if n in self.true})
-            reasons = large_error_reasons(self.log, self.plant, self.true, errors, "remaining")
-        if (count := len([n for n in self.faulty if self.is_fault(n)[0]])) > _MOST_AT_FIRST:
-            reasons.append(f"It would take {count} faults, all there from the start.")
-        if reasons:
-            fan = ", and log the condenser's flow" if self.fan_is_unseen else ""
-            raise NoSolutionError(
-                f"the plant's file does not describe this log. {reasons[0]} "
-                f"Fit the file to a sound part of the log with coldloop calibrate{fan}. "
-                "That also names a sensor that is always wrong."
-            )
+            ways += [each_alone(np.outer(term, far * is_unlearnt)) for term in terms.T]
+        for distance in _beyond_calibration(self.plant, self.points):
+            ways += [each_alone(np.outer(distance * term, far)) for term in terms.T]
+        for period, noise in zip(periods, noises, strict=True):
+            during = np.zeros(len(terms))
+            during[period] = 1
+            ways.append(drift / np.sqrt(2) * during[:, None])
+            ways += [_TILT * noise.root.T[:, None] * (during * term)[:, None] for term in terms.T]
+        every = np.nan_to_num(np.concatenate(ways))
+        return np.asarray(every[every[:, ~np.isnan(self.symptoms)].any(axis=1)])
 
-    def effects_of(self, *subjects: str) -> Flags:
-        """Which of the diagnosis's effects belong to these subjects."""
-        return np.array([each.subject in subjects for each in self.diagnosis.effects])
+    def _require_match(self, remainder: Array, scatter: Array) -> None:
+        for name, error, usual in zip(WATCHED, medians(np.abs(remainder)), scatter, strict=True):
+            if error > np.fmax(LARGEST_ERRORS.get(name, np.inf), _SAME_SCATTER * usual):
+                raise self._mismatch(
+                    f"Whatever the fault, {self.log.named(name)} is typically {error:.2g} "
+                    f"{error_unit(name)} off."
+                )
 
-    def level(self, subject: str) -> Array:
-        """How far this subject is from the plant's file at each point, in its effects' unit."""
-        return np.asarray(self._levels[self.effects_of(subject)].sum(axis=0))
-
-    def without(self, *subjects: str) -> tuple[Changes, Changes]:
-        """The parameters and the corrections to the readings, were these subjects as in the file."""
-        levels = np.where(self.effects_of(*subjects)[:, None], 0.0, self._levels)
-        return self.diagnosis.applied(levels)
-
-    def is_fault(self, subject: str) -> Flags:
-        """The points at which this subject is far enough off, in a direction that is a known fault."""
-        effect, level = self.subjects[subject], self.level(subject)
-        named = np.where(level < 0, bool(effect.lower), bool(effect.higher))
-        return np.asarray((np.abs(level) >= effect.least) & named)
-
-    def expected(self) -> Points:
-        """With no fault, at the same speed and superheat: what the other sensors would read."""
-        sound = self.costs.cycles_with(self.without(*self.faulty)[0])
-        shown = (self.log.sensors & self.points.keys()) - {SUPERHEAT}
-        found = {name: sound[:, place] for place, name in enumerate(PREDICTED) if name in shown}
-        return {n: np.maximum(v, 0) if n == "subcooling_k" else v for n, v in found.items()}
-
-    def dated(
-        self,
-        cause: str,
-        span: tuple[float, float],
-        saving: Array | float,
-        evidence: str,
-        signal: str = "",
-        rivals: tuple[str, ...] = (),
-    ) -> DatedFinding:
-        """A finding over this span. `saving` is the share of each point's energy that it wastes."""
-        moment = self.log.calendar.moment
-        start, end = np.clip(span, *self.log.times[[0, -1]]).tolist()
-        weights = np.where((self.times >= start) & (self.times <= end), self._weights, 0.0)
-        cost = float(np.sum(weights * saving))
-        share, advice = 100 * cost / max(float(weights.sum()), 1e-12), WORDING[cause].advice
-        until = None if end >= self.times[-1] else moment(end)
-        finding = Finding(
-            cause, moment(start), share, cost, evidence, advice, until, signal, rivals
+    def _mismatch(self, reason: str) -> NoSolutionError:
+        fan = ", and log the condenser's flow" if self.fan_is_unseen else ""
+        return NoSolutionError(
+            f"the plant's file does not describe this log. {reason} Fit the file to a sound part of "
+            f"the log with coldloop calibrate{fan}. That also names a sensor that is always wrong."
         )
-        return DatedFinding(finding, start, end)
+
+
+def _beyond_calibration(plant: Plant, points: Points) -> Iterator[Array]:
+    """How far each point is outside each range that any leaves: in a logarithm, or in _FAR_K."""
+    for name in (SPEED, *FLOWS, COOLING.inlet, HEATING.inlet, DEW_POINT):
+        if name in points and (ends := getattr(plant.calibration, name)):
+            values, nearest = points[name], np.clip(points[name], *ends)
+            distance = (
+                (values - nearest) / _FAR_K if is_temperature(name) else np.log(values / nearest)
+            )
+            if np.nan_to_num(distance).any():
+                yield np.nan_to_num(distance)
+
+
+def _smoothed(pattern: Pattern, terms: Array) -> Pattern:
+    """As a plane in the operating point. Its finer shape is the model's, and would only fit noise."""
+    known = ~np.isnan(pattern.symptoms).any(axis=1)
+    coefficients = np.linalg.lstsq(terms[known], pattern.symptoms[known])[0]
+    return pattern._replace(symptoms=terms @ coefficients)
+
+
+def _plane(points: Points) -> Array:
+    """[point, term]: 1, and then the speed and each logged inlet, standardised."""
+    terms = [np.ones(len(points[SPEED]))]
+    for name in (SPEED, COOLING.inlet, HEATING.inlet):
+        if name in points:
+            centred = np.nan_to_num(points[name] - np.nanmean(points[name]))
+            terms.append(centred / max(float(centred.std()), 1e-6))
+    return np.column_stack(terms)

@@ -3,14 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from ..calibration.comparison import misreading
-from ..calibration.prediction import PREDICTED
-from ..logs.log import Log
-from ..numerics.symbolic import Array
-from ..signals import SIGNALS, error_unit, is_temperature
-from .causes import Effect
+from ..signals import SIGNALS
 
 
 class Wording(NamedTuple):
@@ -36,6 +29,33 @@ WORDING = {
     "compressor_wear": Wording(
         "The compressor does less for its power", "Have the compressor's valves or scrolls tested."
     ),
+    "non_condensables": Wording(
+        "There is air or nitrogen in the refrigerant",
+        "Have the condenser purged. If it comes back, look for a leak on the low side.",
+    ),
+    "low_evaporator_flow": Wording(
+        "Too little flows through the evaporator",
+        "Check its filter or strainer, its valves, and its fan or pump.",
+    ),
+    "low_condenser_flow": Wording(
+        "Too little flows through the condenser",
+        "Check its filter or strainer, its valves, and its fan or pump.",
+    ),
+    "short_cycling": Wording(
+        "The compressor starts too often",
+        "Widen the thermostat's dead band, open more of the emitters, or add a buffer tank.",
+    ),
+    "needless_defrosts": Wording(
+        "It defrosts when there is no frost", "Lengthen the defrost timer, or defrost on demand."
+    ),
+    "efficiency_drift": Wording(
+        "It takes more electricity for the same work",
+        "Clean its coils and filters, and ask what else changed then. If it stays so, have it serviced.",
+    ),
+    "unexplained": Wording(
+        "The plant has changed, in no way that is known",
+        "Ask what was done to it then, and check the sensors that are named.",
+    ),
     "sensor": Wording(
         "A sensor is wrong", "Check it against a reference, and adjust or replace it."
     ),
@@ -48,14 +68,6 @@ WORDING = {
         "Lower the head-pressure setpoint, or let it float with the weather.",
     ),
 }
-_WHAT = {
-    "charge": "The charge",
-    "compressor": "The compressor's flow",
-    "losses": "The compressor's work for each kg",
-    "evaporator": "The evaporator's conductance",
-    "condenser": "The condenser's conductance",
-}
-_TELLING = {"K": 0.3, "%": 1.0}  # by which a reading must differ to be named as evidence
 
 
 @dataclass(frozen=True)
@@ -76,35 +88,6 @@ class Finding:
     """Other causes that the log's sensors cannot tell from this one."""
 
 
-def in_words(log: Log, effect: Effect, size: float) -> str:
-    """How far a part of the plant is from its file, or how far a sensor misreads, as a clause."""
-    if effect.parameters:
-        change = 100 * np.expm1(size / 100)
-        what = _WHAT.get(effect.subject, effect.subject)
-        return f"{what} is {abs(change):.0f} % {'above' if size > 0 else 'below'} its file's"
-    return misreading(log.named(effect.subject), size, error_unit(effect.subject))
-
-
 def plain(signal: str) -> str:
     """A signal's name in everyday words, for the plant's owner."""
     return SIGNALS[signal].label.lower().replace("secondary out", "fluid's outlet")
-
-
-def symptoms(log: Log, faulty: Array, sound: Array) -> str:
-    """From the model's cycles with the fault and without it: the logged readings that differ most."""
-    both = np.array([faulty, sound])
-    if not (known := ~np.isnan(both).any(axis=(0, 2))).any():
-        return ""
-    found = []
-    for name, (now, then) in zip(PREDICTED, both[:, known].mean(axis=1).T, strict=True):
-        if name in log.sensors:
-            change = max(now, 0) - max(then, 0) if name.endswith("_k") else now - then
-            size, unit = (
-                (change, "K") if is_temperature(name) else (100 * change / (then or 1), "%")
-            )
-            words = (
-                f"the {plain(name)} is {abs(size):.1f} {unit} {'higher' if size > 0 else 'lower'}"
-            )
-            found.append((abs(size) / _TELLING[unit], words))
-    told = [words for size, words in sorted(found, reverse=True)[:3] if size > 1]
-    return f" Against a sound plant at the same speed, {'; '.join(told)}." if told else ""

@@ -76,6 +76,8 @@ LARGEST_ERRORS = {
     "subcooling_k": 3.0,  # K
     "discharge_temperature_c": 10.0,  # K
 }
+LARGEST_ENERGY_ERROR = 25.0
+"""In %, for a plant that only predicts energy. ASHRAE Guideline 14 allows a baseline this CV(RMSE)."""
 # With these values a compressor takes just the isentropic power.
 _LOSSLESS_COMPRESSOR = {
     "compressor.isentropic_power_factor": 1.0,
@@ -102,7 +104,7 @@ def unphysical_reasons(
 def _speed_outside_limits(log: Log, plant: Plant, points: Points) -> list[str]:
     slowest, fastest = plant.limits.compressor_speed_hz
     low, high = np.percentile(points[SPEED], _SPEED.percentiles)
-    if low < slowest / _SPEED.margin or high > fastest * _SPEED.margin:
+    if log.has_speed and (low < slowest / _SPEED.margin or high > fastest * _SPEED.margin):
         return [
             f"{log.named(SPEED)} is mostly {low:.3g} to {high:.3g} Hz, but the plant's limits "
             f"are {slowest:g} to {fastest:g} Hz: check its unit, or those limits."
@@ -177,16 +179,18 @@ def rms_errors(measured: Points, predictions: Points) -> dict[str, float]:
 
 
 def large_error_reasons(
-    log: Log, plant: Plant, points: Points, errors: Mapping[str, float], kind: str = "held-out"
+    log: Log, plant: Plant, points: Points, errors: Mapping[str, float], *, for_control: bool = True
 ) -> list[str]:
-    """A reason for each RMS error that is over its limit. `kind` is the message's word for them."""
+    """A reason for each RMS error that is over its limit."""
     reasons = []
     for name, error in errors.items():
         largest = _largest_error(name, plant, points)
+        if not for_control and error_unit(name) == "%":
+            largest = max(largest, LARGEST_ENERGY_ERROR)
         if error > largest:
             unit = error_unit(name)
             reasons.append(
-                f"The {kind} error of {log.named(name)} is {error:.2g} {unit}, and at most "
+                f"The held-out error of {log.named(name)} is {error:.2g} {unit}, and at most "
                 f"{largest:.2g} {unit} is allowed."
             )
     return reasons

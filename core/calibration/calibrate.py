@@ -65,10 +65,11 @@ from .lost_readings import (
     short_remainder_reasons,
 )
 from .meters import cycling_estimates
+from .model_error import with_model_error
 from .result import Calibrated, RefusedFitError, covered_ranges, not_fitted
 from .suspects import screen_with_model
 from .transients import LAG, fit_steps
-from .unknown_inputs import with_inferred
+from .unknown_inputs import with_inferred, with_speeds
 
 _MOST_POINTS = 160  # operating points that are fitted, spread over the log
 _MOST_WITHOUT_CYCLE = 0.5  # of the held-out points. More point to a wrong unit or starting plant.
@@ -161,6 +162,9 @@ def _fit_and_judge(
             plant, log, screened.averages, corrected.walls, progress, already_refused=bool(reasons)
         )
         notes += result.notes
+        if doubt := screened.judgement.doubt:
+            result = replace(result, plant=result.plant.changed({"calibration.use": "energy"}))
+            notes.append(f"It is not good enough for control. {doubt}")
         if result.refusal:  # rules 6 and 7
             reasons.append(result.refusal)
     except NoSolutionError as error:  # rule 5
@@ -205,7 +209,7 @@ def _fit_plant(
     reasons = unphysical_reasons(log, plant, points, fit.parameters)
     of_energy = {name: error for name, error in errors.items() if name in energy_signals(plant)}
     of_cycle = {name: error for name, error in errors.items() if name not in of_energy}
-    reasons += large_error_reasons(log, plant, points, of_energy)
+    reasons += large_error_reasons(log, plant, points, of_energy, for_control=log.has_speed)
     against_control = large_error_reasons(log, plant, points, of_cycle)
     if reasons or already_refused or not of_energy.keys() & POWER_SIGNALS:
         reasons += against_control
@@ -247,8 +251,10 @@ def _fit_plant(
         use=None if log.has_speed and not against_control else "energy",
         power_error_pct=max(power_errors, default=None),
     )
+    fitted = replace(fitted, calibration=coverage)
+    sound = with_speeds(log, fitted, averages)[0].points
     return Calibrated(
-        plant=replace(fitted, calibration=coverage),
+        plant=with_model_error(fitted, sound, has_speed=log.has_speed),
         points=count,
         estimates=estimates,
         held_out_errors=errors,

@@ -36,6 +36,11 @@ _RATIOS = (  # fitted as logarithms of their ratio to the start
     "condenser.ua_two_phase_w_k",
     "condenser.ua_liquid_w_k",
 )
+_ZONES = ("condenser.ua_vapour_w_k", "condenser.ua_liquid_w_k")
+_ZONE_FREEDOM = (
+    0.7  # of the logarithm of each one's ratio to the two-phase one: twice or half its start
+)
+_ZONE_STIFFNESS = 0.01  # of that logarithm, for each usual error beyond
 _LEAST_ERROR = 0.05  # of a signal's usual error, however well a signal fits
 _MEDIAN_TO_SIGMA = 1.48  # a normal error's standard deviation, over its median size
 _USUAL_FANS = 0.2  # of the total power: the scale for the fans and pumps, if only that is metered
@@ -136,6 +141,22 @@ class Fitter:
         """[point, PREDICTED], in usual errors."""
         return self.linearise(x)[0].values
 
+    def _unphysical(self, x: Array) -> tuple[Array, Array]:
+        """Residuals that keep each of the condenser's zones near its usual part of the two-phase one.
+
+        Also gives their slopes. A fit would otherwise make up for the model's form with a zone that no
+        condenser has, and its subcooling would no longer follow the charge. The evaporator's vapour is
+        left free: in a real coil's many circuits it takes far less room than in the model's one.
+        """
+        slopes = np.zeros((len(_ZONES), len(x)))
+        for row, zone in enumerate(_ZONES):
+            slopes[
+                row, [self.names.index(zone), self.names.index("condenser.ua_two_phase_w_k")]
+            ] = 1, -1
+        ratios = slopes @ x
+        excess = ratios - np.clip(ratios, -_ZONE_FREEDOM, _ZONE_FREEDOM)
+        return excess / _ZONE_STIFFNESS, slopes * (excess != 0)[:, None] / _ZONE_STIFFNESS
+
     def with_bias(self, shifts: Mapping[str, Array]) -> "Fitter":
         """A fitter that also fits a multiple of these shifts of the readings."""
         other = copy(self)
@@ -153,9 +174,10 @@ class Fitter:
                 found, by_x = self.linearise(whole)
                 values, slopes = found.values[self.compare.compared], by_x[self.compare.compared]
                 last.clear()
+                excess, by_excess = self._unphysical(whole)
                 last[part.tobytes()] = (
-                    np.r_[values, part],
-                    np.r_[slopes[:, free], np.eye(len(part))],
+                    np.r_[values, part, excess],
+                    np.r_[slopes[:, free], np.eye(len(part)), by_excess[:, free]],
                 )
             return last[part.tobytes()]
 
@@ -190,7 +212,7 @@ class Fitter:
 
     def cost(self, x: Array) -> float:
         """What `solve` makes least, as a chi-square."""
-        residuals = np.r_[self.residuals(x)[self.compare.compared], x]
+        residuals = np.r_[self.residuals(x)[self.compare.compared], x, self._unphysical(x)[0]]
         return float(2 * _ROBUST**2 * np.sum(np.sqrt(1 + (residuals / _ROBUST) ** 2) - 1))
 
     def rescale(self, x: Array) -> None:

@@ -13,10 +13,10 @@ from ..plants.plant import Plant, duty_of
 from ..plants.sections import Calibration
 from ..signals import signals_of
 from ..tables.times import HOUR
+from .acceptance import large_error_reasons
 from .meters import FEWEST_HOURS, MeterFit, fit_meters
 from .result import Calibrated, covered_ranges
 
-_LARGEST_ERROR = 0.25  # CV(RMSE), as ASHRAE Guideline 14 allows a baseline of energy
 _PLAUSIBLE_COPS = (0.3, 15.0)  # over a whole log. Any other points to a unit.
 
 
@@ -26,21 +26,19 @@ def calibrate_for_energy(plant: Plant, log: Log) -> Calibrated:
     fit = fit_meters(plant, log, hours)
     power = "total_power_w"
     calibration = replace(fit.plant.calibration, **_coverage(fit), use="energy")
-    refusal = ""
-    if fit.error > _LARGEST_ERROR:
-        refusal = (
-            f"The held-out error of {power} is {fit.error:.0%}, and at most {_LARGEST_ERROR:.0%} is "
-            "allowed. Check the column map, and mark any backup heater in it."
-        )
+    errors, measured = {power: 100 * fit.error}, {power: fit.measured}
+    reasons = large_error_reasons(log, plant, measured, errors, for_control=False)
+    if reasons:
+        reasons.append("Check the column map, and mark any backup heater in it.")
     return Calibrated(
         plant=replace(fit.plant, calibration=calibration),
         points=len(fit.hours.times),
         estimates=fit.estimates,
-        held_out_errors={power: 100 * fit.error},
-        measured={power: fit.measured},
+        held_out_errors=errors,
+        measured=measured,
         held_out={power: fit.held_out},
         notes=tuple(_notes(plant, log, fit)),
-        refusal=refusal,
+        refusal=" ".join(reasons),
     )
 
 
@@ -65,7 +63,11 @@ def _coverage(fit: MeterFit) -> dict[str, Any]:
     """Those of an earlier fit no longer hold."""
     working = fit.hours.only(fit.hours.heat > 0)
     cleared = dict.fromkeys(signals_of(Calibration))
-    return cleared | covered_ranges(working.conditions) | {"forced": None}
+    return (
+        cleared
+        | covered_ranges(working.conditions)
+        | dict.fromkeys(("forced", "error_signals", "error_terms"))
+    )
 
 
 def _notes(start: Plant, log: Log, fit: MeterFit) -> list[str]:

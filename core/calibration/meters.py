@@ -50,7 +50,7 @@ from .priors import (
 )
 
 FEWEST_HOURS = 8  # with heat
-_MOST_HOURS = 500  # that are fitted, spread over the log
+_MOST_HOURS = 360  # that are fitted, spread over the log
 _FEWEST_BLOCKS = 4  # that are held out in turn. Each is a day, if the log has so many.
 _FIRST_ERROR = 0.15  # of the mean power, in an hour with the mean heat, until a fit shows it
 _LEAST_ERROR = 0.02  # likewise, however well it fits
@@ -83,9 +83,10 @@ class MeterFit(NamedTuple):
     hours: Hours
     """Those that were fitted."""
     estimates: dict[str, Estimate]
+    times: Array
     measured: Array
     held_out: Array
-    """The mean power in each block of hours, as metered, and as a fit without that block has it."""
+    """Each block of hours' middle, and its mean power: as metered, and by a fit without that block."""
     drift: Drift
 
     @property
@@ -194,6 +195,7 @@ def _fit_hours(belief: Belief, hours: Hours) -> MeterFit:
         plant=with_limits_around(belief.plant(posterior.scores, digits=4), found),
         hours=hours,
         estimates=estimates_of(posterior),
+        times=np.bincount(blocks, hours.times * hours.durations) / durations,
         measured=np.bincount(blocks, hours.power * hours.durations) / durations,
         held_out=np.bincount(blocks, held_out * hours.durations) / durations,
         drift=_drift(linear, posterior, hours, power / errors.sizes / np.sqrt(inflation)),

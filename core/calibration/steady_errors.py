@@ -12,7 +12,9 @@ these rules that applies gives the reason:
 
 Rules 2 and 6 are about the *suspect*: the sensor without which the others agree far better. Rules 3 to
 5 are about the *offsets* that `offsets` finds, and are skipped if leaving a sensor out does far better
-than any offset. If no rule applies, the suspect, or else the offsets, are given as a hint.
+than any offset. Rules 4 and 5 are only for a plant that may control. An offset that still leaves the
+sensors at odds may be the model's own error, so it refuses only control.
+If no rule applies, the suspect, or else the offsets, are given as a hint.
 """
 
 from dataclasses import dataclass
@@ -61,12 +63,14 @@ _TOLERATED_SENSORS = ("subcooling_k", *SPARE_SENSORS)  # in which no error is to
 
 
 class SensorJudgement(NamedTuple):
-    """What the screening of the sensors has against a fit. Both are empty if it has nothing."""
+    """What the screening of the sensors has against a fit. All are empty if it has nothing."""
 
     reason: str = ""
     """To refuse the fit."""
     hint: str = ""
     """The likeliest suspect, should it be refused for another reason."""
+    doubt: str = ""
+    """Why it must not control, though it may predict energy."""
 
 
 def judge_steady_errors(log: Log, fit: TrialFit, possible_errors: list[Bias]) -> SensorJudgement:
@@ -85,13 +89,15 @@ def judge_steady_errors(log: Log, fit: TrialFit, possible_errors: list[Bias]) ->
 
     offsets = likely_offsets(fit, possible_errors)
     if offsets and not _is_more_than_an_offset(worst, offsets[0]):
-        reason = (
-            _gauge_pressure(log, offsets)
-            or _harmful_offset(log, fit, offsets)
-            or _large_offset(log, offsets)
-        )
-        if reason:
+        reason = _gauge_pressure(log, offsets)
+        if (
+            log.has_speed
+        ):  # or else the plant is only to predict its own meter, and will not control
+            reason = reason or _harmful_offset(log, fit, offsets) or _large_offset(log, offsets)
+        if reason and offsets[0].cost < fit.agreement_level:
             return SensorJudgement(reason=reason)
+        if reason:
+            return SensorJudgement(hint=reason, doubt=reason)
         hint = hint or _describe_offsets(log, offsets)
 
     if suspect is not None and _is_sole_culprit(fit, possible_errors, suspect):

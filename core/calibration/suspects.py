@@ -99,7 +99,7 @@ def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog
             each for each in biases(plant, averages.points) if each.sensor in log.sensors
         ]
 
-        remaining, spare_defects = without_spares(log, plant, averages, fit.parameters)
+        remaining, spare_defects = _without_spares(log, plant, averages, fit.parameters)
         if spare_defects:
             averages = remaining
             defects += spare_defects
@@ -142,10 +142,10 @@ def screen_with_model(log: Log, plant: Plant, averages: Averages) -> ScreenedLog
     return ScreenedLog(averages, defects, SensorJudgement(reason=reason))
 
 
-def without_spares(
-    log: Log, plant: Plant, averages: Averages, parameters: Mapping[str, float], slack: float = 1.0
+def _without_spares(
+    log: Log, plant: Plant, averages: Averages, parameters: Mapping[str, float]
 ) -> tuple[Averages, list[Defect]]:
-    """Leave out each spare sensor whose RMS error is over `slack` times its limit.
+    """Leave out each spare sensor whose RMS error is over its limit.
 
     None is left out unless another sensor measures the useful heat.
     """
@@ -155,7 +155,7 @@ def without_spares(
     if not (has_spare and heat_is_measured):
         return averages, []
     errors = rms_errors(points, predicted(plant, points, parameters))
-    wrong = [name for name in SPARE_SENSORS if errors.get(name, 0) > slack * LARGEST_ERRORS[name]]
+    wrong = [name for name in SPARE_SENSORS if errors.get(name, 0) > LARGEST_ERRORS[name]]
     every_point = np.ones(len(averages.first), dtype=bool)
     defects = []
     for name in wrong:

@@ -84,12 +84,12 @@ def solve_linear(
 
 def with_inferred(log: Log, plant: Plant, averages: Averages) -> tuple[Averages, list[str]]:
     """With the speeds and the frost that no column gives, and notes on those."""
-    averages, on_speed = _with_speeds(log, plant, averages)
+    averages, on_speed = with_speeds(log, plant, averages)
     averages, on_frost = with_frost(log, plant, averages)
     return averages, on_speed + on_frost
 
 
-def _with_speeds(log: Log, plant: Plant, averages: Averages) -> tuple[Averages, list[str]]:
+def with_speeds(log: Log, plant: Plant, averages: Averages) -> tuple[Averages, list[str]]:
     """If the log has no speed, each point gets the one at which the plant's file gives its heat."""
     points, heat = averages.points, heat_shown_by(plant, averages.points)
     if log.has_speed or heat is None or not len(averages.first):
@@ -98,8 +98,5 @@ def _with_speeds(log: Log, plant: Plant, averages: Averages) -> tuple[Averages, 
     unknown = {SPEED: Unknown(heat, points[heat], ends)}
     solved = solve_inputs(Predictor(plant, points), unknown, points, {})
     is_found = ~np.isnan(solved.results[heat] + points[heat])
-    note = (
-        f"The log has no {SPEED}, so that is inferred from {heat}, whose own error then says nothing. "
-        "A plant that is fitted so may predict energy, and must not control."
-    )
+    note = f"The log has no {SPEED}, so that is inferred from {heat}, whose own error then says nothing."
     return averages._replace(points={**points, **solved.inputs}).only(is_found), [note]

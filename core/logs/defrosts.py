@@ -160,6 +160,7 @@ def _reversed(log: Log, plant: Plant) -> Flags | None:
         return None
     else:
         heat = columns.get(HEATING.outlet, np.nan * power) - columns.get(HEATING.inlet, np.nan)
+        heat = heat * columns.get(HEATING.flow, 1.0)
     is_start = log.running & ~np.roll(log.running, 1)
     is_warm = _is_warm(log, plant, evaporating(plant, columns)) & ~np.isnan(power)
     return is_drawing & ~is_start & (is_warm | (heat < -_RULE.reversed_heat * _usual(log, heat)))

@@ -64,6 +64,8 @@ VOLUMES = tuple(name for name in PLANT_PARAMETERS if name.endswith(".volume_m3")
 _FLAGS = ("forced", "charge_determined")  # of [calibration]
 _POWER_ERROR = Signal("calibration.power_error_pct", "What the model's form leaves", 0, 1e3)
 _COVARIANCE_ROOT = Signal("calibration.covariance_root", "Of logarithms", -10, 10)
+_ERROR_TERMS = Signal("calibration.error_terms", "In K or in %", -1e6, 1e6)
+_ERROR_ROW = 11  # numbers: a scatter, and a quadratic in three variables
 _WETTER = 2.0  # K by which probes may put a dew point above its own air
 
 
@@ -412,12 +414,16 @@ def _check_calibration(calibration: Calibration) -> None:
         one_of("calibration.use", calibration.use, get_args(Use))
     if calibration.power_error_pct is not None:
         _POWER_ERROR.check(calibration.power_error_pct)
-    names, rows = calibration.uncertain or (), calibration.covariance_root or ()
+    uncertain = _checked_names("calibration.uncertain", calibration.uncertain or ())
+    _check_table(_COVARIANCE_ROOT, calibration.covariance_root or (), range(1, len(uncertain) + 1))
+    signals = _checked_names("calibration.error_signals", calibration.error_signals or ())
+    _check_table(_ERROR_TERMS, calibration.error_terms or (), [_ERROR_ROW] * len(signals))
+
+
+def _checked_names(key: str, names: object) -> tuple[str, ...]:
     if not (isinstance(names, tuple) and all(isinstance(each, str) for each in names)):
-        raise InputError(
-            f"calibration.uncertain = {shown(names)} is not allowed: expected a list of names"
-        )
-    _check_table(_COVARIANCE_ROOT, rows, range(1, len(names) + 1))
+        raise InputError(f"{key} = {shown(names)} is not allowed: expected a list of names")
+    return names
 
 
 def _check_table(signal: Signal, rows: object, lengths: Iterable[int]) -> None:

@@ -193,6 +193,7 @@ class Calibration:
     condenser_secondary_flow_kg_s: Range | None = optional_range("Flows of the coolant", 0, 1e4)
     superheat_k: Range | None = optional_range("Superheats in the data", 0, 400)
     subcooling_k: Range | None = optional_range("Subcoolings in the data", 0, 400)
+    evaporator_dew_point_c: Range | None = optional_range("Dew points of the cooled air", -90, 60)
     forced: bool | None = None
     """True if the fit was refused, and written even so."""
     charge_determined: bool | None = None
@@ -204,6 +205,9 @@ class Calibration:
     uncertain: tuple[str, ...] | None = None
     covariance_root: tuple[tuple[float, ...], ...] | None = None
     """Those parameters' logarithms have the covariance L·Lᵀ. These are the rows of the triangle L."""
+    error_signals: tuple[str, ...] | None = None
+    error_terms: tuple[tuple[float, ...], ...] | None = None
+    """For each of those, the model's own error, as `calibration/model_error.py` has it."""
 
     @property
     def shows_charge(self) -> bool:

@@ -107,5 +107,5 @@ def audited(week, folder, every=1, without=()):
     true = np.array(week.defrosts)
     meets = (spans[:, None, 0] <= true[:, 1] + every * STEP) & (spans[:, None, 1] >= true[:, 0])
     found = np.count_nonzero(meets.any(axis=0))
-    faults = [each for each in result.findings if each.cause in weeks.FAULTS]
+    faults = [each for each in result.findings if each.cause not in weeks.SETTINGS]
     return Verdict(found, len(spans) - found, faults)

@@ -149,3 +149,22 @@ def coverage(pump, plant, random, air):
         [(p.system_cop_low, p.system_cop, p.system_cop_high) for p in points]
     )
     return np.mean((low <= true) & (true <= high)), np.mean(np.abs(cop / true - 1))
+
+
+def change(seed, days=42):
+    """A log with a change half way, and the part that it truly saves.
+
+    Every other change lowers the flow temperature too. The weather afterwards is up to 4 K different.
+    """
+    pump, random = draw(seed), np.random.default_rng([31, seed, 1])
+    air, cooler = random.uniform(2, 6), random.uniform(0, 5) * (seed % 2)
+    before = meter_log(pump, random, days, mean_air=air)
+    after = meter_log(pump, random, days, mean_air=air + random.uniform(-4, 4), first_day=days)
+    usual = pump.power(after[HEAT], after[AIR], after[FLOW])
+    after[FLOW] = after[FLOW] - cooler
+    new = pump.power(after[HEAT], after[AIR], after[FLOW]) * (
+        1 - random.uniform(0, 0.25 - 0.025 * cooler)
+    )
+    would = after[POWER]
+    after[POWER] = would * new / usual
+    return joined(before, after), 1 - after[POWER].sum() / would.sum()

@@ -185,11 +185,13 @@ def write(columns, path):
 
 
 def outcome(start, true, columns, folder):
-    """The fitted plant's error in %, or None and the reason."""
+    """The fitted plant's error in %, or None and the reason if it may not control."""
     try:
         result = coldloop.calibrate(write(columns, folder / "log.csv"), start)
     except coldloop.ColdloopError as error:
         return None, str(error)
+    if result.plant.calibration.use == "energy":
+        return None, " ".join(result.notes)
     at = middle_inputs(true)
     if INPUTS[1] not in columns:  # then both hold the same superheat
         speed = pick(coldloop.steady_cycle(true, **at), INPUTS[:1])

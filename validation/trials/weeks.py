@@ -26,6 +26,7 @@ FAULTS = (
     *("undercharge", "overcharge", "condenser_fouling", "evaporator_fouling", "compressor_wear"),
     "sensor",
 )
+SETTINGS = ("high_superheat", "high_condensing", "short_cycling", "needless_defrosts")
 MISMATCH = 0.1  # of the differences between a plant and its nameplate, that its file still has
 
 
@@ -85,7 +86,7 @@ def hourly(plants, superheat=3.5, names=(*INPUTS, *SENSORS), **fixed):
 def judge(folder, cause, file, columns, onset, sensor):
     """Whether the audit finds that fault and no other, within a day of its onset; and its faults."""
     found = coldloop.audit(write(columns, folder / "log.csv"), file).findings
-    faults = [each for each in found if each.cause in FAULTS]
+    faults = [each for each in found if each.cause not in SETTINGS]
     if cause is None:
         return not faults, faults
     right = [(each.cause, each.signal) for each in faults] == [(cause, sensor or "")]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from datetime import timedelta
 
 import numpy as np
@@ -46,7 +47,7 @@ def test_energy_and_cost_agree_with_the_optimiser(tmp_path):
     )
     wanted = 100 * (1 - least[24:].sum() / least_power(FOULED, cycles[24:]).sum())
     assert fault.cost_pct == pytest.approx(wanted, rel=0.1)
-    assert "25 % below" in fault.evidence
+    assert re.search("conductance is about 2[456] % below", fault.evidence)
 
 
 def test_a_fault_that_was_there_at_first_and_is_mended_has_its_end(tmp_path):

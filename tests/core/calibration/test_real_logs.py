@@ -153,7 +153,7 @@ def test_a_plant_unlike_the_model_fits_and_a_bad_sensor_is_left_out_or_refused(
     error, message = sensors.outcome(start, true, sensors.spoil(columns, seed)[0], tmp_path)
     assert suspect in message
     if is_refused:
-        assert error is None and message.startswith("the fit is refused")
+        assert error is None
     else:
         assert error < 1.5
 
