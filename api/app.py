@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
@@ -22,17 +22,19 @@ from .access import authorise
 from .bodies import Body, error_reply, refusal
 from .lane import BusyError, Lane
 from .middleware import StandardRequests
+from .planning import PlanProcess
 from .service import Service
 from .telemetry import Telemetry
 
 MAX_BODY = 16_384  # bytes; the longest honest request is under 2,000
+_MAX_FORECAST = 262_144  # bytes
+_PLAN_DEADLINE = 120.0  # s, as a first plan works out the plant's table
 STEP_DEADLINE = 2.0  # s
 _OTHER_DEADLINE = 30.0  # s
 _READ_TIME = 10.0  # s for a body to arrive
 _STEP_DEPTH = 48  # control steps that may wait in one worker: far less than a deadline's work
 _OTHER_DEPTH = 8  # requests of each other kind, which take longer
 _STATUSES = {code: status for status, code in reversed(schemas.REFUSALS.items())}
-_TOO_LARGE = f"the body is too large: expected at most {MAX_BODY} bytes"
 _log = logging.getLogger("coldloop")
 
 
@@ -47,6 +49,8 @@ class _Route(NamedTuple):
     """Keys that even a refusal has."""
     measured: bool = False
     """Whether the body has a plant's readings."""
+    lists: Collection[str] = ()
+    most_bytes: int = MAX_BODY
 
 
 def _respond(body: Body) -> JSONResponse:
@@ -72,17 +76,18 @@ def new_app(**options: Any) -> FastAPI:
     return app
 
 
-async def _read(request: Request) -> bytes:
+async def _read(request: Request, most: int) -> bytes:
+    too_large = f"the body is too large: expected at most {most} bytes"
     declared = request.headers.get("content-length", "")
-    if declared.isdigit() and int(declared) > MAX_BODY:
-        raise HTTPException(413, _TOO_LARGE)
+    if declared.isdigit() and int(declared) > most:
+        raise HTTPException(413, too_large)
     raw = b""
     try:
         async with asyncio.timeout(_READ_TIME):
             async for chunk in request.stream():
                 raw += chunk
-                if len(raw) > MAX_BODY:
-                    raise HTTPException(413, _TOO_LARGE)
+                if len(raw) > most:
+                    raise HTTPException(413, too_large)
         return raw
     except (TimeoutError, ClientDisconnect):
         late = f"the body did not arrive whole within {_READ_TIME:g} s"
@@ -122,12 +127,24 @@ def create_app(
         measured=True,
     )
 
+    planner = PlanProcess()
+    planning = _Route(
+        numbers=schemas.PLAN_NUMBERS,
+        texts=schemas.PLAN_TEXTS,
+        work=lambda name, body: planner.plan(service.plants[name], body),
+        late=_busy,
+        lane=Lane("plan", _OTHER_DEPTH),
+        deadline=_PLAN_DEADLINE,
+        lists=schemas.PLAN_LISTS,
+        most_bytes=_MAX_FORECAST,
+    )
+
     async def answer(request: Request, route: _Route) -> JSONResponse:
         started, raw, plant = time.perf_counter(), b"", ""
         try:
             authorise(request, token)
-            raw = await _read(request)
-            body = bodies.parse(raw, route.numbers, route.texts)
+            raw = await _read(request, route.most_bytes)
+            body = bodies.parse(raw, route.numbers, route.texts, route.lists)
             if request.scope["query_string"]:
                 body = bodies.with_query(
                     body, request.query_params.multi_items(), {*route.numbers, *route.texts}
@@ -155,7 +172,7 @@ def create_app(
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         await asyncio.to_thread(service.warm_up)
         yield
-        for each in (steps, others, cycling, page, telemetry):
+        for each in (planner, planning.lane, steps, others, cycling, page, telemetry):
             each.close()
 
     app = new_app(title="coldloop", version="1", lifespan=lifespan, docs_url=None, redoc_url=None)
@@ -174,6 +191,11 @@ def create_app(
     async def supervise(request: Request) -> JSONResponse:
         """Setpoints for a plant that keeps its own controllers. Call it every 1 to 15 minutes."""
         return await answer(request, supervising)
+
+    @app.post("/plan", openapi_extra=schemas.PLAN_OPERATION)
+    async def plan(request: Request) -> JSONResponse:
+        """The cheapest course of the load's temperature through a forecast, whose columns are lists."""
+        return await answer(request, planning)
 
     @app.post("/_page/curves", include_in_schema=False)
     async def curves(request: Request) -> JSONResponse:

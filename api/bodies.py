@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.control.request import FLAGS, Move
 from ..core.errors import (
@@ -21,6 +21,9 @@ from ..core.plants.duty import DUTIES
 from ..core.plants.limits import VALVE
 from ..core.signals import INPUTS, SIGNALS, Signal
 
+if TYPE_CHECKING:
+    from ..core.planning.plan import Plan
+
 Body = dict[str, Any]
 
 OVERTRAVEL = 2.0
@@ -33,10 +36,12 @@ TOKEN_VARIABLE = "COLDLOOP_TOKEN"
 _LONGEST_NUMBER = 64  # characters
 
 
-def parse(raw: bytes, numbers: Mapping[str, Signal], texts: Mapping[str, Any]) -> Body:
+def parse(
+    raw: bytes, numbers: Mapping[str, Signal], texts: Mapping[str, Any], lists: Collection[str] = ()
+) -> Body:
     """A flat object's known keys, with numbers that came as strings converted.
 
-    The core checks the values. A null stays, as None.
+    The core checks the values. A null stays, as None. The keys in `lists` are left as they come.
     """
     try:
         body = _DECODER.decode(raw.decode(json.detect_encoding(raw), "surrogatepass"))
@@ -49,10 +54,11 @@ def parse(raw: bytes, numbers: Mapping[str, Signal], texts: Mapping[str, Any]) -
     if not isinstance(body, dict):
         raise InputError("the body is not allowed: expected one flat JSON object")
     for key, value in body.items():
-        if isinstance(value, float) and key in numbers:
+        if key in lists or (isinstance(value, float) and key in numbers):
             continue
         if key not in numbers and key not in texts:
-            raise InputError(f"{shown(key)} is not a known key: {suggest(key, [*numbers, *texts])}")
+            known = [*numbers, *texts, *lists]
+            raise InputError(f"{shown(key)} is not a known key: {suggest(key, known)}")
         if isinstance(value, list | dict):
             raise InputError(f"{key} is nested: expected one flat JSON object")
         if key in texts and not isinstance(value, str | None):
@@ -126,6 +132,11 @@ def optimum_reply(optimum: Optimum) -> Body:
         message += f". The thermostat runs it for {optimum.run_fraction:.0%} of the time"
     message = " ".join([f"{message}.", *optimum.warnings])
     return answered(message) | vars(optimum) | lists
+
+
+def plan_reply(plan: "Plan") -> Body:
+    totals = {name: value for name, value in vars(plan).items() if not name.startswith("_")}
+    return answered(plan.message) | totals | {"steps": [vars(each) for each in plan.steps]}
 
 
 def move_reply(move: Move) -> Body:

@@ -9,9 +9,11 @@ from ..core.control import request as step
 from ..core.models.steady import CYCLE
 from ..core.optimisation.demand import DEMANDS, PART_LOAD
 from ..core.optimisation.optimum import Goal
+from ..core.planning import forecast
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT
 from ..core.plants.limits import FLOWS, MANIPULATED, VALVE
+from ..core.plants.load import LOAD, OUTDOOR
 from ..core.signals import CONDITIONS, SIGNALS, Signal
 from ..core.supervision import request as supervision
 from .bodies import OVERTRAVEL
@@ -28,7 +30,7 @@ OPTIMIZE_TEXTS: dict[str, Schema] = {
     "plant": _PLANT,
     "goal": {"enum": [*get_args(Goal), None], "description": 'Default: "global".'},
 }
-STEP_NUMBERS = step.FIELDS | step.LOAD_FIELDS | step.FLAGS
+STEP_NUMBERS = step.NUMBERS | step.FLAGS
 STEP_TEXTS: dict[str, Schema] = {
     "plant": _PLANT,
     "state": {"type": ["string", "null"], "description": "From the last reply. Empty at first."},
@@ -123,6 +125,42 @@ SUPERVISE_REPLY = _reply(
     state=_STATE,
     solve_ms=_SOLVE_MS,
 )
+PLAN_NUMBERS = {LOAD: replace(SIGNALS[LOAD], description="The load's temperature now")}
+PLAN_TEXTS = {"plant": _PLANT}
+PLAN_LISTS: dict[str, Schema] = {
+    "time": {
+        "type": "array",
+        "items": {"type": ["string", "number"]},
+        "description": "Each row's start: in ISO 8601, or in seconds",
+    },
+    **{
+        name: {
+            "type": ["array", "null"],
+            "items": {"type": ["number", "null"]},
+            "description": _described(signal),
+        }
+        for name, signal in forecast.COLUMNS.items()
+    },
+}
+PLAN_REQUEST = _request(PLAN_NUMBERS, PLAN_TEXTS | PLAN_LISTS, (LOAD, "time", OUTDOOR))
+_PLAN_STEP: dict[str, Schema] = {
+    "time": {"type": ["string", "number"]},
+    **{name: {"type": "number"} for name in (LOAD, "cooling_w", "heating_w", "mean_power_w")},
+}
+PLAN_REPLY = _reply(
+    ["ok"],
+    [],
+    steps={
+        "type": "array",
+        "items": _flat(_PLAN_STEP, _PLAN_STEP),
+        "description": "For each row: its start, load_c at its end, and the mean heat and power",
+    },
+    energy_kwh=_number("Of the plan"),
+    cost=_number("Of the plan. With no prices, each kWh costs 1"),
+    baseline_energy_kwh=_number("Of holding the band's cheapest edge"),
+    baseline_cost=_number("Likewise"),
+    keeps_band={"type": "boolean", "description": "If not, the message says when"},
+)
 REFUSALS = {
     "bad_input": 422,
     "infeasible": 422,
@@ -176,4 +214,14 @@ _READINGS = {
 STEP_OPERATION = _operation(STEP_REQUEST, STEP_REPLY, _READINGS)
 SUPERVISE_OPERATION = _operation(
     SUPERVISE_REQUEST, SUPERVISE_REPLY, _READINGS | {"superheat_k": 13.8}
+)
+PLAN_OPERATION = _operation(
+    PLAN_REQUEST,
+    PLAN_REPLY,
+    {
+        LOAD: 3,
+        "time": ["2026-06-01T14:00", "2026-06-01T15:00", "2026-06-01T16:00"],
+        OUTDOOR: [27, 28, 27],
+        forecast.PRICE: [0.22, 0.22, 0.36],
+    },
 )

@@ -49,7 +49,7 @@ def held_out_days(start, log, folder):
         others = {
             name: v[log.times // DAY != day]
             for name, v in log.columns.items()
-            if name in log.headers
+            if name != "compressor_speed_hz"
         }
         path = write(
             {"time_s": log.times[log.times // DAY != day] - DAY * days[0]} | others,

@@ -3,8 +3,10 @@ from ._field.connect import Connected as Connected
 from ._field.connect import connect as connect
 from ._field.emulate import emulate as emulate
 from ._reports.audit import audit as audit
+from ._reports.plans import plan as plan
 from ._reports.reproduce import reproduce as reproduce
 from ._reports.savings import savings as savings
+from ._reports.year import year as year
 from ._runs.day import DayKpis as DayKpis
 from ._runs.day_loop import DayResult as DayResult
 from ._runs.fmu_loop import LoopResult as LoopResult
@@ -52,6 +54,13 @@ from .core.optimisation.check import PlantCheck as PlantCheck
 from .core.optimisation.check import check_plant as check_plant
 from .core.optimisation.optimum import Optimum as Optimum
 from .core.optimisation.optimum import optimize as optimize
+from .core.planning.heating_curve import HeatingCurve as HeatingCurve
+from .core.planning.heating_curve import curve as curve
+from .core.planning.plan import Plan as Plan
+from .core.planning.plan import PlanStep as PlanStep
+from .core.planning.power_table import power_table as power_table
+from .core.planning.year import Year as Year
+from .core.planning.year import YearTotals as YearTotals
 from .core.plants.plant import Plant as Plant
 from .core.plants.plantfile import load_plant as load_plant
 from .core.plants.plantfile import save_plant as save_plant

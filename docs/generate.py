@@ -110,6 +110,8 @@ def main():
         shutil.copy(own / "out/loop.png", DOCS / "images/day.png")
         run_examples(DOCS / "how-to/supervise.md", own := Path(folder, "supervise"))
         shutil.copy(own / "out/loop.png", DOCS / "images/supervise.png")
+        coldloop.plan(DOCS.parent / "examples/forecast.csv", "cold-store", load_c=3, out=folder)
+        shutil.copy(Path(folder, "plan.png"), DOCS / "images/plan.png")
         year = list(coldloop.study("profile", "air-chiller", profile=hours(), price_per_kwh=0.25))
         plots.save(draw_months("air-chiller", compared(year)), DOCS / "images/profile.png")
         run_examples(DOCS / "how-to/audit-a-plant.md", own := Path(folder, "audit"))

@@ -47,6 +47,13 @@ function showPower(view) {
   byId("saving").textContent = words.join(" ");
 }
 
+function showPlan({ plan, limits }) {
+  byId("planned").hidden = !plan.length;
+  const band = plan.length ? limits.load_c ?? [] : [];
+  draw(byId("plan"), [...band.map((end) => ({ kind: "limit", points: [[plan[0][0], end], [plan.at(-1)[0], end]] })), { kind: "reachable", points: plan }],
+    { xLabel: "Hours from now", yLabel: label("load_c") });
+}
+
 function showStarts({ starts, now, rows }) {
   const minutesSince = (time) => Math.round((now.time_s - time) / 60);
   const last = starts.length ? ` The last was ${minutesSince(starts.at(-1))} min ago.` : "";
@@ -92,8 +99,10 @@ function show(view) {
     if (!(svg.id in view.trends)) svg.parentElement.remove(); // it was another plant's
   }
   showPower(view);
+  showPlan(view);
   showStarts(view);
   const cycles = [["reachable", view.best], ["global", view.cycle]].filter(([, cycle]) => cycle);
+  byId("cycle").parentElement.hidden = !("evaporator_pressure_bara" in view.trends);
   const floor = Math.min(...cycles.map(([, cycle]) => cycle.evaporator_pressure_bara / 2), 2);
   draw(byId("cycle"), [{ kind: "dome", points: view.dome.filter((point) => point[1] > floor) },
     ...cycles.map(([kind, cycle]) => ({ kind, points: corners(cycle) }))], PH_AXES);

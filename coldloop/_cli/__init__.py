@@ -14,6 +14,7 @@ from . import (  # noqa: F401
     log_commands,
     own_plant_commands,
     paper_commands,
+    plan_commands,
     plant_commands,
     service_commands,
     study_commands,

@@ -180,6 +180,7 @@ def print_day(result: "DayResult") -> None:
     """Print how the service and the ordinary controller each held a load."""
     titles = {
         "energy_kwh": ("Energy", "kWh"),
+        "cost": ("Cost", ""),
         "starts": ("Starts", ""),
         "mean_load_c": ("Mean temperature", "°C"),
         "time_out_of_band_s": ("Time out of band", "s"),
@@ -188,5 +189,6 @@ def print_day(result: "DayResult") -> None:
     rows = [
         (title, getattr(result.kpis, name), getattr(result.ordinary_kpis, name), unit)
         for name, (title, unit) in titles.items()
+        if getattr(result.kpis, name) is not None
     ]
     print_table(("", "coldloop", "ordinary", ""), rows)

@@ -39,6 +39,9 @@ def connect(
     log: Annotated[
         Path | None, Option(metavar="OUT.csv", help="Add a row to it in each step.")
     ] = None,
+    forecast: Annotated[
+        Path | None, Option(metavar="FORECAST.csv", help="Follow a plan through it, as it changes.")
+    ] = None,
     view_port: Annotated[int | None, Option(metavar="N", help="Serve a live view there.")] = None,
     view_host: str = "127.0.0.1",
     allow_no_token: Annotated[
@@ -62,6 +65,7 @@ def connect(
             mode=mode.value if mode else None,
             steps=steps,
             log=log,
+            forecast=forecast,
             view_port=view_port,
             view_host=view_host,
             allow_no_token=allow_no_token,

@@ -110,6 +110,9 @@ def loop(
     condensing_c: Annotated[
         float | None, Option(help="Likewise. Default: the plant's first.")
     ] = None,
+    forecast: Annotated[
+        Path | None, Option(metavar="FORECAST.csv", help="With --load-c: follow a plan through it.")
+    ] = None,
     out: FolderOption = Path("out"),
 ) -> None:
     """Step an FMU with fmpy while a running service controls it."""
@@ -135,6 +138,7 @@ def loop(
             local=local.value if local else None,
             superheat_k=superheat_k,
             condensing_c=condensing_c,
+            forecast=forecast,
             progress=progress,
         )
         save_loop(result, out)

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .common import ConditionsOption, JsonOption, app
+from ..core.errors import InputError
+from .common import DEFAULT_PLANT, ConditionsOption, JsonOption, app
+from .plan_commands import run_year
 from .study_output import Options, run_study
 
 Plants = Annotated[
@@ -47,6 +49,9 @@ def profile(
     profile: Profile,
     plant: Plants = None,
     price_per_kwh: Annotated[float | None, Option(help="In any currency.")] = None,
+    prices: Annotated[
+        Path | None, Option(metavar="PRICES.csv", help="By the hour, with a year of weather.")
+    ] = None,
     superheat_k: Annotated[
         float | None, Option(help="That ordinary practice holds. Default: 7.")
     ] = None,
@@ -59,7 +64,24 @@ def profile(
     scheduler: Scheduler = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the best cycle in each hour of a load profile, and what it saves over ordinary practice."""
+    """Find what coldloop saves over ordinary practice: in a load profile, or in an EPW file's year."""
+    from ..core.planning.weather import is_weather
+
+    if is_weather(profile):
+        if (
+            len(plant or ()) > 1
+            or changes
+            or scheduler
+            or (superheat_k, condensing_c) != (None, None)
+        ):
+            raise InputError(
+                "a year of weather takes one --plant, its prices, --out and --json alone"
+            )
+        own = plant[0] if plant else DEFAULT_PLANT
+        run_year(profile, own, prices, price_per_kwh, out or Path("out"), as_json=as_json)
+        return
+    if prices:
+        raise InputError("--prices is for a year of weather: give a load profile --price-per-kwh")
     practice = {
         "superheat_k": superheat_k,
         "condensing_c": condensing_c,

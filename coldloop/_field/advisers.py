@@ -1,4 +1,4 @@
-"""What to write: the controller's moves, or the supervisor's setpoints."""
+"""What to write: the controller's moves, the supervisor's setpoints, or a thermostat's."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -26,10 +26,11 @@ from .inspection import Bounds, Readings
 from .points_file import RUN, SETPOINTS, SWITCHES, PointsFile
 
 SUPERHEAT, CONDENSING, EVAPORATING = SETPOINTS
-_STEP_FIELDS = step.FIELDS | step.LOAD_FIELDS
 _ROUND_OFF = 1 + 1e-9
 _LONGEST_PERIOD = 60.0  # s between two moves
 _MOST_SUPERHEAT = 50.0  # K, the highest superheat setpoint that a register must be able to hold
+_WIDEST_SHIFT = 5.0  # K from the fixed setpoint, for a thermostat's register likewise
+_LEAST_SHIFT = 0.2  # K, for which a thermostat's setpoint is written again
 _WIDEST_APPROACH = 25.0  # K from the secondary inlet, for a dew point's register likewise
 
 
@@ -104,7 +105,7 @@ def _flow_bounds(plant: Plant, flows: Collection[str], move: float = math.inf) -
 
 
 def _free(points: PointsFile, plant: Plant) -> list[str]:
-    by_outlet = demand_in({*points.read, *points.constants}) != duty_of(plant).heat
+    by_outlet = demand_in({*points.read, *points.constants, *points.write}) != duty_of(plant).heat
     return list(free_flows(plant, by_outlet=by_outlet))
 
 
@@ -153,7 +154,7 @@ class ControlAdviser:
 
     def advise(self, readings: Readings, elapsed: float) -> Advice:
         """Run one control step on the readings, `elapsed` seconds after the last."""
-        fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in _STEP_FIELDS}
+        fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in step.NUMBERS}
         running = is_running(readings) if self._may_stop else None
         defrosting = is_defrosting(readings)
         move = self._controller.step(
@@ -214,7 +215,7 @@ class SetpointAdviser:
         fields[step.DEFROSTING] = is_defrosting(readings)
         if fields[SPEED] and not fields[step.DEFROSTING]:
             # The supervisor would only say no_data, and a wrong file must be refused.
-            sensed = {n: v for n, v in fields.items() if n in _STEP_FIELDS} | {VALVE: 50.0}
+            sensed = {n: v for n, v in fields.items() if n in step.NUMBERS} | {VALVE: 50.0}
             request = step.parse_request(self.plant, sensed, self.plant.conditions)
             check_readings(self.plant, request.readings, request.conditions)
         reply = supervise(self.plant, **fields, elapsed_s=elapsed, state=self.state)
@@ -236,11 +237,53 @@ class SetpointAdviser:
         self.state = self._before = ""
 
 
-def advisers_for(points: PointsFile) -> list[ControlAdviser | SetpointAdviser]:
-    """Make the advisers that a points file needs.
+class ThermostatAdviser:
+    """Passes the load's setpoint on to the plant's own thermostat, if the file has a point for that."""
 
-    One for a mode that writes. To watch, one for each kind of point under [write].
-    """
+    def __init__(self, points: PointsFile, plant: Plant) -> None:
+        self.plant, self.period, self.state = plant, points.period_s, ""
+        self.bounds: dict[str, Bounds] = {}
+        if (fixed := points.fallback.get(step.LOAD_SETPOINT)) is not None:
+            self.bounds[step.LOAD_SETPOINT] = Bounds((fixed - _WIDEST_SHIFT, fixed + _WIDEST_SHIFT))
+        self._last = math.inf
+
+    def advise(self, readings: Readings, elapsed: float) -> Advice:
+        wanted = readings.get(step.LOAD_SETPOINT)
+        if wanted is None or not self.bounds:
+            return Advice(True, "ok", "The meters are read.", new=False)
+        is_new = abs(wanted - self._last) >= _LEAST_SHIFT
+        if is_new:
+            self._last = wanted
+        message = "The plant's own thermostat holds the load."
+        return Advice(True, "ok", message, {step.LOAD_SETPOINT: self._last}, is_new)
+
+    def rest(self, readings: Readings, elapsed: float) -> None:
+        """A thermostat's setpoint counts whether the compressor runs or not."""
+
+    def not_written(self) -> None:
+        self._last = math.inf
+
+    def handed_back(self) -> None:
+        self._last = math.inf
+
+
+Adviser = ControlAdviser | SetpointAdviser | ThermostatAdviser
+
+
+def advisers_for(points: PointsFile) -> list[Adviser]:
+    """The advisers that a points file needs. The first gives the status."""
+    if points.leaves_the_cycle_alone:
+        if points.mode == "supervise":
+            _require("write", points.write, step.LOAD_SETPOINT)
+        return [ThermostatAdviser(points, points.plant)]
+    advisers = _cycle_advisers(points)
+    if step.LOAD_SETPOINT in points.write and points.mode != "control":
+        advisers.append(ThermostatAdviser(points, advisers[0].plant))
+    return advisers
+
+
+def _cycle_advisers(points: PointsFile) -> list[Adviser]:
+    """One for a mode that writes. To watch, one for each kind of point under [write]."""
     known = {*points.read, *points.constants, *points.write}
     plant, demand = points.plant, demand_in(known)
     require_use_for_control(plant)
@@ -253,7 +296,7 @@ def advisers_for(points: PointsFile) -> list[ControlAdviser | SetpointAdviser]:
     if points.mode == "supervise":
         return [SetpointAdviser(points, plant)]
     has_setpoints = SUPERHEAT in points.write or VALVE not in known
-    advisers: list[ControlAdviser | SetpointAdviser] = []
+    advisers: list[Adviser] = []
     if VALVE in points.write or not has_setpoints:
         advisers.append(ControlAdviser(points, plant))
     if has_setpoints:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..core.errors import BAD_INPUT, ColdloopError, InputError
-from .advisers import Advice, ControlAdviser, SetpointAdviser
+from .advisers import Advice, Adviser
 from .commands import Commands
 from .inspection import Readings
 from .link import LinkError
@@ -36,7 +36,7 @@ def waiting(why: str) -> Advice:
 class Authority:
     """Decides in each cycle whether to take over, to write, or to hand the plant back."""
 
-    def __init__(self, commands: Commands, adviser: ControlAdviser | SetpointAdviser) -> None:
+    def __init__(self, commands: Commands, adviser: Adviser) -> None:
         self._commands, self._adviser = commands, adviser
         self._sound_cycles = RESUMING
         self._troubled_at = math.inf

@@ -18,6 +18,7 @@ from .connection import Connection, Report
 from .field_log import FieldLog
 from .heartbeat import require_silence
 from .link import link_to
+from .planned_setpoint import PlannedSetpoint
 from .points_file import PORT, Mode, PointsFile, load_points
 from .stopping import Stop, stop_signals, uptime
 from .trends import Trends
@@ -47,6 +48,7 @@ def connect(
     mode: Mode | None = None,
     steps: int | None = None,
     log: str | os.PathLike[str] | None = None,
+    forecast: str | os.PathLike[str] | None = None,
     view_port: int | None = None,
     view_host: str = "127.0.0.1",
     allow_no_token: bool = False,
@@ -56,6 +58,7 @@ def connect(
     """Watch, supervise or control the device of a points file. `mode` takes the place of the file's.
 
     It runs for `steps` periods, or until `stop` is set or a stop signal comes, and then hands back.
+    With a `forecast`, the load's setpoint follows a plan through it.
     `tell` gets a line for each step, and whether that is news: a warning, or a change of status.
     Raises `NoSolutionError` if another program controls the plant, if the device never answered,
     or if the hand-back did not reach it.
@@ -71,7 +74,8 @@ def connect(
     with ExitStack() as stack:
         stopped = stack.enter_context(stop_signals(stop))
         link = stack.enter_context(closing(link_to(file.device)))
-        connection = Connection(file, link)
+        setpoint = PlannedSetpoint(file, None if forecast is None else Path(forecast), time.time())
+        connection = Connection(file, link, setpoint=setpoint)
         names = connection.read_names, connection.advised_names
         field_log = None if log is None else FieldLog(Path(log), *names)
         trends = None
@@ -94,14 +98,14 @@ def connect(
 
         cycles = 0
         last = Report(0.0, "waiting", "It has not begun.", False, {}, {})
-        last_trouble = ""
+        last_trouble = last_plan = ""
         try:
             for now in _cycle_times(file, connection, steps, stopped):
                 report = connection.cycle(now)
                 cycles += 1
                 warn_of_news()
-                news = _situation(report) != _situation(last)
-                last = report
+                news = _situation(report) != _situation(last) or setpoint.message != last_plan
+                last, last_plan = report, setpoint.message
                 say(_line(file.mode, report), news or cycles == 1)
                 unlogged = (
                     field_log.add(report, _date_of(report, file.clock_speed)) if field_log else ""

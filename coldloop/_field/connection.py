@@ -13,8 +13,9 @@ from ..core.tables.units import absolute_note, leaves_gauge_open
 from .advisers import (
     SUPERHEAT,
     Advice,
+    Adviser,
     ControlAdviser,
-    SetpointAdviser,
+    ThermostatAdviser,
     advisers_for,
     in_kg_s,
     in_pct,
@@ -28,6 +29,7 @@ from .frozen import FrozenSensors
 from .heartbeat import CONTESTED, LONGEST_CYCLE
 from .inspection import Readings, check_commands, check_fit, check_with_model, read_all
 from .link import Link, LinkError
+from .planned_setpoint import PlannedSetpoint
 from .points_file import ENABLE, HEARTBEAT, RUN, WRITABLE, PointsFile
 from .stopping import uptime
 
@@ -56,8 +58,15 @@ class Report(NamedTuple):
 class Connection:
     """Runs the cycles of `connect` on one device, and keeps what they need between them."""
 
-    def __init__(self, points: PointsFile, link: Link, clock: Callable[[], float] = uptime) -> None:
+    def __init__(
+        self,
+        points: PointsFile,
+        link: Link,
+        clock: Callable[[], float] = uptime,
+        setpoint: PlannedSetpoint | None = None,
+    ) -> None:
         """`clock` gives real seconds, by which a stall within a cycle is seen."""
+        self.setpoint = setpoint or PlannedSetpoint(points, None, None)
         self._clock = clock
         self._read_at = -math.inf
         self._last_cycle = math.inf
@@ -97,7 +106,7 @@ class Connection:
         """When the advisers last had a reading."""
         self._unwatched = False
         """Whether the plant may have had other inputs than ours since it was last read."""
-        self._asked: dict[ControlAdviser | SetpointAdviser, tuple[float, Advice]] = {}
+        self._asked: dict[Adviser, tuple[float, Advice]] = {}
         self._advised: dict[str, float] = {}
         self._device_warnings: list[str] = []
         """The warnings that only the device could give."""
@@ -194,9 +203,8 @@ class Connection:
                 adviser.not_written()
         if authority.in_control and not advice.valid:  # so that the next cycle asks again
             self._asked = {each: (then, advice) for each, (then, _) in self._asked.items()}
-        return Report(
-            now, advice.status, advice.message, authority.in_control, readings, self._advised
-        )
+        message = f"{advice.message} {self.setpoint.message}".strip()
+        return Report(now, advice.status, message, authority.in_control, readings, self._advised)
 
     def _assess(self, now: float, readings: Readings) -> CycleAssessment:
         """Read the plant, check the readings and ask for advice. Fills `readings` as far as it gets."""
@@ -207,6 +215,7 @@ class Connection:
         if not self.reached:
             self._inspect()
         readings |= in_pct(self.plant, values | dict(points.constants))
+        readings |= self.setpoint.in_force(now, readings)
         if points.mode != "watch":
             self._commands.heartbeat.listen(now)
         if points.may_stop and now - self._told_at > WATCHDOG + self._advisers[0].period:
@@ -221,13 +230,14 @@ class Connection:
         frozen = self.frozen.check(
             now,
             in_kg_s(self.plant, readings),
-            running=bool(running) and not (disabled or defrosting),
+            running=bool(running) and not (disabled or defrosting or points.leaves_the_cycle_alone),
         )
         readings |= dict.fromkeys(frozen)
 
-        if disabled or (running is False and not (points.may_stop or defrosting)):
+        advises_at_rest = points.may_stop or points.leaves_the_cycle_alone or defrosting
+        if disabled or (running is False and not advises_at_rest):
             self._rest(now, readings)
-            return self._at_rest(disabled=disabled)
+            return self._at_rest(readings, disabled=disabled)
         if running is False:
             self._rested_at = now
         if self._commands.heartbeat.is_contested:
@@ -263,7 +273,7 @@ class Connection:
         doubted = self.frozen.in_doubt or self._commands.in_doubt(now)
         return CycleAssessment(advice, sound=advice.valid, send_heartbeat=not doubted)
 
-    def _at_rest(self, *, disabled: bool) -> CycleAssessment:
+    def _at_rest(self, readings: Readings, *, disabled: bool) -> CycleAssessment:
         """Setpoints stay in force over a stop. Moves do not, as the plant must make its own start."""
         if disabled:
             advice = Advice(False, "disabled", "The enable point is off.")
@@ -277,6 +287,9 @@ class Connection:
             advice = Advice(
                 True, "off", "The compressor is off, and the setpoints stay.", new=False
             )
+            if isinstance(thermostat := self._advisers[-1], ThermostatAdviser):
+                held = thermostat.advise(readings, self.cycle_s)
+                advice = advice._replace(values=held.values, new=held.new)
             return CycleAssessment(advice, sound=True, send_heartbeat=True)
         return CycleAssessment(
             Advice(False, "off", "The compressor is off."), hand_back_at_once=True
@@ -339,7 +352,7 @@ class Connection:
         return Advice(False, "no_data", why)
 
     def _advice(self, now: float, readings: Readings) -> Advice:
-        """The first adviser's, with any new values of the second."""
+        """The first adviser's, with the values of all."""
         found = []
         afresh = self.authority.takes_over and self._points.mode != "watch"
         for adviser in self._advisers:
@@ -360,4 +373,5 @@ class Connection:
         for each in reversed(found):
             if each.new and each.valid:
                 self._advised = {**self._advised, **each.values}
-        return found[0]
+        values = {name: value for each in reversed(found) for name, value in each.values.items()}
+        return found[0]._replace(values=values, new=any(each.new for each in found))

@@ -53,6 +53,7 @@ WRITABLE = {
     **{name: SIGNALS[name] for name in MANIPULATED},
     **_PERCENTS,
     **SETPOINTS,
+    step.LOAD_SETPOINT: step.LOAD_FIELDS[step.LOAD_SETPOINT],
     HEARTBEAT: Signal(HEARTBEAT, "Changes while coldloop is in control", 0, 65535, whole=True),
     RUN: Signal(RUN, "0 stops the compressor, and 1 lets it run", 0, 1, whole=True),
     DEFROST: Signal(DEFROST, "1 asks for a defrost, and 0 ends it", 0, 1, whole=True),
@@ -111,6 +112,14 @@ class PointsFile:
         """Whether it gives leave to start and stop the compressor."""
         return self.mode == "control" and RUN in self.write
 
+    @property
+    def leaves_the_cycle_alone(self) -> bool:
+        """Whether it is for a thermostat's setpoint alone, or only for meters, with no pressures."""
+        written = self.write.keys() - {HEARTBEAT}
+        reads_pressure = any(name.endswith("_bara") for name in self.read)
+        is_enough = written == {step.LOAD_SETPOINT} or not (written or reads_pressure)
+        return is_enough and self.mode != "control"
+
 
 def load_points(path: Path, mode: Mode | None = None) -> PointsFile:
     """Read and check a points file.
@@ -158,6 +167,11 @@ def _points_file(table: dict[str, Any], folder: Path) -> PointsFile:
         raise InputError(
             f"clock_speed = {found.clock_speed:g} is only for an emulated plant on loopback, and host "
             f"is {shown(where.host)}: remove it"
+        )
+    if step.LOAD_SETPOINT in write.keys() - fallback.keys():
+        raise InputError(
+            f"[fallback] {step.LOAD_SETPOINT} is missing: expected the thermostat's usual setpoint, "
+            "for whenever there is no plan"
         )
     _check_overlaps(found)
     return found

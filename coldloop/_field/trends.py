@@ -53,7 +53,9 @@ class Trends:
         self._best_at = -math.inf
         self._best_part = 1.0
         self._no_best = ""
-        shown = (self._duty.outlet, "superheat_k", *MANIPULATED, _LOW, _HIGH)
+        shown: tuple[str, ...] = (self._duty.outlet, "superheat_k", *MANIPULATED, _LOW, _HIGH)
+        if not any(name.endswith("_bara") for name in connection.read_names):
+            shown = tuple(name for name in shown if name in connection.read_names)
         self._trends = {name: getattr(plant.limits, name) for name in shown}
         self._starts: deque[float] = deque(maxlen=_ROWS)
         self._is_running: bool | None = None
@@ -87,7 +89,7 @@ class Trends:
         read |= from_pipes(self._fluid, read)
         if report.in_control and self._fixed["mode"] == "control":  # the plant's own are idle
             read = {name: value for name, value in read.items() if name not in SETPOINTS}
-        is_read = report.readings[SPEED] is not None
+        is_read = report.readings.get(SPEED, next(iter(read.values()), None)) is not None
         modelled = self._connection.frozen.modelled if is_read else {}
         if not modelled:  # the plant is stopped, or not being read
             self._best = {}
@@ -105,6 +107,7 @@ class Trends:
         self._added_at = uptime()
         self._latest = {
             "trends": self._load_trend(read) | self._trends,
+            "plan": self._connection.setpoint.ahead(report.time),
             "starts": self._starts_shown(report),
             "status": report.status,
             "message": report.message,
@@ -148,7 +151,8 @@ class Trends:
             self._best, self._no_best = {}, str(error)
         else:
             self._best, self._no_best = vars(best), ""
-            self._best_part = best.mean_power_w / modelled["total_power_w"]
+            # A plant in a transient, or outside its limits, can take less than the best steady cycle.
+            self._best_part = min(best.mean_power_w / modelled["total_power_w"], 1.0)
 
     def _power(self, read: Mapping[str, float], modelled: Mapping[str, float]) -> dict[str, float]:
         """By the meters as far as there are any, and else by the model."""

@@ -8,8 +8,10 @@ import numpy as np
 from ..core.components.compressor import START_SPEED
 from ..core.errors import NoSolutionError
 from ..core.numerics.symbolic import Expr
+from ..core.planning.forecast import PRICE, Forecast
 from ..core.plants.flows import free_flows
 from ..core.plants.frost import DEFROST
+from ..core.plants.limits import Range
 from ..core.plants.plant import Plant
 from ..core.plants.sections import Cycling
 from ..core.plants.site import Site
@@ -33,6 +35,8 @@ class DayKpis:
     """With the load more than 0.2 K outside the thermostat's dead band."""
     wet_time_s: float
     """With the compressor running, and no superheat."""
+    cost: float | None = None
+    """At a forecast's prices, if it has any."""
 
 
 def hold_load(
@@ -72,18 +76,30 @@ def band_of(plant: Plant, setpoint: Expr) -> tuple[Expr, Expr]:
     return setpoint - half, setpoint + half
 
 
-def measure_day(run: Run, plant: Plant) -> DayKpis:
-    """A row's speed holds from its time on, so each interval is judged by the row that ends it."""
+def measure_day(
+    run: Run, plant: Plant, forecast: Forecast | None = None, band: Range | None = None
+) -> DayKpis:
+    """A row's speed holds from its time on, so each interval is judged by the row that ends it.
+
+    `band` takes the place of the dead band.
+    """
     steps = np.diff(run.time_s)
     is_running = (run.compressor_speed_hz >= START_SPEED) & (getattr(run, DEFROST, 0) == 0)
-    compressor = run.compressor_energy_j[-1] - run.compressor_energy_j[0]
-    low, high = band_of(plant, run.setpoint_load_c)
+    energies = (
+        np.diff(run.compressor_energy_j) + steps * run.auxiliary_power_w[1:]
+    ) / JOULES_PER_KWH
+    cost = None
+    if forecast and PRICE in forecast.columns:
+        rows = np.searchsorted(forecast.starts, run.time_s[:-1], side="right") - 1
+        cost = float(energies @ forecast.columns[PRICE][rows])
+    low, high = band or band_of(plant, run.setpoint_load_c)
     is_out = (run.load_c < low - _PAST_THE_BAND) | (run.load_c > high + _PAST_THE_BAND)
     is_wet = is_running[:-1] & (run.superheat_k[1:] <= 0)
     return DayKpis(
-        energy_kwh=float(compressor + steps @ run.auxiliary_power_w[1:]) / JOULES_PER_KWH,
+        energy_kwh=float(energies.sum()),
         starts=int(np.count_nonzero(is_running[1:] & ~is_running[:-1])),
         mean_load_c=float(np.average(run.load_c[1:], weights=steps)),
         time_out_of_band_s=float(steps[is_out[1:]].sum()),
         wet_time_s=float(steps[is_wet].sum()),
+        cost=cost,
     )

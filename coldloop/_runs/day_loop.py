@@ -11,14 +11,16 @@ from ..core.control.controller import Controller
 from ..core.control.request import LOAD_FIELDS, LOAD_SETPOINT
 from ..core.errors import InputError
 from ..core.optimisation.practice import USUAL_SUPERHEAT
+from ..core.planning.forecast import read_forecast
 from ..core.plants.plant import Plant, duty_of
 from ..core.plants.plantfile import plant_from
 from ..core.plants.site import Site
 from ..core.sites.local_controllers import with_defrost_timer
-from ..core.sites.polling import POLL, Reply, Schedule
+from ..core.sites.polling import POLL, Reply, Schedule, Values
 from ..core.sites.simulated_site import SiteName, site_named
 from ..fmu.host import hosted
 from .day import DayKpis, band_of, hold_load, measure_day
+from .planned import Planned, weather_at
 from .run import Progress, Run
 
 _NEEDED = ("load_c", "superheat_k", "compressor_energy_j", "auxiliary_power_w")
@@ -33,7 +35,7 @@ class DayResult:
     ordinary_run: Run
     ordinary_kpis: DayKpis
     band_c: tuple[float, float]
-    """The thermostat's dead band, which both have."""
+    """The thermostat's dead band, which both have, or else a plan's band."""
 
 
 def ordinary_controller(plant: Plant, site: Site) -> Callable[..., Reply]:
@@ -59,10 +61,16 @@ def day_loop(
     site: SiteName,
     seed: int,
     poll_s: float | None,
+    forecast: Path | None,
     progress: Progress | None,
 ) -> DayResult:
     """`loop`, for a temperature to hold."""
     setpoint = LOAD_FIELDS[LOAD_SETPOINT].check(load_c, "load_c")
+    weather = None if forecast is None else read_forecast(forecast)
+
+    def script(time: float) -> tuple[Values, Values]:
+        return weather_at(weather, time) if weather else {}, {LOAD_SETPOINT: setpoint}
+
     with closing(Client(url, plant)) as service:
         served = plant_from(service.plant())
         behind, sample_time = site_named(site, served.site), served.control.sample_time_s
@@ -82,19 +90,21 @@ def day_loop(
                     served,
                     decide,
                     model,
-                    lambda _: ({}, {LOAD_SETPOINT: setpoint}),
+                    script,
                     schedule,
                     behind,
                     seed,
                     progress and (lambda part: progress(done_before + part / 2)),
                 )
 
-        ours = run_with(service.step, 0.0)
+        ours = run_with(Planned(served, forecast, service.step) if forecast else service.step, 0.0)
     ordinary = run_with(ordinary_controller(served, behind), 0.5)
+    band = band_of(served, setpoint)
+    planned_band = served.limits.load_c if forecast else None
     return DayResult(
-        ours,
-        measure_day(ours, served),
-        ordinary,
-        measure_day(ordinary, served),
-        band_of(served, setpoint),
+        run=ours,
+        kpis=measure_day(ours, served, weather, planned_band),
+        ordinary_run=ordinary,
+        ordinary_kpis=measure_day(ordinary, served, weather, planned_band),
+        band_c=planned_band or band,
     )

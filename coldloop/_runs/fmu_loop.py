@@ -83,6 +83,7 @@ def loop(  # type: ignore[misc]  # the overloads leave the other keywords to thi
     local: Head | None = None,
     superheat_k: float | None = None,
     condensing_c: float | None = None,
+    forecast: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> LoopResult | DayResult:
     """Ask `/optimize` for the setpoint, then `/pnmpc-step` for a move in every sample, or every `poll_s`.
@@ -101,6 +102,7 @@ def loop(  # type: ignore[misc]  # the overloads leave the other keywords to thi
 
     `load_c` is a temperature at which to hold the FMU's load, for a day unless `minutes` says otherwise.
     The service then starts and stops the plant, and an ordinary controller runs the same day after it.
+    A `forecast` gives both their weather, and the service follows a plan through it.
     """
     if [cooling_w, heating_w, load_c].count(None) != 2:
         raise InputError("give exactly one of cooling_w and heating_w, or else load_c")
@@ -122,8 +124,11 @@ def loop(  # type: ignore[misc]  # the overloads leave the other keywords to thi
             site=site,
             seed=int(SEED.check(seed)),
             poll_s=poll_s,
+            forecast=None if forecast is None else Path(forecast),
             progress=progress,
         )
+    if forecast is not None:
+        raise InputError("a forecast needs load_c, as the setpoint for whenever there is no plan")
     duty, heat = (COOLING, cooling_w) if heating_w is None else (HEATING, heating_w)
     if supervise and not local:
         local = "fixed"

@@ -9,15 +9,16 @@ import numpy as np
 
 from .._parallel.work import Row, Steps, Work
 from ..core.errors import InfeasibleError
-from ..core.numerics.symbolic import Array
 from ..core.optimisation.demand import demand_of
 from ..core.optimisation.practice import (
+    APPROACHES,
     HELD_SUPERHEAT,
-    USUAL_SUPERHEAT,
     check_condensing,
     controls_head,
     design_condensing,
-    ordinary_power,
+    least_energy_setting,
+    ordinary_running,
+    usual_superheat,
 )
 from ..core.plants.limits import FAN
 from ..core.plants.plant import Plant, conditions_with, with_duty
@@ -31,8 +32,7 @@ POLICIES = {
 """Each with its column."""
 SETTINGS = ("fixed_condensing_c", "floating_approach_k", "usual_superheat_k", "price_per_kwh")
 PRICE = Signal("price_per_kwh", "In any currency", 0, 1e6)
-_APPROACHES = np.arange(2.0, 25.0).tolist()  # K, among which a floating head's is tuned
-_SAMPLED = 48  # hours on which it is
+_SAMPLED = 48  # hours on which a floating head is tuned
 
 
 class Practice(NamedTuple):
@@ -55,7 +55,7 @@ def tuned(plant: Plant, loads: Sequence[Row], practice: Practice) -> Steps[Row]:
     approach = None
     low, high = plant.limits.superheat_k or (HELD_SUPERHEAT.low, HELD_SUPERHEAT.high)
     if superheat is None:
-        superheat = min(max(USUAL_SUPERHEAT, low), high)
+        superheat = usual_superheat(plant)
     replace(HELD_SUPERHEAT, low=low, high=high).check(superheat)
     if fixed is not None:
         check_condensing(plant, fixed)
@@ -64,21 +64,12 @@ def tuned(plant: Plant, loads: Sequence[Row], practice: Practice) -> Steps[Row]:
         cases = [{"superheat_k": superheat, **free[at]} for at in places]
         outcomes = yield Work(_by_approach, cases, batch=4, share=0.05)
         powers = np.array([each.needed() for each in outcomes], dtype=float)
-        approach = _APPROACHES[_least_energy_setting(powers)]
+        approach = APPROACHES[least_energy_setting(powers)]
         if fixed is None:
             (design,) = yield Work(_design, [{"superheat_k": superheat}], batch=1, share=0.0)
             fixed = design.needed()
     settings = fixed if approach else None, approach, superheat, practice.price_per_kwh
     return dict(zip(SETTINGS, settings, strict=True))
-
-
-def _least_energy_setting(powers: Array) -> int:
-    """Of [hour, setting], with NaN for a miss. Each is set against the best, on the hours it meets."""
-    met = ~np.isnan(powers)
-    least = np.where(met, powers, np.inf).min(axis=1, keepdims=True)
-    used, needed = (np.where(met, each, 0).sum(axis=0) for each in (powers, least))
-    enough = (2 * met.sum(axis=0) >= met.sum(axis=0).max()) & (needed > 0)
-    return int(np.where(enough, used / (needed + 1e-9), np.inf).argmin())
 
 
 def _design(plant: Plant, superheat_k: float) -> float:
@@ -96,11 +87,12 @@ def _power(plant: Plant, load: Row, superheat: float, head: dict[str, float]) ->
     demand = demand_of(plant, conditions, load)
     plant = with_duty(plant, demand.duty)
     moves = controls_head(plant) and FAN not in load
-    return ordinary_power(plant, conditions, demand, superheat, head if moves else {})
+    running = ordinary_running(plant, conditions, demand, superheat, head if moves else {})
+    return running.power if running else None
 
 
 def _by_approach(plant: Plant, superheat_k: float, **load: Any) -> list[float | None]:
-    return [_power(plant, load, superheat_k, {"condenser_approach_k": k}) for k in _APPROACHES]
+    return [_power(plant, load, superheat_k, {"condenser_approach_k": k}) for k in APPROACHES]
 
 
 def ordinary_powers(plant: Plant, load: Row, settings: Row) -> Row:

@@ -9,6 +9,7 @@ from .._parallel.work import OK, Plan, Row, Work
 from ..core.errors import InputError
 from ..core.optimisation.demand import DEMANDS, DUTY_OF, Demand, demand_of, require_flows
 from ..core.optimisation.optimum import Optimum, optimize, part_load_ratio
+from ..core.planning.weather import is_weather
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT, free_flows
 from ..core.plants.plant import Plant, conditions_with, duty_of
@@ -74,6 +75,10 @@ def read_profile(profile: TableLike, given: Mapping[str, float]) -> Profile:
 
     `given` has conditions for a row that lacks them.
     """
+    if is_weather(profile):
+        raise InputError(
+            f"{profile} is weather, and no load profile: give it to year, or to coldloop profile"
+        )
     rows = rows_of(profile, _READ)
     for (_, last), (where, row) in pairwise(rows):
         if "hour" in last and "hour" in row and abs(row["hour"] - last["hour"]) < 1 - 1e-6:

@@ -57,6 +57,7 @@ from .cross_validation import cross_validate
 from .fit import FEWEST_POINTS, Estimate, fit_steady
 from .for_energy import calibrate_for_energy
 from .frost import frost_estimates
+from .load_fit import fit_load
 from .lost_readings import (
     POWER_SIGNALS,
     energy_signals,
@@ -93,8 +94,14 @@ def calibrate(
     raw, plant = set_aside_defrosts(raw, plant)
     result = _fit_for_its_use(plant, raw, report_progress)
     defrosts = listed_defrosts(raw, result.plant)
-    notes = (*notes_on(defrosts, raw, result.plant), *result.notes)
-    result = replace(result, defrosts=defrosts, notes=notes)
+    load = fit_load(result.plant, raw)
+    result = replace(
+        result,
+        plant=replace(result.plant, load=load.load),
+        estimates={**result.estimates, **load.estimates},
+        notes=(*notes_on(defrosts, raw, result.plant), *result.notes, *filter(None, [load.note])),
+        defrosts=defrosts,
+    )
     if not result.refusal:
         return result
     # Every refused plant is marked, as the error carries it too.

@@ -12,9 +12,9 @@ import numpy as np
 from ..fluids import library
 from ..logs.log import Points
 from ..models.variables import PARAMETER_AT
-from ..numerics.symbolic import Array, Flags, clamp
+from ..numerics.symbolic import Array, Flags
 from ..optimisation.part_load import cycling_costs, duty_cycle
-from ..optimisation.practice import USUAL_SUPERHEAT
+from ..optimisation.practice import usual_superheat
 from ..plants.dew_points import dew_pressure
 from ..plants.duty import DUTIES, Duty
 from ..plants.limits import SPEED
@@ -47,9 +47,8 @@ class OwnControls:
         self._inputs, self._inlets = {SPEED: middle}, {}
         for side in DUTIES.values():
             self._inputs[side.inlet], self._inlets[side.inlet] = _inlet(plant, rows, side)
-        held = clamp(USUAL_SUPERHEAT, *(plant.limits.superheat_k or (0, np.inf)))
         given = {name: values for name, values in rows.items() if name in CONDITIONS}
-        superheat = {"superheat_k": np.full_like(middle, held)}
+        superheat = {"superheat_k": np.full_like(middle, usual_superheat(plant))}
         self._predict = Predictor(plant, given | self._inputs | superheat)
         self._last: tuple[Plant, Solved] | None = None
 

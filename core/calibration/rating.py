@@ -76,7 +76,7 @@ def rate(
     if points is not None and (standard, outlet_c, design_w) == (None, None, None):
         duty, rows = read_rows(points, columns, MOST_ROWS)
         heater = plant.load.backup_heater_w if plant.load and duty == HEATING else 0.0
-        return Rating(_rated(with_duty(plant, duty), rows, heater))
+        return Rating(rated_points(with_duty(plant, duty), rows, heater))
     if points is not None or standard is None:
         raise InputError(
             "give either a table of points, or a standard with its outlet_c and design_w"
@@ -94,7 +94,7 @@ def _seasonal(plant: Plant, design_w: float, outlet_c: float | None) -> Rating:
     """The standard gives every heat pump an electric heater for all that it lacks."""
     duty = duty_of(plant)
     rows, hours = en14825(plant, duty, design_w, outlet_c)
-    points = _rated(plant, rows, heater=np.inf if duty == HEATING else 0.0)
+    points = rated_points(plant, rows, heater=np.inf if duty == HEATING else 0.0)
     heat, energy = hours @ [(each.heat_w, each.mean_power_w) for each in points]
     ratio = seasonal_ratio(plant, duty, design_w, float(heat / energy))
     return Rating(points, scop=ratio) if duty == HEATING else Rating(points, seer=ratio)
@@ -102,13 +102,13 @@ def _seasonal(plant: Plant, design_w: float, outlet_c: float | None) -> Rating:
 
 def _iplv(plant: Plant, design_w: float | None) -> Rating:
     if design_w is None:
-        design_w = _rated(plant, ahri550(plant, _DESIGN.high).rows, heater=0.0)[0].heat_w
+        design_w = rated_points(plant, ahri550(plant, _DESIGN.high).rows, heater=0.0)[0].heat_w
     rows, weights = ahri550(plant, _DESIGN.check(design_w))
-    points = _rated(plant, rows, heater=0.0)
+    points = rated_points(plant, rows, heater=0.0)
     return Rating(points, iplv=float(weights @ [each.system_cop for each in points]))
 
 
-def _rated(plant: Plant, rows: Points, heater: float) -> tuple[RatedPoint, ...]:
+def rated_points(plant: Plant, rows: Points, heater: float) -> tuple[RatedPoint, ...]:
     """`heater` is the most that a backup heater gives."""
     perform = OwnControls(plant, rows)
     found, duty = perform(plant), duty_of(plant)

@@ -37,7 +37,7 @@ def read_rows(
     """A file's other columns are left out. Every row has the same duty's heat, and both sides."""
     if isinstance(table, str | os.PathLike):
         known = read_map(Path(columns), _SIGNALS) if columns else ColumnMap()
-        lines, found, _ = read_table(Path(table), _SIGNALS, known, makers=True)
+        lines, found, *_ = read_table(Path(table), _SIGNALS, known, makers=True)
         whole, places = str(table), [f"{table}, line {line}" for line in lines]
     else:
         listed = rows_of(table, _SIGNALS)

@@ -15,7 +15,8 @@ from ..plants.duty import COOLING, HEATING, Duty
 from ..plants.limits import FLOWS, MANIPULATED, SPEED_AT
 from ..plants.load import LOAD
 from ..plants.plant import Plant, condition_signals, duty_of, per_plant, with_checked
-from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal
+from ..plants.sections import Cycling
+from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal, signals_of
 from .frost import FrostEstimate
 from .measurements import MEASURED, TRACKED, measured
 from .sensor_faults import likely_cause
@@ -72,7 +73,10 @@ LOAD_FIELDS = {
     ),
 }
 """With FLAGS, these bring in the thermostat and the sequencer."""
-_KEYS = dict.fromkeys((*FIELDS, *LOAD_FIELDS, *FLAGS))
+DIFFERENTIAL = "differential_k"
+NUMBERS = FIELDS | LOAD_FIELDS | {DIFFERENTIAL: signals_of(Cycling)[DIFFERENTIAL]}
+"""All that a request may have, beside FLAGS."""
+_KEYS = dict.fromkeys((*NUMBERS, *FLAGS))
 
 Status = Literal["ok", "saturated", "degraded", "restarted", "off", "no_data", "failed"]
 
@@ -105,6 +109,8 @@ class HeldLoad(NamedTuple):
 
     setpoint: float
     reading: float
+    differential: float | None = None
+    """In K, if the request has a dead band of its own."""
 
 
 class Request(NamedTuple):
@@ -238,7 +244,7 @@ def _held_load(given: Mapping[str, float]) -> HeldLoad | None:
         raise InputError(
             f"{LOAD} has no value, and {LOAD_SETPOINT} needs it: expected {SIGNALS[LOAD].allowed}"
         )
-    return HeldLoad(given[LOAD_SETPOINT], given[LOAD])
+    return HeldLoad(given[LOAD_SETPOINT], given[LOAD], given.get(DIFFERENTIAL))
 
 
 def _checked(plant: Plant, fields: Mapping[str, Any]) -> dict[str, float]:
@@ -293,4 +299,4 @@ def _setpoints(
 
 @per_plant
 def _signals(plant: Plant) -> dict[str, Signal]:
-    return FIELDS | LOAD_FIELDS | condition_signals(plant)
+    return NUMBERS | condition_signals(plant)

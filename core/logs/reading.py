@@ -17,7 +17,8 @@ from ..plants.dew_points import PIPES, dew_pressure, from_pipes
 from ..plants.flows import FLOW_PCT, from_percent
 from ..plants.frost import DEFROST
 from ..plants.limits import FLOWS, SPEED
-from ..plants.plant import Plant, condition_signals, has_fixed_speed
+from ..plants.load import LOAD, OUTDOOR, has_emitters, outdoor_inlet
+from ..plants.plant import Plant, condition_signals, duty_of, has_fixed_speed, is_air
 from ..signals import INPUTS, SIGNALS, Signal, to_si
 from ..tables.columns import TIME, ColumnMap, read_map
 from ..tables.proposal import propose_map
@@ -71,7 +72,7 @@ def read_log(
     for name in (name for name, each in series.items() if each.is_counter):
         activity = running * found.get(SPEED, 1.0)
         found[name] = power_from(found[name], times, activity, series[name].header)
-    found = _with_fans(plant, _with_refrigerant(plant, found))
+    found = _with_load(plant, _with_fans(plant, _with_refrigerant(plant, found)))
     has_speed = SPEED in found or has_fixed_speed(plant)
     if has_fixed_speed(plant) and SPEED not in found:
         found[SPEED] = plant.limits.compressor_speed_hz[0] * _running(found, len(times))
@@ -124,6 +125,7 @@ def read_log(
 def _signals(plant: Plant) -> dict[str, Signal]:
     """Readings go a little past zero, where the signals themselves cannot."""
     names = (TIME, *INPUTS, *RESULTS, *_DEW_POINTS, *PIPES.values(), *FLOW_PCT.values())
+    names += (LOAD, OUTDOOR, "solar_w_m2")
     signals = {name: SIGNALS[name] for name in names} | condition_signals(plant)
     signals |= {name: replace(signals[name], low=-5) for name in PIPES}
     flags = (*DEFROST_COLUMNS, _RUNNING, HOT_WATER, BACKUP_HEATER)
@@ -223,6 +225,20 @@ def _with_refrigerant(plant: Plant, columns: dict[str, Array]) -> dict[str, Arra
         if name in found:
             found.setdefault(pressure, dew_pressure(fluid, found.pop(name)))
     return found | from_pipes(fluid, found)
+
+
+def _with_load(plant: Plant, columns: dict[str, Array]) -> dict[str, Array]:
+    """The outdoor air is also a coil's inlet, and a room's air or a tank's water the other one's."""
+    found, duty = dict(columns), duty_of(plant)
+    if inlet := outdoor_inlet(plant):
+        if OUTDOOR in found:
+            found.setdefault(inlet, found[OUTDOOR])
+        elif LOAD in found and inlet in found:
+            found[OUTDOOR] = found[inlet]
+    is_drawn = is_air(plant, duty) or (plant.load and not has_emitters(plant))
+    if LOAD in found and is_drawn:
+        found.setdefault(duty.inlet, found[LOAD])
+    return found
 
 
 def _rough_speed(plant: Plant, columns: Points) -> dict[str, Array]:

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..components.auxiliary import auxiliary_power
 from ..errors import InfeasibleError, InputError
 from ..fluids import library
 from ..models.variables import parameter_vector
+from ..numerics.symbolic import Array, clamp
 from ..plants.dew_points import saturation
 from ..plants.duty import HEATING
 from ..plants.flows import full_flow
@@ -22,7 +25,16 @@ from .search import feasible_range
 
 USUAL_SUPERHEAT = 7.0  # K
 HELD_SUPERHEAT = Signal("superheat_k", "That the valve holds", 0.5, 100)
+APPROACHES = tuple(map(float, range(2, 25)))
+"""K, among which a floating head's is tuned."""
 _NO_FANS = {f"{side}.auxiliary_power_w": 0.0 for side in FLOWS.values()}
+
+
+class Running(NamedTuple):
+    """Means."""
+
+    power: float
+    starts_per_hour: float
 
 
 def holding(limits: Limits, superheat_k: float) -> Limits:
@@ -64,14 +76,29 @@ def design_condensing(plant: Plant, superheat_k: float) -> float:
     return problem.signals(feasible_range(problem).most)["condensing_c"]
 
 
-def ordinary_power(
+def usual_superheat(plant: Plant) -> float:
+    return clamp(
+        USUAL_SUPERHEAT, *(plant.limits.superheat_k or (HELD_SUPERHEAT.low, HELD_SUPERHEAT.high))
+    )
+
+
+def least_energy_setting(powers: Array) -> int:
+    """Of [hour, setting], with NaN for a miss. Each is set against the best, on the hours it meets."""
+    met = ~np.isnan(powers)
+    least = np.where(met, powers, np.inf).min(axis=1, keepdims=True)
+    used, needed = (np.where(met, each, 0).sum(axis=0) for each in (powers, least))
+    enough = (2 * met.sum(axis=0) >= met.sum(axis=0).max()) & (needed > 0)
+    return int(np.where(enough, used / (needed + 1e-9), np.inf).argmin())
+
+
+def ordinary_running(
     plant: Plant,
     conditions: Conditions,
     demand: Demand,
     superheat_k: float,
     head: Mapping[str, float],
-) -> float | None:
-    """The mean total power, or None if such control cannot meet the demand within the limits.
+) -> Running | None:
+    """None if such control cannot meet the demand within the limits.
 
     `head` has a setpoint for `condensing_c` or `condenser_approach_k`, or is empty if nothing moves the
     fan. The fan runs as fast as it can without going under that, or else at its lowest. The
@@ -81,7 +108,7 @@ def ordinary_power(
 
     def power(
         limits: Limits, flows: Mapping[str, Range], *, under: bool = False, may_stop: bool
-    ) -> float | None:
+    ) -> Running | None:
         """If `under`, the head may not pass its setpoint."""
         starts = {FAN: _rough_flow(plant, conditions, demand, head, flows[FAN])} if flows else {}
         parameters = parameter_vector(plant, vars(conditions), _NO_FANS, starts)
@@ -111,9 +138,10 @@ def ordinary_power(
             return None
         if frost.heat < demand.watts:
             return None
-        return found.duty_cycle.mean_power(found.power + sum(fans.values())) + frost.added_power
+        clear = found.duty_cycle.mean_power(found.power + sum(fans.values()))
+        return Running(clear + frost.added_power, found.duty_cycle.starts_per_hour)
 
-    def with_head(limits: Limits, *, may_stop: bool) -> float | None:
+    def with_head(limits: Limits, *, may_stop: bool) -> Running | None:
         if not head:
             return power(limits, {}, may_stop=may_stop)
         raised = limits

@@ -45,6 +45,10 @@ class Protective(NamedTuple):
     """K by which a controller aims inside it, as it belongs to the compressor's maker."""
 
 
+class Planned(NamedTuple):
+    """A limit for a plan, which neither the optimiser nor the controller sees."""
+
+
 def optional_range(description: str, low: float, high: float, role: Any = None) -> Any:
     return number(description, low, high, default=None, role=role)
 
@@ -102,13 +106,18 @@ class Limits:
     condenser_secondary_flow_kg_s: Range | None = optional_range(
         "Coolant's flow, if it is free to choose", 1e-6, 1e4, Flow("condenser")
     )
+    load_c: Range | None = optional_range(
+        "The band within which a plan may move the load", -90, 120, Planned()
+    )
 
 
 _ROLES = {each.name: each.metadata["role"] for each in fields(Limits)}
 MANIPULATED = {name: role for name, role in _ROLES.items() if isinstance(role, Manipulated)}
 PROTECTIVE = {name: role for name, role in _ROLES.items() if isinstance(role, Protective)}
 FLOWS = {name: role.side for name, role in _ROLES.items() if isinstance(role, Flow)}
-LIMITED = tuple(name for name in _ROLES if name not in MANIPULATED and name not in FLOWS)
+LIMITED = tuple(
+    name for name, role in _ROLES.items() if not isinstance(role, Manipulated | Flow | Planned)
+)
 """The outputs that a plant file can limit."""
 
 # Places in a vector of MANIPULATED.

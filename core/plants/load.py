@@ -1,5 +1,8 @@
 """What `[load]`, `[cycling]` and `[frost]` add to a run in time, and which inlets then follow."""
 
+import numpy as np
+
+from ..numerics.symbolic import Array
 from ..signals import FROST_SIGNALS, LOAD_SIGNALS, Signal, signals_of
 from .duty import DUTIES
 from .frost import FROST_PARAMETERS, HALVING, HEATER, coil_of
@@ -31,6 +34,12 @@ _ROOM = 20.0  # °C at which a load behind radiators or coils begins, unless it 
 
 def has_emitters(plant: Plant) -> bool:
     return plant.load is not None and plant.load.emitter_w_k > 0
+
+
+def usual_gains(load: Load, times: Array) -> Array:
+    """At these seconds from some midnight."""
+    hours = (times // 3600 % 24).astype(int)
+    return np.asarray(load.gain_w + np.array(load.gain_by_hour_w or np.zeros(24))[hours])
 
 
 def outdoor_inlet(plant: Plant) -> str | None:

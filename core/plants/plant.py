@@ -152,6 +152,7 @@ class Plant:
             "duty",
             "compressor.envelope",
             "frost.defrost",
+            "load.gain_by_hour_w",
             "calibration.use",
         ]
         known += [f"calibration.{name}" for name in _FLAGS]
@@ -441,6 +442,13 @@ def _check_table(signal: Signal, rows: object, lengths: Iterable[int]) -> None:
 
 
 def _check_load(load: Load) -> None:
+    if (gains := load.gain_by_hour_w) is not None:
+        if not (isinstance(gains, tuple) and len(gains) == 24):
+            raise InputError(
+                f"load.gain_by_hour_w = {shown(gains)} is not allowed: expected 24 numbers"
+            )
+        for gain in gains:
+            signals_of(Load)["gain_w"].check(gain, "load.gain_by_hour_w")
     if (load.emitter_w_k > 0) != (load.loop_heat_capacity_j_k > 0):
         raise InputError(
             f"load.emitter_w_k = {load.emitter_w_k:g} and load.loop_heat_capacity_j_k = "

@@ -142,6 +142,8 @@ class Load:
     backup_heater_w: float = number(
         "Electric heater, for what a heat pump cannot give", 0, 1e9, default=0.0
     )
+    gain_by_hour_w: tuple[float, ...] | None = None
+    """What a plan adds to `gain_w` in each hour of the day, from midnight."""
 
 
 @dataclass(frozen=True, kw_only=True)

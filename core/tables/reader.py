@@ -1,5 +1,6 @@
 """From a tidy table to columns of signals, each in its own unit. A doubtful cell is an error."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from itertools import chain
@@ -25,7 +26,7 @@ from .header import (
     twice,
     unit_of_counts,
 )
-from .times import HOUR, Stamps, clock_changes, read_times
+from .times import HOUR, Calendar, Stamps, clock_changes, read_times
 
 TableLike = str | os.PathLike[str] | Iterable[Mapping[str, float]]
 
@@ -38,6 +39,8 @@ class Table(NamedTuple):
     """NaN where a cell has no value."""
     units: dict[str, str]
     """In which each column was written."""
+    dates: tuple[Array, Calendar] | None = None
+    """Its times as they are written, if they are dates."""
 
 
 def rows_of(table: TableLike, signals: Mapping[str, Signal]) -> list[tuple[str, dict[str, float]]]:
@@ -46,7 +49,7 @@ def rows_of(table: TableLike, signals: Mapping[str, Signal]) -> list[tuple[str, 
     Every column must be a signal and every cell a value in its range. Empty cells are left out.
     """
     if isinstance(table, str | os.PathLike):
-        lines, columns, _ = read_table(Path(table), signals, ColumnMap())
+        lines, columns, *_ = read_table(Path(table), signals, ColumnMap())
         return [
             (
                 f"{table}, line {line}",
@@ -65,7 +68,12 @@ def rows_of(table: TableLike, signals: Mapping[str, Signal]) -> list[tuple[str, 
 
 
 def read_table(
-    path: Path, signals: Mapping[str, Signal], known: ColumnMap, *, makers: bool = False
+    path: Path,
+    signals: Mapping[str, Signal],
+    known: ColumnMap,
+    *,
+    makers: bool = False,
+    most: float = math.inf,
 ) -> Table:
     """Read a file whose every cell must be a value in its signal's range.
 
@@ -79,6 +87,8 @@ def read_table(
     known.require_headers(str(path), table.headers)
     if not (lines := table.body.numbers.tolist()):
         raise InputError(f"{path} has no rows under its header")
+    if len(lines) > most:
+        raise InputError(f"{path} has {len(lines)} rows: expected at most {most}")
     if (ragged := table.too_long() | (table.body.widths < len(table.headers))).any():
         raise table.misfit(int(ragged.argmax()))
 
@@ -115,7 +125,17 @@ def read_table(
             value = column.cells[row] if np.isnan(values[row]) else float(values[row])
             signal.check(value, f"{path}, line {lines[row]}: {name}")
         columns[name] = carried_forward(values, filled) if known.hold_values else values
-    return Table(lines, columns, {n: _unit(column, signals[n]) for n, column in chosen.items()})
+    dates = (
+        _dates(chosen[TIME], known) if TIME in chosen and not holds_counts(chosen[TIME]) else None
+    )
+    return Table(
+        lines, columns, {n: _unit(column, signals[n]) for n, column in chosen.items()}, dates
+    )
+
+
+def _dates(column: Column, known: ColumnMap) -> tuple[Array, Calendar]:
+    (times,), calendar = read_times([Stamps.of(column.cells)], known)
+    return times, calendar
 
 
 def _unit(column: Column, signal: Signal) -> str:
@@ -136,7 +156,7 @@ def _values(
 
 def _elapsed(column: Column, known: ColumnMap, lines: list[int]) -> Array:
     """With the hour undone that a clock repeats in autumn. The one that it skips is just a gap."""
-    (times,), _ = read_times([Stamps.of(column.cells)], known)
+    times, _ = _dates(column, known)
     for row in np.flatnonzero(np.isnan(times)):
         raise InputError(f"line {lines[row]}: {shown(column.cells[row])} is not a date and time")
     changes, way = clock_changes(times)

@@ -25,6 +25,7 @@ SLOW = (
     "start-from-a-data-sheet",
     "save-on-fans",
     "use-an-fmu",
+    "plan-by-price",
 )
 QUICK = [page for page in WITH_EXAMPLES if page.stem not in SLOW]
 

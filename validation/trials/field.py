@@ -15,6 +15,7 @@ from coldloop._field.connection import Connection
 from coldloop._field.device_map import device_map, points_text
 from coldloop._field.emulated_plant import EmulatedPlant
 from coldloop._field.link import extra, link_to
+from coldloop._field.planned_setpoint import PlannedSetpoint
 from coldloop._field.points_file import load_points
 from coldloop._runs.local_service import free_port
 from coldloop._runs.run import Run
@@ -126,7 +127,7 @@ class Rig:
     def close(self):
         self._stack.close()
 
-    def start(self, mode, *edits):
+    def start(self, mode, *edits, forecast=None):
         """As a new process would, with each (old, new) of the points file replaced."""
         text = self.text
         for old, new in edits:
@@ -135,7 +136,17 @@ class Rig:
         self.path.write_text(text)
         points = load_points(self.path, mode)
         self.link = link = self._stack.enter_context(closing(link_to(points.device)))
-        self.connection = Connection(points, link, lambda: self.plant.time)
+        self.connection = Connection(
+            points, link, lambda: self.plant.time, PlannedSetpoint(points, forecast, None)
+        )
+
+    def leave_only_meters(self):
+        """And the thermostat's setpoint, to be written."""
+        head, rest = self.text.split("[read]")
+        entries = {line.split()[0]: line for line in rest.splitlines() if " = {" in line}
+        read = (entries[name] for name in ("total_power_w", "load_c"))
+        setpoint = [entries["setpoint_load_c"], "[fallback]", f"setpoint_load_c = {self.demand}"]
+        self.text = "\n".join([head, "[read]", *read, "[write]", *setpoint])
 
     def broken_timers(self):
         """From its first stop on."""

@@ -115,7 +115,9 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
 
     if request.load:
         error = request.duty.sign * (request.load.reading - request.load.setpoint)
-        thermostat = thermostats.switched(thermostat, error, timers.differential_k)
+        if differential := request.load.differential:
+            tuning = thermostats.narrowed(plant, differential)
+        thermostat = thermostats.switched(thermostat, error, differential or timers.differential_k)
         thermostat = thermostats.filtered(thermostat, tuning, error, request.elapsed)
         request = _with_sensible_demand(request, thermostats.heat_demand(thermostat, tuning))
     elif request.by_heat or request.pressures:

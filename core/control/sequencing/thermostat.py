@@ -12,8 +12,10 @@ than the demand. The load then drifts to the far edge of the dead band, and the 
 import math
 from typing import NamedTuple
 
+from ...optimisation.part_load import cycling_costs
 from ...optimisation.problem import TYPICAL_APPROACH
 from ...plants.plant import Plant, per_plant
+from ...plants.sections import Cycling
 from ..request import Request
 
 # K of error for which it asks the plant's typical heat, if the load allows. A probe in the fluid that
@@ -28,6 +30,7 @@ _FILTER_IN_LOOP_TIMES = 0.06  # keeps the probe's noise from the speed, and hard
 _LONGEST_RESET = 4 * 3600.0  # s, so that it still follows a day's weather
 # With no [load]: the seconds in which the typical heat moves the load by 1 K. A house is heavy.
 _USUAL_INERTIA = {"cooling": 200.0, "heating": 1500.0}
+_FINEST_DIFFERENTIAL = 0.3  # K, which is three steps of a usual probe
 _LEAST_DEMAND = 0.01  # of the typical heat. A plant that must run on gives its least, and not none.
 
 
@@ -63,6 +66,29 @@ def tuning_of(plant: Plant) -> Tuning:
     return Tuning(
         typical_heat, gain, reset_time, _FILTER_IN_LOOP_TIMES * reset_time / _RESET_IN_LOOP_TIMES
     )
+
+
+def narrowest_differential(plant: Plant) -> float:
+    """The dead band at which its typical heat would start the plant half as often as its timers allow."""
+    own, tuning = (plant.cycling or Cycling()).differential_k, tuning_of(plant)
+    if plant.load is None:
+        return own
+    by_timers = tuning.typical_heat / (
+        2 * plant.load.heat_capacity_j_k * float(cycling_costs(plant).most_starts)
+    )
+    return min(max(by_timers, _FINEST_DIFFERENTIAL), own)
+
+
+def narrowed(plant: Plant, differential: float) -> Tuning:
+    """With a narrower dead band than its file's, the loop is stiffer too, as far as its lags allow."""
+    tuning, load = tuning_of(plant), plant.load
+    if load is None:
+        return tuning
+    lag = load.loop_heat_capacity_j_k / load.emitter_w_k if load.emitter_w_k else 0.0
+    stiffest = load.heat_capacity_j_k / (_QUICKEST_LOOP + 2 * lag)
+    wanted = tuning.gain * (plant.cycling or Cycling()).differential_k / differential
+    factor = max(min(wanted, stiffest) / tuning.gain, 1.0)
+    return tuning._replace(gain=factor * tuning.gain, filter_time=tuning.filter_time / factor)
 
 
 def _drop(request: Request) -> float:

@@ -8,7 +8,7 @@ import pytest
 
 import coldloop
 from coldloop.core.optimisation.demand import demand_of
-from coldloop.core.optimisation.practice import USUAL_SUPERHEAT, ordinary_power
+from coldloop.core.optimisation.practice import USUAL_SUPERHEAT, ordinary_running
 from coldloop.core.plants.plant import conditions_with
 from validation.support import ROOT, cli
 
@@ -33,7 +33,7 @@ def test_a_row_takes_what_the_optimisers_ordinary_policy_does(heat):
     demand = demand_of(plant, conditions, {"heating_w": heat})
     (point,) = coldloop.rate([given | {"heating_w": heat}], plant).points
     assert point.mean_power_w == pytest.approx(
-        ordinary_power(plant, conditions, demand, USUAL_SUPERHEAT, {}), rel=2e-3
+        ordinary_running(plant, conditions, demand, USUAL_SUPERHEAT, {}).power, rel=2e-3
     )
     assert (point.run_fraction < 1, point.message) == (heat == 600, "")
 
