@@ -127,6 +127,13 @@ def create_app(
         measured=True,
     )
 
+    dispatching = optimising._replace(
+        numbers=schemas.DISPATCH_NUMBERS,
+        texts={},
+        work=service.dispatch,
+        lists=schemas.DISPATCH_LISTS,
+    )
+
     planner = PlanProcess()
     planning = _Route(
         numbers=schemas.PLAN_NUMBERS,
@@ -191,6 +198,11 @@ def create_app(
     async def supervise(request: Request) -> JSONResponse:
         """Setpoints for a plant that keeps its own controllers. Call it every 1 to 15 minutes."""
         return await answer(request, supervising)
+
+    @app.post("/dispatch", openapi_extra=schemas.DISPATCH_OPERATION)
+    async def dispatch(request: Request) -> JSONResponse:
+        """A demand shared among the served plants, for the least power."""
+        return await answer(request, dispatching)
 
     @app.post("/plan", openapi_extra=schemas.PLAN_OPERATION)
     async def plan(request: Request) -> JSONResponse:

@@ -16,6 +16,7 @@ from ..core.errors import (
     status_of,
     suggest,
 )
+from ..core.optimisation.dispatch import Dispatch
 from ..core.optimisation.optimum import Optimum
 from ..core.plants.duty import DUTIES
 from ..core.plants.limits import VALVE
@@ -137,6 +138,10 @@ def optimum_reply(optimum: Optimum) -> Body:
 def plan_reply(plan: "Plan") -> Body:
     totals = {name: value for name, value in vars(plan).items() if not name.startswith("_")}
     return answered(plan.message) | totals | {"steps": [vars(each) for each in plan.steps]}
+
+
+def dispatch_reply(found: Dispatch) -> Body:
+    return answered(found.message) | vars(found) | {"plants": [vars(each) for each in found.plants]}
 
 
 def move_reply(move: Move) -> Body:

@@ -12,8 +12,9 @@ from ..core.optimisation.optimum import Goal
 from ..core.planning import forecast
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT
-from ..core.plants.limits import FLOWS, MANIPULATED, VALVE
+from ..core.plants.limits import FLOWS, MANIPULATED, SPEED, VALVE
 from ..core.plants.load import LOAD, OUTDOOR
+from ..core.plants.stages import STAGE
 from ..core.signals import CONDITIONS, SIGNALS, Signal
 from ..core.supervision import request as supervision
 from .bodies import OVERTRAVEL
@@ -103,10 +104,10 @@ OPTIMIZE_REPLY = _reply(
     },
     solve_ms=_SOLVE_MS,
 )
-STEP_REQUEST = _request(STEP_NUMBERS, STEP_TEXTS, step.REQUIRED)
+STEP_REQUEST = _request(STEP_NUMBERS, STEP_TEXTS, [SPEED])
 STEP_REPLY = _reply(
     get_args(step.Status),
-    [*MANIPULATED, *FLOWS, *FLOW_PCT.values(), "charge_kg"],
+    [*MANIPULATED, *FLOWS, *FLOW_PCT.values(), "charge_kg", STAGE],
     run={"type": "boolean", "description": "Whether the compressor should run."},
     defrost={"type": "boolean", "description": "Whether the plant should defrost."},
     state=_STATE | {"maxLength": 255},
@@ -124,6 +125,27 @@ SUPERVISE_REPLY = _reply(
     expected_saving_pct=_number("Of the total power, by this change (%)"),
     state=_STATE,
     solve_ms=_SOLVE_MS,
+)
+DISPATCH_NUMBERS = {duty.heat: DEMANDS[duty.heat] for duty in DUTIES.values()} | CONDITIONS
+_NAMES = {"type": ["array", "null"], "items": {"type": "string"}}
+DISPATCH_LISTS: dict[str, Schema] = {
+    "plants": _NAMES | {"description": "Those of the served plants that share it. Default: all."},
+    "running": _NAMES | {"description": "Those that run now"},
+}
+DISPATCH_REQUEST = _request(DISPATCH_NUMBERS, DISPATCH_LISTS, ())
+_MEANS: dict[str, Schema] = {
+    name: {"type": "number"} for name in ("cooling_w", "heating_w", "mean_power_w")
+}
+_SHARE = {"name": {"type": "string"}, **_MEANS}
+DISPATCH_REPLY = _reply(
+    ["ok"],
+    [],
+    plants={"type": "array", "items": _flat(_SHARE, _SHARE), "description": "Each one's means"},
+    mean_power_w=_number("Of all together"),
+    **{
+        f"{way}_power_w": {"type": ["number", "null"], "description": "Null if it cannot be done"}
+        for way in ("equal_loading", "in_order")
+    },
 )
 PLAN_NUMBERS = {LOAD: replace(SIGNALS[LOAD], description="The load's temperature now")}
 PLAN_TEXTS = {"plant": _PLANT}
@@ -145,7 +167,8 @@ PLAN_LISTS: dict[str, Schema] = {
 PLAN_REQUEST = _request(PLAN_NUMBERS, PLAN_TEXTS | PLAN_LISTS, (LOAD, "time", OUTDOOR))
 _PLAN_STEP: dict[str, Schema] = {
     "time": {"type": ["string", "number"]},
-    **{name: {"type": "number"} for name in (LOAD, "cooling_w", "heating_w", "mean_power_w")},
+    LOAD: {"type": "number"},
+    **_MEANS,
 }
 PLAN_REPLY = _reply(
     ["ok"],
@@ -215,6 +238,7 @@ STEP_OPERATION = _operation(STEP_REQUEST, STEP_REPLY, _READINGS)
 SUPERVISE_OPERATION = _operation(
     SUPERVISE_REQUEST, SUPERVISE_REPLY, _READINGS | {"superheat_k": 13.8}
 )
+DISPATCH_OPERATION = _operation(DISPATCH_REQUEST, DISPATCH_REPLY, {"cooling_w": 600})
 PLAN_OPERATION = _operation(
     PLAN_REQUEST,
     PLAN_REPLY,

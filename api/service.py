@@ -15,11 +15,13 @@ from ..core.fluids import library
 from ..core.models.steady import steady_cycle
 from ..core.numerics.cache import digest
 from ..core.numerics.kernel import compile_all
+from ..core.optimisation.dispatch import dispatch
 from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize, optimum_at
 from ..core.optimisation.practice import fan_powers
 from ..core.plants.flows import full_flow
 from ..core.plants.limits import FLOWS
 from ..core.plants.plant import Plant, conditions_with, duty_of
+from ..core.plants.stages import STAGE
 from ..core.signals import CONDITIONS
 from ..core.supervision.supervisor import supervise
 from . import bodies
@@ -48,6 +50,7 @@ class Service:
                 measured = {signal: getattr(cycle, signal) for signal in SENSORS}
                 demand = max(getattr(cycle, heat := duty_of(plant).heat), 0.0)
                 body = {f"setpoint_{heat}": demand, **inputs, **measured}
+                body[STAGE] = plant.compressor.count
                 self.step(name, body | {"state": self.step(name, body)["state"]})
                 self.optimize(name, {heat: demand})
         compile_all()
@@ -64,6 +67,16 @@ class Service:
             key: value for key, value in body.items() if value is not None or key in CONDITIONS
         }
         return bodies.optimum_reply(optimize(self.plants[name], **given))
+
+    def dispatch(self, _: str, body: Body) -> Body:
+        for key in ("plants", "running"):
+            names = body.get(key)
+            is_names = isinstance(names, list) and all(isinstance(n, str) and n for n in names)
+            if not (names is None or is_names):
+                raise InputError(f"{key} = {shown(names)} is not allowed: expected a list of names")
+        asked = self.plants if (names := body.pop("plants", None)) is None else names
+        room = [self.plants[self.plant_name(name)] for name in asked]
+        return bodies.dispatch_reply(dispatch(room, **body))
 
     def step(self, name: str, body: Body) -> Body:
         return bodies.move_reply(self._controllers[name].step(**body))

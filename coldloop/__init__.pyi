@@ -52,6 +52,9 @@ from .core.models.simulation import Simulation as Simulation
 from .core.models.steady import steady_cycle as steady_cycle
 from .core.optimisation.check import PlantCheck as PlantCheck
 from .core.optimisation.check import check_plant as check_plant
+from .core.optimisation.dispatch import Dispatch as Dispatch
+from .core.optimisation.dispatch import Share as Share
+from .core.optimisation.dispatch import dispatch as dispatch
 from .core.optimisation.optimum import Optimum as Optimum
 from .core.optimisation.optimum import optimize as optimize
 from .core.planning.heating_curve import HeatingCurve as HeatingCurve

@@ -136,6 +136,7 @@ def signals_of(group: Any, prefix: str = "") -> dict[str, Signal]:
 
 
 JOULES_PER_KWH = 3.6e6
+MOST_COMPRESSORS = 8
 ATMOSPHERE = 1.01325
 """In bar: what gauge pressures are taken to be above."""
 MARKERS = (
@@ -296,8 +297,15 @@ class FrostSignals:
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class StageSignals:
+    compressors_running: float = number(
+        "How many of the compressors get the speed", 0, MOST_COMPRESSORS, default=1.0, whole=True
+    )
+
+
 @dataclass(frozen=True)
-class Sample(FrostSignals, LoadSignals, Totals, Details, Cycle):
+class Sample(StageSignals, FrostSignals, LoadSignals, Totals, Details, Cycle):
     """One moment of a simulation. Each signal is an attribute."""
 
     time_s: float = number("Simulated time", -1e12, 1e12)
@@ -311,6 +319,7 @@ DETAILS = signals_of(Details)
 TOTALS = signals_of(Totals)
 LOAD_SIGNALS = signals_of(LoadSignals)
 FROST_SIGNALS = signals_of(FrostSignals)
+STAGE_SIGNALS = signals_of(StageSignals)
 SIGNALS = signals_of(Sample)
 
 

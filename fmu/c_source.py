@@ -15,7 +15,7 @@ from ..core.models import dynamics
 from ..core.models.dynamics import READINGS, Dynamics
 from ..core.models.simulation import STEP
 from ..core.models.validity import STUCK, VALIDITY_LIMITS
-from ..core.models.variables import PARAMETER_AT, PARAMETERS, STATE_SIZE
+from ..core.models.variables import PARAMETER_AT, PARAMETERS
 from ..core.numerics.compiler import c_source
 from ..core.numerics.integration import Job, Status
 from ..core.numerics.machine import Machine
@@ -104,7 +104,7 @@ def sources(
         "FIRST_TOTAL": len(variables) - len(TOTALS),
         "PARAMETER_COUNT": len(PARAMETERS),
         "STATE_SIZE": model.layout.size,
-        "SETTLED_SIZE": STATE_SIZE,
+        "SETTLED_SIZE": model.layout.for_settling.size,
         "SETTLER_COUNT": len(settlers),
         "READING_COUNT": len(READINGS),
         "EDGE_COUNT": len(VALIDITY_LIMITS[model.model]),

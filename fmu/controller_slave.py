@@ -25,6 +25,7 @@ from ..core.plants.flows import FLOW_PCT, in_percent
 from ..core.plants.frost import DEFROST
 from ..core.plants.limits import FLOWS, MANIPULATED, SPEED
 from ..core.plants.plant import condition_signals
+from ..core.plants.stages import STAGE, is_staged
 from ..core.signals import DRY, SIGNALS, Signal
 from .references import ADDED, SEQUENCING_INPUTS, by_reference
 from .slave import Slave
@@ -60,6 +61,8 @@ _SEQUENCING = LOAD_FIELDS | {
 }
 _RUN = Signal("run", "1 if the compressor should run, else 0", 0, 1, whole=True)
 _DEFROST = Signal(DEFROST, "1 if the plant should defrost, else 0", 0, 1, whole=True)
+_STAGE = replace(SIGNALS[STAGE], whole=False)  # as the plant's FMU takes it
+_APPLIED_STAGE = f"applied_{STAGE}"
 _EARLY = 1e-6  # of a sample: round-off in the host's clock
 
 
@@ -101,6 +104,7 @@ class ControllerSlave(Slave):
             *(optional(FIELDS[name]) for name in (*SENSORS[len(TRACKED) :], *SETPOINTS, *WEIGHTS)),
             *map(optional, _SEQUENCING.values()),
             *(optional(signal, f"applied_{name}") for name, signal in _MOVED.items()),
+            optional(_STAGE, _APPLIED_STAGE),
             *(
                 Variable(
                     replace(signal, name=f"initial_{name}"), "parameter", "fixed", starts[name]
@@ -108,7 +112,7 @@ class ControllerSlave(Slave):
                 for name, signal in _MOVED.items()
             ),
             *map(first, (*_MOVED.values(), SIGNALS["charge_kg"], _VALID, _STATUS)),
-            *map(first, (*_FLOW_PERCENTS, *_NEXT.values(), _RUN, _DEFROST)),
+            *map(first, (*_FLOW_PERCENTS, *_NEXT.values(), _RUN, _DEFROST, _STAGE)),
         ]
         self.optional = [
             v.name for v in variables if v.causality == "input" and v.name not in TRACKED
@@ -119,6 +123,7 @@ class ControllerSlave(Slave):
             DISCHARGE: self.plant.limits.discharge_temperature_c is not None,
             **dict.fromkeys(SEQUENCING_INPUTS, self.plant.load is not None),
             DEFROSTING: self.plant.frost is not None,
+            _APPLIED_STAGE: False,
         }
         unneeded = [
             n for n in ADDED["controller"] if not needed.get(n, self.plant.duty == "heating")
@@ -137,6 +142,7 @@ class ControllerSlave(Slave):
         }
         self.values |= first | {"charge_kg": self.plant.charge_kg, "valid": 1, "status": 0}
         self.values |= {"run": int(first[SPEED] >= START_SPEED), DEFROST: 0}
+        self.values[STAGE] = float(self.values["run"] * self.plant.compressor.count)
         self._publish_flows(vars(self.plant.conditions))
 
     def _publish_flows(self, flows: Mapping[str, float]) -> None:
@@ -157,6 +163,8 @@ class ControllerSlave(Slave):
         fields = {name: used[name] for name in (*FIELDS, *_SEQUENCING) if name in used}
         fields |= {name: used.get(f"applied_{name}", used[name]) for name in _MOVED}
         fields = {name: self.values[_NEXT[name].name] for name in FLOWS} | fields
+        if is_staged(self.plant):
+            fields[STAGE] = used.get(_APPLIED_STAGE, self.values[STAGE])
         for duty in DUTIES.values():
             if f"setpoint_{duty.outlet}" in fields or LOAD_SETPOINT in fields:
                 fields.pop(f"setpoint_{duty.heat}", None)
@@ -174,6 +182,7 @@ class ControllerSlave(Slave):
         self._publish_flows(vars(move))
         self.values |= {"valid": int(move.valid), "status": STATUSES.index(move.status)}
         self.values |= {"run": int(move.run), DEFROST: int(move.defrost)}
+        self.values[STAGE] = float(move.compressors_running)
 
     def hidden_state(self) -> Any:
         return [self.state, self.last_time] if self.started else None

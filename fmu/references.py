@@ -44,6 +44,7 @@ ADDED = {
         *("load.emitter_w_k", "load.loop_heat_capacity_j_k"),
         *(f"initial_{side}_secondary_in_c" for side in _SIDES),
         *("defrost", "frost_kg", "initial_frost_kg", "frost.halving_kg", "frost.heater_w"),
+        *("compressors_running", "valve.superheat_k", "valve.bulb_time_s"),
     ),
     "controller": (
         *_CONTROLLER_INPUTS,
@@ -53,6 +54,7 @@ ADDED = {
         *SEQUENCING_INPUTS,
         *(f"use_{name}" for name in SEQUENCING_INPUTS),
         *("run", "defrosting", "use_defrosting", "defrost"),
+        *("applied_compressors_running", "use_applied_compressors_running", "compressors_running"),
     ),
 }
 """The variables that follow the first ones, in this order. A new variable goes at the end."""

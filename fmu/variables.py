@@ -4,21 +4,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
+from ..core.components.stores import OF_VALVE, STORES
 from ..core.models.simulation import settable_signals
 from ..core.models.variables import Layout
 from ..core.plants.frost import FROST_PARAMETERS, HALVING, HEATER
+from ..core.plants.limits import VALVE
 from ..core.plants.load import (
     IN_TIME,
     LOAD,
     LOAD_PARAMETERS,
     OUTDOOR,
     STANDBY,
+    VALVE_PARAMETERS,
     first_values,
     has_emitters,
     load_level,
     outdoor_inlet,
 )
 from ..core.plants.plant import LINES, PLANT_PARAMETERS, Plant, has_lines, parameters_of
+from ..core.plants.stages import STAGE, is_staged, is_thermostatic
 from ..core.signals import DETAILS, INVENTORY, OUTPUTS, TOTALS, Signal
 
 INITIAL = "initial_"
@@ -72,6 +76,10 @@ def plant_variables(plant: Plant, inputs: Mapping[str, float]) -> list[Variable]
         parameters[STANDBY] = IN_TIME[STANDBY]
     if plant.load:
         parameters |= _load_parameters(plant)
+    if is_thermostatic(plant):
+        parameters |= VALVE_PARAMETERS
+    if is_staged(plant):  # a real input, as every host can feed one
+        settable = settable | {STAGE: replace(settable[STAGE], whole=False)}
     if plant.frost:
         parameters[HALVING] = FROST_PARAMETERS[HALVING]
     if starts[HEATER]:
@@ -105,15 +113,24 @@ def _load_parameters(plant: Plant) -> dict[str, Signal]:
     return parameters
 
 
+def _levels(plant: Plant) -> list[str]:
+    """Of the stores that do not settle."""
+    names = Layout.in_time(plant).store_names
+    return [STORES[name].level for name in names if name not in OF_VALVE]
+
+
 def first_levels(plant: Plant) -> list[str]:
     """The signals that a host gives once, as parameters with INITIAL before their names."""
-    levels = [store.level for store in Layout.in_time(plant).stores]
-    return [LOAD if plant.load and level == load_level(plant) else level for level in levels]
+    return [
+        LOAD if plant.load and level == load_level(plant) else level for level in _levels(plant)
+    ]
 
 
 def following_signals(plant: Plant) -> list[str]:
-    """The signals that a store or the weather decides, and that a host therefore cannot set."""
-    names = [*first_levels(plant), *(store.level for store in Layout.in_time(plant).stores)]
+    """The signals that a store, the weather or the valve decides, and that a host cannot set."""
+    names = [*first_levels(plant), *_levels(plant)]
+    if is_thermostatic(plant):
+        names.append(VALVE)
     if plant.load and (inlet := outdoor_inlet(plant)):
         names.append(inlet)
     return list(dict.fromkeys(names))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..core.errors import InputError, answered
+from ..core.errors import InputError, answered, shown
 from .common import (
     DEFAULT_PLANT,
     JsonOption,
@@ -21,6 +21,20 @@ _Ends = Annotated[
     tuple[float, float] | None, Option(metavar="LOW HIGH", help="Dew points to fit over.")
 ]
 _FLUID = "air, water, or a glycol such as 'propylene glycol 30%'."
+
+
+class Valve(StrEnum):
+    electronic = "electronic"
+    thermostatic = "thermostatic"
+
+
+def _steps(text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"fan_steps_pct = {shown(text)} is not allowed: expected numbers, such as 50,100"
+        ) from None
 
 
 @app.command()
@@ -46,6 +60,11 @@ def new(
         Option(help="The highest, for a fixed speed. Default: 25, or fitted to a sheet."),
     ] = None,
     max_speed_hz: float = 60,
+    compressors: Annotated[int, Option(help="Equal ones, in parallel.")] = 1,
+    valve: Valve = Valve.electronic,
+    fan_steps_pct: Annotated[
+        str | None, Option(metavar="50,100", help="The only flows of its outdoor fans.")
+    ] = None,
     name: Annotated[str | None, Option(help="Default: the file's.")] = None,
 ) -> None:
     """Make a first plant file, from a maker's table or from nameplate data."""
@@ -62,6 +81,9 @@ def new(
         "condenser_secondary": condenser_secondary,
         "max_speed_hz": max_speed_hz,
         "name": name or output.stem,
+        "compressors": compressors,
+        "valve": valve.value,
+        "fan_steps_pct": None if fan_steps_pct is None else _steps(fan_steps_pct),
     }
     if min_speed_hz is not None:
         common["min_speed_hz"] = min_speed_hz

@@ -72,6 +72,43 @@ def optimize(
 
 
 @app.command()
+def dispatch(
+    plant: Annotated[list[str], Option(metavar="P", help="Once for each plant.")],
+    cooling_w: Annotated[float | None, Option(help="The whole demand.")] = None,
+    heating_w: Annotated[float | None, Option(help="Or a demand for heat.")] = None,
+    running: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Once for each plant that runs now.")
+    ] = None,
+    changes: ConditionsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Share a demand among plants in parallel, for the least power."""
+    from ..api.bodies import dispatch_reply
+    from ..core.optimisation.dispatch import dispatch as share
+    from ..core.plants.plant import check_conditions
+    from .console import print_json, print_table, progress_bar
+
+    with errors_as_json(as_json), progress_bar("Sharing"):
+        given: dict[str, Any] = check_conditions(settings(changes))
+        found = share(plant, cooling_w=cooling_w, heating_w=heating_w, running=running, **given)
+    if as_json:
+        print_json(dispatch_reply(found))
+        return
+    rows = [
+        (each.name, each.cooling_w + each.heating_w, each.mean_power_w) for each in found.plants
+    ]
+    demand = sum(heat for _, heat, _ in rows)
+    totals = {
+        "together": found.mean_power_w,
+        "loaded equally": found.equal_loading_power_w,
+        "filled in order": found.in_order_power_w,
+    }
+    rows += [(title, demand, power) for title, power in totals.items() if power is not None]
+    print_table(("", "heat, W", "mean power, W"), rows)
+    print(f"\n{found.message}")
+
+
+@app.command()
 def export(
     model: Annotated[Exported, Argument()],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.fmu|DIR")],

@@ -9,6 +9,7 @@ from ..core.optimisation.optimum import Optimum
 from ..core.plants.duty import COOLING
 from ..core.plants.flows import free_flows
 from ..core.plants.site import SITES, Site
+from ..core.plants.stages import is_thermostatic
 from ..core.signals import CONDITIONS, INPUTS
 from ..core.sites.polling import Reply, Schedule, Script, moments
 from ..core.sites.simulated_site import RunningPlant, SimulatedSite
@@ -48,7 +49,14 @@ def close_loop(
     plant = plant_of(controller)
     sample_time = plant.control.sample_time_s
     schedule = Schedule(60 * minutes, 60 * open_minutes, poll_s or sample_time, sample_time)
-    behind = SimulatedSite(running, site, plant.refrigerant, seed, flows=free_flows(plant))
+    behind = SimulatedSite(
+        running,
+        site,
+        plant.refrigerant,
+        seed,
+        flows=free_flows(plant),
+        is_thermostatic=is_thermostatic(plant),
+    )
 
     def decide(**request: Any) -> Reply:
         return vars(controller.step(**request))

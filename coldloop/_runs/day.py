@@ -15,6 +15,7 @@ from ..core.plants.limits import Range
 from ..core.plants.plant import Plant
 from ..core.plants.sections import Cycling
 from ..core.plants.site import Site
+from ..core.plants.stages import is_thermostatic
 from ..core.signals import JOULES_PER_KWH
 from ..core.sites.polling import Reply, Schedule, Script, moments
 from ..core.sites.simulated_site import RunningPlant, SimulatedSite
@@ -53,7 +54,14 @@ def hold_load(
 
     A reply that is not valid raises `NoSolutionError`, with the results so far as its `run`.
     """
-    behind = SimulatedSite(running, site, plant.refrigerant, seed, flows=free_flows(plant))
+    behind = SimulatedSite(
+        running,
+        site,
+        plant.refrigerant,
+        seed,
+        flows=free_flows(plant),
+        is_thermostatic=is_thermostatic(plant),
+    )
     rows: list[dict[str, float]] = []
     try:
         for row, target, reply in moments(

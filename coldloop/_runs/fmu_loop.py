@@ -16,6 +16,7 @@ from ..core.plants.flows import free_flows
 from ..core.plants.load import LOAD
 from ..core.plants.plant import with_duty
 from ..core.plants.plantfile import plant_from
+from ..core.plants.stages import is_thermostatic
 from ..core.signals import CONDITIONS, Signal
 from ..core.sites.local_controllers import USUAL_PERIOD, Head, LocalControllers, Supervised
 from ..core.sites.polling import POLL, Reply, Schedule, moments
@@ -157,7 +158,14 @@ def loop(  # type: ignore[misc]  # the overloads leave the other keywords to thi
                 f"by a sample of {schedule.step:g} s"
             )
         flows = free_flows(served, by_outlet=bool(local))
-        behind = SimulatedSite(model, site_parameters, served.refrigerant, seed, flows=flows)
+        behind = SimulatedSite(
+            model,
+            site_parameters,
+            served.refrigerant,
+            seed,
+            flows=flows,
+            is_thermostatic=is_thermostatic(served),
+        )
         given = CONDITIONS.keys() & behind.truth.keys() - flows.keys()
         optimum = service.optimize(**demand, **{name: behind.truth[name] for name in given})
         target = {f"setpoint_{duty.outlet}": optimum[duty.outlet]}

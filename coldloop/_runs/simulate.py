@@ -19,7 +19,8 @@ from ..core.models.simulation import (
 from ..core.optimisation.optimum import default_inputs
 from ..core.plants.plant import Plant
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..core.signals import INPUTS, SIGNALS
+from ..core.plants.stages import moved_inputs
+from ..core.signals import SIGNALS
 from ..core.tables.reader import TableLike, rows_of
 from .run import Columns, Run, joined
 
@@ -90,7 +91,7 @@ def simulated(
     """Run the model through a schedule, and yield the results some rows at a time."""
     step = _OUTPUT_STEP.check(plant.control.sample_time_s if step_s is None else step_s)
     start, held = schedule[0]
-    if not held.keys() >= INPUTS.keys():
+    if not held.keys() >= {*moved_inputs(plant)}:
         held = default_inputs(plant) | held
     simulator = Simulator(plant, model, time_s=start, **held)
     held = {}

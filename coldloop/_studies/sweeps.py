@@ -10,7 +10,7 @@ from .._parallel.work import OK, Plan, Row, Work
 from .._runs.run import Progress
 from ..core.errors import InfeasibleError
 from ..core.optimisation.optimum import Optimum, demand_range, optimum_at
-from ..core.optimisation.practice import holding
+from ..core.optimisation.problem import holding
 from ..core.optimisation.warm_starts import in_series
 from ..core.plants.plant import Plant, conditions_with, duty_of, per_plant
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant

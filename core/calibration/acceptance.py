@@ -61,6 +61,10 @@ _SIZE_SPREADS = {  # of each one's own logarithm
     "evaporator.ua_two_phase_w_k": 0.45,
     "condenser.ua_two_phase_w_k": 0.45,
 }
+# Without its pressure, any conductance that is large enough fits as well as any other.
+_SHOWN_BY = dict(
+    zip(("evaporator.ua_two_phase_w_k", "condenser.ua_two_phase_w_k"), PRESSURES, strict=True)
+)
 # The RMS error that each signal may have. The outlet temperatures follow `_OutletRule`.
 LARGEST_ERRORS = {
     **dict.fromkeys(PRESSURES, 4.0),  # %
@@ -125,8 +129,9 @@ def _unlike_real_plants(
         0.0 if np.isnan(efficiency) else np.fmin.reduce((distances / _REAL.efficiency_spread) ** 2)
     )
 
-    sizes = np.log([parameters.get(name, start[name]) / start[name] for name in _SIZE_SPREADS])
-    spreads = np.array(list(_SIZE_SPREADS.values()))
+    shown = [name for name in _SIZE_SPREADS if _SHOWN_BY.get(name, SPEED) in points]
+    sizes = np.log([parameters.get(name, start[name]) / start[name] for name in shown])
+    spreads = np.array([_SIZE_SPREADS[name] for name in shown])
     covariance = np.diag(spreads**2) + _REAL.whole_size_spread**2
     of_sizes = sizes @ np.linalg.solve(covariance, sizes)
     if of_efficiency + of_sizes <= chdtri(1 + len(sizes), _REAL.significance):
@@ -140,7 +145,7 @@ def _unlike_real_plants(
         ]
     furthest = int(np.argmax(np.abs(sizes) / spreads))
     return [
-        f"{list(_SIZE_SPREADS)[furthest]} comes out at {np.exp(sizes[furthest]):.2g} times its start: "
+        f"{shown[furthest]} comes out at {np.exp(sizes[furthest]):.2g} times its start: "
         "check the units, and the start's size."
     ]
 

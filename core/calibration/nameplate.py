@@ -1,24 +1,30 @@
 """A first plant from nameplate ratings. What a nameplate does not say is a rule of thumb."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal, get_args
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..errors import InputError, NoSolutionError
+from ..errors import InputError, NoSolutionError, one_of
 from ..fluids import library
 from ..fluids.refrigerant import isobar_at
 from ..logs.log import PRESSURES
 from ..numerics.symbolic import Array
 from ..optimisation.demand import DEMANDS
+from ..optimisation.practice import USUAL_SUPERHEAT
 from ..plants.duty import COOLING, HEATING
 from ..plants.hazards import freezing_limits, freezing_point, usual_discharge_limits
 from ..plants.limits import Limits
-from ..plants.plant import Plant, check_subcritical, duty_of, parameters_of
+from ..plants.plant import EQUIPMENT, Plant, check_subcritical, duty_of, parameters_of
 from ..plants.sections import Compressor, Cycling, Exchanger, Valve
+from ..plants.stages import split
 from ..signals import SIGNALS, Conditions, from_si, signals_of, significant, to_si
 from .prediction import PREDICTED, Predictor
+
+ValveKind = Literal["electronic", "thermostatic"]
 
 _SUPERHEAT = 5.0  # K at the rated point
 _SUBCOOLING = 3.0  # K at the rated point
@@ -56,14 +62,23 @@ def new_plant(
     min_speed_hz: float = 25.0,
     max_speed_hz: float = 60.0,
     name: str = "plant",
+    compressors: int = 1,
+    valve: ValveKind = "electronic",
+    fan_steps_pct: Sequence[float] | None = None,
 ) -> Plant:
     """A plant that gives `cooling_w` or `heating_w` at these dew points, at 90 % of its highest speed.
 
     It then has 5 K of superheat and 3 K of subcooling, and its valve is 55 % open. Unless you say
     otherwise, its useful side has water and its other side air. Two equal speeds are a fixed one.
     Its limits keep a cooled liquid from freezing, and the discharge under a usual temperature.
+    Its `compressors` share the heat. A thermostatic valve holds 7 K. `fan_steps_pct` are the flows of
+    its outdoor side.
     """
     fluid = library.refrigerant(refrigerant)
+    count = int(EQUIPMENT["compressor.count"].check(compressors, "compressors"))
+    held = (
+        USUAL_SUPERHEAT if one_of("valve", valve, get_args(ValveKind)) == "thermostatic" else None
+    )
     if (cooling_w is None) == (heating_w is None):
         raise InputError("give exactly one of cooling_w and heating_w")
     use, given = (COOLING, cooling_w) if heating_w is None else (HEATING, heating_w)
@@ -126,7 +141,8 @@ def new_plant(
         valve=Valve(
             open_area_m2=float(
                 2 * flow / (2 * high.bubble_density * (high.pressure - low.pressure)) ** 0.5
-            )
+            ),
+            superheat_k=held,
         ),
         evaporator=evaporator,
         condenser=condenser,
@@ -159,7 +175,8 @@ def new_plant(
             refrigerant,
             hottest,
         )
-    return plant
+    outdoors = (HEATING if use == COOLING else COOLING).side
+    return split(plant, count).changed({f"{outdoors}.flow_steps_pct": fan_steps_pct})
 
 
 def _rounded(value: float) -> float:
@@ -194,7 +211,8 @@ def _sized(plant: Plant, speed: float, wanted: list[float]) -> tuple[Plant, floa
 
     Also gives that cycle's discharge temperature.
     """
-    rated = {"compressor_speed_hz": speed, "superheat_k": _SUPERHEAT, "subcooling_k": _SUBCOOLING}
+    superheat = plant.valve.superheat_k or _SUPERHEAT
+    rated = {"compressor_speed_hz": speed, "superheat_k": superheat, "subcooling_k": _SUBCOOLING}
     predict = Predictor(plant, {name: np.array([value]) for name, value in rated.items()})
     places = [
         PREDICTED.index(name) for name in (*PRESSURES, duty_of(plant).heat, "valve_opening_pct")

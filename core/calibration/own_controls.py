@@ -1,7 +1,8 @@
 """What a plant does under its own controls, at rows of a heat and two fluids' temperatures.
 
 The valve holds the usual superheat, and the fans and pumps run at their given flows. The speed meets the
-heat. Below its lowest the plant stops and starts, and at its highest it gives what it can. Each side's
+heat. Below its lowest the plant stops and starts, and at its highest it gives what it can. Of several
+compressors as few run as will do, and the last of those stops and starts. Each side's
 temperature is its inlet, or else its outlet or the refrigerant's dew point while the plant runs.
 """
 
@@ -13,17 +14,20 @@ from ..fluids import library
 from ..logs.log import Points
 from ..models.variables import PARAMETER_AT
 from ..numerics.symbolic import Array, Flags
-from ..optimisation.part_load import cycling_costs, duty_cycle
+from ..optimisation.part_load import Base, alternation, cycling_costs
 from ..optimisation.practice import usual_superheat
 from ..plants.dew_points import dew_pressure
 from ..plants.duty import DUTIES, Duty
 from ..plants.limits import SPEED
 from ..plants.plant import Plant, duty_of, parameters_of
+from ..plants.stages import STAGE, stages_of
 from ..signals import CONDITIONS
 from .nameplate import RATED_APPROACH, RATED_CHANGE
 from .prediction import Predictor
 from .rows import DEW_POINTS
 from .unknown_inputs import Solved, Unknown, solve_inputs, solve_linear
+
+_NEARLY = 0.999  # of the demand, which a speed that has been solved for may miss by round-off
 
 
 class Performance(NamedTuple):
@@ -34,7 +38,7 @@ class Performance(NamedTuple):
     mean_power: Array
     run_fraction: Array
     running: dict[str, Array]
-    """The speed, both inlets and PREDICTED, while it runs."""
+    """The speed, the stage, both inlets and PREDICTED, while it runs."""
 
 
 class OwnControls:
@@ -42,14 +46,18 @@ class OwnControls:
 
     def __init__(self, plant: Plant, rows: Points) -> None:
         self._heat = duty_of(plant).heat
-        self._demand = rows[self._heat]
-        middle = np.full(len(self._demand), np.mean(plant.limits.compressor_speed_hz))
+        self._demand, stages = rows[self._heat], stages_of(plant)
+        rows = {
+            name: np.tile(values, len(stages)) for name, values in rows.items()
+        }  # at each stage
+        self._stages = np.repeat(stages, len(self._demand)).astype(float)
+        middle = np.full(len(self._stages), np.mean(plant.limits.compressor_speed_hz))
         self._inputs, self._inlets = {SPEED: middle}, {}
         for side in DUTIES.values():
             self._inputs[side.inlet], self._inlets[side.inlet] = _inlet(plant, rows, side)
         given = {name: values for name, values in rows.items() if name in CONDITIONS}
-        superheat = {"superheat_k": np.full_like(middle, usual_superheat(plant))}
-        self._predict = Predictor(plant, given | self._inputs | superheat)
+        held = {"superheat_k": np.full_like(middle, usual_superheat(plant)), STAGE: self._stages}
+        self._predict = Predictor(plant, given | self._inputs | held)
         self._last: tuple[Plant, Solved] | None = None
 
     def __call__(self, plant: Plant) -> Performance:
@@ -75,21 +83,32 @@ class OwnControls:
         )
 
     def _unknowns(self, plant: Plant) -> dict[str, Unknown]:
-        return {
-            SPEED: Unknown(self._heat, self._demand, plant.limits.compressor_speed_hz)
-        } | self._inlets
+        demand = np.resize(self._demand, len(self._stages))
+        return {SPEED: Unknown(self._heat, demand, plant.limits.compressor_speed_hz)} | self._inlets
 
     def _over_time(self, plant: Plant, solved: Solved) -> Performance:
         """With no demand a plant stands by, and needs no cycle."""
-        running, power = solved.results[self._heat], solved.results["total_power_w"]
+        count = len(self._demand)
+        heats = np.where(_has_cycle(solved, self._heat), solved.results[self._heat], 0.0)
+        heats, powers = heats.reshape(-1, count), solved.results["total_power_w"].reshape(-1, count)
+        will_do = heats >= _NEARLY * self._demand
+        places = np.where(will_do.any(axis=0), will_do.argmax(axis=0), heats.argmax(axis=0))
         costs, is_idle = cycling_costs(plant), self._demand == 0
         heat = np.where(is_idle, 0.0, np.nan)
         run_fraction, mean_power = heat.copy(), heat + costs.standby_power
-        for row in np.flatnonzero(_has_cycle(solved, self._heat) & ~is_idle):
-            heat[row] = min(self._demand[row], running[row])
-            spread = duty_cycle(costs, heat[row], running[row])
-            mean_power[row], run_fraction[row] = spread.mean_power(power[row]), spread.run_fraction
-        return Performance(heat, mean_power, run_fraction, solved.inputs | solved.results)
+        for row in np.flatnonzero(heats.any(axis=0) & ~is_idle):
+            place, base = places[row], Base(heat=0.0, power=costs.standby_power)
+            if place > 0 and 0 < heats[place - 1, row] < self._demand[row]:
+                base = Base(heats[place - 1, row], powers[place - 1, row])
+            heat[row] = min(self._demand[row], heats[place, row])
+            spread = alternation(costs, heat[row], heats[place, row], base)
+            mean_power[row] = spread.mean_power(powers[place, row])
+            run_fraction[row] = spread.run_fraction
+        chosen = places * count + np.arange(count)
+        running = solved.inputs | solved.results | {STAGE: self._stages}
+        return Performance(
+            heat, mean_power, run_fraction, {n: v[chosen] for n, v in running.items()}
+        )
 
 
 def _has_cycle(solved: Solved, heat: str) -> Flags:

@@ -5,7 +5,7 @@ parameters at their priors.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +15,10 @@ from ..logs.log import Points
 from ..numerics.symbolic import Array
 from ..plants.duty import COOLING, HEATING, Duty
 from ..plants.plant import Plant
+from ..plants.stages import split
 from ..tables.reader import TableLike
 from .fit import Estimate
-from .nameplate import RATED_APPROACH, new_plant
+from .nameplate import RATED_APPROACH, ValveKind, new_plant
 from .own_controls import OwnControls, Performance, first_inlets
 from .posterior import Posterior, estimates_of, most_probable, with_limits_around, with_uncertainty
 from .priors import PRIORS, SLOWEST, Belief, independent, part_load_losses, with_receiver
@@ -55,10 +56,13 @@ def fit_sheet(
     max_speed_hz: float = 60.0,
     columns: str | os.PathLike[str] | None = None,
     name: str = "plant",
+    compressors: int = 1,
+    valve: ValveKind = "electronic",
+    fan_steps_pct: Sequence[float] | None = None,
 ) -> SheetFit:
     """Fit a plant to a file or a list of rows, each with a heat, a COP or a power, and two temperatures.
 
-    The lowest speed is fitted too, unless it is given. The fluids default as for `new_plant`.
+    The lowest speed is fitted too, unless it is given. The rest is as for `new_plant`.
     """
     duty, rows = read_rows(sheet, columns, MOST_ROWS)
     require_either(rows, (COP, POWER), [f"row {n + 1}" for n in range(len(rows[duty.heat]))])
@@ -82,8 +86,11 @@ def fit_sheet(
         min_speed_hz=slowest,
         max_speed_hz=max_speed_hz,
         name=name,
+        valve=valve,
+        fan_steps_pct=fan_steps_pct,
     )
     first = with_receiver(sized, condensing).changed(part_load_losses(sized, heat))
+    first = split(first, compressors)
     if is_condensing_unit:  # its table counts no evaporator's fan
         first = first.changed({"evaporator.auxiliary_power_w": 0.0})
     priors = tuple(each for each in PRIORS if min_speed_hz is None or each.name != SLOWEST)

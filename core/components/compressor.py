@@ -1,5 +1,6 @@
 """The compressor: a positive-displacement machine with leaks, losses and a shell that loses heat."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -7,6 +8,7 @@ import casadi as ca
 from ..fluids.refrigerant import Isobar, Point
 from ..numerics.symbolic import Expr, at_least, at_most, positive, switch
 from ..plants.sections import Compressor
+from ..plants.stages import SIZES
 from .valve import orifice_flow
 
 START_SPEED = 1.0  # Hz. The fixed power and the shell's loss fade in up to this speed.
@@ -26,6 +28,11 @@ class Compression(NamedTuple):
 def running(speed: Expr) -> Expr:
     """0 at rest and 1 at any working speed."""
     return switch(speed / START_SPEED)
+
+
+def in_parallel(compressor: Compressor, count: Expr) -> Compressor:
+    """The one that does what so many do together."""
+    return replace(compressor, **{key: count * getattr(compressor, key) for key in SIZES})
 
 
 def displacement(compressor: Compressor, low: Isobar, high: Isobar) -> Expr:

@@ -1,4 +1,4 @@
-"""Stores of heat or mass outside the refrigerant's circuit, such as a tank, or frost.
+"""Stores of heat or mass outside the refrigerant's circuit, such as a tank, frost or a valve's bulb.
 
 A store's level is one of the circuit's own parameters, which then moves as the store fills. That happens
 in both dynamic models and in their FMUs, from the value that the parameter is given. The steady cycle,
@@ -11,11 +11,14 @@ from typing import NamedTuple
 from ..numerics.symbolic import Expr
 from ..plants.duty import DUTIES, Duty
 from ..plants.frost import FROST
-from ..plants.load import LOAD, has_emitters
+from ..plants.load import BULB, LOAD, RESET, has_emitters
 from ..plants.plant import Plant
+from ..plants.stages import is_thermostatic
 from .load import Values, disturbance, from_emitters, from_plant
+from .thermostatic_valve import bulb_temperature, bulb_warming, reset_rate
 
 _TEMPERATURE_SPAN = 20.0  # K. A saturation pressure doubles over about this.
+_RESET_SPAN = 2.0
 _FROST_SPAN = 10.0  # kg
 
 
@@ -81,5 +84,10 @@ LOADS: dict[str, Store] = {
         ("load behind emitters", _load_behind_emitters),
     )
 }
-STORES = LOADS | {"frost": _FROST}
+OF_VALVE = {
+    "bulb": Store(BULB, _TEMPERATURE_SPAN, is_thermostatic, bulb_temperature, bulb_warming),
+    "reset": Store(RESET, _RESET_SPAN, is_thermostatic, lambda values: values[RESET], reset_rate),
+}
+"""These settle with the refrigerant, so they come first."""
+STORES = OF_VALVE | LOADS | {"frost": _FROST}
 """Each kind that a plant may have, by name."""

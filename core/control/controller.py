@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, assert_never, get_args
 
@@ -17,6 +18,7 @@ from ..plants.flows import in_percent, limited_flows
 from ..plants.limits import FLOWS, MANIPULATED, VALVE_AT
 from ..plants.plant import Plant, duty_of, require_use_for_control, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..plants.stages import at_stage, is_staged, is_thermostatic, stages_of, switches
 from .baselines.fbff import FeedbackFeedforward
 from .baselines.pi import ProportionalIntegral
 from .control_law import SOLVER_FAILURES, ControlLaw, Proposal, largest_moves, part_of_a_move
@@ -39,13 +41,16 @@ from .sequencing.operation import (
     holds_for_defrost,
     operate,
     weighed,
+    with_best_setting,
 )
 from .sequencing.sequencer import Phase
+from .sequencing.stager import Staging, inputs_for_stage
 from .sequencing.starting import FILLING, start_inputs, with_any_start
 from .state.format import ControllerState, StateFormat
 from .state.quantisation import DITHERS
 from .state.sealing import UnusableStateError, given_state
 from .state.sections import Section
+from .thermostatic import Thermostatic
 
 Kind = Literal["pnmpc", "fbff", "pi"]
 
@@ -54,6 +59,7 @@ _OUTSIDE = "The applied inputs were outside their limits, so the move goes to th
 _STARTING = "The compressor should start, at its lowest speed and with this opening."
 _NOT_STOPPED = "It has not stopped, so the valve is kept open."
 _FILLING = "While the evaporator fills after a start, the speed is held and the valve only closes."
+_STAGING = "The stage changes, so that {} should run, with these inputs."
 _DEFROST_DUE = "A defrost is due."
 _STALE_TIME = 600.0  # s without a call, after which the inputs in between are anyone's guess
 
@@ -85,6 +91,8 @@ class _Answer(NamedTuple):
     """None where no sequencer has decided it."""
     defrost: bool = False
     frost: FrostEvidence | None = None
+    stage: int | None = None
+    """Likewise, where no stager has."""
 
 
 class Controller:
@@ -102,7 +110,9 @@ class Controller:
         projection: Sequence[Sequence[float]] | None = None,
         superheat_k: float | None = None,
     ) -> None:
-        self._plant = load_plant(plant)
+        self._whole = load_plant(plant)
+        self._plant = at_stage(self._whole, max(stages_of(self._whole)))
+        """As the law sees it: with the compressors that run, and with any stepped fans held."""
         self._settings: dict[str, Any] = {
             "kind": kind,
             "projection": projection,
@@ -117,21 +127,41 @@ class Controller:
                 raise InputError(f"{name} is a setting of the kind {owner!r}, not of {kind!r}")
         self._lowest, self._highest = (each.tolist() for each in input_bounds(self._plant.limits))
         self._largest_moves = largest_moves(self._plant).tolist()
-        self._law: ControlLaw
-        if kind == "fbff":
-            self._law = FeedbackFeedforward(self._plant, projection)
-        elif kind == "pi":
-            self._law = ProportionalIntegral(self._plant, superheat_k)
-        elif kind == "pnmpc":
-            self._law = Pnmpc(self._plant)
-        else:
-            assert_never(kind)
+        if is_thermostatic(self._plant):
+            self._lowest[VALVE_AT] = self._highest[VALVE_AT] = 0.0
+        self._law = self._new_law()
         self._states = StateFormat(
             self._plant, kind, self._law.quantisers, self._law.upgrade, (*SECTIONS, FILLING, DRYING)
         )
 
+    def _new_law(self) -> ControlLaw:
+        kind: Kind = self._settings["kind"]
+        if is_thermostatic(self._plant):
+            return Thermostatic(self._plant)
+        if kind == "fbff":
+            return FeedbackFeedforward(self._plant, self._settings["projection"])
+        if kind == "pi":
+            return ProportionalIntegral(self._plant, self._settings["superheat_k"])
+        if kind == "pnmpc":
+            return Pnmpc(self._plant)
+        assert_never(kind)
+
+    @cached_property
+    def _at_each_stage(self) -> dict[int, "Controller"]:
+        """They share one format of `state`, so what the law has learnt outlasts a change of stage."""
+        found = {stage: copy(self) for stage in stages_of(self._whole)}
+        for stage, controller in found.items():
+            controller._plant = at_stage(self._whole, stage)
+            controller._law = controller._new_law()
+        return found
+
+    def __copy__(self) -> "Controller":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._settings), (self._plant,)
+        return partial(type(self), **self._settings), (self._whole,)
 
     def step(self, *, state: str | None = "", **fields: float | bool | None) -> Move:
         """The next move. The keywords are the keys of `/pnmpc-step`; `state` is the last move's."""
@@ -141,7 +171,10 @@ class Controller:
         call = own._read(state, fields)
         request = call.request
         is_sequenced = (request.running, request.defrosting, request.load) != (None, None, None)
-        answer = own._sequenced_answer(call) if is_sequenced else own._answer(call)
+        if switches(self._whole):
+            answer = own._at_each_stage[request.stage or 1]._sequenced_answer(call)
+        else:
+            answer = own._sequenced_answer(call) if is_sequenced else own._answer(call)
         return own._move(request, answer, started)
 
     def _for(self, fields: Mapping[str, Any]) -> "Controller":
@@ -152,7 +185,7 @@ class Controller:
     @cached_property
     def _for_other_duty(self) -> "Controller":
         (other,) = set(DUTIES.values()) - {duty_of(self._plant)}
-        return Controller(with_duty(self._plant, other), **self._settings)
+        return Controller(with_duty(self._whole, other), **self._settings)
 
     def _read(self, state: Any, fields: Mapping[str, Any]) -> _Call:
         memory, restart = None, ""
@@ -161,7 +194,7 @@ class Controller:
                 memory = self._states.decode(text)
             except UnusableStateError as error:
                 restart = str(error)
-        request = parse_request(self._plant, fields, memory.conditions if memory else None)
+        request = parse_request(self._whole, fields, memory.conditions if memory else None)
         sections = memory.sections if memory else {}
         law_memory = memory._replace(sections={}) if memory and memory.law_has_run else None
         return _Call(request, law_memory, restart, sections)
@@ -169,6 +202,8 @@ class Controller:
     def _move(self, request: Request, answer: _Answer, started: float) -> Move:
         memory = answer.memory
         flows = {name: answer.flows.get(name, getattr(request.conditions, name)) for name in FLOWS}
+        run = request.wants_heat if answer.run is None else answer.run
+        stage = request.stage if is_staged(self._whole) else None
         return Move(
             **dict(zip(MANIPULATED, answer.inputs, strict=True)),
             **flows,
@@ -177,7 +212,8 @@ class Controller:
             status=answer.status,
             message=answer.message,
             state=self._states.encode(memory) if memory else "",
-            run=request.wants_heat if answer.run is None else answer.run,
+            run=run,
+            compressors_running=next(n for n in (answer.stage, stage, int(run)) if n is not None),
             defrost=answer.defrost,
             charge_kg=self._law.charge(memory.law_state if memory and memory.law_has_run else None),
             solve_ms=1e3 * (time.perf_counter() - started),
@@ -196,16 +232,22 @@ class Controller:
 
     def _sequenced_answer(self, call: _Call) -> _Answer:
         """The sequencer says whether the plant runs, and the law is asked only while it does."""
-        operation = operate(self._plant, call.request, call.sections)
+        operation = operate(self._whole, call.request, call.sections)
+        if self._settings["kind"] == "pnmpc":  # a baseline leaves the fans alone
+            operation = with_best_setting(self._whole, operation)
         call, phase = call._replace(request=operation.request), operation.sequence.phase
         request, at_rest = call.request, _stopped(call.memory)
-        run = phase.should_run
+        run, staging = phase.should_run, operation.staging
         if holds_for_defrost(self._plant, operation):
             answer = _Answer(list(request.applied), at_rest, "off", operation.message)
             run = request.is_running
         elif request.defrosting:
             answer = _Answer([0.0] * len(MANIPULATED), at_rest, "off", operation.message)
             run = False
+        elif staging and staging.is_changing and run and request.is_turning:
+            inputs = self._within(inputs_for_stage(self._plant, staging, request))
+            answer = _Answer(inputs, at_rest, "ok", _STAGING.format(staging.wanted))
+            operation = operation._replace(staging=staging.with_valve_set())
         elif request.running is None or (phase is Phase.RUNNING and request.is_turning):
             answer = self._answer(call)
         elif not (run or operation.stop_is_ignored):
@@ -226,6 +268,8 @@ class Controller:
         if defrost and not request.defrosting:
             answer = answer._replace(message=_sentences(answer.message, _DEFROST_DUE))
         memory = self._with_sections(request, answer.memory, operation.sections)
+        if staging:
+            answer = _with_setting(self._whole, answer, staging, request, run=run)
         return answer._replace(memory=memory, run=run, defrost=defrost)
 
     def _at_lowest_speed(self, operation: Operation, memory: ControllerState | None) -> _Answer:
@@ -233,10 +277,12 @@ class Controller:
         start = start_inputs(self._plant, operation.request)
         if operation.stop_is_ignored:
             message = _sentences(operation.message, _NOT_STOPPED)
-            return _Answer([0.0, start.inputs[VALVE_AT]], memory, "saturated", message)
+            return _Answer(
+                [0.0, self._within(start.inputs)[VALVE_AT]], memory, "saturated", message
+            )
         status: Status = "saturated" if operation.harm else "ok"
         message = _sentences(_STARTING, operation.harm)
-        return _Answer(start.inputs, memory, status, message, start.flows)
+        return _Answer(self._within(start.inputs), memory, status, message, start.flows)
 
     def _with_sections(
         self, request: Request, memory: ControllerState | None, sections: Mapping[Section, Array]
@@ -338,6 +384,15 @@ class Controller:
         return "ok", _sentences("The move is within every limit.", filling, *unmoved, frost)
 
 
+def _with_setting(
+    plant: Plant, answer: _Answer, staging: Staging, request: Request, *, run: bool
+) -> _Answer:
+    """With the stage and the stepped flows. A flow that the request does not report is held."""
+    flows = {n: flow for n, flow in staging.flows(plant).items() if n not in request.unreported}
+    stage = staging.seen if request.running is None else max(staging.wanted, 1) * run
+    return answer._replace(flows={**answer.flows, **flows}, stage=stage)
+
+
 def _sentences(*some: str) -> str:
     return " ".join(each for each in some if each)
 
@@ -362,7 +417,7 @@ def _sensors(request: Request, memory: ControllerState | None) -> _Sensors:
 
 
 def plant_of(controller: Controller) -> Plant:
-    return controller._plant
+    return controller._whole
 
 
 def held_move(

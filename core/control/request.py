@@ -12,11 +12,21 @@ from ..numerics.symbolic import clamp
 from ..optimisation.demand import DEMANDS, capacity_rate
 from ..plants.dew_points import PIPES, from_pipes
 from ..plants.duty import COOLING, HEATING, Duty
-from ..plants.limits import FLOWS, MANIPULATED, SPEED_AT
+from ..plants.limits import FLOWS, MANIPULATED, SPEED, SPEED_AT
 from ..plants.load import LOAD
 from ..plants.plant import Plant, condition_signals, duty_of, per_plant, with_checked
 from ..plants.sections import Cycling
-from ..signals import CONDITIONS, INPUTS, SIGNALS, Conditions, Inputs, Signal, signals_of
+from ..plants.stages import moved_inputs, stage_in
+from ..signals import (
+    CONDITIONS,
+    INPUTS,
+    SIGNALS,
+    STAGE_SIGNALS,
+    Conditions,
+    Inputs,
+    Signal,
+    signals_of,
+)
 from .frost import FrostEstimate
 from .measurements import MEASURED, TRACKED, measured
 from .sensor_faults import likely_cause
@@ -44,7 +54,6 @@ _FOR_HEATING = (f"setpoint_{HEATING.heat}", f"setpoint_{HEATING.outlet}")
 _PRESSURE_SETPOINTS = ("setpoint_evaporator_pressure_bara", "setpoint_condenser_pressure_bara")
 DISCHARGE = "discharge_temperature_c"
 SENSORS = (*MEASURED, HEATING.outlet, DISCHARGE)
-REQUIRED = tuple(MANIPULATED)
 FIELDS = {
     **{name: SIGNALS[name] for name in TRACKED},
     # These read below zero on a saturated line, and far below while a probe lags behind a pressure.
@@ -74,7 +83,7 @@ LOAD_FIELDS = {
 }
 """With FLAGS, these bring in the thermostat and the sequencer."""
 DIFFERENTIAL = "differential_k"
-NUMBERS = FIELDS | LOAD_FIELDS | {DIFFERENTIAL: signals_of(Cycling)[DIFFERENTIAL]}
+NUMBERS = FIELDS | LOAD_FIELDS | STAGE_SIGNALS | {DIFFERENTIAL: signals_of(Cycling)[DIFFERENTIAL]}
 """All that a request may have, beside FLAGS."""
 _KEYS = dict.fromkeys((*NUMBERS, *FLAGS))
 
@@ -102,6 +111,8 @@ class Move(Inputs):
     """Whether the compressor should run. It is only advice, unless the request had `running`."""
     defrost: bool = False
     """Whether the plant should defrost. It is never true unless the request had `defrosting`."""
+    compressors_running: int = 1
+    """How many should run. It changes only if the request had `running`."""
 
 
 class HeldLoad(NamedTuple):
@@ -157,6 +168,8 @@ class Request(NamedTuple):
     frost: FrostEstimate | None = None
     """None unless it is followed."""
     frost_kg: float = 0.0
+    stage: int | None = None
+    """How many compressors run, if the request says."""
 
     @property
     def is_turning(self) -> bool:
@@ -192,7 +205,7 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     given, duty = _checked(plant, fields), duty_asked(fields, duty_of(plant))
     lost = tuple(name for name in CONDITIONS if name in fields and name not in given)
     bridged = {name: _last_value(plant, name, last) for name in lost}
-    for name in REQUIRED:
+    for name in moved_inputs(plant):
         if name not in given:
             raise InputError(f"{name} is missing: expected {FIELDS[name].allowed}")
     conditions = with_checked(plant, {n: given[n] for n in CONDITIONS if n in given} | bridged)
@@ -200,12 +213,15 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
     rate = capacity_rate(plant, conditions, duty)
     inlet, load = getattr(conditions, duty.inlet), _held_load(given)
     outlet, pressures = (inlet, None) if load else _setpoints(given, duty, inlet, rate)
+    applied = dict.fromkeys(MANIPULATED, 0.0) | {name: given[name] for name in moved_inputs(plant)}
+    if (stage := stage_in(plant, given)) == 0:  # a fixed speed may be a constant
+        applied[SPEED] = 0.0
     watts = given.get(f"setpoint_{duty.heat}")
     return Request(
         duty=duty,
         measured=[readings.get(name, math.nan) for name in measured(duty)],
         readings=readings,
-        applied=[given[name] for name in MANIPULATED],
+        applied=list(applied.values()),
         conditions=conditions,
         capacity_rate=rate,
         outlet=outlet,
@@ -219,6 +235,7 @@ def parse_request(plant: Plant, fields: Mapping[str, Any], last: Conditions | No
         running=flag_in(fields, RUNNING),
         defrosting=flag_in(fields, DEFROSTING),
         load=load,
+        stage=stage,
         wants_heat=duty.sign * (inlet - outlet) > 0 if watts is None else watts > 0,
     )
 

@@ -13,10 +13,11 @@ from scipy.ndimage import rank_filter
 
 from ..fluids import library
 from ..numerics.symbolic import Array, Flags, Places
-from ..optimisation.practice import USUAL_SUPERHEAT
+from ..optimisation.practice import usual_superheat
 from ..plants.dew_points import saturation
 from ..plants.limits import SPEED, VALVE
 from ..plants.plant import Plant
+from ..plants.stages import STAGE
 from ..signals import CONDITIONS, is_temperature
 from ..tables.columns import carried_forward
 from .log import OUTLETS, PRESSURES, SPARSE, Log, Points, defaults_taken, inlet_for
@@ -32,6 +33,7 @@ _FEWEST_ROWS = 5  # in each window, when a long run is cut into several
 _STEPS = {  # a change between two rows that may be a step, as a part of the signal or else in K
     SPEED: 0.03,
     VALVE: 0.04,
+    STAGE: 0.05,
     **{n: 0.5 if n.endswith("_c") else 0.05 for n in CONDITIONS if "secondary" in n},
 }
 _HUGE = 1e9  # the change in the logarithm of a flow that stops
@@ -114,11 +116,11 @@ def operating_points(log: Log, plant: Plant, most: int) -> tuple[Averages, list[
     averages, notes = _averages(log, plant, most), defaults_taken(plant, log.columns)
     if averages.points.keys() & {VALVE, "superheat_k"}:
         return averages, notes
-    held = np.full(len(averages.first), USUAL_SUPERHEAT)
+    held = np.full(len(averages.first), usual_superheat(plant))
     return averages._replace(points={**averages.points, "superheat_k": held}), [
         *notes,
-        f"With neither the valve's opening nor the superheat, {USUAL_SUPERHEAT:g} K of superheat is "
-        "taken. Another value goes under [constants] in the column map.",
+        f"With neither the valve's opening nor the superheat, {usual_superheat(plant):g} K of superheat "
+        "is taken. Another value goes under [constants] in the column map.",
     ]
 
 
@@ -259,7 +261,7 @@ def _drifts(log: Log, plant: Plant, first: Places, last: Places) -> bool:
 
 def _is_linear(log: Log, rows: slice) -> bool:
     """Not if an input swings widely, or the evaporator floods for a part of the time."""
-    for name in log.columns.keys() & {SPEED, VALVE, "superheat_k"}:
+    for name in log.columns.keys() & {SPEED, STAGE, VALVE, "superheat_k"}:
         values = log.columns[name][rows]
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         if (

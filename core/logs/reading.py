@@ -19,7 +19,8 @@ from ..plants.frost import DEFROST
 from ..plants.limits import FLOWS, SPEED
 from ..plants.load import LOAD, OUTDOOR, has_emitters, outdoor_inlet
 from ..plants.plant import Plant, condition_signals, duty_of, has_fixed_speed, is_air
-from ..signals import INPUTS, SIGNALS, Signal, to_si
+from ..plants.stages import STAGE, is_staged, stage_signal
+from ..signals import INPUTS, MOST_COMPRESSORS, SIGNALS, Signal, to_si
 from ..tables.columns import TIME, ColumnMap, read_map
 from ..tables.proposal import propose_map
 from ..tables.times import DAY
@@ -44,6 +45,7 @@ from .series import LogLike, Series, read_export
 _RESTING = 0.25  # of its usual power or lift, under which a compressor is not running
 _IDLE = 0.1  # of its highest power, likewise, for a compressor that can slow down
 _RUNNING = "running"
+_EACH_RUNNING = [f"compressor_{number + 1}_running" for number in range(MOST_COMPRESSORS)]
 _DEW_POINTS = dict(zip(("evaporating_c", "condensing_c"), PRESSURES, strict=True))
 _HELD_STEP = 60.0  # s between rows, at the most, for values that were logged only on a change
 _LONGEST_HOLD = DAY  # s. A day in which no point changes is an outage.
@@ -66,15 +68,22 @@ def read_log(
     series = {n: each for n, each in export.series.items() if not np.isnan(each.values).all()}
     times, found, skews = _aligned(series, hold=known.hold_values, timed=export.timed)
     found = {name: np.full(len(times), value) for name, value in known.constants.items()} | found
+    found = _with_stage(found)
     if SPEED in series and series[SPEED].header not in known.stages:
         found[SPEED] = _without_stages(plant, series[SPEED], found[SPEED])
     running = found.pop(_RUNNING, np.ones(len(times)))
+    if STAGE in found:
+        running = running * np.minimum(found[STAGE], 1)
     for name in (name for name, each in series.items() if each.is_counter):
         activity = running * found.get(SPEED, 1.0)
         found[name] = power_from(found[name], times, activity, series[name].header)
     found = _with_load(plant, _with_fans(plant, _with_refrigerant(plant, found)))
-    has_speed = SPEED in found or has_fixed_speed(plant)
-    if has_fixed_speed(plant) and SPEED not in found:
+    has_speed = (SPEED in found or has_fixed_speed(plant)) and (
+        STAGE in found or not is_staged(plant)
+    )
+    if has_fixed_speed(plant) and STAGE in found:
+        found.setdefault(SPEED, np.full(len(times), plant.limits.compressor_speed_hz[0]))
+    elif has_fixed_speed(plant) and SPEED not in found:
         found[SPEED] = plant.limits.compressor_speed_hz[0] * _running(found, len(times))
     elif SPEED not in found:
         found |= _rough_speed(plant, found)
@@ -128,7 +137,14 @@ def _signals(plant: Plant) -> dict[str, Signal]:
     names += (LOAD, OUTDOOR, "solar_w_m2")
     signals = {name: SIGNALS[name] for name in names} | condition_signals(plant)
     signals |= {name: replace(signals[name], low=-5) for name in PIPES}
-    flags = (*DEFROST_COLUMNS, _RUNNING, HOT_WATER, BACKUP_HEATER)
+    signals[STAGE] = stage_signal(plant)
+    flags = (
+        *_EACH_RUNNING[: int(plant.compressor.count)],
+        *DEFROST_COLUMNS,
+        _RUNNING,
+        HOT_WATER,
+        BACKUP_HEATER,
+    )
     signals |= {name: replace(SIGNALS[DEFROST], name=name) for name in flags}
     signals[BACKUP_HEAT] = Signal(BACKUP_HEAT, "Power of a backup heater", -100, 1e9)
     return signals | {"refrigerant_flow_kg_s": replace(SIGNALS["refrigerant_flow_kg_s"], low=-1)}
@@ -200,6 +216,14 @@ def _require_regular(series: Mapping[str, Series]) -> None:
         )
 
 
+def _with_stage(columns: dict[str, Array]) -> dict[str, Array]:
+    """In place of each compressor's own On/Off."""
+    found = dict(columns)
+    if each := [found.pop(name) for name in _EACH_RUNNING if name in found]:
+        found.setdefault(STAGE, np.sum(each, axis=0))
+    return found
+
+
 def _without_stages(plant: Plant, speed: Series, aligned: Array) -> Array:
     """Small whole numbers, far under the plant's speeds, are stages. One stage can only be its top."""
     seen, (slowest, fastest) = (
@@ -210,6 +234,11 @@ def _without_stages(plant: Plant, speed: Series, aligned: Array) -> Array:
         return aligned
     if has_fixed_speed(plant) and seen[-1] == 1:
         return aligned * fastest
+    if is_staged(plant):
+        raise InputError(
+            f"column {shown(speed.header)} seems to hold how many compressors run, and no speed. "
+            f"Name it {STAGE} in the column map"
+        )
     stages = int(seen[-1])
     example = np.linspace(slowest, fastest, max(stages, 2))[-stages:]
     raise InputError(

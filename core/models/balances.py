@@ -82,7 +82,8 @@ def balances(model: Model, now: Circuit, step: Expr = 0.0) -> tuple[Expr, Expr, 
     for store in now.parameters.layout.stores:
         contents.append(store.content(now.parameters.values))
         rates.append(ca.SX.sym("rate"))
-        equations.append(store.inflow({**now.parameters.values, **now.signals()}) - rates[-1])
+        values = {**now.parameters.values, **now.signals(), "is_running": 1 - now.stopped}
+        equations.append(store.inflow(values) - rates[-1])
     return column(contents), column(rates), column(equations)
 
 

@@ -9,14 +9,17 @@ from ..components.exchanger import Side
 from ..components.frost import FUSION_HEAT, defrost_supply, melting_heat, within_cut_out
 from ..components.lines import at_compressor, at_valve, enthalpy_gain, resistance
 from ..components.stores import LOADS
+from ..components.thermostatic_valve import own_opening
 from ..components.valve import blow_through, typical_flow, valve_flow
 from ..components.wet_coil import Moisture
 from ..components.zones import Stream
 from ..numerics.symbolic import Expr, at_least, at_most, column, switch
 from ..plants.envelope import depths
 from ..plants.frost import DEFROST, FROST, HEATER
+from ..plants.limits import VALVE
 from ..plants.load import LOAD, OUTDOOR
-from ..plants.sections import Compressor, Valve
+from ..plants.sections import Valve
+from ..plants.stages import STAGE
 from ..signals import CONDITIONS, INPUTS, LOAD_SIGNALS, from_si
 from .variables import SIDES, STATE_SIZE, Layout, Parameters, State
 
@@ -67,10 +70,7 @@ class Circuit:
         speed = parameters.speed
         valve = Valve(**parameters.section("valve"))
         drop = hot.isobar.pressure - cold.isobar.pressure
-        compressor, ambient = (
-            Compressor(**parameters.section("compressor")),
-            parameters.si("ambient_c"),
-        )
+        compressor, ambient = parameters.compressor, parameters.si("ambient_c")
         lines, has_lines = parameters.lines(), parameters.layout.has_lines
         low, suction, high = cold.isobar, cold.exit, hot.isobar
         if has_lines:
@@ -94,8 +94,11 @@ class Circuit:
         # Backwards, the valve draws on the evaporator's mean state.
         forward = switch(0.5 + drop / _REVERSAL)
         density = forward * density + (1 - forward) * cold.mass / cold.volume
-        opening = parameters.opening
-        self.valve_flow = valve_flow(valve, opening, density, drop, resistance(lines.liquid))
+        self.opening = parameters.opening
+        if parameters.layout.valve_moves_itself:
+            evaporating = from_si("_c", cold.isobar.dew_temperature)
+            self.opening = running(speed) * own_opening(parameters.values, evaporating)
+        self.valve_flow = valve_flow(valve, self.opening, density, drop, resistance(lines.liquid))
         self.drained = forward * hot.isobar.enthalpy(hot.exit) + (1 - forward) * cold.enthalpy
         """The enthalpy with which the valve's flow leaves the condenser."""
         throttled = self.drained + forward * warmed
@@ -205,6 +208,9 @@ class Circuit:
         si["system_cop"] = ca.if_else(power > 0, useful / (power + auxiliary), 0)
         given, layout = self.parameters.values, self.parameters.layout
         parameters = {name: given[name] for name in (*INPUTS, *CONDITIONS, *LOAD_SIGNALS, DEFROST)}
+        parameters[STAGE] = self.parameters.stage
+        if layout.valve_moves_itself:
+            si[VALVE] = self.opening
         parameters[FROST] = ca.fmax(given[FROST], 0)  # round-off
         if all(store.level != LOAD for store in layout.stores):  # there are no emitters
             parameters[LOAD] = given[layout.duty.inlet]

@@ -18,7 +18,7 @@ from .balances import Model
 from .circuit import Circuit
 from .initial_guess import rough_state
 from .validity import STUCK, VALIDITY_LIMITS
-from .variables import STATE_SIZE, Layout, Parameters
+from .variables import Layout, Parameters
 
 TOLERANCE = 2.5e-6
 """The error allowed in a step that moves little, as a relative error in pressure."""
@@ -121,7 +121,7 @@ class Dynamics:
 
     def settle(self, parameters: Array, ticks: float = TICKS) -> Array:
         """The steady state, from a cold start."""
-        state, levels = np.split(guess(self.physics, parameters), [STATE_SIZE])
+        state, levels = np.split(guess(self.physics, parameters), [self.layout.for_settling.size])
         for model in self.settlers:
             end = model.advance(
                 state,

@@ -14,6 +14,7 @@ from ..numerics.symbolic import Array
 from ..plants.load import LOAD, OUTDOOR, load_level, outdoor_inlet
 from ..plants.plant import Plant, check_charge, condition_signals, per_plant
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..plants.stages import STAGE, is_staged, moved_inputs, stage_signal
 from ..signals import FROST_SIGNALS, INPUTS, LOAD_SIGNALS, SIGNALS, TOTALS, Sample, Signal
 from .balances import Model
 from .dynamics import FIRST_STEP, READINGS, dynamics
@@ -53,6 +54,8 @@ def settable_signals(plant: Plant) -> dict[str, Signal]:
             signals[name] = replace(signals[name], low=signals[inlet].low, high=signals[inlet].high)
     if plant.frost:
         signals |= FROST_SIGNALS
+    if is_staged(plant):
+        signals[STAGE] = stage_signal(plant)
     return signals
 
 
@@ -62,6 +65,8 @@ def checked_values(plant: Plant, values: Mapping[str, Any]) -> dict[str, float]:
     for name, value in values.items():
         if name == "charge_kg":
             checked[name] = check_charge(plant, value)
+        elif name == STAGE and not is_staged(plant):
+            replace(stage_signal(plant), low=1).check(value)
         elif name in signals:
             checked[name] = signals[name].check(value)
         elif name in SECTION_OF:
@@ -110,7 +115,7 @@ class Simulator:
         self.plant = load_plant(plant)
         self._model = dynamics(check_model(model), Layout.in_time(self.plant))
         checked = checked_values(self.plant, values)
-        for name in INPUTS:
+        for name in moved_inputs(self.plant):
             if name not in checked:
                 raise InputError(f"{name} is missing")
         self._follows_outdoor = outdoor_inlet(self.plant) if self.plant.load else None
@@ -133,6 +138,8 @@ class Simulator:
         for name, section in SECTION_OF.items():
             if getattr(self.plant, section) is None:
                 del signals[name]
+        if not is_staged(self.plant):
+            del signals[STAGE]
         return signals
 
     def sample(self) -> Sample:
@@ -213,7 +220,8 @@ class Simulation:
 
     `values` holds both inputs, and any conditions or `charge_kg` that are not the plant file's.
     With a `[load]`, it may also hold the first `load_c`, and `outdoor_c`, `load_gain_w` and `solar_w_m2`.
-    With `[frost]`, it may hold the first `frost_kg`, and `defrost`.
+    With `[frost]`, it may hold the first `frost_kg`, and `defrost`. With several compressors it may
+    hold `compressors_running`. A thermostatic valve needs no opening, and ignores one.
     """
 
     def __init__(

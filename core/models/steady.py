@@ -1,13 +1,16 @@
 """The static model solved forward: from speed, opening and charge to the cycle."""
 
 import math
+from dataclasses import replace
 
 from ..errors import NoSolutionError
 from ..numerics.integration import Status
 from ..numerics.kernel import kernel
 from ..numerics.symbolic import Array, Expr
+from ..plants.limits import SPEED, VALVE
 from ..plants.plant import check_charge, conditions_with
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..plants.stages import STAGE, is_thermostatic, stage_signal
 from ..signals import INPUTS, Cycle, signals_of
 from .circuit import Circuit
 from .dynamics import FOREVER, Dynamics, dynamics, guess
@@ -35,21 +38,26 @@ def steady_cycle(
     plant: PlantLike = DEFAULT_PLANT,
     *,
     compressor_speed_hz: float,
-    valve_opening_pct: float,
+    valve_opening_pct: float | None = None,
+    compressors_running: float | None = None,
     charge_kg: float | None = None,
     **conditions: float,
 ) -> Cycle:
     """The cycle on which a running plant settles. The plant's limits do not apply here.
 
-    The charge and any condition left out are the plant file's.
+    The charge and any condition left out are the plant file's, and all its compressors run. A
+    thermostatic valve takes no opening.
     """
     plant = load_plant(plant)
-    inputs = zip(INPUTS.items(), (compressor_speed_hz, valve_opening_pct), strict=True)
-    values = {name: signal.check(value) for (name, signal), value in inputs}
+    values = {SPEED: INPUTS[SPEED].check(compressor_speed_hz)}
+    if not is_thermostatic(plant):
+        values[VALVE] = INPUTS[VALVE].check(valve_opening_pct)
+    if compressors_running is not None:
+        values[STAGE] = replace(stage_signal(plant), low=1).check(compressors_running)
     if charge_kg is not None:
         values["charge_kg"] = check_charge(plant, charge_kg)
     parameters = parameter_vector(plant, values, vars(conditions_with(plant, conditions)))
-    model = dynamics("reduced", Layout.of(plant))
+    model = dynamics("reduced", Layout.in_time(plant).for_settling)
     state = _by_newton(model, parameters)
     if state is None:
         state = model.settle(parameters)

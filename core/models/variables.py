@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 
 from ..components.auxiliary import auxiliary_power
-from ..components.compressor import running
+from ..components.compressor import in_parallel, running
 from ..components.exchanger import ExchangerState, Side
 from ..components.frost import DRAUGHT, air_flow_part, conductance_part
 from ..components.lines import Lines
-from ..components.stores import STORES, Store
+from ..components.stores import OF_VALVE, STORES, Store
 from ..components.wet_coil import Moisture
 from ..components.zones import Stream
 from ..fluids import library
@@ -33,7 +33,8 @@ from ..plants.plant import (
     parameters_of,
     per_plant,
 )
-from ..plants.sections import Arrangement, DefrostKind, Exchanger, Line
+from ..plants.sections import Arrangement, Compressor, DefrostKind, Exchanger, Line
+from ..plants.stages import STAGE, is_staged
 from ..signals import CONDITIONS, INPUTS, to_si
 
 PARAMETERS = (*INPUTS, *CONDITIONS, *PLANT_PARAMETERS, *IN_TIME)
@@ -69,6 +70,11 @@ class Layout(NamedTuple):
     has_frost: bool = False
     defrost: DefrostKind | None = None
     """In a simulation, where its frost can melt."""
+    is_staged: bool = False
+
+    @property
+    def valve_moves_itself(self) -> bool:
+        return not OF_VALVE.keys().isdisjoint(self.store_names)
 
     @property
     def stores(self) -> list[Store]:
@@ -81,8 +87,9 @@ class Layout(NamedTuple):
 
     @property
     def for_settling(self) -> "Layout":
-        """With each level held where its parameter puts it, and with the fans on."""
-        return self._replace(store_names=(), fans_stop=False, defrost=None)
+        """With a load and frost held where their parameters put them, and with the fans on."""
+        names = tuple(name for name in self.store_names if name in OF_VALVE)
+        return self._replace(store_names=names, fans_stop=False, defrost=None)
 
     @property
     def physics(self) -> "Layout":
@@ -103,6 +110,7 @@ class Layout(NamedTuple):
             plant.compressor.envelope,
             tuple(name for name in FLOWS if getattr(plant.limits, name)),
             has_frost=plant.frost is not None,
+            is_staged=is_staged(plant),
         )
 
     @staticmethod
@@ -186,7 +194,17 @@ class Parameters:
     @property
     def speed(self) -> Expr:
         """A defrost stops the circuit. A reversed one is only a balance of heat."""
-        return self.si(SPEED) * (1 - self.defrosting)
+        return self.si(SPEED) * (1 - self.defrosting) * ca.fmin(self.stage, 1)
+
+    @property
+    def stage(self) -> Expr:
+        """How many compressors get the speed."""
+        return self.values[STAGE] if self.layout.is_staged else 1.0
+
+    @property
+    def compressor(self) -> Compressor:
+        """Those that run, as one."""
+        return in_parallel(Compressor(**self.section("compressor")), ca.fmax(self.stage, 1))
 
     @property
     def opening(self) -> Expr:

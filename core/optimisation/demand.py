@@ -9,7 +9,7 @@ from ..fluids import library
 from ..plants.duty import DUTIES, Duty
 from ..plants.limits import FLOWS
 from ..plants.plant import Plant
-from ..signals import SIGNALS, Conditions, Signal, to_si
+from ..signals import MOST_COMPRESSORS, SIGNALS, Conditions, Signal, to_si
 
 DEMANDS = {
     signal.name: signal
@@ -27,6 +27,13 @@ PART_LOAD = {
         Signal(
             "mean_power_w",
             "All electric power, over running, starts, standby and defrosts",
+            0,
+            math.inf,
+        ),
+        Signal("compressors_running", "How many compressors then run", 1, MOST_COMPRESSORS, True),
+        Signal(
+            "base_heat_w",
+            "What one fewer gives for the rest of the time; 0 if it stops",
             0,
             math.inf,
         ),

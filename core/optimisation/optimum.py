@@ -1,8 +1,10 @@
 """The cycle with the least total power that meets a demand within every limit."""
 
 import time
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -20,6 +22,7 @@ from ..plants.plant import (
     with_duty,
 )
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..plants.stages import at_stage, fan_settings, stages_of, switches
 from ..signals import Conditions, Cycle, significant
 from .bounds import input_bounds
 from .demand import DEMANDS, Demand, demand_of, require_flows
@@ -28,6 +31,7 @@ from .frost_cycle import FrostCycle, best_with_frost, range_with_frost
 from .part_load import SECONDS_PER_HOUR, cycling_costs
 from .problem import Problem
 from .search import best_cycle, feasible_range, solve_each_branch
+from .settings import best_setting
 from .solution import Solution, cheapest_feasible
 from .warm_starts import WarmStarts, warm_starts_for
 
@@ -65,6 +69,9 @@ class Optimum(Cycle):
     """The best time from one defrost to the next. It is 0 if the coil stays clear."""
     frost_power_w: float = 0.0
     """The part of `mean_power_w` that frost and defrosts add. The other signals are a clear coil's."""
+    compressors_running: int = 1
+    base_heat_w: float = 0.0
+    """If it alternates between two stages, what one compressor fewer gives for the rest of the time."""
 
 
 def _require_running(plant: Plant, conditions: Conditions) -> None:
@@ -88,7 +95,8 @@ def optimize(
 
     The goal "global" chooses the charge too. "reachable" keeps it at `charge_kg`, or else at the
     plant file's. A secondary flow that has limits is chosen, unless it is given. A plant with
-    `[cycling]` or a fixed speed may run for part of the time.
+    `[cycling]` or a fixed speed may run for part of the time. Of several compressors it chooses how many
+    run, and may alternate between two stages.
     Raises `InfeasibleError`, with the demands that can be met, if this one cannot.
     """
     started = time.perf_counter()
@@ -98,8 +106,23 @@ def optimize(
     given = (cooling_w, evaporator_secondary_out_c, heating_w, condenser_secondary_out_c)
     demand = demand_of(plant, present, dict(zip(DEMANDS, given, strict=True)))
     plant, charge = with_duty(plant, demand.duty), _charge(plant, goal, charge_kg)
+    find = partial(_best_cycle, goal=goal, charge=charge)
+    if switches(plant):
+        best = best_setting(plant, demand, conditions, find)
+    else:
+        best = find(plant, demand, conditions)
+    return replace(best, solve_ms=1e3 * (time.perf_counter() - started))
 
-    warm_starts = warm_starts_for(plant)
+
+def _best_cycle(
+    plant: Plant,
+    demand: Demand,
+    conditions: Mapping[str, float],
+    goal: Goal,
+    charge: Mapping[str, float],
+) -> Optimum:
+    """With all its compressors."""
+    present, warm_starts = conditions_with(plant, conditions), warm_starts_for(plant)
     flows = free_flows(plant, held=conditions.keys(), by_outlet=demand.by_outlet)
     starting_flows = {name: max(low, _USUAL_FLOW * high) for name, (low, high) in flows.items()}
 
@@ -144,7 +167,7 @@ def optimize(
         global_heating_cop=overall["heating_cop"],
         warnings=warnings,
         global_system_cop=overall["system_cop"],
-        solve_ms=1e3 * (time.perf_counter() - started),
+        compressors_running=int(plant.compressor.count),
     )
 
 
@@ -174,7 +197,9 @@ def optimum_at(plant: Plant, heat: float, goal: Goal = "global", **conditions: f
 def part_load_ratio(plant: Plant, optimum: Optimum) -> float:
     """The mean heat over that while it runs: its run fraction, less what the starts lose."""
     starts = optimum.starts_per_hour / SECONDS_PER_HOUR
-    return optimum.run_fraction - starts * float(cycling_costs(plant).start_loss)
+    ratio = optimum.run_fraction - starts * float(cycling_costs(plant).start_loss)
+    heat = getattr(optimum, duty_of(plant).heat)
+    return float(ratio + (1 - ratio) * optimum.base_heat_w / heat if optimum.base_heat_w else ratio)
 
 
 def _cold_weather_cure(
@@ -200,14 +225,22 @@ def demand_range(
 ) -> tuple[float, float]:
     """The least and the most heat of the plant's duty, within the limits. Free flows may be `held`."""
     _require_running(plant, conditions)
-    problem = Problem(
-        plant,
-        parameter_vector(plant, vars(conditions)),
-        charge_is_free=charge_is_free,
-        flows=free_flows(plant, held),
-    )
-    ends = range_with_frost(plant, problem)
-    return ends.least_heat, ends.most_heat
+    found, refusal = [], None
+    for running, fans in product(stages_of(plant), fan_settings(plant, free_flows(plant, held))):
+        part = at_stage(plant, running)
+        problem = Problem(
+            part,
+            parameter_vector(part, vars(conditions), fans),
+            charge_is_free=charge_is_free,
+            flows=free_flows(part, held),
+        )
+        try:
+            found.append(range_with_frost(part, problem))
+        except InfeasibleError as error:
+            refusal = error
+    if refusal and not found:
+        raise refusal
+    return min(each.least_heat for each in found), max(each.most_heat for each in found)
 
 
 def default_inputs(plant: Plant) -> dict[str, float]:

@@ -99,3 +99,15 @@ def duty_cycle(costs: CyclingCosts, demand: float, heat: float) -> DutyCycle:
     if run_fraction >= 1:
         return DutyCycle()
     return DutyCycle(ratio, run_fraction, SECONDS_PER_HOUR * starts, costs.standby_power)
+
+
+class Base(NamedTuple):
+    heat: float
+    power: float
+
+
+def alternation(costs: CyclingCosts, demand: float, heat: float, base: Base) -> DutyCycle:
+    """One more compressor stops and starts, while the others run on and give `base`."""
+    return duty_cycle(
+        costs._replace(standby_power=base.power), demand - base.heat, heat - base.heat
+    )

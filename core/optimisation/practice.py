@@ -20,7 +20,7 @@ from ..signals import SIGNALS, Conditions, Signal
 from .demand import Demand, capacity_rate
 from .frost_cycle import frost_cycle
 from .local import best_from_cold
-from .problem import Problem
+from .problem import Problem, holding
 from .search import feasible_range
 
 USUAL_SUPERHEAT = 7.0  # K
@@ -35,10 +35,6 @@ class Running(NamedTuple):
 
     power: float
     starts_per_hour: float
-
-
-def holding(limits: Limits, superheat_k: float) -> Limits:
-    return replace(limits, superheat_k=(superheat_k, superheat_k + 1e-3))
 
 
 def fan_powers(plant: Plant, flows: Mapping[str, float]) -> dict[str, float]:
@@ -77,7 +73,7 @@ def design_condensing(plant: Plant, superheat_k: float) -> float:
 
 
 def usual_superheat(plant: Plant) -> float:
-    return clamp(
+    return plant.valve.superheat_k or clamp(
         USUAL_SUPERHEAT, *(plant.limits.superheat_k or (HELD_SUPERHEAT.low, HELD_SUPERHEAT.high))
     )
 

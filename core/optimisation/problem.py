@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +41,10 @@ def on_end(value: float, ends: Range) -> float:
     return high if value * _ROUND_OFF > high else value
 
 
+def holding(limits: Limits, superheat_k: float) -> Limits:
+    return replace(limits, superheat_k=(superheat_k, superheat_k + 1e-3))
+
+
 class Problem:
     """A plant in given conditions, for its duty. `offsets` are added to the outputs that can be limited.
 
@@ -66,6 +71,8 @@ class Problem:
     ) -> None:
         self.layout, self.parameters = Layout.of(plant), parameters
         self.limits = limits or kept_limits(plant)
+        if plant.valve.superheat_k:
+            self.limits = holding(self.limits, plant.valve.superheat_k)
         self.flows = flows or {}
         self.charge_is_free = charge_is_free
         if may_stop is None:

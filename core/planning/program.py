@@ -18,7 +18,7 @@ from scipy.optimize import linprog
 from ..errors import NoSolutionError
 from ..numerics.symbolic import Array
 
-_END_PENALTY = 1e2  # times the dearest heat that moves the load as far
+_END_PENALTY = 1e3  # times the dearest heat that moves the load as far
 _BAND_PENALTY = 1e4  # likewise, for each row
 
 
@@ -97,7 +97,7 @@ def cheapest_heats(dynamics: Dynamics, band: Band, costs: Costs, capacity: Capac
     )
     dearest = max(
         float((np.abs(costs.of_heat) / dynamics.response[:, None]).max()),
-        float(np.abs(costs.of_need).sum()),
+        float(np.abs(costs.of_need).max()),
         1e-12,
     )
     penalties = np.append(np.full(2 * rows, _BAND_PENALTY), _END_PENALTY)

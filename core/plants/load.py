@@ -3,11 +3,13 @@
 import numpy as np
 
 from ..numerics.symbolic import Array
-from ..signals import FROST_SIGNALS, LOAD_SIGNALS, Signal, signals_of
+from ..signals import FROST_SIGNALS, LOAD_SIGNALS, STAGE_SIGNALS, Signal, signals_of
 from .duty import DUTIES
 from .frost import FROST_PARAMETERS, HALVING, HEATER, coil_of
-from .plant import Plant, duty_of, is_air
+from .limits import VALVE
+from .plant import EQUIPMENT, Plant, duty_of, is_air
 from .sections import Cycling, Load
+from .stages import STAGE
 
 LOAD = "load_c"
 OUTDOOR = "outdoor_c"
@@ -20,15 +22,23 @@ _NO_PARAMETERS = (
 LOAD_PARAMETERS = {
     name: signal for name, signal in signals_of(Load, "load.").items() if name not in _NO_PARAMETERS
 }
+VALVE_PARAMETERS = {name: signal for name, signal in EQUIPMENT.items() if name.startswith("valve.")}
+BULB = "bulb_k"
+RESET = "valve_reset"
 IN_TIME: dict[str, Signal] = {
     **LOAD_SIGNALS,
     **LOAD_PARAMETERS,
     STANDBY: signals_of(Cycling, "cycling.")[STANDBY],
     **FROST_SIGNALS,
     **FROST_PARAMETERS,
+    **STAGE_SIGNALS,
+    **VALVE_PARAMETERS,
+    BULB: Signal(BULB, "Of a thermostatic valve, under the cooled fluid's inlet", -300, 300),
+    RESET: Signal(RESET, "Logarithm of twice the opening at which that valve rests", -10, 10),
 }
-"""All that those sections add to the equations' parameters."""
+"""All that those sections, several compressors and a thermostatic valve add to the parameters."""
 
+_BULB_TIME = 25.0  # s
 _ROOM = 20.0  # °C at which a load behind radiators or coils begins, unless it is told otherwise
 
 
@@ -56,6 +66,11 @@ def load_level(plant: Plant) -> str:
 def first_values(plant: Plant) -> dict[str, float]:
     """Of IN_TIME, from the plant's file. Those that it has no use for are 0."""
     values = dict.fromkeys(IN_TIME, 0.0)
+    values[STAGE] = float(plant.compressor.count)
+    if plant.valve.superheat_k:
+        values[VALVE] = 0.0  # which nothing reads
+        values["valve.superheat_k"] = plant.valve.superheat_k
+        values["valve.bulb_time_s"] = plant.valve.bulb_time_s or _BULB_TIME
     if plant.cycling:
         values[STANDBY] = plant.cycling.standby_power_w
     if plant.frost:

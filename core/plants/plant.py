@@ -3,6 +3,7 @@
 Users get a `Plant`, so what only coldloop needs is a function here, and not a method.
 """
 
+import math
 import weakref
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -14,8 +15,9 @@ from ..fluids import library
 from ..signals import CONDITIONS, SIGNALS, Conditions, Signal, from_si, signals_of
 from .duty import COOLING, DUTIES, Duty, DutyName
 from .envelope import check_envelope
-from .limits import WITHIN_ENVELOPE, Limits
+from .limits import FLOWS, WITHIN_ENVELOPE, Limits
 from .sections import (
+    MOST_STEPS,
     Arrangement,
     Calibration,
     Compressor,
@@ -53,10 +55,18 @@ SECTIONS = COMPONENTS | {
     "site": Site,
     "calibration": Calibration,
 }
-PLANT_PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
+_OF_COMPONENTS = {
     name: signal
     for section, kind in COMPONENTS.items()
     for name, signal in signals_of(kind, f"{section}.").items()
+}
+EQUIPMENT = {
+    name: _OF_COMPONENTS[name]
+    for name in ("compressor.count", "valve.superheat_k", "valve.bulb_time_s")
+}
+"""Those that say what kind of plant it is. Nothing fits them."""
+PLANT_PARAMETERS = {"charge_kg": SIGNALS["charge_kg"]} | {
+    name: signal for name, signal in _OF_COMPONENTS.items() if name not in EQUIPMENT
 }
 """The charge and the components' parameters, by dotted name."""
 VOLUMES = tuple(name for name in PLANT_PARAMETERS if name.endswith(".volume_m3"))
@@ -113,6 +123,8 @@ class Plant:
                     value = getattr(values, name)
                     if value is not None or getattr(SECTIONS[section], name, 0) is not None:
                         signal.check(value, f"{section}.{name}")
+        _check_equipment(self)
+        object.__setattr__(self, "limits", _with_stepped_flows(self))
         if self.load:
             _check_load(self.load)
         for name, signal in signals_of(Site).items():
@@ -149,6 +161,8 @@ class Plant:
         """A copy with other parameters, given by dotted name: `{"evaporator.volume_m3": 2e-4}`."""
         known = [
             *PLANT_PARAMETERS,
+            *EQUIPMENT,
+            *(f"{side}.flow_steps_pct" for side in FLOWS.values()),
             "duty",
             "compressor.envelope",
             "frost.defrost",
@@ -403,6 +417,38 @@ def _check_compressor(compressor: Compressor, limits: Limits) -> None:
         check_envelope(compressor.envelope)
     elif limits.envelope_margin_k:
         raise InputError("limits.envelope_margin_k needs compressor.envelope")
+
+
+def _check_equipment(plant: Plant) -> None:
+    EQUIPMENT["compressor.count"].check(plant.compressor.count)
+    if plant.valve.superheat_k is not None:
+        low, high = plant.limits.superheat_k or (0.0, math.inf)
+        held = EQUIPMENT["valve.superheat_k"]
+        replace(held, low=max(low, held.low), high=min(high, held.high)).check(
+            plant.valve.superheat_k
+        )
+    if plant.valve.bulb_time_s is not None:
+        EQUIPMENT["valve.bulb_time_s"].check(plant.valve.bulb_time_s)
+        if plant.valve.superheat_k is None:
+            raise InputError("valve.bulb_time_s needs valve.superheat_k")
+
+
+def _with_stepped_flows(plant: Plant) -> Limits:
+    """A flow that has steps is free to choose, from the lowest of those to the highest."""
+    ranges: dict[str, Any] = {}
+    for flow, side in FLOWS.items():
+        name, steps = f"{side}.flow_steps_pct", getattr(plant, side).flow_steps_pct
+        if steps is None:
+            continue
+        if not (isinstance(steps, tuple) and 0 < len(steps) <= MOST_STEPS):
+            raise InputError(
+                f"{name} = {shown(steps)} is not allowed: expected 1 to {MOST_STEPS} flows, such as "
+                "[50, 100]"
+            )
+        parts = [Signal(name, "Of the full flow", 1, 100).check(each) / 100 for each in steps]
+        full = plant._parameters[f"{side}.full_flow_kg_s"]
+        ranges[flow] = min(parts) * full, max(parts) * full
+    return replace(plant.limits, **ranges) if ranges else plant.limits
 
 
 def _check_calibration(calibration: Calibration) -> None:

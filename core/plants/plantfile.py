@@ -75,6 +75,8 @@ def format_plant(plant: Plant) -> str:
     whole = asdict(plant)
     # What a plant does not have is left out.
     whole["duty"] = None if plant.duty == "cooling" else plant.duty
+    if plant.compressor.count == 1:
+        del whole["compressor"]["count"]
     if plant.conditions.evaporator_dew_point_c == DRY:
         del whole["conditions"]["evaporator_dew_point_c"]
     whole |= {n: {} for n in ("wet_coil", *LINES) if getattr(plant, n) == SECTIONS[n]()}

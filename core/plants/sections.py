@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from ..signals import number, signals_of
+from ..signals import MOST_COMPRESSORS, number, signals_of
 from .envelope import Envelope
 from .limits import Range, optional_range
 
@@ -13,6 +13,7 @@ DefrostKind = Literal["off_cycle", "electric", "reverse"]
 Use = Literal["control", "energy"]
 LONGEST_INTERVAL = 604800.0
 """Seconds between two defrosts: a week."""
+MOST_STEPS = 8  # of a fan
 LONGEST_START_LOSS = 600.0  # s
 
 
@@ -45,12 +46,23 @@ class Compressor:
         "Suction gas that is lost whatever the pressures", 0, 10, default=0.0
     )
     envelope: Envelope | None = None
+    count: int = number(
+        "Equal compressors in parallel, each with these figures",
+        1,
+        MOST_COMPRESSORS,
+        default=1,
+        whole=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Valve:
     open_area_m2: float = number("Effective flow area at 100 % (c_eev)", 1e-10, 1)
     opening_exponent: float = number("Power of the opening in the flow area", 0.2, 5, default=1.0)
+    superheat_k: float | None = number(
+        "That a thermostatic valve holds; none for an electronic one", 2, 30, default=None
+    )
+    bulb_time_s: float | None = number("Lag of its bulb; default, 25", 1, 120, default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +92,8 @@ class Exchanger:
     full_flow_kg_s: float | None = number(
         "Secondary flow that is 100 %; default, the file's", 1e-9, 1e4, default=None
     )
+    flow_steps_pct: tuple[float, ...] | None = None
+    """The only flows that its fans can give."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """A simulated plant's own controllers, as sites have them, and a supervisor that writes their setpoints.
 
 The valve holds a superheat and the speed an outlet, by the PI baseline. The fan holds a condensing
-temperature, by a third PI loop.
+temperature, by a third PI loop, or else by switching its steps.
 """
 
 import math
@@ -25,6 +25,7 @@ from ..plants.flows import FLOW_PCT, free_flows, from_percent, within_reach
 from ..plants.limits import FAN, SPEED
 from ..plants.plant import Plant
 from ..plants.site import Site
+from ..plants.stages import flow_steps, nearest_step
 from ..signals import SIGNALS, Signal
 from .polling import Reply
 
@@ -38,6 +39,8 @@ _INLET = "condenser_secondary_in_c"
 _GAIN = 0.7  # of the approach: about what the condensing temperature does for the flow's logarithm
 _LEAST_APPROACH = 3.0  # K
 _PROPORTIONAL = 0.3  # of the fan's loop, for a process of gain 1
+_STEP_BAND = 4.0  # K to either side, which is more than half of what a step does
+_STEP_TIME = 60.0  # s between two steps
 _INTEGRAL_TIME = 120.0  # s. It is slow, so that it does not fight the valve's loop.
 
 
@@ -72,6 +75,7 @@ class LocalControllers:
         self._floats, self._condensing, self._inlet = head == "floating", condensing_c, math.nan
         self._flows: dict[str, float] = {}
         self._error: float | None = None
+        self._step_wait = 0.0
         self._hold(HELD_SUPERHEAT.check(superheat_k))
 
     def _hold(self, superheat_k: float) -> None:
@@ -95,13 +99,29 @@ class LocalControllers:
     def __call__(self, **request: Any) -> Reply:
         plant, reply = self._plant, dict(vars(self._loops.step(**request)))
         wanted = {name: reply[name] for name in FLOW_PCT} | self._flows
+        steps = flow_steps(plant)
         if self._holds_head and request[SPEED] >= START_SPEED:
-            wanted[FAN] = reply[FAN] * math.exp(self._fan_change(request))
+            change = self._fan_change(request)
+            wanted[FAN] = self._fan_step(request) if FAN in steps else reply[FAN] * math.exp(change)
+        elif self._holds_head and FAN in steps:
+            wanted[FAN] = request.get(FAN, reply[FAN])
         for name, ends in free_flows(plant).items():
+            if name in steps:
+                reply[name] = steps[name][nearest_step(steps[name], wanted[name])]
+                continue
             step = from_percent(plant, name, plant.control.max_flow_step_pct)
             low, high = within_reach(ends, reply[name], step)
             reply[name] = min(max(wanted[name], low), high)
         return reply | self.in_force
+
+    def _fan_step(self, request: Reply) -> float:
+        """One step at a time, once the head is outside a dead band."""
+        steps, error = flow_steps(self._plant)[FAN], self._error or 0.0
+        place = nearest_step(steps, request.get(FAN, steps[-1]))
+        self._step_wait -= request["elapsed_s"]
+        if abs(error) > _STEP_BAND and self._step_wait <= 0:
+            place, self._step_wait = place + (1 if error > 0 else -1), _STEP_TIME
+        return steps[min(max(place, 0), len(steps) - 1)]
 
     def _fan_change(self, request: Reply) -> float:
         """Of its flow's logarithm."""

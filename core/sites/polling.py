@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..components.compressor import START_SPEED
 from ..control.request import DEFROSTING, LOAD_SETPOINT, RUNNING
 from ..plants.frost import DEFROST
-from ..plants.limits import SPEED
+from ..plants.limits import SPEED, VALVE
 from ..plants.load import LOAD
 from ..signals import Signal
 from .simulated_site import SimulatedSite
@@ -88,6 +88,6 @@ def moments(
                 changes = {**changes, **{name: float(reply[name]) for name in site.commands}}
         applied = site.step(schedule.step, changes) if running else {}
         row = now | applied | {f"measured_{name}": value for name, value in readings.items()}
-        row["commanded_valve_opening_pct"] = site.commands["valve_opening_pct"]
+        row["commanded_valve_opening_pct"] = site.commands.get(VALVE, now[VALVE])
         row["estimated_charge_kg"] = reply["charge_kg"] if reply else charge_kg
         yield Moment(row, target, reply)

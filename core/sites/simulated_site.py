@@ -13,9 +13,10 @@ from ..fluids import library
 from ..numerics.symbolic import Array
 from ..plants.dew_points import PIPES, from_pipes, to_pipes
 from ..plants.frost import DEFROST
-from ..plants.limits import MANIPULATED, VALVE
+from ..plants.limits import SPEED, VALVE
 from ..plants.load import LOAD
 from ..plants.site import OUTLET_NOISE, SITES, Site
+from ..plants.stages import STAGE
 from ..signals import CONDITIONS, DRY, Signal
 
 SiteName = Literal["ideal", "ordinary", "slow", "file"]
@@ -71,7 +72,7 @@ class SimulatedSite:
 
     Temperatures lag, and pressures and flows do not. Every reading is then delayed, and gets its
     noise and its rounding. Superheat and subcooling are worked out from the readings, as a BMS does.
-    `flows` are those that the controller moves.
+    `flows` are those that the controller moves, and it moves the valve too unless that `is_thermostatic`.
     """
 
     def __init__(
@@ -82,6 +83,8 @@ class SimulatedSite:
         seed: int = 0,
         longest_step: float = LONGEST_STEP,
         flows: Collection[str] = (),
+        *,
+        is_thermostatic: bool = False,
     ) -> None:
         self._plant, self._fluid = plant, library.refrigerant(refrigerant)
         stated = vars(site.filled_from(SITES["ideal"]))
@@ -103,9 +106,8 @@ class SimulatedSite:
         """The plant's own signals, now."""
         known = self.truth.keys() | from_pipes(self._fluid, self.truth).keys()
         self._fitted = [name for name in (*SENSORS, *CONDITIONS, LOAD) if name in known]
-        self.commands = {
-            name: self.truth[name] for name in (*MANIPULATED, *flows, DEFROST) if name in self.truth
-        }
+        moved = (SPEED, *(() if is_thermostatic else (VALVE,)), *flows, DEFROST, STAGE)
+        self.commands = {name: self.truth[name] for name in moved if name in self.truth}
         """What the compressor, the valve, the fans and pumps, and any defrost were last told."""
         self._drive = self.truth[VALVE]  # past the backlash; it starts in the middle of that
         self._stem = self._drive  # and past the lag too
@@ -114,7 +116,7 @@ class SimulatedSite:
     def step(self, step_s: float, changes: Mapping[str, float]) -> dict[str, float]:
         """Change commands or conditions, and run on. Gives the inputs that the plant got, on average."""
         self.commands = {name: changes.get(name, old) for name, old in self.commands.items()}
-        told, half = self.commands[VALVE], self._backlash / 2
+        told, half = self.commands.get(VALVE, 0.0), self._backlash / 2
         self._drive = min(max(self._drive, told - half), told + half)
         if told == 0:  # a drive overruns to seat the valve
             self._drive = 0.0
@@ -128,11 +130,14 @@ class SimulatedSite:
             self._stem = self._drive + left * gap
             openings.append(self._drive + mean_left * gap)
             before = {**self.truth, **changes}
-            self._plant.step(step, {**changes, VALVE: openings[-1]})
+            self._plant.step(step, {**changes, **self._if_moved(openings[-1])})
             self.truth = self._plant.read()
             if not self._perfect:
                 self._record(before, step)
-        return self.commands | {VALVE: sum(openings) / count}
+        return self.commands | self._if_moved(sum(openings) / count)
+
+    def _if_moved(self, opening: float) -> dict[str, float]:
+        return {VALVE: opening} if VALVE in self.commands else {}
 
     def readings(self) -> dict[str, float]:
         """What the sensors show now. Each call draws new noise."""

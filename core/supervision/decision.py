@@ -83,7 +83,9 @@ class Decision:
         """The superheat here is its setpoint, where the plant follows that."""
         self._setpoint = present_setpoints(plant, memory, report)[SUPERHEAT]
         self._told = memory.has_written or SUPERHEAT in report.in_force
-        if self._told and abs(self._now[SUPERHEAT] - self._setpoint) < _FOLLOWED:
+        if held := plant.valve.superheat_k:
+            self._setpoint = self._now[SUPERHEAT] = held
+        elif self._told and abs(self._now[SUPERHEAT] - self._setpoint) < _FOLLOWED:
             self._now[SUPERHEAT] = self._setpoint
 
     def answer(self, unsteady: str, *, dipped: bool) -> Answer:
@@ -186,6 +188,8 @@ class Decision:
 
     def _ranges(self) -> dict[str, Range]:
         low, high = superheat_limits(self._plant)
+        if held := self._plant.valve.superheat_k:
+            low = high = held
         ranges = {
             SUPERHEAT: (min(max(low, LEAST_SUPERHEAT) + _MARGIN, high), high),
             **self._report.flows,

@@ -12,7 +12,7 @@ from ..optimisation.demand import DEMANDS, Demand, demand_of, require_flows
 from ..plants.flows import free_flows
 from ..plants.limits import SPEED, VALVE, Range
 from ..plants.plant import Plant, duty_of
-from ..signals import SIGNALS, Signal
+from ..signals import SIGNALS, STAGE_SIGNALS, Signal
 from .window import DEMAND, OUTLET, POWERS
 
 USUAL_ELAPSED = 60.0  # s: the shortest usual time between calls, so that none comes too soon
@@ -31,7 +31,7 @@ FIELDS = {
     name: signal
     for name, signal in step.FIELDS.items()
     if name not in step.WEIGHTS and (name in _DEMANDS or name not in step.SETPOINTS)
-} | (step.LOAD_FIELDS | _OWN | {step.DEFROSTING: step.FLAGS[step.DEFROSTING]})
+} | (step.LOAD_FIELDS | STAGE_SIGNALS | _OWN | {step.DEFROSTING: step.FLAGS[step.DEFROSTING]})
 
 Status = Literal["ok", "saturated", "restarted", "off", "no_data", "failed"]
 

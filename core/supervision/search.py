@@ -13,12 +13,12 @@ from ..optimisation.bounds import output_bounds
 from ..optimisation.constraints import RELAXED
 from ..optimisation.demand import Demand
 from ..optimisation.local import best_from_cold, best_near
-from ..optimisation.practice import holding
-from ..optimisation.problem import Problem
+from ..optimisation.problem import Problem, holding
 from ..optimisation.solution import Solution
 from ..plants.flows import full_flow, within_reach
 from ..plants.limits import FLOWS, SPEED, VALVE, Limits, Range
 from ..plants.plant import Plant, kept_limits
+from ..plants.stages import fan_settings, flow_steps
 from ..signals import CONDITIONS
 
 SUPERHEAT = "superheat_k"
@@ -83,8 +83,16 @@ class Search:
         """Within `ranges`. The plant's own loop puts the demand before limits of good practice."""
         limits = replace(kept_limits(self._plant), superheat_k=ranges[SUPERHEAT])
         flows = {name: ranges[name] for name in FLOWS if name in ranges}
-        problem, start = self._problem(limits, flows, near.signals), near.solution.unknowns
-        found = best_near(problem, start, self._demand.watts, RELAXED, strict=False)
+        attempts = []
+        for fans in fan_settings(self._plant, flows):
+            if all(flows[name][0] <= flow <= flows[name][1] for name, flow in fans.items()):
+                held = flows | {name: (flow, flow) for name, flow in fans.items()}
+                problem, start = self._problem(limits, held, near.signals), near.solution.unknowns
+                found = best_near(problem, start, self._demand.watts, RELAXED, strict=False)
+                attempts.append((problem, found))
+        if not attempts:
+            raise NoSolutionError("no step of the fans is allowed now")
+        problem, found = min(attempts, key=lambda each: each[1].cost)
         if not (found.is_physical and found.heat > 0):
             raise NoSolutionError("the model has no steady cycle within the inputs' limits")
         return Outlook(problem.signals(found), found)
@@ -105,6 +113,8 @@ class Search:
             reach = within_reach(ranges[name], now.signals[name], step)
             first, last = sorted(np.clip([now.signals[name], best.signals[name]], *reach).tolist())
             near[name] = first, last
+        for name in ranges.keys() & flow_steps(self._plant).keys():
+            near[name] = best.signals[name], best.signals[name]
         found = self.best(near, now)
         superheat = clamp(found.signals[SUPERHEAT], low, high)
         if self.wide_open(found):

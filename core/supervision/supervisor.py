@@ -15,6 +15,7 @@ from ..plants.flows import in_percent
 from ..plants.limits import SPEED
 from ..plants.plant import Plant, duty_of, require_use_for_control, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..plants.stages import STAGE, at_stage, is_thermostatic, stage_in
 from .decision import (
     LEAST_SUPERHEAT,
     Answer,
@@ -116,7 +117,7 @@ def _aged(memory: Memory, elapsed: float) -> Memory:
 
 def _is_off(fields: Mapping[str, Any]) -> bool:
     try:
-        return FIELDS[SPEED].check(fields.get(SPEED)) < START_SPEED
+        return fields.get(STAGE) == 0 or FIELDS[SPEED].check(fields.get(SPEED)) < START_SPEED
     except InputError:  # the report will say what is wrong with it
         return False
 
@@ -128,6 +129,7 @@ def _answer(
     is_cycling = run_time < CYCLING_TIME
     try:
         report = parse_report(plant, fields)
+        plant = at_stage(plant, stage_in(plant, fields) or 1, holds_fans=False)
     except InputError as error:
         blind = memory if is_cycling else memory._replace(window=EMPTY_WINDOW)
         return Answer(blind, f"Nothing is changed, because {error}.", "no_data"), None
@@ -136,6 +138,7 @@ def _answer(
         return Answer(memory, message), report
     window, unsteady = next_window(memory.window, report.readings, elapsed, is_cycling=is_cycling)
     dipped = report.readings[SUPERHEAT] < max(superheat_limits(plant)[0] - _DIP, LEAST_SUPERHEAT)
+    dipped &= not is_thermostatic(plant)  # nothing that is written can mend that
     new_dips = min(elapsed / USUAL_ELAPSED, 1) if dipped else 0.0
     memory = memory._replace(window=window, dips=memory.dips + new_dips)
     try:

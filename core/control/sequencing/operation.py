@@ -1,4 +1,4 @@
-"""One step of the thermostat, the sequencer and the defroster, and what `state` keeps of them."""
+"""One step of the thermostat, sequencer, stager and defroster, and what `state` keeps of them."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,14 +10,16 @@ from ...plants.duty import COOLING
 from ...plants.frost import coil_of
 from ...plants.limits import FLOWS
 from ...plants.plant import Plant
-from ...plants.sections import LONGEST_INTERVAL, Cycling
-from ...signals import DRY
+from ...plants.sections import LONGEST_INTERVAL, MOST_STEPS, Cycling
+from ...plants.stages import switches
+from ...signals import DRY, MOST_COMPRESSORS
 from ..frost import MOST_BLOCKAGE, UNSETTLED_TIME, FrostEstimate, FrostEvidence
 from ..plausibility import harm_in
 from ..request import Request
 from ..state.quantisation import FLAG, Quantiser
 from ..state.sections import Section
 from . import defroster as defrosters
+from . import stager
 from . import thermostat as thermostats
 from .defroster import LONGEST_DEFROST, MOST_WASTE, Defroster, Stage
 from .sequencer import (
@@ -33,6 +35,7 @@ from .sequencer import (
     wait_to_start,
     wait_to_stop,
 )
+from .stager import Need, Staging
 from .thermostat import Thermostat, tuning_of
 
 _TIMER = Quantiser(0, LONGEST_COUNT, 1 / 64)
@@ -55,10 +58,24 @@ _DEFROSTER = Section(
         Quantiser(0, UNSETTLED_TIME, 1),
     ],
 )
+_COUNT = Quantiser(0, MOST_COMPRESSORS, 1)
+_STAGE_TIMER = Quantiser(0, LONGEST_COUNT, 1 / 4)
+_STAGING = Section(
+    6,
+    [
+        *[_COUNT] * 3,  # seen, wanted and fed
+        *[_STAGE_TIMER] * 4,
+        Quantiser(0, 2 * stager.REVIEW, 1),
+        Quantiser(-20, 20, 0.02),  # the error at that review
+        Quantiser(0, stager.OVERRULED, 1),
+        *[Quantiser(0, MOST_STEPS - 1, 1)] * len(FLOWS),
+    ],
+)
+_STAGING_PACKING = Packing(Staging(seen=0, wanted=0, fed=0))
 _SEQUENCE_PACKING = Packing(Sequence(Phase.STOPPED, is_running=False))
 _THERMOSTAT_PACKING = Packing(Thermostat(is_calling=False))
 _DEFROSTER_PACKING = Packing(Defroster())
-SECTIONS = (_SEQUENCE, _THERMOSTAT, _DEFROSTER)
+SECTIONS = (_SEQUENCE, _THERMOSTAT, _DEFROSTER, _STAGING)
 
 
 class Operation(NamedTuple):
@@ -74,6 +91,8 @@ class Operation(NamedTuple):
     """Words for a protective limit that the running plant is clearly past."""
     defroster: Defroster | None
     """None unless a request has said whether the plant defrosts."""
+    staging: Staging | None = None
+    """None unless the plant has several compressors, or a fan in steps."""
 
     @property
     def stop_is_ignored(self) -> bool:
@@ -87,6 +106,8 @@ class Operation(NamedTuple):
         }
         if self.defroster:
             sections[_DEFROSTER] = _DEFROSTER_PACKING.pack(self.defroster)
+        if self.staging:
+            sections[_STAGING] = _STAGING_PACKING.pack(self.staging)
         return sections
 
 
@@ -126,6 +147,10 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
         error = thermostats.outlet_error(thermostat, request)
         thermostat = thermostats.switched(thermostat, error, timers.differential_k)
 
+    staging = _observed_staging(plant, request, sections)
+    need = _need(request, thermostat, timers)
+    if staging and stager.holds_call(staging, need):
+        thermostat = thermostat._replace(is_calling=True)
     last_phase = sequence.phase
     is_dripping = defroster is not None and defroster.stage is Stage.DRIPPING
     if request.defrosting and defroster and _stops_for(plant, defroster):
@@ -142,7 +167,47 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
         has_just_started=may_start_and_stop and last_phase is Phase.STARTING,
     )
     message = _of_defrost(plant, defroster) or _why_not(sequence, thermostat, timers, harm)
-    return Operation(sequence, thermostat, request, message, harm, defroster)
+    if (
+        staging
+        and may_start_and_stop
+        and sequence.phase is Phase.RUNNING
+        and not request.defrosting
+    ):
+        staging = stager.staged(plant, staging, request, need)
+    return Operation(sequence, thermostat, request, message, harm, defroster, staging)
+
+
+def with_best_setting(plant: Plant, operation: Operation) -> Operation:
+    staging, request, phase = operation.staging, operation.request, operation.sequence.phase
+    if staging is None or request.defrosting or not phase.should_run:
+        return operation
+    may_stage = request.running is not None and phase is Phase.RUNNING
+    best = stager.with_best_setting(plant, staging, request, may_stage=may_stage)
+    return operation._replace(staging=best)
+
+
+def _observed_staging(
+    plant: Plant, request: Request, sections: Mapping[Section, Array]
+) -> Staging | None:
+    if not switches(plant):
+        return None
+    if _STAGING not in sections:
+        return stager.first_staging(plant, request)
+    last = _STAGING_PACKING.unpack(sections[_STAGING])
+    whole = ("seen", "wanted", "fed", "evaporator_step", "condenser_step")
+    return stager.observed(last._replace(**{n: round(getattr(last, n)) for n in whole}), request)
+
+
+def _need(request: Request, thermostat: Thermostat, timers: Cycling) -> Need:
+    """A demand in watts has no dead band, and gets as few compressors as will meet it."""
+    half = timers.differential_k / 2
+    if request.load:
+        half = (request.load.differential or timers.differential_k) / 2
+        return Need(thermostat.error, most=half, least=-half)
+    error = thermostats.outlet_error(thermostat, request)
+    if request.by_heat:
+        return Need(error, most=0.0, least=-thermostat.running_drop / (request.stage or 1))
+    return Need(error, most=half, least=-half)
 
 
 def weighed(plant: Plant, operation: Operation, evidence: FrostEvidence | None) -> Operation:
@@ -158,7 +223,10 @@ def asks_for_defrost(plant: Plant, operation: Operation) -> bool:
     defroster, sequence = operation.defroster, operation.sequence
     if defroster is None or not defroster.asks or operation.request.defrosting is None:
         return False
-    may_stop = wait_to_stop(sequence, plant.cycling or Cycling()) == 0
+    timers, staging = plant.cycling or Cycling(), operation.staging
+    may_stop = wait_to_stop(sequence, timers) == 0
+    if staging and staging.seen > 1:
+        may_stop &= stager.may_drop(staging, timers)
     return defroster.stage is Stage.DEFROSTING or not sequence.phase.should_run or may_stop
 
 
