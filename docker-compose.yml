@@ -47,7 +47,7 @@ services:
       - sh
       - -c
       - >-
-        coldloop export smb -o /tmp/plant.fmu &&
+        coldloop export smb --native -o /tmp/plant.fmu &&
         coldloop loop --fmu /tmp/plant.fmu --url http://proxy:8080 --cooling-w 600 --minutes 30
         --set compressor_speed_hz=38 --set charge_kg=0.377 --out /tmp/run
     depends_on:

@@ -178,6 +178,7 @@ def create_app(
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         await asyncio.to_thread(service.warm_up)
+        pages.add_examples(app, service.examples)
         yield
         for each in (planner, planning.lane, steps, others, cycling, page, telemetry):
             each.close()
@@ -206,7 +207,10 @@ def create_app(
 
     @app.post("/plan", openapi_extra=schemas.PLAN_OPERATION)
     async def plan(request: Request) -> JSONResponse:
-        """The cheapest course of the load's temperature through a forecast, whose columns are lists."""
+        """The cheapest course of the load's temperature through a forecast, whose columns are lists.
+
+        It needs a plant with a [load].
+        """
         return await answer(request, planning)
 
     @app.post("/_page/curves", include_in_schema=False)

@@ -3,7 +3,7 @@ from anywhere else. So they need no token: the page asks for one when it needs d
 """
 
 import json
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -22,9 +22,18 @@ _HEADERS = {
 
 
 def add_pages(app: FastAPI) -> None:
-    """Call it last, as the reference describes the routes that are there."""
-    app.get("/docs", include_in_schema=False)(_serving(_reference(app.openapi()), "text/html"))
+    @app.get("/docs", include_in_schema=False)
+    async def reference() -> Response:
+        return Response(_reference(app.openapi()), headers=_HEADERS, media_type="text/html")
+
     add_page(app, "index.html", "page.js")
+
+
+def add_examples(app: FastAPI, examples: Mapping[str, object]) -> None:
+    """To the OpenAPI document, which the application keeps, and so to the reference."""
+    for path, example in examples.items():
+        request = app.openapi()["paths"][path]["post"]["requestBody"]
+        request["content"]["application/json"]["example"] = example
 
 
 def add_page(app: FastAPI, page: str, script: str) -> None:
@@ -73,8 +82,9 @@ def _reference(document: dict[str, Any]) -> str:
                 f"<h2>{method.upper()} {escape(path)}</h2><p>{escape(operation['description'])}</p>"
             )
             if request := operation.get("requestBody"):
-                example = json.dumps(request["content"]["application/json"]["example"])
-                parts += [f"<pre>{escape(example)}</pre>", _table("Request", request)]
+                if example := request["content"]["application/json"].get("example"):
+                    parts.append(f"<pre>{escape(json.dumps(example))}</pre>")
+                parts.append(_table("Request", request))
                 parts += [
                     _table(t, operation["responses"][c])
                     for c, t in (("200", "Reply"), ("422", "Refusal"))

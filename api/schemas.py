@@ -209,43 +209,24 @@ REFUSAL["properties"] |= {
 }
 
 
-def _operation(request: Schema, reply: Schema, example: Mapping[str, Any]) -> Schema:
+def _operation(request: Schema, reply: Schema) -> Schema:
     """The OpenAPI entry of a POST route."""
 
-    def content(schema: Schema, **more: Any) -> Schema:
-        return {"content": {"application/json": {"schema": schema, **more}}}
+    def content(schema: Schema) -> Schema:
+        return {"content": {"application/json": {"schema": schema}}}
 
     refusals = {
         str(code): {"description": "Refused: see status and message", **content(REFUSAL)}
         for code in (401, 413, 422, 503)
     }
     return {
-        "requestBody": {"required": True, **content(request, example=dict(example))},
+        "requestBody": {"required": True, **content(request)},
         "responses": {"200": {"description": "Answered", **content(reply)}, **refusals},
     }
 
 
-OPTIMIZE_OPERATION = _operation(OPTIMIZE_REQUEST, OPTIMIZE_REPLY, {"cooling_w": 600})
-_READINGS = {
-    "evaporator_pressure_bara": 0.947,
-    "condenser_pressure_bara": 14.9,
-    "evaporator_secondary_out_c": -22.25,
-    "compressor_speed_hz": 38,
-    "valve_opening_pct": 44.4,
-    "setpoint_cooling_w": 600,
-}
-STEP_OPERATION = _operation(STEP_REQUEST, STEP_REPLY, _READINGS)
-SUPERVISE_OPERATION = _operation(
-    SUPERVISE_REQUEST, SUPERVISE_REPLY, _READINGS | {"superheat_k": 13.8}
-)
-DISPATCH_OPERATION = _operation(DISPATCH_REQUEST, DISPATCH_REPLY, {"cooling_w": 600})
-PLAN_OPERATION = _operation(
-    PLAN_REQUEST,
-    PLAN_REPLY,
-    {
-        LOAD: 3,
-        "time": ["2026-06-01T14:00", "2026-06-01T15:00", "2026-06-01T16:00"],
-        OUTDOOR: [27, 28, 27],
-        forecast.PRICE: [0.22, 0.22, 0.36],
-    },
-)
+OPTIMIZE_OPERATION = _operation(OPTIMIZE_REQUEST, OPTIMIZE_REPLY)
+STEP_OPERATION = _operation(STEP_REQUEST, STEP_REPLY)
+SUPERVISE_OPERATION = _operation(SUPERVISE_REQUEST, SUPERVISE_REPLY)
+DISPATCH_OPERATION = _operation(DISPATCH_REQUEST, DISPATCH_REPLY)
+PLAN_OPERATION = _operation(PLAN_REQUEST, PLAN_REPLY)

@@ -9,23 +9,21 @@ from typing import Any
 import numpy as np
 
 from ..core.control.controller import Controller, held_move
-from ..core.control.request import SENSORS
 from ..core.errors import ColdloopError, InputError, NoSolutionError, answered, shown, suggest
 from ..core.fluids import library
-from ..core.models.steady import steady_cycle
 from ..core.numerics.cache import digest
 from ..core.numerics.kernel import compile_all
 from ..core.optimisation.dispatch import dispatch
-from ..core.optimisation.optimum import Goal, default_inputs, demand_range, optimize, optimum_at
+from ..core.optimisation.optimum import Goal, demand_range, optimize, optimum_at
 from ..core.optimisation.practice import fan_powers
 from ..core.plants.flows import full_flow
 from ..core.plants.limits import FLOWS
 from ..core.plants.plant import Plant, conditions_with, duty_of
-from ..core.plants.stages import STAGE
 from ..core.signals import CONDITIONS
 from ..core.supervision.supervisor import supervise
 from . import bodies
 from .bodies import Body
+from .examples import cycle_examples, plan_example
 
 _CURVE_POINTS = 13
 
@@ -40,19 +38,19 @@ class Service:
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f"two plants have the name {shown(twice)}: each needs its own")
         self._controllers = {name: Controller(plant) for name, plant in self.plants.items()}
+        self.examples = plan_example(plants)
+        """By route. Those of the default plant's cycle come with the warm-up."""
 
     def warm_up(self) -> None:
         """Go once through all that a request can need, so that none has to wait."""
         for name, plant in self.plants.items():
-            inputs = default_inputs(plant)
             with suppress(NoSolutionError, InputError):  # it is still served, and refuses in words
-                cycle = steady_cycle(plant, **inputs)
-                measured = {signal: getattr(cycle, signal) for signal in SENSORS}
-                demand = max(getattr(cycle, heat := duty_of(plant).heat), 0.0)
-                body = {f"setpoint_{heat}": demand, **inputs, **measured}
-                body[STAGE] = plant.compressor.count
-                self.step(name, body | {"state": self.step(name, body)["state"]})
-                self.optimize(name, {heat: demand})
+                examples = cycle_examples(plant)
+                if name == self.plant_name(None):
+                    self.examples |= examples
+                step = examples["/pnmpc-step"]
+                self.step(name, step | {"state": self.step(name, step)["state"]})
+                self.optimize(name, examples["/optimize"])
         compile_all()
 
     def plant_name(self, asked: str | None) -> str:

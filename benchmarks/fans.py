@@ -1,19 +1,15 @@
 """Free flows and the supervisor, as Markdown. The tests run a part. From the root:
 
-python -m benchmarks.fans optimum | time | held | day | week | year
+python -m benchmarks.fans optimum | time | held | day | week
 """
 
 import sys
-import time
 from itertools import product
 
 import numpy as np
 
 import coldloop
-from coldloop._studies.fleet import summary
-from coldloop._studies.policies import POLICIES
 from coldloop.core.numerics.kernel import compile_all
-from examples.make_year import hours
 from validation.references.brute_force import least_power
 from validation.trials import fans
 from validation.trials.fans import AIR, PLANTS, demand_for, off_file, with_fan
@@ -148,20 +144,6 @@ def week():
         row(*cells)
 
 
-def year():
-    started = time.perf_counter()
-    found = summary("profile", list(coldloop.study("profile", "air-chiller", profile=hours())))
-    print(f"{found['hours_compared']} hours in {time.perf_counter() - started:.0f} s\n")
-    head("policy", "kWh", "seasonal COP")
-    for policy in POLICIES:
-        row(
-            policy,
-            f"{found[f'{policy}_energy_kwh']:,.0f}",
-            f"{found[f'{policy}_seasonal_cop']:.2f}",
-        )
-    print({name: found[name] for name in ("fixed_condensing_c", "floating_approach_k")})
-
-
 if __name__ == "__main__":
     checks = {
         "optimum": optimum,
@@ -169,6 +151,5 @@ if __name__ == "__main__":
         "held": held,
         "day": day,
         "week": week,
-        "year": year,
     }
     checks[sys.argv[1]]()

@@ -1,4 +1,7 @@
-"""The trials of connect: python -m benchmarks.field [hold|faults|calm|memory-modbus|memory-bacnet]..."""
+"""The trials of connect: python -m benchmarks.field [NAME]...
+
+The names are hold, faults, calm, cuts, lossy, month, supervised-days, memory-modbus and memory-bacnet.
+"""
 
 import os
 import subprocess
@@ -12,7 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from coldloop._runs.local_service import free_port
-from validation.trials.field import FAULTS, PROTOCOLS, Rig, through_a_fault
+from validation.trials import eeprom, plans
+from validation.trials.field import FAULTS, PROTOCOLS, TRANSPORTS, Rig, through_a_fault
 
 PLANTS = ("seville", "water-chiller", "air-chiller", "propane-chiller")
 JUDGED = ("total_power_w", "cooling_w")
@@ -81,6 +85,59 @@ def run_calm():
             print(f"{plant}, {site}, {mode}: {lapses} hand-backs, {dict(statuses)}")
 
 
+def run_cuts():
+    for transport in TRANSPORTS:
+        with rig(transport) as one:
+            one.start("control")
+            one.run(100)
+            away, back = through_a_fault(one, "cut")
+            print(f"{transport}: local after {away:.0f} s, remote again after {back:.0f} s")
+
+
+def run_lossy():
+    """A day behind a gateway that loses 5 % of the replies, and closes after each."""
+    random, lost = np.random.default_rng(0), []
+    with rig("modbus") as one:
+        one.wire.closes = True
+        one.wire.drops = lambda: lost.append(random.random() < 0.05) or lost[-1]
+        one.start("control", ("timeout_s = 0.5", "timeout_s = 0.05"))
+        one.run(eeprom.DAY)
+        statuses = Counter(row["report"].status for row in one.rows)
+        lapses = one.connection.authority.hand_backs
+        print(f"{sum(lost)} of {len(lost)} replies lost: {lapses} hand-backs, {dict(statuses)}")
+
+
+def run_month():
+    """And three days each with no budget and with no plan, for their cost."""
+    for title, days, options in (
+        ("persistent", 30, {}),
+        ("persistent", 3, {}),
+        ("not persistent", 3, {"is_persistent": False}),
+        ("no plan", 3, {"follows": False}),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            os.environ["COLDLOOP_STATE"] = folder
+            found = eeprom.run(Path(folder), days, **options)
+        print(
+            f"{title}, {days} days, {found.restarts} restarts: {len(found.writes)} writes, at most "
+            f"{eeprom.most_in_a_day(found.writes)} in 24 hours; cost {found.cost:.2f}"
+        )
+
+
+def run_supervised_days():
+    """The supervisor's setpoints and a plan's, all persistent, with a restart every five hours."""
+    with rig("modbus", "tank-chiller", load_gain_w=12e3) as one:
+        os.environ["COLDLOOP_STATE"] = str(one.path.parent)
+        one.make_setpoints_persistent()
+        forecast = plans.written(eeprom.forecast(2), one.path.with_name("forecast.csv"))
+        for _ in range(10):
+            one.start("supervise", ("period_s = 5", "period_s = 10"), forecast=forecast)
+            one.run(5 * 3600)
+        for name in one.connection.points.fallback.keys() - {"heartbeat"}:
+            times = [time for time, written, _ in one.written if written == name]
+            print(f"{name}: {len(times)} writes, at most {eeprom.most_in_a_day(times)} in 24 hours")
+
+
 def memory(protocol):
     """Both commands as real processes, with the log and the live view. Linux only."""
     with tempfile.TemporaryDirectory() as folder:
@@ -124,7 +181,8 @@ def memory(protocol):
     )
 
 
-TRIALS = {"hold": run_hold, "faults": run_faults, "calm": run_calm}
+TRIALS = {"hold": run_hold, "faults": run_faults, "calm": run_calm, "cuts": run_cuts}
+TRIALS |= {"lossy": run_lossy, "month": run_month, "supervised-days": run_supervised_days}
 TRIALS |= {f"memory-{each}": lambda each=each: memory(each) for each in PROTOCOLS}
 
 if __name__ == "__main__":

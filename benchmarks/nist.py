@@ -33,7 +33,7 @@ def nameplate():
     """Any fixed speed fits as well."""
     return coldloop.new_plant(
         refrigerant="R410A", cooling_w=8800, evaporating_c=7, condensing_c=45,
-        evaporator_secondary="air", min_speed_hz=58, max_speed_hz=58,
+        evaporator_secondary="air", min_speed_hz=58, max_speed_hz=58, valve="thermostatic",
     )  # fmt: skip
 
 
@@ -47,6 +47,7 @@ def main(path):
         each["latent_cooling_w"] / each["cooling_w"] for each in (result.measured, result.held_out)
     )
     print(f"latent share: at most {np.abs(found - measured).max():.3f} off")
+    print(*(note for note in result.notes if "valve" in note))
     print({name: round(each.value, 6) for name, each in result.estimates.items() if each.fitted})
 
 

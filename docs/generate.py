@@ -53,6 +53,7 @@ def signals_page():
         "One set of names serves plant files, Python, JSON, CSV and the FMUs. Each name ends in its\n"
         "unit. Pressures are absolute, and enthalpies have CoolProp's default reference state.",
         table("## Inputs", signals.INPUTS),
+        table("With several compressors:", signals.STAGE_SIGNALS),
         table("## Conditions", signals.CONDITIONS),
         table("## Outputs", signals.OUTPUTS),
         table("## Inventory", signals.INVENTORY),

@@ -1,4 +1,4 @@
-"""A plant on a field bus: Modbus TCP or BACnet/IP, from both ends.
+"""A plant on a field bus: Modbus, BACnet/IP or MQTT.
 
 `connect` reads a device, asks a controller, and writes. `emulate` is such a device, simulated.
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 from ..core.components.compressor import START_SPEED
@@ -13,17 +12,19 @@ from ..core.control.measurements import tracked
 from ..core.control.plausibility import check_readings
 from ..core.errors import InputError
 from ..core.optimisation.demand import DEMANDS, DUTY_OF
-from ..core.plants.dew_points import PIPES
+from ..core.plants.dew_points import DEW_POINTS, PIPES
 from ..core.plants.flows import FLOW_PCT, free_flows, from_percent, full_flow
 from ..core.plants.frost import DEFROST, coil_of
-from ..core.plants.limits import FAN, MANIPULATED, SPEED, VALVE
+from ..core.plants.limits import FAN, FLOWS, MANIPULATED, SPEED, VALVE
 from ..core.plants.load import LOAD
 from ..core.plants.plant import Plant, duty_of, has_fixed_speed, require_use_for_control, with_duty
+from ..core.plants.stages import STAGE, flow_steps, is_staged, is_thermostatic, moved_inputs
 from ..core.supervision import request as supervision
 from ..core.supervision.decision import superheat_limits
 from ..core.supervision.supervisor import supervise
 from .inspection import Bounds, Readings
-from .points_file import RUN, SETPOINTS, SWITCHES, PointsFile
+from .point_names import RUN, SETPOINTS, SWITCHES
+from .points_file import PointsFile
 
 SUPERHEAT, CONDENSING, EVAPORATING = SETPOINTS
 _ROUND_OFF = 1 + 1e-9
@@ -31,6 +32,8 @@ _LONGEST_PERIOD = 60.0  # s between two moves
 _MOST_SUPERHEAT = 50.0  # K, the highest superheat setpoint that a register must be able to hold
 _WIDEST_SHIFT = 5.0  # K from the fixed setpoint, for a thermostat's register likewise
 _LEAST_SHIFT = 0.2  # K, for which a thermostat's setpoint is written again
+_LEAST_PERSISTENT_SHIFT = 0.5  # K, likewise, where each write is counted
+_STAND_INS = PIPES | FLOW_PCT | {pressure: dew for dew, pressure in DEW_POINTS.items()}
 _WIDEST_APPROACH = 25.0  # K from the secondary inlet, for a dew point's register likewise
 
 
@@ -59,9 +62,10 @@ def demand_in(names: Collection[str]) -> str:
 
 
 def is_running(readings: Readings) -> bool | None:
-    """By the compressor's own point, or else by its speed. None if neither gave a value."""
-    if (running := readings.get(step.RUNNING)) is not None:
-        return running != 0
+    """By the compressor's own point, or else by the stage or the speed. None if none gave a value."""
+    for name in (step.RUNNING, STAGE):
+        if (running := readings.get(name)) is not None:
+            return running != 0
     speed = readings.get(SPEED)
     return None if speed is None else speed >= START_SPEED
 
@@ -86,22 +90,29 @@ def in_pct(plant: Plant, values: Readings) -> Readings:
 
 def _require(section: str, names: Collection[str], *needed: str) -> None:
     for name in needed:
-        if name not in names and PIPES.get(name) not in names and FLOW_PCT.get(name) not in names:
+        if name not in names and _STAND_INS.get(name) not in names:
             raise InputError(f"[{section}] {name} is missing, and this mode needs it")
 
 
 def _only_free(plant: Plant, flows: Collection[str]) -> Plant:
     """A flow that cannot be written is a condition like any other."""
-    held = dict.fromkeys(FLOW_PCT.keys() - {*flows})
-    return replace(plant, limits=replace(plant.limits, **held))  # type: ignore[arg-type]
+    held = FLOW_PCT.keys() - {*flows}
+    steps = {f"{FLOWS[name]}.flow_steps_pct": None for name in held}
+    return plant.changed(steps | {f"limits.{name}": None for name in held})
 
 
 def _flow_bounds(plant: Plant, flows: Collection[str], move: float = math.inf) -> dict[str, Bounds]:
-    return {
-        FLOW_PCT[name]: Bounds((100 * low / full, 100 * high / full), move)
-        for name, (low, high) in free_flows(plant).items()
-        if name in flows and (full := full_flow(plant, name))
-    }
+    """A fan in steps goes to any of them at once."""
+    found = {}
+    for name, (low, high) in free_flows(plant).items():
+        if name in flows and (full := full_flow(plant, name)):
+            ends = 100 * low / full, 100 * high / full
+            found[FLOW_PCT[name]] = Bounds(ends, math.inf if name in flow_steps(plant) else move)
+    return found
+
+
+def _stage_if_any(plant: Plant) -> list[str]:
+    return [STAGE] if is_staged(plant) else []
 
 
 def _free(points: PointsFile, plant: Plant) -> list[str]:
@@ -119,33 +130,42 @@ def _check_defrost(points: PointsFile) -> None:
         raise InputError(f"[write] {DEFROST} needs a [frost] in the plant's file: add one")
 
 
+def _check_writes_for_control(points: PointsFile, plant: Plant) -> None:
+    moved = [name for name in moved_inputs(plant) if name != SPEED or not has_fixed_speed(plant)]
+    _require("write", points.write, *reversed(moved))
+    if not moved or STAGE in points.write:
+        _require("write", points.write, RUN)
+    if points.may_stop:
+        _require("write", points.write, *_stage_if_any(plant))
+    if points.may_stop and not points.read.keys() & {step.RUNNING, STAGE, SPEED}:
+        raise InputError(
+            f"[write] {RUN} needs a point under [read] that shows whether the compressor "
+            f"runs: add {step.RUNNING} or {SPEED}"
+        )
+    if DEFROST in points.write:
+        _check_defrost(points)
+    if points.period_s > _LONGEST_PERIOD:
+        raise InputError(
+            f"period_s = {points.period_s:g} is not allowed for control: expected at most "
+            f"{_LONGEST_PERIOD:g}"
+        )
+
+
 class ControlAdviser:
     """Advises the actuators' moves as `/pnmpc-step` does, and keeps the controller's state."""
 
     def __init__(self, points: PointsFile, plant: Plant) -> None:
         known = {*points.read, *points.constants, *points.write}
         flows = [name for name in _free(points, plant) if FLOW_PCT[name] in points.write]
-        _require("read", known, *tracked(duty_of(plant)), *MANIPULATED)
+        _require("read", known, *tracked(duty_of(plant)), *moved_inputs(plant))
+        _require("read", points.read, *_stage_if_any(plant))
         if points.mode == "control":
-            _require("write", points.write, VALVE)
-            if not has_fixed_speed(plant):
-                _require("write", points.write, SPEED)
-            if points.may_stop and not points.read.keys() & {step.RUNNING, SPEED}:
-                raise InputError(
-                    f"[write] {RUN} needs a point under [read] that shows whether the compressor "
-                    f"runs: add {step.RUNNING} or {SPEED}"
-                )
-            if DEFROST in points.write:
-                _check_defrost(points)
-            if points.period_s > _LONGEST_PERIOD:
-                raise InputError(
-                    f"period_s = {points.period_s:g} is not allowed for control: expected at most "
-                    f"{_LONGEST_PERIOD:g}"
-                )
+            _check_writes_for_control(points, plant)
         self.plant = _only_free(plant, flows)
         self.period = min(points.period_s, _LONGEST_PERIOD)
-        moves = zip(MANIPULATED, largest_moves(plant).tolist(), strict=True)
-        self.bounds = {name: Bounds(getattr(plant.limits, name), move) for name, move in moves}
+        moves = dict(zip(MANIPULATED, largest_moves(plant).tolist(), strict=True))
+        self.bounds = {n: Bounds(getattr(plant.limits, n), moves[n]) for n in moved_inputs(plant)}
+        self.bounds |= {name: Bounds((0, plant.compressor.count)) for name in _stage_if_any(plant)}
         self.bounds |= _flow_bounds(plant, flows, plant.control.max_flow_step_pct)
         self.bounds |= {name: Bounds((0, 1)) for name in SWITCHES if name in points.write}
         self._may_stop = points.may_stop
@@ -169,7 +189,7 @@ class ControlAdviser:
             return Advice(move.valid, move.status, move.message, only_defrost)
         is_jump = self._may_stop and any(
             abs(values[name] - (fields[name] or 0.0)) > self.bounds[name].move * _ROUND_OFF
-            for name in MANIPULATED
+            for name in moved_inputs(self.plant)
         )
         return Advice(move.valid, move.status, move.message, values, is_jump=is_jump)
 
@@ -194,15 +214,24 @@ class SetpointAdviser:
         by_flow = [n for n in free if FLOW_PCT[n] in points.write and n not in by_head]
         _require("read", known, *tracked(duty_of(plant)), "superheat_k", SPEED)
         _require("read", {*points.read, *points.constants}, *by_head)
-        if points.mode == "supervise":
+        _require("read", points.read, *_stage_if_any(plant))
+        if points.mode == "supervise" and not is_thermostatic(plant):
             _require("write", points.write, SUPERHEAT)
+        elif points.mode == "supervise" and not by_flow:
+            _require("write", points.write, CONDENSING)
         self.plant = _only_free(plant, by_head + by_flow)
         self.period = max(points.period_s, supervision.USUAL_ELAPSED)
         low, high = superheat_limits(plant)
         given = plant.conditions
         hot, cold = given.condenser_secondary_in_c, given.evaporator_secondary_in_c
-        self.bounds = {SUPERHEAT: Bounds((low, min(high, _MOST_SUPERHEAT)))}
+        self.bounds: dict[str, Bounds] = {}
+        if not is_thermostatic(plant):
+            self.bounds[SUPERHEAT] = Bounds((low, min(high, _MOST_SUPERHEAT)))
         self.bounds |= _flow_bounds(plant, by_flow)
+        # A counter's mean comes too late to judge a change by.
+        self._fields = supervision.FIELDS.keys() - {
+            n for n, p in points.read.items() if p.is_counter
+        }
         if by_head:
             self.bounds[CONDENSING] = Bounds((hot, hot + _WIDEST_APPROACH))
         if EVAPORATING in points.write:
@@ -211,9 +240,9 @@ class SetpointAdviser:
 
     def advise(self, readings: Readings, elapsed: float) -> Advice:
         """Ask the supervisor for setpoints, `elapsed` seconds after the last time."""
-        fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in supervision.FIELDS}
+        fields = {n: v for n, v in in_kg_s(self.plant, readings).items() if n in self._fields}
         fields[step.DEFROSTING] = is_defrosting(readings)
-        if fields[SPEED] and not fields[step.DEFROSTING]:
+        if fields[SPEED] and fields.get(STAGE) != 0 and not fields[step.DEFROSTING]:
             # The supervisor would only say no_data, and a wrong file must be refused.
             sensed = {n: v for n, v in fields.items() if n in step.NUMBERS} | {VALVE: 50.0}
             request = step.parse_request(self.plant, sensed, self.plant.conditions)
@@ -245,13 +274,17 @@ class ThermostatAdviser:
         self.bounds: dict[str, Bounds] = {}
         if (fixed := points.fallback.get(step.LOAD_SETPOINT)) is not None:
             self.bounds[step.LOAD_SETPOINT] = Bounds((fixed - _WIDEST_SHIFT, fixed + _WIDEST_SHIFT))
-        self._last = math.inf
+        point = points.write.get(step.LOAD_SETPOINT)
+        self.least_shift = (
+            _LEAST_PERSISTENT_SHIFT if point and point.is_persistent else _LEAST_SHIFT
+        )
+        self._fixed, self._last = fixed, math.inf
 
     def advise(self, readings: Readings, elapsed: float) -> Advice:
         wanted = readings.get(step.LOAD_SETPOINT)
         if wanted is None or not self.bounds:
             return Advice(True, "ok", "The meters are read.", new=False)
-        is_new = abs(wanted - self._last) >= _LEAST_SHIFT
+        is_new = abs(wanted - self._last) >= self.least_shift or wanted == self._fixed != self._last
         if is_new:
             self._last = wanted
         message = "The plant's own thermostat holds the load."
@@ -296,8 +329,9 @@ def _cycle_advisers(points: PointsFile) -> list[Adviser]:
     if points.mode == "supervise":
         return [SetpointAdviser(points, plant)]
     has_setpoints = SUPERHEAT in points.write or VALVE not in known
+    has_moves = VALVE in points.write or (is_thermostatic(plant) and RUN in points.write)
     advisers: list[Adviser] = []
-    if VALVE in points.write or not has_setpoints:
+    if has_moves or not has_setpoints:
         advisers.append(ControlAdviser(points, plant))
     if has_setpoints:
         advisers.append(SetpointAdviser(points, plant))

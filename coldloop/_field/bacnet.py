@@ -1,4 +1,4 @@
-"""A BACnet/IP client, on bacpypes3. It speaks to one address, and never broadcasts."""
+"""A BACnet/IP client, on bacpypes3. It speaks to a device or its router, and never broadcasts."""
 
 import asyncio
 import socket
@@ -12,13 +12,13 @@ from bacpypes3.basetypes import ErrorType
 from bacpypes3.errors import RejectException
 from bacpypes3.ipv4.app import NormalApplication
 from bacpypes3.local.device import DeviceObject
-from bacpypes3.pdu import IPv4Address
+from bacpypes3.pdu import IPv4Address, RemoteStation
 from bacpypes3.primitivedata import Null
 
 from ..core.errors import InputError
-from .link import Description, LinkError
-from .point import BIT, Point
-from .points_file import Device
+from .device import Device
+from .link import Description, LinkError, Retries
+from .point import REAL, Point
 
 VALUE = "present-value"
 _FLAGS = "status-flags"
@@ -50,51 +50,77 @@ class _RefusedError(Exception):
     """The device has answered, but with an error."""
 
 
-class Client:
-    """The `Link` to a BACnet/IP device."""
+class Line:
+    """One local port and its application, which several devices may share."""
 
     def __init__(self, device: Device) -> None:
-        self._device = device
+        self._first = device
         self._runner = asyncio.Runner()
         # The caller's thread may have a running loop, as a notebook does.
         self._thread = ThreadPoolExecutor(1)
         self._app: Any = None
-        self._address: Any = None
-        self._reads_many = True
-        self._commandable: set[str] = set()
+        self._addresses: dict[Device, Any] = {}
+        self._is_closed = False
 
-    def _open(self) -> None:
-        device = self._device
+    async def _address_of(self, device: Device) -> Any:
         with socket.socket(type=socket.SOCK_DGRAM) as probe:
             probe.connect((device.host, device.port))  # sends nothing, and refuses a broadcast
-            own = probe.getsockname()[0]
-            self._address = IPv4Address(probe.getpeername())
-        timing = {"apduTimeout": round(1e3 * device.timeout_s), "numberOfApduRetries": 0}
-        self._app = application(own, device.local_port, "coldloop", _OWN_INSTANCE, **timing)
+            own, peer = probe.getsockname()[0], IPv4Address(probe.getpeername())
+        if not self._app:
+            timing = {"apduTimeout": round(1e3 * self._first.timeout_s), "numberOfApduRetries": 0}
+            self._app = application(own, device.local_port, "coldloop", _OWN_INSTANCE, **timing)
+        if not device.network:
+            return peer
+        # Told the way, the library does not broadcast to ask for it.
+        await self._app.nsap.update_router_references(None, peer, [device.network])
+        return RemoteStation(device.network, device.mac)
 
-    def _ask(self, service: str, *arguments: Any, **options: Any) -> Any:
+    def ask(self, device: Device, service: str, *arguments: Any, **options: Any) -> Any:
         async def asked() -> Any:
-            if not self._app:
-                self._open()
+            if device not in self._addresses:
+                self._addresses[device] = await self._address_of(device)
             request: Callable[..., Awaitable[Any]] = getattr(self._app, service)
             try:
-                async with asyncio.timeout(2 * self._device.timeout_s):
-                    return await request(self._address, *arguments, **options)
+                async with asyncio.timeout(2 * device.timeout_s):
+                    return await request(self._addresses[device], *arguments, **options)
             except ErrorRejectAbortNack as error:  # no Exception, and so no task may raise it
                 return error
 
         try:
             reply = self._thread.submit(self._runner.run, asked()).result()
         except OSError as error:
-            why = error.strerror or "no reply"
-            raise LinkError(f"{self._device} cannot be reached: {why}") from None
+            raise LinkError(f"{device} cannot be reached: {error.strerror or 'no reply'}") from None
         except (RejectException, ValueError, TypeError, RuntimeError) as error:
             raise _RefusedError(f"a reply that cannot be read, {error}") from None
         if isinstance(reply, AbortPDU) and reply.reason == AbortReason.noResponse:
-            raise LinkError(f"{self._device} does not answer on BACnet/IP")
+            raise LinkError(f"{device} does not answer on BACnet/IP")
         if isinstance(reply, ErrorRejectAbortNack):
             raise _RefusedError(str(reply))
         return reply
+
+    def close(self) -> None:
+        if self._is_closed:
+            return
+        self._is_closed = True
+        with self._thread:
+            if self._app:
+                self._thread.submit(self._app.close).result()
+            self._thread.submit(self._runner.close).result()
+
+
+class Client:
+    """The `Link` to a BACnet device."""
+
+    def __init__(self, device: Device, line: Line) -> None:
+        self._device, self._line, self._retries = device, line, Retries(device)
+        self._reads_many = True
+        self._commandable: set[str] = set()
+
+    def _ask(self, service: str, *arguments: Any, only_once: bool = False, **options: Any) -> Any:
+        return self._retries.run(
+            lambda: self._line.ask(self._device, service, *arguments, **options),
+            only_once=only_once,
+        )
 
     def _optional(self, point: Point, name: str, *index: int) -> Any:
         """None if the object has no such property."""
@@ -127,17 +153,24 @@ class Client:
         return singly
 
     def write(self, point: Point, raw: float) -> None:
-        self._write(point, int(raw) if point.type == BIT else float(raw))
+        self._write(point, float(raw) if point.type == REAL else int(raw))
 
     def _write(self, point: Point, value: Any) -> None:
         try:
-            self._ask("write_property", point.address, VALUE, value, priority=self._device.priority)
+            self._ask(
+                "write_property",
+                point.address,
+                VALUE,
+                value,
+                priority=self._device.priority,
+                only_once=point.is_persistent,
+            )
         except _RefusedError as error:
             raise _refused(point, "write", error) from None
 
     def describe(self, point: Point) -> Description:
         """Ask the device for a point's unit, and for what it holds at our priority."""
-        unit = None if point.type == BIT else self._optional(point, "units")
+        unit = self._optional(point, "units") if point.type == REAL else None
         slot = None
         if point.section == "write":
             slot = self._optional(point, "priority-array", self._device.priority)
@@ -156,10 +189,7 @@ class Client:
         return commandable
 
     def close(self) -> None:
-        with self._thread:
-            if self._app:
-                self._thread.submit(self._app.close).result()
-            self._thread.submit(self._runner.close).result()
+        self._line.close()
 
 
 def _is_faulty(flags: Any) -> bool:

@@ -10,7 +10,9 @@ from .advisers import is_running
 from .heartbeat import Heartbeat
 from .inspection import Bounds, Readings
 from .link import Link
-from .points_file import HEARTBEAT, RUN, PointsFile
+from .persistent import PersistentPoints
+from .point_names import HEARTBEAT, RUN
+from .points_file import PointsFile
 
 _FOLLOWS = 0.02  # of its highest value, within which a feedback is taken to follow its command
 _STUCK_TIME = 45.0  # s for which a feedback may stay the same and not follow
@@ -30,8 +32,10 @@ class Commands:
         points: PointsFile,
         bounds: Mapping[str, Bounds],
         readings_are_fresh: Callable[[], bool],
+        calendar: Callable[[], float],
     ) -> None:
-        self._link, self._points, self._bounds = link, points, bounds
+        self._points, self._bounds = points, bounds
+        self._link = PersistentPoints(link, points, calendar)
         self._readings_are_fresh = readings_are_fresh
         self.heartbeat = Heartbeat(link, points.write.get(HEARTBEAT))
         self._moves = [name for name, each in bounds.items() if math.isfinite(each.move)]
@@ -55,7 +59,7 @@ class Commands:
         """When the feedbacks should have followed the last jump."""
         self._refused = ""
         """The point last refused. It goes first, or each try would move the others and undo that."""
-        self.owed: set[str] = set()
+        self.owed = self._link.left_over()
         """The points that have been written, and not handed back."""
         self.count = 0
 
@@ -136,18 +140,10 @@ class Commands:
         vouches for the rest.
         """
         is_stop = values.get(RUN) == 0
-        raws = {}
-        for name in (each for each in values if each in self._bounds):
-            ends, move = self._bounds[name]
-            point = self._points.write[name]
-            within = [] if name.endswith("_c") else [ends]  # a dew point follows the weather
+        raws = self._raws(values, readings, is_jump=is_jump)
+        for name in raws:
             last = self._written.get(name, readings.get(name))
-            if is_stop and name in MANIPULATED:
-                within = []
-            elif name in self._moves and last is not None and not is_jump:
-                within.insert(0, (last - move, last + move))
-            raws[name] = point.raw(values[name], *within)
-            if is_jump and last is not None and abs(values[name] - last) > move:
+            if is_jump and last is not None and abs(values[name] - last) > self._bounds[name].move:
                 self._has_jumped = True
         if send_heartbeat and HEARTBEAT in self._points.write:
             raws[HEARTBEAT] = self.heartbeat.next()
@@ -161,16 +157,40 @@ class Commands:
             was_owed = name in self.owed
             self.owed.add(name)  # a write whose reply is lost may have arrived
             try:
-                self._link.write(point, raws[name])
+                if self._link.write(point, raws[name]):
+                    self.count += 1
             except InputError:
                 if not was_owed:
                     self.owed.discard(name)
                 self._refused = name
                 raise
-            self.count += 1
             if name in values:
                 self._wanted[name], self._written[name] = values[name], point.value(raws[name])
         self._refused = ""
+
+    def _raws(
+        self, values: Mapping[str, float], readings: Readings, *, is_jump: bool
+    ) -> dict[str, float]:
+        raws = {}
+        for name in (each for each in values if each in self._bounds):
+            ends, move = self._bounds[name]
+            within = [] if name.endswith("_c") else [ends]  # a dew point follows the weather
+            last = self._written.get(name, readings.get(name))
+            if values.get(RUN) == 0 and name in MANIPULATED:
+                within = []
+            elif name in self._moves and last is not None and not is_jump:
+                within.insert(0, (last - move, last + move))
+            raws[name] = self._points.write[name].raw(values[name], *within)
+        return raws
+
+    def wait_to_write(self, values: Mapping[str, float]) -> float:
+        """Seconds until the budget of each persistent point among these allows it."""
+        own = {name: v for name, v in values.items() if name in self._bounds}
+        persistent = {name: v for name, v in own.items() if self._points.write[name].is_persistent}
+        return self._link.wait(self._raws(persistent, {}, is_jump=False))
+
+    def raises(self, name: str, values: Mapping[str, float]) -> bool:
+        return values.get(name, -math.inf) > self._wanted.get(name, math.inf)
 
     def clear_the_way(self) -> None:
         """Hand back what a run in another mode has left, and a takeover would not write over."""

@@ -14,12 +14,14 @@ from ..api.view import live_view
 from ..core.errors import NoSolutionError
 from ..core.signals import Signal
 from .advisers import is_defrosting
+from .bus import Bus
 from .connection import Connection, Report
+from .device import PORT
 from .field_log import FieldLog
 from .heartbeat import require_silence
-from .link import link_to
+from .link import extra
 from .planned_setpoint import PlannedSetpoint
-from .points_file import PORT, Mode, PointsFile, load_points
+from .points_file import Mode, PointsFile, load_points
 from .stopping import Stop, stop_signals, uptime
 from .trends import Trends
 
@@ -73,14 +75,18 @@ def connect(
 
     with ExitStack() as stack:
         stopped = stack.enter_context(stop_signals(stop))
-        link = stack.enter_context(closing(link_to(file.device)))
+        link = stack.enter_context(closing(Bus(file)))
         setpoint = PlannedSetpoint(file, None if forecast is None else Path(forecast), time.time())
         connection = Connection(file, link, setpoint=setpoint)
         names = connection.read_names, connection.advised_names
         field_log = None if log is None else FieldLog(Path(log), *names)
-        trends = None
+        viewers: list[Callable[[Report], str]] = []
+        if file.publication:
+            publisher = extra("mqtt", "home_assistant").Publisher(file.publication, connection)
+            viewers.append(stack.enter_context(closing(publisher)).add)
         if view_port is not None:
             trends = Trends(connection, file.mode)
+            viewers.append(trends.add)
             port = int(PORT.check(view_port, "view_port"))
             stack.enter_context(live_view(trends.now, view_host, port, allow_no_token))
             say(f"The live view is at http://{view_host}:{port}/")
@@ -93,6 +99,8 @@ def connect(
                     say(f"Warning: {warning}")
 
         warn_of_news()
+        for line in connection.write_rates():
+            say(line)
         if file.mode != "watch":
             require_silence(link, file, stopped)
 
@@ -110,8 +118,7 @@ def connect(
                 unlogged = (
                     field_log.add(report, _date_of(report, file.clock_speed)) if field_log else ""
                 )
-                unshown = trends.add(report) if trends else ""
-                trouble = f"{unlogged} {unshown}".strip()
+                trouble = " ".join(filter(None, [unlogged, *(add(report) for add in viewers)]))
                 if trouble and trouble != last_trouble:
                     say(f"Warning: {trouble}")
                 last_trouble = trouble

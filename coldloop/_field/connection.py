@@ -1,20 +1,18 @@
 """One cycle of `connect`: read, judge, and then write or hand back. It is told the plant's time."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from ..core.control.request import DEFROSTING, FIELDS, LOAD_FIELDS, RUNNING
+from ..core.control.request import DEFROSTING, RUNNING
 from ..core.errors import BAD_INPUT, InputError
 from ..core.plants.flows import FLOW_PCT
-from ..core.plants.frost import DEFROST
 from ..core.plants.limits import SPEED, VALVE
-from ..core.tables.units import absolute_note, leaves_gauge_open
 from .advisers import (
     SUPERHEAT,
     Advice,
     Adviser,
-    ControlAdviser,
     ThermostatAdviser,
     advisers_for,
     in_kg_s,
@@ -22,15 +20,17 @@ from .advisers import (
     is_defrosting,
     is_running,
 )
-from .authority import WATCHDOG, Authority, CycleAssessment
+from .authority import WATCHDOG, Authority, CycleAssessment, waiting
 from .commands import Commands, StaleReadingsError
-from .device_units import check_unit
 from .frozen import FrozenSensors
 from .heartbeat import CONTESTED, LONGEST_CYCLE
-from .inspection import Readings, check_commands, check_fit, check_with_model, read_all
+from .inspection import Inspector, Readings, check_commands, check_fit, check_with_model
 from .link import Link, LinkError
+from .notices import file_warnings, write_rates
 from .planned_setpoint import PlannedSetpoint
-from .points_file import ENABLE, HEARTBEAT, RUN, WRITABLE, PointsFile
+from .point_names import ENABLE, HEARTBEAT, VITAL, WRITABLE
+from .points_file import PointsFile
+from .reader import Reader
 from .stopping import uptime
 
 _STARTING = 300.0  # s after a stop, in which a plant may be far from any steady cycle
@@ -39,8 +39,6 @@ _LAPSE = 10.0  # s between two cycles, or from reading to writing, in which a pl
 _LEAST_STALL = 0.5  # s of real time. With a fast clock, a cycle's own work would else be one.
 _TRIES = 2  # at a cycle whose readings grow old, as they do if the process stalls in it
 _USUAL = {SPEED, VALVE, SUPERHEAT}
-_VITAL = {*FIELDS, *LOAD_FIELDS, *FLOW_PCT.values(), ENABLE, DEFROSTING}
-"""The points that control cannot long do without. A meter may be lost, and control go on."""
 
 
 class Report(NamedTuple):
@@ -64,13 +62,14 @@ class Connection:
         link: Link,
         clock: Callable[[], float] = uptime,
         setpoint: PlannedSetpoint | None = None,
+        calendar: Callable[[], float] = time.time,
     ) -> None:
-        """`clock` gives real seconds, by which a stall within a cycle is seen."""
+        """`clock` gives real seconds, by which a stall is seen. `calendar` gives the Unix time."""
         self.setpoint = setpoint or PlannedSetpoint(points, None, None)
         self._clock = clock
         self._read_at = -math.inf
         self._last_cycle = math.inf
-        self._points = points
+        self.points = points
         self._link = link
         self._advisers = advisers_for(points)
         self.plant = self._advisers[0].plant
@@ -86,12 +85,22 @@ class Connection:
         unread = [n for n in (SPEED, VALVE, *FLOW_PCT.values()) if n in points.write.keys() - known]
         self._read_back = [name for name in unread if name in (*self._bounds, SPEED)]
         self._read = {**points.read, **{name: points.write[name] for name in self._read_back}}
+        for name in self._read_back:
+            if (point := points.write[name]).topic:
+                raise InputError(f"{point} cannot be read back over MQTT: add it to [read]")
+        self._reader = Reader(link, points, self._read, clock)
         # These two are the same in every mode, so that one log can go on through them all.
         self.read_names = [*points.read, *unread, *points.constants]
         self.advised_names = [
             n for n in WRITABLE if n in points.write.keys() - {HEARTBEAT} | _USUAL
         ]
-        self._commands = Commands(link, points, self._bounds, self._readings_are_fresh)
+        self._commands = Commands(
+            link,
+            points,
+            self._bounds,
+            self._readings_are_fresh,
+            lambda: calendar() * points.clock_speed,
+        )
         self.frozen = FrozenSensors(self.plant, points.read)
         self.cycles_in_a_period = math.ceil(points.period_s / LONGEST_CYCLE - 1e-9)
         self.cycle_s = points.period_s / self.cycles_in_a_period
@@ -108,8 +117,7 @@ class Connection:
         """Whether the plant may have had other inputs than ours since it was last read."""
         self._asked: dict[Adviser, tuple[float, Advice]] = {}
         self._advised: dict[str, float] = {}
-        self._device_warnings: list[str] = []
-        """The warnings that only the device could give."""
+        self._inspector = Inspector(link, points, self.plant)
 
     @property
     def writes(self) -> int:
@@ -117,42 +125,13 @@ class Connection:
 
     def warnings(self) -> list[str]:
         """What is doubtful about the points file. More may follow once the device has answered."""
-        points = self._points
-        found = []
-        for name in self._read_back:
-            warning = (
-                f"{name} is read back from where it is written, "
-                "so it may not be what the plant does."
-            )
-            if name == SPEED:
-                warning += " A stop will not be seen at once."
-            found.append(f"{warning} Add it to [read].")
-        found += [
-            absolute_note(str(point), point.unit)
-            for point in points.read.values()
-            if leaves_gauge_open(point.unit)
-        ]
-        found += self._device_warnings
-        if points.mode == "watch":
-            return found
-        if HEARTBEAT not in points.write:
-            found.append(
-                "There is no heartbeat under [write], so the plant cannot tell when coldloop is gone, "
-                "and coldloop cannot tell if another program writes too."
-            )
-        if ENABLE not in points.read:
-            unseen = "an alarm" if DEFROSTING in points.read else "a defrost or an alarm"
-            found.append(
-                f"There is no enable point under [read], so {unseen} takes no control away."
-            )
-        if points.fallback.get(DEFROST):
-            found.append("[fallback] has defrost = 1, so a hand-back begins a defrost.")
-        if points.fallback.get(RUN):
-            found.append("[fallback] has run = 1, so a hand-back may start the compressor.")
-        reads_superheat = "superheat_k" in self._read or "suction_temperature_c" in self._read
-        if isinstance(self._advisers[0], ControlAdviser) and not reads_superheat:
-            found.append("There is no superheat under [read], so only the model keeps it up.")
-        return found
+        meters = [f"{why}, so that reading is left out." for why in self._reader.failures]
+        of_file = file_warnings(self.points, self._read_back, self._advisers[0])
+        return [*of_file, *self._inspector.warnings, *meters]
+
+    def write_rates(self) -> list[str]:
+        """How often a supervisor will write each point."""
+        return write_rates(self.points, self._advisers, self.cycle_s)
 
     def cycle(self, now: float) -> Report:
         """Read the plant, and then write to it or hand it back.
@@ -163,7 +142,7 @@ class Connection:
             try:
                 return self._cycle(now)
             except StaleReadingsError:
-                now += (self._clock() - self._read_at) * self._points.clock_speed
+                now += (self._clock() - self._read_at) * self.points.clock_speed
                 self._advisers[0].not_written()
                 self._asked.clear()
         why = f"The link is too slow: the readings are over {_LAPSE:g} s old before they are used."
@@ -171,7 +150,7 @@ class Connection:
         return self._acted(now, assessment, dict.fromkeys(self._read))
 
     def _readings_are_fresh(self) -> bool:
-        return self._clock() - self._read_at < max(_LAPSE / self._points.clock_speed, _LEAST_STALL)
+        return self._clock() - self._read_at < max(_LAPSE / self.points.clock_speed, _LEAST_STALL)
 
     def _cycle(self, now: float) -> Report:
         readings: Readings = dict.fromkeys(self._read)
@@ -195,7 +174,7 @@ class Connection:
         advice, authority = assessment.advice, self.authority
         if not advice.valid:
             self._advised = {}
-        if self._points.mode != "watch":
+        if self.points.mode != "watch":
             advice = authority.act(now, assessment, readings)
         was_written = authority.in_control and advice.valid
         if assessment.advice.valid and not was_written:
@@ -208,13 +187,16 @@ class Connection:
 
     def _assess(self, now: float, readings: Readings) -> CycleAssessment:
         """Read the plant, check the readings and ask for advice. Fills `readings` as far as it gets."""
-        points = self._points
-        values, lost, impossible = read_all(self._link, self._read, self.plant)
+        points = self.points
+        values, lost, impossible = self._reader.read(now, is_proven=self._proven)
         if impossible and not self._proven:
             raise InputError(". ".join(impossible))
+        self._inspector.check_units(values)
         if not self.reached:
-            self._inspect()
-        readings |= in_pct(self.plant, values | dict(points.constants))
+            left_over = self._inspector.check_written(self._bounds)
+            self._commands.owed |= left_over
+            self.reached = True
+        readings |= in_pct(self.plant, values)
         readings |= self.setpoint.in_force(now, readings)
         if points.mode != "watch":
             self._commands.heartbeat.listen(now)
@@ -260,7 +242,7 @@ class Connection:
                 adviser.state = ""  # it has learnt from a wrong reading
             why = f"{' and '.join(frozen)} stays the same, while the model says that it has moved."
             return CycleAssessment(Advice(False, "frozen", why), hand_back_at_once=True)
-        if vital := [why for name, why in lost.items() if name in _VITAL]:
+        if vital := [why for name, why in lost.items() if name in VITAL]:
             return CycleAssessment(self._bridged(now, readings, f"{'. '.join(vital)}."))
         is_unsettled = points.may_stop and now - self._rested_at < _UNSETTLED
         if not self._proven:
@@ -280,7 +262,7 @@ class Connection:
             return CycleAssessment(advice, hand_back_at_once=True)
         authority = self.authority
         if (
-            self._points.mode == "supervise"
+            self.points.mode == "supervise"
             and authority.in_control
             and not (authority.takes_over or self._commands.heartbeat.is_contested)
         ):
@@ -288,7 +270,7 @@ class Connection:
                 True, "off", "The compressor is off, and the setpoints stay.", new=False
             )
             if isinstance(thermostat := self._advisers[-1], ThermostatAdviser):
-                held = thermostat.advise(readings, self.cycle_s)
+                held = self._within_budget(thermostat, thermostat.advise(readings, self.cycle_s))
                 advice = advice._replace(values=held.values, new=held.new)
             return CycleAssessment(advice, sound=True, send_heartbeat=True)
         return CycleAssessment(
@@ -302,32 +284,9 @@ class Connection:
         self._rested_at = now
         advice = self._advice(now, readings)
         has_control = self.authority.in_control and not self.authority.takes_over
-        if self._points.mode != "watch" and not has_control:
+        if self.points.mode != "watch" and not has_control:
             return CycleAssessment(advice._replace(valid=False), hand_back_at_once=True)
         return CycleAssessment(advice, sound=advice.valid, send_heartbeat=True)
-
-    def _inspect(self) -> None:
-        points = self._points
-        self._link.read(list(points.write.values()))
-        every = (*points.read.values(), *points.write.values())
-        described = [(point, self._link.describe(point)) for point in every]
-        doubts = [check_unit(self.plant, point, said.unit) for point, said in described]
-        self._device_warnings = list(filter(None, doubts))
-        self.reached = True
-        if points.mode == "watch":
-            return
-        written = {point.name: said for point, said in described if point.section == "write"}
-        self._commands.owed.update(name for name, said in written.items() if said.is_commanded)
-        stranded = [
-            name
-            for name in self._bounds
-            if not written[name].has_priorities and name not in points.fallback
-        ]
-        if stranded and HEARTBEAT not in points.fallback:
-            self._device_warnings.append(
-                f"There is no [fallback] for {' or '.join(stranded)}, and no priority to release, so "
-                "the last value stays when coldloop hands back."
-            )
 
     def _rest(self, now: float, readings: Readings) -> None:
         """To an adviser a disabled plant stands too: it keeps what it has learnt, and learns no more."""
@@ -354,7 +313,7 @@ class Connection:
     def _advice(self, now: float, readings: Readings) -> Advice:
         """The first adviser's, with the values of all."""
         found = []
-        afresh = self.authority.takes_over and self._points.mode != "watch"
+        afresh = self.authority.takes_over and self.points.mode != "watch"
         for adviser in self._advisers:
             never_asked = max(now - adviser.period, self._told_at), None
             then, last = self._asked.get(adviser, never_asked)
@@ -367,11 +326,31 @@ class Connection:
                 found.append(last._replace(new=False))
                 continue
             applied = self._commands.applied(readings) | {RUNNING: is_running(readings)}
-            found.append(adviser.advise(applied, now - then))
+            found.append(self._within_budget(adviser, adviser.advise(applied, now - then)))
             self._asked[adviser] = now, found[-1]
         self._told_at = now
         for each in reversed(found):
             if each.new and each.valid:
                 self._advised = {**self._advised, **each.values}
-        values = {name: value for each in reversed(found) for name, value in each.values.items()}
-        return found[0]._replace(values=values, new=any(each.new for each in found))
+        if refused := next((each for each in found if each.status == "waiting"), None):
+            return refused
+        is_new = any(each.new for each in found)
+        due = [each for each in found if each.new or not is_new or afresh]
+        values = {name: value for each in reversed(due) for name, value in each.values.items()}
+        return found[0]._replace(values=values, new=is_new)
+
+    def _within_budget(self, adviser: Adviser, advice: Advice) -> Advice:
+        """A change that a persistent point may not have yet is proposed again later.
+
+        Nothing is taken over without it, and a superheat that must rise cannot wait.
+        """
+        takes_over = self.authority.takes_over or not self.authority.in_control
+        if not (advice.valid and (advice.new or takes_over)):
+            return advice
+        if not (wait := self._commands.wait_to_write(advice.values)):
+            return advice
+        adviser.not_written()
+        why = f"To spare a persistent point, its next write waits for {wait / 60:.0f} minutes."
+        if not self.authority.in_control or self._commands.raises(SUPERHEAT, advice.values):
+            return waiting(why)
+        return advice._replace(message=why, values={}, new=False)

@@ -10,7 +10,7 @@ from ..core.plants.frost import DEFROST
 from .authority import WATCHDOG
 from .emulated_plant import OWN, REMOTE, WRITES, EmulatedPlant
 from .point import BIT, REAL, Point
-from .points_file import ENABLE, HEARTBEAT, RUN, SETPOINTS, SWITCHES
+from .point_names import ENABLE, HEARTBEAT, RUN, SETPOINTS, SWITCHES
 
 _FIRST_COMMAND = 100  # register or object number, which leaves room for the sensors from 0
 _FIRST_SETTING = 200  # register or object number, which leaves room for the commands

@@ -1,14 +1,15 @@
-"""The unit that a BACnet object says that it has, against what the points file says."""
+"""A point's unit, and the check of that against what a BACnet object says."""
 
 import math
 
 from ..core.errors import InputError
 from ..core.fluids import library
-from ..core.plants.limits import FLOWS, Range
+from ..core.plants.limits import FLOWS, SPEED, Range
 from ..core.plants.plant import Plant
-from ..core.tables.units import conversion
+from ..core.signals import Signal
+from ..core.tables.units import COUNTER, conversion, is_energy
 from .point import Point
-from .points_file import ENABLE, HEARTBEAT
+from .point_names import ENABLE, HEARTBEAT
 
 _TEMPERATURES = {
     "degrees-celsius": "degC",
@@ -65,8 +66,18 @@ _MASS_FLOWS = {
     "pounds-mass-per-hour": "lb/h",
     "tons-per-hour": "t/h",
 }
+_ENERGIES = {
+    "joules": "J",
+    "kilojoules": "kJ",
+    "megajoules": "MJ",
+    "watt-hours": "Wh",
+    "kilowatt-hours": "kWh",
+    "megawatt-hours": "MWh",
+    "btus": "Btu",
+    "kilo-btus": "kBtu",
+}
 _PARTS = {"percent": "%", "per-mille": "0.1 percent"}
-UNITS = _TEMPERATURES | _PRESSURES | _SPEEDS | _POWERS | _MASS_FLOWS | _PARTS
+UNITS = _TEMPERATURES | _PRESSURES | _SPEEDS | _POWERS | _ENERGIES | _MASS_FLOWS | _PARTS
 """Each of BACnet's names, as a points file would spell it."""
 
 _CUBIC_FOOT = 0.3048**3  # m³
@@ -97,6 +108,20 @@ _OTHER = (400.0, 1500.0)  # a liquid refrigerant, or a brine
 _SAME = 2e-3  # of a factor, which may have been typed with three figures
 
 
+def is_counter(unit: str, signal: Signal) -> bool:
+    return is_energy(unit) and signal.name.endswith("_w") and not signal.name.startswith("setpoint")
+
+
+def converted(plant: Plant, unit: str, signal: Signal) -> tuple[float, float]:
+    """The factor and the offset to the signal's unit, or for a counter to joules.
+
+    A speed in per cent is one of the plant's highest.
+    """
+    if signal.name == SPEED and unit.strip().lower() in ("%", "pct", "percent"):
+        return max(plant.limits.compressor_speed_hz) / 100, 0.0
+    return conversion(unit, COUNTER if is_counter(unit, signal) else signal)
+
+
 def check_unit(plant: Plant, point: Point, name: str) -> str:
     """Compare the unit that the device names with the points file's.
 
@@ -108,7 +133,7 @@ def check_unit(plant: Plant, point: Point, name: str) -> str:
     if name in VOLUME_FLOWS and point.name.endswith("_kg_s"):
         advice = _advice_for_volume(plant, point, VOLUME_FLOWS[name])
     elif name in UNITS or name in VOLUME_FLOWS:
-        advice = _advice(point, UNITS.get(name, "m3/s"))
+        advice = _advice(plant, point, UNITS.get(name, "m3/s"))
     else:
         return f"{said}, so its unit cannot be checked. Compare it with the plant's own display."
     if advice and not point.scaled:
@@ -116,12 +141,17 @@ def check_unit(plant: Plant, point: Point, name: str) -> str:
     return f"{said}, but its scale is taken instead. If that is a slip, {advice}." if advice else ""
 
 
-def _advice(point: Point, unit: str) -> str:
+def _advice(plant: Plant, point: Point, unit: str) -> str:
     """Empty if the file agrees."""
     try:
-        factor, offset = conversion(unit, point.signal)
+        factor, offset = converted(plant, unit, point.signal)
     except InputError:
         return "" if point.scaled else "check the address, or give the scale that converts it"
+    if point.scaled and (point.name, unit) == (
+        SPEED,
+        "%",
+    ):  # of some speed that only the file knows
+        return ""
     is_pressure = point.name.endswith("_bara")
     same_zero = is_pressure or abs(offset - point.offset) < 1e-6
     if same_zero and math.isclose(factor, point.factor, rel_tol=_SAME):

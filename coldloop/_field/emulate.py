@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 from pathlib import Path
+from typing import Literal
 
 from ..core.errors import InputError, one_of
 from ..core.files import replacing
@@ -21,14 +22,15 @@ from ..core.plants.plantfile import (
     save_plant,
 )
 from ..core.sites.simulated_site import SEED, SiteName, site_named
+from .device import PORT, PORTS
 from .device_map import device_map, points_text
 from .emulated_plant import EmulatedPlant
 from .link import extra
-from .points_file import CLOCK_SPEED, PORT, PORTS, Protocol
+from .points_file import CLOCK_SPEED
 from .stopping import stop_signals
 
 _HOST = "127.0.0.1"
-_PORTS = PORTS | {"modbus": 5020}  # 502 needs root
+_PORTS = {"modbus": 5020, "bacnet": PORTS["bacnet"]}  # 502 needs root
 _TICK = 1.0  # s of the plant's time between two advances, if the machine keeps up
 _LONGEST_ADVANCE = 5.0  # s of the plant's time at once, so that the device still answers
 _SHORTEST_SLEEP = 0.005  # s of real time, which leaves room for requests at a fast clock
@@ -36,7 +38,7 @@ _LONGEST_SLEEP = 0.2  # s of real time, so that a stop is seen soon
 
 
 def emulate(
-    protocol: Protocol,
+    protocol: Literal["modbus", "bacnet"],
     plant: PlantLike = DEFAULT_PLANT,
     *,
     port: int | None = None,
@@ -53,7 +55,7 @@ def emulate(
     `start` sets conditions, or a `charge_kg` that the plant's file does not know of. `tell` gets a
     line when it is ready, and whenever control changes hands.
     """
-    one_of("protocol", protocol, PORTS)
+    one_of("protocol", protocol, _PORTS)
     device = extra(protocol, f"{protocol}_device")
     port = _PORTS[protocol] if port is None else int(PORT.check(port))
     speed = CLOCK_SPEED.check(clock_speed)

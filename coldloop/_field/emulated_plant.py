@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..core.calibration.prediction import holding_opening
 from ..core.components.compressor import START_SPEED
-from ..core.control.request import DEFROSTING, DISCHARGE, FIELDS, LOAD_SETPOINT, RUNNING
+from ..core.control.request import DEFROSTING, DISCHARGE, LOAD_SETPOINT, NUMBERS, RUNNING
 from ..core.errors import InputError
 from ..core.models.simulation import Simulator, checked_values
 from ..core.optimisation.optimum import default_inputs
@@ -18,12 +18,13 @@ from ..core.plants.limits import FLOWS, MANIPULATED, SPEED, VALVE
 from ..core.plants.load import LOAD
 from ..core.plants.plant import Plant, duty_of
 from ..core.plants.site import Site
+from ..core.plants.stages import STAGE, commanded_inputs, is_thermostatic, moved_inputs
 from ..core.signals import CONDITIONS, DRY, LOAD_SIGNALS, Signal, significant
 from ..core.sites.local_controllers import LocalControllers
 from ..core.sites.simulated_site import SimulatedSite
 from .advisers import CONDENSING, SUPERHEAT
 from .authority import WATCHDOG
-from .points_file import ENABLE, HEARTBEAT, READABLE, RUN, WRITABLE
+from .point_names import ENABLE, HEARTBEAT, READABLE, RUN, WRITABLE
 
 REMOTE = "remote"
 WRITES = "writes"
@@ -61,7 +62,15 @@ class EmulatedPlant:
         model = Simulator(plant, "smb", time_s=0.0, **_first_inputs(plant, start) | start)
         first = model.read()
         self._flows = list(free_flows(plant, by_outlet=True))
-        self.site = SimulatedSite(model, site, plant.refrigerant, seed, flows=self._flows)
+        self.site = SimulatedSite(
+            model,
+            site,
+            plant.refrigerant,
+            seed,
+            flows=self._flows,
+            is_thermostatic=is_thermostatic(plant),
+        )
+        self._moved = commanded_inputs(plant)
         self._local = LocalControllers(plant, site)
         self._state = ""
         damp = first[_DEW_POINT] > DRY and duty == COOLING  # the local loops know no latent heat
@@ -86,14 +95,16 @@ class EmulatedPlant:
         self._readings = self.site.readings()
         self.advance(_SETTLING)
         self._own = self._local.in_force
+        if is_thermostatic(plant):
+            del self._own[SUPERHEAT]
 
         percents = [FLOW_PCT[name] for name in self._flows]
         sensed = ["evaporator_pressure_bara", "condenser_pressure_bara", duty.outlet]
         sensed += ["superheat_k", "subcooling_k", DISCHARGE]
         sensed += [n for n in CONDITIONS if n.endswith("_in_c") or (n == _DEW_POINT and damp)]
         meters = ["compressor_power_w", "total_power_w", duty.heat]
-        self.sensors = [*sensed, *MANIPULATED, *percents, *meters]
-        self.commands = [*MANIPULATED, *percents, *self._own]
+        self.sensors = [*sensed, *self._moved, *percents, *meters]
+        self.commands = [*self._moved, *percents, *self._own]
         if plant.load:
             self.sensors.append(LOAD)
             self.commands.append(RUN)
@@ -123,6 +134,8 @@ class EmulatedPlant:
         flows = in_percent(self._plant, {name: inputs.get(name, truth[name]) for name in FLOWS})
         found = truth | self._readings | inputs | flows | {RUN: float(self._is_running)}
         found |= self._local.in_force | self._settings
+        if not self._is_running:
+            found[STAGE] = 0.0
         return found | {REMOTE: float(self.remote), DEFROSTING: float(self._is_defrosting)}
 
     def write(self, name: str, value: float | None) -> None:
@@ -146,7 +159,7 @@ class EmulatedPlant:
         elif value is None:
             self._commanded.pop(name, None)
         else:
-            if name == SUPERHEAT and self._commanded.keys() & MANIPULATED:
+            if name in self._own and self._commanded.keys() & MANIPULATED:
                 self._commanded.clear()  # it is supervised from now on, and no longer moved
             self._commanded[name], self._commanded_at = value, self.time
 
@@ -175,7 +188,7 @@ class EmulatedPlant:
     def _inputs(self) -> dict[str, float]:
         commanded = self._commanded if self.remote else {}
         inputs = self._pending | {
-            name: commanded[name] for name in MANIPULATED if name in commanded
+            name: commanded[name] for name in self._moved if name in commanded
         }
         for name in self._flows:
             if FLOW_PCT[name] in commanded:
@@ -192,7 +205,7 @@ class EmulatedPlant:
             inputs[DEFROST] = commanded.get(DEFROST, float(self._is_defrost_due))
             may_run = may_run and not inputs[DEFROST]
         stopped = not may_run or inputs.get(SPEED, START_SPEED) < START_SPEED
-        return inputs | ({SPEED: 0.0, VALVE: 0.0} if stopped else {})
+        return inputs | (dict.fromkeys(moved_inputs(self._plant), 0.0) if stopped else {})
 
     def _local_move(self, sample: float) -> Mapping[str, float]:
         """They run all the time, from the inputs in force, so they take over without a bump."""
@@ -201,18 +214,21 @@ class EmulatedPlant:
             for name in self._own
             if name in self._commanded and self.remote
         }
-        if self._own and (wanted := self._own | commanded) != self._local.in_force:
+        if (
+            self._own
+            and (wanted := self._local.in_force | self._own | commanded) != self._local.in_force
+        ):
             flows = in_percent(self._plant, vars(self._plant.conditions) | self.site.commands)
             try:
                 self._local.write({CONDENSING: None} | flows | wanted)
             except InputError:  # a superheat that its valve cannot hold
                 self._commanded.pop(SUPERHEAT, None)
-        request = {n: v for n, v in (self._readings | self.site.commands).items() if n in FIELDS}
+        request = {n: v for n, v in (self._readings | self.site.commands).items() if n in NUMBERS}
         if self._plant.frost:
             request[DEFROSTING] = self._is_defrosting
         request[self.demand] = self._settings[self.demand]
         if self._plant.load:
-            request |= {LOAD: self._readings[LOAD], RUNNING: self._is_running}
+            request[RUNNING] = self._is_running
         elif not (self._is_running or self._is_defrosting):
             self._state = ""
             return {}

@@ -15,10 +15,11 @@ from ..core.errors import ColdloopError
 from ..core.fluids import library
 from ..core.models.simulation import Simulator
 from ..core.optimisation.practice import USUAL_SUPERHEAT
-from ..core.plants.dew_points import PIPES, from_pipes, to_pipes
-from ..core.plants.limits import MANIPULATED, SPEED, VALVE
+from ..core.plants.dew_points import DEW_POINTS, PIPES, from_pipes, saturation, to_pipes
+from ..core.plants.limits import SPEED, VALVE
 from ..core.plants.plant import Plant, running_on
 from ..core.plants.site import SITES, Site
+from ..core.plants.stages import commanded_inputs
 from ..core.signals import CONDITIONS
 from ..core.sites.simulated_site import SimulatedSite
 from .inspection import Readings
@@ -27,7 +28,7 @@ from .point import Point
 _SEVERAL = 3.0  # times its resolution
 _CONFIRMED = 20.0  # s for which the model must say so, as a sensor may be later than is known
 _FINEST_PRESSURE = 0.003  # of the reading. A finer resolution is lost in the model's errors.
-_FINEST = {DISCHARGE: 1.0}  # K, for the same reason
+_FINEST = {DISCHARGE: 1.0} | dict.fromkeys(DEW_POINTS, 0.15)  # K, for the same reason
 _COARSEST_TEMPERATURE = 1.0  # K, the largest change that can be a sensor's own step
 _COARSEST_PRESSURE = 0.2  # bar, likewise
 _RENEWAL = 300.0  # s after which the model starts afresh, as it drifts
@@ -71,13 +72,14 @@ class FrozenSensors:
 
     def __init__(self, plant: Plant, points: Mapping[str, Point]) -> None:
         self._plant = plant
+        self._inputs = commanded_inputs(plant)
         site = vars(plant.site.filled_from(SITES["ordinary"]))
         self._fluid = library.refrigerant(plant.refrigerant)
         exact = {key: 0.0 for key in site if "noise" in key or "resolution" in key}
         self._site = Site(**site | exact)
         self._sensors: dict[str, _Sensor] = {}
         for name, point in points.items():
-            if name not in (*SENSORS, *PIPES.values()):
+            if name not in (*SENSORS, *PIPES.values(), *DEW_POINTS):
                 continue
             if name.endswith("_bara"):
                 usual = site["pressure_resolution_bar"]
@@ -128,7 +130,7 @@ class FrozenSensors:
 
     def _advance(self, now: float, known: Mapping[str, float]) -> dict[str, float]:
         """What the model's sensors read now. Nothing, if it has no cycle for these inputs."""
-        given = {name: known[name] for name in (*MANIPULATED, *CONDITIONS) if name in known}
+        given = {name: known[name] for name in (*self._inputs, *CONDITIONS) if name in known}
         gap = now - self._time
         self._time = now
         should_have_moved = any(
@@ -143,7 +145,8 @@ class FrozenSensors:
                 opening = min(_opening(given) * self._valve_ratio, 100)
                 self._model.step(gap, given | {VALVE: opening})
             read = self._model.readings()
-            return read | to_pipes(self._fluid, read)
+            dews = {name: saturation(self._fluid, read[each]) for name, each in DEW_POINTS.items()}
+            return read | to_pipes(self._fluid, read) | dews
         return {}
 
     def _renewed(

@@ -8,7 +8,8 @@ from contextlib import suppress
 from ..core.errors import InputError, NoSolutionError
 from .link import Link, LinkError
 from .point import BIT, Point
-from .points_file import HEARTBEAT, PointsFile
+from .point_names import HEARTBEAT
+from .points_file import PointsFile
 from .stopping import Stop, uptime
 
 LONGEST_CYCLE = 10.0

@@ -1,19 +1,19 @@
-"""Raw values as readings, and the check of every point before the first write."""
+"""The check of every point before the first write."""
 
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..api.bodies import as_read
-from ..core.control.sensor_faults import likely_cause
 from ..core.errors import InputError
 from ..core.fluids import library
-from ..core.plants.dew_points import saturation
+from ..core.plants.dew_points import DEW_POINTS, saturation
 from ..core.plants.limits import Range
 from ..core.plants.plant import Plant
 from ..core.signals import ATMOSPHERE, MARKERS
-from .link import Link
+from .device_units import check_unit
+from .link import Description, Link
 from .point import REAL, Point
+from .point_names import HEARTBEAT, READABLE
 from .points_file import PointsFile
 
 Readings = dict[str, float | None]
@@ -25,7 +25,7 @@ _FURTHEST = {_LOW: 15.0, "condenser_pressure_bara": 25.0}  # K. A fan may be slo
 _FURTHEST_POWER = 30.0  # times. A slip of a unit is 1,000, and of a word far more.
 _NEAR_ATMOSPHERE = 0.45  # bar. An error this near to 1 atm suggests a mix-up of gauge and absolute.
 _MODEL_ERROR = 0.08  # of the evaporator's pressure, by which a sound model may miss it
-_ADVICE = "check its address, type, word order, scale and unit"
+ADVICE = "check its address, type, word order, scale and unit"
 
 
 class Bounds(NamedTuple):
@@ -36,40 +36,44 @@ class Bounds(NamedTuple):
     """The most in one step."""
 
 
-class Reading(NamedTuple):
-    """The result of reading all points once."""
+class Inspector:
+    """Asks each device what it says of its points, and keeps the warnings that follow."""
 
-    values: Readings
-    lost: dict[str, str]
-    """Why each None is one."""
-    impossible: list[str]
-    """Those of the reasons that a wrong points file would give too."""
+    def __init__(self, link: Link, points: PointsFile, plant: Plant) -> None:
+        self._link, self._points, self._plant = link, points, plant
+        self._unchecked = dict(points.read)
+        self.warnings: list[str] = []
 
+    def check_units(self, readings: Readings) -> None:
+        """Of each point that is read, once it has given a value. A meter may come late."""
+        for name, point in list(self._unchecked.items()):
+            if readings[name] is not None:
+                self._check_unit(point, self._link.describe(point))
+                del self._unchecked[name]
 
-def read_all(link: Link, points: Mapping[str, Point], plant: Plant) -> Reading:
-    """Read the points in their signals' units. One that is faulty or impossible gives None."""
-    raws = dict(zip(points, link.read(list(points.values())), strict=True))
-    values, _ = as_read(
-        {n: raw if raw is None else points[n].value(raw) for n, raw in raws.items()}
-    )
-    lost, impossible = {}, []
-    for name, point in points.items():
-        raw, value, signal = raws[name], values[name], point.signal
-        within = value is not None and signal.low <= value <= signal.high
-        if raw is None or value is None:
-            lost[name] = f"{point} is marked as faulty"
-        elif point.is_at_an_end(raw) or (not within and round(raw, 2) in MARKERS):
-            lost[name] = f"{point} holds {raw:g}, a failed sensor's marker"
-        elif not within or _is_garbled(point, raw):
-            lost[name] = (
-                f"{point} reads {value:.6g}, from the raw value {raw:.6g}: expected {signal.allowed}"
-                f"{likely_cause(plant, name, value)}; {_ADVICE}"
+    def check_written(self, bounds: Mapping[str, Bounds]) -> set[str]:
+        """Gives those that an earlier run has left commanded, and that this one must hand back."""
+        points = self._points
+        self._link.read(list(points.write.values()))
+        said = {name: self._link.describe(point) for name, point in points.write.items()}
+        for name, point in points.write.items():
+            self._check_unit(point, said[name])
+        if points.mode == "watch":
+            return set()
+        stranded = [n for n in bounds if not said[n].has_priorities and n not in points.fallback]
+        if stranded and HEARTBEAT not in points.fallback:
+            self.warnings.append(
+                f"There is no [fallback] for {' or '.join(stranded)}, and no priority to release, so "
+                "the last value stays when coldloop hands back."
             )
-            impossible.append(lost[name])
-    return Reading(values | dict.fromkeys(lost), lost, impossible)
+        return {name for name, each in said.items() if each.is_commanded}
+
+    def _check_unit(self, point: Point, said: Description) -> None:
+        if doubt := check_unit(self._plant, point, said.unit):
+            self.warnings.append(doubt)
 
 
-def _is_garbled(point: Point, raw: float) -> bool:
+def is_garbled(point: Point, raw: float) -> bool:
     """Two integers, or swapped words, mostly make a float that is far too small or too large."""
     return point.type == REAL and raw != 0 and not _SMALLEST_FLOAT < abs(raw) < _LARGEST_FLOAT
 
@@ -102,36 +106,36 @@ def check_commands(link: Link, points: PointsFile, bounds: Mapping[str, Bounds])
     written = list(points.write.values())
     for point, raw in zip(written, link.read(written), strict=True):
         unset = not raw or math.isnan(raw) or raw in (-1, *MARKERS) or point.is_at_an_end(raw)
-        if raw is None or unset or point.name not in bounds:
+        if raw is None or unset or point.name not in bounds or point.is_decoded:
             continue
         (low, high), value = bounds[point.name].ends, point.value(raw)
         slack = max(high - low, abs(high) / 2)
         least = low / 3 if low > 0 and not point.name.endswith("_c") else low - slack
-        if _is_garbled(point, raw) or not least <= value <= high + slack:
+        if is_garbled(point, raw) or not least <= value <= high + slack:
             raise InputError(
                 f"{point} holds {value:.6g}, from the raw value {raw:.6g}, and the plant takes about "
-                f"{low:g} to {high:g}: {_ADVICE}"
+                f"{low:g} to {high:g}: {ADVICE}"
             )
 
 
 def check_with_model(points: PointsFile, readings: Readings, modelled: Mapping[str, float]) -> None:
     """Refuse what is too far from the model, at the same speed and superheat, to be the same plant."""
     fluid = library.refrigerant(points.plant.refrigerant)
-    for name, point in points.read.items():
+    for point in points.read.values():
+        name = DEW_POINTS.get(point.name, point.name)
         read, model = readings[name], modelled.get(name.removeprefix("setpoint_"))
-        if not (read and model):
+        if point.is_counter or not (read and model):
             continue
         far = name.endswith("_w") and not 1 / _FURTHEST_POWER < read / model < _FURTHEST_POWER
         if name in _FURTHEST:
             far = abs(saturation(fluid, read) - saturation(fluid, model)) > _FURTHEST[name]
         gap = abs(read - model)
-        advice = _ADVICE
-        if name == _LOW and abs(gap - ATMOSPHERE) < min(
-            _NEAR_ATMOSPHERE, gap - _MODEL_ERROR * model
-        ):
+        advice = ADVICE
+        near = min(_NEAR_ATMOSPHERE, gap - _MODEL_ERROR * model)
+        if point.name == _LOW and abs(gap - ATMOSPHERE) < near:
             far, advice = True, "check whether both pressures are gauge or absolute"
         if far:
             raise InputError(
-                f"{point} reads {read:.3g} {point.signal.unit.symbol}, where the plant's file gives "
+                f"{point} reads {read:.3g} {READABLE[name].unit.symbol}, where the plant's file gives "
                 f"about {model:.3g}: {advice}, or fit that file to the plant"
             )

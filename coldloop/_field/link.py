@@ -1,21 +1,51 @@
 """What `connect` needs of a protocol."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from types import ModuleType
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from ..core.errors import InputError, NoSolutionError
+from .device import Device
 from .point import Point
-from .points_file import Device
+
+_Reply = TypeVar("_Reply")
 
 
 class LinkError(NoSolutionError):
     """The device cannot be reached, or does not answer now. It may later."""
 
 
+class DeviceFaultError(LinkError):
+    """The device answers, but says that it cannot serve this request now."""
+
+
+class Retries:
+    """A device's requests, each tried again if it fails.
+
+    One that has failed them all gets a single try until it answers, so a dead link costs little.
+    """
+
+    def __init__(self, device: Device) -> None:
+        self._most, self._is_down = device.retries, False
+
+    def run(self, request: Callable[[], _Reply], *, only_once: bool = False) -> _Reply:
+        left = 0 if only_once or self._is_down else self._most
+        while True:
+            try:
+                reply = request()
+            except LinkError as error:
+                if left == 0:
+                    self._is_down = not isinstance(error, DeviceFaultError)
+                    raise
+                left -= 1
+            else:
+                self._is_down = False
+                return reply
+
+
 class Description(NamedTuple):
-    """What a device says of a point. A Modbus device says nothing."""
+    """What a device says of a point. Only a BACnet device says anything."""
 
     unit: str = ""
     """By BACnet's name for it."""
@@ -32,9 +62,10 @@ class Link(Protocol):
     """
 
     def read(self, points: Sequence[Point]) -> list[float | None]:
-        """Their raw values, with None for one that the device marks as faulty."""
+        """Their raw values, with None for one that the device marks as faulty, or has not lately sent."""
 
-    def write(self, point: Point, raw: float) -> None: ...
+    def write(self, point: Point, raw: float) -> None:
+        """A persistent point gets one try, as a write whose reply is lost wears it too."""
 
     def describe(self, point: Point) -> Description: ...
 
@@ -52,8 +83,3 @@ def extra(protocol: str, module: str) -> ModuleType:
         raise InputError(
             f"protocol = {protocol!r} needs {error.name}: pip install 'coldloop[{protocol}]'"
         ) from None
-
-
-def link_to(device: Device) -> Link:
-    link: Link = extra(device.protocol, device.protocol).Client(device)
-    return link

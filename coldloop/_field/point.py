@@ -9,6 +9,7 @@ from ..core.errors import InputError
 from ..core.plants.limits import Range
 from ..core.signals import Signal
 
+MAIN_DEVICE = ""
 BIT = "bit"
 REAL = "float32"
 FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", REAL: "f"}
@@ -25,7 +26,10 @@ _SLACK = 1e-6  # of a step, for the error of floating point
 
 @dataclass(frozen=True)
 class Point:
-    """One address of a device. Its signal is `raw` × `factor` + `offset`, in the signal's unit."""
+    """One address of a device. Its signal is `raw` × `factor` + `offset`, in the signal's unit.
+
+    With a `bit`, `values` or `states`, what those make of `raw` takes its place.
+    """
 
     signal: Signal
     section: str
@@ -36,10 +40,25 @@ class Point:
     factor: float = 1.0
     offset: float = 0.0
     scaled: bool = False
-    """Whether the file gives a scale."""
+    """Whether the file gives a scale or an offset."""
     low_word_first: bool = False
     unit: str = field(default="", compare=False)
     """As the file spells it."""
+    device: str = MAIN_DEVICE
+    topic: str = ""
+    """On MQTT, where it has no table or number."""
+    key: str = ""
+    """Into a JSON payload, with a dot between levels."""
+    bit: int | None = None
+    values: tuple[float, ...] = ()
+    """The raw numbers that mean 1. Any other means 0."""
+    states: tuple[float, ...] = ()
+    """The raw numbers that mean 0, 1 and so on. Any other means nothing."""
+    texts: tuple[str, ...] = ()
+    """The payloads that stand for the raw numbers from 0."""
+    is_counter: bool = False
+    """Whether it gives joules in all, for a signal in watts."""
+    is_persistent: bool = field(default=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -47,10 +66,22 @@ class Point:
 
     @property
     def address(self) -> str:
+        if self.topic:
+            return f"{self.topic}, {self.key}" if self.key else self.topic
         return f"{self.table}:{self.number}"
 
+    @property
+    def place(self) -> tuple[str, ...]:
+        """All of its address but the number."""
+        return self.device, self.table, self.topic, self.key
+
     def __str__(self) -> str:
-        return f"[{self.section}] {self.name} at {self.address}"
+        of_device = f" of {self.device}" if self.device != MAIN_DEVICE else ""
+        return f"[{self.section}] {self.name} at {self.address}{of_device}"
+
+    @property
+    def is_decoded(self) -> bool:
+        return self.bit is not None or bool(self.values or self.states)
 
     @property
     def size(self) -> int:
@@ -60,20 +91,34 @@ class Point:
     @property
     def step(self) -> float:
         """Between two values that it can hold, or 0 for a float."""
-        return 0.0 if self.type == REAL else abs(self.factor)
+        return 0.0 if self.type == REAL and not self.states else abs(self.factor)
 
     def is_at_an_end(self, raw: float) -> bool:
         """Whether a raw value is at an end of its type, as many devices mark a failed sensor."""
-        return self.type != BIT and raw != 0 and raw in _ENDS[self.type]
+        is_number = self.type != BIT and self.bit is None
+        return is_number and raw != 0 and raw in _ENDS[self.type]
 
     def value(self, raw: float) -> float:
         """The signal's value for a raw number, without the digits that are only round-off."""
         digits = 7 if self.type == REAL else 12
-        return float(f"{raw * self.factor + self.offset:.{digits}g}")
+        return float(f"{self._meaning(raw) * self.factor + self.offset:.{digits}g}")
+
+    def _meaning(self, raw: float) -> float:
+        if not math.isfinite(raw):
+            return raw
+        if self.bit is not None:
+            return int(raw) >> self.bit & 1
+        if self.states:
+            return self.states.index(raw) if raw in self.states else math.nan
+        return float(raw in self.values) if self.values else raw
 
     def raw(self, value: float, *within: Range) -> float:
         """The raw number nearest to a value, and within each range. A later range counts for more."""
         raw = (value - self.offset) / self.factor
+        if self.states and round(raw) >= len(self.states):
+            raise InputError(f"{self}: {value:g} is past the last of its states")
+        if self.states:
+            raw, within = self.states[round(raw)], ()
         raw = raw if self.type == REAL else round(raw)
         for ends in within:
             low, high = sorted((end - self.offset) / self.factor for end in ends)

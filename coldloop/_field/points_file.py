@@ -1,96 +1,38 @@
-"""The points file: which plant, which device, and where each signal is in it."""
+"""The points file: which plant, which devices, and where each signal is in them."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
-from ..api.access import is_loopback
-from ..core.control import request as step
+from ..core.control.request import LOAD_SETPOINT
 from ..core.errors import InputError, check_keys, one_of, shown
 from ..core.files import parse_toml, read_text
-from ..core.plants.flows import FLOW_PCT
+from ..core.plants.dew_points import DEW_POINTS
 from ..core.plants.frost import DEFROST
-from ..core.plants.limits import MANIPULATED
 from ..core.plants.plant import Plant
 from ..core.plants.plantfile import built_in_plants, load_plant
-from ..core.signals import SIGNALS, Signal
-from ..core.supervision import request as supervision
-from ..core.tables.units import conversion
-from .point import BIT, FORMATS, REAL, Point
+from ..core.signals import Signal
+from .device import FRESH_ENOUGH, Device, device_of
+from .point import MAIN_DEVICE, Point
+from .point_entry import point_of
+from .point_names import ENABLE, HEARTBEAT, MOVES, READABLE, RUN, STATES, VITAL, WRITABLE
+from .toml_values import table_of, text_in, topic_in
 
 Mode = Literal["watch", "supervise", "control"]
-Protocol = Literal["modbus", "bacnet"]
 
-ENABLE = "enable"
-HEARTBEAT = "heartbeat"
-RUN = "run"
-PORTS = {"modbus": 502, "bacnet": 47808}
-PORT = Signal("port", "A TCP or UDP port", 1, 65535, whole=True)
 CLOCK_SPEED = Signal("clock_speed", "Times real time, of an emulated plant", 1, 1000)
-SETPOINTS = {
-    (key := f"setpoint_{name}"): replace(SIGNALS[name], name=key)
-    for name in ("superheat_k", "condensing_c", "evaporating_c")
-}
-_PERCENTS = {name: replace(SIGNALS[name], high=1000) for name in FLOW_PCT.values()}
-_METERS = {
-    name: Signal(name, SIGNALS[name].description, -1e9, 1e9)
-    for name in ("cooling_w", "heating_w", "refrigerant_flow_kg_s")
-}
-_STATES = {
-    ENABLE: Signal(ENABLE, "0 takes control away from coldloop", -1e12, 1e12),
-    step.RUNNING: Signal(step.RUNNING, "0 while the compressor stands", -1e12, 1e12),
-    step.DEFROSTING: Signal(step.DEFROSTING, "0 unless the plant defrosts", -1e12, 1e12),
-}
-READABLE = {
-    name: signal
-    for name, signal in (step.FIELDS | supervision.FIELDS | _PERCENTS | _METERS).items()
-    if name != "elapsed_s"
-} | _STATES
-WRITABLE = {
-    **{name: SIGNALS[name] for name in MANIPULATED},
-    **_PERCENTS,
-    **SETPOINTS,
-    step.LOAD_SETPOINT: step.LOAD_FIELDS[step.LOAD_SETPOINT],
-    HEARTBEAT: Signal(HEARTBEAT, "Changes while coldloop is in control", 0, 65535, whole=True),
-    RUN: Signal(RUN, "0 stops the compressor, and 1 lets it run", 0, 1, whole=True),
-    DEFROST: Signal(DEFROST, "1 asks for a defrost, and 0 ends it", 0, 1, whole=True),
-}
-SWITCHES = (RUN, DEFROST)
-_ON_OR_OFF = (*_STATES, *SWITCHES)
-
 _PERIOD = Signal("period_s", "Time between two decisions", 0.01, 900)
-_SCALE = Signal("scale", "What one count of the register is", -1e9, 1e9)
-_TIMEOUT = Signal("timeout_s", "Time to wait for a reply", 0.01, 3)
-_OWN_NUMBERS = {  # priorities 1 to 7 are for life safety, and for protecting the equipment
-    "modbus": [Signal("unit_id", "The device behind a gateway", 0, 255, whole=True)],
-    "bacnet": [
-        Signal("priority", "Of each write", 8, 16, whole=True),
-        replace(PORT, name="local_port"),
-    ],
-}
-_OBJECTS = [f"{a}-{b}" for a in ("analog", "binary") for b in ("input", "output", "value")]
-_TABLES = {"modbus": ["coil", "discrete", "holding", "input"], "bacnet": _OBJECTS}
-_LAST = {"modbus": 65535, "bacnet": 4194302}
-_ORDERS = ("big", "little")
+_SECTIONS = ("device", "devices", "read", "write", "fallback", "publish")
 
 
-@dataclass(frozen=True)
-class Device:
-    """How to reach the device: the points file's [device] table."""
+class Publication(NamedTuple):
+    """Where coldloop tells Home Assistant how the plant does: [publish]."""
 
-    protocol: Protocol
-    host: str
-    port: int
-    timeout_s: float = 2.0
-    unit_id: int = 1
-    priority: int = 10
-    local_port: int = 0
-
-    def __str__(self) -> str:
-        return f"{self.host}:{self.port}"
+    broker: Device
+    topic: str
+    discovery_prefix: str
 
 
 @dataclass(frozen=True)
@@ -100,12 +42,19 @@ class PointsFile:
     plant: Plant
     mode: Mode
     period_s: float
-    device: Device
+    devices: Mapping[str, Device]
     read: Mapping[str, Point]
+    further_enables: tuple[Point, ...]
+    """The conditions after the first, which is under `read`."""
     constants: Mapping[str, float]
     write: Mapping[str, Point]
     fallback: Mapping[str, float]
-    clock_speed: float = 1.0
+    publication: Publication | None
+    clock_speed: float
+
+    @property
+    def every_point(self) -> list[Point]:
+        return [*self.read.values(), *self.further_enables, *self.write.values()]
 
     @property
     def may_stop(self) -> bool:
@@ -113,11 +62,14 @@ class PointsFile:
         return self.mode == "control" and RUN in self.write
 
     @property
+    def reads_pressure(self) -> bool:
+        return bool(self.read.keys() & {*DEW_POINTS, *DEW_POINTS.values()})
+
+    @property
     def leaves_the_cycle_alone(self) -> bool:
         """Whether it is for a thermostat's setpoint alone, or only for meters, with no pressures."""
         written = self.write.keys() - {HEARTBEAT}
-        reads_pressure = any(name.endswith("_bara") for name in self.read)
-        is_enough = written == {step.LOAD_SETPOINT} or not (written or reads_pressure)
+        is_enough = written == {LOAD_SETPOINT} or not (written or self.reads_pressure)
         return is_enough and self.mode != "control"
 
 
@@ -131,151 +83,126 @@ def load_points(path: Path, mode: Mode | None = None) -> PointsFile:
         points = _points_file(parse_toml(text), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return replace(points, mode=one_of("mode", mode, get_args(Mode))) if mode else points
+    if mode:
+        points = replace(points, mode=one_of("mode", mode, get_args(Mode)))
+    if points.mode == "control":
+        _check_for_control(points)
+    return points
 
 
 def _points_file(table: dict[str, Any], folder: Path) -> PointsFile:
-    sections = ("device", "read", "write", "fallback")
-    check_keys(table, ("plant", "mode", "period_s", CLOCK_SPEED.name, *sections), "the file")
-    device, read, write, fallback = (_table(table.get(each, {}), f"[{each}]") for each in sections)
-    name = _text(table, "plant", "a plant file, or a built-in plant's name")
+    check_keys(table, ("plant", "mode", "period_s", CLOCK_SPEED.name, *_SECTIONS), "the file")
+    sections = {each: table_of(table.get(each, {}), f"[{each}]") for each in _SECTIONS}
+    read, write, fallback = sections["read"], sections["write"], sections["fallback"]
+    name = text_in(table, "plant", "a plant file, or a built-in plant's name")
     plant = load_plant(name if name in built_in_plants() else folder / name)
-    where = _device(device)
-    order = one_of("[device] word_order", device.get("word_order", "big"), _ORDERS)
+    devices = _devices(sections["device"], sections["devices"], folder)
     check_keys(read, READABLE, "[read]")
     check_keys(write, WRITABLE, "[write]")
     check_keys(fallback, write, "[fallback], which takes only the points under [write]")
     if DEFROST in write:
         fallback = {DEFROST: 0} | fallback  # or a hand-back could leave a heater on
+    further: list[Any] = []
+    if isinstance(conditions := read.get(ENABLE), list) and conditions:
+        read[ENABLE], *further = conditions
 
     def points(section: str, entries: Mapping[str, Any]) -> dict[str, Point]:
-        return {n: _point(section, n, each, where.protocol, order) for n, each in entries.items()}
+        return {n: point_of(section, n, each, devices, plant) for n, each in entries.items()}
 
-    fixed = {n: v for n, v in read.items() if not isinstance(v, dict) and n not in _STATES}
+    fixed = {n: v for n, v in read.items() if not isinstance(v, dict) and n not in STATES}
     found = PointsFile(
         plant=plant,
         mode=one_of("mode", table.get("mode", "watch"), get_args(Mode)),
         period_s=_PERIOD.check(table.get("period_s", plant.control.sample_time_s)),
-        device=where,
+        devices=devices,
         read=points("read", {n: v for n, v in read.items() if n not in fixed}),
+        further_enables=tuple(point_of("read", ENABLE, each, devices, plant) for each in further),
         constants={n: READABLE[n].check(v, f"[read] {n}") for n, v in fixed.items()},
         write=points("write", write),
         fallback={n: WRITABLE[n].check(v, f"[fallback] {n}") for n, v in fallback.items()},
+        publication=_publication(sections["publish"], devices) if "publish" in table else None,
         clock_speed=CLOCK_SPEED.check(table.get(CLOCK_SPEED.name, 1)),
     )
-    if found.clock_speed != 1 and not is_loopback(where.host):
+    for device in devices.values():
+        if found.clock_speed != 1 and not device.may_be_emulated:
+            raise InputError(
+                f"clock_speed = {found.clock_speed:g} is only for an emulated plant on loopback, and "
+                f"one device is at {shown(device.line)}: remove it"
+            )
+    if LOAD_SETPOINT in write.keys() - fallback.keys():
         raise InputError(
-            f"clock_speed = {found.clock_speed:g} is only for an emulated plant on loopback, and host "
-            f"is {shown(where.host)}: remove it"
-        )
-    if step.LOAD_SETPOINT in write.keys() - fallback.keys():
-        raise InputError(
-            f"[fallback] {step.LOAD_SETPOINT} is missing: expected the thermostat's usual setpoint, "
+            f"[fallback] {LOAD_SETPOINT} is missing: expected the thermostat's usual setpoint, "
             "for whenever there is no plan"
         )
     _check_overlaps(found)
     return found
 
 
-def _table(value: Any, where: str) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise InputError(f"{where} = {shown(value)} is not allowed: expected a table")
-    return value
-
-
-def _text(table: Mapping[str, Any], key: str, wanted: str) -> str:
-    if key not in table:
-        raise InputError(f"{key} is missing: expected {wanted}")
-    if not isinstance(text := table[key], str) or not text.strip() or not text.isprintable():
-        raise InputError(f"{key} = {shown(text)} is not allowed: expected {wanted}")
-    return text
-
-
-def _device(table: Mapping[str, Any]) -> Device:
-    protocol = one_of("protocol", _text(table, "protocol", "modbus or bacnet"), PORTS)
-    numbers = {each.name: each for each in (PORT, _TIMEOUT, *_OWN_NUMBERS[protocol])}
-    texts = ["protocol", "host"]
-    if protocol == "modbus":
-        texts.append("word_order")
-    check_keys(table, (*texts, *numbers), f"[device] for {protocol}")
-    given: dict[str, Any] = {"port": PORTS[protocol]}
-    for key in table.keys() & numbers.keys():
-        value = numbers[key].check(table[key], f"[device] {key}")
-        given[key] = int(value) if numbers[key].whole else value
-    host = _text(table, "host", "the device's address, such as '192.168.1.20'")
-    if not re.fullmatch(r"[\w:-]{1,63}(\.[\w-]{1,63})*", host, re.ASCII):
+def _devices(main: dict[str, Any], further: dict[str, Any], folder: Path) -> dict[str, Device]:
+    if not main:
         raise InputError(
-            f"host = {shown(host)} is not allowed: expected an address or a name alone"
+            "[device] is missing: expected the protocol and address of the plant's own"
         )
-    return Device(protocol, host, **given)
+    devices = {MAIN_DEVICE: device_of(main, "[device]", folder)}
+    for name, table in further.items():
+        if not name.strip() or not name.isprintable():
+            raise InputError(f"[devices] has {shown(name)}: expected a name, as in [devices.meter]")
+        section = f"[devices.{name}]"
+        devices[name] = device_of(table_of(table, section), section, folder)
+    for one, other in combinations(devices.values(), 2):
+        if one.protocol == other.protocol == "modbus" and one.line == other.line:
+            for key in ("framing", "baud", "parity", "stop_bits"):
+                if getattr(one, key) != getattr(other, key):
+                    raise InputError(f"two devices share {one.line}, so they need the same {key}")
+    return devices
 
 
-def _point(section: str, name: str, entry: Any, protocol: str, order: str) -> Point:
-    signal = (READABLE if section == "read" else WRITABLE)[name]
-    keys = ["address"]
-    if name in _ON_OR_OFF:
-        keys.append("invert")
-    elif name != HEARTBEAT:
-        keys += ["scale", "unit"]
-    if protocol == "modbus":
-        keys += ["type", "word_order"]
+def _publication(table: Mapping[str, Any], devices: Mapping[str, Device]) -> Publication:
+    check_keys(table, ("device", "topic", "discovery_prefix"), "[publish]")
+    name = one_of("[publish] device", table.get("device", MAIN_DEVICE), devices)
+    if devices[name].protocol != "mqtt":
+        raise InputError("[publish] needs a broker: give as its device one whose protocol is mqtt")
+    given = {"discovery_prefix": "homeassistant", **table}
     try:
-        if not isinstance(entry, dict):
-            raise InputError(f'{shown(entry)} is not allowed: expected {{ address = "..." }}')
-        check_keys(entry, keys, f"this {protocol} point")
-        table, number = _address(entry, protocol)
-        if section == "write" and table.endswith(("input", "discrete")):
-            raise InputError(
-                f"{table}:{number} cannot be written: no device takes that for an input"
-            )
-        kind = _type(entry, table)
-        if kind == BIT and section == "write" and name not in (HEARTBEAT, *SWITCHES):
-            raise InputError(f"{table}:{number} holds only 0 or 1: expected a number's address")
-        if not (scale := _SCALE.check(entry.get("scale", 1))):
-            raise InputError("scale = 0 is not allowed: expected any other number")
-        unit = _text(entry, "unit", "a unit, such as 'degF'") if "unit" in entry else ""
-        factor, offset = conversion(unit, signal)
-        if not isinstance(invert := entry.get("invert", False), bool):
-            raise InputError(f"invert = {shown(invert)} is not allowed: expected true or false")
-        if invert and kind != BIT:
-            raise InputError("invert is only for a coil, a discrete input or a binary object")
-        factor, offset = (-1.0, 1.0) if invert else (factor * scale, offset)
-        little = one_of("word_order", entry.get("word_order", order), _ORDERS) == "little"
-        point = Point(
-            signal, section, table, number, kind, factor, offset, scale != 1, little, unit
+        return Publication(
+            devices[name], topic_in(given, "topic"), topic_in(given, "discovery_prefix")
         )
-        if protocol == "modbus" and number + point.size - 1 > _LAST[protocol]:
-            raise InputError(f"{kind} takes two registers, and {number} is the last")
     except InputError as error:
-        raise InputError(f"[{section}] {name}: {error}") from None
-    return point
+        raise InputError(f"[publish] {error}") from None
 
 
-def _address(entry: Mapping[str, Any], protocol: str) -> tuple[str, int]:
-    tables, last = _TABLES[protocol], _LAST[protocol]
-    wanted = f"one of {', '.join(tables)}, then a colon and a number from 0 to {last}"
-    table, _, number = (text := _text(entry, "address", wanted)).partition(":")
-    if table not in tables or not re.fullmatch("[0-9]{1,7}", number) or int(number) > last:
-        raise InputError(f"address = {shown(text)} is not allowed: expected {wanted}")
-    return table, int(number)
-
-
-def _type(entry: Mapping[str, Any], table: str) -> str:
-    if table in ("holding", "input"):
-        kind: str = one_of("type", entry.get("type", "int16"), FORMATS)
-        return kind
-    if "type" in entry:
-        raise InputError(f"type = {shown(entry['type'])} is not allowed: a {table} is one bit")
-    return REAL if table.startswith("analog") else BIT
+def _check_for_control(points: PointsFile) -> None:
+    for point in points.every_point:
+        if point.is_persistent and point.name in MOVES:
+            raise InputError(
+                f"{point} is persistent, and control would write it in every period, which wears it "
+                "out: use mode = 'supervise'"
+            )
+        age = points.devices[point.device].max_age_s
+        if point.name in VITAL and age > FRESH_ENOUGH:
+            raise InputError(
+                f"max_age_s = {age:g} is not allowed for control, which needs {point}: expected at "
+                f"most {FRESH_ENOUGH:g}"
+            )
 
 
 def _check_overlaps(points: PointsFile) -> None:
-    """A point may be read back where it is written. Any other overlap is a slip in an address."""
-    for one, other in combinations([*points.read.values(), *points.write.values()], 2):
-        sizes = (one.size, other.size) if points.device.protocol == "modbus" else (1, 1)
-        if one.table != other.table or not -sizes[1] < other.number - one.number < sizes[0]:
+    """A point may be read back where it is written, and a status word may be read in several ways.
+
+    Any other overlap is a slip in an address.
+    """
+    for one, other in combinations(points.every_point, 2):
+        is_modbus = points.devices[one.device].protocol == "modbus"
+        below, above = (other.size, one.size) if is_modbus else (1, 1)
+        if one.place != other.place or not -below < other.number - one.number < above:
             continue
-        if one.name != other.name:
+        is_same_word = other.section == "read" and one.number == other.number
+        if is_same_word and (one.is_decoded or other.is_decoded):
+            continue
+        if one.name != other.name or one.section == other.section:
             raise InputError(f"{one} overlaps {other}: each needs an address of its own")
         if replace(one, signal=other.signal, section="write") != other:
             raise InputError(f"{one} and {other} differ in their address, type, scale or unit")
+    for point in points.every_point:
+        if points.publication and point.topic.startswith(f"{points.publication.topic}/"):
+            raise InputError(f"{point} is under [publish] topic: give that a topic of its own")

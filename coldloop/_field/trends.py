@@ -16,13 +16,14 @@ from ..core.optimisation.optimum import optimum_at
 from ..core.optimisation.practice import fan_powers
 from ..core.plants.dew_points import from_pipes, saturation
 from ..core.plants.flows import free_flows
-from ..core.plants.limits import FLOWS, MANIPULATED, SPEED
+from ..core.plants.limits import FLOWS, SPEED
 from ..core.plants.load import LOAD
-from ..core.plants.plant import conditions_with, duty_of
+from ..core.plants.plant import Plant, conditions_with, duty_of
+from ..core.plants.stages import moved_inputs
 from ..core.signals import CONDITIONS, SIGNALS, conditions_in, to_si
 from .advisers import in_kg_s, is_running
 from .connection import Connection, Report
-from .points_file import SETPOINTS
+from .point_names import SETPOINTS
 from .stopping import uptime
 
 _ROW_TIME = 10.0  # s between two rows of the trends
@@ -35,6 +36,18 @@ _ENTHALPIES = [
     f"{place}_enthalpy_kj_kg"
     for place in ("evaporator_outlet", "condenser_inlet", "condenser_outlet")
 ]
+
+
+def total_power(
+    plant: Plant, read: Mapping[str, float], modelled: Mapping[str, float]
+) -> float | None:
+    """By the meters as far as there are any, and else by the model."""
+    known = {**modelled, **read}
+    if "total_power_w" in read or "compressor_power_w" not in known:
+        return read.get("total_power_w")
+    flows = {name: known.get(name, getattr(plant.conditions, name)) for name in FLOWS}
+    fans = read.get("auxiliary_power_w", sum(fan_powers(plant, flows).values()))
+    return known["compressor_power_w"] + fans
 
 
 class Trends:
@@ -53,8 +66,14 @@ class Trends:
         self._best_at = -math.inf
         self._best_part = 1.0
         self._no_best = ""
-        shown: tuple[str, ...] = (self._duty.outlet, "superheat_k", *MANIPULATED, _LOW, _HIGH)
-        if not any(name.endswith("_bara") for name in connection.read_names):
+        shown: tuple[str, ...] = (
+            self._duty.outlet,
+            "superheat_k",
+            *moved_inputs(plant),
+            _LOW,
+            _HIGH,
+        )
+        if not connection.points.reads_pressure:
             shown = tuple(name for name in shown if name in connection.read_names)
         self._trends = {name: getattr(plant.limits, name) for name in shown}
         self._starts: deque[float] = deque(maxlen=_ROWS)
@@ -99,7 +118,9 @@ class Trends:
             self._best_at = report.time
             self._find_best(modelled)
         row = read | {f"advised_{name}": value for name, value in report.advised.items()}
-        row |= self._power(read, modelled) | self._wanted_outlet(read) | {"time_s": report.time}
+        row |= self._wanted_outlet(read) | {"time_s": report.time}
+        if (power := total_power(self._plant, read, modelled)) is not None:
+            row["total_power_w"] = power
         if self._best:
             row["best_power_w"] = self._best_part * row["total_power_w"]
         if not self._rows or report.time - self._rows[-1]["time_s"] >= 0.9 * _ROW_TIME:
@@ -153,15 +174,6 @@ class Trends:
             self._best, self._no_best = vars(best), ""
             # A plant in a transient, or outside its limits, can take less than the best steady cycle.
             self._best_part = min(best.mean_power_w / modelled["total_power_w"], 1.0)
-
-    def _power(self, read: Mapping[str, float], modelled: Mapping[str, float]) -> dict[str, float]:
-        """By the meters as far as there are any, and else by the model."""
-        known = {**modelled, **read}
-        if "total_power_w" in read or "compressor_power_w" not in known:
-            return {}
-        flows = {name: known.get(name, getattr(self._plant.conditions, name)) for name in FLOWS}
-        fans = read.get("auxiliary_power_w", sum(fan_powers(self._plant, flows).values()))
-        return {"total_power_w": known["compressor_power_w"] + fans}
 
     def _wanted_outlet(self, read: Mapping[str, float]) -> dict[str, float]:
         """For a demand in watts, unless a part of that is latent."""

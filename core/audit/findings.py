@@ -61,7 +61,8 @@ WORDING = {
     ),
     "high_superheat": Wording(
         "The superheat is higher than it need be",
-        "Lower the valve's superheat setting in small steps, for as long as it stays steady.",
+        "Lower the valve's superheat setting in small steps, for as long as it stays steady. "
+        "If the valve is wide open, it needs a higher head pressure instead.",
     ),
     "high_condensing": Wording(
         "The condensing temperature is higher than it need be",

@@ -71,6 +71,7 @@ from .result import Calibrated, RefusedFitError, covered_ranges, not_fitted
 from .suspects import screen_with_model
 from .transients import LAG, fit_steps
 from .unknown_inputs import with_inferred, with_speeds
+from .valve_setting import with_valve_setting
 
 _MOST_POINTS = 160  # operating points that are fitted, spread over the log
 _MOST_WITHOUT_CYCLE = 0.5  # of the held-out points. More point to a wrong unit or starting plant.
@@ -222,6 +223,7 @@ def _fit_plant(
         reasons += against_control
     try:
         fitted = _with_rounded(plant, fit.parameters, digits=5)
+        fitted, of_valve = with_valve_setting(fitted, points)
     except InputError as error:
         raise NoSolutionError(f"its parameters contradict each other: {error}") from None
 
@@ -240,7 +242,7 @@ def _fit_plant(
     fitted = _with_rounded(fitted, {name: each.value for name, each in over_time.items()}, digits=3)
     estimates = fit.estimates | dynamic | over_time
 
-    notes = _notes_on_gaps(plant, points, estimates, without_cycle)
+    notes = _notes_on_gaps(plant, points, estimates, without_cycle) + of_valve
     if not refused and not dynamic:
         notes.append(
             "The walls were not fitted: that needs a log with the valve's signal and clean steps, "

@@ -47,9 +47,8 @@ class OwnControls:
     def __init__(self, plant: Plant, rows: Points) -> None:
         self._heat = duty_of(plant).heat
         self._demand, stages = rows[self._heat], stages_of(plant)
-        rows = {
-            name: np.tile(values, len(stages)) for name, values in rows.items()
-        }  # at each stage
+        # Each row is solved at each stage.
+        rows = {name: np.tile(values, len(stages)) for name, values in rows.items()}
         self._stages = np.repeat(stages, len(self._demand)).astype(float)
         middle = np.full(len(self._stages), np.mean(plant.limits.compressor_speed_hz))
         self._inputs, self._inlets = {SPEED: middle}, {}

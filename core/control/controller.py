@@ -316,8 +316,7 @@ class Controller:
             request.conditions,
             sensors.ever_read,
             sensors.blind_time,
-            # It varies how `state` is rounded, so that small changes are not always lost.
-            dither_index=(memory.dither_index + 1) % DITHERS if memory else 0,
+            dither_index=_next_dither(memory),
             sections=FILLING.at(request.filling_time) | DRYING.at(proposal.flooding.drying_time),
         )
         if sensors.blind_time > BRIDGE_TIME:
@@ -389,7 +388,9 @@ def _with_setting(
 ) -> _Answer:
     """With the stage and the stepped flows. A flow that the request does not report is held."""
     flows = {n: flow for n, flow in staging.flows(plant).items() if n not in request.unreported}
-    stage = staging.seen if request.running is None else max(staging.wanted, 1) * run
+    stage = staging.commanded if run else 0
+    if request.running is None:
+        stage = staging.seen
     return answer._replace(flows={**answer.flows, **flows}, stage=stage)
 
 
@@ -398,7 +399,12 @@ def _sentences(*some: str) -> str:
 
 
 def _stopped(memory: ControllerState | None) -> ControllerState | None:
-    return memory._replace(stopped=True) if memory else None
+    return memory._replace(stopped=True, dither_index=_next_dither(memory)) if memory else None
+
+
+def _next_dither(memory: ControllerState | None) -> int:
+    """It varies how `state` is rounded, so that small changes are not always lost."""
+    return (memory.dither_index + 1) % DITHERS if memory else 0
 
 
 def _sensors(request: Request, memory: ControllerState | None) -> _Sensors:

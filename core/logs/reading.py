@@ -13,7 +13,7 @@ from ..components.compressor import START_SPEED
 from ..errors import InputError, shown
 from ..fluids import library
 from ..numerics.symbolic import Array
-from ..plants.dew_points import PIPES, dew_pressure, from_pipes
+from ..plants.dew_points import DEW_POINTS, PIPES, dew_pressure, from_pipes
 from ..plants.flows import FLOW_PCT, from_percent
 from ..plants.frost import DEFROST
 from ..plants.limits import FLOWS, SPEED
@@ -46,7 +46,6 @@ _RESTING = 0.25  # of its usual power or lift, under which a compressor is not r
 _IDLE = 0.1  # of its highest power, likewise, for a compressor that can slow down
 _RUNNING = "running"
 _EACH_RUNNING = [f"compressor_{number + 1}_running" for number in range(MOST_COMPRESSORS)]
-_DEW_POINTS = dict(zip(("evaporating_c", "condensing_c"), PRESSURES, strict=True))
 _HELD_STEP = 60.0  # s between rows, at the most, for values that were logged only on a change
 _LONGEST_HOLD = DAY  # s. A day in which no point changes is an outage.
 _MOST_STAGES = 8  # the largest whole number in a column of speeds that may be a stage
@@ -105,7 +104,7 @@ def read_log(
                 advice = f"check this map, save it, and pass it as --columns\n\n{proposal}"
             raise InputError(f"{export.name} has no values for {words}: {advice}")
     headers = {name: each.header for name, each in series.items()}
-    derived_from = _DEW_POINTS | {pipe: name for name, pipe in PIPES.items()}
+    derived_from = DEW_POINTS | {pipe: name for name, pipe in PIPES.items()}
     for source, name in derived_from.items():
         if source in headers:
             headers.setdefault(name, headers[source])
@@ -133,7 +132,7 @@ def read_log(
 
 def _signals(plant: Plant) -> dict[str, Signal]:
     """Readings go a little past zero, where the signals themselves cannot."""
-    names = (TIME, *INPUTS, *RESULTS, *_DEW_POINTS, *PIPES.values(), *FLOW_PCT.values())
+    names = (TIME, *INPUTS, *RESULTS, *DEW_POINTS, *PIPES.values(), *FLOW_PCT.values())
     names += (LOAD, OUTDOOR, "solar_w_m2")
     signals = {name: SIGNALS[name] for name in names} | condition_signals(plant)
     signals |= {name: replace(signals[name], low=-5) for name in PIPES}
@@ -250,7 +249,7 @@ def _without_stages(plant: Plant, speed: Series, aligned: Array) -> Array:
 def _with_refrigerant(plant: Plant, columns: dict[str, Array]) -> dict[str, Array]:
     """With pressures in place of dew points, and with the superheat and subcooling that pipes show."""
     fluid, found = library.refrigerant(plant.refrigerant), dict(columns)
-    for name, pressure in _DEW_POINTS.items():
+    for name, pressure in DEW_POINTS.items():
         if name in found:
             found.setdefault(pressure, dew_pressure(fluid, found.pop(name)))
     return found | from_pipes(fluid, found)

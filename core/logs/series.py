@@ -18,7 +18,7 @@ from ..tables.columns import TIME, ColumnMap
 from ..tables.grid import WORKBOOKS, read_grids
 from ..tables.header import DASHES, NEEDS_A_UNIT, Column, holds_counts, twice, unit_of_counts
 from ..tables.times import DAY, HOUR, Calendar, Stamps, clock_changes, from_counts, read_times
-from ..tables.units import absolute_note, is_energy, leaves_gauge_open, volume_flow
+from ..tables.units import COUNTER, absolute_note, is_energy, leaves_gauge_open, volume_flow
 from .shapes import STRAY_ROWS, Axis, Point, points_in
 
 LogLike = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -30,7 +30,6 @@ _LOW_MARKERS = [each for each in MARKERS if each < 0]
 _HIGH_MARKERS = [each for each in MARKERS if each > 0]  # which may be true readings too
 _WORDS = dict.fromkeys(("off", "false", "inactive", "stopped"), "0")
 _WORDS |= dict.fromkeys(("on", "true", "active", "running"), "1")
-_COUNTER = Signal("energy_j", "What a meter has counted", 0, 1e18)
 _OFF_AND_ON = (0.0, 1.0)
 _SAMPLE = 20_000  # cells of each column, that settle the decimal mark
 _CLASHING = 0.05  # of a signal's times. More with two values are two plants, and no overlap.
@@ -129,7 +128,7 @@ def read_export(
         if name in FLOWS and (volume := volume_flow(unit)):
             unit = f"{volume * density(name):.12f} kg/s"
         try:
-            signal = _COUNTER if is_counter else signals[name]
+            signal = COUNTER if is_counter else signals[name]
             values, filled = _values(column._replace(unit=unit), signal, marks[where], known)
         except InputError as error:
             raise InputError(f"{where}, column {shown(column.header)}: {error}") from None

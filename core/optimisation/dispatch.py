@@ -118,7 +118,7 @@ def dispatch(
     if totals.get("as now", math.inf) <= (1 + _TRIFLE) * totals[way]:
         way, message = "as now", f"No start or stop would save over {_TRIFLE:.0%}."
     shares = (
-        Share(name, heat * (duty == COOLING), heat * (duty == HEATING), power)
+        Share(name, mean_power_w=power, **{COOLING.heat: 0.0, HEATING.heat: 0.0, duty.heat: heat})
         for name, heat, power in zip(
             names, np.asarray(ways[way]).tolist(), powers[way], strict=True
         )

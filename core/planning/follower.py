@@ -74,9 +74,8 @@ class Follower:
             )
         row = int(np.searchsorted(planned.times, now, side="right")) - 1
         low, high = planned.low[row], planned.high[row]
-        if planned.rests[
-            row
-        ]:  # a load that drifts faster than was planned must not start the plant
+        # A load that drifts faster than was planned must not start the plant.
+        if planned.rests[row]:
             setpoint = high if self._plant.duty == "cooling" else low
         else:
             setpoint = np.clip(np.interp(now + _LEAD, planned.times, planned.load_c), low, high)

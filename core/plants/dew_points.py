@@ -16,7 +16,12 @@ _LINES = [
     (*pair, f"{side}_pressure_bara", sign)
     for pair, side, sign in zip(PIPES.items(), ("evaporator", "condenser"), (1, -1), strict=True)
 ]
-BY_PRESSURES = ("evaporating_c", "condensing_c", "envelope_margin_k")
+DEW_POINTS = {
+    "evaporating_c": "evaporator_pressure_bara",
+    "condensing_c": "condenser_pressure_bara",
+}
+"""Each may be given in place of its pressure."""
+BY_PRESSURES = (*DEW_POINTS, "envelope_margin_k")
 
 
 def saturation(fluid: Refrigerant, pressure_bara: Any, *, bubble: bool = False) -> Any:

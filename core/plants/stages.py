@@ -34,6 +34,11 @@ def moved_inputs(plant: Plant) -> tuple[str, ...]:
     return (SPEED,) if is_thermostatic(plant) else tuple(MANIPULATED)
 
 
+def commanded_inputs(plant: Plant) -> tuple[str, ...]:
+    """The moved inputs, and any stage."""
+    return (*moved_inputs(plant), STAGE) if is_staged(plant) else moved_inputs(plant)
+
+
 def switches(plant: Plant) -> bool:
     """Whether it has several compressors, or a fan in steps."""
     return is_staged(plant) or bool(flow_steps(plant))

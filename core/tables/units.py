@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError, shown
 from ..signals import ATMOSPHERE, Signal
 
+COUNTER = Signal("energy_j", "What a meter has counted", 0, 1e18)
 _SPELLINGS = {
     **dict.fromkeys(("c", "degc", "°c", "ºc", "℃", "celsius"), "degC"),
     **dict.fromkeys(("f", "degf", "°f", "ºf", "℉", "fahrenheit"), "degF"),

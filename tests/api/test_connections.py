@@ -12,12 +12,13 @@ from http.client import parse_headers
 import httpx
 import pytest
 
+import coldloop
 from coldloop._runs.local_service import free_port, local_service, wait_until_ready
-from coldloop.api.schemas import STEP_OPERATION
+from coldloop.api.examples import cycle_examples
 from coldloop.api.server import MAX_HEAD
 from validation.support import UNCOMPILED
 
-STEP = STEP_OPERATION["requestBody"]["content"]["application/json"]["example"]
+STEP = cycle_examples(coldloop.load_plant())["/pnmpc-step"]
 BODY = json.dumps(STEP).encode()
 START = b"POST /pnmpc-step HTTP/1.1\r\nHost: localhost\r\n"
 LENGTH = b"Content-Length: %d\r\n" % len(BODY)

@@ -11,10 +11,10 @@ import pytest
 import coldloop
 from coldloop._runs.local_service import local_service
 from coldloop.api.client import Client
-from coldloop.api.schemas import STEP_OPERATION
+from coldloop.api.examples import cycle_examples
 from validation.support import INPUTS, UNCOMPILED, cli, plant
 
-STEP = STEP_OPERATION["requestBody"]["content"]["application/json"]["example"]
+STEP = cycle_examples(coldloop.load_plant())["/pnmpc-step"]
 TOKEN = "s3cret-t0ken"
 
 

@@ -14,6 +14,11 @@ from coldloop.core.plants.plantfile import format_plant
 from validation.support import UNCOMPILED, plant
 
 NAME = "<script>alert('x')</script>"
+LINES = """cells => cells.map(cell => {
+    const text = new Range();
+    text.selectNodeContents(cell);
+    return text.getClientRects().length;
+})"""
 expect.set_options(timeout=60_000)
 
 
@@ -47,6 +52,9 @@ def test_an_engineer_explores_a_plant_on_a_phone_by_keyboard(browser, tmp_path):
             reply = json.loads(subprocess.check_output(curl.text_content(), **shell))
             assert f"{reply['cop']:.4g}" == cop.text_content()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.set_viewport_size({"width": 280, "height": 740})
+        assert set(page.locator("#setpoints td").evaluate_all(LINES)) == {1}
+        page.set_viewport_size({"width": 360, "height": 740})
 
         page.get_by_role("link", name="Routes").click()
         expect(page.get_by_role("heading", name="POST /pnmpc-step")).to_be_visible()

@@ -1,11 +1,15 @@
 import json
+import re
+from html import unescape
 
+import httpx
 import jsonschema
 import pytest
 
 import coldloop
+from coldloop._runs.local_service import local_service
 from coldloop._studies.paper import INITIAL_POINTS
-from validation.support import INPUTS, MEASURED, pick
+from validation.support import INPUTS, MEASURED, UNCOMPILED, pick, slow
 
 
 @pytest.fixture(scope="module")
@@ -148,3 +152,17 @@ def test_a_heavier_weight_on_a_move_makes_it_smaller(http, step):
 def test_a_page_comes_with_its_security_policy(http, path):
     response = http.get(path)
     assert (response.status_code, "content-security-policy" in response.headers) == (200, True)
+
+
+@pytest.mark.parametrize(
+    "name", [slow("house"), pytest.param("tandem-chiller", marks=pytest.mark.long)]
+)
+def test_each_example_in_the_docs_is_answered_whatever_the_default_plant(name):
+    with (
+        local_service(["--plant", name], UNCOMPILED) as service,
+        httpx.Client(base_url=service.url, trust_env=False, timeout=120) as http,
+    ):
+        found = re.findall(r"POST (\S+)</h2>.*?<pre>(.*?)</pre>", http.get("/docs").text, re.DOTALL)
+        replies = {route: http.post(route, content=unescape(body)).json() for route, body in found}
+    assert len(replies) == 5
+    assert {route: each["message"] for route, each in replies.items() if not each["valid"]} == {}

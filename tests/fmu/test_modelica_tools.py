@@ -6,6 +6,7 @@ import fmpy
 import numpy as np
 import pytest
 
+import coldloop
 from validation.importers import hosts
 from validation.importers.tools import HERE, tool
 from validation.support import INPUTS, MEASURED, cli
@@ -64,6 +65,19 @@ def test_in_omsimulator_the_controller_holds_the_plant_with_its_optional_inputs_
     assert "loop" not in said.lower().replace("coldloop", "")
     assert (result["time"][-1], abs(cooling[0] - 640) > 20) == (900, True)
     assert cooling[-20:] == pytest.approx(640, abs=2)
+
+
+def test_in_omsimulator_the_tandem_chillers_native_fmu_gives_the_python_models_results(tmp_path):
+    path = coldloop.export_fmu(tmp_path / "t.fmu", "tandem-chiller", model="smb", native=True)
+    lines = [
+        f'oms_addSubModel("m.s.plant", "{path}")',
+        'oms_setReal("m.s.plant.compressor_speed_hz", 50)',
+        'oms_setInteger("m.s.plant.compressors_running", 1)',
+    ]
+    result, _ = in_omsimulator(tmp_path, lines, 300)
+    cycle = coldloop.steady_cycle("tandem-chiller", compressor_speed_hz=50, compressors_running=1)
+    found = [result[f"m.s.plant.{name}"][-1] for name in ("cooling_w", "superheat_k")]
+    assert found == pytest.approx([cycle.cooling_w, 7], rel=1e-3)
 
 
 @pytest.fixture(scope="module")

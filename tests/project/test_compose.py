@@ -32,6 +32,11 @@ def test_the_file_is_valid_and_every_container_is_locked_down():
     assert all(each["read_only"] and each["cap_drop"] == ["ALL"] for each in SERVICES.values())
 
 
+def test_the_file_that_holds_the_token_goes_into_no_commit_and_no_image():
+    assert ".env" in (ROOT / ".gitignore").read_text().split()
+    assert "**/.env" in (ROOT / ".dockerignore").read_text().split()
+
+
 @contextmanager
 def name_server(addresses):
     """Answers A queries from a dictionary, as Docker's does. Gives its port."""

@@ -26,6 +26,7 @@ SLOW = (
     "save-on-fans",
     "use-an-fmu",
     "plan-by-price",
+    "stage-and-dispatch",
 )
 QUICK = [page for page in WITH_EXAMPLES if page.stem not in SLOW]
 

@@ -2,30 +2,32 @@
 
 import asyncio
 import itertools
-import select
+import json
 import socket
 import threading
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 
 import numpy as np
 
 import coldloop
+from coldloop._field.bus import Bus
 from coldloop._field.connection import Connection
 from coldloop._field.device_map import device_map, points_text
 from coldloop._field.emulated_plant import EmulatedPlant
-from coldloop._field.link import extra, link_to
+from coldloop._field.link import extra
 from coldloop._field.planned_setpoint import PlannedSetpoint
 from coldloop._field.points_file import load_points
 from coldloop._runs.local_service import free_port
 from coldloop._runs.run import Run
 from coldloop.core.plants.site import SITES
 from validation.support import INPUTS
-from validation.trials import days
+from validation.trials import days, transports
 from validation.trials.sensors import unlike
+from validation.trials.transports import HOST, Wire
 
-HOST = "127.0.0.1"
 PROTOCOLS = ("modbus", "bacnet")
+TRANSPORTS = (*PROTOCOLS, "serial", "rtu", "router", "mqtt")
 
 
 @cache
@@ -55,56 +57,10 @@ def in_thread(server):
         thread.join()
 
 
-class Wire:
-    """Between a client and the device. It can be `cut`, or drop the replies for which `drops` is true."""
-
-    def __init__(self, protocol, port):
-        self._stream, self._device = protocol == "modbus", (HOST, port)
-        self._front = socket.socket(type=socket.SOCK_STREAM if self._stream else socket.SOCK_DGRAM)
-        self._front.bind((HOST, 0))
-        if self._stream:
-            self._front.listen()
-        self.port = self._front.getsockname()[1]
-        self.cut = False
-        self.drops = lambda: False
-        self._open = True
-        self._thread = threading.Thread(target=self._carry, daemon=True)
-        self._thread.start()
-
-    def close(self):
-        self._open = False
-        self._thread.join()
-
-    def _carry(self):
-        others, backs, client = {}, set(), None
-        while self._open:
-            for end in select.select([self._front, *others], [], [], 0.05)[0]:
-                if not self._stream:
-                    data, sender = end.recvfrom(2000)
-                    is_reply = sender == self._device
-                    client = client if is_reply else sender
-                    if not (self.cut or (is_reply and self.drops())):
-                        end.sendto(data, client if is_reply else self._device)
-                elif end is self._front:
-                    near, far = end.accept()[0], socket.create_connection(self._device)
-                    others |= {near: far, far: near}
-                    backs.add(far)
-                elif end in others:
-                    data = b""
-                    with suppress(OSError):
-                        data = b"" if self.cut else end.recv(2000)
-                        if data and not (end in backs and self.drops()):
-                            others[end].sendall(data)
-                    for each in () if data else (others.pop(others[end]), others.pop(end)):
-                        each.close()
-        for each in (self._front, *others):
-            each.close()
-
-
 class Rig:
     """`rows` has the truth at the end of each cycle, and `written` every write that the device got."""
 
-    def __init__(self, folder, protocol, plant="water-chiller", seed=0, site="ordinary", **start):
+    def __init__(self, folder, transport, plant="water-chiller", seed=0, site="ordinary", **start):
         self.name = plant
         self._stack, self.path = ExitStack(), folder / "points.toml"
         self.plant = EmulatedPlant(true_plant(plant, seed), SITES[site], seed, **start)
@@ -117,12 +73,47 @@ class Rig:
 
         self.plant.points, self.plant.write = lambda: points() | self.frozen, spied
         self.set, self.port = write, free_port()
+        self.mqtt = self.link = None
+        head = {"plant": plant, "period_s": 5}
+        if transport == "mqtt":
+            self._behind_a_broker(head)
+            return
+        protocol = "bacnet" if transport in ("bacnet", "router") else "modbus"
         places = device_map(self.plant, protocol)
         serving = extra(protocol, f"{protocol}_device").serving(self.plant, places, HOST, self.port)
         self._stack.enter_context(in_thread(serving))
-        self.wire = self._stack.enter_context(closing(Wire(protocol, self.port)))
-        device = {"protocol": protocol, "host": HOST, "port": self.wire.port, "timeout_s": 0.5}
-        self.text = points_text(places, {"plant": plant, "period_s": 5}, device)
+        device = {"protocol": protocol, **self._reached_by(transport), "timeout_s": 0.5}
+        self.text = points_text(places, head, device)
+
+    def _kept(self, closable):
+        return self._stack.enter_context(closing(closable))
+
+    def _reached_by(self, transport):
+        """Lays the `wire`, and gives the keys of [device] for it."""
+        port, keys = self.port, {}
+        if transport in ("serial", "rtu"):
+            line = self._kept(transports.RtuLine(self._kept(transports.Forwarder(port))))
+            port, keys = line.port, {"framing": "rtu"}
+        if transport == "serial":
+            self.wire = line
+            return {"serial_port": line.path, "baud": 115200}
+        if transport == "router":
+            mac = socket.inet_aton(HOST) + port.to_bytes(2)
+            keys = {"network": transports.NETWORK, "mac": f"0x{mac.hex()}"}
+            port = self._stack.enter_context(transports.bacnet_router())
+        self.wire = self._kept(Wire(port, is_stream=transport in ("modbus", "rtu")))
+        return {"host": HOST, "port": self.wire.port, **keys}
+
+    def _behind_a_broker(self, head):
+        self.port = self._stack.enter_context(transports.mosquitto(self.path.parent))
+        self.mqtt = self._kept(transports.MqttDevice(self.plant, self.port))
+        self.wire = self._kept(Wire(self.port, is_stream=True))
+        device = {"protocol": "mqtt", "host": HOST, "port": self.wire.port, "timeout_s": 0.5}
+        lines = [
+            [f"{key} = {json.dumps(value)}" for key, value in table.items()]
+            for table in (head, device)
+        ]
+        self.text = "\n".join([*lines[0], "[device]", *lines[1], *self.mqtt.entries(self.plant)])
 
     def close(self):
         self._stack.close()
@@ -135,10 +126,15 @@ class Rig:
             text = text.replace(old, new)
         self.path.write_text(text)
         points = load_points(self.path, mode)
-        self.link = link = self._stack.enter_context(closing(link_to(points.device)))
+        if self.link:
+            self.link.close()
+        self.link = link = self._kept(Bus(points, self.clock))
         self.connection = Connection(
-            points, link, lambda: self.plant.time, PlannedSetpoint(points, forecast, None)
+            points, link, self.clock, PlannedSetpoint(points, forecast, None), self.clock
         )
+
+    def clock(self):
+        return self.plant.time
 
     def leave_only_meters(self):
         """And the thermostat's setpoint, to be written."""
@@ -147,6 +143,17 @@ class Rig:
         read = (entries[name] for name in ("total_power_w", "load_c"))
         setpoint = [entries["setpoint_load_c"], "[fallback]", f"setpoint_load_c = {self.demand}"]
         self.text = "\n".join([head, "[read]", *read, "[write]", *setpoint])
+
+    def make_setpoints_persistent(self):
+        """Of a Modbus plant with a load, whose thermostat's setpoint is then written too."""
+        head, rest = self.text.split("[write]")
+        demand = next(line for line in head.splitlines() if line.startswith(self.plant.demand))
+        own = [line for line in rest.splitlines() if line.startswith("setpoint_")]
+        written = [line.replace(" }", ", persistent = true }") for line in (demand, *own)]
+        now = self.plant.points()
+        usual = [f"{name} = {now[name]:.1f}" for name in (line.split()[0] for line in written)]
+        beat = next(line for line in rest.splitlines() if line.startswith("heartbeat"))
+        self.text = "\n".join([head, "[write]", *written, beat, "[fallback]", *usual])
 
     def broken_timers(self):
         """From its first stop on."""
@@ -170,13 +177,19 @@ class Rig:
         while self.plant.time < began + seconds - 1e-6:
             report = self.connection.cycle(self.plant.time) if self.connection else None
             each(report)
+            self._exchange()
             remote = self.plant.remote
             self.plant.advance(self.connection.cycle_s if self.connection else 5.0)
+            self._exchange()
             row = self.plant.site.truth | {"report": report, "remote": remote and self.plant.remote}
             self.rows.append(row)
             if until(row):
                 break
         return self.plant.time - began
+
+    def _exchange(self):
+        if self.mqtt:
+            self.mqtt.exchange()
 
     def mean(self, name, rows=60):
         return np.mean([row[name] for row in self.rows[-rows:]])

@@ -12,7 +12,9 @@ from coldloop.core.models.simulation import Simulator
 from coldloop.core.plants.stages import flow_steps
 from coldloop.core.sites.local_controllers import LocalControllers
 from coldloop.core.sites.polling import Schedule
+from validation.support import MEASURED, pick
 from validation.trials import days
+from validation.trials.logs import noisy
 from validation.trials.plans import HOUR, controller_of
 
 FAN = "condenser_secondary_flow_kg_s"
@@ -114,7 +116,6 @@ class Day(NamedTuple):
     broken_timers: int
     least_superheat_k: float
     """In the two minutes after a change of stage."""
-    wet_time_s: float
     fan_changes: int
 
 
@@ -165,7 +166,6 @@ def day(model, decide=None, hours=24.0, seed=0, mean_air=20.0):
         starts=sum(np.count_nonzero(np.diff(own.compressor_speed_hz) > 0) for own in each),
         broken_timers=sum(days.broken_timers(own, model.cycling) for own in each),
         least_superheat_k=min(run.superheat_k[at : at + 24].min() for at in changes),
-        wet_time_s=kpis.wet_time_s,
         fan_changes=np.count_nonzero(np.diff(getattr(run, FAN))),
     )
 
@@ -173,3 +173,27 @@ def day(model, decide=None, hours=24.0, seed=0, mean_air=20.0):
 def step_controller(model, head, condensing_c):
     """The same thermostat and timers. Its fans hold a fixed head, or one that floats from this."""
     return LocalControllers(model, days.SITE, head, condensing_c=condensing_c)
+
+
+def variant(*, is_electronic=False, is_variable=False):
+    """The tandem chiller with another valve, or with a drive that both compressors share."""
+    changes = {"valve.superheat_k": None} if is_electronic else {}
+    if is_variable:
+        changes["limits.compressor_speed_hz"] = (30.0, 50.0)
+    return coldloop.load_plant("tandem-chiller").changed(changes)
+
+
+def bench_log(true, count=30):
+    """Steady hours at each stage, in rows that are five minutes apart. The coldest starve the valve."""
+    random, rows = np.random.default_rng(36), []
+    for number in range(count):
+        given = {
+            STAGE: 1 + number % 2,
+            "condenser_secondary_in_c": random.uniform(-5, 38),
+            "evaporator_secondary_in_c": random.uniform(10, 16),
+        }
+        rows += [coldloop.steady_cycle(true, compressor_speed_hz=50, **given)] * 12
+    read = (*MEASURED, *given.keys() - {STAGE}, "compressor_power_w", "cooling_w")
+    run = Run([{"time_s": 300.0 * n} | pick(row, read) for n, row in enumerate(rows)])
+    columns = {name: noisy(run, name, random, kelvin=0.05, part=0.003) for name in sorted(read)}
+    return {"time_s": run.time_s, STAGE: 1 + np.arange(len(rows)) // 12 % 2} | columns

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from ...components.frost import air_flow_part
 from ...numerics.packing import Packing
 from ...numerics.symbolic import Array
@@ -38,35 +40,46 @@ from .sequencer import (
 from .stager import Need, Staging
 from .thermostat import Thermostat, tuning_of
 
-_TIMER = Quantiser(0, LONGEST_COUNT, 1 / 64)
-_SEQUENCE = Section(
-    1, [Quantiser(0, len(Phase) - 1, 1), FLAG, _TIMER, _TIMER, Quantiser(0, TRIP_TIME, 1 / 8), FLAG]
-)
-_THERMOSTAT = Section(
-    2, [FLAG, Quantiser(0, 16, 1e-6), Quantiser(0, 80, 0.005), Quantiser(-210, 210, 5e-5)]
+# With every section at once, a `state` has 254 characters of the 255 that it may have.
+_TIMER = Quantiser(0, LONGEST_COUNT, 1 / 32)
+_CYCLING = Section(
+    1,
+    [
+        Quantiser(0, len(Phase) - 1, 1),  # the sequence
+        FLAG,
+        _TIMER,
+        _TIMER,
+        Quantiser(0, TRIP_TIME, 1 / 8),
+        FLAG,
+        FLAG,  # the thermostat
+        Quantiser(0, 16, 1e-6),
+        Quantiser(0, 80, 0.005),
+        Quantiser(-210, 210, 6e-5),
+    ],
 )
 _DEFROSTER = Section(
     5,
     [
         Quantiser(0, len(Stage) - 1, 1),
         Quantiser(0, LONGEST_DEFROST, 1 / 4),
-        Quantiser(0, LONGEST_INTERVAL, 1 / 4),  # frosting time
-        Quantiser(0, MOST_WASTE, 1e-5, 1e-4),
+        Quantiser(0, LONGEST_INTERVAL, 1),  # frosting time
+        Quantiser(0, MOST_WASTE, 2e-5, 2e-4),
         FLAG,
         Quantiser(0, MOST_BLOCKAGE, 1e-4, 1e-4),
-        Quantiser(-1.5, 1.5, 1e-4),  # the clear coil's factor
-        Quantiser(0, UNSETTLED_TIME, 1),
+        Quantiser(-1.5, 1.5, 2e-4),  # the clear coil's factor
+        Quantiser(0, UNSETTLED_TIME, 2),
     ],
 )
 _COUNT = Quantiser(0, MOST_COMPRESSORS, 1)
-_STAGE_TIMER = Quantiser(0, LONGEST_COUNT, 1 / 4)
+_STAGE_TIMER = Quantiser(0, LONGEST_COUNT, 1 / 2)
 _STAGING = Section(
     6,
     [
         *[_COUNT] * 3,  # seen, wanted and fed
-        *[_STAGE_TIMER] * 4,
+        Quantiser(0, stager.SETTLING, 1),
+        *[_STAGE_TIMER] * 3,
         Quantiser(0, 2 * stager.REVIEW, 1),
-        Quantiser(-20, 20, 0.02),  # the error at that review
+        Quantiser(-10, 10, 0.02),  # the error at that review
         Quantiser(0, stager.OVERRULED, 1),
         *[Quantiser(0, MOST_STEPS - 1, 1)] * len(FLOWS),
     ],
@@ -75,7 +88,7 @@ _STAGING_PACKING = Packing(Staging(seen=0, wanted=0, fed=0))
 _SEQUENCE_PACKING = Packing(Sequence(Phase.STOPPED, is_running=False))
 _THERMOSTAT_PACKING = Packing(Thermostat(is_calling=False))
 _DEFROSTER_PACKING = Packing(Defroster())
-SECTIONS = (_SEQUENCE, _THERMOSTAT, _DEFROSTER, _STAGING)
+SECTIONS = (_CYCLING, _DEFROSTER, _STAGING)
 
 
 class Operation(NamedTuple):
@@ -100,10 +113,8 @@ class Operation(NamedTuple):
 
     @property
     def sections(self) -> dict[Section, Array]:
-        sections = {
-            _SEQUENCE: _SEQUENCE_PACKING.pack(self.sequence),
-            _THERMOSTAT: _THERMOSTAT_PACKING.pack(self.thermostat),
-        }
+        cycling = _SEQUENCE_PACKING.pack(self.sequence), _THERMOSTAT_PACKING.pack(self.thermostat)
+        sections = {_CYCLING: np.concatenate(cycling)}
         if self.defroster:
             sections[_DEFROSTER] = _DEFROSTER_PACKING.pack(self.defroster)
         if self.staging:
@@ -123,7 +134,7 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
     may_trip = request.running and request.is_turning and not request.defrosting
     harm = harm_in(plant, request.readings) if may_trip else ""
 
-    if _SEQUENCE in sections and _THERMOSTAT in sections:
+    if _CYCLING in sections:
         sequence, thermostat = _remembered(sections)
         sequence = observed(sequence, request.elapsed, is_running=is_running, is_harmed=bool(harm))
         last_drop = thermostat.running_drop
@@ -167,12 +178,8 @@ def operate(plant: Plant, request: Request, sections: Mapping[Section, Array]) -
         has_just_started=may_start_and_stop and last_phase is Phase.STARTING,
     )
     message = _of_defrost(plant, defroster) or _why_not(sequence, thermostat, timers, harm)
-    if (
-        staging
-        and may_start_and_stop
-        and sequence.phase is Phase.RUNNING
-        and not request.defrosting
-    ):
+    may_stage = may_start_and_stop and sequence.phase is Phase.RUNNING and not request.defrosting
+    if staging and may_stage:
         staging = stager.staged(plant, staging, request, need)
     return Operation(sequence, thermostat, request, message, harm, defroster, staging)
 
@@ -291,8 +298,8 @@ def _lost_flow(request: Request) -> str:
 
 
 def _remembered(sections: Mapping[Section, Array]) -> tuple[Sequence, Thermostat]:
-    sequence = _SEQUENCE_PACKING.unpack(sections[_SEQUENCE])
-    thermostat = _THERMOSTAT_PACKING.unpack(sections[_THERMOSTAT])
+    sequence = _SEQUENCE_PACKING.unpack(sections[_CYCLING])
+    thermostat = _THERMOSTAT_PACKING.unpack(sections[_CYCLING][_SEQUENCE_PACKING.size :])
     return sequence._replace(phase=Phase(round(sequence.phase))), thermostat
 
 

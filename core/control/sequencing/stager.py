@@ -26,6 +26,7 @@ REVIEW = 60.0
 """Seconds over which an error is seen to shrink."""
 OVERRULED = 1800.0
 """Seconds for which the model may not undo what the readings have called for."""
+_LEAD = 8.0  # s by which the valve closes before a compressor stops, as its drive is slower
 _CHOOSING = 300.0  # s between two of the model's choices
 _RECOVERY = 600.0  # s in which a load may come back into its band, after a compressor has stopped
 _OVERSHOOT = 1.4  # times the distance to the band's edge, as far as a probe's lag may take it
@@ -57,6 +58,11 @@ class Staging(NamedTuple):
     @property
     def is_changing(self) -> bool:
         return not self.seen == self.wanted == self.fed
+
+    @property
+    def commanded(self) -> int:
+        is_closing = self.wanted < self.seen and self.since_review < _LEAD
+        return self.seen if is_closing else max(self.wanted, 1)
 
     def with_valve_set(self) -> "Staging":
         return self._replace(fed=min(self.wanted, self.seen))
@@ -127,17 +133,12 @@ def may_drop(staging: Staging, timers: Cycling) -> bool:
 def _within_timers(plant: Plant, staging: Staging) -> list[int]:
     """The stages that it may have now."""
     timers, seen = plant.cycling or Cycling(), staging.seen
-    found = [seen]
-    if staging.since_change >= SETTLING and seen > 1 and may_drop(staging, timers):
+    found, has_settled = [seen], staging.since_change >= SETTLING
+    if has_settled and seen > 1 and may_drop(staging, timers):
         found.append(seen - 1)
     has_rested = staging.since_drop >= timers.min_off_s
     is_spaced = staging.since_spent_start >= SECONDS_PER_HOUR / timers.max_starts_per_hour
-    if (
-        staging.since_change >= SETTLING
-        and seen + 1 in stages_of(plant)
-        and has_rested
-        and is_spaced
-    ):
+    if has_settled and seen + 1 in stages_of(plant) and has_rested and is_spaced:
         found.append(seen + 1)
     return found
 
@@ -150,11 +151,11 @@ def staged(plant: Plant, staging: Staging, request: Request, need: Need) -> Stag
     if need.error < need.least:
         wanted -= 1
     elif staging.since_review >= REVIEW:
-        is_flat_out = request.applied[SPEED_AT] >= _TOP_SPEED * max(
-            plant.limits.compressor_speed_hz
-        )
+        _, fastest = plant.limits.compressor_speed_hz
+        is_flat_out = request.applied[SPEED_AT] >= _TOP_SPEED * fastest
         persists = need.error >= staging.reviewed_error or need.error > 2 * need.most
-        wanted += need.error > need.most and persists and is_flat_out
+        if need.error > need.most and persists and is_flat_out:
+            wanted += 1
         staging = staging._replace(since_review=0.0, reviewed_error=need.error)
     if wanted != staging.seen and wanted in allowed:
         return staging._replace(wanted=wanted, since_review=0.0)
@@ -186,9 +187,9 @@ def with_best_setting(
     def rank(setting: tuple[int, dict[str, float]]) -> tuple[bool, float]:
         stage, flows = setting
         is_unsound, power = _power_per_heat(at_stage(plant, stage), request, flows)
-        return is_unsound, power * (
-            1 + _WORTH_A_STAGE * (stage != running) + _WORTH_A_STEP * (flows != present)
-        )
+        margin = 0.0 if stage == running else _WORTH_A_STAGE
+        margin += 0.0 if flows == present else _WORTH_A_STEP
+        return is_unsound, power * (1 + margin)
 
     stage, flows = min(settings, key=rank)
     if stage != running:
@@ -230,7 +231,7 @@ def _overruled(plant: Plant, staging: Staging, request: Request) -> Staging | No
 def inputs_for_stage(plant: Plant, staging: Staging, request: Request) -> list[float]:
     """The speed and the opening that go with a change of stage.
 
-    The valve closes with a compressor that is told to stop, and opens only once one is seen to have
+    The valve closes just before a compressor is told to stop, and opens only once one is seen to have
     started. It then opens by less than the flow has grown, as the evaporating pressure will fall.
     """
     ratio, inputs = min(staging.wanted, staging.seen) / staging.fed, list(request.applied)

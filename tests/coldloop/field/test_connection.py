@@ -109,7 +109,7 @@ def test_a_run_of_refused_readings_hands_back_and_one_does_not(rig):
 
 def test_some_dropped_replies_break_no_limit(rig):
     rig, turns = rig("modbus"), itertools.count()
-    rig.start("control", ("timeout_s = 0.5", "timeout_s = 0.2"))
+    rig.start("control", ("timeout_s = 0.5", "timeout_s = 0.2\nretries = 0"))
     rig.run(10)
     rig.wire.drops = lambda: next(turns) % 17 == 0
     rig.scale_demand(1.3)
@@ -137,7 +137,7 @@ def test_without_the_optional_points_it_warns_and_runs(rig):
     rig.start("control", *without(rig, "heartbeat", "enable"))
     rig.run(15)
     assert [re.search(r"no (\S+)", each)[1] for each in rig.connection.warnings()] == [
-        *("[fallback]", "heartbeat", "enable")
+        *("heartbeat", "enable", "[fallback]")
     ]
     assert [name for _, name, _ in rig.written] == [SPEED, VALVE] * 3
 

@@ -12,10 +12,9 @@ from bacpypes3.basetypes import EngineeringUnits
 from pyModbusTCP.server import ModbusServer
 
 import coldloop
-from coldloop._field.device_units import UNITS, VOLUME_FLOWS
-from coldloop._field.points_file import READABLE
+from coldloop._field.device_units import UNITS, VOLUME_FLOWS, converted
+from coldloop._field.point_names import READABLE
 from coldloop._runs.local_service import free_port
-from coldloop.core.tables.units import conversion
 from validation.support import INPUTS, MEASURED
 from validation.trials.field import HOST, in_thread
 
@@ -229,5 +228,5 @@ def test_each_known_unit_is_the_standards_and_converts_for_some_signal():
         fits = []
         for signal in READABLE.values():
             with suppress(coldloop.InputError):
-                fits.append(conversion(unit, signal))
+                fits.append(converted(coldloop.load_plant(), unit, signal))
         assert fits, unit
