@@ -1,4 +1,4 @@
-"""The commands for a plant on Modbus or BACnet."""
+"""The commands for a plant on Modbus, BACnet or MQTT."""
 
 import sys
 from enum import StrEnum
@@ -50,7 +50,7 @@ def connect(
     quiet: Annotated[bool, Option("--quiet", help="Print only what changes.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Watch, supervise or control a plant over Modbus TCP or BACnet/IP, and hand it back at the end."""
+    """Watch, supervise or control a plant over Modbus, BACnet or MQTT, and hand it back at the end."""
     from .._field.connect import connect as run
     from .console import print_json
 

@@ -17,8 +17,8 @@ DAY = 24 * HOUR
 MOST_IN_A_DAY = 24
 """Writes in any 24 hours. A memory that takes 100,000 then lasts eleven years."""
 _FOR_HAND_BACKS = 2  # of those, which nothing else may use
-_MOST_IN_A_SPELL = 4  # changes, so that the day's are not all used in its first hour
-_SPELL = 4.5 * HOUR
+_MOST_IN_A_SPELL = 8  # changes, so that the day's are not all used in its first hour
+_SPELL = 6 * HOUR
 
 
 class Write(NamedTuple):

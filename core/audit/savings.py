@@ -3,9 +3,9 @@
 1. A plant is fitted to the meters before that date.
 2. Each hour's power is predicted from its heat and its weather alone. The useful side's temperature is
    taken as it used to be in such an hour, since to move it may be the very change.
-3. A Bayesian regression on each day before corrects that, smoothly in the weather and the load.
+3. A Bayesian regression on each six hours before corrects that, smoothly in the weather and the load.
 4. The saving is what this baseline gives for the time after, less what was metered. Its interval counts
-   the baseline's coefficients and the days' scatter, with ASHRAE Guideline 14's allowance for
+   the baseline's coefficients and the blocks' scatter, with ASHRAE Guideline 14's allowance for
    autocorrelation.
 """
 
@@ -42,16 +42,14 @@ from .meters import power_by
 _CONFIDENCE = 0.9
 _FEWEST_DAYS = 14  # before the change, under which a baseline has seen too little weather
 _FEWEST_DAYS_AFTER = 7
-_SHORT_BLOCK = 6 * HOUR  # s, in place of a day, for a baseline with fewer days than that
+_BLOCK = 6 * HOUR  # s. Nights and afternoons then show more of the weather than days' means would.
 _FEWEST_BLOCKS = 4
 _FITTED_HOURS = 100  # They give the shape. The regression then uses every hour.
-_MOST_OUTSIDE = (
-    0.2  # of the baseline's energy after, that may lie outside the loads and weather before
-)
+_MOST_OUTSIDE = 0.2  # of the baseline's energy after, outside the loads and weather before
 _OUTSIDE_K = 1.0  # beyond the weather before
 _OUTSIDE_LOAD = 0.1  # of the highest load before, likewise
 _ITERATIONS = 5  # between the correction and the scatter that it leaves
-_LEAST_SCATTER = 0.002  # of a day's mean energy
+_LEAST_SCATTER = 0.002  # of a block's mean energy
 
 # Standard deviations of the correction, as parts of the power.
 _LEVEL = 0.1
@@ -113,37 +111,34 @@ def measure_savings(
     hours = usable_hours(log, plant)
     hours = hours.only((hours.times + hours.durations <= change) | (hours.times >= change))
     is_before = hours.times < change
-    length = DAY if hours.durations[is_before].sum() >= _FEWEST_DAYS * DAY else _SHORT_BLOCK
-    _require_both(hours, change, length)
+    shown_length = DAY if hours.durations[is_before].sum() >= _FEWEST_DAYS * DAY else _BLOCK
+    _require_both(hours, change)
 
     sample = np.flatnonzero(is_before)[spread_over(int(is_before.sum()), _FITTED_HOURS)]
     fitted = fit_meters(plant, log, hours.only(sample)).plant
     power = power_by(fitted, log, _as_run_before(hours, plant, change))
     hours, power = hours.only(~np.isnan(power)), power[~np.isnan(power)]
-    _require_both(hours, change, length)
-    blocks = np.unique((hours.times - change) // length, return_inverse=True)[1]
-    durations, times = (
-        _sums(blocks, hours.durations),
-        _sums(blocks, hours.times) / np.bincount(blocks),
-    )
+    _require_both(hours, change)
+    blocks = np.unique((hours.times - change) // _BLOCK, return_inverse=True)[1]
+    durations = _sums(blocks, hours.durations)
+    times = _sums(blocks, hours.times) / np.bincount(blocks)
+    days = np.unique((times - change) // shown_length, return_inverse=True)[1]
     energies = power * hours.durations / JOULES_PER_KWH
     terms = np.column_stack(
         [_sums(blocks, energies * each) for each in _terms(hours, plant, change)]
     )
     metered = _sums(blocks, hours.power * hours.durations / JOULES_PER_KWH)
     baseline = _regression(
-        _sums(blocks, energies), terms, metered, durations / length, times < change
+        _sums(blocks, energies), terms, metered, durations / _BLOCK, times < change, days
     )
 
-    would, used = (
-        float(baseline.energies[times > change].sum()),
-        float(metered[times > change].sum()),
-    )
+    would = float(baseline.energies[times > change].sum())
+    used = float(metered[times > change].sum())
     doubts = _doubts(hours, plant, change, energies, baseline)
     notes = [*(each.message for each in defects), *log.notes]
     if backup_heating(log).any():
         notes.append("Hours with a backup heater are left out, both before and after.")
-    to_power = JOULES_PER_KWH / durations
+    to_power = JOULES_PER_KWH / _sums(days, durations)
     return Savings(
         saving_pct=100 * (1 - used / would),
         saving_kwh=would - used,
@@ -155,7 +150,13 @@ def measure_savings(
         nmbe_pct=baseline.nmbe_pct,
         doubts=tuple(doubts),
         notes=tuple(notes),
-        _days=Days(log.calendar, change, times, metered * to_power, baseline.energies * to_power),
+        _days=Days(
+            calendar=log.calendar,
+            since=change,
+            times=_sums(days, times) / np.bincount(days),
+            metered=_sums(days, metered) * to_power,
+            baseline=_sums(days, baseline.energies) * to_power,
+        ),
     )
 
 
@@ -184,8 +185,8 @@ def _moment(log: Log, since: str | float | datetime) -> float:
     return seconds
 
 
-def _require_both(hours: Hours, change: float, length: float) -> None:
-    working = (hours.times[hours.heat > 0] - change) // length
+def _require_both(hours: Hours, change: float) -> None:
+    working = (hours.times[hours.heat > 0] - change) // _BLOCK
     before, after = (len(np.unique(working[side])) for side in (working < 0, working >= 0))
     if before < _FEWEST_BLOCKS or not after:
         raise NoSolutionError(
@@ -234,26 +235,35 @@ class _Baseline(NamedTuple):
 
 
 def _regression(
-    modelled: Array, terms: Array, metered: Array, lengths: Array, is_before: Flags
+    modelled: Array, terms: Array, metered: Array, lengths: Array, is_before: Flags, days: Places
 ) -> _Baseline:
-    """A block's variance grows with its energy, so that a mild day counts for less than a cold one."""
+    """A block's variance grows with its energy, so that a mild one counts for less than a cold one.
+
+    Its errors are those of each of `days`, with all that day's blocks left out.
+    """
     usual = float(modelled[is_before].sum() / lengths[is_before].sum())
     sizes = np.sqrt(modelled * (modelled + usual * lengths) / 2) + 1e-9
     design, wanted = (terms / sizes[:, None])[is_before], ((metered - modelled) / sizes)[is_before]
     variance = float(np.var(wanted)) + _LEAST_SCATTER**2
     for _ in range(_ITERATIONS):
         covariance = np.linalg.inv(design.T @ design / variance + np.eye(design.shape[1]))
-        coefficients = covariance @ design.T @ wanted / variance
+        gain = design @ covariance / variance
+        coefficients = gain.T @ wanted
         residuals = wanted - design @ coefficients
-        leverage = np.einsum("bt,tu,bu->b", design, covariance, design) / variance
+        leverage = np.sum(gain * design, axis=1)
         inflation = variance_inflation(residuals)
         freedom = max(len(wanted) - float(leverage.sum()), 1.0)
         variance = max(float(residuals @ residuals) / freedom, _LEAST_SCATTER**2) * inflation
 
     after = terms[~is_before].sum(axis=0)
     error = np.sqrt(after @ covariance @ after + variance * np.sum(sizes[~is_before] ** 2))
-    left_out = residuals / (1 - leverage) * sizes[is_before]
-    mean = float(metered[is_before].mean())
+    own_days = days[is_before]
+    left_out = np.zeros(own_days.max() + 1)
+    for day in range(len(left_out)):
+        own = own_days == day
+        kept = np.eye(int(own.sum())) - gain[own] @ design[own].T
+        left_out[day] = np.linalg.solve(kept, residuals[own]) @ sizes[is_before][own]
+    mean = float(metered[is_before].sum()) / len(left_out)
     return _Baseline(
         energies=modelled + terms @ coefficients,
         reach=float(stdtrit(max(freedom / inflation, 1), (1 + _CONFIDENCE) / 2) * error),

@@ -35,6 +35,7 @@ class Running(NamedTuple):
 
     power: float
     starts_per_hour: float
+    run_fraction: float = 1.0
 
 
 def fan_powers(plant: Plant, flows: Mapping[str, float]) -> dict[str, float]:
@@ -135,7 +136,8 @@ def ordinary_running(
         if frost.heat < demand.watts:
             return None
         clear = found.duty_cycle.mean_power(found.power + sum(fans.values()))
-        return Running(clear + frost.added_power, found.duty_cycle.starts_per_hour)
+        spread = found.duty_cycle
+        return Running(clear + frost.added_power, spread.starts_per_hour, spread.run_fraction)
 
     def with_head(limits: Limits, *, may_stop: bool) -> Running | None:
         if not head:

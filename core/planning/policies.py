@@ -33,7 +33,7 @@ def _most_within_limits(plant: Plant, conditions: Values) -> float:
 def _best(plant: Plant, heat: float, conditions: Values) -> Running | None:
     with suppress(NoSolutionError):
         best = optimum_at(plant, heat, "reachable", **conditions)
-        return Running(best.mean_power_w, best.starts_per_hour)
+        return Running(best.mean_power_w, best.starts_per_hour, best.run_fraction)
     return None
 
 
@@ -44,7 +44,7 @@ def _at_one_row(plant: Plant, heat: float, conditions: Values) -> tuple[float, R
     found = OwnControls(plant, row)(plant)
     given, running = float(found.heat[0]), float(found.running[duty_of(plant).heat][0])
     starts = duty_cycle(cycling_costs(plant), given, running).starts_per_hour if given > 0 else 0.0
-    return given, Running(float(found.mean_power[0]), starts)
+    return given, Running(float(found.mean_power[0]), starts, float(found.run_fraction[0]))
 
 
 def _most_by_itself(plant: Plant, conditions: Values) -> float:

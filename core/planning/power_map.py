@@ -12,14 +12,17 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from ..errors import InputError
 from ..numerics.symbolic import Array
+from ..optimisation.practice import Running
 from ..optimisation.warm_starts import in_series
 from ..plants.load import has_emitters, outdoor_inlet
 from ..plants.plant import Plant, cycling_of, duty_of
 from ..plants.sections import Cycling, Load
 from ..signals import DEW_POINT
+from ..tables.times import HOUR
 from .policies import Policy, Values, best_for
 
 _PARTS = np.array([0, 0.12, 0.25, 0.38, 0.52, 0.68, 0.84, 0.995])  # of the most heat
@@ -154,6 +157,17 @@ class PowerMap:
             outdoor_c += _OUTDOOR_STEP
         return outdoor_c
 
+    def _running(self, heat: float, *weather: float) -> Running | None:
+        """While a plant that cycles runs, its emitters must pass more than the mean heat."""
+        found = self._policy.running(self._plant, heat, self._conditions(heat, *weather))
+        if not (found and found.starts_per_hour and has_emitters(self._plant)):
+            return found
+        run_time = HOUR * found.run_fraction / found.starts_per_hour
+        lag = self._load.loop_heat_capacity_j_k / self._load.emitter_w_k
+        stored = exprel(-run_time / lag)  # of the surplus, in their water
+        emitted = heat + (1 - stored) * (heat / found.run_fraction - heat)
+        return self._policy.running(self._plant, heat, self._conditions(emitted, *weather)) or found
+
     def _worked_out(self, load_c: float, outdoor_c: float, dryness: float) -> Array:
         """[Curves, node]. A heat that the policy cannot give takes the COP of the nearest that it can."""
         outdoor_c = self._with_head_held(load_c, outdoor_c, dryness)
@@ -161,15 +175,14 @@ class PowerMap:
         found = {}
         with in_series():
             for heat in heats[heats > 0][::-1].tolist():
-                conditions = self._conditions(heat, load_c, outdoor_c, dryness)
-                if running := self._policy.running(self._plant, heat, conditions):
+                if running := self._running(heat, load_c, outdoor_c, dryness):
                     found[heat] = running
         standby = self._plant.cycling.standby_power_w if self._plant.cycling else 0.0
         if not found:
             heats, powers, starts = 0 * _PARTS, standby + 0 * _PARTS, 0 * _PARTS
         else:
             known = np.array(sorted(found))
-            power, start_rate = np.array([found[each] for each in known.tolist()]).T
+            power, start_rate, _ = np.array([found[each] for each in known.tolist()]).T
             powers = standby + heats * np.interp(heats, known, (power - standby) / known)
             starts = np.interp(heats, [0, *known], [0, *start_rate])
         last = np.array([[heats[-1] + self._heater], [powers[-1] + self._heater], [0.0]])

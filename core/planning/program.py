@@ -74,9 +74,8 @@ class Capacity(NamedTuple):
 def cheapest_heats(dynamics: Dynamics, band: Band, costs: Costs, capacity: Capacity) -> Array:
     """The unknowns are the segments, the needs, their misses of the band's ends, and the last's miss."""
     rows, segments = costs.widths.shape
-    unit = max(
-        float(costs.widths.sum(axis=1).max()), 1.0
-    )  # W, so that all unknowns are of one size
+    # In W, so that all unknowns are of one size.
+    unit = max(float(costs.widths.sum(axis=1).max()), 1.0)
     same, before = sparse.eye(rows), sparse.eye(rows, k=-1)
     heat, middle = sparse.kron(same, np.ones((1, segments))), (same + before) / 2
     first, last = dynamics.first * np.eye(1, rows)[0], np.eye(1, rows, rows - 1)

@@ -52,40 +52,38 @@ def draw(seed):
     return plant, forecast, random.uniform(*plant.limits.load_c)
 
 
+def _mean_power(plant, heat, load_c, outdoor_c):
+    """Emitters pass what the plant gives while it runs, less what their water stores in a run."""
+    duty, load = duty_of(plant), plant.load
+
+    def best(emitted):
+        inlet = load_c - duty.sign * emitted / load.emitter_w_k if has_emitters(plant) else load_c
+        given = {duty.heat: heat, duty.inlet: inlet, outdoor_inlet(plant): outdoor_c}
+        return coldloop.optimize(plant, goal="reachable", **given)
+
+    first = best(heat)
+    if not (has_emitters(plant) and first.starts_per_hour):
+        return first.mean_power_w
+    times = np.linspace(0, HOUR * first.run_fraction / first.starts_per_hour, 200)
+    passed = np.mean(1 - np.exp(-times * load.emitter_w_k / load.loop_heat_capacity_j_k))
+    return best(heat + passed * (heat / first.run_fraction - heat)).mean_power_w
+
+
 def _power_curve(plant, load_c, outdoor_c):
     """By the optimiser itself, up to the first heat that it refuses."""
-    duty, found = duty_of(plant), [(0.0, plant.cycling.standby_power_w)]
-    step = 0.4 * plant.evaporator.ua_two_phase_w_k
-    for heat in step * np.arange(1, 60):
-        inlet = (
-            load_c - duty.sign * heat / plant.load.emitter_w_k if has_emitters(plant) else load_c
-        )
-        given = {duty.inlet: inlet, outdoor_inlet(plant): outdoor_c}
+    found = [(0.0, plant.cycling.standby_power_w)]
+    for heat in 0.4 * plant.evaporator.ua_two_phase_w_k * np.arange(1, 60):
         try:
-            found.append(
-                (
-                    heat,
-                    coldloop.optimize(
-                        plant, goal="reachable", **{duty.heat: heat}, **given
-                    ).mean_power_w,
-                )
-            )
+            found.append((heat, _mean_power(plant, heat, load_c, outdoor_c)))
         except coldloop.InfeasibleError as error:
-            most = 0.995 * getattr(error, f"max_{duty.heat}")
+            most = 0.995 * getattr(error, f"max_{duty_of(plant).heat}")
             if most > found[-1][0]:
-                found.append(
-                    (
-                        most,
-                        coldloop.optimize(
-                            plant, goal="reachable", **{duty.heat: most}, **given
-                        ).mean_power_w,
-                    )
-                )
+                found.append((most, _mean_power(plant, most, load_c, outdoor_c)))
             break
     return np.transpose(found)
 
 
-def dynamic_programs_cost(plant, forecast, first, levels=161):
+def dynamic_programs_cost(plant, forecast, first, levels=801):
     """Backwards over a grid of temperatures, with the trapezoidal rule for each hour's heat."""
     load, sign, band = plant.load, duty_of(plant).sign, plant.limits.load_c
     grid = np.sort(np.append(np.linspace(*band, levels), first))

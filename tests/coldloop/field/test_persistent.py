@@ -59,12 +59,12 @@ def test_a_supervisor_that_keeps_restarting_says_how_often_it_writes_and_spares_
     edits = [(written, written.replace(" }", ", persistent = true }"))]
     if protocol == "modbus":
         edits.append(("[fallback]", f"[fallback]\n{SUPERHEAT} = 9"))
-    for _ in range(8):
+    for _ in range(12):
         rig.start("supervise", *edits)
         rig.run(30)
         rig.connection.authority.hand_back()
     superheat, *_, heartbeat = rig.connection.write_rates()
     assert "at most 24 times a day" in superheat and "17,280 times a day" in heartbeat
     values = [value for _, name, value in rig.written if name == SUPERHEAT]
-    assert len(values) <= 8
+    assert len(values) <= 16  # eight changes, and a hand-back after each
     assert values[-1:] in ([], [9], [None])
