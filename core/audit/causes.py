@@ -55,9 +55,8 @@ _FAULTS = (
 _LOW_FLOW = 0.7  # of the file's
 _GAS = 0.08  # of the usual condensing pressure: the partial pressure of what does not condense
 _SENSOR_FAULT = 2.0  # yardsticks
-_POOL_SUBCOOLING = (
-    1.25  # K for each K of the dew point, where the liquid lies in a pool, as in a shell
-)
+_POOL_SUBCOOLING = 1.25
+"""K for each K of the dew point, where the liquid lies in a pool, as in a shell."""
 _BEST_SUBCOOLER = 0.6  # of the way from the dew point to the coolant's inlet
 
 

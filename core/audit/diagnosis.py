@@ -22,9 +22,8 @@ YARDSTICK = np.array(list(YARDSTICKS.values()))
 
 # Standard deviations.
 _AMOUNT = 1.2  # of a fault, in units of its pattern
-_SIZE_ERROR = (
-    0.3  # of each of its symptoms, as a part of that, and of how it follows the operating point
-)
+_SIZE_ERROR = 0.3
+"""Of each of its symptoms, as a part of that, and of how it follows the operating point."""
 _SPILL = 0.1  # of every other symptom, as a part of its largest
 _ANY_CHANGE = 2.0  # yardsticks, of each symptom of a change that has no name
 
@@ -39,9 +38,8 @@ _FOR_A_RARITY = {
 _FOR_A_SECOND = 0.25  # of the first fault's, for another at the same time
 _RIVAL = 4.0  # within which another cause is as likely
 
-_LEAST = (
-    0.35  # yardsticks, of a fault's largest symptom. Less costs under 1 %, and is no one's concern.
-)
+_LEAST = 0.35
+"""Yardsticks, of a fault's largest symptom. Less costs under 1 %, and is no one's concern."""
 _MOST_FAULTS = 6
 _SPANS_TRIED = 3  # in full, in each round
 

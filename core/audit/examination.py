@@ -21,12 +21,10 @@ from .diagnosis import YARDSTICK, diagnose, each_alone
 from .periods import Noise, noise_of, periods_of
 
 _LEAST_NOISE = 0.05  # yardsticks
-_TILT = (
-    0.5  # of the noise, that does not average away, but follows each term of the operating point
-)
-_UNLEARNT = (
-    2.0  # yardsticks: the error of a reading that the calibration lacked, or far from its data
-)
+_TILT = 0.5
+"""Of the noise, that does not average away, but follows each term of the operating point."""
+_UNLEARNT = 2.0
+"""Yardsticks: the error of a reading that the calibration lacked, or far from its data."""
 _FAR_K = 12.0  # beyond the calibration's temperatures, that is as far as a factor of e in a flow
 _SAME_SCATTER = 3.0  # times that of the sound log, up to which a file still describes this one
 

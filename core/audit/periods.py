@@ -15,9 +15,8 @@ _MEDIAN_TO_SIGMA = 1.48  # a normal error's standard deviation, over its median 
 _ROBUST = 3.0  # standard deviations, past which a symptom counts for less
 _POINTS_FOR_EACH_TERM = 3  # that a period needs, to show its own scatter
 _PRIOR_POINTS = 3.0  # with no correlation, that are counted beside a period's own
-_INDEPENDENT = (
-    25  # points in a period. More are as good as so many, since a model's error is no noise.
-)
+_INDEPENDENT = 25
+"""Points in a period. More are as good as so many, since a model's error is no noise."""
 
 
 def periods_of(symptoms: Array, least_noise: Array) -> list[slice]:

@@ -54,7 +54,7 @@ _LEAST_SCATTER = 0.002  # of a block's mean energy
 # Standard deviations of the correction, as parts of the power.
 _LEVEL = 0.1
 _SLOPE = 0.02  # over one width of its variable
-_BUMP = 0.02  # of each bump, such as frost makes near 0 °C
+_BUMP = 0.04  # of each bump, such as frost makes near 0 °C
 _WEATHER_WIDTH = 4.0  # K
 _LOAD_WIDTH = 0.25  # of the highest load before
 

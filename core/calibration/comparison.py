@@ -42,9 +42,8 @@ class _OddPointRule:
 
 _USUAL = _UsualErrors()
 _ODD = _OddPointRule()
-_NO_CYCLE_RESIDUAL = (
-    30.0  # usual errors in each signal, so that a fit gains nothing by losing a point
-)
+_NO_CYCLE_RESIDUAL = 30.0
+"""Usual errors in each signal, so that a fit gains nothing by losing a point."""
 _NOT_SENSORS = ("cop", "charge_kg", "ambient_c")  # signals in which no bias is sought
 _CHARGE = PREDICTED.index("charge_kg")
 

@@ -37,9 +37,7 @@ _RATIOS = (  # fitted as logarithms of their ratio to the start
     "condenser.ua_liquid_w_k",
 )
 _ZONES = ("condenser.ua_vapour_w_k", "condenser.ua_liquid_w_k")
-_ZONE_FREEDOM = (
-    0.7  # of the logarithm of each one's ratio to the two-phase one: twice or half its start
-)
+_ZONE_FREEDOM = 0.7  # of the logarithm of its ratio to the two-phase one: a factor of two
 _ZONE_STIFFNESS = 0.01  # of that logarithm, for each usual error beyond
 _LEAST_ERROR = 0.05  # of a signal's usual error, however well a signal fits
 _MEDIAN_TO_SIGMA = 1.48  # a normal error's standard deviation, over its median size

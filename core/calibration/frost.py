@@ -34,17 +34,15 @@ _CONDUCTANCES = [f"evaporator.ua_{zone}_w_k" for zone in ("two_phase", "vapour",
 _ITERATIONS = 8  # each of Gauss and Newton's method, and then of the split
 _RESISTANCE_STEP = 0.4  # the largest, of its logarithm
 _DEW_POINT_STEP = 3.0  # K, likewise
-_SUPERHEAT_ERROR = (
-    0.3  # K. Where the vapour nears the air, it hides what the coil's conductance is.
-)
+_SUPERHEAT_ERROR = 0.3
+"""K. Where the vapour nears the air, it hides what the coil's conductance is."""
 _LEAST_ERROR = 0.02  # of a point's resistance
 _UNEVEN_GROWTH = 0.3  # of a point's blockage, by which it may be off the line
 _LEAST_UNEVENNESS = 0.1  # of the resistance, likewise
 _FASTEST_GROWTH = 3.0 / HOUR  # of the blockage
 _NEARBY = 8 * HOUR  # s, at the least
-_SIGNIFICANT = (
-    2.0  # standard errors by which R₀ must differ from 1, or frost would pass for fouling
-)
+_SIGNIFICANT = 2.0
+"""Standard errors by which R₀ must differ from 1, or frost would pass for fouling."""
 _CLEAR_FROST = 0.15  # a blockage that no error of the model's gives
 _FEWEST = 3  # defrosts, from which a parameter is fitted
 _DETERMINED = 0.1  # the most that its standard error may be, as a share of it

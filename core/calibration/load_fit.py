@@ -27,9 +27,8 @@ from ..signals import significant
 from ..tables.times import DAY, HOUR
 from .fit import INTERVAL, Estimate
 
-_WINDOW = (
-    4  # hours. In less, only the air or the water follows the plant, and not the mass behind it.
-)
+_WINDOW = 4
+"""Hours. In less, only the air or the water follows the plant, and not the mass behind it."""
 _FEWEST_WINDOWS = 36
 _HARMONICS = 2
 _DETERMINED = 0.25  # the most that its standard error may be, as a share of it
@@ -38,9 +37,8 @@ _USUAL_DIFFERENCE = 10.0  # K, and
 _USUAL_SUN = 500.0  # W/m², that the whole mean heat may be due to, as far as the prior goes
 _DAILY_SWING = 0.2  # of the mean heat, that each harmonic of the gain may be
 _EMITTER_GAP = 2.0  # K between the water and the load, from which they are two things
-_LOOP_LAG = (
-    1200.0  # s: the water's heat capacity over the emitters' conductance, unless the file has it
-)
+_LOOP_LAG = 1200.0
+"""Seconds: the water's heat capacity over the emitters' conductance, unless the file has it."""
 _NAMES = ("load.heat_capacity_j_k", "load.loss_w_k", "load.solar_aperture_m2", "load.gain_w")
 
 

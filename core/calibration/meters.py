@@ -59,9 +59,8 @@ _ROBUST = 2.0  # errors, past which a residual counts for less than its square
 _NO_CYCLE = 10.0  # errors, for an hour with none
 _HEAT_ERROR = 0.3  # of an hour's, by which the plant may fall short: an unmarked heater may give it
 _ON_SITE = 0.3  # of each prior's spread, by which an installed plant differs from its earlier fit
-_LEAST_MODEL_ERROR = (
-    0.02  # of the power: what a fit with every sensor leaves on a laboratory's tests
-)
+_LEAST_MODEL_ERROR = 0.02
+"""Of the power: what a fit with every sensor leaves on a laboratory's tests."""
 _CLEAR_DRIFT = 4.0  # standard errors, which the best of many dates seldom reaches by chance
 _LEAST_DRIFT = 0.05  # of the power
 _FEWEST_STARTS = 10  # that a log needs, to show what they cost

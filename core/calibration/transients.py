@@ -37,9 +37,8 @@ _SMALL = 0.01  # the unit in which the scale of a main parameter is fitted
 _QUIET = 900.0  # s with no step before one
 _RUN_UP = 900.0  # s for which the model runs before a window that does not begin at rest
 _LEAST_STEP = 0.05  # of an input
-_DETERMINED = (
-    0.25  # the most standard error in a fitted logarithm. A log shows a wall only roughly.
-)
+_DETERMINED = 0.25
+"""The most standard error in a fitted logarithm. A log shows a wall only roughly."""
 _TOLERANCE = 1e-4  # of the integrator
 _SLOWEST = 150.0  # s between rows, past which a log does not show its transients
 _SLOWEST_FOR_LAG = 20.0  # s between rows, past which a log does not show its probes' lag

@@ -31,12 +31,10 @@ SPARE_SENSORS = (
 
 _NOISE = 0.2  # usual errors. Residuals this small need no explaining.
 _AGREEMENT = 3.0  # times the noise's sum of squared residuals, under which the sensors agree
-_OMISSION_PENALTY = (
-    2.0  # in the score, for each reading left out, since leaving out more always helps
-)
-_MOSTLY_SOUND = (
-    0.25  # of a span's large errors. A median error under this says that most of it is sound.
-)
+_OMISSION_PENALTY = 2.0
+"""In the score, for each reading left out, since leaving out more always helps."""
+_MOSTLY_SOUND = 0.25
+"""Of a span's large errors. A median error under this says that most of it is sound."""
 
 # The least error that is worth naming.
 _LEAST_SENSOR_ERROR = {"K": 0.25, "%": 3.0}  # by the unit of the sensor's error

@@ -24,9 +24,8 @@ from .log import OUTLETS, PRESSURES, SPARSE, Log, Points, defaults_taken, inlet_
 from .screening import Defect, defect, runs_of
 
 # Where the windows lie.
-SETTLING = (
-    300.0  # s left out after a start or a step, and up to three times that if it can be spared
-)
+SETTLING = 300.0
+"""Seconds left out after a start or a step, and up to three times that if it can be spared."""
 _WINDOW = 1800.0  # s: about the length of each window
 _FROSTING_WINDOW = 600.0  # s, so that several show the frost's growth between two defrosts
 _FEWEST_ROWS = 5  # in each window, when a long run is cut into several

@@ -34,9 +34,8 @@ BIAS_NOISE = (_BIAS_GAIN / (2 - _BIAS_GAIN)) ** 0.5
 # When a bias reopens an offset's variance.
 _CLEAR_BIAS = 3.5  # standard deviations of that mean, which noise does not reach
 _STUCK_ROUNDING = 2.0  # times rounding's variance: a still reading's error does not average out
-_EXPLAINED = (
-    6.0  # standard deviations of the valve and the leads, within which a bias is left to them
-)
+_EXPLAINED = 6.0
+"""Standard deviations of the valve and the leads, within which a bias is left to them."""
 
 # How fast a reading is taken in.
 _QUICKEST = 10.0  # s, the shortest time constant of any correction

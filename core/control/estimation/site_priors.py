@@ -40,9 +40,8 @@ _UNSTATED_DELAY = TimePrior(_ORDINARY.delay_s, spread=8.0, low=0.0, high=120.0)
 _UNSTATED_BACKLASH = 2.0  # %, twice that of an ordinary site
 _WIDER_BACKLASH = 1.5  # times a stated one
 _HOLDUP_TIME = 15.0  # s by which the evaporator's holdup, which the model lacks, can delay readings
-_TWO_PROBES = (
-    1.4  # times one's noise, in the difference of two probes, or of a probe and a pressure
-)
+_TWO_PROBES = 1.4
+"""Times one's noise, in the difference of two probes, or of a probe and a pressure."""
 _NOISIER = 1.4  # times the stated or the ordinary noise, that sound sensors may have
 
 

@@ -19,9 +19,8 @@ from .prior import MEMORY
 _BIAS_GAIN = 0.3  # of each miss of an inlet's filter, in their recent mean
 _JUMP = 5.0  # times its noise: one miss that counts as a change
 _DRIFT = 1.7  # times its noise: a mean of the misses that does
-_DRIFT_DOUBT = (
-    2.0  # the mean trails a drift, so the filter is taken to be this many times as far off
-)
+_DRIFT_DOUBT = 2.0
+"""The mean trails a drift, so the filter is taken to be this many times as far off."""
 _MISS_VARIANCE = 1.2  # over the noise's, as the filtered value errs too
 _LEAD_BUILD_TIME = 20.0  # s of moving readings in which a lead's variance builds up
 _CATCHING_UP = 0.5  # of a probe's move towards its lead. The rest is taken for new weather.

@@ -35,9 +35,8 @@ MOST_WASTE = 1000.0
 
 _MISSED = 0.08  # of the heat. A load drifts out of its band if frost takes more for long.
 _CLEAR_FROST = 0.15  # a blockage. The estimator's own errors are smaller.
-_NEEDLESS = (
-    0.25  # of a defrost's cost. Frost that has wasted less is at under half its best interval.
-)
+_NEEDLESS = 0.25
+"""Of a defrost's cost. Frost that has wasted less is at under half its best interval."""
 _WATCHED = 600.0  # s of running, without which no defrost is judged
 _LEAST_COST = 60.0  # s of the plant's power, for a file that gives its coil no heat capacity
 _OVER_AIR = 2.0  # K. Only a defrost takes the suction pipe so far above the air.
