@@ -13,7 +13,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from ..core.errors import ColdloopError, answered
+from ..core.errors import ColdloopError, InputError, answered
 from ..core.plants.plant import Plant
 from ..core.signals import Signal
 from ..core.supervision import request as supervision
@@ -157,6 +157,8 @@ def create_app(
                     body, request.query_params.multi_items(), {*route.numbers, *route.texts}
                 )
             body, remark = bodies.as_read(body) if route.measured else (body, "")
+            if "plant" in body and "plant" not in route.texts:
+                raise InputError("plant is not allowed on this route: list the names under plants")
             plant = service.plant_name(body.pop("plant", None))
             try:
                 reply = await route.lane.run(lambda: route.work(plant, body), route.deadline)

@@ -17,7 +17,7 @@ from ..core.errors import (
     suggest,
 )
 from ..core.optimisation.dispatch import Dispatch
-from ..core.optimisation.optimum import Optimum
+from ..core.optimisation.result import Optimum
 from ..core.plants.duty import DUTIES
 from ..core.plants.limits import VALVE
 from ..core.signals import INPUTS, SIGNALS, Signal
@@ -129,7 +129,11 @@ def optimum_reply(optimum: Optimum) -> Body:
     lists = {
         key: ",".join(value) for key, value in vars(optimum).items() if isinstance(value, tuple)
     }
-    if optimum.run_fraction < 1:
+    if optimum.base_heat_w:
+        message += (
+            f". Beside the others, its last compressor runs {optimum.run_fraction:.0%} of the time"
+        )
+    elif optimum.run_fraction < 1:
         message += f". The thermostat runs it for {optimum.run_fraction:.0%} of the time"
     message = " ".join([f"{message}.", *optimum.warnings])
     return answered(message) | vars(optimum) | lists

@@ -55,8 +55,8 @@ from .core.optimisation.check import check_plant as check_plant
 from .core.optimisation.dispatch import Dispatch as Dispatch
 from .core.optimisation.dispatch import Share as Share
 from .core.optimisation.dispatch import dispatch as dispatch
-from .core.optimisation.optimum import Optimum as Optimum
 from .core.optimisation.optimum import optimize as optimize
+from .core.optimisation.result import Optimum as Optimum
 from .core.planning.heating_curve import HeatingCurve as HeatingCurve
 from .core.planning.heating_curve import curve as curve
 from .core.planning.plan import Plan as Plan

@@ -20,6 +20,7 @@ from ..core.numerics.compiler import c_source
 from ..core.numerics.integration import Job, Status
 from ..core.numerics.machine import Machine
 from ..core.plants.plant import VOLUMES, Plant
+from ..core.plants.stages import STAGE
 from ..core.signals import TOTALS
 from .description import ERROR_CATEGORY, Identity
 from .references import by_reference
@@ -61,7 +62,11 @@ static const PlantJob plant_jobs[][JOB_COUNT] = {{
 {jobs}
 }};
 
-typedef struct {{ const char *name; double start, low, high; int whole, fixed, reading; }} PlantVariable;
+typedef struct {{
+    const char *name;
+    double start, low, high;
+    int whole, counts, fixed, reading;  /* One that counts is a Real that must be whole. */
+}} PlantVariable;
 static const PlantVariable plant_variables[] = {{
 {variables}
 }};
@@ -134,7 +139,7 @@ def sources(
         variables=_rows(
             (
                 *(v.name, float(v.start or 0), float(v.signal.low), float(v.signal.high)),
-                *(int(v.signal.whole), int(v.variability == "fixed")),
+                *(int(v.signal.whole), int(v.name == STAGE), int(v.variability == "fixed")),
                 READINGS.index(v.name) if v.name in READINGS else -1,
             )
             for v in variables

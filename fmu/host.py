@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from fmpy.fmi1 import FMICallException
 
 from ..core.errors import InputError, NoSolutionError, shown, suggest
 from ..core.plants.duty import COOLING, Duty
+from ..core.plants.limits import MANIPULATED
 from .names import Link, Links, link
 from .platforms import binary_path, this_platform
 
@@ -84,7 +85,11 @@ class HostedPlant:
 
 @contextmanager
 def hosted(
-    path: Path, start: Mapping[str, float], names: Path | None = None, duty: Duty = COOLING
+    path: Path,
+    start: Mapping[str, float],
+    names: Path | None = None,
+    duty: Duty = COOLING,
+    moved: Collection[str] = MANIPULATED,
 ) -> Iterator[HostedPlant]:
     """Load an FMU, and initialise it with these inputs and parameters. `names` maps its variables."""
     log: list[str] = []
@@ -99,7 +104,7 @@ def hosted(
             if description.fmiVersion != "2.0" or not description.coSimulation:
                 raise ValueError("it must be for FMI 2.0 co-simulation")
         variables = {each.name: each for each in description.modelVariables}
-        links = link(variables, names, duty)
+        links = link(variables, names, duty, moved)
         with _as_input_error(path):
             fmpy.extract(path, folder)
             # On Arm, fmpy looks only in the folder for x86-64.

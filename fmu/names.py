@@ -1,6 +1,6 @@
 """Which of a plant FMU's variables holds each signal, and in what unit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,10 +29,12 @@ class Links(NamedTuple):
     """Signals that the FMU has no variable for."""
 
 
-def link(variables: Mapping[str, Any], names: Path | None, duty: Duty) -> Links:
+def link(
+    variables: Mapping[str, Any], names: Path | None, duty: Duty, moved: Collection[str]
+) -> Links:
     """Match an FMU's variables to signals, by their names and by the map in `names`.
 
-    A variable that has a signal's name needs no entry in the map.
+    A variable that has a signal's name needs no entry in the map. Those `moved` must be inputs.
     """
     mapped = read_map(names, _SIGNALS, "variables") if names else ColumnMap()
     numbers = {name: each for name, each in variables.items() if each.type in ("Real", "Integer")}
@@ -51,14 +53,16 @@ def link(variables: Mapping[str, Any], names: Path | None, duty: Duty) -> Links:
             raise InputError(f"the FMU's variable {shown(name)}: {error}") from None
         links[signal] = Link(numbers[name], *scale)
 
-    if missing := [name for name in (*INPUTS, *tracked(duty)) if name not in links]:
+    if missing := [
+        name for name in dict.fromkeys((*INPUTS, *moved, *tracked(duty))) if name not in links
+    ]:
         ports = [v for v in numbers.values() if v.causality in ("input", "output")]
         proposal = propose_map([(each.name, _unit(each)) for each in ports], "variables")
         raise InputError(
             f"the FMU has no variable for {', '.join(missing)}. Check this map, save it, and give "
             f"it with --names\n\n{proposal}"
         )
-    for name in INPUTS:
+    for name in moved:
         if (variable := links[name].variable).causality != "input" or variable.type != "Real":
             raise InputError(f"{shown(variable.name)} cannot be {name}: it is not a Real input")
     return Links(links, {n: value for n, value in mapped.constants.items() if n not in links})

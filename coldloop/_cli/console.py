@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .._runs.fmu_loop import LoopResult
     from .._studies.linearize import LinearModel
     from ..core.calibration.sheet import SheetFit
-    from ..core.optimisation.optimum import Optimum
+    from ..core.optimisation.result import Optimum
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -86,6 +86,11 @@ def print_optimum(optimum: "Optimum") -> None:
     print_table(("signal", "value", "unit"), rows)
     if optimum.run_fraction < 1:
         print(f"\nThese hold while it runs, which is {optimum.run_fraction:.1%} of the time.")
+        if optimum.base_heat_w:
+            print(
+                f"That is with {optimum.compressors_running} compressors. For the rest, one fewer "
+                f"gives base_heat_w = {optimum.base_heat_w:.5g}."
+            )
         print(
             f"It starts {optimum.starts_per_hour:.1f} times an hour, and its mean power is "
             f"{optimum.mean_power_w:.5g} W."

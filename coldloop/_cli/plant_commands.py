@@ -105,7 +105,8 @@ def dispatch(
     }
     rows += [(title, demand, power) for title, power in totals.items() if power is not None]
     print_table(("", "heat, W", "mean power, W"), rows)
-    print(f"\n{found.message}")
+    unmet = [f"They cannot meet it if {title}." for title, power in totals.items() if power is None]
+    print(f"\n{found.message}", *unmet)
 
 
 @app.command()

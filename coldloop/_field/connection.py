@@ -28,7 +28,7 @@ from .inspection import Inspector, Readings, check_commands, check_fit, check_wi
 from .link import Link, LinkError
 from .notices import file_warnings, write_rates
 from .planned_setpoint import PlannedSetpoint
-from .point_names import ENABLE, HEARTBEAT, VITAL, WRITABLE
+from .point_names import ENABLE, HEARTBEAT, WRITABLE
 from .points_file import PointsFile
 from .reader import Reader
 from .stopping import uptime
@@ -37,7 +37,7 @@ _STARTING = 300.0  # s after a stop, in which a plant may be far from any steady
 _UNSETTLED = 150.0  # s after a start of our own, before the readings are compared with the model's
 _LAPSE = 10.0  # s between two cycles, or from reading to writing, in which a plant can move on
 _LEAST_STALL = 0.5  # s of real time. With a fast clock, a cycle's own work would else be one.
-_TRIES = 2  # at a cycle whose readings grow old, as they do if the process stalls in it
+_TRIES = 3  # at a cycle whose readings grow old, as they do if the process stalls in it
 _USUAL = {SPEED, VALVE, SUPERHEAT}
 
 
@@ -242,7 +242,7 @@ class Connection:
                 adviser.state = ""  # it has learnt from a wrong reading
             why = f"{' and '.join(frozen)} stays the same, while the model says that it has moved."
             return CycleAssessment(Advice(False, "frozen", why), hand_back_at_once=True)
-        if vital := [why for name, why in lost.items() if name in VITAL]:
+        if vital := [why for name, why in lost.items() if name in points.vital]:
             return CycleAssessment(self._bridged(now, readings, f"{'. '.join(vital)}."))
         is_unsettled = points.may_stop and now - self._rested_at < _UNSETTLED
         if not self._proven:

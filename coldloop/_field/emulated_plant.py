@@ -21,7 +21,7 @@ from ..core.plants.site import Site
 from ..core.plants.stages import STAGE, commanded_inputs, is_thermostatic, moved_inputs
 from ..core.signals import CONDITIONS, DRY, LOAD_SIGNALS, Signal, significant
 from ..core.sites.local_controllers import LocalControllers
-from ..core.sites.simulated_site import SimulatedSite
+from ..core.sites.simulated_site import behind_site
 from .advisers import CONDENSING, SUPERHEAT
 from .authority import WATCHDOG
 from .point_names import ENABLE, HEARTBEAT, READABLE, RUN, WRITABLE
@@ -62,14 +62,7 @@ class EmulatedPlant:
         model = Simulator(plant, "smb", time_s=0.0, **_first_inputs(plant, start) | start)
         first = model.read()
         self._flows = list(free_flows(plant, by_outlet=True))
-        self.site = SimulatedSite(
-            model,
-            site,
-            plant.refrigerant,
-            seed,
-            flows=self._flows,
-            is_thermostatic=is_thermostatic(plant),
-        )
+        self.site = behind_site(model, plant, site, seed, by_outlet=True)
         self._moved = commanded_inputs(plant)
         self._local = LocalControllers(plant, site)
         self._state = ""

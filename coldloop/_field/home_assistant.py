@@ -2,7 +2,6 @@
 
 import json
 import re
-from contextlib import suppress
 from typing import Any
 
 from paho.mqtt import client as paho
@@ -10,7 +9,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from ..core.plants.plant import duty_of
 from .connection import Connection, Report
-from .mqtt import AT_LEAST_ONCE, KEEP_ALIVE, library_client
+from .mqtt import AT_LEAST_ONCE, KEEP_ALIVE, is_confirmed, library_client
 from .points_file import Publication
 from .trends import total_power
 
@@ -100,8 +99,7 @@ class Publisher:
 
     def close(self) -> None:
         """A broker sends no last will for a client that takes its leave."""
-        with suppress(RuntimeError):  # it is not connected
-            sent = self._client.publish(self._availability, "offline", AT_LEAST_ONCE, retain=True)
-            sent.wait_for_publish(self._where.broker.timeout_s)
+        sent = self._client.publish(self._availability, "offline", AT_LEAST_ONCE, retain=True)
+        is_confirmed(sent, self._where.broker.timeout_s)
         self._client.disconnect()
         self._client.loop_stop()

@@ -43,6 +43,13 @@ def library_client(device: Device, *, reconnects: bool) -> paho.Client:
     return client
 
 
+def is_confirmed(sent: paho.MQTTMessageInfo, timeout_s: float) -> bool:
+    with suppress(RuntimeError):  # the connection is gone
+        sent.wait_for_publish(timeout_s)
+        return sent.is_published()
+    return False
+
+
 class _Heard(NamedTuple):
     raw: float | None
     time: float
@@ -56,6 +63,7 @@ class Client:
 
     def __init__(self, device: Device, points: Sequence[Point], clock: Callable[[], float]) -> None:
         self._device, self._points, self._clock = device, points, clock
+        self._read = [each for each in points if each.section == "read"]
         self._client = library_client(device, reconnects=False)
         self._heard: dict[Point, _Heard] = {}
         self._news = threading.Condition()
@@ -74,11 +82,10 @@ class Client:
         except OSError as error:
             raise LinkError(f"{device} cannot be reached: {error.strerror or error}") from None
         client.loop_start()
-        read = [each for each in self._points if each.section == "read"]
         with self._news:
             self._news.wait_for(lambda: self._refusal or client.is_connected(), device.timeout_s)
             if client.is_connected():
-                self._news.wait_for(lambda: self._heard.keys() >= {*read}, device.timeout_s)
+                self._news.wait_for(lambda: self._heard.keys() >= {*self._read}, device.timeout_s)
                 return client
         if self._refusal:
             raise InputError(
@@ -116,19 +123,25 @@ class Client:
 
     def read(self, points: Sequence[Point]) -> list[float | None]:
         self._connected()
-        oldest = self._clock() - self._device.max_age_s
-        heard = [self._heard.get(point) for point in points]
-        return [each.raw if each and each.time >= oldest else None for each in heard]
+        self._require_device()
+        return [self._fresh(point) for point in points]
+
+    def _fresh(self, point: Point) -> float | None:
+        heard = self._heard.get(point)
+        return heard.raw if heard and heard.time >= self._clock() - self._device.max_age_s else None
+
+    def _require_device(self) -> None:
+        """The broker answers whether the device is there or not."""
+        if self._read and all(self._fresh(point) is None for point in self._read):
+            raise LinkError(f"{self._device} has had no fresh message for {self._read[0]}")
 
     def write(self, point: Point, raw: float) -> None:
         """It is not retained, or the device would obey it again at each of its own connections."""
         sent = self._connected().publish(point.topic, payload_of(point, raw), AT_LEAST_ONCE)
-        with suppress(RuntimeError):  # the connection is gone
-            sent.wait_for_publish(self._device.timeout_s)
-            if sent.is_published():
-                return
-        self.close()
-        raise LinkError(f"{self._device} did not confirm {point}")
+        if not is_confirmed(sent, self._device.timeout_s):
+            self.close()
+            raise LinkError(f"{self._device} did not confirm {point}")
+        self._require_device()
 
     def describe(self, point: Point) -> Description:
         return Description()

@@ -23,6 +23,11 @@ def file_warnings(points: PointsFile, read_back: Sequence[str], adviser: Adviser
             warning += " A stop will not be seen at once."
         found.append(f"{warning} Add it to [read].")
     found += [
+        f"{point} is also where it is written, so it may show only the last command."
+        for name, point in points.read.items()
+        if point.topic and name in points.write and point.place == points.write[name].place
+    ]
+    found += [
         absolute_note(str(point), point.unit)
         for point in points.read.values()
         if leaves_gauge_open(point.unit)

@@ -9,6 +9,7 @@ from typing import Any
 from .point import BIT, Point
 
 _TRUTHS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+_NO_VALUES = ("", "unavailable", "unknown", "offline", "null", "none", "nan")
 _UNKNOWN_TEXT = -1.0  # no text's place
 _LATEST_SECONDS = 1e11  # a Unix time past this counts milliseconds
 
@@ -29,9 +30,11 @@ def part_of(payload: bytes | bytearray, key: str) -> Any:
 
 def raw_of(point: Point, part: Any) -> float | None:
     """None for what is no reading, such as 'unavailable'."""
-    if point.texts:
-        return float(point.texts.index(part)) if part in point.texts else _UNKNOWN_TEXT
     word = str(part).lower()
+    if part in point.texts:
+        return float(point.texts.index(part))
+    if point.texts:
+        return _UNKNOWN_TEXT if isinstance(part, str) and word not in _NO_VALUES else None
     if point.type == BIT and word in _TRUTHS:
         return _TRUTHS[word]
     with suppress(ValueError):

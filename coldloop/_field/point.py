@@ -93,10 +93,15 @@ class Point:
         """Between two values that it can hold, or 0 for a float."""
         return 0.0 if self.type == REAL and not self.states else abs(self.factor)
 
+    @property
+    def ends(self) -> Range:
+        """Of the raw numbers that its type holds."""
+        return _ENDS[self.type]
+
     def is_at_an_end(self, raw: float) -> bool:
         """Whether a raw value is at an end of its type, as many devices mark a failed sensor."""
         is_number = self.type != BIT and self.bit is None
-        return is_number and raw != 0 and raw in _ENDS[self.type]
+        return is_number and raw != 0 and raw in self.ends
 
     def value(self, raw: float) -> float:
         """The signal's value for a raw number, without the digits that are only round-off."""
@@ -125,7 +130,7 @@ class Point:
             if self.type != REAL:
                 low, high = math.ceil(low - _SLACK), math.floor(high + _SLACK)
             raw = min(max(raw, low), high)
-        least, most = _ENDS[self.type]
+        least, most = self.ends
         if not least <= raw <= most:
             low, high = sorted(map(self.value, (least, most)))
             raise InputError(

@@ -144,6 +144,12 @@ def _decoded(point: Point, entry: Mapping[str, Any]) -> Point:
         return point
     (key,) = given
     texts, numbers = _enumeration(key, entry[key], may_be_text=bool(point.topic))
+    least, most = point.ends
+    if not least <= min(numbers) <= max(numbers) <= most:
+        raise InputError(
+            f"{key} = {shown(entry[key])} is not allowed: {point.type} holds {least} to {most}, so "
+            "give the point its type"
+        )
     if key == "values":
         return replace(point, values=numbers, texts=texts)
     if len(numbers) < 2 or len(numbers) > 1 + point.signal.high:

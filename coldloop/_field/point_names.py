@@ -48,6 +48,12 @@ SWITCHES = (RUN, DEFROST)
 ON_OR_OFF = (*STATES, *SWITCHES)
 MOVES = (*MANIPULATED, STAGE, *FLOW_PCT.values(), *SWITCHES)
 """What `control` writes in every period."""
-VITAL = {*step.FIELDS, *step.LOAD_FIELDS, *FLOW_PCT.values(), *DEW_POINTS}
-VITAL |= {STAGE, ENABLE, step.DEFROSTING}
-"""The points that control cannot long do without. A meter may be lost, and control go on."""
+FOR_CONTROL = {
+    *step.FIELDS,
+    *step.LOAD_FIELDS,
+    *FLOW_PCT.values(),
+    *DEW_POINTS,
+    STAGE,
+    ENABLE,
+    step.DEFROSTING,
+}

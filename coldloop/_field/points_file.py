@@ -6,18 +6,19 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
-from ..core.control.request import LOAD_SETPOINT
+from ..core.control.request import LOAD_SETPOINT, RUNNING
 from ..core.errors import InputError, check_keys, one_of, shown
 from ..core.files import parse_toml, read_text
 from ..core.plants.dew_points import DEW_POINTS
 from ..core.plants.frost import DEFROST
+from ..core.plants.load import LOAD
 from ..core.plants.plant import Plant
 from ..core.plants.plantfile import built_in_plants, load_plant
 from ..core.signals import Signal
 from .device import FRESH_ENOUGH, Device, device_of
 from .point import MAIN_DEVICE, Point
 from .point_entry import point_of
-from .point_names import ENABLE, HEARTBEAT, MOVES, READABLE, RUN, STATES, VITAL, WRITABLE
+from .point_names import ENABLE, FOR_CONTROL, HEARTBEAT, MOVES, READABLE, RUN, STATES, WRITABLE
 from .toml_values import table_of, text_in, topic_in
 
 Mode = Literal["watch", "supervise", "control"]
@@ -60,6 +61,11 @@ class PointsFile:
     def may_stop(self) -> bool:
         """Whether it gives leave to start and stop the compressor."""
         return self.mode == "control" and RUN in self.write
+
+    @property
+    def vital(self) -> set[str]:
+        """The points that it cannot long do without. Any other counts as a meter, which may be lost."""
+        return {ENABLE, LOAD, LOAD_SETPOINT} if self.leaves_the_cycle_alone else FOR_CONTROL
 
     @property
     def reads_pressure(self) -> bool:
@@ -179,7 +185,7 @@ def _check_for_control(points: PointsFile) -> None:
                 "out: use mode = 'supervise'"
             )
         age = points.devices[point.device].max_age_s
-        if point.name in VITAL and age > FRESH_ENOUGH:
+        if point.name in (*FOR_CONTROL, RUNNING) and age > FRESH_ENOUGH:
             raise InputError(
                 f"max_age_s = {age:g} is not allowed for control, which needs {point}: expected at "
                 f"most {FRESH_ENOUGH:g}"

@@ -16,8 +16,8 @@ from ..core.signals import MARKERS
 from ..core.tables.units import COUNTER
 from .inspection import ADVICE, Readings, is_garbled
 from .link import DeviceFaultError, Link, LinkError
-from .point import MAIN_DEVICE, Point
-from .point_names import ENABLE, VITAL
+from .point import Point
+from .point_names import ENABLE
 from .points_file import PointsFile
 
 _REST = 30.0  # s before a meter that has failed is asked again, as each silence costs a timeout
@@ -48,6 +48,8 @@ class _Counter:
 
     def power(self, now: float, energy: float) -> float | None:
         past = self._past
+        if energy == 0:  # as many meters give while they start
+            return None
         if past and energy < past[-1][1]:  # it was reset, or has run over
             past.clear()
         past.append((now, energy))
@@ -70,9 +72,7 @@ class Reader:
         self._enables = {f"{ENABLE} {n}": each for n, each in enumerate(file.further_enables)}
         self._points = {**points, **self._enables}
         self._counters = {name: _Counter() for name, each in points.items() if each.is_counter}
-        self._vital = [name for name, each in self._points.items() if each.name in VITAL] or [
-            name for name, each in points.items() if each.device == MAIN_DEVICE
-        ]
+        self._vital = [name for name, each in self._points.items() if each.name in file.vital]
         self._failures: dict[str, _Failure] = {}
         self._has_read: set[str] = set()
 
@@ -89,6 +89,9 @@ class Reader:
             due = [name for name in meters if name not in self._vital and self._is_due(name)]
             raws |= self._meters(due, is_proven=is_proven)
         points = self._points
+        if points and self._failures.keys() == points.keys():
+            why, self._failures = self.failures[0], {}
+            raise LinkError(why)
         values, _ = as_read(
             {n: raw if raw is None else points[n].value(raw) for n, raw in raws.items()}
         )

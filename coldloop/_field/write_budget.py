@@ -19,6 +19,7 @@ MOST_IN_A_DAY = 24
 _FOR_HAND_BACKS = 2  # of those, which nothing else may use
 _MOST_IN_A_SPELL = 8  # changes, so that the day's are not all used in its first hour
 _SPELL = 6 * HOUR
+_KEPT = MOST_IN_A_DAY + 1  # writes, so that a refund forgets none
 
 
 class Write(NamedTuple):
@@ -26,6 +27,7 @@ class Write(NamedTuple):
     raw: float | None
     """None for a release."""
     is_hand_back: bool
+    is_confirmed: bool = False
 
 
 class WriteBudget:
@@ -59,8 +61,17 @@ class WriteBudget:
 
     def spend(self, raw: float | None, *, is_hand_back: bool) -> None:
         """Call it before the write, so that a crash cannot lose the count."""
-        self._writes = [*self._writes, Write(self._calendar(), raw, is_hand_back)][-MOST_IN_A_DAY:]
+        self._writes = [*self._writes, Write(self._calendar(), raw, is_hand_back)][-_KEPT:]
         self._save()
+
+    def confirm(self) -> None:
+        """The last write has been answered."""
+        self._writes[-1] = self._writes[-1]._replace(is_confirmed=True)
+        self._save()
+
+    def refund(self) -> None:
+        """The last write has been seen not to arrive."""
+        self._writes.pop()
 
     def _load(self) -> list[Write]:
         if not os.path.isfile(self._path):  # noqa: PTH113  Path's raises in a folder that is closed

@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 from ..core.control.controller import Controller, plant_of
 from ..core.control.measurements import TRACKED
 from ..core.control.request import Status, parse_request
-from ..core.optimisation.optimum import Optimum
+from ..core.optimisation.result import Optimum
 from ..core.plants.duty import COOLING
-from ..core.plants.flows import free_flows
 from ..core.plants.site import SITES, Site
-from ..core.plants.stages import is_thermostatic
-from ..core.signals import CONDITIONS, INPUTS
+from ..core.signals import CONDITIONS, INPUTS, STAGE_SIGNALS
 from ..core.sites.polling import Reply, Schedule, Script, moments
-from ..core.sites.simulated_site import RunningPlant, SimulatedSite
+from ..core.sites.simulated_site import RunningPlant, behind_site
 from .kpis import Kpis, measure
 from .run import Run
 
@@ -49,21 +47,16 @@ def close_loop(
     plant = plant_of(controller)
     sample_time = plant.control.sample_time_s
     schedule = Schedule(60 * minutes, 60 * open_minutes, poll_s or sample_time, sample_time)
-    behind = SimulatedSite(
-        running,
-        site,
-        plant.refrigerant,
-        seed,
-        flows=free_flows(plant),
-        is_thermostatic=is_thermostatic(plant),
-    )
+    behind = behind_site(running, plant, site, seed)
 
     def decide(**request: Any) -> Reply:
         return vars(controller.step(**request))
 
     rows, statuses = [], []
     for row, target, reply in moments(behind, decide, script, schedule, plant.charge_kg):
-        fields = {name: row[name] for name in (*INPUTS, *CONDITIONS) if name in row} | dict(target)
+        fields = {
+            name: row[name] for name in (*INPUTS, *STAGE_SIGNALS, *CONDITIONS) if name in row
+        } | dict(target)
         request = parse_request(plant, fields, None)
         latent = (
             row.get("latent_cooling_w", 0.0) if request.by_heat and request.duty == COOLING else 0.0

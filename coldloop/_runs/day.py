@@ -9,16 +9,14 @@ from ..core.components.compressor import START_SPEED
 from ..core.errors import NoSolutionError
 from ..core.numerics.symbolic import Expr
 from ..core.planning.forecast import PRICE, Forecast
-from ..core.plants.flows import free_flows
 from ..core.plants.frost import DEFROST
 from ..core.plants.limits import Range
 from ..core.plants.plant import Plant
 from ..core.plants.sections import Cycling
 from ..core.plants.site import Site
-from ..core.plants.stages import is_thermostatic
 from ..core.signals import JOULES_PER_KWH
 from ..core.sites.polling import Reply, Schedule, Script, moments
-from ..core.sites.simulated_site import RunningPlant, SimulatedSite
+from ..core.sites.simulated_site import RunningPlant, behind_site
 from .run import Progress, Run
 
 _PAST_THE_BAND = 0.2  # K. Any thermostat overshoots its band by what its probe lags.
@@ -54,14 +52,7 @@ def hold_load(
 
     A reply that is not valid raises `NoSolutionError`, with the results so far as its `run`.
     """
-    behind = SimulatedSite(
-        running,
-        site,
-        plant.refrigerant,
-        seed,
-        flows=free_flows(plant),
-        is_thermostatic=is_thermostatic(plant),
-    )
+    behind = behind_site(running, plant, site, seed)
     rows: list[dict[str, float]] = []
     try:
         for row, target, reply in moments(

@@ -15,6 +15,7 @@ from ..core.planning.forecast import read_forecast
 from ..core.plants.plant import Plant, duty_of
 from ..core.plants.plantfile import plant_from
 from ..core.plants.site import Site
+from ..core.plants.stages import commanded_inputs
 from ..core.sites.local_controllers import with_defrost_timer
 from ..core.sites.polling import POLL, Reply, Schedule, Values
 from ..core.sites.simulated_site import SiteName, site_named
@@ -80,7 +81,7 @@ def day_loop(
             raise InputError(f"minutes = {seconds / 60:g} is too short: expected a sample or more")
 
         def run_with(decide: Callable[..., Reply], done_before: float) -> Run:
-            with hosted(fmu, start, names, duty_of(served)) as model:
+            with hosted(fmu, start, names, duty_of(served), commanded_inputs(served)) as model:
                 if missing := [name for name in _NEEDED if name not in model.read()]:
                     raise InputError(
                         f"load_c = {setpoint:g} cannot be held, as the FMU has no "

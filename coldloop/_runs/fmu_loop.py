@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -16,11 +16,11 @@ from ..core.plants.flows import free_flows
 from ..core.plants.load import LOAD
 from ..core.plants.plant import with_duty
 from ..core.plants.plantfile import plant_from
-from ..core.plants.stages import is_thermostatic
+from ..core.plants.stages import commanded_inputs
 from ..core.signals import CONDITIONS, Signal
 from ..core.sites.local_controllers import USUAL_PERIOD, Head, LocalControllers, Supervised
 from ..core.sites.polling import POLL, Reply, Schedule, moments
-from ..core.sites.simulated_site import SEED, SimulatedSite, SiteName, site_named
+from ..core.sites.simulated_site import SEED, SiteName, behind_site, site_named
 from ..fmu.host import hosted
 from .day_loop import DayResult, day_loop
 from .kpis import Kpis, measure
@@ -143,11 +143,11 @@ def loop(  # type: ignore[misc]  # the overloads leave the other keywords to thi
     end = 60 * _MINUTES.check(minutes)
     closed_at = 60 * _OPEN_MINUTES.check(open_minutes)
     seed = int(SEED.check(seed))
-    with (
-        closing(Client(url, plant)) as service,
-        hosted(Path(fmu), start or {}, mapped, duty) as model,
-    ):
+    with ExitStack() as stack:
+        service = stack.enter_context(closing(Client(url, plant)))
         served = with_duty(plant_from(service.plant()), duty)
+        moved = commanded_inputs(served)
+        model = stack.enter_context(hosted(Path(fmu), start or {}, mapped, duty, moved))
         site_parameters = site_named(site, served.site)
         sample_time = served.control.sample_time_s
         poll = sample_time if poll_s is None or supervise else POLL.check(poll_s)
@@ -158,14 +158,7 @@ def loop(  # type: ignore[misc]  # the overloads leave the other keywords to thi
                 f"by a sample of {schedule.step:g} s"
             )
         flows = free_flows(served, by_outlet=bool(local))
-        behind = SimulatedSite(
-            model,
-            site_parameters,
-            served.refrigerant,
-            seed,
-            flows=flows,
-            is_thermostatic=is_thermostatic(served),
-        )
+        behind = behind_site(model, served, site_parameters, seed, by_outlet=bool(local))
         given = CONDITIONS.keys() & behind.truth.keys() - flows.keys()
         optimum = service.optimize(**demand, **{name: behind.truth[name] for name in given})
         target = {f"setpoint_{duty.outlet}": optimum[duty.outlet]}

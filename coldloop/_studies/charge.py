@@ -23,6 +23,7 @@ from ..core.optimisation.search import best_cycle
 from ..core.plants.flows import free_flows
 from ..core.plants.plant import Plant, conditions_with, with_duty
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.plants.stages import switches
 from ..core.signals import conditions_in
 from ..core.tables.reader import TableLike
 from .profile import Load, Profile, hours_of, read_profile
@@ -165,8 +166,16 @@ def _own_charge(plant: Plant, **load: Any) -> float | None:
     return None
 
 
+def _power_at_best_setting(plant: Plant, charge: float, **load: Any) -> float | None:
+    with suppress(NoSolutionError):
+        return optimize(plant, goal="reachable", charge_kg=charge, **load).mean_power_w
+    return None
+
+
 def _powers(plant: Plant, charges: list[float], **load: float) -> list[float | None]:
     """None where the demand cannot be met. Each charge starts from the last cycle that met it."""
+    if switches(plant):
+        return [_power_at_best_setting(plant, charge, **load) for charge in charges]
     found: list[float | None] = []
     conditions = conditions_in(load)
     demand = demand_of(plant, conditions_with(plant, conditions), load)

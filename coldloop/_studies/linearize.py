@@ -18,6 +18,7 @@ from ..core.numerics.symbolic import Array
 from ..core.optimisation.optimum import optimize
 from ..core.plants.limits import FLOWS
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.plants.stages import STAGE, is_thermostatic
 from ..core.signals import CONDITIONS, INPUTS, OUTPUTS, Cycle
 
 _NEAR = 0.01  # of an input: a change of mode within such a step is near
@@ -74,7 +75,7 @@ def linearize(
         raise InputError(f"give either cooling_w or heating_w, or both of {' and '.join(INPUTS)}")
     if asked:
         best = optimize(plant, cooling_w=cooling_w, heating_w=heating_w, goal="reachable", **point)
-        point |= {name: getattr(best, name) for name in (*INPUTS, *FLOWS)}
+        point |= {name: getattr(best, name) for name in (*INPUTS, *FLOWS, STAGE)}
     parameters = parameter_vector(plant, point)
     state = equations.settle(parameters)
     inputs = (*INPUTS, *CONDITIONS) if disturbances else tuple(INPUTS)
@@ -82,6 +83,10 @@ def linearize(
     readings = equations.readings(state, parameters)
     cycle = Cycle(**{name: readings[name] for name in CYCLE})
     warnings = _near_changes(equations, state, parameters, slopes)
+    if is_thermostatic(plant):
+        warnings += (
+            "This model has the opening as an input, and leaves out the valve's own loop.",
+        )
     a, b, c, d = matrices
     return LinearModel(a, b, c, d, states, inputs, tuple(OUTPUTS), cycle, warnings)
 

@@ -16,6 +16,7 @@ from ..core.plants.limits import FLOWS, MANIPULATED
 from ..core.plants.plant import Plant, duty_of, running_on
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..core.plants.site import SITES, Site
+from ..core.plants.stages import unswitched
 
 LAGS = (0, 15, 25, 40, 60, 90, 120, 180, 240, 300)  # s
 DELAYS = (0, 5, 10, 20, 30, 45, 60, 90, 120)  # s
@@ -45,7 +46,7 @@ def loop_margins(
 
     It must stay dry, and end each step within 2 % of the demand with no `degraded`.
     """
-    plant = running_on(load_plant(plant))
+    plant = running_on(unswitched(load_plant(plant)))
     site = plant.site.filled_from(SITES["ordinary"])
     report = progress or (lambda _: None)
     true = plant.changed(

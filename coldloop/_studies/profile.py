@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from .._parallel.work import OK, Plan, Row, Work
 from ..core.errors import InputError
 from ..core.optimisation.demand import DEMANDS, DUTY_OF, Demand, demand_of, require_flows
-from ..core.optimisation.optimum import Optimum, optimize, part_load_ratio
+from ..core.optimisation.optimum import optimize, part_load_ratio
+from ..core.optimisation.result import Optimum
 from ..core.planning.weather import is_weather
 from ..core.plants.duty import DUTIES
 from ..core.plants.flows import FLOW_PCT, free_flows
@@ -60,7 +61,8 @@ def over_time(plant: Plant, cycle: Optimum) -> Row:
     means = {
         "cooling_w": ratio * cycle.cooling_w,
         "heating_w": ratio * cycle.heating_w + cycle.backup_heating_w,
-        "compressor_power_w": cycle.run_fraction * cycle.compressor_power_w,
+        "compressor_power_w": cycle.run_fraction * cycle.compressor_power_w
+        + (1 - cycle.run_fraction) * cycle.base_compressor_power_w,
         "total_power_w": cycle.mean_power_w,
     }
     if cycle.mean_power_w > 0:

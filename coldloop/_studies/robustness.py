@@ -15,6 +15,7 @@ from ..core.plants.duty import DUTIES
 from ..core.plants.flows import free_flows
 from ..core.plants.plant import Plant, conditions_with, duty_of, parameters_of, running_on
 from ..core.plants.site import SITES, Site
+from ..core.plants.stages import unswitched
 from ..core.signals import Signal, signals_of
 from ..core.sites.simulated_site import site_named
 
@@ -97,7 +98,7 @@ def trial(
     model: Plant, true: Plant, random: np.random.Generator, site: Site, poll_s: float | None = None
 ) -> tuple[Row, Outcome]:
     """Close the loop on a demand that the true plant can meet; then change that and the weather."""
-    model, true = running_on(model), running_on(true)
+    model, true = running_on(unswitched(model)), running_on(unswitched(true))
     after = {
         name: value + random.uniform(-2, 2)
         if name.endswith("_c")

@@ -9,11 +9,13 @@ import numpy as np
 from .._parallel.work import OK, Plan, Row, Work
 from .._runs.run import Progress
 from ..core.errors import InfeasibleError
-from ..core.optimisation.optimum import Optimum, demand_range, optimum_at
+from ..core.optimisation.optimum import demand_range, optimum_at
 from ..core.optimisation.problem import holding
+from ..core.optimisation.result import Optimum
 from ..core.optimisation.warm_starts import in_series
 from ..core.plants.plant import Plant, conditions_with, duty_of, per_plant
 from ..core.plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..core.plants.stages import is_thermostatic
 from ..core.signals import Signal
 from .profile import WITH_FANS, over_time
 
@@ -88,6 +90,8 @@ def _ends(plant: Plant, **conditions: float) -> tuple[float, float]:
 
 @per_plant
 def _with_least_superheat(plant: Plant) -> Plant:
+    if is_thermostatic(plant):  # it has no other superheat to hold
+        return plant
     return replace(plant, limits=holding(plant.limits, (plant.limits.superheat_k or (0.0,))[0]))
 
 

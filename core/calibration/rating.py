@@ -16,6 +16,7 @@ from ..plants.duty import COOLING, HEATING
 from ..plants.limits import SPEED, Limits
 from ..plants.plant import Plant, conditions_with, cycling_of, duty_of, kept_limits, with_duty
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
+from ..plants.stages import STAGE
 from ..signals import CONDITIONS, DEW_POINT, DRY, Signal
 from ..tables.reader import TableLike
 from .own_controls import OwnControls, Performance
@@ -46,6 +47,8 @@ class RatedPoint:
     system_cop_low: float | None = None
     system_cop_high: float | None = None
     """A 90 % interval, if the plant's file says how well it was fitted."""
+    compressors_running: int = 0
+    """The last of them runs for `run_fraction` of the time."""
 
 
 @dataclass(frozen=True)
@@ -156,6 +159,7 @@ def rated_points(plant: Plant, rows: Points, heater: float) -> tuple[RatedPoint,
                 message=" ".join(words),
                 system_cop_low=low,
                 system_cop_high=high,
+                compressors_running=round(running[STAGE]),
             )
         )
     return tuple(points)

@@ -235,31 +235,17 @@ class Controller:
         operation = operate(self._whole, call.request, call.sections)
         if self._settings["kind"] == "pnmpc":  # a baseline leaves the fans alone
             operation = with_best_setting(self._whole, operation)
-        call, phase = call._replace(request=operation.request), operation.sequence.phase
-        request, at_rest = call.request, _stopped(call.memory)
-        run, staging = phase.should_run, operation.staging
-        if holds_for_defrost(self._plant, operation):
-            answer = _Answer(list(request.applied), at_rest, "off", operation.message)
-            run = request.is_running
-        elif request.defrosting:
-            answer = _Answer([0.0] * len(MANIPULATED), at_rest, "off", operation.message)
-            run = False
-        elif staging and staging.is_changing and run and request.is_turning:
+        call, request = call._replace(request=operation.request), operation.request
+        staging, should_run = operation.staging, operation.sequence.phase.should_run
+        if request.defrosting:
+            answer = self._in_defrost(call, operation)
+        elif staging and staging.is_changing and should_run and request.is_turning:
             inputs = self._within(inputs_for_stage(self._plant, staging, request))
-            answer = _Answer(inputs, at_rest, "ok", _STAGING.format(staging.wanted))
+            answer = _Answer(inputs, _stopped(call.memory), "ok", _STAGING.format(staging.wanted))
             operation = operation._replace(staging=staging.with_valve_set())
-        elif request.running is None or (phase is Phase.RUNNING and request.is_turning):
-            answer = self._answer(call)
-        elif not (run or operation.stop_is_ignored):
-            is_trip = phase is Phase.STOPPING and operation.sequence.has_tripped
-            status: Status = "saturated" if is_trip else "off"
-            answer = _Answer([0.0] * len(MANIPULATED), at_rest, status, operation.message)
         else:
-            try:
-                answer = self._at_lowest_speed(operation, at_rest)
-            except NoSolutionError as error:
-                answer = self._held(request, at_rest, "failed", str(error))
-                run = run and request.running
+            answer = self._in_phase(call, operation)
+        run = should_run if answer.run is None else answer.run
         if call.restart and request.running is not None and answer.status in ("ok", "off"):
             lost = f"The state {call.restart}, so the timers began again."
             answer = answer._replace(status="restarted", message=f"{lost} {answer.message}")
@@ -271,6 +257,28 @@ class Controller:
         if staging:
             answer = _with_setting(self._whole, answer, staging, request, run=run)
         return answer._replace(memory=memory, run=run, defrost=defrost)
+
+    def _in_defrost(self, call: _Call, operation: Operation) -> _Answer:
+        request, at_rest = call.request, _stopped(call.memory)
+        if holds_for_defrost(self._plant, operation):
+            inputs, run = list(request.applied), request.is_running
+        else:
+            inputs, run = [0.0] * len(MANIPULATED), False
+        return _Answer(inputs, at_rest, "off", operation.message, run=run)
+
+    def _in_phase(self, call: _Call, operation: Operation) -> _Answer:
+        request, at_rest, phase = call.request, _stopped(call.memory), operation.sequence.phase
+        if request.running is None or (phase is Phase.RUNNING and request.is_turning):
+            return self._answer(call)
+        if not (phase.should_run or operation.stop_is_ignored):
+            is_trip = phase is Phase.STOPPING and operation.sequence.has_tripped
+            status: Status = "saturated" if is_trip else "off"
+            return _Answer([0.0] * len(MANIPULATED), at_rest, status, operation.message)
+        try:
+            return self._at_lowest_speed(operation, at_rest)
+        except NoSolutionError as error:
+            held = self._held(request, at_rest, "failed", str(error))
+            return held._replace(run=phase.should_run and request.running)
 
     def _at_lowest_speed(self, operation: Operation, memory: ControllerState | None) -> _Answer:
         """For a start. A compressor that will not stop gets that opening too, or it would pump down."""

@@ -68,11 +68,6 @@ def polynomials_in(x: Expr) -> Callable[[Sequence[float]], Expr]:
     return lambda coefficients: ca.dot(ca.DM(coefficients[::-1]), powers(len(coefficients)))
 
 
-def symbols(name: str, count: int) -> list[Expr]:
-    """`count` new scalar symbols."""
-    return [ca.SX.sym(f"{name}{index}") for index in range(count)]
-
-
 def column(items: Iterable[Expr]) -> Expr:
     """Scalars and columns, stacked into one column."""
     return ca.SX(ca.vertcat(*items))

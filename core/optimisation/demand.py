@@ -37,6 +37,7 @@ PART_LOAD = {
             0,
             math.inf,
         ),
+        Signal("base_compressor_power_w", "What those compressors then take", 0, math.inf),
         Signal("starts_per_hour", "How often it starts", 0, 60),
         Signal("backup_heating_w", "Heat from the backup heater, and its power", 0, math.inf),
         Signal("defrost_interval_s", "Best time between defrosts; 0 for none", 0, math.inf),

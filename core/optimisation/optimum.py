@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any, Literal, get_args
@@ -22,14 +22,15 @@ from ..plants.plant import (
     with_duty,
 )
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
-from ..plants.stages import at_stage, fan_settings, stages_of, switches
-from ..signals import Conditions, Cycle, significant
+from ..plants.stages import at_stage, fan_settings, flow_steps, stages_of, switches
+from ..signals import Conditions, significant
 from .bounds import input_bounds
 from .demand import DEMANDS, Demand, demand_of, require_flows
 from .explanations import active_limits, cycling_warning, warnings_of
 from .frost_cycle import FrostCycle, best_with_frost, range_with_frost
 from .part_load import SECONDS_PER_HOUR, cycling_costs
 from .problem import Problem
+from .result import Optimum
 from .search import best_cycle, feasible_range, solve_each_branch
 from .settings import best_setting
 from .solution import Solution, cheapest_feasible
@@ -40,38 +41,6 @@ Goal = Literal["global", "reachable"]
 _GOALS = get_args(Goal)
 _SLOWER_FLOWS = (0.6, 0.4, 0.25, 0.15, 0.1, 0.05, 0.025)  # of the coolant, to try in cold weather
 _USUAL_FLOW = 0.7  # of its highest: where the search for a free flow starts
-
-
-@dataclass(frozen=True)
-class Optimum(Cycle):
-    """The best cycle for a demand."""
-
-    active_limits: tuple[str, ...] = ()
-    """The keys of the plant's limits on which it lies."""
-    global_cop: float = 0.0
-    """The COP at this demand if the charge were free to choose."""
-    global_charge_kg: float = 0.0
-    """And the charge that would give it. Both are this cycle's, if a fit left the charge unknown."""
-    outside_calibration: tuple[str, ...] = ()
-    """The signals in which it lies beyond the data to which the plant was fitted."""
-    solve_ms: float = 0.0
-    run_fraction: float = 1.0
-    """The share of the time that it runs. The signals are those while it does."""
-    global_heating_cop: float = 0.0
-    warnings: tuple[str, ...] = ()
-    global_system_cop: float = 0.0
-    mean_power_w: float = 0.0
-    """All electric power, as a mean over running, starts, standby and defrosts."""
-    starts_per_hour: float = 0.0
-    backup_heating_w: float = 0.0
-    """What the load's electric heater adds to `heating_w`. It is part of `mean_power_w`."""
-    defrost_interval_s: float = 0.0
-    """The best time from one defrost to the next. It is 0 if the coil stays clear."""
-    frost_power_w: float = 0.0
-    """The part of `mean_power_w` that frost and defrosts add. The other signals are a clear coil's."""
-    compressors_running: int = 1
-    base_heat_w: float = 0.0
-    """If it alternates between two stages, what one compressor fewer gives for the rest of the time."""
 
 
 def _require_running(plant: Plant, conditions: Conditions) -> None:
@@ -106,7 +75,7 @@ def optimize(
     given = (cooling_w, evaporator_secondary_out_c, heating_w, condenser_secondary_out_c)
     demand = demand_of(plant, present, dict(zip(DEMANDS, given, strict=True)))
     plant, charge = with_duty(plant, demand.duty), _charge(plant, goal, charge_kg)
-    find = partial(_best_cycle, goal=goal, charge=charge)
+    find = partial(_best_cycle, goal=goal, charge=charge, may_slow_fan=FAN not in flow_steps(plant))
     if switches(plant):
         best = best_setting(plant, demand, conditions, find)
     else:
@@ -120,6 +89,7 @@ def _best_cycle(
     conditions: Mapping[str, float],
     goal: Goal,
     charge: Mapping[str, float],
+    may_slow_fan: bool,
 ) -> Optimum:
     """With all its compressors."""
     present, warm_starts = conditions_with(plant, conditions), warm_starts_for(plant)
@@ -136,7 +106,7 @@ def _best_cycle(
     try:
         solution, frost = _best_with_backup(plant, problem, demand, warm_starts)
     except InfeasibleError as error:
-        if FAN not in flows:
+        if may_slow_fan and FAN not in flows:
             cure = _cold_weather_cure(plant, present, problem_with, demand.watts)
             error.args = (f"{error}{cure}",)
         raise

@@ -16,10 +16,12 @@ from ..plants.duty import HEATING
 from ..plants.flows import full_flow
 from ..plants.limits import FAN, FLOWS, LIMITED, Limits, Range
 from ..plants.plant import Plant, kept_limits
+from ..plants.stages import at_stage, stages_of
 from ..signals import SIGNALS, Conditions, Signal
 from .demand import Demand, capacity_rate
 from .frost_cycle import frost_cycle
 from .local import best_from_cold
+from .part_load import Base, alternation, cycling_costs
 from .problem import Problem, holding
 from .search import feasible_range
 
@@ -27,15 +29,18 @@ USUAL_SUPERHEAT = 7.0  # K
 HELD_SUPERHEAT = Signal("superheat_k", "That the valve holds", 0.5, 100)
 APPROACHES = tuple(map(float, range(2, 25)))
 """K, among which a floating head's is tuned."""
+_ANY_STAGE = 0.1  # of a demand that the next stage meets: so little that this one must cycle too
 _NO_FANS = {f"{side}.auxiliary_power_w": 0.0 for side in FLOWS.values()}
 
 
 class Running(NamedTuple):
-    """Means."""
+    """Means over running and resting."""
 
     power: float
     starts_per_hour: float
     run_fraction: float = 1.0
+    cycle: Base | None = None
+    """The heat and the power while it runs, if they are known."""
 
 
 def fan_powers(plant: Plant, flows: Mapping[str, float]) -> dict[str, float]:
@@ -100,9 +105,39 @@ def ordinary_running(
     `head` has a setpoint for `condensing_c` or `condenser_approach_k`, or is empty if nothing moves the
     fan. The fan runs as fast as it can without going under that, or else at its lowest. The
     compressor slows down to its lowest speed, and below that its thermostat stops it, if it may.
-    Any defrosts come at their best interval.
+    Any defrosts come at their best interval. Of several compressors as few run as will do, and the last
+    of those stops and starts. A fan in steps is taken to give their mean.
     """
 
+    def at(stage: int, watts: float) -> Running | None:
+        part = at_stage(plant, stage, holds_fans=False)
+        return _with_all_compressors(
+            part, conditions, demand._replace(watts=watts), superheat_k, head
+        )
+
+    for stage in stages_of(plant):
+        if (found := at(stage, demand.watts)) is None:
+            continue
+        lower = (
+            at(stage - 1, _ANY_STAGE * demand.watts)
+            if stage > 1 and found.run_fraction < 1
+            else None
+        )
+        if not (lower and lower.cycle and found.cycle and lower.cycle.heat < demand.watts):
+            return found
+        spread = alternation(cycling_costs(plant), demand.watts, found.cycle.heat, lower.cycle)
+        power = spread.mean_power(found.cycle.power)
+        return Running(power, spread.starts_per_hour, spread.run_fraction, found.cycle)
+    return None
+
+
+def _with_all_compressors(
+    plant: Plant,
+    conditions: Conditions,
+    demand: Demand,
+    superheat_k: float,
+    head: Mapping[str, float],
+) -> Running | None:
     def power(
         limits: Limits, flows: Mapping[str, Range], *, under: bool = False, may_stop: bool
     ) -> Running | None:
@@ -135,9 +170,13 @@ def ordinary_running(
             return None
         if frost.heat < demand.watts:
             return None
-        clear = found.duty_cycle.mean_power(found.power + sum(fans.values()))
-        spread = found.duty_cycle
-        return Running(clear + frost.added_power, spread.starts_per_hour, spread.run_fraction)
+        spread, clear = found.duty_cycle, found.power + sum(fans.values())
+        return Running(
+            power=spread.mean_power(clear) + frost.added_power,
+            starts_per_hour=spread.starts_per_hour,
+            run_fraction=spread.run_fraction,
+            cycle=Base(found.heat, clear + frost.added_power / spread.run_fraction),
+        )
 
     def with_head(limits: Limits, *, may_stop: bool) -> Running | None:
         if not head:

@@ -9,7 +9,6 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 from ..errors import InfeasibleError
 from ..plants.duty import COOLING
@@ -19,18 +18,16 @@ from ..plants.sections import Cycling
 from ..plants.stages import at_stage, fan_settings, is_staged, stages_of
 from .demand import Demand
 from .part_load import Base, alternation, cycling_costs
+from .result import Optimum
 
-if TYPE_CHECKING:
-    from .optimum import Optimum
-
-Find = Callable[[Plant, Demand, Mapping[str, float]], "Optimum"]
+Find = Callable[[Plant, Demand, Mapping[str, float]], Optimum]
 """The optimum of a plant that does not switch, in given conditions."""
 _NEARLY = 1 - 1e-6  # of the most heat
 
 
 def best_setting(
     plant: Plant, demand: Demand, conditions: Mapping[str, float], find: Find
-) -> "Optimum":
+) -> Optimum:
     free = free_flows(plant, held=conditions.keys(), by_outlet=demand.by_outlet)
     settings = [{**conditions, **fans} for fans in fan_settings(plant, free)]
     found: list[Optimum] = []
@@ -63,9 +60,9 @@ def _to_alternate(
     plant: Plant,
     demand: Demand,
     conditions: Mapping[str, float],
-    outcome: "Optimum | InfeasibleError",
+    outcome: Optimum | InfeasibleError,
     find: Find,
-) -> list["Optimum"]:
+) -> list[Optimum]:
     """Its most efficient cycle, and the one nearest to the demand, for which it gave `outcome`."""
     plant, found = _with_leave_to_stop(plant), []
     with suppress(InfeasibleError):
@@ -80,13 +77,13 @@ def _to_alternate(
     return found
 
 
-def _heat_of(cycle: "Optimum", demand: Demand) -> float:
+def _heat_of(cycle: Optimum, demand: Demand) -> float:
     """While it runs, and as the demand counts it."""
     latent = cycle.latent_cooling_w if demand.by_outlet and demand.duty == COOLING else 0.0
     return float(getattr(cycle, demand.duty.heat) - latent)
 
 
-def _alternating(plant: Plant, demand: Demand, lower: "Optimum", upper: "Optimum") -> "Optimum":
+def _alternating(plant: Plant, demand: Demand, lower: Optimum, upper: Optimum) -> Optimum:
     """Frost is taken to cost the same share of the power as in the upper stage alone."""
     base = Base(_heat_of(lower, demand), lower.total_power_w)
     spread = alternation(cycling_costs(plant), demand.watts, _heat_of(upper, demand), base)
@@ -99,6 +96,7 @@ def _alternating(plant: Plant, demand: Demand, lower: "Optimum", upper: "Optimum
         run_fraction=spread.run_fraction,
         starts_per_hour=spread.starts_per_hour,
         base_heat_w=getattr(lower, demand.duty.heat),
+        base_compressor_power_w=lower.compressor_power_w,
         mean_power_w=clear + frost,
         frost_power_w=frost,
     )

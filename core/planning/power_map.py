@@ -182,7 +182,8 @@ class PowerMap:
             heats, powers, starts = 0 * _PARTS, standby + 0 * _PARTS, 0 * _PARTS
         else:
             known = np.array(sorted(found))
-            power, start_rate, _ = np.array([found[each] for each in known.tolist()]).T
+            power = np.array([found[each].power for each in known.tolist()])
+            start_rate = [found[each].starts_per_hour for each in known.tolist()]
             powers = standby + heats * np.interp(heats, known, (power - standby) / known)
             starts = np.interp(heats, [0, *known], [0, *start_rate])
         last = np.array([[heats[-1] + self._heater], [powers[-1] + self._heater], [0.0]])

@@ -103,3 +103,12 @@ def split(plant: Plant, count: int) -> Plant:
     return plant.changed(
         {f"compressor.{key}": getattr(plant.compressor, key) / count for key in SIZES}
     )
+
+
+def unswitched(plant: Plant) -> Plant:
+    """With one compressor that equals all of its own, and with any stepped fans held."""
+    if not switches(plant):
+        return plant
+    count = int(plant.compressor.count)
+    sizes = {f"compressor.{key}": getattr(plant.compressor, key) * count for key in SIZES}
+    return at_stage(plant, 1).changed(sizes)

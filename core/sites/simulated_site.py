@@ -12,11 +12,13 @@ from ..errors import InputError, one_of
 from ..fluids import library
 from ..numerics.symbolic import Array
 from ..plants.dew_points import PIPES, from_pipes, to_pipes
+from ..plants.flows import free_flows
 from ..plants.frost import DEFROST
 from ..plants.limits import SPEED, VALVE
 from ..plants.load import LOAD
+from ..plants.plant import Plant
 from ..plants.site import OUTLET_NOISE, SITES, Site
-from ..plants.stages import STAGE
+from ..plants.stages import STAGE, is_thermostatic
 from ..signals import CONDITIONS, DRY, Signal
 
 SiteName = Literal["ideal", "ordinary", "slow", "file"]
@@ -180,3 +182,13 @@ class SimulatedSite:
         second, newer = self._history[1]
         between: Array = older + (then - first) / (second - first) * (newer - older)
         return between
+
+
+def behind_site(
+    running: RunningPlant, plant: Plant, site: Site, seed: int, *, by_outlet: bool = False
+) -> SimulatedSite:
+    """With all that a controller of this `plant` moves. `by_outlet` is as for `free_flows`."""
+    flows = free_flows(plant, by_outlet=by_outlet)
+    return SimulatedSite(
+        running, site, plant.refrigerant, seed, flows=flows, is_thermostatic=is_thermostatic(plant)
+    )

@@ -109,6 +109,8 @@ static PlantOutcome plant_set(Plant *plant, size_t place, double value, PlantRea
     if (!(value >= variable->low - slack && value <= variable->high + slack))
         return REFUSE("%s = %.10g is not allowed: expected a number from %g to %g", variable->name, value,
                       variable->low, variable->high);
+    if (variable->counts && value != floor(value))
+        return REFUSE("%s = %.10g is not allowed: expected a whole number", variable->name, value);
     plant->values[place] = fmin(fmax(value, variable->low), variable->high);
     return plant_done;
 }

@@ -72,12 +72,13 @@ def test_in_omsimulator_the_tandem_chillers_native_fmu_gives_the_python_models_r
     lines = [
         f'oms_addSubModel("m.s.plant", "{path}")',
         'oms_setReal("m.s.plant.compressor_speed_hz", 50)',
-        'oms_setInteger("m.s.plant.compressors_running", 1)',
+        'oms_setReal("m.s.plant.compressors_running", 1)',
     ]
     result, _ = in_omsimulator(tmp_path, lines, 300)
-    cycle = coldloop.steady_cycle("tandem-chiller", compressor_speed_hz=50, compressors_running=1)
-    found = [result[f"m.s.plant.{name}"][-1] for name in ("cooling_w", "superheat_k")]
-    assert found == pytest.approx([cycle.cooling_w, 7], rel=1e-3)
+    rows = [{"time_s": 0, "compressor_speed_hz": 50, "compressors_running": 1}, {"time_s": 300}]
+    run = coldloop.simulate(rows, "tandem-chiller", "smb")
+    for name in ("cooling_w", "superheat_k", "load_c"):
+        assert result[f"m.s.plant.{name}"][-1] == pytest.approx(getattr(run, name)[-1], rel=1e-5)
 
 
 @pytest.fixture(scope="module")

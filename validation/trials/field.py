@@ -126,7 +126,7 @@ class Rig:
             text = text.replace(old, new)
         self.path.write_text(text)
         points = load_points(self.path, mode)
-        if self.link:
+        if self.link and isinstance(self.wire, transports.RtuLine):  # a serial port opens only once
             self.link.close()
         self.link = link = self._kept(Bus(points, self.clock))
         self.connection = Connection(

@@ -17,7 +17,8 @@ from ...models.dynamics import dynamics
 from ...models.variables import Layout, parameter_vector
 from ...numerics.symbolic import Array
 from ...optimisation.bounds import input_bounds
-from ...optimisation.optimum import Optimum, optimize
+from ...optimisation.optimum import optimize
+from ...optimisation.result import Optimum
 from ...plants.limits import SPEED_AT, VALVE_AT
 from ...plants.plant import Plant, has_fixed_speed
 from ...signals import INPUTS, Conditions

@@ -67,13 +67,14 @@ def test_only_a_fresh_message_is_a_reading(broker, tmp_path):
             pairs = zip(points.every_point, bus.read(points.every_point), strict=True)
             return [None if raw is None else point.value(raw) for point, raw in pairs]
 
-        assert values() == [None] * 4
+        with pytest.raises(coldloop.NoSolutionError, match="no fresh message"):
+            values()
         sound = {"load_c": "7.5", "total_power_w": meter(2.5, 0), "enable": "Auto", "running": "ON"}
         assert values(**sound) == [7.5, 2500, 1, 1]
         odd = {"load_c": "unavailable", "total_power_w": meter(3, 600), "enable": "Heat"}
         assert values(**odd) == [None, None, 0, 1]
         now[0] += 31
-        assert values() == [None] * 4
+        assert values(load_c="7", enable="unavailable") == [7, None, None, None]
 
 
 def test_a_command_is_plain_or_json_and_is_never_retained(broker, tmp_path):
@@ -105,6 +106,26 @@ def test_a_device_that_falls_silent_has_control_back_within_a_minute(rig):
     assert "no fresh message" in rig.rows[-1]["report"].message
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("is_cut", [True, False])
+def test_a_persistent_hand_back_that_cannot_arrive_costs_no_write_and_comes_later(rig, is_cut):
+    rig = rig("mqtt")
+    written, setpoint = '"plant/set/setpoint_superheat_k"', "setpoint_superheat_k"
+    edits = (
+        (written, f"{written}, persistent = true"),
+        ("[fallback]", f"[fallback]\n{setpoint} = 9"),
+    )
+    rig.start("supervise", *edits)
+    rig.run(60)
+    rig.wire.cut, rig.mqtt.is_silent = is_cut, not is_cut
+    rig.run(200)
+    rig.set("enable", 0.0)
+    rig.wire.cut = rig.mqtt.is_silent = False
+    rig.run(20)
+    values = [value for _, name, value in rig.written if name == setpoint]
+    assert (len(values), values[-1]) == (2, 9)
+
+
 def test_tls_is_verified_and_the_password_comes_from_the_environment(tmp_path, monkeypatch):
     key, certificate, passwords = (tmp_path / name for name in ("key", "broker.crt", "passwords"))
     make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=broker -days 1 -addext"
@@ -122,7 +143,8 @@ def test_tls_is_verified_and_the_password_comes_from_the_environment(tmp_path, m
         with pytest.raises(coldloop.InputError, match="Not authorized"):
             coldloop.connect(path, steps=1)
         monkeypatch.setenv("COLDLOOP_MQTT_PASSWORD", "secret")
-        assert coldloop.connect(path, steps=1).status == "no_data"
+        with pytest.raises(coldloop.NoSolutionError, match="no fresh message"):
+            coldloop.connect(path, steps=1)
         with pytest.raises(coldloop.NoSolutionError, match="certificate verify failed"):
             coldloop.connect(points_file(tmp_path, port, keys), steps=1)
 

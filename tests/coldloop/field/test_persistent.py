@@ -1,8 +1,11 @@
 """Points in EEPROM."""
 
+from dataclasses import replace
+
 import pytest
 
 import coldloop
+from coldloop._field.persistent import PersistentPoints
 from coldloop._field.write_budget import DAY, WriteBudget
 from validation.trials import eeprom
 
@@ -68,3 +71,19 @@ def test_a_supervisor_that_keeps_restarting_says_how_often_it_writes_and_spares_
     values = [value for _, name, value in rig.written if name == SUPERHEAT]
     assert len(values) <= 16  # eight changes, and a hand-back after each
     assert values[-1:] in ([], [9], [None])
+
+
+def test_a_write_that_never_arrives_is_not_counted_and_none_is_sent_twice(rig):
+    rig = rig("modbus")
+    written = [each for each in rig.text.splitlines() if each.startswith(SUPERHEAT)][-1]
+    rig.start("watch", (written, written.replace(" }", ", persistent = true }")))
+    points = replace(rig.connection.points, mode="supervise")
+    spared, point = PersistentPoints(rig.link, points, float), points.write[SUPERHEAT]
+    for _ in range(30):
+        with pytest.raises(coldloop.InputError, match="illegal value"):
+            spared.write(point, -500)
+    rig.written.clear()
+    rig.wire.closes, rig.wire.drops = True, lambda: bool(rig.written)
+    with pytest.raises(coldloop.NoSolutionError, match="does not answer"):
+        spared.write(point, 850)
+    assert [value for *_, value in rig.written] == [8.5]

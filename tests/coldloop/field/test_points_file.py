@@ -103,6 +103,7 @@ def test_the_plants_file_is_found_beside_the_points_file(tmp_path):
         ('"discrete:0", invert = true', '"holding:9", bit = 1, values = [1]', "give only one of"),
         ('"discrete:0", invert = true', '"holding:9", values = ["on"]', "values = 'on' is not"),
         ('"discrete:0", invert = true', '"holding:9", values = []', "expected a list"),
+        ('"discrete:0", invert = true', '"holding:9", values = [0x8001]', "int16 holds -32768"),
         ("scale = 0.3", 'persistent = "yes"', "expected true or false"),
         ("[read]", '[publish]\ntopic = "a"\n[read]', "[publish] needs a broker"),
         ('"control"', '"supervise"', "[write] setpoint_superheat_k is missing"),

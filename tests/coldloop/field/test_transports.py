@@ -1,6 +1,7 @@
 """Every transport, against an implementation that is not ours."""
 
 import random
+import time
 from contextlib import closing
 from itertools import pairwise
 
@@ -103,6 +104,20 @@ def test_two_units_share_a_line_and_one_takes_only_function_16(line, tmp_path, i
 
     units.get_slave(1).set_values("all", 2, 4)
     assert coldloop.connect(path, steps=1).status == "disabled"
+
+
+def test_a_late_rtu_reply_is_not_taken_for_the_next_requests(line, tmp_path):
+    (line, _), delays = line, iter([0.36])
+    line.drops = lambda: time.sleep(next(delays, 0.1))
+    (tmp_path / "points.toml").write_text(f"""
+        plant = "tank-chiller"
+        device = {{ protocol = "modbus", serial_port = "{line.path}", timeout_s = 0.3, retries = 5 }}
+        [read]
+        load_c = {{ address = "holding:0", scale = 0.1 }}
+        total_power_w = {{ address = "holding:2" }}""")
+    points = load_points(tmp_path / "points.toml")
+    with closing(Bus(points)) as bus:
+        assert [bus.read(points.every_point) for _ in range(2)] == [[452, 3]] * 2
 
 
 def test_a_meter_that_is_silent_is_left_out_and_a_wrong_address_is_refused(line, tmp_path):
