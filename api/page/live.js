@@ -42,7 +42,7 @@ function showPower(view) {
   draw(byId("power"), [...lines(view, "global", (row) => row.total_power_w), ...lines(view, "reachable", (row) => row.best_power_w)],
     { xLabel: TIME, yLabel: label("total_power_w") });
   const words = power === undefined ? [] : [`${rounded(power, 4)} W now${view.metered ? "" : ", by the model, as there is no meter"}.`];
-  if (best) words.push(`The best cycle would give the same heat for about ${rounded(best, 3)} W.`);
+  if (best) words.push(`The best cycle would give the same heat for about ${rounded(best, 4)} W.`);
   if (view.no_best) words.push(`There is no best cycle: ${view.no_best}.`);
   byId("saving").textContent = words.join(" ");
 }

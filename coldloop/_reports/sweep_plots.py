@@ -8,6 +8,7 @@ from .._parallel.work import Row
 from .._studies.sweeps import COMPARED, CORNERS, USUAL
 from ..core.fluids import library
 from ..core.plants.plant import Plant, duty_of
+from ..core.signals import significant
 from .plots import COLOURS, panels
 from .plots import label as axis_label
 
@@ -24,6 +25,8 @@ def draw_sweep(plant: Plant, rows: Sequence[Row]) -> Figure:
         found = [row for row in rows if row[prefix + "cop"] is not None]
         for name in shown:
             demands, values = ([row[key] for row in found] for key in (duty.heat, prefix + name))
+            # A signal that lies on a limit would else get an axis that shows the solver's round-off.
+            values = [significant(each, 7) for each in values]
             axes[name].plot(demands, values, dashes, color=colour, label=label)
     axes[duty.cop].legend(fontsize=9)
     return figure

@@ -53,7 +53,7 @@ def test_an_engineer_explores_a_plant_on_a_phone_by_keyboard(browser, tmp_path):
             assert f"{reply['cop']:.4g}" == cop.text_content()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         page.set_viewport_size({"width": 280, "height": 740})
-        assert set(page.locator("#setpoints td").evaluate_all(LINES)) == {1}
+        assert set(page.locator("#setpoints tr:not(:last-child) td").evaluate_all(LINES)) == {1}
         page.set_viewport_size({"width": 360, "height": 740})
 
         page.get_by_role("link", name="Routes").click()

@@ -7,7 +7,8 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 
 import coldloop
-from validation.support import slow
+from validation.support import ROOT, mostly_slow, slow
+from validation.trials.field import PROTOCOLS
 
 
 def entry(rig, name):
@@ -77,3 +78,12 @@ def test_control_of_a_persistent_point_is_refused(rig, name):
     ):
         rig.start("control", edit)
     rig.start("supervise", edit)
+
+
+@pytest.mark.parametrize("protocol", mostly_slow(PROTOCOLS, ["modbus"]))
+def test_a_points_file_that_the_first_release_wrote_still_controls_its_plant(rig, protocol):
+    rig = rig(protocol, "air-chiller")
+    rig.text = (ROOT / f"validation/stored/points-{protocol}.toml").read_text(encoding="utf-8")
+    rig.start("control", ("port = 5020", f"port = {rig.port}"))
+    rig.run(30)
+    assert (rig.rows[-1]["report"].status, rig.rows[-1]["remote"]) == ("ok", True)
