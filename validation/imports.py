@@ -17,7 +17,7 @@ import grimp
 ROOT = Path(__file__).parents[1]
 SOURCE = ("coldloop", "core", "api", "fmu")
 OTHERS = ("validation", "benchmarks", "tests", "docs", "examples")
-FOR_USERS = ("dask", "modbus", "bacnet")  # the extras that the product itself may import
+FOR_USERS = ("dask", "modbus", "bacnet", "mqtt")  # the extras that the product itself may import
 PROJECTS = {"odf": "odfpy"}  # that are not named after their modules
 
 

@@ -59,7 +59,10 @@ def test_a_late_step_holds_the_inputs_and_two_workers_count_together():
         with client(url) as http:
             assert 'status="failed"} 6.0' in http.get("/metrics").text
     assert (reply["valid"], reply["status"]) == (False, "failed")
-    assert ([reply[name] for name in INPUTS], "deadline" in reply["message"]) == ([50, 44.4], True)
+    assert ([reply[name] for name in INPUTS], "deadline" in reply["message"]) == (
+        [50, STEP["valve_opening_pct"]],
+        True,
+    )
 
 
 def test_huge_and_deep_bodies_are_refused(http):
