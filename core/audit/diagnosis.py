@@ -139,7 +139,12 @@ def diagnose(
         spans.append(np.zeros(len(symptoms), dtype=bool))
         spans[-1][first.start : last.stop] = True
 
-    for _ in range(_MOST_FAULTS):
+    # With no date, a fault that no reading shows would only be cancelling a sound plant's differences.
+    levels = np.nanmean(symptoms[:, is_read], axis=0) / YARDSTICK[is_read]
+    if np.abs(levels).max(initial=0.0) < _LEAST:
+        spans = [each for each in spans if not each.all()]
+
+    for _ in range(_MOST_FAULTS if spans else 0):
         ranked = sorted(spans, key=lambda span: -_promise(model, patterns, span, variables))
         candidates = [_unnamed(model, span, variables) for span in ranked[:_SPANS_TRIED]]
         candidates += [

@@ -11,7 +11,7 @@ import pytest
 import coldloop
 from coldloop._field.bus import Bus
 from coldloop._field.points_file import load_points
-from validation.support import UNCOMPILED
+from validation.support import UNCOMPILED, mostly_long
 from validation.trials.transports import HOST, MOSQUITTO, mosquitto
 
 pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="needs mosquitto")
@@ -107,7 +107,7 @@ def test_a_device_that_falls_silent_has_control_back_within_a_minute(rig):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("is_cut", [True, False])
+@pytest.mark.parametrize("is_cut", mostly_long([True, False], [False]))
 def test_a_persistent_hand_back_that_cannot_arrive_costs_no_write_and_comes_later(rig, is_cut):
     rig = rig("mqtt")
     written, setpoint = '"plant/set/setpoint_superheat_k"', "setpoint_superheat_k"
