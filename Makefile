@@ -45,6 +45,8 @@ bench: .venv/has-test .venv/has-peers
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.first_calls
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.stages speed
+	$(BIN)/python -m benchmarks.plans speed
 
 clean:
 	rm -rf .venv out build *.egg-info
