@@ -6,7 +6,7 @@ the power at each share that comes out.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -31,6 +31,8 @@ _NODES = 15  # of each plant's table
 _PARTS = 600  # into which the demand is cut
 _NEARLY = 1 - 1e-6  # of each end of a plant's range
 _TRIFLE = 0.02  # of the power, for which no plant is started or stopped
+
+_Conditions = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
@@ -93,14 +95,13 @@ def dispatch(
             )
     for plant in room:
         conditions_with(plant, conditions)
-    curves = [_curve(plant, tuple(sorted(conditions.items()))) for plant in room]
+    held = tuple(sorted(conditions.items()))
+    curves = [_curve(plant, held) for plant in room]
 
     def powers_at(heats: Array | None) -> list[float] | None:
         if heats is not None:
             with suppress(NoSolutionError):
-                return [
-                    _power(*pair, conditions) for pair in zip(room, heats.tolist(), strict=True)
-                ]
+                return [_power(*pair, held) for pair in zip(room, heats.tolist(), strict=True)]
         return None
 
     ways = {
@@ -128,14 +129,16 @@ def dispatch(
     )
 
 
-def _power(plant: Plant, heat: float, conditions: Mapping[str, float]) -> float:
+@lru_cache(maxsize=4 * _NODES * MOST_PLANTS)
+def _power(plant: Plant, heat: float, conditions: _Conditions) -> float:
+    """It is kept, as a plant that is full has the same share in call after call."""
     if heat == 0:
         return float(cycling_costs(plant).standby_power)
-    return optimum_at(plant, heat, "reachable", **conditions).mean_power_w
+    return optimum_at(plant, heat, "reachable", **dict(conditions)).mean_power_w
 
 
 @lru_cache(maxsize=8 * MOST_PLANTS)
-def _curve(plant: Plant, given: tuple[tuple[str, float], ...]) -> _Curve:
+def _curve(plant: Plant, given: _Conditions) -> _Curve:
     conditions, ends, found = dict(given), [], {}
     for stage in stages_of(plant):
         part = at_stage(plant, stage, holds_fans=False)
@@ -148,8 +151,8 @@ def _curve(plant: Plant, given: tuple[tuple[str, float], ...]) -> _Curve:
     with in_series():
         for heat in sorted({*nodes}):
             with suppress(NoSolutionError):
-                found[heat] = _power(plant, heat, conditions)
-    return _Curve(np.array([*found]), np.array([*found.values()]), _power(plant, 0.0, conditions))
+                found[heat] = _power(plant, heat, given)
+    return _Curve(np.array([*found]), np.array([*found.values()]), _power(plant, 0.0, given))
 
 
 def _cheapest(curves: list[_Curve], demand: float, are_on: list[bool | None]) -> Array | None:
@@ -199,8 +202,9 @@ def _equally(curves: list[_Curve], demand: float) -> Array | None:
 
 
 def _in_order(curves: list[_Curve], demand: float) -> Array | None:
-    filled = np.cumsum([0.0, *(each.most for each in curves)])
-    return np.diff(np.minimum(filled, demand)) if demand <= filled[-1] else None
+    most = np.array([each.most for each in curves])
+    left = demand - (np.cumsum(most) - most)
+    return np.asarray(np.clip(left, 0, most)) if demand <= most.sum() else None
 
 
 def _refusal(curves: list[_Curve], demand: float, duty: Duty) -> InfeasibleError:
