@@ -133,7 +133,10 @@ def diagnose(
     model = _LinearModel(symptoms, whitening, sound)
     chosen: list[tuple[_Candidate, tuple[str, ...]]] = []
     is_read = ~np.isnan(symptoms).all(axis=0)
-    patterns = [each._replace(symptoms=np.nan_to_num(each.symptoms) * is_read) for each in patterns]
+    patterns = [
+        each._replace(symptoms=np.where(is_read, np.nan_to_num(each.symptoms), 0.0))
+        for each in patterns
+    ]
     spans = []
     for first, last in combinations_with_replacement(periods, 2):
         spans.append(np.zeros(len(symptoms), dtype=bool))

@@ -64,20 +64,24 @@ class Examination:
         """A fitted plant has only drifted since. Any other may also differ from its file."""
         from_file, drift = sound_patterns(self.plant, self.log, self.points, self.model)
         is_unlearnt, far = np.isnan(learnt.scatter), _UNLEARNT * YARDSTICK
-        ways = [
-            drift / np.sqrt(2)
-        ]  # Half of its variance is shared, and half is each period's own.
+        # Half of the drift's variance is shared, and half is each period's own.
+        ways = [drift / np.sqrt(2)]
         if is_unlearnt.all():
             ways.append(from_file)
         else:
-            ways += [each_alone(np.outer(term, far * is_unlearnt)) for term in terms.T]
+            ways += [
+                each_alone(np.outer(term, np.where(is_unlearnt, far, 0.0))) for term in terms.T
+            ]
         for distance in _beyond_calibration(self.plant, self.points):
             ways += [each_alone(np.outer(distance * term, far)) for term in terms.T]
         for period, noise in zip(periods, noises, strict=True):
             during = np.zeros(len(terms))
             during[period] = 1
             ways.append(drift / np.sqrt(2) * during[:, None])
-            ways += [_TILT * noise.root.T[:, None] * (during * term)[:, None] for term in terms.T]
+            for term in terms.T:  # each direction of the noise may follow each term
+                ways.append(
+                    np.array([np.outer(during * term, _TILT * each) for each in noise.root.T])
+                )
         every = np.nan_to_num(np.concatenate(ways))
         return np.asarray(every[every[:, ~np.isnan(self.symptoms)].any(axis=1)])
 

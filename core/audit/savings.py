@@ -206,7 +206,7 @@ def _as_run_before(hours: Hours, plant: Plant, change: float) -> Hours:
     duty, conditions = duty_of(plant), dict(hours.conditions)
     weather = _weather(hours, plant)
     terms = np.column_stack([np.ones(len(weather)), weather - weather.mean(), hours.hot_water])
-    weights = np.sqrt(hours.heat * hours.durations * (hours.times < change))
+    weights = np.where(hours.times < change, np.sqrt(hours.heat * hours.durations), 0.0)
     for name in conditions.keys() & {duty.inlet, duty.outlet}:
         curve = np.linalg.lstsq(terms * weights[:, None], conditions[name] * weights)[0]
         seen = conditions[name][weights > 0]

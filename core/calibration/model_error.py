@@ -66,5 +66,9 @@ def with_model_error(plant: Plant, points: Points, *, has_speed: bool) -> Plant:
 def model_error(plant: Plant, points: Points) -> ModelError:
     terms, calibration = _terms(plant, points), plant.calibration
     rows = dict(zip(calibration.error_signals or (), calibration.error_terms or (), strict=True))
-    table = np.array([rows.get(name, [np.nan] * (1 + terms.shape[1])) for name in WATCHED])
-    return ModelError(expected=terms @ table[:, 1:].T, scatter=table[:, 0])
+    scatter = np.full(len(WATCHED), np.nan)
+    coefficients = np.full((len(WATCHED), terms.shape[1]), np.nan)
+    for place, name in enumerate(WATCHED):
+        if name in rows:
+            scatter[place], coefficients[place] = rows[name][0], rows[name][1:]
+    return ModelError(expected=terms @ coefficients.T, scatter=scatter)

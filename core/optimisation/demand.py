@@ -30,7 +30,9 @@ PART_LOAD = {
             0,
             math.inf,
         ),
-        Signal("compressors_running", "How many compressors then run", 1, MOST_COMPRESSORS, True),
+        Signal(
+            "compressors_running", "How many compressors then run", 1, MOST_COMPRESSORS, whole=True
+        ),
         Signal(
             "base_heat_w",
             "What one fewer gives for the rest of the time; 0 if it stops",

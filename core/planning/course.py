@@ -100,7 +100,8 @@ class Planner:
         most, more = (each.most_within(self._caps) for each in (curves, needier))
         slope = np.where(most > 0, np.clip((more - most) / _NUDGE, 0, _STEEPEST * most), 0.0)
         is_near = middles == self._dynamics.middles(needs)
-        return curves, needier, Capacity(most - slope * is_near * middles, slope * is_near)
+        slope = np.where(is_near, slope, 0.0)
+        return curves, needier, Capacity(at_no_need=most - slope * middles, slope=slope)
 
     def _course(self, heats: Array) -> Course:
         needs = self._dynamics.needs(heats)

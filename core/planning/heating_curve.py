@@ -19,7 +19,8 @@ from ..plants.load import LOAD, OUTDOOR, has_emitters
 from ..plants.plantfile import DEFAULT_PLANT, PlantLike, load_plant
 from ..signals import SIGNALS
 
-_COLD, _MILD = -10.0, 15.0  # °C outdoors, at which controllers commonly take their two points
+_COLD = -10.0  # °C outdoors, at which controllers commonly take their first point
+_MILD = 15.0  # °C outdoors, and their second
 _USUAL_EXCESS = 5.0  # K by which a curve is taken to be too warm, unless the present one is given
 
 

@@ -97,10 +97,14 @@ class PowerMap:
     def curves(self, load_c: Array, outdoor_c: Array, dew_point_c: Array) -> Curves:
         """A dew point that is NaN stands for dry air."""
         dryness = np.clip(np.nan_to_num(outdoor_c - dew_point_c, nan=_DRIEST), 0, _DRIEST)
+        # A plant with no coil outdoors feels no weather, so one entry does for all.
+        felt_c = (
+            np.maximum(outdoor_c, self._coldest) if self._outdoors else np.zeros(len(outdoor_c))
+        )
         places = np.column_stack(
             [
                 load_c / _LOAD_STEP,
-                np.maximum(outdoor_c, self._coldest) / _OUTDOOR_STEP * bool(self._outdoors),
+                felt_c / _OUTDOOR_STEP,
                 np.where(self._frosts_outdoors & (outdoor_c < _NO_FROST), dryness, _DRIEST)
                 / _DRYNESS_STEP,
             ]
